@@ -1,0 +1,1 @@
+"""Sequential structures, as Numba kernels. Nothing here knows of ranks."""

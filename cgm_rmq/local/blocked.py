@@ -1,0 +1,116 @@
+"""The engine `blocked`: a Cartesian-tree index in tiers. O(n) to build, O(1) a query, about 3 bits an element.
+
+1. A *leaf* is 32 elements, answered by one vector scan.
+2. A *group* is 32 leaves. Their minima form a Cartesian tree, stored as one word for each leaf: the right spine of
+   the tree after that leaf went in. The LCA of two leaves is the first node of the later one's spine that is not
+   left of the earlier one.
+3. A sparse table over the groups' roots, and a coarser one that is small enough to stay in the cache.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .cells import Cells, tabulate
+from .intrinsics import (
+    ALL_LANES,
+    LANES,
+    at_most,
+    keep,
+    least,
+    load,
+    load_span,
+    lowest_bit,
+    pointer,
+    prefetch_span,
+    to_key,
+)
+from .jit import inline, kernel
+from .order import Order
+
+LEAF_SHIFT = 5
+GROUP_SHIFT = 10
+COARSE_CELLS = 4096
+AHEAD = 1024  # elements that the build requests before it reads them
+
+
+class Tiers(NamedTuple):
+    bits: np.ndarray  # the array itself, padded if it is shorter than one vector
+    length: int
+    order: Order
+    leaf_keys: np.ndarray
+    leaf_offsets: np.ndarray  # where in each leaf its minimum is
+    spines: np.ndarray
+    groups: Cells
+    coarse: Cells
+
+    @property
+    def nbytes(self) -> int:
+        parts = self.leaf_keys, self.leaf_offsets, self.spines, self.groups, self.coarse
+        return sum(part.nbytes for part in parts)
+
+
+def build(bits: np.ndarray, order: Order) -> Tiers:
+    length = len(bits)
+    if length < LANES:
+        bits = np.pad(bits, (0, LANES - length))
+    count = -(-length >> GROUP_SHIFT)
+    leaves = np.empty(count * LANES, bits.dtype), np.empty(count * LANES, np.uint8), np.empty(count * LANES, np.uint32)
+    keys, positions = np.empty(count, bits.dtype), np.empty(count, np.int64)
+    _build_groups(bits, length, order, *leaves, keys, positions, 0, count)
+    return Tiers(bits, length, order, *leaves, tabulate(GROUP_SHIFT, keys, positions), _coarsen(keys, positions, order))
+
+
+def _coarsen(keys: np.ndarray, positions: np.ndarray, order: Order) -> Cells:
+    shift = max(3, (len(keys) // (COARSE_CELLS + 1)).bit_length())
+    rows = np.pad(keys, (0, -len(keys) % (1 << shift)), constant_values=order.top).reshape(-1, 1 << shift)
+    best = rows.argmin(axis=1) + (np.arange(len(rows)) << shift)
+    return tabulate(GROUP_SHIFT + shift, keys[best], positions[best])
+
+
+@inline
+def scan(bits: np.ndarray, order: Order, start: int, stop: int) -> tuple[int, int]:
+    """The key and position of the minimum of at most LANES elements."""
+    base = min(start, len(bits) - LANES)  # never load past the end
+    lanes = (ALL_LANES >> (LANES - (stop - start))) << (start - base)
+    keys = keep(to_key(load_span(pointer(bits), base, stop - 1), order), lanes, order.top)
+    key = least(keys)
+    return key, base + lowest_bit(at_most(keys, key) & lanes)
+
+
+@kernel
+def _build_groups(
+    bits: np.ndarray,
+    length: int,
+    order: Order,
+    leaf_keys: np.ndarray,
+    leaf_offsets: np.ndarray,
+    leaf_spines: np.ndarray,
+    group_keys: np.ndarray,
+    group_positions: np.ndarray,
+    first_group: int,
+    stop_group: int,
+) -> None:
+    data, keys, offsets, spines = pointer(bits), pointer(leaf_keys), pointer(leaf_offsets), pointer(leaf_spines)
+    for group in range(first_group, stop_group):
+        first = group * LANES
+        for leaf in range(first, first + LANES):
+            start = leaf * LANES
+            if start + LANES <= length:
+                prefetch_span(data, start + AHEAD, start + AHEAD + LANES - 1)
+                elements = to_key(load(data, start), order)
+                key = least(elements)
+                keys[leaf], offsets[leaf] = key, lowest_bit(at_most(elements, key))
+            elif start < length:
+                key, position = scan(bits, order, start, length)
+                keys[leaf], offsets[leaf] = key, position - start
+            else:
+                keys[leaf], offsets[leaf] = order.top, 0
+
+        # The Cartesian tree: a new leaf takes the place of all the larger nodes on the spine, in one comparison.
+        minima, spine = load(keys, first), 0
+        for lane in range(LANES):
+            spine = (spine & at_most(minima, keys[first + lane])) | (1 << lane)
+            spines[first + lane] = spine
+        root = first + lowest_bit(spine)
+        group_keys[group], group_positions[group] = keys[root], root * LANES + offsets[root]

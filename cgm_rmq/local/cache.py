@@ -1,0 +1,115 @@
+"""Where compiled kernels are kept, and who compiles them.
+
+Numba's own cache takes no lock, fails where nothing is writable, and misses an edit to a helper in another file.
+Here a kernel's folder is named after its source and all that the source imports, and processes take turns to fill it.
+"""
+
+import fcntl
+import hashlib
+import os
+import re
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching
+
+LOCK_PATIENCE = 120.0  # seconds; after that a process compiles for itself rather than hang
+
+
+@cache
+def _edition(source: Path) -> str:
+    """A digest of a module and of the modules that it imports from this package, directly or not."""
+    text = source.read_bytes()
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode() + text)
+    for dots, name in re.findall(rb"^from (\.+)([\w.]+) import", text, re.MULTILINE):
+        imported = source.parents[len(dots) - 1].joinpath(*name.decode().split(".")).with_suffix(".py")
+        digest.update(_edition(imported).encode())
+    return digest.hexdigest()[:16]
+
+
+def _candidates() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen, "cgm_rmq")
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    if home.is_absolute():
+        yield home / "cgm_rmq"
+    with suppress(OSError):
+        private = Path(tempfile.gettempdir(), f"cgm_rmq-{os.getuid()}")
+        private.mkdir(mode=0o700, exist_ok=True)
+        status = private.lstat()
+        if status.st_uid == os.getuid() and not status.st_mode & 0o022:  # the cache is code: trust only our own
+            yield private
+
+
+@cache
+def directory() -> Path | None:
+    """The first writable place for the cache, or None if kernels must be compiled in every run."""
+    for folder in _candidates():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _folder(source: Path) -> Path:
+    return Path(str(directory()), f"{source.stem}-{_edition(source)}")
+
+
+@contextmanager
+def turn(function: Callable[..., Any]) -> Iterator[Any]:
+    """Wait until no other process compiles `function`, and give its cache. Without working locks, go ahead."""
+    store, descriptor = caching.NullCache(), None
+    with suppress(OSError, RuntimeError):
+        if directory():
+            store = _KernelCache(function)
+            descriptor = os.open(Path(store.cache_path, f"{function.__name__}.lock"), os.O_CREAT | os.O_RDWR, 0o666)
+            deadline = time.monotonic() + LOCK_PATIENCE
+            while time.monotonic() < deadline:
+                try:
+                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                except BlockingIOError:
+                    time.sleep(0.005)
+    try:
+        yield store
+    finally:
+        if descriptor is not None:
+            os.close(descriptor)
+
+
+class _Locator(caching.InTreeCacheLocator):
+    def get_cache_path(self) -> str:
+        return str(_folder(Path(self._py_file)))
+
+    def get_source_stamp(self) -> str:
+        return _edition(Path(self._py_file))
+
+
+class _Store(caching.CompileResultCacheImpl):
+    _locator_classes = [_Locator]
+
+
+class _KernelCache(caching.FunctionCache):
+    """A cache whose failure (a full disk, a damaged file) costs a compilation and nothing more."""
+
+    _impl_class = _Store
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return self._load_overload(signature, context)  # without loading the whole compiler first
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)

@@ -1,0 +1,42 @@
+"""Finding which block holds a position, and sorting items by a small integer."""
+
+from typing import Any
+
+import numpy as np
+
+from .intrinsics import choose, pointer
+from .jit import inline, kernel
+
+
+@inline
+def block_of(offsets: Any, blocks: int, position: int) -> int:
+    """The last of `blocks` blocks that starts at or before `position`: so never an empty one."""
+    first = 0
+    while blocks > 1:
+        half = blocks >> 1
+        first = choose(offsets[first + half] <= position, first + half, first)
+        blocks -= half
+    return first
+
+
+@kernel
+def find_blocks(offsets: np.ndarray, positions: np.ndarray, blocks: np.ndarray) -> None:
+    for i in range(len(positions)):
+        blocks[i] = block_of(pointer(offsets), len(offsets) - 1, positions[i])
+
+
+@kernel
+def count_sort(groups: np.ndarray, counts: np.ndarray, order: np.ndarray, slots: np.ndarray) -> None:
+    """A stable sort by group: item order[s] goes to slot s, and item i to slots[i]. `counts` comes in as zeros."""
+    cursor = pointer(counts)
+    for i in range(len(groups)):
+        cursor[groups[i]] += 1
+    total = 0
+    for group in range(len(counts)):
+        cursor[group], total = total, total + cursor[group]
+    for i in range(len(groups)):
+        slot = cursor[groups[i]]
+        cursor[groups[i]] = slot + 1
+        pointer(order)[slot], slots[i] = i, slot
+    for group in range(len(counts) - 1, 0, -1):
+        cursor[group] -= cursor[group - 1]

@@ -1,0 +1,206 @@
+"""Vector scans, prefetch and bit counts, as LLVM IR that is the same for every CPU.
+
+A *vector* is LANES neighbouring integers; a set of its lanes is a word with one bit a lane.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES = 32
+ALL_LANES = (1 << LANES) - 1
+
+_LINE, _PIECE = 512, 256  # bits in a cache line, and in the pieces that `load_span` reads
+_I1, _I32, _I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(ir.IntType(vector.dtype.bitwidth), LANES))
+
+
+def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
+    shape = ir.FunctionType(returns, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
+
+
+def _like(builder: Any, number: Any, model: Any) -> Any:
+    """A 64-bit number cut to the width of `model`, in every lane if that is a vector."""
+    if not isinstance(model.type, ir.VectorType):
+        return builder.trunc(number, model.type)
+    first = builder.insert_element(model.type(None), builder.trunc(number, model.type.element), _I32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_I32, LANES)(None))
+
+
+def _to_keys(builder: Any, bits: Any, order: Any) -> Any:
+    """The map that `order.py` describes, on one value or a vector."""
+    flip, bias, infinity, top = cgutils.unpack_tuple(builder, order)
+    ordinal = cgutils.alloca_once_value(builder, bits)
+    with builder.if_then(builder.icmp_signed("!=", infinity, _I64(0))):
+        zero = bits.type(None)
+        size = builder.and_(bits, _like(builder, top, bits))
+        signed = builder.select(builder.icmp_signed("<", bits, zero), builder.sub(zero, size), size)
+        is_nan = builder.icmp_signed(">", size, _like(builder, infinity, bits))
+        builder.store(builder.select(is_nan, _like(builder, builder.not_(top), bits), signed), ordinal)
+    flipped = builder.xor(builder.load(ordinal), _like(builder, flip, bits))
+    return builder.add(flipped, _like(builder, bias, bits))
+
+
+def _lower(signature: Any, emit: Callable[..., Any]) -> Any:
+    return signature, lambda context, builder, _, arguments: emit(builder, *arguments)
+
+
+@intrinsic
+def pointer(_: Any, array: Any) -> Any:
+    """The data of a contiguous array. Indexing it costs no stride and no test for a negative index."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return context.make_array(array)(context, builder, arguments[0]).data
+
+    return types.CPointer(array.dtype)(array), emit
+
+
+@intrinsic(prefer_literal=True)
+def scratch(_: Any, length: Any) -> Any:
+    """A constant number of int64 on the stack."""
+    if not isinstance(length, types.IntegerLiteral):
+        return None
+    signature = types.CPointer(types.int64)(length)
+    return _lower(signature, lambda builder, _: cgutils.alloca_once(builder, _I64, size=length.literal_value))
+
+
+def _prefetch(builder: Any, data: Any, index: Any) -> None:
+    # Into the second-level cache, which can wait for about twice as many lines at once as the first.
+    address = builder.bitcast(builder.gep(data, [index]), cgutils.voidptr_t)
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _I32(0), _I32(2), _I32(1))
+
+
+def _smaller(builder: Any, left: Any, right: Any) -> Any:
+    return _call(builder, "llvm.smin.i64", _I64, left, right)
+
+
+@intrinsic
+def prefetch(_: Any, data: Any, index: Any) -> Any:
+    """Start to bring data[index] into the cache. Any index is safe."""
+    return _lower(types.none(data, types.int64), _prefetch)
+
+
+@intrinsic
+def prefetch_span(_: Any, data: Any, index: Any, last: Any) -> Any:
+    """The same for what `load_span` reads."""
+    width = data.dtype.bitwidth
+
+    def emit(builder: Any, base: Any, index: Any, last: Any) -> None:
+        end = builder.add(index, builder.or_(builder.sub(last, index), _I64(_PIECE // width - 1)))
+        for offset in range(0, LANES, _LINE // width):
+            _prefetch(builder, base, _smaller(builder, builder.add(index, _I64(offset)), end))
+        _prefetch(builder, base, end)
+
+    return _lower(types.none(data, types.int64, types.int64), emit)
+
+
+def _load(builder: Any, data: Any, index: Any, width: int, lanes: int) -> Any:
+    vector = ir.VectorType(ir.IntType(width), lanes)
+    return builder.load(builder.bitcast(builder.gep(data, [index]), vector.as_pointer()), align=1)
+
+
+@intrinsic
+def load(_: Any, data: Any, index: Any) -> Any:
+    """The vector data[index : index + LANES], all of which must exist."""
+    signature = Vector(data.dtype)(data, types.int64)
+    return _lower(signature, lambda builder, base, index: _load(builder, base, index, data.dtype.bitwidth, LANES))
+
+
+@intrinsic
+def load_span(_: Any, data: Any, index: Any, last: Any) -> Any:
+    """As `load`, but the lanes after data[last] are undefined, and so cost no cache miss.
+
+    A masked load would not do: it waits for the lines that it skips, and not every CPU has one.
+    """
+    width = data.dtype.bitwidth
+    lanes = _PIECE // width
+
+    def emit(builder: Any, base: Any, index: Any, last: Any) -> Any:
+        final = builder.and_(builder.sub(last, index), _I64(-lanes))
+        starts = [builder.add(index, _smaller(builder, _I64(offset), final)) for offset in range(0, LANES, lanes)]
+        pieces = [_load(builder, base, start, width, lanes) for start in starts]
+        while len(pieces) > 1:
+            both = ir.VectorType(_I32, 2 * pieces[0].type.count)(list(range(2 * pieces[0].type.count)))
+            pieces = [builder.shuffle_vector(*pieces[i : i + 2], both) for i in range(0, len(pieces), 2)]
+        return pieces[0]
+
+    return _lower(Vector(data.dtype)(data, types.int64, types.int64), emit)
+
+
+@intrinsic
+def to_key(_: Any, bits: Any, order: Any) -> Any:
+    """The key of a stored value, or the keys of a vector of them."""
+    if isinstance(bits, Vector):
+        return _lower(bits(bits, order), _to_keys)
+    return _lower(types.int64(bits, order), lambda builder, *given: builder.sext(_to_keys(builder, *given), _I64))
+
+
+@intrinsic
+def keep(_: Any, keys: Any, lanes: Any, filler: Any) -> Any:
+    """The vector with `filler` outside the given lanes."""
+
+    def emit(builder: Any, keys: Any, lanes: Any, filler: Any) -> Any:
+        mask = builder.bitcast(builder.trunc(lanes, _I32), ir.VectorType(_I1, LANES))
+        return builder.select(mask, keys, _like(builder, filler, keys))
+
+    return _lower(keys(keys, types.int64, types.int64), emit)
+
+
+@intrinsic
+def least(_: Any, keys: Any) -> Any:
+    def emit(builder: Any, keys: Any) -> Any:
+        lane = keys.type.element
+        return builder.sext(_call(builder, f"llvm.vector.reduce.smin.v{LANES}{lane}", lane, keys), _I64)
+
+    return _lower(types.int64(keys), emit)
+
+
+@intrinsic
+def at_most(_: Any, keys: Any, limit: Any) -> Any:
+    """The lanes whose key is <= limit."""
+
+    def emit(builder: Any, keys: Any, limit: Any) -> Any:
+        mask = builder.icmp_signed("<=", keys, _like(builder, limit, keys))
+        return builder.zext(builder.bitcast(mask, _I32), _I64)
+
+    return _lower(types.int64(keys, types.int64), emit)
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The number of trailing zeros."""
+    return _lower(types.int64(types.int64), lambda builder, word: builder.cttz(word, _I1(0)))
+
+
+@intrinsic
+def highest_bit(_: Any, word: Any) -> Any:
+    """floor(log2(word)), and -1 for 0."""
+    return _lower(types.int64(types.int64), lambda builder, word: builder.sub(_I64(63), builder.ctlz(word, _I1(0))))
+
+
+@intrinsic
+def choose(_: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no` without a branch, for conditions that no predictor can learn."""
+
+    def emit(builder: Any, *arguments: Any) -> Any:
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return _lower(types.int64(types.boolean, types.int64, types.int64), emit)

@@ -1,0 +1,76 @@
+"""One integer order for every dtype, direction and NaN rule, so that kernels are compiled once for each width.
+
+Kernels see values as *bits*, signed integers of the same width, and turn them into *keys* as they load them:
+
+    ordinal = bits; for floats sign * magnitude (so -0.0 ties with 0.0), and the lowest integer for a NaN
+    key     = (ordinal XOR flip) + bias, wrapping around
+
+The winner of a range is its leftmost lowest key. NaT is the lowest integer already, so it follows the NaNs.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .intrinsics import to_key
+from .jit import inline, kernel
+
+HIGHEST = 2**63 - 1  # as a key and as a position: the candidate that loses to every element
+
+
+class Order(NamedTuple):
+    flip: int
+    bias: int
+    infinity: int  # the bits of +inf; 0 unless the values are floats
+    top: int  # the highest key of this width
+
+
+def can_be_missing(dtype: np.dtype) -> bool:
+    return dtype.kind in "fmM"
+
+
+def missing_value(dtype: np.dtype) -> np.ndarray:
+    """NaN, NaT or 0."""
+    return np.array({"f": "nan", "m": "NaT", "M": "NaT"}.get(dtype.kind, 0)).astype(dtype)
+
+
+def bits_of(values: np.ndarray) -> np.ndarray:
+    return values.view(f"i{values.itemsize}")
+
+
+def order_of(dtype: np.dtype, largest: bool = False, missing_wins: bool = False) -> Order:
+    top = 2 ** (8 * dtype.itemsize - 1) - 1
+    flip = (~top if dtype.kind in "ub" else 0) ^ (-1 if largest else 0)
+    bias = int(largest) - int(not missing_wins) if can_be_missing(dtype) else 0
+    infinity = int(bits_of(np.array(np.inf, dtype))) if dtype.kind == "f" else 0
+    return Order(flip, bias, infinity, top)
+
+
+def keys_of(values: np.ndarray, order: Order) -> np.ndarray:
+    """The keys of a one-dimensional array, in its own width."""
+    bits = bits_of(values)
+    keys = np.empty(len(bits), bits.dtype)
+    _fill_keys(bits, order, keys)
+    return keys
+
+
+@kernel
+def _fill_keys(bits: np.ndarray, order: Order, keys: np.ndarray) -> None:
+    for i in range(len(bits)):
+        keys[i] = to_key(bits[i], order)
+
+
+@inline
+def bits_at(data: Any, position: int, key: int, order: Order) -> int:
+    """data[position], whose key is known. Memory is read only for zeros and NaNs, whose keys drop some bits."""
+    ordinal = (key - order.bias) ^ order.flip
+    if order.infinity == 0:
+        return ordinal
+    if ordinal == 0 or key == order.top or key == ~order.top:
+        return data[position]
+    return abs(ordinal) | (~order.top & (ordinal >> 63))
+
+
+@inline
+def beats(key: int, position: int, rival_key: int, rival_position: int) -> bool:
+    return (key < rival_key) | ((key == rival_key) & (position < rival_position))
