@@ -1,0 +1,188 @@
+"""Rounds of communication, and how an error on one rank reaches them all.
+
+Every round opens with a header from each rank: whether it has failed, and a digest of what the ranks must agree on.
+The header rides in the handshake of counts, or in the record of an operation's opening Allgather. A rank that raises
+InputError sends its header in place of its next round; then all ranks compare notes and raise the same error. So
+inside an operation, any rank may raise before the last round, and after it only all ranks together.
+"""
+
+import hashlib
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ..errors import InputError, RoundBudgetError
+from ..local.grouping import count_sort
+from .meter import budget, count_round
+from .transport import Transport
+
+Answer = Callable[[np.ndarray], np.ndarray]
+
+
+class Machine:
+    """The ranks of a communicator, or with None, one process that never loads MPI."""
+
+    def __init__(self, comm: Any = None) -> None:
+        if comm is not None and not hasattr(comm, "Alltoallv"):
+            raise InputError(f"comm must be None or an mpi4py communicator, not {type(comm).__name__}")
+        self.comm = comm
+        self._link = Transport(comm) if comm is not None and comm.Get_size() > 1 else None
+        self.rank, self.size = (self._link.rank, self._link.size) if self._link else (0, 1)
+        self._terms: dict[str, str] = {}
+        self._opening: int | None = None
+        self._depth = 0
+        self._shared_error: InputError | None = None
+
+    @contextmanager
+    def operation(self, name: str, rounds: int | None, opening: int | None = None) -> Iterator[None]:
+        """A collective call with a budget of rounds. `opening` says that it starts by sharing that many words."""
+        outermost = self._link is not None and self._depth == 0
+        if outermost:
+            self._terms, self._opening, self._shared_error = {"the operation": name}, opening, None
+        self._depth += 1
+        try:
+            with budget(name, rounds):
+                yield
+        except InputError as error:
+            if outermost and error is not self._shared_error:
+                self._announce(error)
+            raise
+        except RoundBudgetError:
+            raise
+        except Exception:
+            if outermost:  # the others would wait for this rank for ever
+                traceback.print_exc()
+                self.abort(1)
+            raise
+        finally:
+            self._depth -= 1
+
+    @contextmanager
+    def together(self, name: str) -> Iterator[None]:
+        """Work of any number of rounds that either succeeds on all ranks or raises on all. Adds one round."""
+        with self.operation(name, rounds=None):
+            yield
+            self.agree()
+
+    def insist(self, **terms: object) -> None:
+        """Have the next round check that every rank passed the same values."""
+        if self._link:
+            self._terms.update({name: str(value) for name, value in terms.items()})
+
+    def abort(self, status: int) -> NoReturn:
+        sys.stderr.flush()
+        if self._link is None:
+            raise SystemExit(status)
+        time.sleep(0.2)  # a launcher drops the output that it has not yet forwarded
+        self._link.abort(status)
+
+    # ---- Rounds
+
+    def agree(self) -> None:
+        """One round with no data: it only spreads errors."""
+        count_round()
+        if self._link:
+            self._handshake(np.zeros(self.size, np.int64))
+
+    def share(self, words: Any) -> np.ndarray:
+        """One round: every rank gets every rank's int64 words, as one row a rank."""
+        words = np.asarray(words, np.int64)
+        count_round()
+        if self._link is None:
+            return words[None]
+        if self._opening is None:
+            self._handshake(np.zeros(self.size, np.int64))
+            return self._link.allgather(np.ascontiguousarray(words))
+        records = self._link.allgather(np.concatenate((self._header(), words)))
+        self._check(records)
+        return records[:, 2:]
+
+    def exchange(self, items: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One round: the first counts[0] rows go to rank 0, and so on. Returns the rows received, and their counts."""
+        count_round()
+        if self._link is None:
+            return items, counts
+        width = items.itemsize * int(np.prod(items.shape[1:]))
+        self.insist(**{"the size of an item": width})
+        due, total = self._handshake(counts)
+        received = np.empty((due.sum(), *items.shape[1:]), items.dtype)
+        self._link.alltoallv(_bytes(items), counts * width, _bytes(received), due * width, total * width)
+        return received, due
+
+    def gather(self, items: np.ndarray, root: int) -> np.ndarray:
+        """One round: `root` gets all rows in rank order, and the others none."""
+        return self.exchange(items, np.where(np.arange(self.size) == root, len(items), 0))[0]
+
+    def deliver(self, owners: np.ndarray, items: np.ndarray) -> np.ndarray:
+        """One round: row i goes to rank owners[i]. Rows arrive by sender, and from each in their order."""
+        items, counts, _ = self._grouped(owners, items)
+        return self.exchange(items, counts)[0]
+
+    def route(self, owners: np.ndarray, requests: np.ndarray, answer: Answer) -> np.ndarray:
+        """Two rounds: rank owners[i] answers request i. Returns the replies in request order."""
+        requests, counts, slots = self._grouped(owners, requests)
+        replies = self.route_grouped(counts, requests, answer)
+        return replies if slots is None else replies.take(slots, axis=0)
+
+    def route_grouped(self, counts: np.ndarray, requests: np.ndarray, answer: Answer) -> np.ndarray:
+        """`route`, for requests that are sorted by owner already."""
+        received, due = self.exchange(requests, counts)
+        return self.exchange(answer(received), due)[0]
+
+    def _grouped(self, owners: np.ndarray, items: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        if self._link is None:
+            return items, np.array([len(items)]), None
+        counts, order, slots = np.zeros(self.size, np.int64), np.empty(len(items), int), np.empty(len(items), int)
+        count_sort(owners.astype(np.int32, copy=False), counts, order, slots)
+        return items.take(order, axis=0), counts, slots
+
+    # ---- Headers
+
+    def _header(self, failed: bool = False) -> np.ndarray:
+        digest = hashlib.blake2b(repr(self._terms).encode(), digest_size=7).digest()
+        return np.array([failed, int.from_bytes(digest)], np.int64)
+
+    def _handshake(self, counts: np.ndarray, error: InputError | None = None) -> tuple[np.ndarray, int]:
+        """Returns how much each rank sends to this one, and how much all send to all."""
+        assert self._link
+        rows = np.empty((self.size, 4), np.int64)
+        rows[:, :2], rows[:, 2], rows[:, 3] = self._header(error is not None), counts, counts.sum()
+        rows = self._link.alltoall(rows)
+        self._check(rows, error)
+        return rows[:, 2], int(rows[:, 3].sum())
+
+    def _announce(self, error: InputError) -> None:
+        assert self._link
+        if self._opening is None:
+            self._handshake(np.zeros(self.size, np.int64), error)
+        else:
+            record = np.concatenate((self._header(failed=True), np.zeros(self._opening, np.int64)))
+            self._check(self._link.allgather(record), error)
+
+    def _check(self, headers: np.ndarray, error: InputError | None = None) -> None:
+        assert self._link
+        terms, self._terms, self._opening = self._terms, {}, None
+        if headers[:, 0].any() or (headers[:, 1] != headers[0, 1]).any():
+            self._shared_error = _verdict(self._link.allgather_objects((error and str(error), terms)))
+            raise self._shared_error from None
+
+
+def _bytes(items: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(items).reshape(-1).view(np.uint8)
+
+
+def _verdict(reports: list[tuple[str | None, dict[str, str]]]) -> InputError:
+    """The first rank's error, or else the first disagreement."""
+    messages = [message for message, _ in reports]
+    for rank, message in enumerate(messages):
+        if message:
+            return InputError(message if len(set(messages)) == 1 else f"rank {rank}: {message}")
+    first = reports[0][1]
+    rank, terms = next((rank, terms) for rank, (_, terms) in enumerate(reports) if terms != first)
+    name = next(name for name in {**first, **terms} if first.get(name) != terms.get(name))
+    return InputError(f"ranks disagree on {name}: rank 0 has {first.get(name)}, rank {rank} has {terms.get(name)}")

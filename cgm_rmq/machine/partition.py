@@ -1,0 +1,42 @@
+"""How an array is split into one contiguous block for each rank."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..local.grouping import find_blocks
+
+
+def even_share(n: int, rank: int, size: int) -> tuple[int, int]:
+    """The first n mod size ranks hold one element more than the others."""
+    each, spare = divmod(n, size)
+    return rank * each + min(rank, spare), (rank + 1) * each + min(rank + 1, spare)
+
+
+def block_range(n: int, comm: Any = None) -> tuple[int, int]:
+    """This rank's even share of n elements, as (start, stop). It needs no communication."""
+    if not isinstance(n, Integral) or n < 0:
+        raise InputError(f"n must be a whole number from 0 up, not {n!r}")
+    return (0, int(n)) if comm is None else even_share(int(n), comm.Get_rank(), comm.Get_size())
+
+
+class Partition:
+    """Rank r holds the positions offsets[r] to offsets[r + 1]; this rank holds `start` to `stop`, of `n`."""
+
+    def __init__(self, lengths: Sequence[int] | np.ndarray, rank: int) -> None:
+        self.lengths = np.array(lengths, np.int64)
+        self.offsets = np.concatenate(([0], self.lengths.cumsum()))
+        self.start, self.stop, self.n = int(self.offsets[rank]), int(self.offsets[rank + 1]), int(self.offsets[-1])
+
+    @classmethod
+    def even(cls, n: int, rank: int, size: int) -> "Partition":
+        return cls(n // size + (np.arange(size) < n % size), rank)
+
+    def owners(self, positions: np.ndarray) -> np.ndarray:
+        owners = np.zeros(len(positions), np.int32)
+        if len(self.lengths) > 1:
+            find_blocks(self.offsets, positions, owners)
+        return owners

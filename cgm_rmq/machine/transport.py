@@ -1,0 +1,58 @@
+"""The raw MPI calls. Each one is counted, and none is given a count or displacement past what a C int holds."""
+
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .meter import count_collective
+
+MAX_BYTES = 2**31 - 1  # Open MPI 5 has no large-count calls, and mpi4py does not split transfers
+
+
+class Transport:
+    def __init__(self, comm: Any) -> None:
+        self._comm = comm
+        self.rank, self.size = int(comm.Get_rank()), int(comm.Get_size())
+
+    def allgather(self, words: np.ndarray) -> np.ndarray:
+        everyone = np.empty((self.size, len(words)), np.int64)
+        count_collective(words.nbytes * (self.size - 1))
+        self._comm.Allgather(words, everyone)
+        return everyone
+
+    def alltoall(self, rows: np.ndarray) -> np.ndarray:
+        received = np.empty_like(rows)
+        count_collective(rows[0].nbytes * (self.size - 1))
+        self._comm.Alltoall(rows, received)
+        return received
+
+    def allgather_objects(self, item: Any) -> list[Any]:
+        """For the reports of a failure alone."""
+        count_collective(0)
+        return list(self._comm.allgather(item))
+
+    def alltoallv(self, send: np.ndarray, sent: np.ndarray, receive: np.ndarray, due: np.ndarray, total: int) -> None:
+        """Exchange bytes: sent[r] to rank r and due[r] from it. `total` is the sum over all ranks, so all agree."""
+        if total > MAX_BYTES:
+            largest = self.allgather(np.array([max(len(send), len(receive)), sent.max()])).max(axis=0)
+            if largest[0] > MAX_BYTES:
+                return self._in_slices(send, sent, receive, due, int(largest[1]))
+        self._alltoallv(send, sent, receive, due)
+
+    def _alltoallv(self, send: np.ndarray, sent: np.ndarray, receive: np.ndarray, due: np.ndarray) -> None:
+        count_collective(len(send) - sent[self.rank])
+        self._comm.Alltoallv([send, (sent, sent.cumsum() - sent)], [receive, (due, due.cumsum() - due)])
+
+    def _in_slices(self, send: np.ndarray, sent: np.ndarray, receive: np.ndarray, due: np.ndarray, most: int) -> None:
+        step = max(1, MAX_BYTES // (4 * self.size))  # a quarter, to keep the two staging buffers small
+        outgoing, incoming = np.split(send, sent.cumsum()[:-1]), np.split(receive, due.cumsum()[:-1])
+        for at in range(0, most, step):
+            sent_now, due_now = np.clip(sent - at, 0, step), np.clip(due - at, 0, step)
+            staged = np.empty(due_now.sum(), np.uint8)
+            self._alltoallv(np.concatenate([part[at : at + step] for part in outgoing]), sent_now, staged, due_now)
+            for part, piece in zip(incoming, np.split(staged, due_now.cumsum()[:-1]), strict=True):
+                part[at : at + step] = piece
+
+    def abort(self, status: int) -> NoReturn:
+        self._comm.Abort(status)
+        raise SystemExit(status)
