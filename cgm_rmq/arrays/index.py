@@ -1,0 +1,75 @@
+"""Algorithm 3 of Mongelli and Song: the distributed range-minimum index, built in one round."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..local import engines
+from ..local.order import Order, bits_of, can_be_missing, keys_of, order_of
+from ..machine.machine import Machine
+from ..machine.partition import Partition
+from .blocks import BLOCK_WORDS, share_blocks
+from .ps_arrays import INFINITY, construct_p_prime, construct_s_prime
+from .summary import Summary, cell_bounds, cells_per_rank, summarise
+
+
+@dataclass
+class Index:
+    """What one rank holds."""
+
+    machine: Machine
+    partition: Partition
+    values: np.ndarray
+    order: Order
+    engine: engines.Engine
+    B: np.ndarray
+    p_prime: np.ndarray  # P' and S' leave this rank's own minimum out
+    s_prime: np.ndarray
+    summary: Summary
+
+    @property
+    def nbytes(self) -> int:
+        parts = self.engine, self.B, self.p_prime, self.s_prime, self.summary, self.partition.offsets
+        return sum(part.nbytes for part in parts)
+
+
+def record_words(p: int) -> int:
+    return BLOCK_WORDS + 2 * (1 + cells_per_rank(p))
+
+
+def build_index(machine: Machine, values: np.ndarray, largest: bool, nan: str, engine_name: str) -> Index:
+    # Step 1: each rank indexes its own block.
+    order = order_of(values.dtype, largest, missing_wins=nan != "omit")
+    engine = engines.build(engine_name, bits_of(values), order)
+
+    # Step 2: each rank sends b_i to all others, and with it the minima of its cells.
+    bounds = cell_bounds(len(values), cells_per_rank(machine.size))
+    minima = local_minima(engine, values, np.append(0, bounds[:-1]), np.append(len(values), bounds[1:]))
+    block, partition, notes = share_blocks(machine, values, np.concatenate(minima))
+    if block is not values:  # an empty list has just learnt its dtype
+        values, order = block, order_of(block.dtype, largest, missing_wins=nan != "omit")
+        engine = engines.build(engine_name, bits_of(values), order)
+    positions, bits = np.hsplit(notes, 2)
+    positions, bits = positions + partition.offsets[:-1, None], bits.astype(bits_of(values).dtype)
+    keys = keys_of(bits.reshape(-1), order).reshape(bits.shape)
+    B = np.where(partition.lengths[:, None] > 0, np.column_stack((keys[:, 0], positions[:, 0], bits[:, 0])), INFINITY)
+    if nan == "raise" and can_be_missing(values.dtype) and len(missing := B[B[:, 0] == ~order.top]):
+        raise InputError(f"the value at position {missing[0, 1]} is {'NaN' if order.infinity else 'NaT'}")
+
+    # Step 3: P' and S'.
+    p_prime = construct_p_prime(B, machine.rank, INFINITY)
+    s_prime = construct_s_prime(B, machine.rank, INFINITY)
+
+    starts = cell_bounds(partition.lengths, len(bounds) - 1)[:, :-1] + partition.offsets[:-1, None]
+    summary = summarise(np.append(starts, partition.n), *(part[:, 1:].ravel() for part in (keys, positions, bits)))
+    return Index(machine, partition, values, order, engine, B, p_prime, s_prime, summary)
+
+
+def local_minima(
+    engine: engines.Engine, values: np.ndarray, starts: np.ndarray, stops: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Local positions and bits; -1 and 0 for an empty range."""
+    positions, bits = np.empty(len(starts), np.int64), np.zeros(len(starts), bits_of(values).dtype)
+    engine.query(starts, stops, positions, bits)
+    return positions, bits

@@ -1,0 +1,151 @@
+"""What the tests share: splitting and joining arrays, oracles, and starting the program."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+PAPER = np.array([10, 3, 11, 8, 2, 9, 7, 15, 0, 1, 14, 4, 6, 13, 12, 5])
+DTYPES = [*"bool i1 i2 i4 i8 u1 u2 u4 u8 f2 f4 f8".split(), "M8[s]", "m8[ns]"]
+
+
+def rank_and_size(comm):
+    return (0, 1) if comm is None else (comm.rank, comm.size)
+
+
+def share(comm, array, seed=None):
+    """This rank's block: even, or with a seed cut at random, so that some blocks may be empty."""
+    rank, size = rank_and_size(comm)
+    if seed is None:
+        return np.array_split(array, size)[rank]
+    rng = np.random.default_rng(seed)
+    cuts = np.sort(rng.choice(rng.integers(0, len(array) + 1, size), size - 1))
+    return np.split(array, cuts)[rank]
+
+
+def everyone(comm, item):
+    return [item] if comm is None else comm.allgather(item)
+
+
+def joined(comm, block):
+    return np.concatenate(everyone(comm, block))
+
+
+def assert_same(actual, expected):
+    """The same dtype and the same bits."""
+    actual, expected = np.asarray(actual), np.asarray(expected)
+    assert actual.dtype == expected.dtype
+    np.testing.assert_array_equal(actual, expected)
+    assert actual.tobytes() == expected.tobytes()
+
+
+def awkward_values(dtype, n, seed, missing=True):
+    """Few distinct values, so many ties; with the dtype's extremes, and if asked, NaN or NaT."""
+    dtype, rng = np.dtype(dtype), np.random.default_rng(seed)
+    if dtype.kind == "b":
+        pool = np.array([False, True])
+    elif dtype.kind == "f":
+        info = np.finfo(dtype)
+        pool = [-np.inf, info.min, -1.5, -0.0, 0.0, info.smallest_subnormal, 1, 2, info.max, np.inf]
+        pool = np.array(pool + [np.nan, -np.nan] * missing, dtype)
+    else:
+        info = np.iinfo(dtype if dtype.kind in "iu" else np.int64)
+        pool = [info.min + 1, 0, 1, 2, 3, info.max // 2 + 1, info.max - 1, info.max]
+        pool = np.array(pool + [info.min] * (missing or dtype.kind in "iu"), info.dtype).view(dtype)
+    return rng.choice(pool, n, p=rng.dirichlet(np.full(len(pool), 0.3)))
+
+
+def shapes(n):
+    """Inputs on which simple schemes fail, or pile their work on one rank."""
+    rng, up = np.random.default_rng(n), np.arange(n)
+    return {
+        "random": rng.integers(0, 2**30, n),
+        "walk": rng.integers(-1, 2, n).cumsum(),
+        "sorted": up,
+        "reversed": -up,
+        "equal": 0 * up,
+        "V": abs(up - n // 2),
+        "peak": -abs(up - n // 2),
+        "saw": up % 1000,
+        "low then descent": np.where(up > 0, n - up, -1),
+        "climb then cliff": np.where(up < n - n // 13, up, (n - up) * 13 - 1),
+    }
+
+
+def brute_force(values, starts, stops, largest=False, omit=False):
+    positions = np.full(len(starts), -1)
+    for i, (start, stop) in enumerate(zip(starts, stops, strict=True)):
+        candidates = np.arange(start, stop)
+        if omit and values.dtype.kind in "fmM":
+            candidates = candidates[~np.isnan(values[start:stop])]
+        if len(candidates):
+            window = values[candidates]
+            positions[i] = candidates[window.argmax() if largest else window.argmin()]
+    return positions
+
+
+def random_ranges(n, count, seed):
+    """Ranges of every scale of length."""
+    rng = np.random.default_rng(seed)
+    lengths = np.minimum(n, np.exp(rng.uniform(0, np.log(n + 1), count)).astype(int))
+    starts = rng.integers(0, n - lengths + 1)
+    return starts, starts + lengths
+
+
+class Spy:
+    """A communicator that counts the calls made on it, apart from the product's own counter."""
+
+    def __init__(self, comm):
+        self.comm, self.calls, self.bytes_received = comm, Counter(), 0
+
+    def __getattr__(self, name):
+        def call(*arguments):
+            self.calls[name] += not name.startswith("Get_")
+            if name == "Alltoallv":
+                self.bytes_received += arguments[1][0].nbytes
+            return getattr(self.comm, name)(*arguments)
+
+        return call
+
+
+def mpirun(ranks):
+    launcher = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    assert launcher, "these tests need mpirun: install the extra [mpich]"
+    return [launcher, "-n", str(ranks)]
+
+
+def environment(**changes):
+    open_mpi = {
+        "OMPI_ALLOW_RUN_AS_ROOT": "1",
+        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    }
+    merged = {**os.environ, **open_mpi, **changes}
+    return {name: str(value) for name, value in merged.items() if value is not None}
+
+
+def run(command, timeout=120, stdin=None, cwd=None, **env):
+    """Run to the end. A hang is a failure, and leaves no process behind."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    command = [str(word) for word in command]
+    with subprocess.Popen(command, cwd=cwd, env=environment(**env), text=True, start_new_session=True, **pipes) as job:
+        try:
+            out, err = job.communicate(stdin, timeout)
+        except subprocess.TimeoutExpired:
+            os.killpg(job.pid, signal.SIGTERM)
+            raise AssertionError(f"no end after {timeout} s: {command}\n{job.communicate()}") from None
+    return subprocess.CompletedProcess(command, job.returncode, out, err)
+
+
+def python(*arguments, ranks=None, **options):
+    return run([*(mpirun(ranks) if ranks else []), sys.executable, *arguments], **options)
+
+
+def cli(*arguments, **options):
+    return python("-m", "cgm_rmq", *arguments, **options)

@@ -1,0 +1,15 @@
+"""Runs tests/distributed under a real mpirun."""
+
+import re
+
+import pytest
+from support import ROOT, python
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 3, 4, 7, 13])
+def test_distributed_suite(ranks):
+    options = "--with-mpi", "-q", "-x", "-p", "no:cacheprovider", "-p", "no:faulthandler"
+    done = python("-m", "pytest", *options, "tests/distributed", ranks=ranks, cwd=ROOT, timeout=900, EXPECT_RANKS=ranks)
+    assert done.returncode == 0, done.stderr + done.stdout
+    assert len(re.findall(r"\d+ passed", done.stdout)) == ranks, done.stdout
+    assert "skipped" not in done.stdout
