@@ -1,6 +1,7 @@
 """Exact range-minimum queries on NumPy arrays, in one process or across MPI ranks."""
 
 from .arrays.range_min import RangeMax, RangeMin
+from .arrays.search import searchsorted
 from .errors import InputError, RoundBudgetError
 from .machine.meter import measure
 from .machine.partition import block_range
@@ -14,4 +15,5 @@ __all__ = [
     "RoundBudgetError",
     "block_range",
     "measure",
+    "searchsorted",
 ]

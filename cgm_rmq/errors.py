@@ -1,8 +1,16 @@
-"""The exceptions that callers can catch."""
+"""The exceptions of this package."""
 
 
-class InputError(ValueError):
+class SharedError(Exception):
+    """An expected failure. In a collective call every rank raises it, with the same message."""
+
+
+class InputError(SharedError, ValueError):
     """Bad input. In a collective call every rank raises it, with the same message."""
+
+
+class OutputError(SharedError):
+    """A result could not be written."""
 
 
 class RoundBudgetError(RuntimeError):

@@ -2,11 +2,12 @@
 
 Every round opens with a header from each rank: whether it has failed, and a digest of what the ranks must agree on.
 The header rides in the handshake of counts, or in the record of an operation's opening Allgather. A rank that raises
-InputError sends its header in place of its next round; then all ranks compare notes and raise the same error. So
+a SharedError sends its header in place of its next round; then all ranks compare notes and raise the same error. So
 inside an operation, any rank may raise before the last round, and after it only all ranks together.
 """
 
 import hashlib
+import os
 import sys
 import time
 import traceback
@@ -16,12 +17,15 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..errors import InputError, RoundBudgetError
+from ..errors import InputError, RoundBudgetError, SharedError
 from ..local.grouping import count_sort
 from .meter import budget, count_round
+from .partition import Partition
 from .transport import Transport
 
 Answer = Callable[[np.ndarray], np.ndarray]
+
+before_abort: list[Callable[[], None]] = []  # an abort runs no `finally` and no `atexit`
 
 
 class Machine:
@@ -36,7 +40,7 @@ class Machine:
         self._terms: dict[str, str] = {}
         self._opening: int | None = None
         self._depth = 0
-        self._shared_error: InputError | None = None
+        self._shared_error: SharedError | None = None
 
     @contextmanager
     def operation(self, name: str, rounds: int | None, opening: int | None = None) -> Iterator[None]:
@@ -48,7 +52,7 @@ class Machine:
         try:
             with budget(name, rounds):
                 yield
-        except InputError as error:
+        except SharedError as error:
             if outermost and error is not self._shared_error:
                 self._announce(error)
             raise
@@ -75,9 +79,12 @@ class Machine:
             self._terms.update({name: str(value) for name, value in terms.items()})
 
     def abort(self, status: int) -> NoReturn:
+        """End the whole job at once, from any rank or thread."""
+        for clean_up in before_abort:
+            clean_up()
         sys.stderr.flush()
         if self._link is None:
-            raise SystemExit(status)
+            os._exit(status)
         time.sleep(0.2)  # a launcher drops the output that it has not yet forwarded
         self._link.abort(status)
 
@@ -102,6 +109,11 @@ class Machine:
         self._check(records)
         return records[:, 2:]
 
+    def confer(self, note: Any) -> list[Any]:
+        """One round: every rank gets every rank's small Python object. Never for bulk data."""
+        self.agree()
+        return self._link.allgather_objects(note) if self._link else [note]
+
     def exchange(self, items: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One round: the first counts[0] rows go to rank 0, and so on. Returns the rows received, and their counts."""
         count_round()
@@ -118,6 +130,12 @@ class Machine:
         """One round: `root` gets all rows in rank order, and the others none."""
         return self.exchange(items, np.where(np.arange(self.size) == root, len(items), 0))[0]
 
+    def rebalance(self, items: np.ndarray) -> tuple[np.ndarray, Partition]:
+        """Two rounds: the same rows in the same order, evenly split."""
+        held = Partition(self.share([len(items)])[:, 0], self.rank)
+        even = Partition.even(held.n, self.rank, self.size)
+        return self.exchange(items, np.diff(np.clip(even.offsets, held.start, held.stop)))[0], even
+
     def deliver(self, owners: np.ndarray, items: np.ndarray) -> np.ndarray:
         """One round: row i goes to rank owners[i]. Rows arrive by sender, and from each in their order."""
         items, counts, _ = self._grouped(owners, items)
@@ -128,6 +146,11 @@ class Machine:
         requests, counts, slots = self._grouped(owners, requests)
         replies = self.route_grouped(counts, requests, answer)
         return replies if slots is None else replies.take(slots, axis=0)
+
+    def fetch(self, partition: Partition, block: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """Two rounds: the rows at these global positions of a distributed array, of which this rank holds `block`."""
+        start = partition.start
+        return self.route(partition.owners(positions), positions, lambda at: block.take(at - start if start else at, 0))
 
     def route_grouped(self, counts: np.ndarray, requests: np.ndarray, answer: Answer) -> np.ndarray:
         """`route`, for requests that are sorted by owner already."""
@@ -147,7 +170,7 @@ class Machine:
         digest = hashlib.blake2b(repr(self._terms).encode(), digest_size=7).digest()
         return np.array([failed, int.from_bytes(digest)], np.int64)
 
-    def _handshake(self, counts: np.ndarray, error: InputError | None = None) -> tuple[np.ndarray, int]:
+    def _handshake(self, counts: np.ndarray, error: SharedError | None = None) -> tuple[np.ndarray, int]:
         """Returns how much each rank sends to this one, and how much all send to all."""
         assert self._link
         rows = np.empty((self.size, 4), np.int64)
@@ -156,7 +179,7 @@ class Machine:
         self._check(rows, error)
         return rows[:, 2], int(rows[:, 3].sum())
 
-    def _announce(self, error: InputError) -> None:
+    def _announce(self, error: SharedError) -> None:
         assert self._link
         if self._opening is None:
             self._handshake(np.zeros(self.size, np.int64), error)
@@ -164,11 +187,11 @@ class Machine:
             record = np.concatenate((self._header(failed=True), np.zeros(self._opening, np.int64)))
             self._check(self._link.allgather(record), error)
 
-    def _check(self, headers: np.ndarray, error: InputError | None = None) -> None:
+    def _check(self, headers: np.ndarray, error: SharedError | None = None) -> None:
         assert self._link
         terms, self._terms, self._opening = self._terms, {}, None
         if headers[:, 0].any() or (headers[:, 1] != headers[0, 1]).any():
-            self._shared_error = _verdict(self._link.allgather_objects((error and str(error), terms)))
+            self._shared_error = _verdict(self._link.allgather_objects((error, terms)))
             raise self._shared_error from None
 
 
@@ -176,12 +199,12 @@ def _bytes(items: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(items).reshape(-1).view(np.uint8)
 
 
-def _verdict(reports: list[tuple[str | None, dict[str, str]]]) -> InputError:
+def _verdict(reports: list[tuple[SharedError | None, dict[str, str]]]) -> SharedError:
     """The first rank's error, or else the first disagreement."""
-    messages = [message for message, _ in reports]
-    for rank, message in enumerate(messages):
-        if message:
-            return InputError(message if len(set(messages)) == 1 else f"rank {rank}: {message}")
+    unanimous = len({repr(error) for error, _ in reports}) == 1
+    for rank, (error, _) in enumerate(reports):
+        if error:
+            return error if unanimous else type(error)(f"rank {rank}: {error}")
     first = reports[0][1]
     rank, terms = next((rank, terms) for rank, (_, terms) in enumerate(reports) if terms != first)
     name = next(name for name in {**first, **terms} if first.get(name) != terms.get(name))

@@ -1,5 +1,6 @@
 """The raw MPI calls. Each one is counted, and none is given a count or displacement past what a C int holds."""
 
+import pickle
 from typing import Any, NoReturn
 
 import numpy as np
@@ -27,8 +28,7 @@ class Transport:
         return received
 
     def allgather_objects(self, item: Any) -> list[Any]:
-        """For the reports of a failure alone."""
-        count_collective(0)
+        count_collective(len(pickle.dumps(item)) * (self.size - 1))
         return list(self._comm.allgather(item))
 
     def alltoallv(self, send: np.ndarray, sent: np.ndarray, receive: np.ndarray, due: np.ndarray, total: int) -> None:

@@ -1,0 +1,76 @@
+"""Comparing values of one dtype with probes of another, without rounding either."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+
+
+class Neighbours(NamedTuple):
+    """For each probe a value of the array's dtype, with no other such value between the two."""
+
+    values: np.ndarray
+    sides: np.ndarray  # -1 if the value is below its probe, 1 if above, else 0
+    missing: np.ndarray  # the probe is NaN or NaT
+
+
+def neighbours(dtype: np.dtype, probes: np.ndarray, name: str) -> Neighbours:
+    if len(probes) == 0:
+        probes = np.empty(0, dtype)
+    kinds = dtype.kind + probes.dtype.kind
+    if kinds[0] != kinds[1] and set(kinds) & set("mM"):
+        raise InputError(f"{name} of dtype {probes.dtype} cannot be compared with values of dtype {dtype}")
+    missing = np.isnan(probes) if kinds[1] in "fmM" else np.zeros(len(probes), bool)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if probes.dtype == dtype:
+            values, sides = probes, np.zeros(len(probes), np.int8)
+        elif kinds[0] in "mM":
+            values, sides = _times(dtype, probes, name)
+        else:
+            values, sides = (_floats if kinds[0] == "f" else _integers)(dtype, _unbool(probes))
+    return Neighbours(values, sides, missing)
+
+
+def _unbool(array: np.ndarray) -> np.ndarray:
+    return array.view(np.uint8) if array.dtype.kind == "b" else array
+
+
+def _sign(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    return above.view(np.int8) - below.view(np.int8)
+
+
+def _integers(dtype: np.dtype, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    if probes.dtype.kind == "f":
+        probes = probes.astype(np.float64, copy=False)
+        whole = np.floor(probes)
+        under, over = whole < float(low), whole >= float(high + 1)
+    else:
+        whole, under, over = probes, probes < low, probes > high
+    values = whole.astype(dtype)
+    values[under], values[over] = low, high
+    return values, _sign(under, over | ((whole < probes) & ~under))
+
+
+def _floats(dtype: np.dtype, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    values = probes.astype(dtype)
+    if probes.dtype.kind == "f":
+        return values, _sign(values > probes, values < probes)
+    back, sides = _integers(probes.dtype, values)
+    return values, np.where(back == probes, -sides, _sign(back > probes, back < probes))
+
+
+def _times(dtype: np.dtype, probes: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
+    if not np.can_cast(probes.dtype, dtype, "same_kind"):
+        raise InputError(f"{name} of dtype {probes.dtype} cannot be compared with values of dtype {dtype}")
+    if not np.can_cast(probes.dtype, dtype):  # to a coarser unit, rounding down
+        values = probes.astype(dtype)
+        return values, -(values.astype(probes.dtype) < probes).view(np.int8)
+    most = np.iinfo(np.int64).max
+    reach = np.array(most - 1).view(dtype).astype(probes.dtype).view(np.int64)  # of the finer unit, either way
+    ticks = probes.view(np.int64)
+    under, over = (ticks < -reach) & ~np.isnat(probes), ticks > reach
+    values = np.where(under | over, 0, ticks).view(probes.dtype).astype(dtype)
+    values.view(np.int64)[under], values.view(np.int64)[over] = -most, most
+    return values, _sign(under, over)
