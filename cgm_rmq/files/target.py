@@ -1,0 +1,95 @@
+"""A place for a result that shows it whole or not at all."""
+
+import os
+import secrets
+import shutil
+import stat
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import IO
+
+from ..errors import InputError, OutputError
+from ..machine.machine import before_abort
+
+_drafts: set[str] = set()  # files that must not outlive a failure
+
+
+def discard_drafts() -> None:
+    for path in list(_drafts):
+        with suppress(OSError):
+            os.unlink(path)
+    _drafts.clear()
+
+
+before_abort.append(discard_drafts)
+
+
+def watch_draft(path: str) -> None:
+    """Any rank may be the one that sees the job end, so each one knows the drafts."""
+    _drafts.add(path)
+
+
+@contextmanager
+def writable(name: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(f"cannot write {name}: {error.strerror or error}") from None
+
+
+class Target:
+    """A file is written as a draft beside it and renamed. A stream, such as standard output, is fed at the end."""
+
+    def __init__(self, path: str | None) -> None:
+        self.path = None if path == "-" else path
+        self.name, self.draft = self.path or "standard output", None
+        self.file: IO[bytes]
+        if self.path is not None and (os.path.isdir(self.path) or not os.path.basename(self.path)):
+            raise InputError(f"cannot write {self.name!r}: it is a folder, or no file name")
+        if self.path is None or _is_stream(self.path):
+            self.file = tempfile.SpooledTemporaryFile(max_size=1 << 24)
+            return
+        self.path = os.path.realpath(self.path)
+        folder, name = os.path.split(self.path)
+        self.draft = os.path.join(folder, f".{name[:50]}.{secrets.token_hex(4)}.draft")
+        watch_draft(self.draft)
+        try:
+            self.file = open(self.draft, "xb")
+        except OSError as error:
+            raise InputError(f"cannot write {self.name}: {error.strerror}") from None
+        with suppress(OSError):
+            shutil.copymode(self.path, self.draft)
+
+    def publish(self) -> None:
+        with writable(self.name), self.file:
+            if self.draft and self.path:
+                self.file.flush()
+                os.fsync(self.file.fileno())
+                os.replace(self.draft, self.path)
+                return
+            self.file.seek(0)
+            with (
+                suppress(BrokenPipeError),
+                open(self.path or sys.stdout.fileno(), "ab", closefd=bool(self.path)) as out,
+            ):
+                shutil.copyfileobj(self.file, out)
+
+
+def _is_stream(path: str) -> bool:
+    if path in ("/dev/stdout", "/dev/stderr") or path.startswith("/dev/fd/"):
+        return True
+    return os.path.exists(path) and not stat.S_ISREG(os.stat(path).st_mode)
+
+
+def refuse_overwriting(outputs: list[str], inputs: list[str]) -> None:
+    for number, output in enumerate(outputs):
+        if output == "-" or _is_stream(output):
+            continue
+        if any(os.path.realpath(output) == os.path.realpath(other) for other in outputs[:number]):
+            raise InputError(f"two results would be written to {output}")
+        for name in inputs:
+            with suppress(OSError):
+                if os.path.samestat(os.stat(output), os.fstat(0) if name == "-" else os.stat(name)):
+                    raise InputError(f"{output} is an input, and inputs are never overwritten")

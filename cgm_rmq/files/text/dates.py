@@ -1,0 +1,136 @@
+"""Dates and times of day: the part of `cells.py` that is about them. Times with an offset become UTC."""
+
+from collections.abc import Callable, Container
+from typing import Any, NoReturn
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..arrow import to_numpy
+from .spelling import CLOCK, DATE, MONTHS
+
+Note = Callable[[str, np.ndarray], None]
+_UNITS = {"nanoseconds": "ns", "microseconds": "us", "milliseconds": "ms", "time": "s", "clock": "s"}
+_YEAR, _NAME = 1, 2  # what a field of a date shows itself to be, by having four digits or letters
+
+
+class _Fields:
+    """The groups of a pattern, for every cell."""
+
+    def __init__(self, text: Any, pattern: str) -> None:
+        self.groups = pc.extract_regex(text, f"^{pattern}$")
+        self.found = to_numpy(self.groups.is_valid())
+
+    def text(self, name: str) -> Any:
+        return pc.struct_field(self.groups, name).fill_null("")
+
+    def given(self, name: str) -> np.ndarray:
+        return to_numpy(pc.binary_length(self.text(name))) > 0
+
+    def number(self, name: str) -> np.ndarray:
+        return _integers(self.text(name))
+
+    def date_field(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """The field's number, and _YEAR, _NAME or 0."""
+        text = self.text(name)
+        named = to_numpy(pc.ascii_is_alpha(text))
+        months = to_numpy(pc.index_in(pc.utf8_slice_codeunits(text, 0, 3), pa.array(MONTHS))) + 1 if named.any() else 0
+        numbers = np.where(named, months, _integers(pc.if_else(pa.array(named), "", text)))
+        return numbers, np.where(named, _NAME, _YEAR * (to_numpy(pc.binary_length(text)) == 4))
+
+    def nanoseconds(self) -> np.ndarray:
+        return _integers(pc.utf8_rpad(self.text("fraction"), 9, "0"))
+
+
+def _integers(text: Any) -> np.ndarray:
+    return to_numpy(pc.utf8_lpad(text, 1, "0").cast(pa.int64()))
+
+
+def _observe_precision(nanoseconds: np.ndarray, note: Note) -> None:
+    for fact, step in (("milliseconds", 10**9), ("microseconds", 10**6), ("nanoseconds", 10**3)):
+        note(fact, nanoseconds % step != 0)
+
+
+def observe_typed(cells: Any, present: np.ndarray, note: Note) -> None:
+    note("date", present)
+    if pa.types.is_timestamp(cells.type):
+        note("time", present)
+        note("zone" if cells.type.tz else "no zone", present)
+        if cells.type.unit == "ns":
+            _observe_precision(to_numpy(cells).view(np.int64), note)
+
+
+def observe(text: Any, note: Note) -> np.ndarray:
+    """Returns which cells are dates or times."""
+    date = _Fields(text, DATE)
+    (a, a_kind), (b, b_kind), (_, c_kind) = (date.date_field(name) for name in "abc")
+    note("date", date.found)
+    note("time", date.given("hour"))
+    note("zone", date.given("zone"))
+    note("no zone", date.given("hour") & ~date.given("zone"))
+    _observe_precision(date.nanoseconds(), note)
+    open_order = date.found & (a_kind == 0) & (b_kind == 0)
+    note("short year", date.found & (a_kind != _YEAR) & (c_kind != _YEAR))
+    note("dmy", open_order & (a > 12))
+    note("mdy", open_order & (b > 12))
+    note("either order", open_order & (a != b))
+    if to_numpy(text.is_valid())[~date.found].any():
+        clock = _Fields(text, CLOCK)
+        note("clock", clock.found)
+        _observe_precision(clock.nanoseconds(), note)
+        return date.found | clock.found
+    return date.found
+
+
+def decide(facts: Container[str], order: str | None, refuse: Callable[[str, str], NoReturn]) -> tuple[np.dtype, str]:
+    """The dtype, and the order of the fields where a date does not show it."""
+    if "zone" in facts and "no zone" in facts:
+        refuse("no zone", "has no UTC offset, but other times in its column have one")
+    if order is None:
+        if "short year" in facts:
+            refuse("short year", "has no year of four digits: settle it with --date-order dmy, mdy or ymd")
+        if "dmy" in facts and "mdy" in facts:
+            refuse("mdy", "has the month first, but other dates in its column have the day first")
+        if "either order" in facts and "dmy" not in facts and "mdy" not in facts:
+            refuse("either order", "may have the day or the month first: settle it with --date-order dmy or mdy")
+        order = "dmy" if "dmy" in facts else "mdy"
+    unit = next((unit for fact, unit in _UNITS.items() if fact in facts), "D")
+    return np.dtype(f"{'m' if 'clock' in facts else 'M'}8[{unit}]"), order
+
+
+def convert(text: Any, dtype: np.dtype, order: str) -> tuple[np.ndarray, np.ndarray]:
+    """The values, and which cells name no real day or time."""
+    fields = _Fields(text, DATE if dtype.kind == "M" else CLOCK)
+    hour, minute, second = (fields.number(name) for name in ("hour", "minute", "second"))
+    bad = (hour > 23) | (minute > 59) | (second > 59) | (fields.given("half") & (hour > 12))
+    hour = np.where(fields.given("half"), hour % 12 + 12 * to_numpy(pc.equal(fields.text("half"), "pm")), hour)
+    seconds = (hour * 60 + minute) * 60 + second
+    if dtype.kind == "M":
+        days, no_such_day = _days(fields, order)
+        offset = _integers(pc.utf8_rpad(pc.replace_substring_regex(fields.text("zone"), r"\D", ""), 4, "0"))
+        sign = np.where(to_numpy(pc.starts_with(fields.text("zone"), "-")), -1, 1)
+        seconds += days * 86400 - sign * (offset // 100 * 3600 + offset % 100 * 60)
+        bad |= no_such_day
+    unit = np.datetime_data(dtype)[0]
+    if unit == "D":
+        ticks = seconds // 86400
+    else:
+        rate = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[unit]
+        ticks = seconds * rate + fields.nanoseconds() // (10**9 // rate)
+        bad |= np.abs(seconds) >= 2**63 // rate - 1
+    return np.where(fields.found, ticks, np.iinfo(np.int64).min).view(dtype), bad & fields.found
+
+
+def _days(fields: _Fields, order: str) -> tuple[np.ndarray, np.ndarray]:
+    (a, a_kind), (b, b_kind), (c, c_kind) = (fields.date_field(name) for name in "abc")
+    year_first = (a_kind == _YEAR) | ((order == "ymd") & (c_kind != _YEAR) & (a_kind != _NAME))
+    month_first = ~year_first & ((a_kind == _NAME) | ((b_kind != _NAME) & (order == "mdy")))
+    year, month = np.where(year_first, a, c), np.where(month_first, a, b)
+    day = np.where(year_first, c, np.where(month_first, b, a))
+    short = (a_kind != _YEAR) & (c_kind != _YEAR)
+    year = np.where(short, year + np.where(year < 69, 2000, 1900), year)  # the POSIX rule
+    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    unsettled = (order == "ymd") & ~year_first & (a_kind == 0) & (b_kind == 0) & (a != b)
+    return days.view(np.int64), (month < 1) | (month > 12) | (days.astype("M8[M]") != months) | unsettled

@@ -1,0 +1,98 @@
+"""A text file as blocks of bytes in which ASCII means ASCII, whatever its compression and encoding."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+from ...errors import InputError
+
+BLOCK = 1 << 22
+MAX_LINE = 1 << 24  # bytes
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("cgm_rmq.cp1252", _as_cp1252)
+
+
+def decode(data: bytes) -> str:
+    """UTF-8, with Windows-1252 for the bytes that are not."""
+    return data.decode("utf-8", "cgm_rmq.cp1252")
+
+
+class _Cursor(io.RawIOBase):
+    """A position of its own in a shared file, so that an error message can look something up in mid-read."""
+
+    def __init__(self, file: BinaryIO, position: int) -> None:
+        self.file, self.position = file, position
+
+    def read(self, size: int = -1) -> bytes:
+        data = os.pread(self.file.fileno(), size, self.position)
+        self.position += len(data)
+        return data
+
+
+class Source:
+    def __init__(self, name: str, file: BinaryIO, encoding: str | None) -> None:
+        self.name, self.file, self.size = name, file, os.fstat(file.fileno()).st_size
+        self.gzipped = os.pread(file.fileno(), 2, 0) == b"\x1f\x8b"
+        self.encoding: str | None = None  # None: the bytes pass as they are
+        head = next(self.blocks(), (b"", 0))[0][:4096]
+        self.encoding = next((codec for mark, codec in _MARKS.items() if head.startswith(mark)), encoding)
+        if self.encoding is None and len(re.findall(rb"[\0-\x08]", head)) > len(head) // 100 + 1:
+            self.encoding = self._unmarked_utf16(head)
+
+    def _unmarked_utf16(self, head: bytes) -> str:
+        for codec, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
+            if high.count(0) > len(high) // 2 and low.isascii() and min(low) >= ord("\t"):
+                return codec
+        raise InputError(f"{self.name} is not text. If it is raw binary, say what it holds with --dtype")
+
+    @property
+    def seekable(self) -> bool:
+        """Whether the blocks are the file's own bytes, so that a rank can start in the middle."""
+        return not self.gzipped and self.encoding is None
+
+    def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[bytes, float]]:
+        """Each block with the fraction of the file that lies before it. Only a seekable file takes `stop`."""
+        cursor = _Cursor(self.file, start if self.seekable else 0)
+        skip = 0 if self.seekable else start
+        stream: Any = gzip.GzipFile(fileobj=cursor, mode="rb") if self.gzipped else cursor
+        decoder = codecs.getincrementaldecoder(self.encoding)() if self.encoding else None
+        try:
+            while True:
+                done = min(cursor.position, self.size - 1) / max(self.size, 1)
+                data = stream.read(BLOCK if stop is None else min(BLOCK, stop - cursor.position))
+                text = decoder.decode(data, final=not data).encode() if decoder else data
+                if not data:
+                    return
+                if len(text) > skip:
+                    yield text[skip:], done
+                skip = max(0, skip - len(text))
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise InputError(f"{self.name} is a damaged or truncated gzip file: {error}") from None
+        except UnicodeError as error:
+            raise InputError(f"{self.name} is not {self.encoding} text ({error}); set --encoding") from None
+
+    def next_line(self, position: int) -> int:
+        """Where the first line after `position` starts in a seekable file."""
+        while position < self.size:
+            block = os.pread(self.file.fileno(), 1 << 16, position)
+            if not block or b"\n" in block:
+                return position + block.find(b"\n") + 1
+            position += len(block)
+        return self.size
