@@ -1,8 +1,12 @@
 import os
 import sys
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from support import PAPER, Desk, everyone
+
+from cgm_rmq.cli import main
 
 # Every rank must draw the same examples, and none may stop to shrink while the others wait.
 settings.register_profile(
@@ -41,3 +45,19 @@ def pytest_exception_interact(node, report):
         if MPI.COMM_WORLD.size > 1:
             os.write(sys.__stderr__.fileno(), f"\nrank {MPI.COMM_WORLD.rank}: {report.longreprtext}\n".encode())
             MPI.COMM_WORLD.Abort(1)
+
+
+@pytest.fixture
+def desk(comm, tmp_path_factory, monkeypatch, capfd):
+    """A folder that all ranks work in, and the command line run inside this process."""
+    monkeypatch.chdir(everyone(comm, tmp_path_factory.mktemp("desk"))[0])
+    monkeypatch.setattr(main, "end_job_on_signals", lambda machine: None)
+    return Desk(comm, capfd)
+
+
+@pytest.fixture
+def paper_files(tmp_path, monkeypatch):
+    """v.npy and q.npy in the current folder; `query` prints PAPER_ANSWERS for them."""
+    monkeypatch.chdir(tmp_path)
+    np.save("v.npy", PAPER)
+    np.save("q.npy", [[0, 3], [5, 14]])

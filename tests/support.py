@@ -1,6 +1,9 @@
 """What the tests share: splitting and joining arrays, oracles, and starting the program."""
 
+import csv
 import os
+import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -10,8 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
+from cgm_rmq.cli.main import main
+
 ROOT = Path(__file__).parent.parent
 PAPER = np.array([10, 3, 11, 8, 2, 9, 7, 15, 0, 1, 14, 4, 6, 13, 12, 5])
+PAPER_ANSWERS = "start,stop,position,value\n0,3,1,3\n5,14,8,0\n"
 DTYPES = [*"bool i1 i2 i4 i8 u1 u2 u4 u8 f2 f4 f8".split(), "M8[s]", "m8[ns]"]
 
 
@@ -114,6 +120,41 @@ class Spy:
         return call
 
 
+class Desk:
+    """Every method is collective, and gives all ranks what rank 0 saw."""
+
+    def __init__(self, comm, capfd):
+        self.comm, self.capfd, self.notes = comm, capfd, ""
+
+    def once(self, action):
+        everyone(self.comm, None)
+        return everyone(self.comm, action() if rank_and_size(self.comm)[0] == 0 else None)[0]
+
+    def write(self, name, content):
+        if isinstance(content, np.ndarray):
+            self.once(lambda: np.save(name, content))
+        else:
+            self.once(lambda: Path(name).write_bytes(content.encode() if isinstance(content, str) else content))
+
+    def _call(self, line, expected):
+        status = main(shlex.split(line))
+        (out, err), *others = everyone(self.comm, tuple(self.capfd.readouterr()))
+        assert (status, others) == (expected, [("", "")] * len(others)), err
+        return out, err
+
+    def run(self, line):
+        """The lines that it prints."""
+        out, self.notes = self._call(line, 0)
+        return out.splitlines()
+
+    def column(self, line, name):
+        return [row[name] for row in csv.DictReader(self.run(line))]
+
+    def refused(self, line, message):
+        out, err = self._call(line, 2)
+        assert out == "" and err.count("error:") == 1 and re.search(message, err), err
+
+
 def mpirun(ranks):
     launcher = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     assert launcher, "these tests need mpirun: install the extra [mpich]"
@@ -121,12 +162,13 @@ def mpirun(ranks):
 
 
 def environment(**changes):
-    open_mpi = {
+    crowded = {
         "OMPI_ALLOW_RUN_AS_ROOT": "1",
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
         "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+        "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",  # MPICH: a waiting rank leaves its core to the others
     }
-    merged = {**os.environ, **open_mpi, **changes}
+    merged = {**os.environ, **crowded, **changes}
     return {name: str(value) for name, value in merged.items() if value is not None}
 
 

@@ -1,0 +1,76 @@
+"""Parses the command line, runs a command on every rank, and turns its failure into one message and a status."""
+
+import argparse
+import sys
+import traceback
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..errors import InputError, SharedError
+from ..files.target import discard_drafts
+from ..machine import launch
+from ..machine.machine import Machine
+from . import bench, demo, doctor, query
+from .job import Job
+from .signals import end_job_on_signals
+
+COMMANDS = {"query": query, "bench": bench, "doctor": doctor}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)  # a later flag must not break an abbreviation
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        if launch.announced_rank() == 0:
+            super()._print_message(message, file)
+
+
+def _parser() -> argparse.ArgumentParser:
+    about = "Exact range minima, in one process or under mpirun. Without a command, it runs a demo."
+    parser = _Parser(prog="cgm-rmq", description=about)
+    parser.add_argument("--version", action="version", version=f"cgm-rmq {__version__}")
+    parser.set_defaults(run=demo.run, quiet=False)
+    commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
+    for name, module in COMMANDS.items():
+        command = commands.add_parser(name, help=str(module.__doc__).splitlines()[0], description=module.__doc__)
+        module.add_arguments(command)
+        command.add_argument("-q", "--quiet", action="store_true", help="no progress and no notes, only errors")
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    machine, speaker = Machine(), launch.announced_rank() == 0
+    try:
+        options, misuse = None, None
+        try:
+            options = _parser().parse_args(arguments)  # --help ends here, before MPI is loaded
+        except InputError as error:
+            misuse = error
+        machine = Machine(launch.world())
+        end_job_on_signals(machine)
+        with machine.together("starting"):
+            if options is None:
+                raise InputError(misuse)
+            if options.command != "doctor" and (problem := launch.split_world(machine.size)):
+                raise InputError(problem)
+            machine.insist(**{f"the argument {name}": value for name, value in vars(options).items() if name != "run"})
+        speaker = machine.rank == 0
+        with Job(machine, options) as job:
+            return options.run(job) or 0
+    except SharedError as error:
+        if speaker:
+            print(f"cgm-rmq: error: {error}", file=sys.stderr, flush=True)
+        discard_drafts()
+        machine.agree()  # a launcher may end the job as soon as the first rank fails
+        return 2 if isinstance(error, InputError) else 1
+    except Exception:
+        with suppress(OSError):
+            traceback.print_exc()
+        machine.abort(1)
