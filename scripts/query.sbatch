@@ -1,0 +1,22 @@
+#!/bin/bash
+#SBATCH --job-name=cgm-rmq
+#SBATCH --ntasks=2
+#SBATCH --time=00:30:00
+#
+# Runs any cgm-rmq command as a Slurm job, one rank for each task:
+#
+#   sbatch --nodes=4 --ntasks=128 scripts/query.sbatch query values.npy queries.npy -o answers.npy --no-gather
+#
+# Submit it with your site's MPI module loaded and the Python environment active; the job inherits both.
+# It starts the ranks with mpirun. For srun, name the plugin that suits your MPI (`srun --mpi=list`):
+#
+#   SRUN_MPI=pmi2 sbatch scripts/query.sbatch ...
+set -euo pipefail
+
+if [ -n "${SRUN_MPI:-}" ]; then
+  launch=(srun --mpi="$SRUN_MPI" --kill-on-bad-exit)
+else
+  launch=(mpirun -n "$SLURM_NTASKS")
+fi
+
+exec "${launch[@]}" python -m cgm_rmq "$@"
