@@ -9,6 +9,10 @@ from ..errors import InputError
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "PALS_APP_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PMI_ID", "MV2_COMM_WORLD_RANK", "PALS_RANKID")
 INDEPENDENT = "CGM_RMQ_INDEPENDENT"
+_ADVICE = (
+    "Use that library's own mpirun, or srun --mpi=pmi2 or --mpi=pmix. "
+    f"If the processes are meant to be independent, set {INDEPENDENT}=1"
+)
 
 
 def _independent() -> bool:
@@ -29,8 +33,12 @@ def announced_rank() -> int:
     return found[1] if found and not _independent() else 0
 
 
-def load_mpi() -> Any:
+def _load_mpi() -> Any:
+    """Load the library without starting it, which can abort on a login node or under another MPI's launcher."""
     try:
+        import mpi4py
+
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
@@ -41,11 +49,7 @@ def load_mpi() -> Any:
 
 
 def describe_library() -> str:
-    """Which MPI mpi4py uses. If MPI is not running yet it is not started, since that can abort on a login node."""
-    import mpi4py
-
-    mpi4py.rc.initialize = False
-    return " ".join(load_mpi().Get_library_version().strip("\0").splitlines()[0].split(",")[0].split())
+    return " ".join(_load_mpi().Get_library_version().strip("\0").splitlines()[0].split(",")[0].split())
 
 
 def world() -> Any:
@@ -53,7 +57,13 @@ def world() -> Any:
     size = announced_size()
     if _independent() or (size[1] == 1 if size else _first(_RANKS) is None):
         return None
-    return load_mpi().COMM_WORLD
+    MPI = _load_mpi()
+    if not MPI.Is_initialized():
+        library = MPI.Get_library_version()
+        if size and size[0] == _SIZES[0] and library.startswith("MPICH") and "pmix" not in library.lower():
+            raise InputError(f"Open MPI's mpirun started this, but mpi4py loaded {describe_library()}. {_ADVICE}")
+        MPI.Init_thread()
+    return MPI.COMM_WORLD
 
 
 def split_world(world_size: int) -> str | None:
@@ -63,6 +73,5 @@ def split_world(world_size: int) -> str | None:
         return None
     return (
         f"{announced[1]} processes were started ({announced[0]}), but MPI sees each one alone, so each would do the "
-        "whole job. The launcher does not match the MPI library that mpi4py loaded: use that library's own mpirun, or "
-        f"srun --mpi=pmi2 or --mpi=pmix. If the processes are meant to be independent, set {INDEPENDENT}=1"
+        f"whole job: the launcher does not match {describe_library()}, which mpi4py loaded. {_ADVICE}"
     )

@@ -8,6 +8,7 @@ inside an operation, any rank may raise before the last round, and after it only
 
 import hashlib
 import os
+import signal
 import sys
 import time
 import traceback
@@ -86,6 +87,7 @@ class Machine:
         if self._link is None:
             os._exit(status)
         time.sleep(0.2)  # a launcher drops the output that it has not yet forwarded
+        signal.alarm(2)  # MPI_Abort may wait for a launcher that is itself waiting for this process to end
         self._link.abort(status)
 
     # ---- Rounds
