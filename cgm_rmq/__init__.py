@@ -1,6 +1,10 @@
 """Exact range-minimum queries on NumPy arrays, in one process or across MPI ranks."""
 
+from .arrays.merge import merge_sorted
+from .arrays.nearest import cartesian_tree, nearest_larger, nearest_smaller
+from .arrays.parentheses import match_parentheses
 from .arrays.range_min import RangeMax, RangeMin
+from .arrays.scans import nearest_zero, prefix_min, suffix_min
 from .arrays.search import searchsorted
 from .errors import InputError, RoundBudgetError
 from .machine.meter import measure
@@ -14,6 +18,14 @@ __all__ = [
     "RangeMin",
     "RoundBudgetError",
     "block_range",
+    "cartesian_tree",
+    "match_parentheses",
     "measure",
+    "merge_sorted",
+    "nearest_larger",
+    "nearest_smaller",
+    "nearest_zero",
+    "prefix_min",
     "searchsorted",
+    "suffix_min",
 ]

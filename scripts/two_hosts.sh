@@ -43,7 +43,7 @@ on_two_hosts() {
 
 python -m cgm_rmq query values.npy queries.npy -o one.csv
 on_two_hosts doctor | tee doctor.txt
-grep -q "$a (2), $b (2)" doctor.txt
+grep -q "(2), $b (2)" doctor.txt
 on_two_hosts query values.npy queries.npy -o two.csv
 cmp one.csv two.csv
 

@@ -15,18 +15,24 @@ class Neighbours(NamedTuple):
     missing: np.ndarray  # the probe is NaN or NaT
 
 
+def comparable(first: np.dtype, second: np.dtype) -> bool:
+    if first.kind in "mM" or second.kind in "mM":
+        return first.kind == second.kind and np.can_cast(first, second, "same_kind")
+    return True
+
+
 def neighbours(dtype: np.dtype, probes: np.ndarray, name: str) -> Neighbours:
     if len(probes) == 0:
         probes = np.empty(0, dtype)
     kinds = dtype.kind + probes.dtype.kind
-    if kinds[0] != kinds[1] and set(kinds) & set("mM"):
+    if not comparable(dtype, probes.dtype):
         raise InputError(f"{name} of dtype {probes.dtype} cannot be compared with values of dtype {dtype}")
     missing = np.isnan(probes) if kinds[1] in "fmM" else np.zeros(len(probes), bool)
     with np.errstate(over="ignore", invalid="ignore"):
         if probes.dtype == dtype:
             values, sides = probes, np.zeros(len(probes), np.int8)
         elif kinds[0] in "mM":
-            values, sides = _times(dtype, probes, name)
+            values, sides = _times(dtype, probes)
         else:
             values, sides = (_floats if kinds[0] == "f" else _integers)(dtype, _unbool(probes))
     return Neighbours(values, sides, missing)
@@ -61,9 +67,7 @@ def _floats(dtype: np.dtype, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return values, np.where(back == probes, -sides, _sign(back > probes, back < probes))
 
 
-def _times(dtype: np.dtype, probes: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
-    if not np.can_cast(probes.dtype, dtype, "same_kind"):
-        raise InputError(f"{name} of dtype {probes.dtype} cannot be compared with values of dtype {dtype}")
+def _times(dtype: np.dtype, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if not np.can_cast(probes.dtype, dtype):  # to a coarser unit, rounding down
         values = probes.astype(dtype)
         return values, -(values.astype(probes.dtype) < probes).view(np.int8)

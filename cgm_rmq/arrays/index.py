@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..local import engines
 from ..local.order import Order, bits_of, can_be_missing, keys_of, order_of
+from ..local.scans import lowest_key
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from .blocks import BLOCK_WORDS, share_blocks
@@ -27,6 +28,7 @@ class Index:
     p_prime: np.ndarray  # P' and S' leave this rank's own minimum out
     s_prime: np.ndarray
     summary: Summary
+    floors: np.ndarray  # each rank's lowest key that is not a NaN's, in the order that puts NaNs last
 
     @property
     def nbytes(self) -> int:
@@ -35,7 +37,7 @@ class Index:
 
 
 def record_words(p: int) -> int:
-    return BLOCK_WORDS + 2 * (1 + cells_per_rank(p))
+    return BLOCK_WORDS + 1 + 2 * (1 + cells_per_rank(p))
 
 
 def build_index(machine: Machine, values: np.ndarray, largest: bool, nan: str, engine_name: str) -> Index:
@@ -46,11 +48,12 @@ def build_index(machine: Machine, values: np.ndarray, largest: bool, nan: str, e
     # Step 2: each rank sends b_i to all others, and with it the minima of its cells.
     bounds = cell_bounds(len(values), cells_per_rank(machine.size))
     minima = local_minima(engine, values, np.append(0, bounds[:-1]), np.append(len(values), bounds[1:]))
-    block, partition, notes = share_blocks(machine, values, np.concatenate(minima))
+    floor = _floor(values, minima[1][:1], largest)
+    block, partition, notes = share_blocks(machine, values, np.concatenate(([floor], *minima)))
     if block is not values:  # an empty list has just learnt its dtype
         values, order = block, order_of(block.dtype, largest, missing_wins=nan != "omit")
         engine = engines.build(engine_name, bits_of(values), order)
-    positions, bits = np.hsplit(notes, 2)
+    positions, bits = np.hsplit(notes[:, 1:], 2)
     positions, bits = positions + partition.offsets[:-1, None], bits.astype(bits_of(values).dtype)
     keys = keys_of(bits.reshape(-1), order).reshape(bits.shape)
     B = np.where(partition.lengths[:, None] > 0, np.column_stack((keys[:, 0], positions[:, 0], bits[:, 0])), INFINITY)
@@ -63,7 +66,13 @@ def build_index(machine: Machine, values: np.ndarray, largest: bool, nan: str, e
 
     starts = cell_bounds(partition.lengths, len(bounds) - 1)[:, :-1] + partition.offsets[:-1, None]
     summary = summarise(np.append(starts, partition.n), *(part[:, 1:].ravel() for part in (keys, positions, bits)))
-    return Index(machine, partition, values, order, engine, B, p_prime, s_prime, summary)
+    return Index(machine, partition, values, order, engine, B, p_prime, s_prime, summary, notes[:, 0].copy())
+
+
+def _floor(values: np.ndarray, minimum: np.ndarray, largest: bool) -> int:
+    order = order_of(values.dtype, largest)
+    key = int(keys_of(minimum, order)[0])
+    return lowest_key(bits_of(values), order) if key == order.top and can_be_missing(values.dtype) else key
 
 
 def local_minima(

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..local.order import can_be_missing, missing_value
 from ..machine.machine import Machine
+from .crossing import Crossings
 from .index import build_index, record_words
-from .inputs import as_block, as_integers, check_choice, check_root, paired, shaped
+from .inputs import as_array, as_block, as_integers, check_choice, check_root, paired, shaped
 from .replicated import query_replicated
 from .routed import query_routed
 
@@ -37,11 +38,12 @@ class _RangeIndex:
             machine.insist(nan=nan, engine=engine)
             self._index = build_index(machine, as_block(block), self._largest, nan, engine)
         self._nan = nan
+        self._crossings: Crossings | None = None
 
     @property
     def nbytes(self) -> int:
         """The size of this rank's index, without the array."""
-        return self._index.nbytes
+        return self._index.nbytes + (self._crossings.nbytes if self._crossings else 0)
 
     def query(self, starts: ArrayLike, stops: ArrayLike, empty: str = "raise", root: int | None = None) -> Any:
         """Answer this rank's half-open ranges, as Found(positions, values). Two rounds.
@@ -75,6 +77,20 @@ class _RangeIndex:
             positions, bits = query_replicated(self._index, starts, stops, root)
         return self._found(positions, bits, shape, empty) if machine.rank == root else None
 
+    def _cross(self, bounds: ArrayLike, thresholds: ArrayLike, strict: bool, step: int) -> Any:
+        machine, n = self._index.machine, self._index.partition.n
+        name = "starts" if step > 0 else "stops"
+        with machine.operation(f"threshold search from {name}", rounds=4):
+            check_choice("strict", strict, True, False)
+            machine.insist(strict=strict)
+            given = as_integers(bounds, name), as_array(thresholds, "thresholds")
+            origins, thresholds, shape = paired(*given, f"{name} and thresholds")
+            if len(origins) and not 0 <= origins.min() <= origins.max() <= n:
+                at = int(((origins < 0) | (origins > n)).argmax())
+                raise InputError(f"{name}[{at}] is {origins[at]}, which is not from 0 to {n}")
+            self._crossings = self._crossings or Crossings(self._index, self._largest)
+            return shaped(self._crossings.search(origins - (step < 0), thresholds, strict, step), shape)
+
     def _ranges(self, starts: Any, stops: Any, empty: str, root: Any) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
         check_choice("empty", empty, "raise", "missing")
         self._index.machine.insist(empty=empty, root=root)
@@ -100,11 +116,27 @@ class RangeMin(_RangeIndex):
 
     _largest = False
 
+    def first_below(self, starts: ArrayLike, thresholds: ArrayLike, strict: bool = True) -> Any:
+        """The first position >= start whose value is below the threshold, or -1. Four rounds. A NaN never crosses."""
+        return self._cross(starts, thresholds, strict, step=1)
+
+    def last_below(self, stops: ArrayLike, thresholds: ArrayLike, strict: bool = True) -> Any:
+        """The last position < stop whose value is below the threshold, or -1."""
+        return self._cross(stops, thresholds, strict, step=-1)
+
 
 class RangeMax(_RangeIndex):
     """Range-maximum queries. With `comm`, every call is collective."""
 
     _largest = True
+
+    def first_above(self, starts: ArrayLike, thresholds: ArrayLike, strict: bool = True) -> Any:
+        """The first position >= start whose value is above the threshold, or -1. Four rounds. A NaN never crosses."""
+        return self._cross(starts, thresholds, strict, step=1)
+
+    def last_above(self, stops: ArrayLike, thresholds: ArrayLike, strict: bool = True) -> Any:
+        """The last position < stop whose value is above the threshold, or -1."""
+        return self._cross(stops, thresholds, strict, step=-1)
 
 
 def first_bad_range(starts: np.ndarray, stops: np.ndarray, n: int, allow_empty: bool) -> tuple[int, str] | None:

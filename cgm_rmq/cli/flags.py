@@ -59,6 +59,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--max": _switch("look for larger values instead of smaller ones"),
     "--nan": {"choices": ["propagate", "omit", "raise"], "help": "missing values win (default), are left out, or fail"},
     "--empty": {"choices": ["raise", "missing"], "default": "raise", "help": "an empty range fails, or gives -1"},
+    "--or-equal": _switch("an equal value counts too"),
     "--inclusive": _switch("the stop is in the range"),
     "--one-based": _switch("positions, read and written, count from 1; -1 still means none"),
     "--engine": {"default": "blocked", "help": f"the local index: {', '.join(ENGINES)} (default: blocked)"},

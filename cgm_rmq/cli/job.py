@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..files.opening import open_table, split_dataset
 from ..files.output import Output
-from ..files.table import Reading, Rows, Table
+from ..files.table import Column, Reading, Rows, Table
 from ..files.target import Target, refuse_overwriting, writable
 from ..machine.machine import Machine
 from ..machine.meter import measure
@@ -131,6 +131,11 @@ class Job:
             if stats:
                 publish_text(stats, json.dumps(self._statistics(everyone), indent=2) + "\n")
         output.publish()
+
+    def write_blocks(self, output: Output, columns: dict[str, Column], rows: Rows) -> None:
+        """A result with one row for each of the input's."""
+        with self.phase("write", f"writing {output.name}"):
+            output.write_blocks(columns, rows.first, rows.total, self.options.batch_size)
 
     def _statistics(self, everyone: list[dict[str, np.ndarray]]) -> dict[str, Any]:
         phases = {}

@@ -12,11 +12,18 @@ from ..errors import InputError, SharedError
 from ..files.target import discard_drafts
 from ..machine import launch
 from ..machine.machine import Machine
-from . import bench, demo, doctor, query
+from . import bench, cartesian, crossing, demo, doctor, nearest, query
 from .job import Job
 from .signals import end_job_on_signals
 
-COMMANDS = {"query": query, "bench": bench, "doctor": doctor}
+COMMANDS = {
+    "query": query,
+    "nearest": nearest,
+    "cartesian": cartesian,
+    "crossing": crossing,
+    "bench": bench,
+    "doctor": doctor,
+}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -35,11 +35,7 @@ def run(job: Job) -> None:
         for rows in job.batches(table, columns):
             positions, values = _answer(job, series, index, *_ranges(job, series, table, rows))
             nan_won |= options.nan is None and can_be_missing(values.dtype) and np.isnan(values[positions >= 0]).any()
-            start, stop = (
-                rows.columns
-                if series.keys
-                else (Column(given.astype(np.int64, copy=False)) for given, _ in rows.columns)
-            )
+            start, stop = map(series.echo, rows.columns)
             found = {"position": series.written(positions), "value": Column(values, series.style)}
             found |= series.key_column(positions)
             with job.phase("write"):

@@ -4,6 +4,7 @@ import argparse
 
 import numpy as np
 
+from ..arrays.exact import comparable
 from ..arrays.range_min import RangeMax, RangeMin
 from ..arrays.search import SortedKeys
 from ..errors import InputError
@@ -79,14 +80,8 @@ class Series:
         if can_be_missing(given.dtype):
             refuse(table, rows, np.isnan(given), "a bound is missing")
         if self.keys:
-            kinds = {dtype.kind if dtype.kind in "mM" else "f" for dtype in (given.dtype, self.keys.keys.dtype)}
-            refuse(
-                table,
-                rows,
-                np.full(len(given), len(kinds) > 1),
-                f"is not of the key's type, {self.keys.keys.dtype}",
-                given,
-            )
+            unlike = np.full(len(given), not comparable(self.keys.keys.dtype, given.dtype))
+            refuse(table, rows, unlike, f"is not of the key's type, {self.keys.keys.dtype}", given)
             return self.keys.search(given, after_equal)
         if given.dtype.kind not in "iuf":
             refuse(table, rows, np.ones(len(given), bool), "is not a position; --key takes dates and times", given)
@@ -96,6 +91,10 @@ class Series:
             given = np.clip(given.astype(np.float64), -(2.0**62), 2.0**62)  # still out of bounds, and safe to convert
         positions = given.astype(np.int64, copy=False)
         return positions + (after_equal - self.origin) if after_equal != self.origin else positions
+
+    def echo(self, given: Column) -> Column:
+        """A column of bounds, to repeat in the result."""
+        return given if self.keys else Column(given.values.astype(np.int64, copy=False))
 
     def written(self, positions: np.ndarray) -> Column:
         return Column(np.where(positions < 0, -1, positions + 1) if self.origin else positions)

@@ -7,7 +7,7 @@
 3. A sparse table over the groups' roots, and a coarser one that is small enough to stay in the cache.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,12 +69,18 @@ def _coarsen(keys: np.ndarray, positions: np.ndarray, order: Order) -> Cells:
 
 
 @inline
-def scan(bits: np.ndarray, order: Order, start: int, stop: int) -> tuple[int, int]:
-    """The key and position of the minimum of at most LANES elements."""
+def span_keys(bits: np.ndarray, order: Order, start: int, stop: int) -> tuple[int, int, Any]:
+    """At most LANES elements as a vector: the position of its first lane, the lanes that are they, and the keys."""
     base = min(start, len(bits) - LANES)  # never load past the end
     lanes = (ALL_LANES >> (LANES - (stop - start))) << (start - base)
-    keys = keep(to_key(load_span(pointer(bits), base, stop - 1), order), lanes, order.top)
-    key = least(keys)
+    return base, lanes, to_key(load_span(pointer(bits), base, stop - 1), order)
+
+
+@inline
+def scan(bits: np.ndarray, order: Order, start: int, stop: int) -> tuple[int, int]:
+    """The key and position of the minimum of at most LANES elements."""
+    base, lanes, keys = span_keys(bits, order, start, stop)
+    key = least(keep(keys, lanes, order.top))
     return key, base + lowest_bit(at_most(keys, key) & lanes)
 
 

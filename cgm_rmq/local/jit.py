@@ -1,6 +1,7 @@
 """The two decorators of compiled code: `kernel` is called from Python, `inline` from other compiled code.
 
 Compiled code allocates nothing and counts no references: callers pass every array, results included.
+Numba mistypes `:=` in conditions, so it is not used there.
 """
 
 from collections.abc import Callable

@@ -1,0 +1,94 @@
+"""The first element at or below a limit, going forwards or backwards, on the tiers of `blocked`. O(log n) a query."""
+
+import numpy as np
+
+from .blocked import GROUP_SHIFT, LEAF_SHIFT, Tiers, span_keys
+from .cells import Cells, best_cell
+from .intrinsics import ALL_LANES, LANES, at_most, load, pointer, prefetch, prefetch_span, scratch
+from .jit import inline, kernel
+from .scans import first_lane
+
+BATCH = 48
+DONE, IN_LEAF, IN_GROUP = range(3)
+
+
+@kernel
+def search(tiers: Tiers, step: int, origins: np.ndarray, limits: np.ndarray, found: np.ndarray) -> None:
+    """From each origin (inclusive) in the direction `step`. -1 if there is none, or the origin is outside the array.
+
+    The search climbs to the first leaf or group that holds a hit, then descends. Each pass over a batch takes one
+    step, and requests the memory for the next.
+    """
+    data, keys, stage = pointer(tiers.bits), pointer(tiers.leaf_keys), scratch(BATCH)
+    for base in range(0, len(origins), BATCH):
+        batch = range(base, min(base + BATCH, len(origins)))
+        for i in batch:
+            if i + BATCH < len(origins):
+                prefetch(data, origins[i + BATCH])
+                _request(keys, origins[i + BATCH] >> GROUP_SHIFT)
+            stage[i - base], found[i] = _climb(tiers, step, origins[i], limits[i])
+        for i in batch:
+            if stage[i - base] == IN_GROUP:
+                found[i] = found[i] * LANES + first_lane(at_most(load(keys, found[i] * LANES), limits[i]), step)
+                _request(data, found[i])
+        for i in batch:
+            if stage[i - base] != DONE:
+                found[i] = _in_span(tiers, step, found[i] * LANES, (found[i] + 1) * LANES, limits[i])
+
+
+@inline
+def _request(data: np.ndarray, vector: int) -> None:
+    prefetch_span(data, vector * LANES, vector * LANES + LANES - 1)
+
+
+@inline
+def _in_span(tiers: Tiers, step: int, start: int, stop: int, limit: int) -> int:
+    base, lanes, keys = span_keys(tiers.bits, tiers.order, start, min(stop, tiers.length))
+    hits = at_most(keys, limit) & lanes
+    return base + first_lane(hits, step) if hits else -1
+
+
+@inline
+def _climb(tiers: Tiers, step: int, origin: int, limit: int) -> tuple[int, int]:
+    if not 0 <= origin < tiers.length:
+        return DONE, -1
+    keys, leaf, group = pointer(tiers.leaf_keys), origin >> LEAF_SHIFT, origin >> GROUP_SHIFT
+    if keys[leaf] <= limit:
+        start, stop = (origin, (leaf + 1) * LANES) if step > 0 else (leaf * LANES, origin + 1)
+        position = _in_span(tiers, step, start, stop, limit)
+        if position >= 0:
+            return DONE, position
+    lane = leaf - group * LANES
+    further = ALL_LANES << (lane + 1) if step > 0 else (1 << lane) - 1
+    hits = at_most(load(keys, group * LANES), limit) & further
+    if hits:
+        leaf = group * LANES + first_lane(hits, step)
+        _request(pointer(tiers.bits), leaf)
+        return IN_LEAF, leaf
+    group = _next_cell(tiers.groups, step, group + step, limit)
+    if group < 0:
+        return DONE, -1
+    _request(keys, group)
+    return IN_GROUP, group
+
+
+@inline
+def _next_cell(cells: Cells, step: int, at: int, limit: int) -> int:
+    keys, count = pointer(cells.keys), len(cells.keys)
+    base = at if step > 0 else at - LANES + 1
+    hits = at_most(load(keys, base), limit) if 0 <= base <= count - LANES else 0
+    if hits:
+        return base + first_lane(hits, step)
+    span = count - at if step > 0 else at + 1
+    if span <= 0 or not _holds_hit(cells, step, at, span, limit):
+        return -1
+    while span > 1:  # bisect: the hit is among the `span` cells from `at` on
+        half = span >> 1
+        at, span = (at, half) if _holds_hit(cells, step, at, half, limit) else (at + step * half, span - half)
+    return at
+
+
+@inline
+def _holds_hit(cells: Cells, step: int, at: int, span: int, limit: int) -> bool:
+    end = at + step * (span - 1)
+    return pointer(cells.keys)[best_cell(cells, min(at, end), max(at, end))] <= limit

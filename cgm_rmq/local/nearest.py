@@ -1,0 +1,120 @@
+"""Nearest smaller values within one block, and what other blocks need to know of it.
+
+Seen from one end of a block, a *record* is an element lower than all before it. Only records can be the neighbours
+of elements beyond that end. A list of (key, position) from outside the block comes nearest first.
+"""
+
+import numpy as np
+
+from .intrinsics import LANES, at_most, least, load, pointer, to_key
+from .jit import kernel
+from .order import Order
+from .scans import first_lane, next_at_most
+
+
+@kernel
+def scan(
+    bits: np.ndarray, order: Order, look: int, strict: bool, offset: int, outside: np.ndarray, found: np.ndarray
+) -> None:
+    """The nearest smaller element in the direction `look`, as a position plus `offset`, or from `outside`, or -1.
+
+    One vector comparison finds nearly all neighbours without a branch. The rest follow the chain of neighbours, as
+    in the stack algorithm, so the time is O(n).
+    """
+    data, out, n, lowest, outer = pointer(bits), pointer(found), len(bits), 0, 0
+    for done in range(n):
+        i = done if look < 0 else n - 1 - done
+        key = to_key(data[i], order)
+        if done == 0 or key < lowest or (strict and key == lowest):
+            lowest = key
+            while outer < len(outside) and (outside[outer].key > key or (strict and outside[outer].key == key)):
+                outer += 1
+            out[i] = outside[outer].position if outer < len(outside) else -1
+            continue
+        limit, j = key - strict, i + look
+        if done >= LANES:
+            base = i - LANES if look < 0 else i + 1
+            window = to_key(load(data, base), order)
+            lanes = at_most(window, limit)
+            if lanes:
+                out[i] = base + first_lane(lanes, look) + offset
+                continue
+            j = base + first_lane(at_most(window, least(window)), look)  # it is still on the stack
+        while to_key(data[j], order) > limit:
+            j = out[j] - offset
+        out[i] = j + offset
+
+
+@kernel
+def records(
+    bits: np.ndarray, order: Order, at: int, step: int, high: int, low: int, lowest: int, offset: int, out: np.ndarray
+) -> tuple[int, int]:
+    """The records from `at` on with keys from `high` down to `low`, and one more. `lowest` is the block's minimum.
+
+    Fills `out` unless it is empty. Returns their number, and where the records up to `low` can be found from.
+    """
+    count, resume = 0, at
+    while True:
+        at = next_at_most(bits, order, at, step, high)
+        if at < 0:
+            break
+        key = to_key(pointer(bits)[at], order)
+        if len(out):
+            out[count].key, out[count].position = key, at + offset
+        count += 1
+        if key >= low:
+            resume = at
+        if key < low or key == lowest:
+            break
+        at, high = at + step, key - 1
+    return count, resume
+
+
+@kernel
+def matches(
+    bits: np.ndarray,
+    order: Order,
+    at: int,
+    step: int,
+    strict: bool,
+    lowest: int,
+    offset: int,
+    askers: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    """The records from `at` on that are the neighbours of `askers`. Returns their number."""
+    count = 0
+    for asker in askers:
+        if asker.key < lowest or (strict and asker.key == lowest):
+            break
+        at = next_at_most(bits, order, at, step, asker.key - strict)
+        if count == 0 or out[count - 1].position != at + offset:
+            out[count].key, out[count].position = to_key(bits[at], order), at + offset
+            count += 1
+    return count
+
+
+@kernel
+def choose_parents(
+    bits: np.ndarray,
+    order: Order,
+    offset: int,
+    before: np.ndarray,
+    after: np.ndarray,
+    left: np.ndarray,
+    right: np.ndarray,
+) -> None:
+    """Overwrite `left` with the larger of each element's two neighbours; of equal ones, the right."""
+    data, n, earlier, later = pointer(bits), len(bits), 0, len(after) - 1
+    for i in range(n):
+        a, b = left[i], right[i]
+        if a < 0 or b < 0:
+            left[i] = max(a, b)
+            continue
+        while a < offset and before[earlier].position != a:
+            earlier += 1
+        while b >= offset + n and after[later].position != b:
+            later -= 1
+        left_key = before[earlier].key if a < offset else to_key(data[a - offset], order)
+        right_key = after[later].key if b >= offset + n else to_key(data[b - offset], order)
+        left[i] = a if left_key > right_key else b
