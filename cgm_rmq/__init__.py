@@ -9,6 +9,9 @@ from .arrays.search import searchsorted
 from .errors import InputError, RoundBudgetError
 from .machine.meter import measure
 from .machine.partition import block_range
+from .trees.contraction import evaluate_expression
+from .trees.ranking import rank_list
+from .trees.tree import Tree
 
 __version__ = "0.1.0"
 
@@ -17,8 +20,10 @@ __all__ = [
     "RangeMax",
     "RangeMin",
     "RoundBudgetError",
+    "Tree",
     "block_range",
     "cartesian_tree",
+    "evaluate_expression",
     "match_parentheses",
     "measure",
     "merge_sorted",
@@ -26,6 +31,7 @@ __all__ = [
     "nearest_smaller",
     "nearest_zero",
     "prefix_min",
+    "rank_list",
     "searchsorted",
     "suffix_min",
 ]

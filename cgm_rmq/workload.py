@@ -5,26 +5,18 @@ Any slice can be made alone, so every p sees the same data.
 
 import numpy as np
 
-from .local.jit import inline, kernel, signed, unsigned
+from .local.hashing import scramble
+from .local.jit import kernel
 
 DATA = ("random", "walk", "sorted")
 RANGES = {"short": 32, "mid": 4096, "wide": None}  # the longest range; None has both ends uniform
 _CHUNK = 1 << 20
 
 
-@inline
-def _noise(stream: int, position: int) -> int:
-    """63 random bits: the SplitMix64 generator of Steele, Lea and Flood, which can start anywhere."""
-    z = (unsigned(stream) * unsigned(0x100000000000) + unsigned(position + 1)) * unsigned(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> unsigned(30))) * unsigned(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> unsigned(27))) * unsigned(0x94D049BB133111EB)
-    return signed((z ^ (z >> unsigned(31))) >> unsigned(1))
-
-
 @kernel
 def _fill_noise(stream: int, start: int, out: np.ndarray) -> None:
     for i in range(len(out)):
-        out[i] = _noise(stream, start + i)
+        out[i] = scramble((stream << 44) + start + i + 1)
 
 
 def noise(stream: int, start: int, stop: int) -> np.ndarray:

@@ -84,6 +84,21 @@ def shapes(n):
     }
 
 
+def tree_shapes(n):
+    """Parents."""
+    rng, up = np.random.default_rng(n), np.arange(n)
+    grown = np.where(up > 0, rng.integers(0, np.maximum(up, 1)), -1)
+    place = np.append(rng.permutation(n), -1)
+    return {
+        "path": up - 1,
+        "star": np.where(up < n - 1, n - 1, -1),
+        "caterpillar": np.where(up % 2, up - 1, np.maximum(up - 2, -1)),
+        "shuffled": place[grown][place[:-1].argsort()],
+        "hot block": np.where(up > n // 13, up % (n // 13 + 1), up - 1),
+        "forest": np.where(rng.random(n) < 0.1, -1, grown),
+    }
+
+
 def brute_force(values, starts, stops, largest=False, omit=False):
     positions = np.full(len(starts), -1)
     for i, (start, stop) in enumerate(zip(starts, stops, strict=True)):

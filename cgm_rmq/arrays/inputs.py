@@ -1,6 +1,6 @@
 """The door: what callers pass is checked and converted here, and trusted from then on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -62,6 +62,11 @@ def as_integers(given: Any, name: str) -> np.ndarray:
     return array.astype(np.int64, copy=False)
 
 
+def as_nodes(given: Any, name: str) -> np.ndarray:
+    """A contiguous one-dimensional array of int64."""
+    return as_block(as_integers(given, name), name)
+
+
 def paired(first: np.ndarray, second: np.ndarray, names: str) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
     """Two arguments of one shape, or one of them a scalar, as flat arrays; and the shape of the result."""
     if first.shape != second.shape:
@@ -74,6 +79,12 @@ def paired(first: np.ndarray, second: np.ndarray, names: str) -> tuple[np.ndarra
 def shaped(results: np.ndarray, shape: tuple[int, ...]) -> Any:
     """Results in the shape of the arguments: a scalar for scalars."""
     return results.reshape(shape)[()]
+
+
+def refuse(bad: np.ndarray, message: Callable[[int], str]) -> None:
+    """Raise for this rank's first bad element. The lowest rank's error wins, so all ranks name the first of all."""
+    if bad.any():
+        raise InputError(message(int(bad.argmax())))
 
 
 def check_choice(name: str, value: Any, *choices: Any) -> None:

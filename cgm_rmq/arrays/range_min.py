@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..local.order import can_be_missing, missing_value
-from ..machine.machine import Machine
+from ..machine.machine import Machine, records
 from .crossing import Crossings
 from .index import build_index, record_words
 from .inputs import as_array, as_block, as_integers, check_choice, check_root, paired, shaped
@@ -58,10 +58,10 @@ class _RangeIndex:
             starts, stops, shape = self._ranges(starts, stops, empty, root)
             positions, bits = query_routed(self._index, starts, stops, partial(self._check, starts, stops, empty))
             if root is not None:
-                pairs = machine.gather(np.rec.fromarrays((positions, bits)).view(np.ndarray), root)
+                pairs = machine.gather(records(position=positions, bits=bits), root)
                 if machine.rank != root:
                     return None
-                positions, bits = (np.ascontiguousarray(pairs[name]) for name in ("f0", "f1"))
+                positions, bits = pairs["position"].copy(), pairs["bits"].copy()
                 shape = shape if not shape and len(pairs) == 1 else (len(pairs),)
         return self._found(positions, bits, shape, empty)
 

@@ -10,7 +10,6 @@ from ..arrays.search import SortedKeys
 from ..errors import InputError
 from ..files.table import Column, Rows, Table
 from ..local.order import can_be_missing, missing_value
-from ..machine.partition import Partition
 from . import flags
 from .job import Job
 
@@ -104,8 +103,7 @@ class Series:
         if self.keys is None:
             return {}
         keys, style = self.rows.columns[1]
-        machine, found = self.job.machine, np.full(len(positions), missing_value(keys.dtype))
+        machine = self.job.machine
         with self.job.phase("keys"), machine.operation("fetching keys", rounds=2):
-            partition = Partition.even(self.n, machine.rank, machine.size)
-            found[positions >= 0] = machine.fetch(partition, keys, positions[positions >= 0])
+            found = machine.fetch_some(self.keys.partition, keys, positions, missing_value(keys.dtype))
         return {"key": Column(found, style)}

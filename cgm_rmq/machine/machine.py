@@ -7,6 +7,7 @@ inside an operation, any rank may raise before the last round, and after it only
 """
 
 import hashlib
+import math
 import os
 import signal
 import sys
@@ -20,6 +21,7 @@ import numpy as np
 
 from ..errors import InputError, RoundBudgetError, SharedError
 from ..local.grouping import count_sort
+from ..local.hashing import distinct
 from .meter import budget, count_round
 from .partition import Partition
 from .transport import Transport
@@ -32,10 +34,11 @@ before_abort: list[Callable[[], None]] = []  # an abort runs no `finally` and no
 class Machine:
     """The ranks of a communicator, or with None, one process that never loads MPI."""
 
-    def __init__(self, comm: Any = None) -> None:
+    def __init__(self, comm: Any = None, counted: bool = True) -> None:
+        """A machine that is not `counted` lets one rank run an algorithm alone, in the middle of a collective one."""
         if comm is not None and not hasattr(comm, "Alltoallv"):
             raise InputError(f"comm must be None or an mpi4py communicator, not {type(comm).__name__}")
-        self.comm = comm
+        self.comm, self._count_round = comm, count_round if counted else lambda: None
         self._link = Transport(comm) if comm is not None and comm.Get_size() > 1 else None
         self.rank, self.size = (self._link.rank, self._link.size) if self._link else (0, 1)
         self._terms: dict[str, str] = {}
@@ -94,14 +97,14 @@ class Machine:
 
     def agree(self) -> None:
         """One round with no data: it only spreads errors."""
-        count_round()
+        self._count_round()
         if self._link:
             self._handshake(np.zeros(self.size, np.int64))
 
     def share(self, words: Any) -> np.ndarray:
         """One round: every rank gets every rank's int64 words, as one row a rank."""
         words = np.asarray(words, np.int64)
-        count_round()
+        self._count_round()
         if self._link is None:
             return words[None]
         if self._opening is None:
@@ -118,10 +121,10 @@ class Machine:
 
     def exchange(self, items: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One round: the first counts[0] rows go to rank 0, and so on. Returns the rows received, and their counts."""
-        count_round()
+        self._count_round()
         if self._link is None:
             return items, counts
-        width = items.itemsize * int(np.prod(items.shape[1:]))
+        width = _width(items)
         self.insist(**{"the size of an item": width})
         due, total = self._handshake(counts)
         received = np.empty((due.sum(), *items.shape[1:]), items.dtype)
@@ -149,10 +152,36 @@ class Machine:
         replies = self.route_grouped(counts, requests, answer)
         return replies if slots is None else replies.take(slots, axis=0)
 
-    def fetch(self, partition: Partition, block: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        """Two rounds: the rows at these global positions of a distributed array, of which this rank holds `block`."""
+    def fetch(
+        self, partition: Partition, block: np.ndarray, positions: np.ndarray, repeats: bool = False
+    ) -> np.ndarray:
+        """Two rounds: the rows at these global positions of a distributed array, of which this rank holds `block`.
+
+        With `repeats`, each position is asked for once, so that a popular one does not swamp its owner.
+        """
+        if repeats and self._link:
+            firsts, numbers = distinct(positions)
+            return self.fetch(partition, block, positions.take(firsts)).take(numbers, axis=0)
         start = partition.start
         return self.route(partition.owners(positions), positions, lambda at: block.take(at - start if start else at, 0))
+
+    def fetch_some(self, partition: Partition, block: np.ndarray, positions: np.ndarray, absent: Any) -> np.ndarray:
+        """`fetch` with repeats, and `absent` for the positions that are -1."""
+        if self._link is None and len(block):
+            found = self.fetch(partition, block, positions)
+        else:
+            found = np.empty(len(positions), block.dtype)
+            found[positions >= 0] = self.fetch(partition, block, positions[positions >= 0], repeats=True)
+        found[positions < 0] = absent
+        return found
+
+    def scatter(self, partition: Partition, positions: np.ndarray, rows: np.ndarray, absent: int = 0) -> np.ndarray:
+        """One round: put rows at different global positions. Returns this rank's block, with `absent` in the gaps."""
+        block = np.full((partition.stop - partition.start, *rows.shape[1:]), absent, rows.dtype)
+        rows = np.ascontiguousarray(rows).reshape(-1).view(whole_row := f"V{_width(rows)}")
+        received = self.deliver(partition.owners(positions), records(position=positions, row=rows))
+        block.reshape(-1).view(whole_row).put(received["position"] - partition.start, received["row"])
+        return block
 
     def route_grouped(self, counts: np.ndarray, requests: np.ndarray, answer: Answer) -> np.ndarray:
         """`route`, for requests that are sorted by owner already."""
@@ -195,6 +224,18 @@ class Machine:
         if headers[:, 0].any() or (headers[:, 1] != headers[0, 1]).any():
             self._shared_error = _verdict(self._link.allgather_objects((error, terms)))
             raise self._shared_error from None
+
+
+def records(**columns: np.ndarray) -> np.ndarray:
+    """Columns as one array of packed rows, to send in one exchange."""
+    rows = np.empty(len(next(iter(columns.values()))), [(name, column.dtype) for name, column in columns.items()])
+    for name, column in columns.items():
+        rows[name] = column
+    return rows
+
+
+def _width(items: np.ndarray) -> int:
+    return items.itemsize * math.prod(items.shape[1:])
 
 
 def _bytes(items: np.ndarray) -> np.ndarray:

@@ -35,6 +35,9 @@ class Partition:
     def even(cls, n: int, rank: int, size: int) -> "Partition":
         return cls(n // size + (np.arange(size) < n % size), rank)
 
+    def name(self, local: int) -> str:
+        return str(self.start + local)
+
     def owners(self, positions: np.ndarray) -> np.ndarray:
         owners = np.zeros(len(positions), np.int32)
         if len(self.lengths) > 1:

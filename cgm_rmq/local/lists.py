@@ -1,0 +1,111 @@
+"""Walking along linked lists, for the ruling-set ranking in `trees/ranking.py`.
+
+A *cell* is (link, weight). At first `link` is the successor, or -1. Once a ruler's walker has passed, it is
+-2 - ruler, and `weight` is the weight between that ruler and the cell. A *walker* is (at, ruler, weight).
+"""
+
+import numpy as np
+
+from .hashing import scramble
+from .intrinsics import pointer, prefetch, scratch
+from .jit import kernel, signed, unsigned
+from .order import HIGHEST
+
+SETTLED = HIGHEST  # as a link: the weight is the cell's final answer
+SPACING = 8  # one cell in so many is a ruler
+IN_FLIGHT = 32
+
+
+@kernel
+def crown(
+    cells: np.ndarray,
+    heads: np.ndarray,
+    start: int,
+    rulers: int,
+    all_left: bool,
+    cyclic: float,
+    walkers: np.ndarray,
+    ruling_heads: np.ndarray,
+) -> int:
+    """Make rulers of the heads and a random sample, or of all cells not yet passed. Returns how many.
+
+    They are numbered on from start + rulers, and each sends out a walker. A list of one cell is settled instead.
+    """
+    count = 0
+    for i in range(unsigned(len(cells))):
+        position, link = start + signed(i), cells[i].link
+        if link < -1 or link == SETTLED:
+            continue
+        if link == position or (heads[i] and link == -1):
+            cells[i].link, cells[i].weight = SETTLED, cyclic if link == position else 0
+        elif all_left or heads[i] or scramble(position + len(cells)) % SPACING == 0:
+            ruler = start + rulers + count
+            walkers[count].at, walkers[count].ruler, walkers[count].weight = link, ruler, cells[i].weight
+            cells[i].link, cells[i].weight, ruling_heads[rulers + count] = -2 - ruler, 0, heads[i]
+            count += 1
+    return count
+
+
+@kernel
+def walk(cells: np.ndarray, start: int, walkers: np.ndarray, arrived: np.ndarray) -> tuple[int, int]:
+    """Move each walker until it leaves this block, or meets a ruler or the end of its list.
+
+    Those that leave move to the front of `walkers`. The others go to `arrived`, with the ruler that they met, or -1,
+    as `at`. Returns the number of each. Several walk at once, so that their cache misses overlap.
+    """
+    flying, count, taken, left, ended = scratch(IN_FLIGHT), 0, 0, 0, 0
+    while count or taken < len(walkers):
+        while count < IN_FLIGHT and taken < len(walkers):
+            prefetch(pointer(cells), walkers[taken].at - start)
+            flying[count], count, taken = taken, count + 1, taken + 1
+        kept = 0
+        for slot in range(count):
+            walker = walkers[unsigned(flying[slot])]
+            at = walker.at - start
+            if walker.at >= 0 and not 0 <= at < len(cells):
+                continue
+            cell = cells[unsigned(max(at, 0))]
+            if walker.at < 0 or cell.link < -1:
+                end = arrived[ended]
+                end.at, end.ruler, end.weight = -1 if walker.at < 0 else -2 - cell.link, walker.ruler, walker.weight
+                walker.ruler, ended = -1, ended + 1
+                continue
+            walker.at, cell.link = cell.link, -2 - walker.ruler
+            walker.weight, cell.weight = walker.weight + cell.weight, walker.weight
+            if 0 <= walker.at - start < len(cells):
+                prefetch(pointer(cells), walker.at - start)
+            flying[kept], kept = flying[slot], kept + 1
+        count = kept
+    for i in range(unsigned(len(walkers))):
+        walker, kept_as = walkers[i], walkers[unsigned(left)]
+        kept_as.at, kept_as.ruler, kept_as.weight = walker.at, walker.ruler, walker.weight
+        left += walker.ruler >= 0
+    return left, ended
+
+
+@kernel
+def follow(cells: np.ndarray, heads: np.ndarray, before: np.ndarray) -> None:
+    """Rank whole lists, one cell after the other. Cells that no head leads to keep their `before`."""
+    for head in range(len(cells)):
+        at, total = head if heads[head] else -1, cells[head].weight - cells[head].weight
+        while at >= 0:
+            before[at] = total
+            at, total = cells[at].link, total + cells[at].weight
+
+
+@kernel
+def expand(cells: np.ndarray, cyclic: float, before: np.ndarray) -> None:
+    """`before` comes in as the answer for each cell's ruler, and leaves as the cell's own."""
+    for i in range(unsigned(len(cells))):
+        if cells[i].link == SETTLED:
+            before[i] = cells[i].weight
+        elif before[i] != cyclic:
+            before[i] += cells[i].weight
+
+
+@kernel
+def chain(groups: np.ndarray, members: np.ndarray, firsts: np.ndarray, following: np.ndarray) -> None:
+    """Put members, in their order, at the front of their groups' lists."""
+    for i in range(len(groups) - 1, -1, -1):
+        prefetch(pointer(firsts), groups[max(i - IN_FLIGHT, 0)])
+        following[i], pointer(firsts)[groups[i]] = pointer(firsts)[groups[i]], members[i]

@@ -1,0 +1,1 @@
+"""Distributed algorithms on lists and trees."""

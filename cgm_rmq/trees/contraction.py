@@ -1,0 +1,208 @@
+"""Evaluating an expression tree by rake contraction, in O(log p) rounds.
+
+A node's label (a, b) says that its parent sees a * x + b, where x is the node's value; a leaf is (0, its value). To
+*rake* a leaf is to remove it and its parent, folding both into its sibling's label. Each phase rakes every second
+leaf: first the left children, then the right ones, so no two rakes touch the same field. After log2(p) phases the
+rest fits on one rank, which goes on in the same way. So the arithmetic is the same for every p, also in floats.
+"""
+
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays.exact import neighbours
+from ..arrays.inputs import as_block, as_nodes, refuse
+from ..errors import InputError
+from ..local import modular
+from ..machine.machine import Machine, records
+from ..machine.partition import Partition
+from . import tour
+from .forest import checked_parents
+
+PLUS, TIMES = "+", ("*", "x", "×")
+
+
+def evaluate_expression(
+    parents: ArrayLike, operators: Any, values: ArrayLike, modulus: int | None = None, comm: Any = None
+) -> Any:
+    """The value of a binary tree of sums and products, on every rank: a float, or with `modulus` an exact int.
+
+    `operators` has "+" or "*" for each inner node, as strings, bytes or ASCII codes; `values` has a number for each
+    leaf. The other entries of both are ignored.
+    """
+    machine = Machine(comm)
+    with machine.operation("evaluate_expression", rounds(machine.size) + 1, opening=1):
+        if modulus is not None and (not isinstance(modulus, Integral) or not 1 <= modulus < 2**63):
+            raise InputError(f"modulus must be None or an integer from 1 to 2^63 - 1, not {modulus!r}")
+        machine.insist(modulus=modulus)
+        parents, values, operators = as_nodes(parents, "parents"), as_block(values, "values"), as_operators(operators)
+        if not len(parents) == len(operators) == len(values) or values.dtype.kind in "mM":
+            raise InputError(f"there must be {len(parents)} operators and {len(parents)} numbers, one for each parent")
+        partition = Partition(machine.share([len(parents)])[:, 0], machine.rank)
+        return evaluate(machine, partition, parents, operators, values, modulus and int(modulus), partition.name)
+
+
+def as_operators(given: Any) -> np.ndarray:
+    """For each node 1 for a sum, 2 for a product, or 0."""
+    if isinstance(given, str | bytes):
+        given = (
+            np.frombuffer(given.encode("utf-32-le"), "<U1") if isinstance(given, str) else np.frombuffer(given, "S1")
+        )
+    array = np.asarray(given)
+    if array.ndim != 1:
+        raise InputError(f"operators must be one-dimensional, but have the shape {array.shape}")
+    if array.dtype.kind == "S":
+        plus, times = PLUS.encode(), [sign.encode() for sign in TIMES]
+        return (array == plus) + 2 * np.isin(array, times)
+    if array.dtype.kind in "UO":
+        return (array == PLUS) + 2 * np.isin(array.astype(str), TIMES)
+    return (array == ord(PLUS)) + 2 * np.isin(array, [ord(sign) for sign in TIMES])
+
+
+def rounds(p: int) -> int:
+    return tour.rounds(p) + 4 * (p - 1).bit_length() + 14
+
+
+class _Ring:
+    """Floats, or the integers modulo `modulus`."""
+
+    def __init__(self, modulus: int | None) -> None:
+        self.modulus, self.dtype = modulus, np.dtype(np.float64 if modulus is None else np.uint64)
+
+    def add(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return x + y if self.modulus is None else (x + y) % self.modulus
+
+    def multiply(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        if self.modulus is None:
+            return x * y
+        products = np.empty(len(x), np.uint64)
+        modular.multiply(x, y, self.modulus, products)
+        return products
+
+    def convert(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
+        """The values in this ring, which of them it cannot hold, and why."""
+        wide = np.float64 if self.modulus is None else np.uint64 if values.dtype.kind == "u" else np.int64
+        exact, sides, missing = neighbours(np.dtype(wide), values, "values")
+        if self.modulus is None:
+            return exact, (sides != 0) | ~np.isfinite(exact), "is not a finite float; a modulus keeps integers exact"
+        return (exact % self.modulus).astype(np.uint64), (sides != 0) | missing, "is not an integer, as a modulus needs"
+
+
+def evaluate(
+    machine: Machine,
+    partition: Partition,
+    parents: np.ndarray,
+    operators: np.ndarray,
+    values: np.ndarray,
+    modulus: int | None,
+    name: Callable[[int], str],
+) -> Any:
+    ring = _Ring(modulus)
+    nodes = _nodes(machine, partition, checked_parents(partition, parents), operators, values, ring, name)
+    leaves = np.flatnonzero(nodes["leaf"] >= 0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        phases = (machine.size - 1).bit_length()
+        for phase in range(phases):
+            leaves = _rake_odd_leaves(machine, partition, nodes, leaves, phase, ring)
+
+        nodes = _compact(machine.gather(nodes[nodes["alive"]], root=0)) if machine.size > 1 else nodes
+        alone, whole, leaves = Machine(counted=False), Partition([len(nodes)], 0), np.flatnonzero(nodes["leaf"] >= 0)
+        while len(leaves) > 1:
+            leaves, phases = _rake_odd_leaves(alone, whole, nodes, leaves, phases, ring), phases + 1
+    result = machine.share(nodes["b"][leaves].view(np.int64) if len(leaves) else [0])[0].view(ring.dtype).item()
+    if not np.isfinite(result):
+        raise InputError("the expression, or a product of factors within it, overflows float64; a modulus is exact")
+    return result
+
+
+def _nodes(
+    machine: Machine,
+    partition: Partition,
+    parents: np.ndarray,
+    operators: np.ndarray,
+    values: np.ndarray,
+    ring: _Ring,
+    name: Callable[[int], str],
+) -> np.ndarray:
+    """One record for each node, after checking that they form one binary tree."""
+    preorder = tour.number(machine, partition, parents, name).preorder
+    if (roots := int(machine.share([(parents < 0).sum()]).sum())) != 1:
+        raise InputError(f"an expression has one root, not {roots}")
+    links = [("self", int), ("parent", int), ("side", int), ("children", int, 2), ("leaf", int)]
+    nodes = np.zeros(len(parents), [*links, ("a", ring.dtype), ("b", ring.dtype), ("times", bool), ("alive", bool)])
+    nodes["self"], nodes["parent"], nodes["alive"] = np.arange(partition.start, partition.stop), parents, True
+
+    next_sibling, first_child = tour.link_groups(machine, partition, parents, nodes["self"])
+    second_child = machine.fetch_some(partition, next_sibling, first_child, -1)
+    third_child = machine.fetch_some(partition, next_sibling, second_child, -1)
+    is_leaf = first_child < 0
+    refuse(
+        ~is_leaf & ((second_child < 0) | (third_child >= 0)), lambda i: f"node {name(i)} must have two children or none"
+    )
+    refuse(~is_leaf & (operators == 0), lambda i: f"node {name(i)} has children, so its operator must be + or *")
+    converted, unfit, why = ring.convert(values)
+    refuse(is_leaf & unfit, lambda i: f"the value of leaf {name(i)}, {values[i]}, {why}")
+
+    nodes["side"], nodes["children"], nodes["times"] = (
+        next_sibling < 0,
+        np.column_stack((first_child, second_child)),
+        operators == 2,
+    )
+    nodes["a"], nodes["b"] = ~is_leaf, np.where(is_leaf, converted, 0)
+    counts = tour.sums_before(machine, partition.n, preorder, is_leaf.astype(np.int64)[:, None], preorder)
+    nodes["leaf"] = np.where(is_leaf, counts[:, 0] - 1, -1)  # from left to right
+    return nodes
+
+
+def _rake_odd_leaves(
+    machine: Machine, partition: Partition, nodes: np.ndarray, leaves: np.ndarray, phase: int, ring: _Ring
+) -> np.ndarray:
+    """Four rounds. Returns the leaves that remain."""
+    odd = (nodes["leaf"][leaves] >> phase & 1).astype(bool)
+    raked = nodes[leaves[odd]]
+    nodes["alive"][leaves[odd]], nodes["leaf"][leaves[odd]] = False, -1
+    for side in (0, 1):
+        # Each leaf tells its parent its value.
+        told = raked[raked["side"] == side]
+        told = machine.deliver(partition.owners(told["parent"]), records(parent=told["parent"], value=told["b"]))
+        gone, value = nodes[told["parent"] - partition.start], told["value"]
+        nodes["alive"][told["parent"] - partition.start] = False
+
+        # The parent is now a linear function of the sibling. It tells the sibling so, and its own parent.
+        scaled = ring.multiply(gone["a"], value)
+        a, b = (
+            np.where(gone["times"], scaled, gone["a"]),
+            np.where(gone["times"], gone["b"], ring.add(scaled, gone["b"])),
+        )
+        news = records(
+            heir=gone["children"][:, 1 - side],
+            parent=gone["parent"],
+            side=gone["side"],
+            a=a,
+            b=b,
+            down=np.ones(len(a), bool),
+        )
+        upward = news[news["parent"] >= 0]
+        upward["down"] = False
+        news = machine.deliver(
+            partition.owners(np.append(news["heir"], upward["parent"])), np.concatenate((news, upward))
+        )
+
+        down, up = news[news["down"]], news[~news["down"]]
+        nodes["children"][up["parent"] - partition.start, up["side"]] = up["heir"]
+        heirs = down["heir"] - partition.start
+        nodes["parent"][heirs], nodes["side"][heirs] = down["parent"], down["side"]
+        nodes["b"][heirs] = ring.add(ring.multiply(down["a"], nodes["b"][heirs]), down["b"])
+        nodes["a"][heirs] = ring.multiply(down["a"], nodes["a"][heirs])
+    return leaves[~odd]
+
+
+def _compact(nodes: np.ndarray) -> np.ndarray:
+    """The gathered nodes, linked by their new positions."""
+    positions = nodes["self"].copy()
+    for field in ("parent", "children"):
+        nodes[field] = np.where(nodes[field] < 0, -1, positions.searchsorted(nodes[field]))
+    return nodes

@@ -1,0 +1,137 @@
+"""The Euler tour technique: a tree as one linked list of its arcs, and what ranking that list tells.
+
+Node v has the arcs 2v, which enters it, and 2v + 1, which leaves it. The trees of a forest follow each other.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays.inputs import refuse
+from ..errors import InputError
+from ..local import forest
+from ..local.hashing import distinct, homes
+from ..local.lists import chain
+from ..machine.machine import Machine
+from ..machine.partition import Partition
+from . import ranking
+
+PACKED_BELOW = 2**31  # with fewer nodes, one int64 weight counts both the entries and the exits
+
+
+class Numbering(NamedTuple):
+    depth: np.ndarray
+    preorder: np.ndarray
+    size: np.ndarray
+
+    def arcs(self) -> np.ndarray:
+        """Where on the tour all this rank's nodes are entered, and then where they are left."""
+        entries = 2 * self.preorder - self.depth
+        return np.concatenate((entries, entries + 2 * self.size - 1))
+
+
+def rounds(p: int) -> int:
+    return 2 * ranking.rounds(p) + 4
+
+
+def number(machine: Machine, partition: Partition, parents: np.ndarray, name: Callable[[int], str]) -> Numbering:
+    """`name` names one of this rank's nodes. A cycle raises on some ranks only, so another round must follow."""
+    numbering = Numbering(*forest.number(parents)) if machine.size == 1 else _by_tour(machine, partition, parents)
+    refuse(numbering.depth < 0, lambda i: f"node {name(i)} leads to no root: its parents go round in a cycle")
+    return numbering
+
+
+def _by_tour(machine: Machine, partition: Partition, parents: np.ndarray) -> Numbering:
+    nodes = np.arange(partition.start, partition.stop)
+    next_sibling, first_child = link_groups(machine, partition, parents, nodes)
+    successors = np.empty(2 * len(nodes), np.int64)
+    successors[0::2] = np.where(first_child >= 0, 2 * first_child, 2 * nodes + 1)
+    successors[1::2] = np.where(next_sibling >= 0, 2 * next_sibling, 2 * parents + 1)  # -1 after the last root
+    del nodes, next_sibling, first_child
+
+    roots, heads = np.flatnonzero(parents < 0), np.zeros(len(successors), bool)
+    if not machine.share([len(roots)])[: machine.rank].any():
+        heads[2 * roots[:1]] = True
+
+    def before(entry_weight: int, exit_weight: int) -> np.ndarray:
+        cells = ranking.cells_of(successors, entry_weight)
+        cells["weight"][1::2] = exit_weight
+        return ranking.rank(machine, Partition(2 * partition.lengths, machine.rank), cells, heads)
+
+    if partition.n < PACKED_BELOW:
+        both = before(1 << 32, 1)
+        entries, exits = both >> 32, both[0::2] & 0xFFFFFFFF
+    else:
+        entries, exits = before(1, 0), before(0, 1)[0::2]
+    preorder = entries[0::2].copy()
+    return Numbering(np.where(preorder < 0, -1, preorder - exits), preorder, entries[1::2] - preorder)
+
+
+def link_groups(
+    machine: Machine, partition: Partition, nodes: np.ndarray, members: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Chain the members that belong to the same node (or to -1), in their order. Three rounds.
+
+    Returns each member's successor, and the first member of each of this rank's nodes; -1 for none. A rank sends one
+    record for each node, and sends it to the node's hashed home, so neither a star nor a hot block piles up anywhere.
+    """
+    firsts, groups = distinct(nodes)
+    leaders = []
+
+    def splice(records: np.ndarray) -> np.ndarray:
+        """At a node's home, the ranks' chains arrive in rank order."""
+        unique, numbers = distinct(records[:, 0])
+        leaders.append(records.take(unique, axis=0))
+        following = np.empty(len(records), np.int64)
+        chain(numbers, records[:, 1], np.full(len(unique), -1), following)
+        return following
+
+    records = np.column_stack((nodes.take(firsts), members.take(firsts)))
+    continuations = machine.route(homes(records[:, 0], machine.size), records, splice)
+    following = np.empty(len(members), np.int64)
+    chain(groups, members, continuations, following)
+    records = leaders[0][leaders[0][:, 0] >= 0]
+    return following, machine.scatter(partition, records[:, 0], records[:, 1], absent=-1)
+
+
+def sums_before(machine: Machine, n: int, places: np.ndarray, weights: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Put weights at different places below n. Returns the sums up to the wanted places, inclusive. Four rounds."""
+    partition = Partition.even(n, machine.rank, machine.size)
+    sums = machine.scatter(partition, places, weights, absent=0).cumsum(axis=0)
+    sums += machine.share(sums[-1:].sum(axis=0))[: machine.rank].sum(axis=0)
+    return machine.fetch(partition, sums, wanted)
+
+
+def root_edges(machine: Machine, u: np.ndarray, v: np.ndarray, root: int) -> tuple[Partition, np.ndarray]:
+    """The parents of an even share of the nodes. Of an edge's two arcs, the earlier on the tour goes down."""
+    edges = Partition(machine.share([len(u)])[:, 0], machine.rank)
+    nodes = Partition.even(edges.n + 1, machine.rank, machine.size)
+
+    def edge(i: int) -> str:
+        return f"edge {edges.start + i}, from {u[i]} to {v[i]},"
+
+    if not 0 <= root < nodes.n:
+        raise InputError(f"the root must be one of the nodes 0 to {edges.n}, not {root}")
+    outside = (np.minimum(u, v) < 0) | (np.maximum(u, v) > edges.n)
+    refuse(outside, lambda i: f"{edge(i)} is outside the nodes 0 to {edges.n} of a tree with {edges.n} edges")
+
+    # Arc 2e goes from u to v and arc 2e + 1 back. An arc is followed by the one after its twin around their node.
+    arcs = Partition(2 * edges.lengths, machine.rank)
+    sources, numbers = np.column_stack((u, v)).ravel(), np.arange(arcs.start, arcs.stop)
+    around, first_arcs = link_groups(machine, nodes, sources, numbers)
+    last = np.flatnonzero(around < 0)
+    firsts = machine.fetch(nodes, first_arcs, np.append(sources[last], root))
+    around[last] = np.where(sources[last] == root, -1, firsts[:-1])
+    cells = ranking.cells_of(around.reshape(-1, 2)[:, ::-1].ravel(), 1)
+    ranks = ranking.rank(machine, arcs, cells, numbers == firsts[-1]).reshape(-1, 2)
+    refuse(ranks.min(axis=1) < 0, lambda i: f"the edges hold a cycle: {edge(i)} is on it or cut off from the root")
+
+    down = ranks[:, 0] < ranks[:, 1]
+    pairs = np.column_stack((np.where(down, v, u), np.where(down, u, v)))
+    children, their_parents = machine.deliver(nodes.owners(pairs[:, 0]), pairs).T
+    parents = np.full(nodes.stop - nodes.start, -1)
+    parents[children - nodes.start] = their_parents
+    counts = np.bincount(children - nodes.start, minlength=len(parents)) + (np.arange(nodes.start, nodes.stop) == root)
+    refuse(counts != 1, lambda i: f"the edges hold a cycle: node {nodes.start + i} is on it or cut off from the root")
+    return nodes, parents
