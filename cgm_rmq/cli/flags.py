@@ -19,7 +19,7 @@ def whole_number(lowest: int) -> Callable[[str], int]:
         match = re.fullmatch(r"(\d{1,19})(?:(\^|\*\*|e)(\d\d?))?", text.replace("_", ""))
         if match:
             base, power = int(match[1]), int(match[3] or 1)
-            if lowest <= (number := base * 10**power if match[2] == "e" else base**power) < 2**62:
+            if lowest <= (number := base * 10**power if match[2] == "e" else base**power) < 2**63:
                 return number
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {lowest} up")
 

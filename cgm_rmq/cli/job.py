@@ -5,18 +5,21 @@ import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from ..arrays.inputs import refuse
 from ..errors import InputError
 from ..files.opening import open_table, split_dataset
 from ..files.output import Output
-from ..files.table import Column, Reading, Rows, Table
+from ..files.table import Column, Groups, Reading, Rows, Table
 from ..files.target import Target, refuse_overwriting, writable
 from ..machine.machine import Machine
 from ..machine.meter import measure
 from .progress import Progress
+
+Batch = TypeVar("Batch", Rows, Groups)
 
 
 class Job:
@@ -62,16 +65,16 @@ class Job:
 
     # ---- Input
 
-    def open(self, name: str, **wishes: Any) -> Table:
-        """The command's first file. `wishes` are fields of Reading."""
-        return self._open(name, header=self.options.header, delimiter=self.options.delimiter, **wishes)
+    def open(self, name: str, **wishes: Any) -> Any:
+        """The command's first file. `wishes` are fields of Reading, and decide what `open_table` may return."""
+        return self.open_other(name, header=self.options.header, delimiter=self.options.delimiter, **wishes)
 
-    def open_queries(self, **wishes: Any) -> Table:
-        return self._open(
+    def open_queries(self, **wishes: Any) -> Any:
+        return self.open_other(
             self.options.queries, header=self.options.query_header, header_flag="--query-header", **wishes
         )
 
-    def _open(self, name: str, **wishes: Any) -> Table:
+    def open_other(self, name: str, **wishes: Any) -> Any:
         options = self.options
         spelling = {flag: getattr(options, flag) for flag in ("decimal", "date_order", "encoding", "blank_lines")}
         reading = Reading(**spelling, **wishes, note=self.note, progress=self.progress.advance)
@@ -85,8 +88,11 @@ class Job:
         return rows
 
     def batches(self, table: Table, columns: list[int]) -> Iterator[Rows]:
-        self.progress.begin(f"answering {table.name}")
-        batches = table.batches(self.machine, columns, self.options.batch_size)
+        return self.follow(table.name, table.batches(self.machine, columns, self.options.batch_size))
+
+    def follow(self, name: str, batches: Iterator[Batch]) -> Iterator[Batch]:
+        """Batches of queries, with their progress shown and their reading timed."""
+        self.progress.begin(f"answering {name}")
         while True:
             with self.phase("read"):
                 rows = next(batches, None)
@@ -105,9 +111,7 @@ class Job:
     @staticmethod
     def refuse(table: Table, rows: Rows, bad: np.ndarray, problem: str, shown: np.ndarray | None = None) -> None:
         """Name the first bad row, if there is one. For use while `checking`; not collective."""
-        if bad.any():
-            row = int(bad.argmax())
-            raise InputError(f"{table.place(rows.first + row)}: {'' if shown is None else f'{shown[row]} '}{problem}")
+        refuse(bad, lambda i: f"{table.place(rows.first + i)}: {'' if shown is None else f'{shown[i]} '}{problem}")
 
     # ---- Output
 

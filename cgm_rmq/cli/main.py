@@ -12,7 +12,7 @@ from ..errors import InputError, SharedError
 from ..files.target import discard_drafts
 from ..machine import launch
 from ..machine.machine import Machine
-from . import bench, cartesian, crossing, demo, doctor, nearest, query
+from . import bench, cartesian, crossing, demo, doctor, evaluate, lca, nearest, query, tree
 from .job import Job
 from .signals import end_job_on_signals
 
@@ -21,6 +21,9 @@ COMMANDS = {
     "nearest": nearest,
     "cartesian": cartesian,
     "crossing": crossing,
+    "lca": lca,
+    "tree": tree,
+    "eval": evaluate,
     "bench": bench,
     "doctor": doctor,
 }

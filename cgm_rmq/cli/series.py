@@ -46,8 +46,7 @@ class Series:
         table, wanted = self.table, self.job.options.column
         if wanted is not None:
             return table.column(wanted, "--column")
-        others = [i for i in range(min(table.width, 1000)) if i not in keys] or keys
-        others = [i for i in others if table.names is None or table.names[i]] or others
+        others = [i for i in table.titled() or range(table.width) if i not in keys] or keys
         if len(others) > 1 and len(numeric := [i for i in others if i in table.numeric]) == 1:
             self.job.note(f"the values are column {numeric[0] + 1} of {table.name}, its only column of numbers")
             return numeric[0]

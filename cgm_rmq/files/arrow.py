@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from .table import Column
 
 EXACT = 2**53  # floats hold every integer up to here
+MAX_NAME = 1024  # bytes
 MISSING_INTEGER = np.iinfo(np.int64).min
 
 
@@ -27,6 +29,21 @@ def to_numpy(array: Any, fill: Any = 0) -> np.ndarray:
     values = _bits(data, span) if dtype.kind == "b" else np.frombuffer(data, stored, span.stop)[span]
     values = values.view(dtype) if stored.itemsize == dtype.itemsize else values.astype(dtype)
     return np.where(_bits(validity, span), values, np.array(fill).astype(dtype)) if array.null_count else values
+
+
+def to_names(text: Any, dtype: np.dtype | None = None) -> np.ndarray:
+    """Strings as UTF-8 of a fixed width, in one Unicode form."""
+    text = text.cast(pa.string()).fill_null("")
+    text = text if pc.all(pc.string_is_ascii(text), min_count=0).as_py() else pc.utf8_normalize(text, "NFC")
+    if dtype is not None:
+        text = pc.binary_slice(text.cast(pa.binary()), 0, dtype.itemsize)
+    lengths = to_numpy(pc.binary_length(text))
+    rows = np.zeros((len(text), lengths.max(initial=1) if dtype is None else dtype.itemsize), np.uint8)
+    if lengths.any():
+        _, offsets, data = text.buffers()
+        first = np.frombuffer(offsets, np.int32)[text.offset]
+        rows[np.arange(rows.shape[1]) < lengths[:, None]] = np.frombuffer(data, np.uint8, lengths.sum(), first)
+    return rows.view(f"S{rows.shape[1]}")[:, 0]
 
 
 def _bits(buffer: Any, span: slice) -> np.ndarray:

@@ -31,7 +31,7 @@ def _text(values: np.ndarray, style: str, delimiter: str) -> Any:
         # A spreadsheet would run text that starts like a formula.
         text = pc.replace_substring_regex(_arrow(values, style), r"^([=+\-@\t\r])", r"'\1")
         quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
-        return pc.if_else(pc.match_substring_regex(text, f'[{delimiter};"\r\n]'), quoted, text)
+        return pc.if_else(pc.match_substring_regex(text, f'[{delimiter};"\r\n]|^#'), quoted, text)
     if values.dtype == np.float16:
         values = values.astype(np.float32)
     if values.dtype.kind == "m" and not style:
@@ -53,6 +53,8 @@ class TextEncoder:
         for at in range(0, len(records), 1 << 16):
             rows = records[at : at + (1 << 16)]
             cells = [_text(rows[name], style, self.delimiter) for name, style in self.styles.items()]
+            if len(cells) == 1:  # readers skip a blank line
+                cells = [pc.if_else(pc.equal(cells[0], ""), '""', cells[0])]
             lines = pc.binary_join_element_wise(pc.binary_join_element_wise(*cells, self.delimiter), "", "\n")
             self.file.write(lines.buffers()[2][: int(to_numpy(pc.binary_length(lines)).sum())])
 

@@ -5,12 +5,12 @@ import shutil
 import stat
 import sys
 import tempfile
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from ..errors import InputError
 from ..machine.machine import Machine
 from .binary import open_npy, open_raw
-from .table import Reading, Table, readable
+from .table import Reading, readable
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".gz")
 RAW_SUFFIXES = (".bin", ".raw")
@@ -52,7 +52,8 @@ def _is_pipe(mode: int) -> bool:
     return stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode) or stat.S_ISCHR(mode)
 
 
-def open_table(machine: Machine, name: str, reading: Reading) -> Table:
+def open_table(machine: Machine, name: str, reading: Reading) -> Any:
+    """A Table, or where `reading` allows it, a GroupFile or a NewickFile."""
     path, dataset = split_dataset(name)
     file, shared = open_input(machine, path)
     name = "standard input" if name == "-" else name
@@ -61,9 +62,7 @@ def open_table(machine: Machine, name: str, reading: Reading) -> Table:
         if dataset is not None and kind != "hdf5":
             raise InputError(f"{path} is not an HDF5 file, so it has no dataset {dataset!r}")
         if kind == "text":  # pyarrow and h5py are imported only for the files that need them
-            from .text.reader import open_text
-
-            return open_text(machine, name, file, shared, reading)
+            return _open_text(machine, name, file, shared, reading)
         if file is None or not shared:
             raise InputError(f"{name} is a pipe that holds {kind} data; only text can be read from a pipe")
         if kind == "parquet":
@@ -75,6 +74,21 @@ def open_table(machine: Machine, name: str, reading: Reading) -> Table:
 
             return open_hdf5(path, dataset, reading)
         return (open_npy if kind == "npy" else open_raw)(name, file, reading)
+
+
+def _open_text(machine: Machine, name: str, file: BinaryIO | None, shared: bool, reading: Reading) -> Any:
+    from .text import groups, layout, reader, source
+
+    text = source.Source(name, file, reading.encoding) if file else None
+    first = text if machine.rank == 0 else None
+    if reading.ragged:
+        return groups.GroupFile(machine, name, first, reading)
+    if reading.newick:
+        from .newick import NewickFile, is_newick
+
+        if machine.confer(first and is_newick(name, first))[0]:
+            return NewickFile(name, first)
+    return reader.TextTable(name, text, shared, machine.confer(first and layout.sniff(first, reading))[0], reading)
 
 
 def _format(head: bytes, name: str, reading: Reading) -> str:

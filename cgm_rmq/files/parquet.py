@@ -6,10 +6,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ..errors import InputError
-from .arrow import EXACT, to_numpy, with_gaps
+from .arrow import EXACT, MAX_NAME, to_names, to_numpy, with_gaps
 from .table import Column, Reading, StoredTable
 
 BATCH_ROWS = 1 << 18
@@ -26,6 +27,7 @@ class ParquetTable(StoredTable):
         groups = [self.metadata.row_group(group).num_rows for group in range(self.metadata.num_row_groups)]
         self.group_starts = np.cumsum([0, *groups])
         self._gaps: dict[int, tuple[bool, bool]] = {}
+        self._widths: dict[int, int] = {}
         self._cursor: tuple[list[int], int, Any, Iterator[Any]] | None = None  # columns, row, its batch, later batches
 
     @contextmanager
@@ -72,6 +74,8 @@ class ParquetTable(StoredTable):
         if pa.types.is_dictionary(array.type):
             array = array.dictionary_decode()
         kind = array.type
+        if column in self.roles and (pa.types.is_string(kind) or pa.types.is_large_string(kind)):
+            return Column(to_names(array, self._name_dtype(column)))
         if pa.types.is_decimal(kind) and (kind.scale == 0 or kind.precision <= 15):  # floats keep 15 digits apart
             return self._convert(column, array.cast(pa.string()).cast(pa.float64() if kind.scale else pa.int64()))
         if pa.types.is_integer(kind) or pa.types.is_boolean(kind):
@@ -82,6 +86,16 @@ class ParquetTable(StoredTable):
         if pa.types.is_temporal(kind) and not pa.types.is_interval(kind):
             return Column(to_numpy(array, "NaT"), "clock" if pa.types.is_time(kind) else "")
         raise InputError(f"{self.name}: column {self.schema[column].name!r} holds {kind}, not numbers or times")
+
+    def _name_dtype(self, column: int) -> np.dtype:
+        if column not in self._widths:
+            sizes = (
+                pc.max(pc.binary_length(batch.column(0).cast(pa.string()))) for batch in self._batches([column], 0)
+            )
+            self._widths[column] = max((size.as_py() or 1 for size in sizes), default=1)
+        if self._widths[column] > MAX_NAME:
+            raise InputError(f"{self.name} has a name that is longer than the limit of {MAX_NAME} bytes")
+        return np.dtype(f"S{self._widths[column]}")
 
     def _integer_gaps(self, column: int) -> tuple[bool, bool]:
         """Whether the whole column has nulls, and integers too large for floats. Statistics spare reading it."""

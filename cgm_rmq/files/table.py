@@ -22,6 +22,8 @@ class Reading:
     usual_names: tuple[str, ...] = ()  # words that mark a row as the header
     min_columns: int = 1
     flatten: bool = False  # a text file without a header is one sequence of numbers
+    ragged: bool = False  # text has rows of any length, and opens as a GroupFile
+    newick: bool = False  # text may be Newick, which opens as a NewickFile
     dtype: np.dtype | None = None
     mmap: bool = False
     header: int | None = None  # its line number, or 0 for none
@@ -50,12 +52,25 @@ class Rows(NamedTuple):
     total: int
 
 
+class Groups(NamedTuple):
+    """As Rows, for rows of any length. `place` says where a person finds one of these groups."""
+
+    members: np.ndarray
+    sizes: np.ndarray
+    first: int
+    total: int
+    place: Callable[[int], str]
+
+
 class Table(ABC):
     """All methods that take a machine are collective, and either succeed or raise on every rank."""
 
     def __init__(self, name: str, reading: Reading, names: list[str] | None, width: int) -> None:
         self.name, self.reading, self.names, self.width = name, reading, names, width
         self.numeric: tuple[int, ...] = ()  # the columns known to hold numbers, where others may not
+        self.ncbi = False  # whether cells are separated as in NCBI's dump files
+        # Set before reading. A "name" is bytes; the "label" columns are bytes too, unless they all hold integers.
+        self.roles: dict[int, str] = {}
 
     @abstractmethod
     def load(self, machine: Machine, columns: list[int]) -> Rows:
@@ -87,12 +102,16 @@ class Table(ABC):
         names = [plain_name(name) for name in self.names or ()]
         return next((names.index(alias) for alias in map(plain_name, aliases) if alias in names), None)
 
+    def titled(self) -> list[int]:
+        """The columns, without those that a header leaves nameless: an index from pandas, a trailing separator."""
+        return [column for column in range(self.width) if self.names is None or self.names[column]]
+
     def pick(self, *wanted: tuple[str, ...]) -> list[int]:
         """One column for each list of names: by those names, or else in order, if the table has no others."""
         named = [self.find(*aliases) for aliases in wanted]
         if None not in named:
             return [column for column in named if column is not None]
-        titled = [column for column in range(self.width) if self.names is None or self.names[column]]
+        titled = self.titled()
         if len(titled) != len(wanted) and self.width != len(wanted):
             needed = " and ".join(repr(aliases[0]) for aliases in wanted)
             raise InputError(f"{self.name} has {self.describe()}; it needs just {len(wanted)}, or ones called {needed}")

@@ -25,6 +25,10 @@ class Numbering(NamedTuple):
     preorder: np.ndarray
     size: np.ndarray
 
+    @property
+    def postorder(self) -> np.ndarray:
+        return self.preorder - self.depth + self.size - 1
+
     def arcs(self) -> np.ndarray:
         """Where on the tour all this rank's nodes are entered, and then where they are left."""
         entries = 2 * self.preorder - self.depth

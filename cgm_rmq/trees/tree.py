@@ -68,7 +68,7 @@ class Tree:
         self._forest = Forest(machine, partition, positions, lengths, labels.name if labels else partition.name)
         self.parent = np.where(self._forest.parents < 0, -1, parents) if labels else self._forest.parents
         self.depth, self.preorder, self.size = self._forest.numbering
-        self.postorder = self.preorder - self.depth + self.size - 1
+        self.postorder = self._forest.numbering.postorder
         for array in (self.parent, self.depth, self.preorder, self.postorder, self.size):
             array.flags.writeable = False
 

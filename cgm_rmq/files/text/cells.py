@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from ...errors import InputError
 from ..arrow import EXACT, to_numpy, with_gaps
 from ..table import Reading
-from . import dates
+from . import dates, labels
 from .spelling import GROUPING, INTEGER, MISSING, NUMBER, SIGNS
 
 Facts = dict[str, tuple[int, str]]  # a fact: the first row that shows it, and its text
@@ -27,6 +27,7 @@ class Format:
     style: str = ""
     decimal: str = "."
     date_order: str = "ymd"
+    label: bool = False
 
 
 class BadCell(Exception):
@@ -121,11 +122,13 @@ def _observe_numbers(text: Any, note: Callable[[str, np.ndarray], None]) -> np.n
     return dot | comma
 
 
-def decide(facts: Facts, reading: Reading, delimiter: str, place: Callable[[int], str]) -> Format:
+def decide(facts: Facts, role: str | None, reading: Reading, delimiter: str, place: Callable[[int], str]) -> Format:
     def refuse(fact: str, problem: str) -> NoReturn:
         row, text = facts[fact]
         raise InputError(f"{place(row)}: {text[:60]!r} {problem}")
 
+    if role:
+        return Format(labels.decide(facts, role == "name", refuse), label=True)
     kinds = sorted((kind for kind in ("number", "date", "clock") if kind in facts), key=lambda kind: facts[kind])
     if "bad" in facts:
         hint = f"; if it is a header, say so with {reading.header_flag}" if facts["bad"][0] == 0 else ""
@@ -174,6 +177,8 @@ def _decimal_mark(facts: Facts, delimiter: str, refuse: Callable[[str, str], NoR
 
 
 def convert(cells: Any, form: Format) -> np.ndarray:
+    if form.label:
+        return labels.convert(cells, form.dtype)
     if pa.types.is_null(cells.type):
         cells = cells.cast(pa.string())
     if form.dtype.kind == "M" or form.style == "clock":

@@ -28,6 +28,7 @@ class Layout:
     offset: int = 0  # of the first line of data, in the source's bytes
     line: int = 1  # its number
     flat: bool = False  # every cell is a row of the one column
+    whole_lines: bool = False  # although it is flat, lines matter: empty cells stay, and pieces end with a line
     numeric: tuple[int, ...] = ()  # the columns that start with numbers
     skipped: str = ""  # what the user should know was left out
 
@@ -39,7 +40,8 @@ class _Line(NamedTuple):
     text: str
 
 
-def sniff(source: Source, reading: Reading) -> Layout:
+def read_head(source: Source, reading: Reading) -> tuple[list[_Line], _Line, list[_Line], str | None]:
+    """The first lines, the last line before any content, the lines with content, and the delimiter if it is given."""
     lines = _first_lines(source, reading)
     begin = _Line(0, 3 if lines and lines[0].raw.startswith(codecs.BOM_UTF8) else 0, b"", "")
     delimiter = reading.delimiter
@@ -50,11 +52,16 @@ def sniff(source: Source, reading: Reading) -> Layout:
         if reading.header > len(lines):
             raise InputError(f"{source.name} has no line {reading.header} for {reading.header_flag}")
         rows = [lines[reading.header - 1], *(row for row in rows if row.number > reading.header)]
+    return lines, begin, rows, delimiter or ("|" if rows and "\t|\t" in rows[0].text else None)
+
+
+def sniff(source: Source, reading: Reading) -> Layout:
+    lines, begin, rows, delimiter = read_head(source, reading)
     if not rows:
         return Layout(delimiter or " ", reading.min_columns, offset=begin.end, line=begin.number + 1)
 
     delimiter = delimiter or _delimiter(rows, source.name, reading)
-    cells = [_split(row.text, delimiter) for row in rows]
+    cells = [split(row.text, delimiter) for row in rows]
     width = _usual([len(row) for row in cells[1 if len(cells) > 1 else 0 :]])
     if reading.header is None:
         header, start = _find_header(rows, cells, width, reading)
@@ -65,7 +72,7 @@ def sniff(source: Source, reading: Reading) -> Layout:
     if header is None and reading.header is None and (above := lines[: rows[start].number - 1]):
         names = _names(above[-1], delimiter, reading) if _COMMENT.match(above[-1].text) else []
         names = names if len(names) == width and _mentions(names, reading.names + reading.usual_names) else None
-    plain = header is None and not names and not _is_table_name(source.name) and not reading.names
+    plain = header is None and not names and not is_table_name(source.name) and not reading.names
     flat = reading.flatten and plain and delimiter in " \t" and not reading.blank_lines
     if flat:
         delimiter, width = " ", 1
@@ -81,7 +88,7 @@ def sniff(source: Source, reading: Reading) -> Layout:
     passed = rows[0 if header is None else header + 1 : start]
     skipped = f"line {passed[0].number} ({passed[0].text[:40]!r}) was not taken as data" if passed else ""
     numeric = _columns_of(cells[start:], width, looks_like_number)
-    return Layout(delimiter, width, names, before.end, before.number + 1, flat, tuple(numeric), skipped)
+    return Layout(delimiter, width, names, before.end, before.number + 1, flat, numeric=tuple(numeric), skipped=skipped)
 
 
 def _first_lines(source: Source, reading: Reading) -> list[_Line]:
@@ -100,11 +107,11 @@ def _first_lines(source: Source, reading: Reading) -> list[_Line]:
     return lines
 
 
-def _is_table_name(name: str) -> bool:
+def is_table_name(name: str) -> bool:
     return name.lower().removesuffix(".gz").endswith((".csv", ".tsv", ".tab"))
 
 
-def _split(text: str, delimiter: str) -> list[str]:
+def split(text: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         text = re.sub(r"\s#(?!N/A).*", "", text).replace("\t", " ").strip()
     if '"' not in text:
@@ -123,22 +130,22 @@ def _usual(widths: list[int]) -> int:
 def _delimiter(rows: list[_Line], name: str, reading: Reading) -> str:
     body = [row.text for row in rows[len(rows) > 1 :]][-50:]
     for delimiter in "\t;|,":
-        if _usual([len(_split(text, delimiter)) for text in body]) > 1:
-            lone = all(_DECIMAL_COMMA.fullmatch(text) or "," not in text for text in body) and reading.min_columns == 1
+        if _usual([len(split(text, delimiter)) for text in body]) > 1:
+            lone = all(_DECIMAL_COMMA.fullmatch(text) or "," not in text for text in body) and reading.flatten
             titled = not any("," in row.text and not _DECIMAL_COMMA.fullmatch(row.text) for row in rows)
             if delimiter == "," and lone and (reading.decimal == "," or (titled and "," not in rows[0].text)):
                 return ";"
             return delimiter
-    if reading.min_columns > 1:
+    if reading.min_columns > 1 or (reading.newick and all(" " in text.strip() for text in body)):
         return " "
     if all(looks_like_date(text.strip()) for text in body):
         return ","
-    if _is_table_name(name) and 2 * sum(" " in text.strip() and not looks_like_value(text) for text in body) <= len(
+    if is_table_name(name) and 2 * sum(" " in text.strip() and not looks_like_value(text) for text in body) <= len(
         body
     ):
         return ";" if any(_DECIMAL_COMMA.fullmatch(text) for text in body) else ","
-    one_column = all(len(_split(text, " ")) == 1 for text in body)
-    return "," if one_column and not looks_like_value(_split(rows[0].text, " ")[0]) else " "
+    one_column = all(len(split(text, " ")) == 1 for text in body)
+    return "," if one_column and not looks_like_value(split(rows[0].text, " ")[0]) else " "
 
 
 def _names(line: _Line, delimiter: str, reading: Reading) -> list[str]:
@@ -146,7 +153,7 @@ def _names(line: _Line, delimiter: str, reading: Reading) -> list[str]:
     texts = [line.text]
     if line.text.encode() != line.raw.removeprefix(codecs.BOM_UTF8):
         texts += [line.raw.decode(page, "replace") for page in CODE_PAGES]
-    readings = [_split(text.lstrip().removeprefix("#"), delimiter) for text in texts]
+    readings = [split(text.lstrip().removeprefix("#"), delimiter) for text in texts]
     return max(readings, key=lambda names: _mentions(names, reading.names))
 
 
@@ -177,8 +184,8 @@ def _find_header(rows: list[_Line], cells: list[list[str]], width: int, reading:
     asked = tuple(name for name in reading.names if not (name.isdecimal() and int(name) <= width))
     spacers = {i for i in range(len(cells) - 1) if not any(cells[i]) and is_words(cells[i + 1])}  # written as ""
     start = next((i for i, row in enumerate(cells) if is_data(row) and i not in spacers), len(cells))
-    for names, reach in ((asked, 50), (reading.usual_names, start + 1)):
-        named = [i for i, row in enumerate(cells[:reach]) if len(row) >= width - 1 and _mentions(row, names)]
+    for names, reach, needed in ((asked, 50, 1), (reading.usual_names, 10, 2), (reading.usual_names, start + 1, 1)):
+        named = [i for i, row in enumerate(cells[:reach]) if len(row) >= width - 1 and _mentions(row, names) >= needed]
         if named:
             header = max(named, key=lambda i: _mentions(cells[i], names))
             words_follow = len(typed) > 1 and any(map(is_words, cells[header + 1 : header + 2]))

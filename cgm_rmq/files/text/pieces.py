@@ -31,6 +31,7 @@ class Parser:
     columns: list[int]
     typed: bool  # whether pyarrow may infer types; if not, all cells come as text
     keep_blank: bool
+    as_text: tuple[int, ...] = ()  # columns that are never inferred
 
     def pieces(self, part: int = 0, parts: int = 1, careful: bool = False) -> Iterator[Piece]:
         """The pieces of one of `parts` shares of the file.
@@ -54,7 +55,7 @@ class Parser:
             cells = None if careful or owner < part else self._as_it_is(data, used)
             tidied = None
             if cells is None:
-                tidied = tidy(data, self.layout.delimiter, self.layout.flat, self.keep_blank)
+                tidied = tidy(data, self.layout.delimiter, self.layout.flat, self.layout.whole_lines, self.keep_blank)
                 used = tidied.used
                 cells = self._parse_tidied(tidied, line) if owner == part else None
             if cells is not None:
@@ -112,7 +113,7 @@ class Parser:
         parsing = csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=skip_blank, invalid_row_handler=on_odd_row)
 
         def read(names: list[str], typed: bool) -> dict[str, Any]:
-            types = {} if typed else dict.fromkeys(names, pa.string())
+            types = dict.fromkeys(map(str, self.as_text) if typed else names, pa.string())
             converting = csv.ConvertOptions(include_columns=names, column_types=types, null_values=_NULLS)
             table = csv.read_csv(pa.py_buffer(data)[:size], reading, parsing, converting)
             return {name: whole(table[name]) for name in names}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from ...errors import InputError
 from ...machine.machine import Machine
 from ...machine.partition import Partition
 from ..table import Column, Reading, Rows, Table, readable
-from . import cells
-from .layout import Layout, sniff
+from . import cells, labels
+from .layout import Layout
 from .pieces import Parser, Piece
 from .source import Source
 
@@ -31,8 +31,9 @@ class Survey:
         self.rows += later.rows
 
 
-def _survey_piece(piece: Piece, columns: list[int]) -> Survey:
-    survey = Survey(len(piece.cells[0]), dict(zip(columns, map(cells.observe, piece.cells), strict=True)))
+def _survey_piece(piece: Piece, columns: list[int], roles: dict[int, str]) -> Survey:
+    pairs = zip(columns, piece.cells, strict=True)
+    survey = Survey(len(piece.cells[0]), {i: (labels if i in roles else cells).observe(given) for i, given in pairs})
     if piece.tidied:
         firsts = {"blank": piece.tidied.first_blank, "lookalike": piece.tidied.first_lookalike}
         survey.lines = {fact: (row, "") for fact, row in firsts.items() if row >= 0}
@@ -43,6 +44,7 @@ class TextTable(Table):
     def __init__(self, name: str, source: Source | None, shared: bool, layout: Layout, reading: Reading) -> None:
         super().__init__(name, reading, layout.names, layout.width)
         self.source, self.shared, self.layout, self.numeric = source, shared, layout, layout.numeric
+        self.ncbi = layout.delimiter == "|" and layout.width > 3
 
     def load(self, machine: Machine, columns: list[int]) -> Rows:
         if self.reading.mmap:
@@ -93,7 +95,7 @@ class TextTable(Table):
         assert self.source
         typed = self.reading.decimal == "." or (self.reading.decimal is None and self.layout.delimiter in ", ")
         keep_blank = self.reading.blank_lines == "missing" and self.width == 1
-        return Parser(self.source, self.layout, columns, typed, keep_blank)
+        return Parser(self.source, self.layout, columns, typed, keep_blank, tuple(self.roles))
 
     def _survey(self, machine: Machine, columns: list[int], kept: list[list[Any]] | None) -> tuple[Partition, Survey]:
         """The rows that each rank read, and the survey of them all. `kept` receives this rank's cells."""
@@ -104,7 +106,7 @@ class TextTable(Table):
             try:
                 for piece in self._parser(columns).pieces(*share, careful) if self.source else ():
                     assert mine
-                    mine.extend(_survey_piece(piece, columns))
+                    mine.extend(_survey_piece(piece, columns, self.roles))
                     self.reading.progress(piece.done)
                     if kept is not None:
                         kept.append(piece.cells)
@@ -126,7 +128,16 @@ class TextTable(Table):
             self._check_skipped_lines(whole)
             facts = [whole.facts.get(column, {}) for column in columns]
             clues = {fact: seen[fact] for seen in facts for fact in ("dmy", "mdy", "only,") if pooled and fact in seen}
-            formats = [cells.decide(clues | seen, self.reading, self.layout.delimiter, self.place) for seen in facts]
+            names = {
+                fact: first
+                for column in self.roles
+                if self.roles[column] == "label"
+                for fact, first in whole.facts.get(column, {}).items()
+            }
+            for column, seen in zip(columns, facts, strict=True):
+                role = self.roles.get(column)
+                known = (names if role == "label" else clues) | seen
+                formats.append(cells.decide(known, role, self.reading, self.layout.delimiter, self.place))
         return machine.confer(formats)[0]
 
     def _check_skipped_lines(self, whole: Survey) -> None:
@@ -159,9 +170,3 @@ class TextTable(Table):
                 records[str(number)] = self._convert(piece.cells[number], form, row)
             row += len(records)
             yield records
-
-
-def open_text(machine: Machine, name: str, file: BinaryIO | None, shared: bool, reading: Reading) -> TextTable:
-    source = Source(name, file, reading.encoding) if file else None
-    layout = machine.confer(sniff(source, reading) if source and machine.rank == 0 else None)[0]
-    return TextTable(name, source, shared, layout, reading)

@@ -18,10 +18,12 @@ class Tidied(NamedTuple):
     first_lookalike: int  # the same for a skipped line that holds a delimiter, and so might be taken for a row
 
 
-def tidy(data: bytes, delimiter: str, one_cell_a_row: bool, keep_blank: bool) -> Tidied:
+def tidy(data: bytes, delimiter: str, one_cell_a_row: bool, whole_lines: bool, keep_blank: bool) -> Tidied:
     """A space as the delimiter means any white space. With `one_cell_a_row`, every cell becomes a row."""
     text, lines = np.empty(3 * len(data) + 3, np.uint8), np.empty(len(data) + 1, np.int64)
-    size, rows, *rest = _tidy(np.frombuffer(data, np.uint8), ord(delimiter), one_cell_a_row, keep_blank, text, lines)
+    size, rows, *rest = _tidy(
+        np.frombuffer(data, np.uint8), ord(delimiter), one_cell_a_row, whole_lines, keep_blank, text, lines
+    )
     return Tidied(text[:size].tobytes(), lines[:rows], *rest)
 
 
@@ -48,7 +50,13 @@ def _is_comment(data: np.ndarray, at: int) -> bool:
 
 @kernel
 def _tidy(
-    data: np.ndarray, delimiter: int, one_cell_a_row: bool, keep_blank: bool, text: np.ndarray, lines: np.ndarray
+    data: np.ndarray,
+    delimiter: int,
+    one_cell_a_row: bool,
+    whole_lines: bool,
+    keep_blank: bool,
+    text: np.ndarray,
+    lines: np.ndarray,
 ) -> tuple[int, int, int, int, int, int]:
     n, at, size, rows, line = len(data), 0, 0, 0, 0
     first_blank = first_lookalike = -1
@@ -81,10 +89,10 @@ def _tidy(
                 size -= 1
             cells += 1
             filled |= size > begin + 2 * opened
-            if one_cell_a_row and size > begin:
+            if one_cell_a_row and (size > begin or whole_lines):
                 text[size], lines[rows] = NEWLINE, row_line
                 size, rows = size + 1, rows + 1
-                if at < n and delimiter == SPACE:  # such a line may be longer than any block
+                if at < n and not whole_lines:  # such a line may be longer than any block
                     done = size, rows, at, line
             if at >= n or _ends_line(data[at]):
                 break
