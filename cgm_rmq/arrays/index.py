@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..local import engines
 from ..local.order import Order, bits_of, can_be_missing, keys_of, order_of
 from ..local.scans import lowest_key
+from ..machine.launch import ranks_on_this_node
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from .blocks import BLOCK_WORDS, share_blocks
@@ -43,7 +44,7 @@ def record_words(p: int) -> int:
 def build_index(machine: Machine, values: np.ndarray, largest: bool, nan: str, engine_name: str) -> Index:
     # Step 1: each rank indexes its own block.
     order = order_of(values.dtype, largest, missing_wins=nan != "omit")
-    engine = engines.build(engine_name, bits_of(values), order)
+    engine = engines.build(engine_name, bits_of(values), order, sharers=min(machine.size, ranks_on_this_node()))
 
     # Step 2: each rank sends b_i to all others, and with it the minima of its cells.
     bounds = cell_bounds(len(values), cells_per_rank(machine.size))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..files.output import FORMATS
-from ..local.engines import ENGINES
+from ..local.engines import CHOICES
 
 
 def whole_number(lowest: int) -> Callable[[str], int]:
@@ -62,7 +62,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--or-equal": _switch("an equal value counts too"),
     "--inclusive": _switch("the stop is in the range"),
     "--one-based": _switch("positions, read and written, count from 1; -1 still means none"),
-    "--engine": {"default": "blocked", "help": f"the local index: {', '.join(ENGINES)} (default: blocked)"},
+    "--engine": {"default": "blocked", "help": f"the local index: {CHOICES}"},
     "--protocol": {"choices": ["routed", "replicated"], "default": "routed", "help": "how queries reach the ranks"},
     "--column": {"help": "the column of values, by name or by number from 1"},
     "--key": {"metavar": "COLUMN", "help": "queries give values of this ascending column instead of positions"},
@@ -88,9 +88,13 @@ def add(parser: Any, *flags: str) -> None:
         parser.add_argument(*(["-o"] if flag == "--output" else []), flag, **FLAGS[flag])
 
 
-def add_files(parser: argparse.ArgumentParser, queries: bool) -> None:
-    """The flags of every command that reads a table and writes one."""
+def add_text(parser: argparse.ArgumentParser, queries: bool) -> None:
     text = parser.add_argument_group("text input (detected unless given)")
     add(text, "--header", *["--query-header"] * queries, "--delimiter", "--decimal", "--date-order")
     add(text, "--encoding", "--blank-lines")
+
+
+def add_files(parser: argparse.ArgumentParser, queries: bool) -> None:
+    """The flags of every command that reads a table and writes one."""
+    add_text(parser, queries)
     add(parser.add_argument_group("output"), "--output", "--format", "--no-gather", "--batch-size", "--stats")

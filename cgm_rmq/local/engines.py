@@ -1,13 +1,17 @@
 """The interface between the distributed layer and a rank's own index."""
 
-from collections.abc import Callable
-from typing import Protocol
+import re
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..errors import InputError
 from . import blocked, blocked_query
+from .memory import room
 from .order import Order
+from .papers.gabow import Gabow
+from .papers.ps_tree import PsTree
+from .papers.star_tree import StarTree
 
 
 class Engine(Protocol):
@@ -23,14 +27,29 @@ class Blocked:
         self.tiers = blocked.build(bits, order)
         self.nbytes = self.tiers.nbytes
 
+    @staticmethod
+    def peak_bytes(n: int) -> int:
+        return n * 5 // 8
+
     def query(self, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray) -> int:
         return blocked_query.query(self.tiers, starts, stops, positions, bits)
 
 
-ENGINES: dict[str, Callable[[np.ndarray, Order], Engine]] = {"blocked": Blocked}
+ENGINES: dict[str, Any] = {"blocked": Blocked, "gabow": Gabow, "ps-tree": PsTree, "star-tree": StarTree}
+CHOICES = "blocked, gabow, ps-tree, star-tree, or star-tree:M for BT(M) with M from 2 to 9"
+UNCHECKED_BYTES = 1 << 26  # so little always fits, and asking the system takes time
 
 
-def build(name: str, bits: np.ndarray, order: Order) -> Engine:
-    if not isinstance(name, str) or name not in ENGINES:
-        raise InputError(f"engine must be one of {', '.join(ENGINES)}, not {name!r}")
-    return ENGINES[name](bits, order)
+def build(name: str, bits: np.ndarray, order: Order, sharers: int = 1) -> Engine:
+    """`sharers` processes draw on this machine's memory."""
+    match = re.fullmatch(r"([a-z-]+)|(star-tree):([2-9])", name) if isinstance(name, str) else None
+    if match is None or (match[1] or match[2]) not in ENGINES:
+        raise InputError(f"engine must be one of {CHOICES}; not {name!r}")
+    engine, options = ENGINES[match[1] or match[2]], {"m": int(match[3])} if match[3] else {}
+    needed = engine.peak_bytes(len(bits), **options)
+    if needed > UNCHECKED_BYTES and needed > (free := room(sharers)):
+        raise InputError(
+            f"the engine {name} needs {needed / 2**30:.2f} GiB for {len(bits):,} values, but only {free / 2**30:.2f} "
+            f"GiB are available: use more nodes{', or the engine blocked' * (name != 'blocked')}"
+        )
+    return engine(bits, order, **options)

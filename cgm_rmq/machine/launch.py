@@ -33,6 +33,14 @@ def announced_rank() -> int:
     return found[1] if found and not _independent() else 0
 
 
+def ranks_on_this_node() -> int:
+    """As far as the launcher says."""
+    found = _first(
+        ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE", "SLURM_NTASKS_PER_NODE")
+    )
+    return max(found[1], 1) if found else 1
+
+
 def _load_mpi() -> Any:
     """Load the library without starting it, which can abort on a login node or under another MPI's launcher."""
     try:

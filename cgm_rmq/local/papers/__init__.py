@@ -1,0 +1,1 @@
+"""The papers' own range-minimum structures, as engines beside the tuned one."""
