@@ -12,7 +12,7 @@ from ..errors import InputError, SharedError
 from ..files.target import discard_drafts
 from ..machine import launch
 from ..machine.machine import Machine
-from . import bench, cartesian, crossing, demo, doctor, evaluate, lca, nearest, query, tree
+from . import bench, cartesian, crossing, demo, doctor, evaluate, explain, lca, nearest, query, tree
 from .job import Job
 from .signals import end_job_on_signals
 
@@ -24,6 +24,7 @@ COMMANDS = {
     "lca": lca,
     "tree": tree,
     "eval": evaluate,
+    "explain": explain,
     "bench": bench,
     "doctor": doctor,
 }

@@ -1,0 +1,145 @@
+"""Runs the real build and query on a machine that writes down what it sends, for `explain`."""
+
+import argparse
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays.index import Index, build_index, local_minima
+from ..arrays.ps_arrays import BITS, POSITION, construct_p_prime, construct_s_prime
+from ..arrays.replicated import query_replicated
+from ..arrays.routed import query_routed
+from ..local.forest import number
+from ..local.order import HIGHEST, bits_of
+from ..local.papers.base import cartesian_parents
+from ..machine.machine import Machine
+from ..machine.meter import measure
+
+
+class Rank(NamedTuple):
+    """What one rank holds. Values are text, and `first` is the label of its first position."""
+
+    first: int
+    values: list[str]
+    parents: list[int]  # in its Cartesian tree
+    B: list[str]
+    p_prime: list[str]
+    s_prime: list[str]
+
+
+class Message(NamedTuple):
+    round: int
+    sender: int
+    receiver: int
+    text: str
+
+
+class Story(NamedTuple):
+    ranks: list[Rank]
+    build_rounds: int
+    question: str
+    asked: range  # the labels of the positions in the range
+    winner: int
+    messages: list[Message]
+    conclusion: str
+
+
+class _Recorder(Machine):
+    def __init__(self, comm: Any) -> None:
+        super().__init__(comm)
+        self.received: np.ndarray = np.empty(0)  # in the first exchange
+        self.sent: list[list[tuple[int, Any]]] = []  # for each exchange, every item with its receiver
+
+    def exchange(self, items: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        self.sent.append(list(zip(np.arange(self.size).repeat(counts).tolist(), items.copy(), strict=True)))
+        received, due = super().exchange(items, counts)
+        self.received = received.copy() if len(self.sent) == 1 else self.received
+        return received, due
+
+
+class _Teller:
+    """Puts one rank's records into words."""
+
+    def __init__(self, index: Index, options: argparse.Namespace) -> None:
+        self.index, self.origin, self.inclusive = index, int(options.one_based), options.inclusive
+
+    def value(self, bits: int) -> str:
+        return str(np.array(bits, bits_of(self.index.values).dtype).view(self.index.values.dtype))
+
+    def row(self, row: np.ndarray) -> str:
+        return "-" if row[POSITION] == HIGHEST else self.value(row[BITS])
+
+    def found(self, position: int, bits: int) -> str:
+        return "nothing" if position == HIGHEST else f"{self.value(bits)} at {position + self.origin}"
+
+    def span(self, start: int, stop: int) -> str:
+        start, stop = start + self.origin, stop + self.origin
+        return f"[{start}, {stop - 1}]" if self.inclusive else f"[{start}, {stop})"
+
+    def holdings(self) -> Rank:
+        index, me = self.index, self.index.machine.rank
+        rows = index.B, construct_p_prime(index.B, me, index.B[me]), construct_s_prime(index.B, me, index.B[me])
+        parents = cartesian_parents(bits_of(index.values), index.order).tolist()
+        B, P, S = ([self.row(row) for row in part] for part in rows)
+        return Rank(index.partition.start + self.origin, list(map(str, index.values)), parents, B, P, S)
+
+    def request(self, owner: int, request: Any) -> str:
+        offset, flank = int(self.index.partition.offsets[owner]), int(request["flank"])
+        span = self.span(offset + int(request["start"]), offset + int(request["stop"]))
+        return f"asks for {span}" + (f" and {_array_name(flank)}" if flank else "")
+
+    def reply(self, request: Any, reply: Any) -> str:
+        index, flank = self.index, int(request["flank"])
+        (position,), (bits,) = local_minima(index.engine, index.values, request["start"][None], request["stop"][None])
+        parts = f"own block: {self.found(position + index.partition.start, bits)}"
+        if flank:
+            row = index.s_prime[flank] if flank > 0 else index.p_prime[-flank]
+            parts += f"; others in {_array_name(flank)}: {self.found(row[POSITION], row[BITS])}"
+        return f"{self.found(reply['position'], reply['bits'])} ({parts})"
+
+
+def _array_name(flank: int) -> str:
+    return f"S'[{flank}]" if flank > 0 else f"P'[{-flank}]"
+
+
+def trace(comm: Any, block: np.ndarray, start: int, stop: int, options: argparse.Namespace) -> Story:
+    """Collective. The story is whole on rank 0."""
+    machine, plain = _Recorder(comm), Machine(comm)
+    with measure() as build, machine.operation("explain", rounds=1):
+        index = build_index(machine, block, options.max, "propagate", options.engine)
+    if not options.summary:
+        index.summary.buckets.positions[:] = -1  # then no bucket's minimum lies inside any range
+    teller, me, starts, stops = _Teller(index, options), machine.rank, np.array([start]), np.array([stop])
+
+    if options.protocol == "routed":
+        positions, bits = query_routed(index, starts[: me == 0], stops[: me == 0], lambda: None)
+        messages = [Message(1, me, owner, teller.request(owner, request)) for owner, request in machine.sent[0]]
+        pairs = zip(machine.received, machine.sent[1], strict=True)
+        messages += [Message(2, me, asker, teller.reply(request, reply)) for request, (asker, reply) in pairs]
+    else:
+        positions, bits = query_replicated(index, starts, stops, root=0)
+        a, b = index.partition.owners(np.array([start, stop - 1]))
+        source = (
+            "own block" if me in (a, b) else "S', for the ranks between" if me == a + 1 else "P', for the ranks between"
+        )
+        messages = [
+            Message(1, me, 0, f"{teller.found(offer['position'], offer['bits'])} ({source})")
+            for _, offer in machine.sent[0]
+        ]
+
+    ranks, messages = plain.confer(teller.holdings()), sorted(sum(plain.confer(messages), []))
+    position, value = plain.confer((positions, bits))[0]
+    best = "maximum" if options.max else "minimum"
+    how = (
+        f"takes the leftmost {best} of what it received"
+        if messages
+        else f"needs only its {'summary' if machine.size > 1 else 'own index'}"
+    )
+    question = f"The {best} of {teller.span(start, stop)}, {options.protocol}"
+    conclusion = f"Rank 0 {how}: {teller.found(position[0], value[0])}."
+    asked = range(start + teller.origin, stop + teller.origin)
+    return Story(ranks, build.rounds, question, asked, int(position[0]) + teller.origin, messages, conclusion)
+
+
+def depths(parents: list[int]) -> list[int]:
+    return number(np.array(parents, np.int64))[0].tolist()
