@@ -7,6 +7,7 @@ import numpy as np
 from ..local import blocked, crossing
 from ..local.engines import Blocked
 from ..local.order import Order, bits_of, can_be_missing, keys_of, order_of
+from ..local.threads import in_slices
 from .exact import neighbours
 from .index import Index
 from .ps_arrays import KEY
@@ -59,11 +60,11 @@ class Crossings:
 
     def _answer(self, step: int, requests: np.ndarray) -> np.ndarray:
         start, shift = self.index.partition.start, self.tiers.order.bias - self.order.bias
-        found = _search(self.tiers, step, requests["origin"] - start, requests["limit"] + shift)
+        found = _search(self.tiers, step, requests["origin"] - start, requests["limit"] + shift, self.index.threads)
         return np.add(found, start, out=found, where=found >= 0) if start else found
 
 
-def _search(tiers: blocked.Tiers, step: int, origins: np.ndarray, limits: np.ndarray) -> np.ndarray:
+def _search(tiers: blocked.Tiers, step: int, origins: np.ndarray, limits: np.ndarray, threads: int = 1) -> np.ndarray:
     found = np.empty(len(origins), np.int64)
-    crossing.search(tiers, step, origins, limits, found)
+    in_slices(threads, len(found), lambda s: crossing.search(tiers, step, origins[s], limits[s], found[s]))
     return found

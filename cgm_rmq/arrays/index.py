@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..local import engines
 from ..local.order import Order, bits_of, can_be_missing, keys_of, order_of
 from ..local.scans import lowest_key
+from ..local.threads import in_slices
 from ..machine.launch import ranks_on_this_node
 from ..machine.machine import Machine
 from ..machine.partition import Partition
@@ -30,6 +31,12 @@ class Index:
     s_prime: np.ndarray
     summary: Summary
     floors: np.ndarray  # each rank's lowest key that is not a NaN's, in the order that puts NaNs last
+    threads: int
+
+    def query_block(self, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray) -> int:
+        """The engine's `query`, on all threads."""
+        query = self.engine.query
+        return sum(in_slices(self.threads, len(starts), lambda s: query(starts[s], stops[s], positions[s], bits[s])))
 
     @property
     def nbytes(self) -> int:
@@ -41,10 +48,12 @@ def record_words(p: int) -> int:
     return BLOCK_WORDS + 1 + 2 * (1 + cells_per_rank(p))
 
 
-def build_index(machine: Machine, values: np.ndarray, largest: bool, nan: str, engine_name: str) -> Index:
+def build_index(
+    machine: Machine, values: np.ndarray, largest: bool, nan: str, engine_name: str, threads: int = 1
+) -> Index:
     # Step 1: each rank indexes its own block.
     order = order_of(values.dtype, largest, missing_wins=nan != "omit")
-    engine = engines.build(engine_name, bits_of(values), order, sharers=min(machine.size, ranks_on_this_node()))
+    engine = engines.build(engine_name, bits_of(values), order, min(machine.size, ranks_on_this_node()), threads)
 
     # Step 2: each rank sends b_i to all others, and with it the minima of its cells.
     bounds = cell_bounds(len(values), cells_per_rank(machine.size))
@@ -67,7 +76,7 @@ def build_index(machine: Machine, values: np.ndarray, largest: bool, nan: str, e
 
     starts = cell_bounds(partition.lengths, len(bounds) - 1)[:, :-1] + partition.offsets[:-1, None]
     summary = summarise(np.append(starts, partition.n), *(part[:, 1:].ravel() for part in (keys, positions, bits)))
-    return Index(machine, partition, values, order, engine, B, p_prime, s_prime, summary, notes[:, 0].copy())
+    return Index(machine, partition, values, order, engine, B, p_prime, s_prime, summary, notes[:, 0].copy(), threads)
 
 
 def _floor(values: np.ndarray, minimum: np.ndarray, largest: bool) -> int:

@@ -2,6 +2,7 @@
 
 import zlib
 from functools import partial
+from numbers import Integral
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..errors import InputError
 from ..local.order import can_be_missing, missing_value
 from ..machine.machine import Machine, records
 from .crossing import Crossings
-from .index import build_index, record_words
+from .index import Index, build_index, record_words
 from .inputs import as_array, as_block, as_integers, check_choice, check_root, paired, shaped
 from .replicated import query_replicated
 from .routed import query_routed
@@ -27,17 +28,21 @@ class Found(NamedTuple):
 class _RangeIndex:
     _largest: ClassVar[bool]
 
-    def __init__(self, block: ArrayLike, comm: Any = None, nan: str = "propagate", engine: str = "blocked") -> None:
+    def __init__(
+        self, block: ArrayLike, comm: Any = None, nan: str = "propagate", engine: str = "blocked", threads: int = 1
+    ) -> None:
         """Index an array of which this rank holds `block`. One round. The block must not change while in use.
 
-        `nan` is "propagate" (the first NaN or NaT wins), "omit" or "raise".
+        `nan` is "propagate" (the first NaN or NaT wins), "omit" or "raise". `threads` is for one rank a node.
         """
         machine = Machine(comm)
         with machine.operation(type(self).__name__, rounds=1, opening=record_words(machine.size)):
             check_choice("nan", nan, "propagate", "omit", "raise")
+            if not isinstance(threads, Integral) or threads < 1:
+                raise InputError(f"threads must be a whole number from 1 up, not {threads!r}")
             machine.insist(nan=nan, engine=engine)
-            self._index = build_index(machine, as_block(block), self._largest, nan, engine)
-        self._nan = nan
+            self._index: Index = build_index(machine, as_block(block), self._largest, nan, engine, int(threads))
+        self._nan: str = nan
         self._crossings: Crossings | None = None
 
     @property

@@ -36,7 +36,7 @@ def _settle(
     request = np.dtype([("start", local), ("stop", local), ("flank", np.int8)])
     counts = np.zeros(index.machine.size, np.int64)
     if index.machine.size == 1:
-        return index.engine.query(starts, stops, positions, bits), counts, np.empty(0, request), counts[:0]
+        return index.query_block(starts, stops, positions, bits), counts, np.empty(0, request), counts[:0]
 
     offsets = index.partition.offsets
     pieces = np.empty(2 * len(starts), kernels.PIECE)  # only the pages that get used cost memory
@@ -52,7 +52,7 @@ def _answer(index: Index, requests: np.ndarray) -> np.ndarray:
     replies = np.empty(len(requests), [("position", np.int64), ("bits", bits_of(index.values).dtype)])
     if len(requests):
         positions, bits = replies["position"], replies["bits"]
-        index.engine.query(requests["start"], requests["stop"], positions, bits)
+        index.query_block(requests["start"], requests["stop"], positions, bits)
         kernels.add_flanks(
             index.order, index.partition.start, index.p_prime, index.s_prime, requests["flank"], positions, bits
         )

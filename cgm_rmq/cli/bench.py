@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--json", metavar="FILE", help="also write the results as JSON; - prints it instead of the table"
     )
-    flags.add(parser, "--dtype", "--engine", "--protocol")
+    flags.add(parser, "--dtype", "--engine", "--threads", "--protocol")
 
 
 def run(job: Job) -> None:
@@ -46,7 +46,7 @@ def run(job: Job) -> None:
     job.progress.begin("compiling")
     _, warm_up = timed(machine, partial(_measure, job, dtype, "sorted", 64 * machine.size, 64 * machine.size))
     rows = [row for data in options.data for row in _measure(job, dtype, data, options.n, options.q)]
-    settings = {name: getattr(options, name) for name in ("n", "q", "seed", "repeats", "engine", "protocol")}
+    settings = {name: getattr(options, name) for name in ("n", "q", "seed", "repeats", "engine", "threads", "protocol")}
     results = {"p": machine.size, "dtype": dtype.name, **settings, "compile_seconds": warm_up.seconds, "results": rows}
     if options.json != "-":
         job.report(_table(results))
@@ -60,7 +60,9 @@ def _measure(job: Job, dtype: np.dtype, data: str, n: int, q: int) -> list[dict[
     job.progress.begin(f"timing {data} data")
     start, stop = block_range(n, job.comm)
     block = workload.values(data, dtype, n, start, stop, options.seed)
-    index, timing = timed(machine, partial(RangeMin, block, job.comm, engine=options.engine), options.repeats)
+    index, timing = timed(
+        machine, partial(RangeMin, block, job.comm, engine=options.engine, threads=options.threads), options.repeats
+    )
     size = {"max_index_bytes": max(machine.confer(index.nbytes))}
     rows = [{"data": data, "step": "build", "ns_each": timing.seconds / n * 1e9, **timing._asdict(), **size}]
     for shape in options.ranges:

@@ -21,7 +21,7 @@ THRESHOLDS = "threshold", "thresholds", "level", "limit"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_values(parser)
     parser.add_argument("queries", metavar="QUERIES", help="a start and a threshold in each row; - for standard input")
-    flags.add(parser, "--key", "--or-equal", "--nan", "--engine")
+    flags.add(parser, "--key", "--or-equal", "--nan", "--engine", "--threads")
     flags.add_files(parser, queries=True)
 
 

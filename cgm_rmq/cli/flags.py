@@ -63,6 +63,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--inclusive": _switch("the stop is in the range"),
     "--one-based": _switch("positions, read and written, count from 1; -1 still means none"),
     "--engine": {"default": "blocked", "help": f"the local index: {CHOICES}"},
+    "--threads": {"type": whole_number(1), "default": 1, "help": "for each rank, to build and to query (1)"},
     "--protocol": {"choices": ["routed", "replicated"], "default": "routed", "help": "how queries reach the ranks"},
     "--column": {"help": "the column of values, by name or by number from 1"},
     "--key": {"metavar": "COLUMN", "help": "queries give values of this ascending column instead of positions"},

@@ -22,7 +22,7 @@ STOPS = "stop", "stops", "to", "end", "right", "end date", "end time"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_values(parser)
     parser.add_argument("queries", metavar="QUERIES", help="a start and a stop in each row; - for standard input")
-    flags.add(parser, "--key", "--nan", "--empty", "--inclusive", "--engine", "--protocol")
+    flags.add(parser, "--key", "--nan", "--empty", "--inclusive", "--engine", "--threads", "--protocol")
     flags.add_files(parser, queries=True)
 
 

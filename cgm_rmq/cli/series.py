@@ -65,7 +65,9 @@ class Series:
         job = self.job
         with job.phase("build", "building the index"):
             kind = RangeMax if job.options.max else RangeMin
-            index = kind(self.values, job.comm, "omit" if nan == "omit" else "propagate", job.options.engine)
+            index = kind(
+                self.values, job.comm, "omit" if nan == "omit" else "propagate", job.options.engine, job.options.threads
+            )
         if nan == "raise" and self.n and can_be_missing(self.values.dtype):
             position, value = index.query(0, self.n)
             if np.isnan(value):

@@ -7,6 +7,7 @@
 3. A sparse table over the groups' roots, and a coarser one that is small enough to stay in the cache.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from .intrinsics import (
 )
 from .jit import inline, kernel
 from .order import Order
+from .threads import in_slices
 
 LEAF_SHIFT = 5
 GROUP_SHIFT = 10
@@ -50,14 +52,15 @@ class Tiers(NamedTuple):
         return sum(part.nbytes for part in parts)
 
 
-def build(bits: np.ndarray, order: Order) -> Tiers:
+def build(bits: np.ndarray, order: Order, threads: int = 1) -> Tiers:
     length = len(bits)
     if length < LANES:
         bits = np.pad(bits, (0, LANES - length))
     count = -(-length >> GROUP_SHIFT)
     leaves = np.empty(count * LANES, bits.dtype), np.empty(count * LANES, np.uint8), np.empty(count * LANES, np.uint32)
     keys, positions = np.empty(count, bits.dtype), np.empty(count, np.int64)
-    _build_groups(bits, length, order, *leaves, keys, positions, 0, count)
+    fill = partial(_build_groups, bits, length, order, *leaves, keys, positions)
+    in_slices(threads, count, lambda groups: fill(groups.start, groups.stop), weight=8)
     return Tiers(bits, length, order, *leaves, tabulate(GROUP_SHIFT, keys, positions), _coarsen(keys, positions, order))
 
 

@@ -23,8 +23,8 @@ class Engine(Protocol):
 
 
 class Blocked:
-    def __init__(self, bits: np.ndarray, order: Order) -> None:
-        self.tiers = blocked.build(bits, order)
+    def __init__(self, bits: np.ndarray, order: Order, threads: int = 1) -> None:
+        self.tiers = blocked.build(bits, order, threads)
         self.nbytes = self.tiers.nbytes
 
     @staticmethod
@@ -40,7 +40,7 @@ CHOICES = "blocked, gabow, ps-tree, star-tree, or star-tree:M for BT(M) with M f
 UNCHECKED_BYTES = 1 << 26  # so little always fits, and asking the system takes time
 
 
-def build(name: str, bits: np.ndarray, order: Order, sharers: int = 1) -> Engine:
+def build(name: str, bits: np.ndarray, order: Order, sharers: int = 1, threads: int = 1) -> Engine:
     """`sharers` processes draw on this machine's memory."""
     match = re.fullmatch(r"([a-z-]+)|(star-tree):([2-9])", name) if isinstance(name, str) else None
     if match is None or (match[1] or match[2]) not in ENGINES:
@@ -52,4 +52,4 @@ def build(name: str, bits: np.ndarray, order: Order, sharers: int = 1) -> Engine
             f"the engine {name} needs {needed / 2**30:.2f} GiB for {len(bits):,} values, but only {free / 2**30:.2f} "
             f"GiB are available: use more nodes{', or the engine blocked' * (name != 'blocked')}"
         )
-    return engine(bits, order, **options)
+    return Blocked(bits, order, threads) if engine is Blocked else engine(bits, order, **options)

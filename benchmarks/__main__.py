@@ -1,0 +1,12 @@
+"""Runs the benchmarks that need no peer, or those that are named: python -m benchmarks [NAME ...]"""
+
+import subprocess
+import sys
+
+RANKS = {"range_min": 2, "sizes": 1, "engines": 1, "nearest": 2, "trees": 2, "files": 1}
+
+for name in sys.argv[1:] or RANKS:
+    if name not in RANKS:
+        sys.exit(f"no benchmark is called {name!r}; there are {', '.join(RANKS)}")
+    launcher = ["mpirun", "-n", "2"] if RANKS[name] > 1 else []
+    subprocess.run([*launcher, sys.executable, "-m", f"benchmarks.{name}"], check=True)

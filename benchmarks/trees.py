@@ -1,0 +1,119 @@
+"""Trees: mpirun -n 2 python -m benchmarks.trees [--taxonomy FILE.npz] [--newick FILE]
+
+The taxonomy has the arrays taxid and parent_taxid. The files are measured beside higra and SuchTree (extra [peers]).
+"""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from cgm_rmq import Tree
+from cgm_rmq.files import newick
+
+from .harness import COMM, SIZE, alone, mine, peak_bytes, race, report, together
+
+NODES, PAIRS = 2**24, 2**21
+
+
+def shuffled(parents: np.ndarray) -> np.ndarray:
+    place = np.append(np.random.default_rng(0).permutation(len(parents)), -1)
+    renumbered = np.empty_like(parents)
+    renumbered[place[:-1]] = place[parents]
+    return renumbered
+
+
+def build(shape: str, parents: np.ndarray) -> dict[str, object]:
+    distributed = partial(Tree, mine(parents), comm=COMM)
+    time = race(repeats=3, one=alone(partial(Tree, parents)), ranks=together(distributed))
+    peak = max(COMM.allgather(peak_bytes(distributed))) if COMM else peak_bytes(distributed)
+    return {
+        "tree": shape,
+        "seconds, 1 rank": time["one"],
+        f"seconds, {SIZE} ranks": time["ranks"],
+        "ratio": time["ranks"] / time["one"],
+        "peak bytes a local node": peak / (NODES / SIZE),
+    }
+
+
+def versus(task: str, ours: float, peer: float, each: int = 1) -> dict[str, object]:
+    unit, scale = ("ns each", 1e9 / each) if each > 1 else ("ms", 1e3)
+    return {"task": f"{task}, {unit}", "cgm_rmq": ours * scale, "peer": peer * scale, "speed-up": peer / ours}
+
+
+def taxonomy(path: str) -> list[dict[str, object]]:
+    import higra
+
+    from .peer_higra import children_first
+
+    higra.set_num_threads(1)
+    ids, parent_ids = (np.load(path)[name] for name in ("taxid", "parent_taxid"))
+    position = np.zeros(ids.max() + 1, np.int64)
+    position[ids] = np.arange(len(ids))
+    *_, parents = children_first(Tree(position[parent_ids]))  # both get higra's numbering, and neither is timed for it
+    u, v = np.random.default_rng(0).integers(0, len(ids), (2, PAIRS))
+
+    def theirs(algorithm: str) -> object:
+        return higra.Tree(parents).lowest_common_ancestor_preprocess(algorithm=algorithm)
+
+    tree, modes = Tree(parents), {name: theirs(name) for name in ("sparse_table", "sparse_table_block")}
+    assert all(np.array_equal(tree.lca(u, v), mode.lca(u, v)) for mode in modes.values())
+    queries = race(
+        ours=alone(partial(tree.lca, u, v)), **{name: alone(partial(mode.lca, u, v)) for name, mode in modes.items()}
+    )
+    builds = race(
+        3, ours=alone(lambda: Tree(parents).lca(0, 1)), **{name: alone(partial(theirs, name)) for name in modes}
+    )
+    return [
+        versus("taxonomy, LCA (higra)", queries.pop("ours"), min(queries.values()), PAIRS),
+        versus("taxonomy, build (higra)", builds.pop("ours"), min(builds.values())),
+    ]
+
+
+def phylogeny(path: str) -> list[dict[str, object]]:
+    from SuchTree import SuchTree
+
+    def load() -> tuple[Tree, np.ndarray]:
+        parsed = newick.parse(Path(path).read_bytes(), path)
+        return Tree(parsed.parents, lengths=np.nan_to_num(parsed.lengths)), newick.unique_names(parsed, path)[0]
+
+    (tree, names), theirs = load(), SuchTree(path)
+    leaves = np.flatnonzero(tree.size == 1)
+    chosen = np.random.default_rng(0).integers(0, len(leaves), (200_000, 2))
+    ours = partial(tree.distance, *leaves[chosen].T)
+    peer = partial(theirs.distances_bulk, np.array([theirs.leaves[name.decode()] for name in names[leaves]])[chosen])
+    np.testing.assert_allclose(ours(), peer(), rtol=1e-4, atol=1e-6)  # it keeps float32
+    loads, queries = (
+        race(2, ours=alone(load), peer=alone(partial(SuchTree, path))),
+        race(3, ours=alone(ours), peer=alone(peer)),
+    )
+    return [
+        versus("Newick, load (SuchTree)", **loads),
+        versus("Newick, distance (SuchTree)", **queries, each=len(chosen)),
+    ]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--taxonomy")
+    parser.add_argument("--newick")
+    options, up = parser.parse_args(), np.arange(NODES)
+    if options.taxonomy or options.newick:
+        rows = (taxonomy(options.taxonomy) if options.taxonomy else []) + (
+            phylogeny(options.newick) if options.newick else []
+        )
+        report("tree_peers", "Real trees, one core", rows)
+    else:
+        grown = np.where(up > 0, np.random.default_rng(1).integers(0, np.maximum(up, 1)), -1)
+        trees = {
+            "random": grown,
+            "path": up - 1,
+            "star": np.where(up > 0, 0, -1),
+            "caterpillar": np.maximum(up - 2 + up % 2, -1),
+        }
+        report(
+            "trees",
+            "Tree, 2^24 randomly numbered nodes",
+            [build(shape, shuffled(tree)) for shape, tree in trees.items()],
+        )
