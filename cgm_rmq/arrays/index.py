@@ -1,11 +1,13 @@
 """Algorithm 3 of Mongelli and Song: the distributed range-minimum index, built in one round."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..errors import InputError
 from ..local import engines
+from ..local.coarse import Coarse
 from ..local.order import Order, bits_of, can_be_missing, keys_of, order_of
 from ..local.scans import lowest_key
 from ..local.threads import in_slices
@@ -14,7 +16,7 @@ from ..machine.machine import Machine
 from ..machine.partition import Partition
 from .blocks import BLOCK_WORDS, share_blocks
 from .ps_arrays import INFINITY, construct_p_prime, construct_s_prime
-from .summary import Summary, cell_bounds, cells_per_rank, summarise
+from .summary import cell_bounds, cells_per_rank, summarise
 
 
 @dataclass
@@ -29,13 +31,13 @@ class Index:
     B: np.ndarray
     p_prime: np.ndarray  # P' and S' leave this rank's own minimum out
     s_prime: np.ndarray
-    summary: Summary
+    summary: Coarse
     floors: np.ndarray  # each rank's lowest key that is not a NaN's, in the order that puts NaNs last
     threads: int
 
     def query_block(self, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray) -> int:
-        """The engine's `query`, on all threads."""
-        query = self.engine.query
+        """The engine's `query` on all threads, for local ranges and with global answers."""
+        query = partial(self.engine.query, offset=self.partition.start)
         return sum(in_slices(self.threads, len(starts), lambda s: query(starts[s], stops[s], positions[s], bits[s])))
 
     @property

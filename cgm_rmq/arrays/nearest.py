@@ -17,6 +17,7 @@ from ..local import nearest as local
 from ..local.order import bits_of, can_be_missing, order_of
 from ..local.scans import lowest_key
 from ..machine.machine import Machine
+from ..machine.partition import position_type
 from .blocks import BLOCK_WORDS, share_blocks
 from .inputs import as_block, check_choice
 
@@ -93,8 +94,7 @@ class Neighbours:
             position = self.partition.offsets[holders[0]] + first_nans[holders[0]]
             raise InputError(f"the value at position {position} is NaN or NaT, which has no place in the order")
         self.bits, self.order, self.start = bits_of(values), order_of(values.dtype, largest), self.partition.start
-        position_type = np.uint32 if self.partition.n < 2**32 else np.int64
-        self.record = np.dtype([("key", self.bits.dtype), ("position", position_type)])
+        self.record = np.dtype([("key", self.bits.dtype), ("position", position_type(self.partition.n))])
 
         # Round 2: partners tell each other the lengths of their segments.
         segments = self._segments(minima, -1)[::-1] + self._segments(minima, 1)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..local.order import HIGHEST
+from ..local.intrinsics import to_key
+from ..local.jit import kernel
+from ..local.order import HIGHEST, Order, beats
 from .index import Index, local_minima
 from .ps_arrays import BITS, POSITION, construct_p_prime, construct_s_prime
-from .routed_kernels import combine
 
 
 def query_replicated(index: Index, starts: np.ndarray, stops: np.ndarray, root: int) -> tuple[np.ndarray, np.ndarray]:
@@ -13,7 +14,7 @@ def query_replicated(index: Index, starts: np.ndarray, stops: np.ndarray, root: 
     offers = index.machine.gather(contributions(index, starts, stops), root)
     count = len(starts) if index.machine.rank == root else 0
     positions, bits = np.full(count, -1), np.zeros(count, offers["bits"].dtype)
-    combine(index.order, offers["query"], offers["position"], offers["bits"], positions, bits)
+    _keep_best(index.order, offers, positions, bits)
     return positions, bits
 
 
@@ -39,6 +40,14 @@ def contributions(index: Index, starts: np.ndarray, stops: np.ndarray) -> np.nda
     offers["position"] = np.concatenate((positions + partition.start, between[:, POSITION]))
     offers["bits"] = np.concatenate((bits, between[:, BITS]))
     return offers[offers["position"] != HIGHEST]  # ranks that hold nothing
+
+
+@kernel
+def _keep_best(order: Order, offers: np.ndarray, positions: np.ndarray, bits: np.ndarray) -> None:
+    for offer in offers:
+        i = offer.query
+        if positions[i] < 0 or beats(to_key(offer.bits, order), offer.position, to_key(bits[i], order), positions[i]):
+            positions[i], bits[i] = offer.position, offer.bits
 
 
 def _level_below_lca(left: np.ndarray | int, right: np.ndarray | int) -> np.ndarray:

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..local.order import bits_of
+from ..machine.partition import position_type
 from . import routed_kernels as kernels
 from .index import Index
 
@@ -19,41 +20,47 @@ def query_routed(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Positions and bits. Empty and invalid ranges get position -1, after `on_refused` had its chance to raise."""
     positions, bits = np.empty(len(starts), np.int64), np.empty(len(starts), bits_of(index.values).dtype)
-    refused, counts, requests, askers = _settle(index, starts, stops, positions, bits)
+    machine, offsets = index.machine, index.partition.offsets
+
+    # Settle what needs no owner, and list the pieces of the rest.
+    piece = [("query", position_type(len(starts))), ("owner", np.int32), ("flank", np.int8)]
+    if machine.size == 1:
+        pieces, refused = np.empty(0, piece), index.query_block(starts, stops, positions, bits)
+    else:
+        pieces = machine.buffer("pieces", 2 * len(starts), piece)  # only the pages that get used cost memory
+        listed, refused = kernels.plan(index.summary, offsets, starts, stops, positions, bits, pieces)
+        pieces = pieces[:listed]
     if refused:
         on_refused()
-    replies = index.machine.route_grouped(counts, requests, partial(_answer, index))
-    if len(replies):
-        kernels.combine(index.order, askers, replies["position"], replies["bits"], positions, bits)
+
+    # Round 1 takes the pieces to their owners, and round 2 brings the replies.
+    counts, requests = _requests(index, starts, stops, pieces)
+    replies = machine.route_grouped(counts, requests, partial(_answer, index), reuse=True)
+
+    if len(pieces):
+        kernels.combine(index.order, pieces, counts.cumsum() - counts, replies, positions, bits)
     return positions, bits
 
 
-def _settle(
-    index: Index, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray
-) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-    """Answer what needs no other rank. Returns the refused count, and the requests by owner with their queries."""
-    local = np.uint32 if index.partition.lengths.max() < 2**32 else np.int64
-    request = np.dtype([("start", local), ("stop", local), ("flank", np.int8)])
-    counts = np.zeros(index.machine.size, np.int64)
-    if index.machine.size == 1:
-        return index.query_block(starts, stops, positions, bits), counts, np.empty(0, request), counts[:0]
-
-    offsets = index.partition.offsets
-    pieces = np.empty(2 * len(starts), kernels.PIECE)  # only the pages that get used cost memory
-    refused = kernels.plan(index.summary, offsets, starts, stops, positions, bits, pieces, counts)
-    pieces = pieces[: counts.sum()]
-    requests, askers = np.empty(len(pieces), request), np.empty(len(pieces), np.int64)
-    kernels.pack(offsets, starts, stops, pieces, counts.cumsum() - counts, requests, askers)
-    return refused, counts, requests, askers
+def _requests(index: Index, starts: np.ndarray, stops: np.ndarray, pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How many go to each owner, and the requests in that order."""
+    position, tallies = position_type(index.partition.n), np.zeros((4, index.machine.size), np.int64)
+    requests = index.machine.buffer(
+        "requests", len(pieces), [("start", position), ("stop", position), ("flank", np.int8)]
+    )
+    if len(pieces) == 0:
+        return tallies[0], requests
+    kernels.count(pieces, tallies)
+    counts = tallies.sum(axis=0)
+    kernels.pack(index.partition.offsets, starts, stops, pieces, counts.cumsum() - counts, requests)
+    return counts, requests
 
 
 def _answer(index: Index, requests: np.ndarray) -> np.ndarray:
     """An owner's part: its own elements from the local index, the ranks on its flank from P' or S'."""
-    replies = np.empty(len(requests), [("position", np.int64), ("bits", bits_of(index.values).dtype)])
+    reply = [("position", requests.dtype["start"]), ("bits", bits_of(index.values).dtype)]
+    replies = index.machine.buffer("replies", len(requests), reply)
     if len(requests):
-        positions, bits = replies["position"], replies["bits"]
-        index.query_block(requests["start"], requests["stop"], positions, bits)
-        kernels.add_flanks(
-            index.order, index.partition.start, index.p_prime, index.s_prime, requests["flank"], positions, bits
-        )
+        index.query_block(requests["start"], requests["stop"], replies["position"], replies["bits"])
+        kernels.add_flanks(index.order, index.p_prime, index.s_prime, requests["flank"], replies)
     return replies

@@ -5,23 +5,13 @@ then merged into *buckets* of a power-of-two width, which a shift can find. A bu
 overlaps: a superset of its positions, which is all that the enclosing-cells argument needs.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..local.cells import Cells, tabulate
+from ..local.cells import tabulate
+from ..local.coarse import Coarse
 from ..local.jit import kernel
 
 CELLS = 16384  # over all ranks
-
-
-class Summary(NamedTuple):
-    buckets: Cells
-    bits: np.ndarray
-
-    @property
-    def nbytes(self) -> int:
-        return self.buckets.nbytes + self.bits.nbytes
 
 
 def cells_per_rank(p: int) -> int:
@@ -33,14 +23,14 @@ def cell_bounds(lengths: np.ndarray | int, cells: int) -> np.ndarray:
     return np.multiply.outer(lengths, np.arange(cells + 1)) // cells
 
 
-def summarise(bounds: np.ndarray, keys: np.ndarray, positions: np.ndarray, bits: np.ndarray) -> Summary:
+def summarise(bounds: np.ndarray, keys: np.ndarray, positions: np.ndarray, bits: np.ndarray) -> Coarse:
     """From all ranks' cells, in order: cell c is bounds[c] to bounds[c + 1]."""
     n = int(bounds[-1])
     most = min(CELLS, max(256, n >> 11))  # on a small array, the summary must not outgrow the local indexes
     shift = max(4, (max(n - 1, 0) // most).bit_length())
     best = np.full(-(-n >> shift), -1)
     _best_cells(bounds, keys.astype(np.int64), shift, best)
-    return Summary(tabulate(shift, keys[best], positions[best]), bits[best])
+    return Coarse(tabulate(shift, keys[best], positions[best]), bits[best])
 
 
 @kernel

@@ -50,9 +50,9 @@ class _Recorder(Machine):
         self.received: np.ndarray = np.empty(0)  # in the first exchange
         self.sent: list[list[tuple[int, Any]]] = []  # for each exchange, every item with its receiver
 
-    def exchange(self, items: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def exchange(self, items: np.ndarray, counts: np.ndarray, into: str | None = None) -> tuple[np.ndarray, np.ndarray]:
         self.sent.append(list(zip(np.arange(self.size).repeat(counts).tolist(), items.copy(), strict=True)))
-        received, due = super().exchange(items, counts)
+        received, due = super().exchange(items, counts, into)
         self.received = received.copy() if len(self.sent) == 1 else self.received
         return received, due
 
@@ -108,7 +108,7 @@ def trace(comm: Any, block: np.ndarray, start: int, stop: int, options: argparse
     with measure() as build, machine.operation("explain", rounds=1):
         index = build_index(machine, block, options.max, "propagate", options.engine)
     if not options.summary:
-        index.summary.buckets.positions[:] = -1  # then no bucket's minimum lies inside any range
+        index.summary.cells.positions[:] = -1  # then no bucket's minimum lies inside any range
     teller, me, starts, stops = _Teller(index, options), machine.rank, np.array([start]), np.array([stop])
 
     if options.protocol == "routed":

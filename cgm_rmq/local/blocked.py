@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .cells import Cells, tabulate
+from .coarse import Coarse
 from .intrinsics import (
     ALL_LANES,
     LANES,
@@ -44,7 +45,7 @@ class Tiers(NamedTuple):
     leaf_offsets: np.ndarray  # where in each leaf its minimum is
     spines: np.ndarray
     groups: Cells
-    coarse: Cells
+    coarse: Coarse
 
     @property
     def nbytes(self) -> int:
@@ -61,14 +62,16 @@ def build(bits: np.ndarray, order: Order, threads: int = 1) -> Tiers:
     keys, positions = np.empty(count, bits.dtype), np.empty(count, np.int64)
     fill = partial(_build_groups, bits, length, order, *leaves, keys, positions)
     in_slices(threads, count, lambda groups: fill(groups.start, groups.stop), weight=8)
-    return Tiers(bits, length, order, *leaves, tabulate(GROUP_SHIFT, keys, positions), _coarsen(keys, positions, order))
+    return Tiers(
+        bits, length, order, *leaves, tabulate(GROUP_SHIFT, keys, positions), _coarsen(bits, keys, positions, order)
+    )
 
 
-def _coarsen(keys: np.ndarray, positions: np.ndarray, order: Order) -> Cells:
+def _coarsen(bits: np.ndarray, keys: np.ndarray, positions: np.ndarray, order: Order) -> Coarse:
     shift = max(3, (len(keys) // (COARSE_CELLS + 1)).bit_length())
     rows = np.pad(keys, (0, -len(keys) % (1 << shift)), constant_values=order.top).reshape(-1, 1 << shift)
     best = rows.argmin(axis=1) + (np.arange(len(rows)) << shift)
-    return tabulate(GROUP_SHIFT + shift, keys[best], positions[best])
+    return Coarse(tabulate(GROUP_SHIFT + shift, keys[best], positions[best]), bits[positions[best]])
 
 
 @inline

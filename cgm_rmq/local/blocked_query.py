@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from .blocked import GROUP_SHIFT, LEAF_SHIFT, Tiers, scan
-from .cells import best_cell
+from .cells import best_cell, request_cells
+from .coarse import settle_run
 from .intrinsics import LANES, choose, lowest_bit, pointer, prefetch, prefetch_span, scratch
 from .jit import inline, kernel, signed, unsigned
 from .order import HIGHEST, beats, bits_at
@@ -25,36 +26,33 @@ TASK_PAIRS = 4 * BATCH
 
 
 @kernel
-def query(tiers: Tiers, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, values: np.ndarray) -> int:
-    """Answer every range. Those that are empty or out of bounds get position -1; returns how many they are."""
+def query(
+    tiers: Tiers, starts: np.ndarray, stops: np.ndarray, offset: int, positions: np.ndarray, values: np.ndarray
+) -> int:
+    """See `Engine.query`."""
     waiting, best = scratch(BATCH), scratch(PAIRS)  # for each query of the batch: its number; (key, position)
     ranges, marks, tasks = scratch(TASK_PAIRS), scratch(PAIRS), scratch(PAIRS)  # for each task: (start, stop); 0 or 1
-    data, order, coarse = pointer(tiers.bits), tiers.order, tiers.coarse
+    data, order, long = pointer(tiers.bits), tiers.order, 1 << tiers.coarse.cells.shift
     total, done, refused = len(starts), 0, 0
     while done < total:
         count = 0
         while done < total and count < BATCH:
-            i = unsigned(done)
-            start, stop = signed(starts[i]), signed(stops[i])
-            done += 1
+            start, stop = signed(starts[unsigned(done)]), signed(stops[unsigned(done)])
             if not 0 <= start < stop <= tiers.length:
-                positions[i] = -1
-                refused += 1
+                positions[done] = -1
+                done, refused = done + 1, refused + 1
                 continue
             if stop - start <= LANES:
-                later = unsigned(min(done + AHEAD, total - 1))
-                prefetch_span(data, signed(starts[later]), signed(stops[later]) - 1)
-                key, position = scan(tiers.bits, order, start, stop)
-                positions[i], values[i] = position, bits_at(data, position, key, order)
+                done = _scan_run(tiers, starts, stops, done, offset, positions, values)
                 continue
-            if (stop - start) >> coarse.shift:
-                cell = best_cell(coarse, start >> coarse.shift, (stop - 1) >> coarse.shift)
-                position = pointer(coarse.positions)[cell]
-                if start <= position < stop:
-                    positions[i], values[i] = position, bits_at(data, position, pointer(coarse.keys)[cell], order)
+            if stop - start >= long:
+                settled = settle_run(tiers.coarse, tiers.length, starts, stops, done, offset, positions, values)
+                if settled > done:
+                    done = settled
                     continue
-            waiting[count], ranges[4 * count], ranges[4 * count + 1] = i, start, stop
-            count += 1
+            _request_groups(tiers, start, stop)
+            waiting[count], ranges[4 * count], ranges[4 * count + 1] = done, start, stop
+            done, count = done + 1, count + 1
 
         _pass_groups(tiers, best, ranges, marks, count)
         _pass_leaves(tiers, best, ranges, marks, tasks, _marked(marks, 2 * count, tasks))
@@ -62,8 +60,37 @@ def query(tiers: Tiers, starts: np.ndarray, stops: np.ndarray, positions: np.nda
 
         for slot in range(count):
             i, key, position = unsigned(waiting[slot]), best[2 * slot], best[2 * slot + 1]
-            positions[i], values[i] = position, bits_at(data, position, key, order)
+            positions[i], values[i] = position + offset, bits_at(data, position, key, order)
     return refused
+
+
+@inline
+def _scan_run(
+    tiers: Tiers, starts: np.ndarray, stops: np.ndarray, i: int, offset: int, positions: np.ndarray, values: np.ndarray
+) -> int:
+    """Answer queries from number i on for as long as they are short, and return the first that is not."""
+    data, order = pointer(tiers.bits), tiers.order
+    while i < len(starts):
+        start, stop = signed(starts[unsigned(i)]), signed(stops[unsigned(i)])
+        if not (0 <= start < stop <= tiers.length and stop - start <= LANES):
+            break
+        later = unsigned(min(i + AHEAD, len(starts) - 1))
+        prefetch_span(data, signed(starts[later]), signed(stops[later]) - 1)
+        key, position = scan(tiers.bits, order, start, stop)
+        positions[unsigned(i)], values[unsigned(i)] = position + offset, bits_at(data, position, key, order)
+        i += 1
+    return i
+
+
+@inline
+def _request_groups(tiers: Tiers, start: int, stop: int) -> None:
+    first, last, groups = start >> GROUP_SHIFT, (stop - 1) >> GROUP_SHIFT, tiers.groups
+    prefetch(pointer(groups.keys), first)
+    prefetch(pointer(groups.positions), first)
+    if last - first > 8:  # else these share the lines above, or are few enough to be cached
+        prefetch(pointer(groups.keys), last)
+        prefetch(pointer(groups.positions), last)
+        request_cells(groups, first + 1, last - 1)
 
 
 @inline

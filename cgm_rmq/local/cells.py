@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .intrinsics import choose, highest_bit, pointer
+from .intrinsics import choose, highest_bit, pointer, prefetch
 from .jit import inline, kernel, signed
 
 
@@ -41,10 +41,25 @@ def _fill_table(window_keys: np.ndarray, rows: np.ndarray) -> None:
 
 
 @inline
+def _entries(cells: Cells, first: int, last: int) -> tuple[int, int]:
+    """Where in the table the two windows are that cover first..last."""
+    level = highest_bit((last - first + 1) | 1)
+    row = level * len(cells.keys)
+    return row + first, row + last + 1 - (1 << level)
+
+
+@inline
 def best_cell(cells: Cells, first: int, last: int) -> int:
     """The leftmost cell with the lowest key among first..last."""
     keys, table = pointer(cells.keys), pointer(cells.table)
-    level = highest_bit(last - first + 1)
-    row = level * len(cells.keys)
-    left, right = signed(table[row + first]), signed(table[row + last + 1 - (1 << level)])
+    near, far = _entries(cells, first, last)
+    left, right = signed(table[near]), signed(table[far])
     return choose(keys[right] < keys[left], right, left)
+
+
+@inline
+def request_cells(cells: Cells, first: int, last: int) -> None:
+    """Prefetch for `best_cell`."""
+    near, far = _entries(cells, first, last)
+    prefetch(pointer(cells.table), near)
+    prefetch(pointer(cells.table), far)

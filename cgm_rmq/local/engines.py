@@ -18,8 +18,10 @@ class Engine(Protocol):
     @property
     def nbytes(self) -> int: ...
 
-    def query(self, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray) -> int:
-        """Fill in the answers. Empty and invalid ranges get position -1; returns how many they are."""
+    def query(
+        self, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray, offset: int = 0
+    ) -> int:
+        """Fill in the answers, with positions from `offset`. Returns how many ranges are empty or bad: those get -1."""
 
 
 class Blocked:
@@ -31,8 +33,10 @@ class Blocked:
     def peak_bytes(n: int) -> int:
         return n * 5 // 8
 
-    def query(self, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray) -> int:
-        return blocked_query.query(self.tiers, starts, stops, positions, bits)
+    def query(
+        self, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray, offset: int = 0
+    ) -> int:
+        return blocked_query.query(self.tiers, starts, stops, offset, positions, bits)
 
 
 ENGINES: dict[str, Any] = {"blocked": Blocked, "gabow": Gabow, "ps-tree": PsTree, "star-tree": StarTree}

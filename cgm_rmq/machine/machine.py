@@ -28,6 +28,8 @@ from .transport import Transport
 
 Answer = Callable[[np.ndarray], np.ndarray]
 
+KEPT_BYTES = 1 << 26  # the largest buffer that is kept for the next call
+
 before_abort: list[Callable[[], None]] = []  # an abort runs no `finally` and no `atexit`
 
 
@@ -44,6 +46,7 @@ class Machine:
         self._terms: dict[str, str] = {}
         self._opening: int | None = None
         self._depth = 0
+        self._buffers: dict[str, np.ndarray] = {}
         self._shared_error: SharedError | None = None
 
     @contextmanager
@@ -93,6 +96,15 @@ class Machine:
         signal.alarm(2)  # MPI_Abort may wait for a launcher that is itself waiting for this process to end
         self._link.abort(status)
 
+    def buffer(self, name: str | None, count: int, dtype: Any) -> np.ndarray:
+        """Memory that the next call with this name gets again, since fresh pages cost more than filling them."""
+        size = count * np.dtype(dtype).itemsize
+        if name is None or self._link is None or size > KEPT_BYTES:
+            return np.empty(count, dtype)
+        if name not in self._buffers or len(self._buffers[name]) < size:
+            self._buffers[name] = np.empty(size + size // 8, np.uint8)
+        return np.frombuffer(self._buffers[name].data, dtype, count)
+
     # ---- Rounds
 
     def agree(self) -> None:
@@ -119,15 +131,18 @@ class Machine:
         self.agree()
         return self._link.allgather_objects(note) if self._link else [note]
 
-    def exchange(self, items: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """One round: the first counts[0] rows go to rank 0, and so on. Returns the rows received, and their counts."""
+    def exchange(self, items: np.ndarray, counts: np.ndarray, into: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """One round: the first counts[0] rows go to rank 0, and so on. Returns the rows received, and their counts.
+
+        `into` names a `buffer` to receive in.
+        """
         self._count_round()
         if self._link is None:
             return items, counts
         width = _width(items)
         self.insist(**{"the size of an item": width})
         due, total = self._handshake(counts)
-        received = np.empty((due.sum(), *items.shape[1:]), items.dtype)
+        received = self.buffer(into, due.sum(), np.dtype((items.dtype, items.shape[1:])))
         self._link.alltoallv(_bytes(items), counts * width, _bytes(received), due * width, total * width)
         return received, due
 
@@ -183,10 +198,12 @@ class Machine:
         block.reshape(-1).view(whole_row).put(received["position"] - partition.start, received["row"])
         return block
 
-    def route_grouped(self, counts: np.ndarray, requests: np.ndarray, answer: Answer) -> np.ndarray:
-        """`route`, for requests that are sorted by owner already."""
-        received, due = self.exchange(requests, counts)
-        return self.exchange(answer(received), due)[0]
+    def route_grouped(
+        self, counts: np.ndarray, requests: np.ndarray, answer: Answer, reuse: bool = False
+    ) -> np.ndarray:
+        """`route`, for requests that are sorted by owner. With `reuse`, the replies last until the next call."""
+        received, due = self.exchange(requests, counts, "asked" if reuse else None)
+        return self.exchange(answer(received), due, "answered" if reuse else None)[0]
 
     def _grouped(self, owners: np.ndarray, items: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         if self._link is None:

@@ -23,6 +23,11 @@ def block_range(n: int, comm: Any = None) -> tuple[int, int]:
     return (0, int(n)) if comm is None else even_share(int(n), comm.Get_rank(), comm.Get_size())
 
 
+def position_type(n: int) -> type:
+    """The narrower of two types for numbers up to n on the wire."""
+    return np.uint32 if n < 2**32 else np.int64
+
+
 class Partition:
     """Rank r holds the positions offsets[r] to offsets[r + 1]; this rank holds `start` to `stop`, of `n`."""
 

@@ -16,12 +16,14 @@ class PositionEngine(ABC):
     def argmin(self, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
         """The leftmost minimum of each firsts[i]..lasts[i], inclusive."""
 
-    def query(self, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray) -> int:
+    def query(
+        self, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray, offset: int = 0
+    ) -> int:
         valid = (starts >= 0) & (starts < stops) & (stops <= len(self.bits))
-        positions[~valid] = -1
+        positions[~valid] = np.array(-1)
         if valid.any():
             found = self.argmin(starts[valid].astype(np.int64), stops[valid].astype(np.int64) - 1)
-            positions[valid], bits[valid] = found, self.bits.take(found)
+            positions[valid], bits[valid] = found + offset, self.bits.take(found)
         return len(starts) - int(valid.sum())
 
 
