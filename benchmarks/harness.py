@@ -16,8 +16,8 @@ import numpy as np
 from cgm_rmq import block_range, workload
 from cgm_rmq.machine.launch import world
 
-N, Q = 2**26, 2**22  # the standard workload
-RESULTS = Path(__file__).parent / "results"
+from .standard import RESULTS, N, Q
+
 COMM = world()
 RANK, SIZE = (COMM.rank, COMM.size) if COMM else (0, 1)
 

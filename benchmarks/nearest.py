@@ -15,22 +15,8 @@ import numpy as np
 
 from cgm_rmq import RangeMin, nearest_smaller
 
-from .harness import (
-    COMM,
-    SIZE,
-    N,
-    Q,
-    alone,
-    mine,
-    on_rank_0,
-    peak_bytes,
-    race,
-    ranges,
-    report,
-    run_peer,
-    together,
-    values,
-)
+from .harness import COMM, SIZE, alone, mine, on_rank_0, peak_bytes, race, ranges, report, run_peer, together, values
+from .standard import N, Q
 
 
 @numba.njit

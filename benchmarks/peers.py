@@ -21,7 +21,8 @@ import numpy as np
 
 from cgm_rmq import RangeMin, workload
 
-from .harness import COMM, RANK, SIZE, Q, mine, on_rank_0, race, ranges, report, run_peer, together, values
+from .harness import COMM, RANK, SIZE, mine, on_rank_0, race, ranges, report, run_peer, together, values
+from .standard import Q
 
 
 def write(folder: Path) -> None:

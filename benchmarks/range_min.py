@@ -6,7 +6,8 @@ import numpy as np
 
 from cgm_rmq import RangeMin, measure, workload
 
-from .harness import COMM, SIZE, N, Q, alone, mine, race, ranges, report, together, values
+from .harness import COMM, SIZE, alone, mine, race, ranges, report, together, values
+from .standard import N, Q
 
 
 def build(dtype: str) -> dict[str, object]:

@@ -4,7 +4,8 @@ from functools import partial
 
 from cgm_rmq import RangeMin, workload
 
-from .harness import Q, alone, race, ranges, report, values
+from .harness import alone, race, ranges, report, values
+from .standard import Q
 
 
 def measure(power: int) -> dict[str, object]:

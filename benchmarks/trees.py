@@ -24,6 +24,11 @@ def shuffled(parents: np.ndarray) -> np.ndarray:
     return renumbered
 
 
+def random_tree(n: int) -> np.ndarray:
+    """Each node hangs from a random earlier one."""
+    return np.append(-1, np.random.default_rng(1).integers(0, np.arange(1, n)))
+
+
 def build(shape: str, parents: np.ndarray) -> dict[str, object]:
     distributed = partial(Tree, mine(parents), comm=COMM)
     time = race(repeats=3, one=alone(partial(Tree, parents)), ranks=together(distributed))
@@ -105,9 +110,8 @@ if __name__ == "__main__":
         )
         report("tree_peers", "Real trees, one core", rows)
     else:
-        grown = np.where(up > 0, np.random.default_rng(1).integers(0, np.maximum(up, 1)), -1)
         trees = {
-            "random": grown,
+            "random": random_tree(NODES),
             "path": up - 1,
             "star": np.where(up > 0, 0, -1),
             "caterpillar": np.maximum(up - 2 + up % 2, -1),

@@ -4,11 +4,12 @@ import numpy as np
 
 from .blocked import GROUP_SHIFT, LEAF_SHIFT, Tiers, span_keys
 from .cells import Cells, best_cell
-from .intrinsics import ALL_LANES, LANES, at_most, load, pointer, prefetch, prefetch_span, scratch
+from .intrinsics import ALL_LANES, LANES, at_most, choose, load, pointer, prefetch_span, scratch
 from .jit import inline, kernel
 from .scans import first_lane
 
 BATCH = 48
+SCANS = 16  # vectors of cells to try before bisecting, each of whose steps costs as much as several
 DONE, IN_LEAF, IN_GROUP = range(3)
 
 
@@ -24,7 +25,7 @@ def search(tiers: Tiers, step: int, origins: np.ndarray, limits: np.ndarray, fou
         batch = range(base, min(base + BATCH, len(origins)))
         for i in batch:
             if i + BATCH < len(origins):
-                prefetch(data, origins[i + BATCH])
+                _request(data, origins[i + BATCH] >> LEAF_SHIFT)
                 _request(keys, origins[i + BATCH] >> GROUP_SHIFT)
             stage[i - base], found[i] = _climb(tiers, step, origins[i], limits[i])
         for i in batch:
@@ -65,7 +66,7 @@ def _climb(tiers: Tiers, step: int, origin: int, limit: int) -> tuple[int, int]:
         leaf = group * LANES + first_lane(hits, step)
         _request(pointer(tiers.bits), leaf)
         return IN_LEAF, leaf
-    group = _next_cell(tiers.groups, step, group + step, limit)
+    group = _next_group(tiers, step, group + step, limit)
     if group < 0:
         return DONE, -1
     _request(keys, group)
@@ -73,18 +74,44 @@ def _climb(tiers: Tiers, step: int, origin: int, limit: int) -> tuple[int, int]:
 
 
 @inline
-def _next_cell(cells: Cells, step: int, at: int, limit: int) -> int:
+def _next_group(tiers: Tiers, step: int, at: int, limit: int) -> int:
+    """Far searches go through the coarse table, which is in the cache."""
+    groups, shift = tiers.groups, tiers.coarse.cells.shift - GROUP_SHIFT
+    if not 0 <= at < len(groups.keys):
+        return -1
+    cell = at >> shift
+    if pointer(tiers.coarse.cells.keys)[cell] <= limit:
+        found = _next_cell(
+            groups, step, at, ((cell + 1) << shift) - at if step > 0 else at - (cell << shift) + 1, limit
+        )
+        if found >= 0:
+            return found
+    cell = _next_cell(tiers.coarse.cells, step, cell + step, len(groups.keys), limit)
+    if cell < 0:
+        return -1
+    at = cell << shift if step > 0 else min((cell + 1) << shift, len(groups.keys)) - 1
+    return _next_cell(groups, step, at, 1 << shift, limit)
+
+
+@inline
+def _next_cell(cells: Cells, step: int, at: int, span: int, limit: int) -> int:
+    """The first cell from `at` on that holds a hit, or -1. It may give up after `span` cells."""
     keys, count = pointer(cells.keys), len(cells.keys)
-    base = at if step > 0 else at - LANES + 1
-    hits = at_most(load(keys, base), limit) if 0 <= base <= count - LANES else 0
-    if hits:
-        return base + first_lane(hits, step)
-    span = count - at if step > 0 else at + 1
+    for _ in range(SCANS):
+        base = at if step > 0 else at - LANES + 1
+        if span <= 0 or not 0 <= base <= count - LANES:
+            break
+        hits = at_most(load(keys, base), limit)
+        if hits:
+            return base + first_lane(hits, step)
+        at, span = at + step * LANES, span - LANES
+    span = min(span, count - at if step > 0 else at + 1)
     if span <= 0 or not _holds_hit(cells, step, at, span, limit):
         return -1
     while span > 1:  # bisect: the hit is among the `span` cells from `at` on
         half = span >> 1
-        at, span = (at, half) if _holds_hit(cells, step, at, half, limit) else (at + step * half, span - half)
+        near = _holds_hit(cells, step, at, half, limit)
+        at, span = choose(near, at, at + step * half), choose(near, half, span - half)
     return at
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .intrinsics import choose, pointer
-from .jit import inline, kernel
+from .jit import inline, kernel, unsigned
 
 
 @inline
@@ -21,22 +21,21 @@ def block_of(offsets: Any, blocks: int, position: int) -> int:
 
 @kernel
 def find_blocks(offsets: np.ndarray, positions: np.ndarray, blocks: np.ndarray) -> None:
-    for i in range(len(positions)):
+    for i in range(unsigned(len(positions))):
         blocks[i] = block_of(pointer(offsets), len(offsets) - 1, positions[i])
 
 
 @kernel
-def count_sort(groups: np.ndarray, counts: np.ndarray, order: np.ndarray, slots: np.ndarray) -> None:
-    """A stable sort by group: item order[s] goes to slot s, and item i to slots[i]. `counts` comes in as zeros."""
+def count_sort(groups: np.ndarray, counts: np.ndarray, slots: np.ndarray) -> None:
+    """A stable sort by group: item i goes to slots[i]. `counts` comes in as zeros."""
     cursor = pointer(counts)
-    for i in range(len(groups)):
+    for i in range(unsigned(len(groups))):
         cursor[groups[i]] += 1
     total = 0
     for group in range(len(counts)):
         cursor[group], total = total, total + cursor[group]
-    for i in range(len(groups)):
-        slot = cursor[groups[i]]
-        cursor[groups[i]] = slot + 1
-        pointer(order)[slot], slots[i] = i, slot
+    for i in range(unsigned(len(groups))):
+        slots[i] = cursor[groups[i]]
+        cursor[groups[i]] += 1
     for group in range(len(counts) - 1, 0, -1):
         cursor[group] -= cursor[group - 1]

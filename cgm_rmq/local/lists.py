@@ -7,7 +7,7 @@ A *cell* is (link, weight). At first `link` is the successor, or -1. Once a rule
 import numpy as np
 
 from .hashing import scramble
-from .intrinsics import pointer, prefetch, scratch
+from .intrinsics import choose, pointer, prefetch, scratch
 from .jit import kernel, signed, unsigned
 from .order import HIGHEST
 
@@ -94,13 +94,30 @@ def follow(cells: np.ndarray, heads: np.ndarray, before: np.ndarray) -> None:
 
 
 @kernel
-def expand(cells: np.ndarray, cyclic: float, before: np.ndarray) -> None:
-    """`before` comes in as the answer for each cell's ruler, and leaves as the cell's own."""
+def foreign_rulers(cells: np.ndarray, start: int, stop: int, rulers: np.ndarray) -> int:
+    """List, cell by cell, the rulers that are outside start..stop. Returns how many they are."""
+    count = 0
     for i in range(unsigned(len(cells))):
-        if cells[i].link == SETTLED:
-            before[i] = cells[i].weight
-        elif before[i] != cyclic:
-            before[i] += cells[i].weight
+        rulers[unsigned(count)] = ruler = -2 - cells[i].link
+        count += (cells[i].link != SETTLED) & ((ruler < start) | (ruler >= stop))
+    return count
+
+
+@kernel
+def expand(
+    cells: np.ndarray, start: int, stop: int, known: np.ndarray, foreign: int, cyclic: float, before: np.ndarray
+) -> None:
+    """Each cell's answer from its ruler's. `known` has those of the rulers here, from `foreign` on the others."""
+    answers = pointer(known)
+    for i in range(len(cells)):
+        prefetch(answers, min(max(-2 - cells[min(i + IN_FLIGHT, len(cells) - 1)].link - start, 0), foreign))
+        link, weight = cells[i].link, cells[i].weight
+        if link == SETTLED:
+            before[i] = weight
+            continue
+        here = (start <= -2 - link) & (-2 - link < stop)
+        answer, foreign = answers[choose(here, -2 - link - start, foreign)], foreign + (not here)
+        before[i] = answer if answer == cyclic else answer + weight
 
 
 @kernel
@@ -109,3 +126,21 @@ def chain(groups: np.ndarray, members: np.ndarray, firsts: np.ndarray, following
     for i in range(len(groups) - 1, -1, -1):
         prefetch(pointer(firsts), groups[max(i - IN_FLIGHT, 0)])
         following[i], pointer(firsts)[groups[i]] = pointer(firsts)[groups[i]], members[i]
+
+
+@kernel
+def link_arcs(
+    start: int,
+    parents: np.ndarray,
+    first_child: np.ndarray,
+    next_sibling: np.ndarray,
+    entry_weight: int,
+    exit_weight: int,
+    cells: np.ndarray,
+) -> None:
+    """The Euler tour: from entering v go down to its first child, or leave; from leaving go to its sibling, or up."""
+    for i in range(len(parents)):
+        entering, leaving = cells[2 * i], cells[2 * i + 1]
+        entering.link = choose(first_child[i] >= 0, 2 * first_child[i], 2 * (start + i) + 1)
+        leaving.link = choose(next_sibling[i] >= 0, 2 * next_sibling[i], 2 * parents[i] + 1)  # -1 after the last root
+        entering.weight, leaving.weight = entry_weight, exit_weight

@@ -6,10 +6,12 @@ of elements beyond that end. A list of (key, position) from outside the block co
 
 import numpy as np
 
-from .intrinsics import LANES, at_most, least, load, pointer, to_key
-from .jit import kernel
+from .intrinsics import LANES, at_most, load, pointer, prefetch, to_key
+from .jit import inline, kernel, signed
 from .order import Order
 from .scans import first_lane, next_at_most
+
+AHEAD = 512
 
 
 @kernel
@@ -18,31 +20,51 @@ def scan(
 ) -> None:
     """The nearest smaller element in the direction `look`, as a position plus `offset`, or from `outside`, or -1.
 
-    One vector comparison finds nearly all neighbours without a branch. The rest follow the chain of neighbours, as
-    in the stack algorithm, so the time is O(n).
+    One vector comparison finds a neighbour that is close, without a branch. Other elements follow the chain of
+    neighbours, as in the stack algorithm, so the time is O(n).
     """
-    data, out, n, lowest, outer = pointer(bits), pointer(found), len(bits), 0, 0
-    for done in range(n):
-        i = done if look < 0 else n - 1 - done
-        key = to_key(data[i], order)
-        if done == 0 or key < lowest or (strict and key == lowest):
-            lowest = key
-            while outer < len(outside) and (outside[outer].key > key or (strict and outside[outer].key == key)):
-                outer += 1
-            out[i] = outside[outer].position if outer < len(outside) else -1
-            continue
-        limit, j = key - strict, i + look
-        if done >= LANES:
-            base = i - LANES if look < 0 else i + 1
-            window = to_key(load(data, base), order)
-            lanes = at_most(window, limit)
-            if lanes:
-                out[i] = base + first_lane(lanes, look) + offset
+    if look < 0:  # each direction gets machine code of its own
+        _scan(bits, order, -1, strict, offset, outside, found)
+    else:
+        _scan(bits, order, 1, strict, offset, outside, found)
+
+
+@inline
+def _scan(
+    bits: np.ndarray, order: Order, look: int, strict: bool, offset: int, outside: np.ndarray, found: np.ndarray
+) -> None:
+    data, out, n = pointer(bits), pointer(found), len(bits)
+    done, lowest, outer, beyond = 0, order.top, -1, -1
+    while done < n:
+        # Elements whose neighbour is close.
+        while LANES <= done < n:
+            i = done if look < 0 else n - 1 - done
+            key, base = to_key(data[i], order), i - LANES if look < 0 else i + 1
+            lanes = at_most(to_key(load(data, base), order), key - strict)
+            prefetch(out, i - look * AHEAD)
+            if lanes == 0 or key <= lowest:
+                break
+            out[i], done = base + first_lane(lanes, look) + offset, done + 1
+
+        # Elements whose neighbour is far, or on another rank, and the first one after them.
+        while done < n:
+            i = done if look < 0 else n - 1 - done
+            key, done = to_key(data[i], order), done + 1
+            prefetch(out, i - look * AHEAD)
+            if key < lowest or done == 1 or (strict and key == lowest):
+                while outer < len(outside) and (
+                    outer < 0 or outside[outer].key > key or (strict and outside[outer].key == key)
+                ):
+                    outer += 1
+                    beyond = signed(outside[outer].position) if outer < len(outside) else -1
+                out[i], lowest = beyond, key
                 continue
-            j = base + first_lane(at_most(window, least(window)), look)  # it is still on the stack
-        while to_key(data[j], order) > limit:
-            j = out[j] - offset
-        out[i] = j + offset
+            j = i + look
+            while to_key(data[j], order) > key - strict:
+                j = out[j] - offset
+            out[i] = j + offset
+            if (j - i) * look <= LANES and key > lowest:
+                break
 
 
 @kernel

@@ -7,7 +7,6 @@ inside an operation, any rank may raise before the last round, and after it only
 """
 
 import hashlib
-import math
 import os
 import signal
 import sys
@@ -22,6 +21,7 @@ import numpy as np
 from ..errors import InputError, RoundBudgetError, SharedError
 from ..local.grouping import count_sort
 from ..local.hashing import distinct
+from ..local.rows import put, take, width
 from .meter import budget, count_round
 from .partition import Partition
 from .transport import Transport
@@ -139,11 +139,11 @@ class Machine:
         self._count_round()
         if self._link is None:
             return items, counts
-        width = _width(items)
-        self.insist(**{"the size of an item": width})
+        size = width(items)
+        self.insist(**{"the size of an item": size})
         due, total = self._handshake(counts)
         received = self.buffer(into, due.sum(), np.dtype((items.dtype, items.shape[1:])))
-        self._link.alltoallv(_bytes(items), counts * width, _bytes(received), due * width, total * width)
+        self._link.alltoallv(_bytes(items), counts * size, _bytes(received), due * size, total * size)
         return received, due
 
     def gather(self, items: np.ndarray, root: int) -> np.ndarray:
@@ -165,7 +165,7 @@ class Machine:
         """Two rounds: rank owners[i] answers request i. Returns the replies in request order."""
         requests, counts, slots = self._grouped(owners, requests)
         replies = self.route_grouped(counts, requests, answer)
-        return replies if slots is None else replies.take(slots, axis=0)
+        return replies if slots is None else take(replies, slots)
 
     def fetch(
         self, partition: Partition, block: np.ndarray, positions: np.ndarray, repeats: bool = False
@@ -176,14 +176,13 @@ class Machine:
         """
         if repeats and self._link:
             firsts, numbers = distinct(positions)
-            return self.fetch(partition, block, positions.take(firsts)).take(numbers, axis=0)
-        start = partition.start
-        return self.route(partition.owners(positions), positions, lambda at: block.take(at - start if start else at, 0))
+            return take(self.fetch(partition, block, take(positions, firsts)), numbers)
+        return self.route(partition.owners(positions), positions, lambda at: take(block, at, partition.start))
 
     def fetch_some(self, partition: Partition, block: np.ndarray, positions: np.ndarray, absent: Any) -> np.ndarray:
         """`fetch` with repeats, and `absent` for the positions that are -1."""
         if self._link is None and len(block):
-            found = self.fetch(partition, block, positions)
+            found = self.fetch(partition, block, np.maximum(positions, 0))
         else:
             found = np.empty(len(positions), block.dtype)
             found[positions >= 0] = self.fetch(partition, block, positions[positions >= 0], repeats=True)
@@ -193,9 +192,8 @@ class Machine:
     def scatter(self, partition: Partition, positions: np.ndarray, rows: np.ndarray, absent: int = 0) -> np.ndarray:
         """One round: put rows at different global positions. Returns this rank's block, with `absent` in the gaps."""
         block = np.full((partition.stop - partition.start, *rows.shape[1:]), absent, rows.dtype)
-        rows = np.ascontiguousarray(rows).reshape(-1).view(whole_row := f"V{_width(rows)}")
         received = self.deliver(partition.owners(positions), records(position=positions, row=rows))
-        block.reshape(-1).view(whole_row).put(received["position"] - partition.start, received["row"])
+        put(block, received["position"], received["row"], partition.start)
         return block
 
     def route_grouped(
@@ -208,9 +206,11 @@ class Machine:
     def _grouped(self, owners: np.ndarray, items: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         if self._link is None:
             return items, np.array([len(items)]), None
-        counts, order, slots = np.zeros(self.size, np.int64), np.empty(len(items), int), np.empty(len(items), int)
-        count_sort(owners.astype(np.int32, copy=False), counts, order, slots)
-        return items.take(order, axis=0), counts, slots
+        counts, grouped = np.zeros(self.size, np.int64), np.empty(items.shape, items.dtype)
+        slots = np.empty(len(items), np.int32 if len(items) < 2**31 else np.int64)
+        count_sort(owners.astype(np.int32, copy=False), counts, slots)
+        put(grouped, slots, items)
+        return grouped, counts, slots
 
     # ---- Headers
 
@@ -245,14 +245,12 @@ class Machine:
 
 def records(**columns: np.ndarray) -> np.ndarray:
     """Columns as one array of packed rows, to send in one exchange."""
-    rows = np.empty(len(next(iter(columns.values()))), [(name, column.dtype) for name, column in columns.items()])
+    rows = np.empty(
+        len(next(iter(columns.values()))), [(name, column.dtype, column.shape[1:]) for name, column in columns.items()]
+    )
     for name, column in columns.items():
         rows[name] = column
     return rows
-
-
-def _width(items: np.ndarray) -> int:
-    return items.itemsize * math.prod(items.shape[1:])
 
 
 def _bytes(items: np.ndarray) -> np.ndarray:

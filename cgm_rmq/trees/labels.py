@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays.inputs import refuse
 from ..local.hashing import HashTable, distinct, homes
+from ..local.rows import take
 from ..machine.machine import Machine, records
 from ..machine.partition import Partition
 
@@ -27,8 +28,8 @@ class Labels:
         refuse(firsts != entries["position"], lambda i: f"the id {self.name(i)} occurs more than once")
 
     def _keep(self, entries: np.ndarray) -> np.ndarray:
-        self._table, self._positions = HashTable(entries["label"]), np.append(entries["position"], -1)
-        return self._positions.take(self._table.firsts)
+        self._table, self._positions = HashTable(entries["label"]), np.append(-1, entries["position"])
+        return take(self._positions, self._table.firsts, base=-1)
 
     def name(self, local: int) -> str:
         return show(self.labels[local])
@@ -42,7 +43,7 @@ class Labels:
         return np.where(fitted == labels, found, -1) if labels.itemsize > fitted.itemsize else found
 
     def _look_up(self, labels: np.ndarray) -> np.ndarray:
-        return self._positions.take(self._table.find(labels))
+        return take(self._positions, self._table.find(labels), base=-1)
 
     def at(self, positions: np.ndarray) -> np.ndarray:
         """The labels of nodes, and `none` for -1."""

@@ -17,6 +17,7 @@ from ..arrays.blocks import BLOCK_WORDS, share_blocks
 from ..arrays.inputs import as_block, as_nodes, refuse
 from ..errors import InputError
 from ..local import lists
+from ..local.rows import put
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 
@@ -68,8 +69,12 @@ def rank_list(successors: ArrayLike, weights: ArrayLike | None = None, comm: Any
     return before
 
 
+def cell_type(weight: Any) -> np.dtype:
+    return np.dtype([("link", np.int64), ("weight", weight)])
+
+
 def cells_of(successors: Any, weights: Any, dtype: Any = np.int64) -> np.ndarray:
-    cells = np.empty(len(successors), [("link", np.int64), ("weight", dtype)])
+    cells = np.empty(len(successors), cell_type(dtype))
     cells["link"], cells["weight"] = successors, weights
     return cells
 
@@ -94,11 +99,12 @@ def _rank_alone(cells: np.ndarray, heads: np.ndarray, level: int = 0) -> np.ndar
 def _through_rulers(
     machine: Machine, partition: Partition, cells: np.ndarray, heads: np.ndarray, rank_rulers: Callable[..., np.ndarray]
 ) -> np.ndarray:
-    ranked = np.append(rank_rulers(*_contract(machine, partition, cells, heads)), 0)  # settled cells ask for any
-    rulers = -2 - cells["link"]
-    rulers[cells["link"] == lists.SETTLED] = partition.start
-    before = machine.fetch(partition, ranked, rulers)
-    lists.expand(cells, _cyclic(cells), before)
+    ranked = rank_rulers(*_contract(machine, partition, cells, heads))
+    foreign, span = np.empty(len(cells), np.int64), (partition.start, partition.stop)
+    foreign = foreign[: lists.foreign_rulers(cells, *span, foreign)]
+    known = np.concatenate((ranked, machine.fetch(partition, ranked, foreign)))
+    before = np.empty(len(cells), known.dtype)
+    lists.expand(cells, *span, known, len(ranked), _cyclic(cells), before)
     return before
 
 
@@ -136,7 +142,7 @@ def _contract(
     ends = np.concatenate(arrived)
     ends = machine.deliver(partition.owners(ends["ruler"]), ends)
     rulers = np.empty(count + len(late), cells.dtype)
-    rulers[ends["ruler"] - start] = cells_of(ends["at"], ends["weight"], cells.dtype["weight"])
+    put(rulers, ends["ruler"], cells_of(ends["at"], ends["weight"], cells.dtype["weight"]), start)
     return rulers, ruling_heads[: len(rulers)].copy()
 
 

@@ -12,7 +12,8 @@ from ..arrays.inputs import refuse
 from ..errors import InputError
 from ..local import forest
 from ..local.hashing import distinct, homes
-from ..local.lists import chain
+from ..local.lists import chain, link_arcs
+from ..local.rows import take
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from . import ranking
@@ -47,20 +48,15 @@ def number(machine: Machine, partition: Partition, parents: np.ndarray, name: Ca
 
 
 def _by_tour(machine: Machine, partition: Partition, parents: np.ndarray) -> Numbering:
-    nodes = np.arange(partition.start, partition.stop)
-    next_sibling, first_child = link_groups(machine, partition, parents, nodes)
-    successors = np.empty(2 * len(nodes), np.int64)
-    successors[0::2] = np.where(first_child >= 0, 2 * first_child, 2 * nodes + 1)
-    successors[1::2] = np.where(next_sibling >= 0, 2 * next_sibling, 2 * parents + 1)  # -1 after the last root
-    del nodes, next_sibling, first_child
+    next_sibling, first_child = link_groups(machine, partition, parents, np.arange(partition.start, partition.stop))
 
-    roots, heads = np.flatnonzero(parents < 0), np.zeros(len(successors), bool)
+    roots, heads = np.flatnonzero(parents < 0), np.zeros(2 * len(parents), bool)
     if not machine.share([len(roots)])[: machine.rank].any():
         heads[2 * roots[:1]] = True
 
     def before(entry_weight: int, exit_weight: int) -> np.ndarray:
-        cells = ranking.cells_of(successors, entry_weight)
-        cells["weight"][1::2] = exit_weight
+        cells = np.empty(len(heads), ranking.cell_type(np.int64))
+        link_arcs(partition.start, parents, first_child, next_sibling, entry_weight, exit_weight, cells)
         return ranking.rank(machine, Partition(2 * partition.lengths, machine.rank), cells, heads)
 
     if partition.n < PACKED_BELOW:
@@ -85,18 +81,18 @@ def link_groups(
 
     def splice(records: np.ndarray) -> np.ndarray:
         """At a node's home, the ranks' chains arrive in rank order."""
-        unique, numbers = distinct(records[:, 0])
-        leaders.append(records.take(unique, axis=0))
+        slots, heads = (records[:, 0] + 1) // machine.size, np.full(partition.n // machine.size + 1, -1)
         following = np.empty(len(records), np.int64)
-        chain(numbers, records[:, 1], np.full(len(unique), -1), following)
+        chain(slots, records[:, 1], heads, following)
+        leaders.append(take(records, np.flatnonzero((take(heads, slots) == records[:, 1]) & (records[:, 0] >= 0))))
         return following
 
-    records = np.column_stack((nodes.take(firsts), members.take(firsts)))
-    continuations = machine.route(homes(records[:, 0], machine.size), records, splice)
-    following = np.empty(len(members), np.int64)
+    # Each p consecutive nodes share a slot and have different homes, turned by a hash of the slot.
+    records = np.column_stack((take(nodes, firsts), take(members, firsts)))
+    owners = (records[:, 0] + homes((records[:, 0] + 1) // machine.size, machine.size)) % machine.size
+    continuations, following = machine.route(owners, records, splice), np.empty(len(members), np.int64)
     chain(groups, members, continuations, following)
-    records = leaders[0][leaders[0][:, 0] >= 0]
-    return following, machine.scatter(partition, records[:, 0], records[:, 1], absent=-1)
+    return following, machine.scatter(partition, leaders[0][:, 0], leaders[0][:, 1], absent=-1)
 
 
 def sums_before(machine: Machine, n: int, places: np.ndarray, weights: np.ndarray, wanted: np.ndarray) -> np.ndarray:

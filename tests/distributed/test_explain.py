@@ -19,7 +19,7 @@ def test_the_story_is_that_of_the_run(desk, protocol):
 def test_other_values_and_ranges(desk):
     desk.write("v.txt", "1.5 7 7 -2")
     assert desk.run("explain v.txt --range 2 4 --one-based --inclusive --max")[-1].endswith(": 7.0 at 2.")
-    assert "needs only its" in desk.run("explain --summary")[-1]
+    assert "needs only its" in desk.run("explain --summary --range 0 16")[-1]
     desk.refused("explain --range 3 17", "past the end of the 16 values")
     desk.refused("explain -o figure.gif", r"\.svg or \.png")
 

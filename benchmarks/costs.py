@@ -1,0 +1,60 @@
+"""Rounds, and the most bytes and memory of any rank, at the p that this is started with. Prints JSON for sweep.py.
+
+Each rank holds the same amount at every p, so a cost that is O(n/p + q/p) stays level.
+"""
+
+import json
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from cgm_rmq import RangeMin, Tree, measure, nearest_smaller, workload
+
+from .harness import COMM, RANK, SIZE, mine
+from .trees import random_tree, shuffled
+
+VALUES, NODES, QUERIES = 2**18, 2**14, 2**13  # on each rank
+
+
+def cost(call: Callable[[], object], items: int) -> dict[str, float]:
+    tracemalloc.start()  # NumPy reports to it, and kernels allocate nothing
+    with measure() as spent:
+        call()
+    figures = np.array([spent.rounds, spent.bytes_sent / items, tracemalloc.get_traced_memory()[1] / items])
+    tracemalloc.stop()
+    most = np.max(COMM.allgather(figures), axis=0) if COMM else figures
+    return {"rounds": int(most[0]), "bytes": most[1], "memory": most[2]}
+
+
+def all_costs() -> dict[str, dict[str, float]]:
+    each, nodes, queries = VALUES, NODES, QUERIES
+    n, span = each * SIZE, (RANK * queries, (RANK + 1) * queries)
+    block = workload.values("random", np.dtype(np.int32), n, RANK * each, (RANK + 1) * each, seed=0)
+    peak = -abs(np.arange(RANK * each, (RANK + 1) * each, dtype=np.int32) - n // 2)
+    parents, star = mine(shuffled(random_tree(nodes * SIZE))), mine(np.where(np.arange(nodes * SIZE), 0, -1))
+    tree, pairs = Tree(parents, comm=COMM), np.random.default_rng(RANK).integers(0, nodes * SIZE, (2, queries))
+
+    def query(shape: str, within: int) -> dict[str, float]:
+        return cost(partial(RangeMin(block, COMM).query, *workload.ranges(shape, within, *span, seed=0)), queries)
+
+    return {
+        "RangeMin, build": cost(partial(RangeMin, block, COMM), each),
+        "query, short": query("short", n),
+        "query, wide": query("wide", n),
+        "query, short, one hot rank": query("short", each),
+        "nearest_smaller, random": cost(partial(nearest_smaller, block, COMM), each),
+        "nearest_smaller, peak": cost(partial(nearest_smaller, peak, COMM), each),
+        "Tree, random": cost(partial(Tree, parents, comm=COMM), nodes),
+        "Tree, star": cost(partial(Tree, star, comm=COMM), nodes),
+        "lca": cost(partial(tree.lca, *pairs), queries),
+        "lca, one hot rank": cost(partial(tree.lca, *pairs % nodes), queries),
+    }
+
+
+if __name__ == "__main__":
+    all_costs()  # loading the kernels allocates too
+    costs = all_costs()
+    if RANK == 0:
+        print(json.dumps(costs))

@@ -1,0 +1,58 @@
+"""Reading and writing rows at scattered places. With prefetch this is about twice as fast as NumPy's indexing."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .intrinsics import pointer, prefetch
+from .jit import inline, kernel, unsigned
+
+AHEAD = 32
+
+
+def width(rows: np.ndarray) -> int:
+    """Of one row, in bytes."""
+    return rows.itemsize * math.prod(rows.shape[1:])
+
+
+def take(rows: np.ndarray, places: np.ndarray, base: int = 0) -> np.ndarray:
+    """rows[places - base]. The places are trusted."""
+    taken = np.empty((len(places), *rows.shape[1:]), rows.dtype)
+    _take(_words(np.ascontiguousarray(rows)), places, base, _words(taken))
+    return taken
+
+
+def put(rows: np.ndarray, places: np.ndarray, given: np.ndarray, base: int = 0) -> None:
+    """rows[places - base] = given, for contiguous rows of the same dtype."""
+    _put(_words(rows), places, base, _words(np.ascontiguousarray(given)))
+
+
+def _words(rows: np.ndarray) -> np.ndarray:
+    size = math.gcd(width(rows), 8)
+    return rows.reshape(-1).view(f"i{size}").reshape(len(rows), width(rows) // size)
+
+
+@kernel
+def _take(rows: np.ndarray, places: np.ndarray, base: int, taken: np.ndarray) -> None:
+    source, target, words, count = pointer(rows), pointer(taken), rows.shape[1], len(places)
+    for i in range(count):
+        prefetch(source, (places[unsigned(min(i + AHEAD, count - 1))] - base) * words)
+        _copy(source, (places[unsigned(i)] - base) * words, target, i * words, words)
+
+
+@kernel
+def _put(rows: np.ndarray, places: np.ndarray, base: int, given: np.ndarray) -> None:
+    source, target, words, count = pointer(given), pointer(rows), rows.shape[1], len(places)
+    for i in range(count):
+        prefetch(target, (places[unsigned(min(i + AHEAD, count - 1))] - base) * words)
+        _copy(source, i * words, target, (places[unsigned(i)] - base) * words, words)
+
+
+@inline
+def _copy(source: Any, start: int, target: Any, at: int, words: int) -> None:
+    target[at] = source[start]
+    if words > 1:
+        target[at + 1] = source[start + 1]
+        for word in range(2, words):
+            target[at + word] = source[start + word]
