@@ -15,6 +15,8 @@ from .. import workload
 from ..arrays.range_min import Found, RangeMin
 from ..errors import InputError
 from ..files.target import Target
+from ..local.memory import room
+from ..machine.launch import ranks_on_this_node
 from ..machine.partition import block_range
 from . import flags
 from .job import Job, publish_text
@@ -42,6 +44,9 @@ def run(job: Job) -> None:
     with machine.together("checking the options"):
         if dtype.kind not in "iuf" or options.seed >= 2**18:
             raise InputError("bench takes an integer or float --dtype, and a --seed below 2^18")
+        held = (options.n * dtype.itemsize + options.q * 64) // machine.size
+        if held > room(min(machine.size, ranks_on_this_node())):
+            raise InputError(f"each rank would hold {held / 2**30:,.0f} GiB of values and queries, which do not fit")
         target = Target(options.json) if options.json and machine.rank == 0 else None
     job.progress.begin("compiling")
     _, warm_up = timed(machine, partial(_measure, job, dtype, "sorted", 64 * machine.size, 64 * machine.size))

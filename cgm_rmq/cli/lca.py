@@ -89,14 +89,15 @@ def _rows_as_groups(job: Job, table: Table, names: bool) -> Iterator[Groups]:
     def place(rows: Rows, group: int) -> str:
         return table.place(rows.first + group)
 
-    table.roles |= dict.fromkeys(range(table.width), "label")
-    for rows in job.batches(table, list(range(table.width))):
+    table.roles |= dict.fromkeys(table.titled(), "label")
+    for rows in job.batches(table, table.titled()):
         with job.checking():
             columns = [as_labels(job, table, rows, column.values) for column in rows.columns]
             if not columns or any(column.dtype.kind == "S" for column in columns) and not names:
                 raise InputError(f"{table.name} must hold integers, as the tree's ids are")
-        members = np.column_stack([column.astype("S") if names else column for column in columns]).ravel()
-        yield Groups(members, np.full(len(columns[0]), table.width), rows.first, rows.total, partial(place, rows))
+        members = np.column_stack([column.astype("S") if names else column for column in columns])
+        given = (members != (b"" if names else -1)) | (len(columns) <= 2)  # longer groups may be padded
+        yield Groups(members[given], given.sum(axis=1), rows.first, rows.total, partial(place, rows))
 
 
 def _replacements(job: Job, names: bool) -> Callable[[np.ndarray], np.ndarray]:

@@ -49,13 +49,10 @@ def _ranges(job: Job, series: Series, table: Table, rows: Rows) -> tuple[np.ndar
         starts, stops = series.positions(table, rows, 0), series.positions(table, rows, 1, job.options.inclusive)
         first, last = (column.values for column in rows.columns)
         fault = first_bad_range(starts, stops, series.n, allow_empty=job.options.empty == "missing")
-        if (
-            series.keys
-            and len(first)
-            and (backwards := first > last).any()
-            and (not fault or backwards.argmax() <= fault[0])
-        ):
-            fault = int(backwards.argmax()), "is reversed"
+        if series.keys and len(first):  # reversed bounds between the same two keys would pass for an empty range
+            backwards = np.flatnonzero((starts == stops) & (first > last))
+            if len(backwards) and (not fault or backwards[0] <= fault[0]):
+                fault = int(backwards[0]), "is reversed"
         if fault:
             row, problem = fault
             advice = "; --empty missing allows that" if problem == "is empty" else ""

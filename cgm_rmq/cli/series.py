@@ -82,6 +82,8 @@ class Series:
         if self.keys:
             unlike = np.full(len(given), not comparable(self.keys.keys.dtype, given.dtype))
             refuse(table, rows, unlike, f"is not of the key's type, {self.keys.keys.dtype}", given)
+            if (rows.columns[number].style == "utc") != (self.rows.columns[1].style == "utc") and rows.total:
+                self.job.note("only one of the keys and the bounds has a UTC offset; times without one count as UTC")
             return self.keys.search(given, after_equal)
         if given.dtype.kind not in "iuf":
             refuse(table, rows, np.ones(len(given), bool), "is not a position; --key takes dates and times", given)

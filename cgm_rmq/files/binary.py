@@ -26,6 +26,8 @@ class ArrayTable(StoredTable):
 
     def column_dtype(self, column: int) -> np.dtype:
         dtype = self.dtype[column] if self.names else self.dtype
+        if dtype.kind == "S" and column in self.roles:
+            return dtype
         if dtype.kind not in "biufmM" or dtype.itemsize > 8:
             raise InputError(f"{self.name} holds {dtype}, not integers, floats, bools or times of at most 64 bits")
         if self.reading.dtype is not None and self.reading.dtype.newbyteorder("=") != dtype.newbyteorder("="):

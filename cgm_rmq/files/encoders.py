@@ -37,6 +37,8 @@ def _text(values: np.ndarray, style: str, delimiter: str) -> Any:
     if values.dtype.kind == "m" and not style:
         return _arrow(values, "integer").cast(pa.string()).fill_null("NaT")
     text = _arrow(values, style).cast(pa.string())
+    if style == "utc":
+        text = pc.binary_join_element_wise(text, "", "Z")
     if style == "clock":
         text = pc.replace_substring_regex(text, r"\.?(000)*$", "")
     return text.fill_null("nan" if style == "integer" else "NaT") if text.null_count else text

@@ -3,7 +3,6 @@
 import os
 import shutil
 import stat
-import sys
 import tempfile
 from typing import Any, BinaryIO
 
@@ -43,7 +42,7 @@ def open_input(machine: Machine, name: str) -> tuple[BinaryIO | None, bool]:
         if machine.rank:
             return None, False
         copy = tempfile.TemporaryFile(buffering=0)
-        with open(sys.stdin.fileno() if name == "-" else name, "rb", closefd=name != "-") as pipe:
+        with open(0 if name == "-" else name, "rb", closefd=name != "-") as pipe:
             shutil.copyfileobj(pipe, copy)
         return copy, False
 

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from ..errors import InputError
 from .arrow import EXACT, MAX_NAME, to_names, to_numpy, with_gaps
 from .table import Column, Reading, StoredTable
+from .text import cells
 
 BATCH_ROWS = 1 << 18
 
@@ -27,6 +28,7 @@ class ParquetTable(StoredTable):
         groups = [self.metadata.row_group(group).num_rows for group in range(self.metadata.num_row_groups)]
         self.group_starts = np.cumsum([0, *groups])
         self._gaps: dict[int, tuple[bool, bool]] = {}
+        self._formats: dict[int, cells.Format] = {}
         self._widths: dict[int, int] = {}
         self._cursor: tuple[list[int], int, Any, Iterator[Any]] | None = None  # columns, row, its batch, later batches
 
@@ -74,18 +76,35 @@ class ParquetTable(StoredTable):
         if pa.types.is_dictionary(array.type):
             array = array.dictionary_decode()
         kind = array.type
-        if column in self.roles and (pa.types.is_string(kind) or pa.types.is_large_string(kind)):
+        textual = pa.types.is_string(kind) or pa.types.is_large_string(kind)
+        if textual and column in self.roles:
             return Column(to_names(array, self._name_dtype(column)))
-        if pa.types.is_decimal(kind) and (kind.scale == 0 or kind.precision <= 15):  # floats keep 15 digits apart
-            return self._convert(column, array.cast(pa.string()).cast(pa.float64() if kind.scale else pa.int64()))
+        if textual or pa.types.is_decimal(kind):
+            return self._as_in_text(column, array.cast(pa.string()))
         if pa.types.is_integer(kind) or pa.types.is_boolean(kind):
             gaps, large = self._integer_gaps(column)
             return with_gaps(array, large) if gaps else Column(to_numpy(array))
         if pa.types.is_floating(kind):
             return Column(to_numpy(array, np.nan))
         if pa.types.is_temporal(kind) and not pa.types.is_interval(kind):
-            return Column(to_numpy(array, "NaT"), "clock" if pa.types.is_time(kind) else "")
+            return Column(
+                to_numpy(array, "NaT"), "clock" if pa.types.is_time(kind) else "utc" * bool(getattr(kind, "tz", None))
+            )
         raise InputError(f"{self.name}: column {self.schema[column].name!r} holds {kind}, not numbers or times")
+
+    def _as_in_text(self, column: int, text: Any) -> Column:
+        """Strings and decimals follow the rules of a text table, so the whole column is surveyed first."""
+        if column not in self._formats:
+            facts: cells.Facts = {}
+            before = 0
+            for batch in self._batches([column], 0):
+                cells.merge(facts, cells.observe(batch.column(0).cast(pa.string())), before)
+                before += len(batch)
+            self._formats[column] = cells.decide(facts, None, self.reading, ",", self.place)
+        try:
+            return Column(cells.convert(text, self._formats[column]), self._formats[column].style)
+        except cells.BadCell as error:
+            raise InputError(f"{self.name}, column {self.schema[column].name!r}: {error.args[1]}") from None
 
     def _name_dtype(self, column: int) -> np.dtype:
         if column not in self._widths:

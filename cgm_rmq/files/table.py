@@ -1,5 +1,6 @@
 """What every input format looks like to the commands: named or numbered columns."""
 
+import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -12,6 +13,8 @@ import numpy as np
 from ..errors import InputError
 from ..machine.machine import Machine
 from ..machine.partition import Partition, even_share
+
+_INDEX = re.compile(r"|__index_level_\d+__|Unnamed: 0")
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Reading:
 
 
 class Column(NamedTuple):
-    """`style` says what a timedelta64 stands for: "integer" (with missing values) or "clock" (time of day)."""
+    """`style` is "utc" for times that had an offset. A timedelta64 may be an "integer" with gaps, or a "clock" time."""
 
     values: np.ndarray
     style: str = ""
@@ -103,8 +106,10 @@ class Table(ABC):
         return next((names.index(alias) for alias in map(plain_name, aliases) if alias in names), None)
 
     def titled(self) -> list[int]:
-        """The columns, without those that a header leaves nameless: an index from pandas, a trailing separator."""
-        return [column for column in range(self.width) if self.names is None or self.names[column]]
+        """The columns, without an index from pandas or R, or the nameless one after a trailing separator."""
+        return [
+            column for column in range(self.width) if self.names is None or not _INDEX.fullmatch(self.names[column])
+        ]
 
     def pick(self, *wanted: tuple[str, ...]) -> list[int]:
         """One column for each list of names: by those names, or else in order, if the table has no others."""

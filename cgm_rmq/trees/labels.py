@@ -54,7 +54,9 @@ class Labels:
         found = self.find(given)
         refuse(
             (found < 0) & ~roots,
-            lambda i: f"the parent of node {self.name(i)}, {show(given[i])}, is not among the nodes",
+            lambda i: (
+                f"the parent of node {self.name(i)}, {show(given[i])}, is not among the nodes; list the roots too"
+            ),
         )
         return found
 

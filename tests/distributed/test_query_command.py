@@ -1,6 +1,7 @@
 import gzip
 import json
 import os
+from decimal import Decimal
 from pathlib import Path
 
 import h5py
@@ -70,7 +71,7 @@ def test_every_input_format(paper):
     ]:
         assert paper.run(f"query {files}") == ANSWERS, files
     paper.refused("query d.h5 q.npy", "datasets /in/v, /q; name one")
-    paper.refused("query v.parquet q.npy --column s", "holds string")
+    paper.refused("query v.parquet q.npy --column s", "row 0 .*'x' is not a number")
     paper.refused("query v1.npy q.npy --mmap", "other byte order")
 
 
@@ -182,6 +183,30 @@ def test_the_column_of_values_is_found_or_asked_for(desk):
     assert desk.column("query v.csv q.txt", "value") == ["4"]
     desk.write("v.csv", "low,high\n1,5\n2,4\n")
     desk.refused("query v.csv q.txt", "the columns 'low', 'high': choose the values with --column")
+
+
+def test_guesses_are_noted(desk):
+    desk.write("q.txt", "0 2\n")
+    for name, content, note in [
+        ("v.txt", "0 5\n1 3\n2 8\n", "read as one sequence; --column"),
+        ("v.csv", "0\n5.5\n3.5\n", "a header from pandas, say --header 1"),
+        ("v.csv", "a,v\nx,5\n,\ny,3\n", "take no position; the first is above v.csv, line 4"),
+    ]:
+        desk.write(name, content)
+        desk.run(f"query {name} q.txt")
+        assert note in desk.notes
+    desk.write("v.csv", "id,v\n" + "1,\n" * 310 + "2,5\n")
+    desk.refused("query v.csv q.txt", "choose the values with --column")
+
+
+def test_keys_as_strings_in_parquet_and_with_offsets(desk):
+    table = pa.table(
+        {"t": ["2020-01-01T10:00+09:00", "2020-01-01T11:00+09:00"], "v": [Decimal("2.50"), Decimal("1.25")]}
+    )
+    desk.once(lambda: pq.write_table(table, "v.parquet"))
+    desk.write("q.csv", "2020-01-01 00:00:00.000000001,9999-12-31\n")
+    assert desk.run("query v.parquet q.csv --key t")[1].endswith(",1,1.25,2020-01-01 02:00:00Z")
+    assert "count as UTC" in desk.notes
 
 
 def test_ranges_by_key(desk):

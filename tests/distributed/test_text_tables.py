@@ -37,6 +37,9 @@ SAVED = {
     "case": CLEAN.upper(),
     "signs": CLEAN.replace("-3.25", "(3.25)").replace("12.5", "+1.25E1").replace("b,", "b,#N/A"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
+    "from R": '"day" "note" "price"\n"1" 1 "a" 12.5\n"2" 2 "b" NA\n"3" 3 "c" -3.25\n"4" 4 "d" 1234.5\n',
+    "semicolons in notes": CLEAN.replace("a,", "x;a,").replace("b,", "x;b,").replace("c,", "x;c,"),
+    "three header rows": CLEAN.replace("price\n", "price\nticker,A,A\ndate,,\n"),
     "aligned": "day note   price\n  1    a    12.5\n  2    b      NA\n  3    c   -3.25\n  4    d  1234.5\n",
 }
 
@@ -68,12 +71,17 @@ def test_headers(load):
     assert load("price\n1,5\n2\n3,25\n").tolist() == [1.5, 2, 3.25]
     assert load("0\n5\n6\n", header=1).tolist() == [5, 6]
     assert_same(load('Report\n""\nprice\n""\n5\n'), np.array([np.nan, 5]))
+    assert load("name,2019,2020\na,1,2\nb,3,4\n", "3").tolist() == [2, 4]
+    assert load("Report\n7,5.5\n9,6.5\n", "2").tolist() == [5.5, 6.5]
+    assert_same(load("value\n" + "NA\n" * 310 + "1\n")[-2:], np.array([np.nan, 1]))
     assert load("price\n").tolist() == []
 
 
 def test_numbers_separated_by_white_space(load):
     assert load(" ".join(map(str, range(40))), name="t.txt").tolist() == list(range(40))
     assert load("1\t2\n\n3\n4  5 6 # 7\n", name="t.txt").tolist() == [1, 2, 3, 4, 5, 6]
+    assert load("1001 3 8\n1200 9 2\n", name="t.txt").tolist() == [1001, 3, 8, 1200, 9, 2]  # not dates
+    assert load("5 300\n1 900\n", "2").tolist() == [300, 900]  # not thousands
 
 
 @pytest.mark.parametrize(
@@ -119,6 +127,7 @@ def test_dates(load, cells, expected):
         ("v\n2020-01-01\n5\n", "line 3: '5' stands in a column that starts with '2020-01-01'"),
         ('v,w\n1,a\n2,"b\n3,c\n', "line 3: the row opens a quote that is never closed"),
         ("v,w\n1,a\n2,b\n3", "line 4: '3' has 1 cell, but the table has 2"),
+        ("v w\n1 2\n2 \n3 2\n4 1\n", "line 3: '2' has 1 cell"),
         ("v,V,v\n1,2,3\n", "columns 1 and 3"),
         ("a,b\n1,2\n", "no column 'v' for --column: it has the columns 'a', 'b'"),
         (bytes(range(256)) + bytes(99), "is not text"),

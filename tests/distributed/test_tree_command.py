@@ -47,6 +47,31 @@ def test_ids_as_floats_write_them(desk):
     desk.refused("lca t.csv q.txt", "'3.000' is not an integer id")
 
 
+@pytest.mark.parametrize(
+    ("queries", "expected"),
+    [
+        ("a,b,c\n3,4,5\n3,4,NA\n", ["0", "1"]),
+        ("node,other\n3,5\n", ["0"]),
+        ("id,u,v\n5,3,4\n", ["1"]),
+        (",0,1\n0,3,4\n1,5,6\n", ["1", "2"]),
+        ('"V1" "V2"\n"1" 5 6\n', ["2"]),
+        ("u,v\n3,4\n3,4,5\n", ["1", "0"]),
+    ],
+)
+def test_which_columns_are_nodes(desk, queries, expected):
+    desk.write("t.npy", np.array([-1, 0, 0, 1, 1, 2, 2]))
+    desk.write("q.txt", queries)
+    assert desk.run("lca t.npy q.txt")[1:] == expected
+
+
+def test_its_own_output_is_a_tree_and_groups_may_be_padded(desk):
+    desk.write("t.nwk", "((A,B)g,C)r;")
+    desk.run("tree t.nwk -o t.npy")
+    groups = pa.table({"a": ["A", "A"], "b": ["B", "B"], "c": ["C", None], "__index_level_0__": [7, 9]})
+    desk.once(lambda: pq.write_table(groups, "q.parquet"))
+    assert desk.run("lca t.npy q.parquet") == ["lca", "r", "g"]
+
+
 def test_parquet(desk):
     tree = pa.table({"node": ["r", "a", "bb"], "parent": [None, "r", "r"]})
     desk.once(

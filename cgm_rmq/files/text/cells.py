@@ -137,7 +137,7 @@ def decide(facts: Facts, role: str | None, reading: Reading, delimiter: str, pla
         refuse(kinds[1], f"stands in a column that starts with {facts[kinds[0]][1]!r}")
     if kinds and kinds[0] != "number":
         dtype, order = dates.decide(facts, reading.date_order, refuse)
-        return Format(dtype, "clock" if "clock" in facts else "", date_order=order)
+        return Format(dtype, "clock" if "clock" in facts else "utc" * ("zone" in facts), date_order=order)
 
     decimal = reading.decimal or _decimal_mark(facts, delimiter, refuse)
     if (other := "only," if decimal == "." else "only.") in facts:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..arrow import to_numpy
-from .spelling import CLOCK, DATE, MONTHS
+from .spelling import CLOCK, DATE, MONTHS, SPACED_NUMBERS
 
 Note = Callable[[str, np.ndarray], None]
 _UNITS = {"nanoseconds": "ns", "microseconds": "us", "milliseconds": "ms", "time": "s", "clock": "s"}
@@ -64,6 +64,7 @@ def observe_typed(cells: Any, present: np.ndarray, note: Note) -> None:
 def observe(text: Any, note: Note) -> np.ndarray:
     """Returns which cells are dates or times."""
     date = _Fields(text, DATE)
+    date.found = date.found & ~to_numpy(pc.match_substring_regex(text, f"^{SPACED_NUMBERS}$"), False)
     (a, a_kind), (b, b_kind), (_, c_kind) = (date.date_field(name) for name in "abc")
     note("date", date.found)
     note("time", date.given("hour"))

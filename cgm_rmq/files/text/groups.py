@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError
@@ -14,13 +13,15 @@ from ...machine.machine import Machine, records
 from ..arrow import MAX_NAME, to_numpy
 from ..table import Groups, Reading, plain_name, readable
 from . import labels
-from .layout import Layout, is_table_name, read_head, split
+from .head import DELIMITERS, Line, is_table_name, read_head, split
+from .header import is_numbered, lacks_index
+from .layout import Layout
 from .pieces import Parser
 from .source import Source
-from .spelling import looks_like_number
+from .spelling import MISSING, looks_like_number
 
 _NODE_WORD = re.compile(
-    r"(u|v|a|b|x|y|left|right|first|second|from|to|(node|leaf|tip|taxon|taxa|tax|name|label|id)+s?)(\d+|[abuv])?"
+    r"[a-z]|left|right|first|second|third|from|to|(node|leaf|tip|taxon|taxa|taxid)s?[a-z]?|[a-z]+\d+"
 )
 
 
@@ -29,40 +30,51 @@ class GroupFile:
 
     def __init__(self, machine: Machine, name: str, source: Source | None, reading: Reading) -> None:
         self.name, self.source, self.reading = name, source, reading
-        self.delimiter, self.begin, self.head = machine.confer(
-            self._sniff(source) if source and not machine.rank else None
-        )[0]
+        self.delimiter, self.begin, self.rows = machine.confer(source and self._sniff(source))[0]
+        self.cells = [split(row.text, self.delimiter) for row in self.rows]
 
-    def _sniff(self, source: Source) -> tuple[str, Any, list[tuple[Any, list[str]]]]:
+    def _sniff(self, source: Source) -> tuple[str, Line, list[Line]]:
         _, begin, rows, delimiter = read_head(source, self.reading)
-        uses = {mark: sum(len(split(row.text, mark)) > 1 for row in rows) for mark in "\t;|,"}
+        uses = {mark: sum(len(split(row.text, mark)) > 1 for row in rows) for mark in DELIMITERS}
         delimiter = delimiter or max(uses, key=uses.__getitem__)
         if not uses.get(delimiter, 1):
             numbers = all(looks_like_number(cell) for row in rows[1:] or rows for cell in row.text.split())
             delimiter = "," if is_table_name(self.name) and not numbers else " "
-        return (
-            delimiter,
-            begin,
-            [(row._replace(raw=b"", text=""), split(row.text[:10_000], delimiter)) for row in rows[:10]],
-        )
+        return delimiter, begin, [row._replace(raw=b"", text=row.text[:10_000]) for row in rows[:10]]
 
-    def _layout(self, names: bool, known: Callable[[np.ndarray], np.ndarray]) -> Layout:
-        """Rows at the top are a title or header if no cell of them is a node, and one is a word such as `node`."""
-        above = []
-        for row, cells in self.head if self.reading.header is None else ():
+    def _header(self, names: bool, known: Callable[[np.ndarray], np.ndarray]) -> int | None:
+        """Of the rows at the top that hold no node, the last. Among names, it must have a word such as `node`."""
+        if self.reading.header is not None or (self.cells and is_numbered(self.cells[0])):
+            return None if self.reading.header == 0 else 0
+        header = None
+        for number, cells in enumerate(self.cells):
             if (
                 known(np.array([cell.encode() for cell in cells])).any()
                 if names
                 else any(map(looks_like_number, cells))
             ):
                 break
-            above.append((row, cells))
-        worded = [entry for entry in above if any(_NODE_WORD.fullmatch(plain_name(cell)) for cell in entry[1])]
-        headers = self.head[:1] if self.reading.header else worded or above[-1:] * (not names)
-        row, cells = headers[-1] if headers else (self.begin, None)
-        if headers and not worded and not self.reading.header:
-            self.reading.note(f"{self.name}, line {row.number} was taken as the header; see {self.reading.header_flag}")
-        return Layout(self.delimiter, 1, cells, row.end, row.number + 1, flat=True)
+            worded = any(_NODE_WORD.fullmatch(plain_name(cell)) for cell in cells)
+            if worded or not (names or (header is not None and len(cells) == len(self.cells[header]))):
+                header = number
+        if header is not None and not set(self.cells[header]) <= {"", "u", "v", "node1", "node2"}:
+            line = self.rows[header].number
+            self.reading.note(f"{self.name}, line {line} was taken as the header; see {self.reading.header_flag}")
+        return header
+
+    def _layout(self, names: bool, known: Callable[[np.ndarray], np.ndarray]) -> Layout:
+        """Its `names` are empty for the columns that hold no nodes."""
+        header = self._header(names, known)
+        if header is None:
+            return Layout(self.delimiter, 1, None, self.begin.end, self.begin.number + 1, flat=True, whole_lines=True)
+        row, titles = self.rows[header], self.cells[header]
+        if row.text.startswith('"') and lacks_index(titles, self.rows[header + 1 :], self.cells[header + 1 :]):
+            titles = ["", *titles]
+        nodes = [title if _NODE_WORD.fullmatch(plain_name(title)) else "" for title in titles]
+        if nodes != titles and sum(map(bool, nodes)) > 1:
+            self.reading.note(f"the nodes of {self.name} are its columns {', '.join(filter(None, nodes))}")
+            titles = nodes
+        return Layout(self.delimiter, 1, titles, row.end, row.number + 1, flat=True, whole_lines=True)
 
     def groups(
         self, machine: Machine, size: int, names: bool, known: Callable[[np.ndarray], np.ndarray]
@@ -104,17 +116,14 @@ class GroupFile:
     def _pieces(self, layout: Layout, names: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Nodes with the number of each one's line, in whole lines."""
         assert self.source
-        header = [bool(_NODE_WORD.fullmatch(plain_name(name))) for name in layout.names or ()]
-        wanted = np.array(header if any(header) else [bool(name) for name in layout.names or "?"])
-        parser = Parser(self.source, replace(layout, whole_lines=True), [0], typed=False, keep_blank=False)
+        wanted = np.array([*map(bool, layout.names or ()), True])  # cells beyond the header count
+        parser = Parser(self.source, layout, [0], typed=False, keep_blank=False)
         for piece in parser.pieces(careful=True):
             assert piece.tidied
             cells, lines = labels.clean(piece.cells[0]), piece.line + piece.tidied.lines
-            columns = np.arange(len(lines)) - np.maximum.accumulate(
-                np.arange(len(lines)) * (np.diff(lines, prepend=0) > 0)
-            )
-            lengths = to_numpy(pc.binary_length(cells))
-            kept = np.flatnonzero((lengths > 0) & np.append(wanted, True)[np.minimum(columns, len(wanted))])
+            columns, lengths = np.arange(len(lines)) - lines.searchsorted(lines), to_numpy(pc.binary_length(cells))
+            padding = lengths == 0 if names else to_numpy(pc.is_in(pc.ascii_lower(cells), pa.array(MISSING)))
+            kept = np.flatnonzero(~padding & wanted[np.minimum(columns, len(wanted) - 1)])
             cells, lines = cells.take(kept), lines[kept]
             members = labels.convert(
                 cells, np.dtype(f"S{min(lengths.max(initial=1), MAX_NAME + 1)}" if names else np.int64)

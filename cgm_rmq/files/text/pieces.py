@@ -70,7 +70,7 @@ class Parser:
     def _as_it_is(self, data: bytes, used: int) -> list[Any] | None:
         """The cells, if the bytes need no tidying."""
         delimiter, width = self.layout.delimiter, self.layout.width
-        if not used or b'"' in data or b"#" in data or (delimiter == " " and b"\t" in data):
+        if not used or b'"' in data or b"#" in data or (delimiter == " " and _has_odd_spaces(data)):
             return None
         try:
             cells = self._parse(data, used, delimiter, skip_blank=self.layout.flat or width > 1)
@@ -122,6 +122,13 @@ class Parser:
         if again := [name for name, cells in found.items() if not _is_faithful(cells, data)]:
             found |= read(again, typed=False)
         return [found[str(column)] for column in self.columns]
+
+
+def _has_odd_spaces(data: bytes) -> bool:
+    """Whether any white space is not one space between two cells."""
+    if b" " not in data:
+        return b"\t" in data
+    return data.startswith(b" ") or any(odd in data for odd in (b"\t", b"  ", b" \n", b"\n ", b" \r", b"\r "))
 
 
 def _has_lone_return(data: bytes) -> bool:

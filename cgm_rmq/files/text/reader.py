@@ -151,10 +151,8 @@ class TextTable(Table):
             self.reading.note(
                 f"empty or commented-out rows take no position; the first is above {self.place(lookalike)}"
             )
-        if self.layout.skipped:
-            self.reading.note(
-                f"{self.name}, {self.layout.skipped}; {self.reading.header_flag} says where the header is"
-            )
+        if self.layout.doubt:
+            self.reading.note(f"{self.name}: {self.layout.doubt}")
 
     def _convert(self, given: Any, form: cells.Format, first_row: int) -> np.ndarray:
         try:

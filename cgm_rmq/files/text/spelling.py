@@ -24,12 +24,14 @@ CLOCK = r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fract
 _ZONE = r" ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
 DATE = rf"(?P<a>{_FIELD})(?:[-/ ]|\. ?)(?P<b>{_FIELD})(?:[-/]|\. ?|,? )(?P<c>\d{{1,4}})(?:(?:t|,? ){CLOCK}{_ZONE})?"
 
+SPACED_NUMBERS = r"\d+([-/.]\d+)? \d+( \d+)?"  # no date, although DATE would take it
+
 _DATE_OR_CLOCK = re.compile(DATE), re.compile(CLOCK)
 _NUMBER = re.compile("|".join([*NUMBER.values(), "true|false"]))
 
 
 def looks_like_date(cell: str) -> bool:
-    return any(pattern.fullmatch(cell.lower()) for pattern in _DATE_OR_CLOCK)
+    return any(pattern.fullmatch(cell.lower()) for pattern in _DATE_OR_CLOCK) and not re.fullmatch(SPACED_NUMBERS, cell)
 
 
 def looks_like_number(cell: str) -> bool:
