@@ -13,5 +13,5 @@ class OutputError(SharedError):
     """A result could not be written."""
 
 
-class RoundBudgetError(RuntimeError):
+class RoundBudgetError(SharedError, RuntimeError):
     """A computation was about to use more communication rounds than it may."""

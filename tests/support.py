@@ -1,6 +1,7 @@
 """What the tests share: splitting and joining arrays, oracles, and starting the program."""
 
 import csv
+import inspect
 import os
 import re
 import shlex
@@ -12,6 +13,8 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from cgm_rmq.cli.main import main
 
@@ -37,6 +40,37 @@ def share(comm, array, seed=None):
 
 def everyone(comm, item):
     return [item] if comm is None else comm.allgather(item)
+
+
+def for_all(*strategies, examples=40):
+    """As Hypothesis' `given`, for the test's last arguments. Rank 0 draws for all ranks, which might draw differently."""
+
+    def draw():
+        drawn = []
+
+        @settings(max_examples=examples)
+        @given(st.tuples(*strategies))
+        def collect(example):
+            drawn.append(example)
+
+        collect()
+        return drawn
+
+    def decorate(test):
+        def run(**fixtures):
+            comm = fixtures["comm"]
+            for example in everyone(comm, draw() if rank_and_size(comm)[0] == 0 else None)[0]:
+                try:
+                    test(*(fixtures[parameter.name] for parameter in own), *example)
+                except BaseException as error:
+                    error.add_note(f"with the example {example}")
+                    raise
+
+        own = list(inspect.signature(test).parameters.values())[: -len(strategies)]
+        run.__signature__ = inspect.Signature(own)
+        return run
+
+    return decorate
 
 
 def joined(comm, block):

@@ -90,12 +90,30 @@ def test_shapes_of_queries():
         ([[1], [2, 3]], "not an array"),
         (7, "one-dimensional"),
         ([2**53 + 1, 0.5], "9007199254740993 would be rounded"),
+        ([np.int64(2**53 + 1), 1e300], "9007199254740993 would be rounded"),
+        ([np.datetime64("9999-01-01"), np.datetime64(1, "ns")], "9999-01-01 is out of range"),
         (np.ma.array([1, 2], mask=[0, 1]), "masked"),
     ],
 )
 def test_arrays_that_are_refused(values, message):
     with pytest.raises(InputError, match=message):
         RangeMin(values)
+
+
+def test_a_list_of_times_in_several_units():
+    times = [np.datetime64("2020-01-02"), np.datetime64("NaT"), np.datetime64("2020-01-01T05", "ns")]
+    assert RangeMin(times, nan="omit").query(0, 3).positions == 2
+
+
+@pytest.mark.parametrize("engine", ["blocked", "gabow"])
+def test_threads_give_the_same_answers(engine):
+    values = awkward_values("f4", 2**22 + 77, 0, missing=False) if engine == "blocked" else np.arange(999) % 7
+    starts, stops = random_ranges(len(values), 70_001, 0)
+    one, three = (RangeMin(values, engine=engine, threads=threads) for threads in (1, 3))
+    assert_same(three.query(starts, stops).positions, one.query(starts, stops).positions)
+    assert_same(three.first_below(starts, 1), one.first_below(starts, 1))
+    with pytest.raises(InputError, match="query 70000"):
+        three.query(starts, np.append(stops[:-1], -1))
 
 
 def test_a_list_of_large_integers_keeps_its_digits():

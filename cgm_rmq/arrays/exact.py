@@ -15,15 +15,24 @@ class Neighbours(NamedTuple):
     missing: np.ndarray  # the probe is NaN or NaT
 
 
-def comparable(first: np.dtype, second: np.dtype) -> bool:
-    if first.kind in "mM" or second.kind in "mM":
-        return first.kind == second.kind and np.can_cast(first, second, "same_kind")
-    return True
+def comparable(dtype: np.dtype, other: np.dtype) -> bool:
+    """Numbers are, and times of one kind if NumPy can convert between their units."""
+    if dtype.kind not in "mM" and other.kind not in "mM":
+        return True
+    if dtype.kind != other.kind or not np.can_cast(other, dtype, "same_kind"):
+        return False
+    try:
+        np.zeros(1, dtype).astype(other).astype(dtype)
+    except (OverflowError, ValueError):
+        return False
+    return dtype == other or np.datetime_data(dtype)[0] != "generic"
 
 
 def neighbours(dtype: np.dtype, probes: np.ndarray, name: str) -> Neighbours:
     if len(probes) == 0:
         probes = np.empty(0, dtype)
+    if probes.dtype.kind == dtype.kind in "mM" and np.datetime_data(probes.dtype)[0] == "generic":
+        probes = probes.view(dtype)  # such as np.datetime64("NaT")
     kinds = dtype.kind + probes.dtype.kind
     if not comparable(dtype, probes.dtype):
         raise InputError(f"{name} of dtype {probes.dtype} cannot be compared with values of dtype {dtype}")

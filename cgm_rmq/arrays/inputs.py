@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from numbers import Integral
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -24,16 +25,32 @@ def as_array(given: Any, name: str) -> np.ndarray:
     if isinstance(given, Sequence):
         if array.size == 0:
             return array.astype(UNTYPED)
-        if array.dtype.kind == "f" and (large := np.abs(array) >= 2.0**53).any():
+        if array.dtype.kind in "mM" and array.ndim == 1:
+            _check_units(given, array, name)
+        if array.dtype.kind == "f" and (large := np.isfinite(array) & (np.abs(array) >= np.float64(2**53))).any():
             return _without_rounding(np.array(given, object), array, large, name)
     return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def _check_units(items: Sequence[Any], array: np.ndarray, name: str) -> None:
+    """NumPy turns a list of times into the finest of their units, which may not reach them all."""
+    for dtype in set(map(attrgetter("dtype"), map(np.asarray, items))) - {array.dtype}:
+        coarse = (
+            np.array(items, dtype)
+            if dtype.kind == array.dtype.kind and np.datetime_data(dtype)[0] != "generic"
+            else array
+        )
+        if len(lost := np.flatnonzero((array.astype(coarse.dtype) != coarse) & ~np.isnat(coarse))):
+            raise InputError(
+                f"no dtype holds all of {name} exactly: {items[lost[0]]} is out of range for {array.dtype}"
+            )
 
 
 def _without_rounding(items: np.ndarray, floats: np.ndarray, large: np.ndarray, name: str) -> np.ndarray:
     """NumPy turns a list into floats when it mixes integers with floats, or int64 with uint64."""
     if all(isinstance(item, Integral) and int(item) >= 0 for item in items.flat):
         return items.astype(np.uint64)
-    rounded = items[large] != floats[large].astype(object)
+    rounded = np.frompyfunc(int, 1, 1)(items[large]) != floats[large].astype(object)
     if rounded.any():
         raise InputError(f"no dtype holds all of {name} exactly: {items[large][rounded][0]} would be rounded")
     return floats

@@ -18,7 +18,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..errors import InputError, RoundBudgetError, SharedError
+from ..errors import InputError, SharedError
 from ..local.grouping import count_sort
 from ..local.hashing import distinct
 from ..local.rows import put, take, width
@@ -62,8 +62,6 @@ class Machine:
         except SharedError as error:
             if outermost and error is not self._shared_error:
                 self._announce(error)
-            raise
-        except RoundBudgetError:
             raise
         except Exception:
             if outermost:  # the others would wait for this rank for ever

@@ -22,10 +22,7 @@ _running: ContextVar[tuple[tuple[Cost, int | None, str], ...]] = ContextVar("met
 
 
 def measure(max_rounds: int | None = None) -> AbstractContextManager[Cost]:
-    """Count the communication of a `with` block. A round past `max_rounds` raises RoundBudgetError instead of starting.
-
-    Every rank must give the same `max_rounds`.
-    """
+    """Count the communication of a `with` block. A round past `max_rounds` raises RoundBudgetError instead."""
     if max_rounds is not None and (not isinstance(max_rounds, Integral) or max_rounds < 0):
         raise InputError(f"max_rounds must be None or a whole number from 0 up, not {max_rounds!r}")
     return budget("the measured block", max_rounds)

@@ -13,16 +13,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays.exact import neighbours
 from ..arrays.inputs import as_block, as_nodes, refuse
 from ..errors import InputError
-from ..local import modular
 from ..machine.machine import Machine, records
 from ..machine.partition import Partition
 from . import tour
 from .forest import checked_parents
+from .rings import Floats, Residues, Ring
 
-PLUS, TIMES = "+", ("*", "x", "×")
+PLUS, TIMES = "+", "*x×"
 
 
 def evaluate_expression(
@@ -47,48 +46,27 @@ def evaluate_expression(
 
 def as_operators(given: Any) -> np.ndarray:
     """For each node 1 for a sum, 2 for a product, or 0."""
-    if isinstance(given, str | bytes):
-        given = (
-            np.frombuffer(given.encode("utf-32-le"), "<U1") if isinstance(given, str) else np.frombuffer(given, "S1")
-        )
-    array = np.asarray(given)
-    if array.ndim != 1:
-        raise InputError(f"operators must be one-dimensional, but have the shape {array.shape}")
-    if array.dtype.kind == "S":
-        plus, times = PLUS.encode(), [sign.encode() for sign in TIMES]
-        return (array == plus) + 2 * np.isin(array, times)
-    if array.dtype.kind in "UO":
-        return (array == PLUS) + 2 * np.isin(array.astype(str), TIMES)
-    return (array == ord(PLUS)) + 2 * np.isin(array, [ord(sign) for sign in TIMES])
+    if isinstance(given, str):
+        given = np.frombuffer(given.encode("utf-32-le", "replace"), "<u4")
+    elif isinstance(given, bytes):
+        given = np.frombuffer(given, np.uint8)
+    array = given if isinstance(given, np.ndarray) else np.array(given, object)
+    if array.ndim != 1 or array.dtype.kind not in "SUOiuf":
+        raise InputError(f"operators must be a sequence of characters, not {array.dtype} of the shape {array.shape}")
+
+    def is_one_of(signs: str) -> np.ndarray:
+        forms = [form for sign in signs for form in (sign, sign.encode(), ord(sign))]
+        kind = {"S": bytes, "U": str, "O": object}.get(array.dtype.kind, int)
+        try:
+            return np.logical_or.reduce([array == form for form in forms if isinstance(form, kind)])
+        except (ValueError, TypeError):
+            raise InputError("operators must be a sequence of characters, but it holds other sequences") from None
+
+    return is_one_of(PLUS) + 2 * is_one_of(TIMES)
 
 
 def rounds(p: int) -> int:
     return tour.rounds(p) + 4 * (p - 1).bit_length() + 14
-
-
-class _Ring:
-    """Floats, or the integers modulo `modulus`."""
-
-    def __init__(self, modulus: int | None) -> None:
-        self.modulus, self.dtype = modulus, np.dtype(np.float64 if modulus is None else np.uint64)
-
-    def add(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return x + y if self.modulus is None else (x + y) % self.modulus
-
-    def multiply(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        if self.modulus is None:
-            return x * y
-        products = np.empty(len(x), np.uint64)
-        modular.multiply(x, y, self.modulus, products)
-        return products
-
-    def convert(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
-        """The values in this ring, which of them it cannot hold, and why."""
-        wide = np.float64 if self.modulus is None else np.uint64 if values.dtype.kind == "u" else np.int64
-        exact, sides, missing = neighbours(np.dtype(wide), values, "values")
-        if self.modulus is None:
-            return exact, (sides != 0) | ~np.isfinite(exact), "is not a finite float; a modulus keeps integers exact"
-        return (exact % self.modulus).astype(np.uint64), (sides != 0) | missing, "is not an integer, as a modulus needs"
 
 
 def evaluate(
@@ -100,22 +78,19 @@ def evaluate(
     modulus: int | None,
     name: Callable[[int], str],
 ) -> Any:
-    ring = _Ring(modulus)
+    ring = Floats() if modulus is None else Residues(modulus)
     nodes = _nodes(machine, partition, checked_parents(partition, parents), operators, values, ring, name)
     leaves = np.flatnonzero(nodes["leaf"] >= 0)
-    with np.errstate(over="ignore", invalid="ignore"):
-        phases = (machine.size - 1).bit_length()
-        for phase in range(phases):
-            leaves = _rake_odd_leaves(machine, partition, nodes, leaves, phase, ring)
+    phases = (machine.size - 1).bit_length()
+    for phase in range(phases):
+        leaves = _rake_odd_leaves(machine, partition, nodes, leaves, phase, ring)
 
-        nodes = _compact(machine.gather(nodes[nodes["alive"]], root=0)) if machine.size > 1 else nodes
-        alone, whole, leaves = Machine(counted=False), Partition([len(nodes)], 0), np.flatnonzero(nodes["leaf"] >= 0)
-        while len(leaves) > 1:
-            leaves, phases = _rake_odd_leaves(alone, whole, nodes, leaves, phases, ring), phases + 1
-    result = machine.share(nodes["b"][leaves].view(np.int64) if len(leaves) else [0])[0].view(ring.dtype).item()
-    if not np.isfinite(result):
-        raise InputError("the expression, or a product of factors within it, overflows float64; a modulus is exact")
-    return result
+    nodes = _compact(machine.gather(nodes[nodes["alive"]], root=0)) if machine.size > 1 else nodes
+    alone, whole, leaves = Machine(counted=False), Partition([len(nodes)], 0), np.flatnonzero(nodes["leaf"] >= 0)
+    while len(leaves) > 1:
+        leaves, phases = _rake_odd_leaves(alone, whole, nodes, leaves, phases, ring), phases + 1
+    value = nodes["b"][leaves] if len(leaves) else np.zeros(1, ring.dtype)
+    return ring.number(machine.share(value.view(np.int64))[0].view(ring.dtype))
 
 
 def _nodes(
@@ -124,7 +99,7 @@ def _nodes(
     parents: np.ndarray,
     operators: np.ndarray,
     values: np.ndarray,
-    ring: _Ring,
+    ring: Ring,
     name: Callable[[int], str],
 ) -> np.ndarray:
     """One record for each node, after checking that they form one binary tree."""
@@ -143,22 +118,23 @@ def _nodes(
         ~is_leaf & ((second_child < 0) | (third_child >= 0)), lambda i: f"node {name(i)} must have two children or none"
     )
     refuse(~is_leaf & (operators == 0), lambda i: f"node {name(i)} has children, so its operator must be + or *")
-    converted, unfit, why = ring.convert(values)
-    refuse(is_leaf & unfit, lambda i: f"the value of leaf {name(i)}, {values[i]}, {why}")
+    converted, unfit = ring.convert(values)
+    refuse(is_leaf & unfit, lambda i: f"the value of leaf {name(i)}, {values[i]}, {ring.requirement}")
 
     nodes["side"], nodes["children"], nodes["times"] = (
         next_sibling < 0,
         np.column_stack((first_child, second_child)),
         operators == 2,
     )
-    nodes["a"], nodes["b"] = ~is_leaf, np.where(is_leaf, converted, 0)
+    zero, one = np.split(ring.convert(np.arange(2))[0], 2)
+    nodes["a"], nodes["b"] = np.where(is_leaf, zero, one), np.where(is_leaf, converted, zero)
     counts = tour.sums_before(machine, partition.n, preorder, is_leaf.astype(np.int64)[:, None], preorder)
     nodes["leaf"] = np.where(is_leaf, counts[:, 0] - 1, -1)  # from left to right
     return nodes
 
 
 def _rake_odd_leaves(
-    machine: Machine, partition: Partition, nodes: np.ndarray, leaves: np.ndarray, phase: int, ring: _Ring
+    machine: Machine, partition: Partition, nodes: np.ndarray, leaves: np.ndarray, phase: int, ring: Ring
 ) -> np.ndarray:
     """Four rounds. Returns the leaves that remain."""
     odd = (nodes["leaf"][leaves] >> phase & 1).astype(bool)

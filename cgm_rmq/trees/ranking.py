@@ -60,11 +60,20 @@ def rank_list(successors: ArrayLike, weights: ArrayLike | None = None, comm: Any
 
         exact = given.dtype.kind != "f"
         before = rank(machine, partition, cells_of(successors, given, np.int64 if exact else np.float64), arrivals == 0)
-        if exact and any(machine.share([np.abs(given, dtype=np.float64).sum() * machine.size >= 2.0**62])):
+        cyclic = before == CYCLIC if exact else np.isnan(before)
+        if exact and machine.share([np.abs(given, dtype=np.float64).sum() * machine.size >= 2.0**62]).any():
             rough = rank(machine, partition, cells_of(successors, given, np.float64), arrivals == 0)
-            refuse(np.abs(rough - before) > 2.0**63, lambda i: f"the weight before element {start + i} overflows int64")
-            before = np.where(np.isnan(rough), CYCLIC, before)
-        refuse(before == CYCLIC if exact else np.isnan(before), lambda i: f"element {start + i} is on a cycle")
+            cyclic, overflow = np.isnan(rough), (np.abs(rough - before) > 2.0**63) | cyclic
+        else:
+            overflow = np.isinf(before)
+        refuse(
+            cyclic | overflow,
+            lambda i: (
+                f"element {start + i} is on a cycle"
+                if cyclic[i]
+                else f"the weight before element {start + i} overflows {before.dtype}"
+            ),
+        )
         machine.agree()
     return before
 

@@ -105,7 +105,7 @@ class Tree:
             check_choice("unknown", unknown, "raise", "skip")
             self._machine.insist(unknown=unknown)
             nodes, offsets = as_nodes(nodes, "nodes"), as_nodes(offsets, "offsets")
-            if len(wrong := np.flatnonzero((np.diff(offsets, prepend=0) < 0) | (offsets > len(nodes)))):
+            if len(wrong := np.flatnonzero((np.diff(offsets, prepend=0) < 0) | (offsets < 0) | (offsets > len(nodes)))):
                 raise InputError(
                     f"offsets[{wrong[0]}] is {offsets[wrong[0]]}, but they must ascend from 0 to {len(nodes)}"
                 )
@@ -121,15 +121,14 @@ class Tree:
         found, n = list(arguments.values()), self._forest.partition.n
         if self._labels:
             found = np.split(self._labels.find(np.concatenate(found)), len(found))
-        for number, (name, given) in enumerate(arguments.items()):
-            if len(given) and found[number].view(np.uint64).max() >= n:
-                unknown = found[number].view(np.uint64) >= n
-                if not skip:
-                    raise InputError(
-                        f"{name}[{unknown.argmax()}] is {given[unknown.argmax()]}, which is not in the tree"
-                    )
-                found[number] = np.where(unknown, -1, found[number])
-        return found
+        if all(positions.view(np.uint64).max(initial=0) < n for positions in found):  # -1 is large as unsigned
+            return found
+        unknown = np.column_stack(found).view(np.uint64) >= n
+        if unknown.any() and not skip:
+            at, number = np.argwhere(unknown)[0]
+            name, given = list(arguments.items())[number]
+            raise InputError(f"{name}[{at}] is {given[at]}, which is not in the tree")
+        return list(np.where(unknown.T, -1, found))
 
     def _ids(self, positions: np.ndarray) -> np.ndarray:
         return self._labels.at(positions) if self._labels else positions

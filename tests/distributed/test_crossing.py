@@ -2,9 +2,8 @@ import operator
 
 import numpy as np
 import pytest
-from hypothesis import given
 from hypothesis import strategies as st
-from support import DTYPES, awkward_values, rank_and_size, shapes, share
+from support import DTYPES, awkward_values, for_all, rank_and_size, shapes, share
 
 from cgm_rmq import InputError, RangeMax, RangeMin, measure
 from cgm_rmq.local.engines import ENGINES
@@ -22,7 +21,7 @@ def check(comm, index, values, bounds, thresholds, strict, crosses):
         assert found == [next(iter(hits[hits >= bound]), -1), hits[hits < bound].max(initial=-1)]
 
 
-@given(
+@for_all(
     st.tuples(numbers, numbers) | st.sampled_from([("M8[s]", "M8[s]"), ("m8[ns]", "m8[ns]")]),
     st.sampled_from([0, 1, 6, 50, 300]),
     st.integers(0, 2**32),

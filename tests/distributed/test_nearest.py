@@ -3,9 +3,8 @@ from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given
 from hypothesis import strategies as st
-from support import DTYPES, Spy, assert_same, awkward_values, everyone, joined, rank_and_size, shapes, share
+from support import DTYPES, Spy, assert_same, awkward_values, everyone, for_all, joined, rank_and_size, shapes, share
 
 import cgm_rmq
 from cgm_rmq import InputError, cartesian_tree, measure, nearest_larger, nearest_smaller
@@ -40,7 +39,7 @@ def test_the_sources_examples(comm):
     assert joined(comm, cartesian_tree(share(comm, figure_1), comm)).tolist() == [1, 4, 3, 1, 6, 4, -1, 9, 7, 6, 11, 9]
 
 
-@given(st.sampled_from(DTYPES), st.sampled_from([0, 1, 5, 40, 150]), seeds, st.booleans(), st.booleans())
+@for_all(st.sampled_from(DTYPES), st.sampled_from([0, 1, 5, 40, 150]), seeds, st.booleans(), st.booleans())
 def test_any_dtype_ties_nans_and_split(comm, dtype, n, seed, strict, larger):
     values = awkward_values(dtype, n, seed)
     found = (nearest_larger if larger else nearest_smaller)(share(comm, values, seed), comm, strict)
@@ -77,7 +76,7 @@ def test_a_nan_has_no_place_in_a_cartesian_tree(comm):
         cartesian_tree(share(comm, np.array([1, 2, 3, 4, 5, np.nan, 7, np.nan])), comm)
 
 
-@given(st.sampled_from(DTYPES), st.sampled_from([0, 1, 5, 60]), seeds)
+@for_all(st.sampled_from(DTYPES), st.sampled_from([0, 1, 5, 60]), seeds)
 def test_scans(comm, dtype, n, seed):
     values = awkward_values(dtype, n, seed)
     for function, step in ((cgm_rmq.prefix_min, 1), (cgm_rmq.suffix_min, -1)):
@@ -90,7 +89,7 @@ def test_scans(comm, dtype, n, seed):
     assert_same(cgm_rmq.nearest_zero(share(comm, bits, seed), comm), [share(comm, side, seed) for side in expected])
 
 
-@given(st.text("(()) x", max_size=50), st.booleans(), seeds)
+@for_all(st.text("(()) x", max_size=50), st.booleans(), seeds)
 def test_parentheses(comm, text, balance, seed):
     text = "(" * 50 * balance + text + ")" * (50 + text.count("(") - text.count(")")) * balance
     mates, stack, lonely = np.full(len(text), -1), [], []
@@ -110,7 +109,7 @@ def test_parentheses(comm, text, balance, seed):
         assert_same(cgm_rmq.match_parentheses(block, comm), share(comm, mates, seed))
 
 
-@given(st.sampled_from(DTYPES), st.integers(0, 60), st.integers(0, 60), seeds)
+@for_all(st.sampled_from(DTYPES), st.integers(0, 60), st.integers(0, 60), seeds)
 def test_merge(comm, dtype, m, n, seed):
     a, b = (np.sort(awkward_values(dtype, size, seed + size), kind="stable") for size in (m, n))
     merged = cgm_rmq.merge_sorted(share(comm, a, seed), share(comm, b, seed + 1), comm)

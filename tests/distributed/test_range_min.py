@@ -2,7 +2,6 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
 from hypothesis import strategies as st
 from support import (
     DTYPES,
@@ -12,6 +11,7 @@ from support import (
     awkward_values,
     brute_force,
     everyone,
+    for_all,
     joined,
     random_ranges,
     rank_and_size,
@@ -52,12 +52,12 @@ def test_every_range_of_a_small_array(comm, engine, n):
 
 
 @engines
-@given(
-    dtype=st.sampled_from(DTYPES),
-    n=st.sampled_from([1, 7, 31, 100, 1025, 9000]),
-    seed=st.integers(0, 2**32),
-    largest=st.booleans(),
-    nan=st.sampled_from(["propagate", "omit"]),
+@for_all(
+    st.sampled_from(DTYPES),
+    st.sampled_from([1, 7, 31, 100, 1025, 9000]),
+    st.integers(0, 2**32),
+    st.booleans(),
+    st.sampled_from(["propagate", "omit"]),
 )
 def test_any_dtype_ties_nans_and_split(comm, engine, dtype, n, seed, largest, nan):
     values = awkward_values(dtype, n, seed)
@@ -139,6 +139,13 @@ def test_a_budget_stops_a_query_and_leaves_the_index_usable(comm):
     with pytest.raises(cgm_rmq.RoundBudgetError), cgm_rmq.measure(max_rounds=1):
         index.query(0, 5)
     assert index.query(0, 5) == (4, 2)
+
+
+def test_a_spent_budget_and_a_bad_query_at_once(comm):
+    rank, size = rank_and_size(comm)
+    index = RangeMin(share(comm, PAPER), comm)
+    with pytest.raises(InputError if size == 1 else cgm_rmq.RoundBudgetError), cgm_rmq.measure(max_rounds=0):
+        index.query(0, 99 if rank == size - 1 else 5)
 
 
 def test_wide_ranges_on_random_data_send_under_a_byte_each(comm):

@@ -2,16 +2,15 @@ import bisect
 
 import numpy as np
 import pytest
-from hypothesis import given
 from hypothesis import strategies as st
-from support import DTYPES, assert_same, awkward_values, share
+from support import DTYPES, assert_same, awkward_values, for_all, share
 
 from cgm_rmq import InputError, measure, searchsorted
 
 numbers = st.sampled_from(DTYPES[:-2])
 
 
-@given(numbers, numbers, st.integers(0, 40), st.integers(0, 2**32), st.sampled_from(["left", "right"]))
+@for_all(numbers, numbers, st.integers(0, 40), st.integers(0, 2**32), st.sampled_from(["left", "right"]))
 def test_against_pythons_exact_comparisons(comm, key_dtype, probe_dtype, n, seed, side):
     keys = np.sort(awkward_values(key_dtype, n, seed, missing=False))
     probes = awkward_values(probe_dtype, 30, seed + 1, missing=False)
@@ -33,8 +32,10 @@ def test_times_in_other_units(comm):
     assert searchsorted(share(comm, days), hours, comm=comm).tolist() == [1, 1, 2]
     beyond = np.array(["1000-01-01", "2020-01-03", "9999-12-31"], "M8[D]")  # nanoseconds do not reach that far
     assert searchsorted(share(comm, days.astype("M8[ns]")), beyond, comm=comm).tolist() == [0, 2, 3]
-    with pytest.raises(InputError, match="cannot be compared"):
-        searchsorted(share(comm, days), [1], comm=comm)
+    assert searchsorted(share(comm, days), np.datetime64("NaT"), comm=comm) == 3
+    for unlike in (1, np.timedelta64(1, "D"), np.datetime64(1, "ps")):
+        with pytest.raises(InputError, match="cannot be compared"):
+            searchsorted(share(comm, days), unlike, comm=comm)
 
 
 @pytest.mark.parametrize("at", [1, 4, 7])

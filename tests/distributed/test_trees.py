@@ -3,9 +3,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import Spy, assert_same, everyone, joined, rank_and_size, share, tree_shapes
+from support import Spy, assert_same, everyone, for_all, joined, rank_and_size, share, tree_shapes
 
 from cgm_rmq import InputError, Tree, evaluate_expression, measure, rank_list
 from cgm_rmq.trees import ranking, tour
@@ -44,8 +43,7 @@ def common_ancestor(parents, nodes):
     return next((v for v in paths[0] if all(v in path for path in paths)), -1) if paths else -1
 
 
-@settings(max_examples=12)
-@given(st.sampled_from([0, 1, 2, 30, 3000]), st.sampled_from([0, 0.02, 0.5]), st.booleans(), seeds)
+@for_all(st.sampled_from([0, 1, 2, 30, 3000]), st.sampled_from([0, 0.02, 0.5]), st.booleans(), seeds, examples=12)
 def test_rank_list(comm, n, breaks, shuffled, seed):
     rng = np.random.default_rng(seed)
     order, weights = rng.permutation(n) if shuffled else np.arange(n), rng.integers(-9, 9, n)
@@ -77,6 +75,7 @@ def test_rank_list_rounds_depend_on_p_alone(comm):
         ([-1, *range(2, 20_000), 1], None, "element 1 is on a cycle"),
         ([2, 2, -1], None, "element 2 is the successor of 2"),
         ([1, 7], None, "element 1, 7, does not exist"),
+        ([1, 2, -1], [1e308, 1e308, 1], "before element 2 overflows float64"),
         ([1, 2, 3, -1], [2**62] * 4, "before element 2 overflows"),
     ],
 )
@@ -141,8 +140,11 @@ def test_the_slides_tree(comm):
     assert tree.lca_groups([5, 77, 6, 88], [0, 3, 4], unknown="skip").tolist() == [4, -1]
     with pytest.raises(InputError, match=r"v\[1\] is 77, which is not in the tree"):
         tree.lca(4, [5, 77 if rank_and_size(comm)[0] == 0 else 5])
-    with pytest.raises(InputError, match=r"offsets\[1\] is 3"):
-        tree.lca_groups([5, 6], [0, 3])
+    with pytest.raises(InputError, match=r"v\[0\] is 88"):
+        tree.lca([4, 77], [88, 4])
+    for offset in (3, -(2**63)):
+        with pytest.raises(InputError, match=rf"offsets\[1\] is {offset}"):
+            tree.lca_groups([5, 6], [1, offset])
 
 
 def test_a_giant_edge_does_not_blur_other_distances(comm):
@@ -212,8 +214,13 @@ def random_expression(leaves, chain, rng):
     return shuffled, place[-2::-1]
 
 
-@settings(max_examples=10)
-@given(st.sampled_from([1, 2, 9, 200]), st.booleans(), st.sampled_from([None, 1, 97, 2**32 + 15, 2**63 - 1]), seeds)
+@for_all(
+    st.sampled_from([1, 2, 9, 200]),
+    st.booleans(),
+    st.sampled_from([None, 1, 97, 2**32 + 15, 2**63 - 1]),
+    seeds,
+    examples=10,
+)
 def test_expressions(comm, leaves, chain, modulus, seed):
     rng = np.random.default_rng(seed)
     parents, upward = random_expression(leaves, chain, rng)
@@ -226,6 +233,18 @@ def test_expressions(comm, leaves, chain, modulus, seed):
     found = evaluate_expression(*(share(comm, array, seed) for array in (parents, operators, values)), modulus, comm)
     assert found == (results[-1][0] if modulus else pytest.approx(float(results[-1][0]), rel=1e-12))
     assert found == evaluate_expression(parents, "".join(operators).encode(), values, modulus)
+
+
+def test_labels_far_out_of_range_and_ignored_entries(comm):
+    parents, values = np.array([-1, 0, 1, 2, 2, 1, 0]), np.array([0, 0, 0, 1e300, 1, 1e-200, 1e-200])
+    for scale in (1, -1):
+        operators = share(comm, np.array(["*", b"*", 42, None, "", 0, "?"], object))
+        found = evaluate_expression(
+            share(comm, parents), operators, share(comm, np.where(values, values, 1) ** scale), comm=comm
+        )
+        assert found == pytest.approx(1e-100**scale, rel=1e-14, abs=0)
+    with pytest.raises(InputError, match="sequence of characters"):
+        evaluate_expression([-1], np.zeros(1, "M8[D]"), [1], comm=comm)
 
 
 @pytest.mark.parametrize(
