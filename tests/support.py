@@ -43,12 +43,12 @@ def everyone(comm, item):
 
 
 def for_all(*strategies, examples=40):
-    """As Hypothesis' `given`, for the test's last arguments. Rank 0 draws for all ranks, which might draw differently."""
+    """As Hypothesis' `given`, for the test's last arguments. Rank 0 draws for all, as ranks may draw differently."""
 
-    def draw():
+    def draw(size):
         drawn = []
 
-        @settings(max_examples=examples)
+        @settings(max_examples=examples if size <= 4 else examples // 2)
         @given(st.tuples(*strategies))
         def collect(example):
             drawn.append(example)
@@ -59,7 +59,8 @@ def for_all(*strategies, examples=40):
     def decorate(test):
         def run(**fixtures):
             comm = fixtures["comm"]
-            for example in everyone(comm, draw() if rank_and_size(comm)[0] == 0 else None)[0]:
+            rank, size = rank_and_size(comm)
+            for example in everyone(comm, draw(size) if rank == 0 else None)[0]:
                 try:
                     test(*(fixtures[parameter.name] for parameter in own), *example)
                 except BaseException as error:

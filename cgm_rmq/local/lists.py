@@ -87,7 +87,7 @@ def walk(cells: np.ndarray, start: int, walkers: np.ndarray, arrived: np.ndarray
 def follow(cells: np.ndarray, heads: np.ndarray, before: np.ndarray) -> None:
     """Rank whole lists, one cell after the other. Cells that no head leads to keep their `before`."""
     for head in range(len(cells)):
-        at, total = head if heads[head] else -1, cells[head].weight - cells[head].weight
+        at, total = head if heads[head] else -1, 0
         while at >= 0:
             before[at] = total
             at, total = cells[at].link, total + cells[at].weight

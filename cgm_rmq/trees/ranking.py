@@ -60,12 +60,15 @@ def rank_list(successors: ArrayLike, weights: ArrayLike | None = None, comm: Any
 
         exact = given.dtype.kind != "f"
         before = rank(machine, partition, cells_of(successors, given, np.int64 if exact else np.float64), arrivals == 0)
-        cyclic = before == CYCLIC if exact else np.isnan(before)
-        if exact and machine.share([np.abs(given, dtype=np.float64).sum() * machine.size >= 2.0**62]).any():
-            rough = rank(machine, partition, cells_of(successors, given, np.float64), arrivals == 0)
-            cyclic, overflow = np.isnan(rough), (np.abs(rough - before) > 2.0**63) | cyclic
-        else:
-            overflow = np.isinf(before)
+        cyclic, overflow = before == CYCLIC if exact else np.isnan(before), np.zeros(len(before), bool)
+        with np.errstate(over="ignore"):
+            risky = np.abs(given, dtype=np.float64).sum() * machine.size >= (2.0**62 if exact else 1e308)
+        if machine.share([risky]).any():  # a second ranking that cannot overflow tells that from a cycle
+            rough = rank(machine, partition, cells_of(successors, given if exact else 1, np.float64), arrivals == 0)
+            cyclic, overflow = (
+                np.isnan(rough),
+                (np.abs(rough - before) > 2.0**63) | cyclic if exact else ~np.isfinite(before),
+            )
         refuse(
             cyclic | overflow,
             lambda i: (
