@@ -84,4 +84,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception:
         with suppress(OSError):
             traceback.print_exc()
-        machine.abort(1)
+        if machine.size > 1:
+            machine.abort(1)
+        discard_drafts()
+        return 1

@@ -68,7 +68,8 @@ def observe(cells: Any) -> Facts:
 
     def note(fact: str, rows: np.ndarray) -> None:
         if rows.any() and fact not in facts:
-            facts[fact] = int(rows.argmax()), str(cells[int(rows.argmax())])
+            row = int(rows.argmax())  # pyarrow cannot print nanoseconds without pandas
+            facts[fact] = row, str(to_numpy(cells, "NaT")[row] if pa.types.is_temporal(cells.type) else cells[row])
 
     text = _normal(cells) if pa.types.is_string(cells.type) else cells
     present = to_numpy(text.is_valid())
