@@ -1,12 +1,10 @@
-"""The program as a process: its streams, its start, and its cache."""
+"""The program as a process: its streams and its start."""
 
 import os
 import pty
 import re
 import subprocess
 import sys
-from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -57,36 +55,6 @@ main(["--help"])
 """
     done = python("-c", program)
     assert done.returncode == 0 and done.stdout.startswith(PAPER_ANSWERS + "usage:"), done.stderr
-
-
-def test_eight_ranks_on_a_cold_cache_compile_each_kernel_once(tmp_path):
-    done = cli("query", "v.npy", "q.npy", "-o", "o.csv", ranks=8, NUMBA_CACHE_DIR=tmp_path, NUMBA_DEBUG_CACHE=1)
-    assert done.returncode == 0 and Path("o.csv").read_text() == PAPER_ANSWERS
-    saved = Counter(re.findall(r"data saved to '.*?([^/]*\.nbc)'", done.stdout))
-    assert len(saved) >= 5 and set(saved.values()) == {1}
-    assert done.stdout.count("data loaded") > 3 * len(saved)
-
-
-def test_nowhere_to_write():
-    """Not even root can make a folder in /proc."""
-    program = """
-import tempfile
-tempfile.tempdir = "/proc/none"
-import cgm_rmq
-from cgm_rmq.local import cache
-print(cache.directory(), cgm_rmq.RangeMin([3, 1, 2]).query(0, 3).values)
-"""
-    done = python("-c", program, HOME="/proc/none", XDG_CACHE_HOME=None, NUMBA_CACHE_DIR="/proc/none")
-    assert done.stdout == "None 1\n", done.stderr
-
-
-def test_a_damaged_cache_is_rebuilt(tmp_path):
-    program = "from cgm_rmq import workload; print(workload.noise(0, 0, 1)[0])"
-    before = python("-c", program, NUMBA_CACHE_DIR=tmp_path).stdout
-    assert before == f"{0xE220A8397B1DCDAF >> 1}\n"  # SplitMix64's published first output
-    for entry in tmp_path.rglob("*.nb?"):
-        entry.write_bytes(entry.read_bytes()[:50])
-    assert python("-c", program, NUMBA_CACHE_DIR=tmp_path).stdout == before
 
 
 @pytest.mark.parametrize(

@@ -28,10 +28,17 @@ def _edition(source: Path) -> str:
     """A digest of a module and of the modules that it imports from this package, directly or not."""
     text = source.read_bytes()
     digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode() + text)
-    for dots, name in re.findall(rb"^from (\.+)([\w.]+) import", text, re.MULTILINE):
-        imported = source.parents[len(dots) - 1].joinpath(*name.decode().split(".")).with_suffix(".py")
+    for imported in _imports(source, text.decode()):
         digest.update(_edition(imported).encode())
     return digest.hexdigest()[:16]
+
+
+def _imports(source: Path, text: str) -> Iterator[Path]:
+    """The files behind `from .module import name` and `from .package import module`."""
+    for dots, origin, names in re.findall(r"^from (\.+)([\w.]*) import (\([^)]*|.*)", text, re.MULTILINE):
+        place = source.parents[len(dots) - 1].joinpath(*origin.split("."))
+        modules = [place / name for name in re.findall(r"\w+", names)] if place.is_dir() else [place]
+        yield from filter(Path.is_file, (module.with_suffix(".py") for module in modules))
 
 
 def _candidates() -> Iterator[Path]:
