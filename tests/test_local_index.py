@@ -55,6 +55,24 @@ def test_every_dtype_direction_and_nan_rule(engine, dtype):
         assert_same(found[positions >= 0], values[positions[positions >= 0]])
 
 
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("kind", [RangeMin, RangeMax])
+@pytest.mark.parametrize("nan", ["propagate", "omit"])
+def test_a_special_float_in_any_lane_of_an_ordinary_leaf(dtype, kind, nan):
+    tiny, rng = np.finfo(dtype).smallest_subnormal, np.random.default_rng(0)
+    specials = [np.nan, -np.nan, 0.0, -0.0, tiny, -tiny, np.inf, -np.inf, 1, -1]
+    leaves = list(itertools.product([1, -1], specials, specials, range(32)))
+    values = rng.integers(1, 20, (len(leaves), 32)).astype(dtype)
+    for leaf, (sign, first, second, lane) in zip(values, leaves, strict=True):
+        leaf *= sign
+        leaf[lane], leaf[rng.integers(32)] = first, second
+    values, starts = values.ravel(), np.arange(0, values.size - 32, 32)
+    expected = brute_force(values, starts, starts + 64, kind is RangeMax, nan == "omit")
+    found = kind(values, nan=nan).query(starts, starts + 64)
+    assert_same(found.positions, expected)
+    assert_same(found.values, values[expected])
+
+
 def test_arrays_in_any_guise(tmp_path):
     np.save(tmp_path / "a.npy", PAPER)
     mapped = np.load(tmp_path / "a.npy", mmap_mode="r")

@@ -18,6 +18,7 @@ from .intrinsics import (
     ALL_LANES,
     LANES,
     at_most,
+    best_floats,
     keep,
     least,
     load,
@@ -62,16 +63,20 @@ def build(bits: np.ndarray, order: Order, threads: int = 1) -> Tiers:
     keys, positions = np.empty(count, bits.dtype), np.empty(count, np.int64)
     fill = partial(_build_groups, bits, length, order, *leaves, keys, positions)
     in_slices(threads, count, lambda groups: fill(groups.start, groups.stop), weight=8)
-    return Tiers(
-        bits, length, order, *leaves, tabulate(GROUP_SHIFT, keys, positions), _coarsen(bits, keys, positions, order)
-    )
+    groups = tabulate(GROUP_SHIFT, keys, positions)
+    return Tiers(bits, length, order, *leaves, groups, _coarsen(bits, groups))
 
 
-def _coarsen(bits: np.ndarray, keys: np.ndarray, positions: np.ndarray, order: Order) -> Coarse:
-    shift = max(3, (len(keys) // (COARSE_CELLS + 1)).bit_length())
-    rows = np.pad(keys, (0, -len(keys) % (1 << shift)), constant_values=order.top).reshape(-1, 1 << shift)
-    best = rows.argmin(axis=1) + (np.arange(len(rows)) << shift)
-    return Coarse(tabulate(GROUP_SHIFT + shift, keys[best], positions[best]), bits[positions[best]])
+def _coarsen(bits: np.ndarray, groups: Cells) -> Coarse:
+    """A level of the groups' table has the minimum of every coarse cell that is whole."""
+    count = len(groups.keys)
+    level = max(3, (count // (COARSE_CELLS + 1)).bit_length())
+    whole = count >> level << level
+    best = groups.table[level, : whole : 1 << level] if whole else np.empty(0, np.int64)
+    if whole < count:
+        best = np.append(best, whole + groups.keys[whole:].argmin())
+    positions = groups.positions[best]
+    return Coarse(tabulate(GROUP_SHIFT + level, groups.keys[best], positions), bits[positions])
 
 
 @inline
@@ -88,6 +93,18 @@ def scan(bits: np.ndarray, order: Order, start: int, stop: int) -> tuple[int, in
     base, lanes, keys = span_keys(bits, order, start, stop)
     key = least(keep(keys, lanes, order.top))
     return key, base + lowest_bit(at_most(keys, key) & lanes)
+
+
+@inline
+def _whole_leaf(data: Any, order: Order, start: int) -> tuple[int, int]:
+    """The key of the minimum, and its offset from `start`."""
+    if order.infinity:
+        lanes = best_floats(load(data, start), order)
+        if lanes:
+            return to_key(data[start + lowest_bit(lanes)], order), lowest_bit(lanes)
+    keys = to_key(load(data, start), order)
+    key = least(keys)
+    return key, lowest_bit(at_most(keys, key))
 
 
 @kernel
@@ -110,9 +127,7 @@ def _build_groups(
             start = leaf * LANES
             if start + LANES <= length:
                 prefetch_span(data, start + AHEAD, start + AHEAD + LANES - 1)
-                elements = to_key(load(data, start), order)
-                key = least(elements)
-                keys[leaf], offsets[leaf] = key, lowest_bit(at_most(elements, key))
+                keys[leaf], offsets[leaf] = _whole_leaf(data, order, start)
             elif start < length:
                 key, position = scan(bits, order, start, length)
                 keys[leaf], offsets[leaf] = key, position - start

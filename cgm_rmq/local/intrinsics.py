@@ -35,12 +35,16 @@ def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
 
 
+def _splat(builder: Any, item: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(item.type, LANES)(None), item, _I32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_I32, LANES)(None))
+
+
 def _like(builder: Any, number: Any, model: Any) -> Any:
     """A 64-bit number cut to the width of `model`, in every lane if that is a vector."""
-    if not isinstance(model.type, ir.VectorType):
-        return builder.trunc(number, model.type)
-    first = builder.insert_element(model.type(None), builder.trunc(number, model.type.element), _I32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_I32, LANES)(None))
+    if isinstance(model.type, ir.VectorType):
+        return _splat(builder, builder.trunc(number, model.type.element))
+    return builder.trunc(number, model.type)
 
 
 def _to_keys(builder: Any, bits: Any, order: Any) -> Any:
@@ -180,6 +184,37 @@ def at_most(_: Any, keys: Any, limit: Any) -> Any:
         return builder.zext(builder.bitcast(mask, _I32), _I64)
 
     return _lower(types.int64(keys, types.int64), emit)
+
+
+def _fold(builder: Any, vector: Any, merge: Callable[[Any, Any], Any]) -> Any:
+    """Merge the halves of a vector until one lane is left."""
+    while (half := vector.type.count // 2) > 0:
+        lanes = (ir.VectorType(_I32, half)(list(range(first, first + half))) for first in (0, half))
+        vector = merge(*(builder.shuffle_vector(vector, vector, part) for part in lanes))
+    return builder.extract_element(vector, _I32(0))
+
+
+@intrinsic
+def best_floats(_: Any, bits: Any, order: Any) -> Any:
+    """The lanes with the lowest key, by float instructions, which is quicker than making the keys.
+
+    Gives no lanes where those cannot be trusted: at a NaN, and at zero, which some CPU modes tie with subnormals.
+    """
+    real = {32: ir.FloatType(), 64: ir.DoubleType()}.get(bits.dtype.bitwidth)
+
+    def emit(builder: Any, bits: Any, order: Any) -> Any:
+        if real is None:
+            return _I64(0)
+        flip, _, _, top = cgutils.unpack_tuple(builder, order)
+        sign = _like(builder, builder.and_(flip, builder.not_(top)), bits)
+        floats = builder.bitcast(builder.xor(bits, sign), ir.VectorType(real, LANES))
+        low = _fold(builder, floats, lambda a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+        nan = _fold(builder, builder.fcmp_unordered("uno", floats, floats), builder.or_)
+        trusted = builder.and_(builder.not_(nan), builder.fcmp_ordered("!=", low, real(0)))
+        lanes = builder.fcmp_ordered("==", floats, _splat(builder, low))
+        return builder.select(trusted, builder.zext(builder.bitcast(lanes, _I32), _I64), _I64(0))
+
+    return _lower(types.int64(bits, order), emit)
 
 
 @intrinsic
