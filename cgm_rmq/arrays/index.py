@@ -1,7 +1,6 @@
 """Algorithm 3 of Mongelli and Song: the distributed range-minimum index, built in one round."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -34,11 +33,6 @@ class Index:
     summary: Coarse
     floors: np.ndarray  # each rank's lowest key that is not a NaN's, in the order that puts NaNs last
     threads: int
-
-    def query_block(self, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray) -> int:
-        """The engine's `query` on all threads, for local ranges and with global answers."""
-        query = partial(self.engine.query, offset=self.partition.start)
-        return sum(in_slices(self.threads, len(starts), lambda s: query(starts[s], stops[s], positions[s], bits[s])))
 
     @property
     def nbytes(self) -> int:
@@ -88,9 +82,9 @@ def _floor(values: np.ndarray, minimum: np.ndarray, largest: bool) -> int:
 
 
 def local_minima(
-    engine: engines.Engine, values: np.ndarray, starts: np.ndarray, stops: np.ndarray
+    engine: engines.Engine, values: np.ndarray, starts: np.ndarray, stops: np.ndarray, threads: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
     """Local positions and bits; -1 and 0 for an empty range."""
     positions, bits = np.empty(len(starts), np.int64), np.zeros(len(starts), bits_of(values).dtype)
-    engine.query(starts, stops, positions, bits)
+    in_slices(threads, len(starts), lambda s: engine.query(starts[s], stops[s], positions[s], bits[s]))
     return positions, bits

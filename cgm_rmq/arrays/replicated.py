@@ -25,8 +25,8 @@ def contributions(index: Index, starts: np.ndarray, stops: np.ndarray) -> np.nda
 
     # The owners of the two ends look into their own blocks.
     ends = np.flatnonzero(((a == me) | (b == me)) & (starts < stops))
-    cut = (np.clip(bound[ends], partition.start, partition.stop) - partition.start for bound in (starts, stops))
-    positions, bits = local_minima(index.engine, index.values, *cut)
+    low, high = (np.clip(bound[ends], partition.start, partition.stop) - partition.start for bound in (starts, stops))
+    positions, bits = local_minima(index.engine, index.values, low, high, index.threads)
 
     # Ranks a+1 and b-1 cover all ranks between the owners, from the level below their LCA in the PS-tree.
     first = np.flatnonzero((a + 1 == me) & (me < b))

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..local.order import bits_of
+from ..local.threads import at_once, in_slices
 from ..machine.partition import position_type
 from . import routed_kernels as kernels
 from .index import Index
@@ -19,48 +20,87 @@ def query_routed(
     index: Index, starts: np.ndarray, stops: np.ndarray, on_refused: Callable[[], None]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Positions and bits. Empty and invalid ranges get position -1, after `on_refused` had its chance to raise."""
+    machine, position = index.machine, position_type(index.partition.n)
     positions, bits = np.empty(len(starts), np.int64), np.empty(len(starts), bits_of(index.values).dtype)
-    machine, offsets = index.machine, index.partition.offsets
 
     # Settle what needs no owner, and list the pieces of the rest.
     piece = [("query", position_type(len(starts))), ("owner", np.int32), ("flank", np.int8)]
-    if machine.size == 1:
-        pieces, refused = np.empty(0, piece), index.query_block(starts, stops, positions, bits)
-    else:
-        pieces = machine.buffer("pieces", 2 * len(starts), piece)  # only the pages that get used cost memory
-        listed, refused = kernels.plan(index.summary, offsets, starts, stops, positions, bits, pieces)
-        pieces = pieces[:listed]
-    if refused:
+    room = machine.buffer("pieces", 2 * len(starts) if machine.size > 1 else 0, piece)  # unused pages cost no memory
+    plans = in_slices(
+        index.threads,
+        len(starts),
+        lambda s: _Plan(index, starts[s], stops[s], positions[s], bits[s], room[2 * s.start : 2 * s.stop]),
+    )
+    if any(plan.refused for plan in plans):
         on_refused()
+    plans = [plan for plan in plans if len(plan.pieces)]
+    counts = _assign_slots(plans, machine.size)
 
     # Round 1 takes the pieces to their owners, and round 2 brings the replies.
-    counts, requests = _requests(index, starts, stops, pieces)
+    requests = machine.buffer("requests", counts.sum(), [("start", position), ("stop", position), ("flank", np.int8)])
+    at_once(lambda plan: plan.pack(requests), plans)
     replies = machine.route_grouped(counts, requests, partial(_answer, index), reuse=True)
-
-    if len(pieces):
-        kernels.combine(index.order, pieces, counts.cumsum() - counts, replies, positions, bits)
+    at_once(lambda plan: plan.combine(replies), plans)
     return positions, bits
 
 
-def _requests(index: Index, starts: np.ndarray, stops: np.ndarray, pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """How many go to each owner, and the requests in that order."""
-    position, tallies = position_type(index.partition.n), np.zeros((4, index.machine.size), np.int64)
-    requests = index.machine.buffer(
-        "requests", len(pieces), [("start", position), ("stop", position), ("flank", np.int8)]
-    )
-    if len(pieces) == 0:
-        return tallies[0], requests
-    kernels.count(pieces, tallies)
-    counts = tallies.sum(axis=0)
-    kernels.pack(index.partition.offsets, starts, stops, pieces, counts.cumsum() - counts, requests)
-    return counts, requests
+class _Plan:
+    """One thread's share of a rank's queries."""
+
+    def __init__(
+        self,
+        index: Index,
+        starts: np.ndarray,
+        stops: np.ndarray,
+        positions: np.ndarray,
+        bits: np.ndarray,
+        room: np.ndarray,
+    ) -> None:
+        self.index, self.ranges, self.answers = index, (starts, stops), (positions, bits)
+        if index.machine.size == 1:
+            listed, self.refused = 0, index.engine.query(*self.ranges, *self.answers)
+        else:
+            listed, self.refused = kernels.plan(
+                index.summary, index.partition.offsets, *self.ranges, *self.answers, room
+            )
+        self.pieces, tallies = room[:listed], _private(np.zeros((4, index.machine.size), np.int64))
+        if listed:
+            kernels.count(self.pieces, tallies)
+        self.counts = tallies.sum(axis=0)  # for each owner
+        self.slots = np.zeros_like(self.counts)  # where its pieces for each owner begin among all requests
+
+    def pack(self, requests: np.ndarray) -> None:
+        kernels.pack(self.index.partition.offsets, *self.ranges, self.pieces, _private(self.slots), requests)
+
+    def combine(self, replies: np.ndarray) -> None:
+        kernels.combine(self.index.order, self.pieces, _private(self.slots), replies, *self.answers)
+
+
+def _private(counters: np.ndarray) -> np.ndarray:
+    """A copy that shares no cache line with another thread's."""
+    room = np.empty(counters.size + 32, counters.dtype)[16:-16].reshape(counters.shape)
+    room[...] = counters
+    return room
+
+
+def _assign_slots(plans: list[_Plan], p: int) -> np.ndarray:
+    """Requests are ordered by owner, then by plan. Returns how many each owner gets."""
+    counts = sum((plan.counts for plan in plans), np.zeros(p, np.int64))
+    slots = counts.cumsum() - counts
+    for plan in plans:
+        plan.slots, slots = slots, slots + plan.counts
+    return counts
 
 
 def _answer(index: Index, requests: np.ndarray) -> np.ndarray:
     """An owner's part: its own elements from the local index, the ranks on its flank from P' or S'."""
+
+    def answer(asked: np.ndarray, told: np.ndarray) -> None:
+        index.engine.query(asked["start"], asked["stop"], told["position"], told["bits"], index.partition.start)
+        kernels.add_flanks(index.order, index.p_prime, index.s_prime, asked["flank"], told)
+
     reply = [("position", requests.dtype["start"]), ("bits", bits_of(index.values).dtype)]
     replies = index.machine.buffer("replies", len(requests), reply)
     if len(requests):
-        index.query_block(requests["start"], requests["stop"], replies["position"], replies["bits"])
-        kernels.add_flanks(index.order, index.p_prime, index.s_prime, requests["flank"], replies)
+        in_slices(index.threads, len(requests), lambda s: answer(requests[s], replies[s]))
     return replies

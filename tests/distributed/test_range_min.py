@@ -22,6 +22,7 @@ from support import (
 import cgm_rmq
 from cgm_rmq import InputError, RangeMax, RangeMin
 from cgm_rmq.arrays.ps_arrays import KEY, construct_p_prime, construct_s_prime
+from cgm_rmq.local import threads
 from cgm_rmq.local.engines import ENGINES
 from cgm_rmq.local.papers.ps_tree import PsTree
 
@@ -72,6 +73,18 @@ def test_large_arrays_of_every_shape(comm, shape):
     starts, stops = random_ranges(len(values), 1500, 1)
     expected = np.array([start + values[start:stop].argmin() for start, stop in zip(starts, stops, strict=True)])
     check_both_protocols(comm, RangeMin(share(comm, values, 2), comm), values, starts, stops, expected)
+
+
+@pytest.mark.parametrize("shape", ["random", "sorted", "equal"])
+def test_threads_share_a_ranks_queries(comm, monkeypatch, shape):
+    monkeypatch.setattr(threads, "MIN_SHARE", 8)
+    values = shapes(20_001)[shape].astype(np.int32)
+    starts, stops = random_ranges(len(values), 1500, 1)
+    stops[::97] = starts[::97]
+    index = RangeMin(share(comm, values, 2), comm, threads=3)
+    check_both_protocols(comm, index, values, starts, stops, brute_force(values, starts, stops), empty="missing")
+    with pytest.raises(InputError, match="query 49, "):
+        index.query([0] * 50, [1] * 49 + [len(values) + 1])
 
 
 def test_gathering_keeps_the_order_of_ranks(comm):
