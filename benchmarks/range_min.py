@@ -44,6 +44,7 @@ def queries(data: str) -> list[dict[str, object]]:
             one=alone(partial(one.query, starts, stops)),
             threads=alone(partial(threads.query, starts, stops)),
             ranks=together(partial(ranks.query, mine(starts), mine(stops))),
+            numpy_ranks=together(partial(array.take, mine(starts))),
         )
         rows.append(
             {
@@ -52,6 +53,7 @@ def queries(data: str) -> list[dict[str, object]]:
                 "x values.take()": time["one"] / time["numpy"],
                 "speed-up, 2 threads": time["one"] / time["threads"],
                 f"speed-up, {SIZE} ranks": time["one"] / time["ranks"],
+                "that of values.take()": time["numpy"] / time["numpy_ranks"],
                 "bytes a query": (COMM.allreduce(cost.bytes_sent) if COMM else 0) / Q,
             }
         )
