@@ -1,3 +1,4 @@
+import fcntl
 import re
 from collections import Counter
 from pathlib import Path
@@ -70,10 +71,21 @@ print(cache.directory(), cgm_rmq.RangeMin([3, 1, 2]).query(0, 3).values)
     assert done.stdout == "None 1\n", done.stderr
 
 
+NOISE = "from cgm_rmq import workload; print(workload.noise(0, 0, 1)[0])"
+FIRST_NOISE = f"{0xE220A8397B1DCDAF >> 1}\n"  # SplitMix64's published first output
+
+
+def test_loading_a_kernel_does_not_wait_for_other_processes(tmp_path):
+    python("-c", NOISE, NUMBA_CACHE_DIR=tmp_path)
+    (lock,) = tmp_path.rglob("*.lock")
+    with lock.open() as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        assert python("-c", NOISE, timeout=cache.LOCK_PATIENCE / 2, NUMBA_CACHE_DIR=tmp_path).stdout == FIRST_NOISE
+
+
 def test_a_damaged_cache_is_rebuilt(tmp_path):
-    program = "from cgm_rmq import workload; print(workload.noise(0, 0, 1)[0])"
-    before = python("-c", program, NUMBA_CACHE_DIR=tmp_path).stdout
-    assert before == f"{0xE220A8397B1DCDAF >> 1}\n"  # SplitMix64's published first output
+    python("-c", NOISE, NUMBA_CACHE_DIR=tmp_path)
     for entry in tmp_path.rglob("*.nb?"):
         entry.write_bytes(entry.read_bytes()[:50])
-    assert python("-c", program, NUMBA_CACHE_DIR=tmp_path).stdout == before
+    assert python("-c", NOISE, NUMBA_CACHE_DIR=tmp_path).stdout == FIRST_NOISE
+    assert "data loaded" in python("-c", NOISE, NUMBA_CACHE_DIR=tmp_path, NUMBA_DEBUG_CACHE=1).stdout

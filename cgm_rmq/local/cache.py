@@ -12,13 +12,14 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import caching
+from numba.core.compiler_lock import global_compiler_lock
 
 LOCK_PATIENCE = 120.0  # seconds; after that a process compiles for itself rather than hang
 
@@ -71,25 +72,14 @@ def _folder(source: Path) -> Path:
 
 
 @contextmanager
-def turn(function: Callable[..., Any]) -> Iterator[Any]:
-    """Wait until no other process compiles `function`, and give its cache. Without working locks, go ahead."""
-    store, descriptor = caching.NullCache(), None
-    with suppress(OSError, RuntimeError):
-        if directory():
-            store = _KernelCache(function)
-            descriptor = os.open(Path(store.cache_path, f"{function.__name__}.lock"), os.O_CREAT | os.O_RDWR, 0o666)
-            deadline = time.monotonic() + LOCK_PATIENCE
-            while time.monotonic() < deadline:
-                try:
-                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                except BlockingIOError:
-                    time.sleep(0.005)
-    try:
+def opened(function: Callable[..., Any]) -> Iterator[Any]:
+    """The cache of `function`. After a miss, other processes wait for this one's result until the context ends."""
+    store = caching.NullCache()
+    with global_compiler_lock, ExitStack() as until_saved:
+        with suppress(OSError, RuntimeError):
+            if directory():
+                store = _KernelCache(function, until_saved)
         yield store
-    finally:
-        if descriptor is not None:
-            os.close(descriptor)
 
 
 class _Locator(caching.InTreeCacheLocator):
@@ -109,13 +99,43 @@ class _KernelCache(caching.FunctionCache):
 
     _impl_class = _Store
 
+    def __init__(self, function: Callable[..., Any], until_saved: ExitStack) -> None:
+        super().__init__(function)
+        self._lock, self._until_saved = Path(self.cache_path, f"{function.__name__}.lock"), until_saved
+
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Files appear whole, so reading takes no lock, and any number of ranks start at once."""
+        deadline = time.monotonic() + LOCK_PATIENCE
+        while time.monotonic() < deadline:
+            with suppress(Exception):
+                if found := self._load_overload(signature, context):  # without loading the whole compiler first
+                    return found
+            if self._take_turn():
+                break
+            time.sleep(0.02)
         try:
-            return self._load_overload(signature, context)  # without loading the whole compiler first
+            return self._load_overload(signature, context)
         except Exception:
-            with suppress(OSError):
-                self.flush()
+            self._discard()
             return None
+
+    def _take_turn(self) -> bool:
+        """False while another process compiles. Without working locks, go ahead."""
+        with suppress(OSError), ExitStack() as held:
+            lock = held.enter_context(self._lock.open("a"))
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return False
+            self._until_saved.push(held.pop_all())
+        return True
+
+    def _discard(self) -> None:
+        """The data files too: Numba lists a name before it writes the file, and a reader must not find an old one."""
+        with suppress(OSError):
+            for file in Path(self.cache_path).glob(f"{self._impl.filename_base}.*.nbc"):
+                file.unlink()
+            self.flush()
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):

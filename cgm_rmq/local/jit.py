@@ -35,7 +35,7 @@ def kernel(function: Function) -> Function:
     def call(*arguments: Any) -> Any:
         key = _fingerprint(arguments)
         if key not in compiled:
-            with cache.turn(function) as dispatcher._cache:
+            with cache.opened(function) as dispatcher._cache:
                 compiled[key] = dispatcher.compile(tuple(map(_numba_type, arguments)))
         return compiled[key](*arguments)
 
