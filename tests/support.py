@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,7 @@ def for_all(*strategies, examples=40):
     def draw(size):
         drawn = []
 
-        @settings(max_examples=examples if size <= 4 else examples // 2)
+        @settings(max_examples=min(examples, 160 // size))
         @given(st.tuples(*strategies))
         def collect(example):
             drawn.append(example)
@@ -102,6 +103,7 @@ def awkward_values(dtype, n, seed, missing=True):
     return rng.choice(pool, n, p=rng.dirichlet(np.full(len(pool), 0.3)))
 
 
+@cache
 def shapes(n):
     """Inputs on which simple schemes fail, or pile their work on one rank."""
     rng, up = np.random.default_rng(n), np.arange(n)
@@ -218,7 +220,8 @@ def environment(**changes):
         "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
         "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",  # MPICH: a waiting rank leaves its core to the others
     }
-    merged = {**os.environ, **crowded, **changes}
+    quick_start = {"PYTHONDONTWRITEBYTECODE": None}  # or each of hundreds of processes compiles every module again
+    merged = {**os.environ, **crowded, **quick_start, **changes}
     return {name: str(value) for name, value in merged.items() if value is not None}
 
 

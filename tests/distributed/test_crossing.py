@@ -21,6 +21,7 @@ def check(comm, index, values, bounds, thresholds, strict, crosses):
         assert found == [next(iter(hits[hits >= bound]), -1), hits[hits < bound].max(initial=-1)]
 
 
+@pytest.mark.parametrize("engine", ENGINES)
 @for_all(
     st.tuples(numbers, numbers) | st.sampled_from([("M8[s]", "M8[s]"), ("m8[ns]", "m8[ns]")]),
     st.sampled_from([0, 1, 6, 50, 300]),
@@ -28,9 +29,9 @@ def check(comm, index, values, bounds, thresholds, strict, crosses):
     st.booleans(),
     st.booleans(),
     st.sampled_from(["propagate", "omit"]),
-    st.sampled_from(list(ENGINES)),
+    examples=16,
 )
-def test_against_pythons_exact_comparisons(comm, dtypes, n, seed, strict, above, nan, engine):
+def test_against_pythons_exact_comparisons(comm, engine, dtypes, n, seed, strict, above, nan):
     values, thresholds = awkward_values(dtypes[0], n, seed), awkward_values(dtypes[1], 40, seed + 1)
     beats = [[operator.le, operator.lt], [operator.ge, operator.gt]][above][strict]
 

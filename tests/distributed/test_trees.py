@@ -120,12 +120,16 @@ def check_tree(comm, parents, seed, with_ids):
 
 @pytest.mark.parametrize("shape", tree_shapes(5))
 def test_trees_of_every_shape(comm, shape):
-    for seed, n in enumerate([1, 150, 40]):
-        check_tree(comm, tree_shapes(n)[shape], seed, with_ids=seed == 2)
+    check_tree(comm, tree_shapes(150)[shape], 1, with_ids=False)
+    check_tree(comm, tree_shapes(40)[shape], 2, with_ids=True)
 
 
-def test_no_nodes_and_counters_too_large_to_pack(comm, monkeypatch):
+def test_no_node_and_one(comm):
     check_tree(comm, np.zeros(0, int), 1, with_ids=True)
+    check_tree(comm, np.array([-1]), 0, with_ids=False)
+
+
+def test_counters_too_large_to_pack(comm, monkeypatch):
     monkeypatch.setattr(tour, "PACKED_BELOW", 0)
     monkeypatch.setattr(ranking, "SMALL", 4)
     check_tree(comm, tree_shapes(200)["forest"], 3, with_ids=True)
