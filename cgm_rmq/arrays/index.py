@@ -12,7 +12,7 @@ from ..local.scans import lowest_key
 from ..local.threads import in_slices
 from ..machine.launch import ranks_on_this_node
 from ..machine.machine import Machine
-from ..machine.partition import Partition
+from ..machine.partition import Partition, position_type
 from .blocks import BLOCK_WORDS, share_blocks
 from .ps_arrays import INFINITY, construct_p_prime, construct_s_prime
 from .summary import cell_bounds, cells_per_rank, summarise
@@ -53,7 +53,10 @@ def build_index(
 
     # Step 2: each rank sends b_i to all others, and with it the minima of its cells.
     bounds = cell_bounds(len(values), cells_per_rank(machine.size))
-    minima = local_minima(engine, values, np.append(0, bounds[:-1]), np.append(len(values), bounds[1:]))
+    ranges = np.array([np.append(0, bounds[:-1]), np.append(len(values), bounds[1:])])
+    if machine.size > 1:  # the type of routed requests, so that one compiled kernel serves both
+        ranges = ranges.astype(position_type(len(values)))
+    minima = local_minima(engine, values, *ranges)
     floor = _floor(values, minima[1][:1], largest)
     block, partition, notes = share_blocks(machine, values, np.concatenate(([floor], *minima)))
     if block is not values:  # an empty list has just learnt its dtype
@@ -84,7 +87,7 @@ def _floor(values: np.ndarray, minimum: np.ndarray, largest: bool) -> int:
 def local_minima(
     engine: engines.Engine, values: np.ndarray, starts: np.ndarray, stops: np.ndarray, threads: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Local positions and bits; -1 and 0 for an empty range."""
-    positions, bits = np.empty(len(starts), np.int64), np.zeros(len(starts), bits_of(values).dtype)
+    """Local positions, in the type of `starts`, and bits. An empty range has bits 0 and no meaningful position."""
+    positions, bits = np.empty_like(starts), np.zeros(len(starts), bits_of(values).dtype)
     in_slices(threads, len(starts), lambda s: engine.query(starts[s], stops[s], positions[s], bits[s]))
     return positions, bits
