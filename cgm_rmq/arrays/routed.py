@@ -24,16 +24,9 @@ def query_routed(
     positions, bits = np.empty(len(starts), np.int64), np.empty(len(starts), bits_of(index.values).dtype)
 
     # Settle what needs no owner, and list the pieces of the rest.
-    piece = [("query", position_type(len(starts))), ("owner", np.int32), ("flank", np.int8)]
-    room = machine.buffer("pieces", 2 * len(starts) if machine.size > 1 else 0, piece)  # unused pages cost no memory
-    plans = in_slices(
-        index.threads,
-        len(starts),
-        lambda s: _Plan(index, starts[s], stops[s], positions[s], bits[s], room[2 * s.start : 2 * s.stop]),
-    )
-    if any(plan.refused for plan in plans):
+    plans, refused = _plan(index, starts, stops, positions, bits)
+    if refused:
         on_refused()
-    plans = [plan for plan in plans if len(plan.pieces)]
     counts = _assign_slots(plans, machine.size)
 
     # Round 1 takes the pieces to their owners, and round 2 brings the replies.
@@ -57,12 +50,7 @@ class _Plan:
         room: np.ndarray,
     ) -> None:
         self.index, self.ranges, self.answers = index, (starts, stops), (positions, bits)
-        if index.machine.size == 1:
-            listed, self.refused = 0, index.engine.query(*self.ranges, *self.answers)
-        else:
-            listed, self.refused = kernels.plan(
-                index.summary, index.partition.offsets, *self.ranges, *self.answers, room
-            )
+        listed, self.refused = kernels.plan(index.summary, index.partition.offsets, *self.ranges, *self.answers, room)
         self.pieces, tallies = room[:listed], _private(np.zeros((4, index.machine.size), np.int64))
         if listed:
             kernels.count(self.pieces, tallies)
@@ -74,6 +62,19 @@ class _Plan:
 
     def combine(self, replies: np.ndarray) -> None:
         kernels.combine(self.index.order, self.pieces, _private(self.slots), replies, *self.answers)
+
+
+def _plan(
+    index: Index, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray
+) -> tuple[list[_Plan], int]:
+    """The plans that have pieces to send, and the number of refused ranges. A lone rank answers all at once."""
+    split = partial(in_slices, index.threads, len(starts))
+    if index.machine.size == 1:
+        return [], sum(split(lambda s: index.engine.query(starts[s], stops[s], positions[s], bits[s])))
+    piece = [("query", position_type(len(starts))), ("owner", np.int32), ("flank", np.int8)]
+    room = index.machine.buffer("pieces", 2 * len(starts), piece)  # unused pages cost no memory
+    plans = split(lambda s: _Plan(index, starts[s], stops[s], positions[s], bits[s], room[2 * s.start : 2 * s.stop]))
+    return [plan for plan in plans if len(plan.pieces)], sum(plan.refused for plan in plans)
 
 
 def _private(counters: np.ndarray) -> np.ndarray:
