@@ -10,7 +10,7 @@ import signal
 import subprocess
 import sys
 from collections import Counter
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -103,7 +103,7 @@ def awkward_values(dtype, n, seed, missing=True):
     return rng.choice(pool, n, p=rng.dirichlet(np.full(len(pool), 0.3)))
 
 
-@cache
+@lru_cache(maxsize=1)
 def shapes(n):
     """Inputs on which simple schemes fail, or pile their work on one rank."""
     rng, up = np.random.default_rng(n), np.arange(n)

@@ -162,7 +162,7 @@ def test_a_spent_budget_and_a_bad_query_at_once(comm):
 
 
 def test_wide_ranges_on_random_data_send_under_a_byte_each(comm):
-    values = np.random.default_rng(0).integers(0, 2**30, 2**20)
+    values = shapes(2**20)["random"]
     ends = np.sort(np.random.default_rng(0).integers(0, len(values), (2, 50_000)), axis=0)
     index = RangeMin(share(comm, values), comm)
     with cgm_rmq.measure() as cost:
