@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from cgm_rmq.arrays.index import build_index, record_words
 from cgm_rmq.machine.machine import Machine
+from cgm_rmq.rmq.index import build_index, record_words
 
 from .costs import QUERIES
 from .harness import alone, race, report, values

@@ -3,12 +3,12 @@
 from .arrays.merge import merge_sorted
 from .arrays.nearest import cartesian_tree, nearest_larger, nearest_smaller
 from .arrays.parentheses import match_parentheses
-from .arrays.range_min import RangeMax, RangeMin
 from .arrays.scans import nearest_zero, prefix_min, suffix_min
 from .arrays.search import searchsorted
 from .errors import InputError, RoundBudgetError
 from .machine.meter import measure
 from .machine.partition import block_range
+from .rmq.range_min import RangeMax, RangeMin
 from .trees.contraction import evaluate_expression
 from .trees.ranking import rank_list
 from .trees.tree import Tree

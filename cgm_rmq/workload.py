@@ -5,8 +5,8 @@ Any slice can be made alone, so every p sees the same data.
 
 import numpy as np
 
+from .jit.decorators import kernel
 from .local.hashing import scramble
-from .local.jit import kernel
 
 DATA = ("random", "walk", "sorted")
 RANGES = {"short": 32, "mid": 4096, "wide": None}  # the longest range; None has both ends uniform

@@ -39,7 +39,7 @@ def test_the_console_script(paper_files):
 
 
 def test_imports_point_down_and_only_the_machine_loads_mpi():
-    layers = ["errors", "local", "workload", "machine", "arrays", "trees", "files", "cli"]
+    layers = ["errors", "jit", "local", "workload", "machine", "columns", "rmq", "arrays", "trees", "files", "cli"]
     for source in ROOT.glob("cgm_rmq/*/**/*.py"):
         text, folders = source.read_text(), source.relative_to(ROOT / "cgm_rmq").parts[:-1]
         imported = re.findall(rf"from \.{{{len(folders) + 1}}}(\w+)", text)

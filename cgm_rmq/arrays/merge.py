@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..columns.exact import comparable, neighbours
+from ..columns.inputs import as_block
 from ..errors import InputError
 from ..machine.machine import Machine
-from .exact import comparable, neighbours
-from .inputs import as_block
+from ..machine.routing import rebalance
 from .search import OPENING, SortedKeys
 
 
 def merge_sorted(a: ArrayLike, b: ArrayLike, comm: Any = None) -> np.ndarray:
     """This rank's even share of the merged array. Of equal values those of `a` come first; NaNs sort last."""
     machine = Machine(comm)
-    with machine.operation("merge_sorted", rounds=6, opening=OPENING):
+    with machine.operation("merge_sorted", rounds=6, opening=(np.int64, OPENING)):
         blocks = as_block(a, "a"), as_block(b, "b")
         both = [SortedKeys(machine, block, f"{name}[{{}}]".format) for block, name in zip(blocks, "ab", strict=True)]
         dtype = _common_dtype(both)
@@ -34,10 +35,10 @@ def merge_sorted(a: ArrayLike, b: ArrayLike, comm: Any = None) -> np.ndarray:
             before_me = sources[chosen] <= machine.rank + array * machine.size
             cuts = np.where(before_me, block.searchsorted(values[chosen]), block.searchsorted(values[chosen], "right"))
             cuts = np.concatenate(([0], cuts, np.full(machine.size - len(cuts), len(block))))
-            stretches.append(machine.exchange(block, np.diff(cuts))[0])
+            stretches.append(machine.alltoallv(block, np.diff(cuts))[0])
         merged = np.concatenate(stretches)
         merged.sort(kind="stable")  # finds the two runs and merges them in linear time
-        return machine.rebalance(merged)[0]
+        return rebalance(machine, merged)[0]
 
 
 def _common_dtype(both: list[SortedKeys]) -> np.dtype:

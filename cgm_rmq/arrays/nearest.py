@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..columns.blocks import BLOCK_WORDS, share_blocks
+from ..columns.inputs import as_block, check_choice
 from ..errors import InputError
 from ..local import nearest as local
 from ..local.order import bits_of, can_be_missing, order_of
 from ..local.scans import lowest_key
 from ..machine.machine import Machine
 from ..machine.partition import position_type
-from .blocks import BLOCK_WORDS, share_blocks
-from .inputs import as_block, check_choice
 
 ROUNDS = 4
 OPENING = BLOCK_WORDS + 2
@@ -40,16 +40,16 @@ def nearest_larger(block: ArrayLike, comm: Any = None, strict: bool = True) -> t
 
 def _nearest(name: str, block: ArrayLike, comm: Any, strict: bool, largest: bool) -> tuple[np.ndarray, np.ndarray]:
     machine = Machine(comm)
-    with machine.operation(name, ROUNDS, OPENING):
+    with machine.operation(name, ROUNDS, (np.int64, OPENING)):
         check_choice("strict", strict, True, False)
-        machine.insist(strict=strict)
+        machine.require_same(strict=strict)
         return Neighbours(machine, as_block(block), largest, bool(strict), bool(strict)).find()
 
 
 def cartesian_tree(block: ArrayLike, comm: Any = None) -> np.ndarray:
     """Each element's parent, and -1 at the root. Of equal values the leftmost is the ancestor. A NaN is an error."""
     machine = Machine(comm)
-    with machine.operation("cartesian_tree", ROUNDS, OPENING):
+    with machine.operation("cartesian_tree", ROUNDS, (np.int64, OPENING)):
         return cartesian_parents(machine, as_block(block), largest=False)
 
 
@@ -100,17 +100,17 @@ class Neighbours:
         segments = self._segments(minima, -1)[::-1] + self._segments(minima, 1)
         mine = np.zeros(machine.size, np.int64)
         mine[[segment.partner for segment in segments]] = [segment.length for segment in segments]
-        theirs, _ = machine.exchange(mine, np.ones_like(mine))
+        theirs, _ = machine.alltoallv(mine, np.ones_like(mine))
 
         # Round 3: a segment is sent whole, unless it is much the longer one of its pair.
         whole = np.where(mine <= theirs + theirs // 4 + 2, mine, 0)
-        received, counts = machine.exchange(self._collect([s for s in segments if whole[s.partner]]), whole)
+        received, counts = machine.alltoallv(self._collect([s for s in segments if whole[s.partner]]), whole)
 
         # Round 4: of a longer one, only the neighbours of the shorter one's entries are sent.
         parts, sent = np.split(received, counts.cumsum()[:-1]), np.zeros_like(mine)
         answers = {s.partner: self._match(s, parts[s.partner]) for s in segments if not whole[s.partner]}
         sent[list(answers)] = [len(answer) for answer in answers.values()]
-        replies, more = machine.exchange(np.concatenate([received[:0], *answers.values()]), sent)
+        replies, more = machine.alltoallv(np.concatenate([received[:0], *answers.values()]), sent)
         if len(replies):
             pairs = zip(parts, np.split(replies, more.cumsum()[:-1]), strict=True)
             received = np.concatenate([part for pair in pairs for part in pair])

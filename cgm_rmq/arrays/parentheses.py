@@ -4,20 +4,20 @@ from typing import Any
 
 import numpy as np
 
+from ..columns.inputs import as_block
 from ..errors import InputError
 from ..local.order import HIGHEST
 from ..machine.machine import Machine
 from . import nearest
-from .inputs import as_block
 
 
 def match_parentheses(text: Any, comm: Any = None) -> np.ndarray:
     """The position of each parenthesis' mate, and -1 at other characters. `text` is bytes or an array of uint8."""
     machine = Machine(comm)
-    with machine.operation("match_parentheses", rounds=2 + nearest.ROUNDS, opening=2):
+    with machine.operation("match_parentheses", rounds=2 + nearest.ROUNDS, opening=(np.int64, 2)):
         characters = _characters(text)
         steps = (characters == ord("(")).view(np.int8) - (characters == ord(")")).view(np.int8)
-        lengths, totals = machine.share([len(steps), steps.sum()]).T
+        lengths, totals = machine.allgather([len(steps), steps.sum()]).T
         depths = steps.cumsum(dtype=np.int32 if lengths.sum() < 2**31 else np.int64)  # after each character
         depths += totals[: machine.rank].sum()
 
@@ -29,7 +29,7 @@ def match_parentheses(text: Any, comm: Any = None) -> np.ndarray:
 
         lonely = (steps != 0) & ((mates < 0) | (depths < 0))
         first = [lengths[: machine.rank].sum() + lonely.argmax(), characters[lonely.argmax()]] if lonely.any() else None
-        position, character = min(machine.share(first or [HIGHEST, 0]).tolist())
+        position, character = min(machine.allgather(first or [HIGHEST, 0]).tolist())
         if character:
             raise InputError(f"the {chr(character)!r} at position {position} has no mate")
     return mates

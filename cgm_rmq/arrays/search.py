@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..columns.blocks import BLOCK_WORDS, share_blocks
+from ..columns.exact import neighbours
+from ..columns.inputs import as_array, as_block, check_choice, shaped
 from ..errors import InputError
 from ..local.order import bits_of, can_be_missing
 from ..machine.machine import Machine
-from .blocks import BLOCK_WORDS, share_blocks
-from .exact import neighbours
-from .inputs import as_array, as_block, check_choice, shaped
+from ..machine.routing import route
 
 OPENING = BLOCK_WORDS + 3
 
@@ -19,9 +20,9 @@ OPENING = BLOCK_WORDS + 3
 def searchsorted(keys: ArrayLike, probes: ArrayLike, side: str = "left", comm: Any = None) -> Any:
     """As `np.searchsorted`, but exact across dtypes, and unsorted keys are an error. Three rounds."""
     machine = Machine(comm)
-    with machine.operation("searchsorted", rounds=3, opening=OPENING):
+    with machine.operation("searchsorted", rounds=3, opening=(np.int64, OPENING)):
         check_choice("side", side, "left", "right")
-        machine.insist(side=side)
+        machine.require_same(side=side)
         probes = as_array(probes, "probes")
         found = SortedKeys(machine, as_block(keys, "keys"), "keys[{}]".format).search(probes.ravel(), side == "right")
     return shaped(found, probes.shape)
@@ -46,7 +47,7 @@ class SortedKeys:
         requests = np.empty(len(probes), [("value", self.keys.dtype), ("after", bool)])
         requests["value"], requests["after"] = values, np.where(sides == 0, after_equal, sides < 0)
         owners = np.append(0, self.holders)[_search(self.firsts, requests)]
-        found = self.machine.route(owners, requests, lambda asked: _search(self.keys, asked) + self.partition.start)
+        found = route(self.machine, owners, requests, lambda asked: _search(self.keys, asked) + self.partition.start)
         return found if can_be_missing(self.keys.dtype) else np.where(missing, self.partition.n, found)
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..arrays.inputs import refuse
+from ..columns.inputs import refuse
 from ..errors import InputError
 from ..files.opening import open_table, split_dataset
 from ..files.output import Output
@@ -131,7 +131,7 @@ class Job:
             output.finish()
         self.progress.close()
         with machine.together("writing the statistics"):
-            everyone = machine.confer(self._phases) if options.stats else []
+            everyone = machine.allgather_objects(self._phases) if options.stats else []
             if stats:
                 publish_text(stats, json.dumps(self._statistics(everyone), indent=2) + "\n")
         output.publish()

@@ -12,7 +12,7 @@ from ..errors import InputError, SharedError
 from ..files.target import discard_drafts
 from ..machine import launch
 from ..machine.machine import Machine
-from . import bench, cartesian, crossing, demo, doctor, evaluate, explain, lca, nearest, query, tree
+from .commands import bench, cartesian, crossing, demo, doctor, evaluate, explain, lca, nearest, query, tree
 from .job import Job
 from .signals import end_job_on_signals
 
@@ -71,7 +71,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 raise InputError(misuse)
             if options.command != "doctor" and (problem := launch.split_world(machine.size)):
                 raise InputError(problem)
-            machine.insist(**{f"the argument {name}": value for name, value in vars(options).items() if name != "run"})
+            machine.require_same(
+                **{f"the argument {name}": value for name, value in vars(options).items() if name != "run"}
+            )
         speaker = machine.rank == 0
         with Job(machine, options) as job:
             return options.run(job) or 0
@@ -79,7 +81,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if speaker:
             print(f"cgm-rmq: error: {error}", file=sys.stderr, flush=True)
         discard_drafts()
-        machine.agree()  # a launcher may end the job as soon as the first rank fails
+        machine.barrier()  # a launcher may end the job as soon as the first rank fails
         return 2 if isinstance(error, InputError) else 1
     except Exception:
         with suppress(OSError):

@@ -4,12 +4,13 @@ import argparse
 
 import numpy as np
 
-from ..arrays.exact import comparable
-from ..arrays.range_min import RangeMax, RangeMin
 from ..arrays.search import SortedKeys
+from ..columns.exact import comparable
 from ..errors import InputError
 from ..files.table import Column, Rows, Table
 from ..local.order import can_be_missing, missing_value
+from ..machine.routing import fetch_some
+from ..rmq.range_min import RangeMax, RangeMin
 from . import flags
 from .job import Job
 
@@ -108,5 +109,5 @@ class Series:
         keys, style = self.rows.columns[1]
         machine = self.job.machine
         with self.job.phase("keys"), machine.operation("fetching keys", rounds=2):
-            found = machine.fetch_some(self.keys.partition, keys, positions, missing_value(keys.dtype))
+            found = fetch_some(machine, self.keys.partition, keys, positions, missing_value(keys.dtype))
         return {"key": Column(found, style)}

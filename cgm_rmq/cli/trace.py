@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays.index import Index, build_index, local_minima
-from ..arrays.ps_arrays import BITS, POSITION, construct_p_prime, construct_s_prime
-from ..arrays.replicated import query_replicated
-from ..arrays.routed import query_routed
 from ..local.forest import number
 from ..local.order import HIGHEST, bits_of
 from ..local.papers.base import cartesian_parents
 from ..machine.machine import Machine
 from ..machine.meter import measure
+from ..rmq.index import Index, build_index, local_minima
+from ..rmq.ps_arrays import BITS, POSITION, construct_p_prime, construct_s_prime
+from ..rmq.replicated import query_replicated
+from ..rmq.routed import query_routed
 
 
 class Rank(NamedTuple):
@@ -50,9 +50,11 @@ class _Recorder(Machine):
         self.received: np.ndarray = np.empty(0)  # in the first exchange
         self.sent: list[list[tuple[int, Any]]] = []  # for each exchange, every item with its receiver
 
-    def exchange(self, items: np.ndarray, counts: np.ndarray, into: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def alltoallv(
+        self, items: np.ndarray, counts: np.ndarray, allocate: Any = np.empty
+    ) -> tuple[np.ndarray, np.ndarray]:
         self.sent.append(list(zip(np.arange(self.size).repeat(counts).tolist(), items.copy(), strict=True)))
-        received, due = super().exchange(items, counts, into)
+        received, due = super().alltoallv(items, counts, allocate)
         self.received = received.copy() if len(self.sent) == 1 else self.received
         return received, due
 
@@ -127,8 +129,8 @@ def trace(comm: Any, block: np.ndarray, start: int, stop: int, options: argparse
             for _, offer in machine.sent[0]
         ]
 
-    ranks, messages = plain.confer(teller.holdings()), sorted(sum(plain.confer(messages), []))
-    position, value = plain.confer((positions, bits))[0]
+    ranks, messages = plain.allgather_objects(teller.holdings()), sorted(sum(plain.allgather_objects(messages), []))
+    position, value = plain.allgather_objects((positions, bits))[0]
     best = "maximum" if options.max else "minimum"
     how = (
         f"takes the leftmost {best} of what it received"

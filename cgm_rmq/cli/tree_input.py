@@ -7,8 +7,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.table import Column, Rows, Table
-from ..machine.machine import records
+from ..local.rows import records
 from ..machine.partition import Partition
+from ..machine.routing import rebalance
 from ..trees.forest import Forest
 from ..trees.labels import Labels
 from .job import Job
@@ -110,7 +111,7 @@ def as_labels(job: Job, table: Table, rows: Rows, values: np.ndarray) -> np.ndar
 
 
 def _from_newick(job: Job, file: Any) -> tuple[Nodes, np.ndarray | None]:
-    from ..files import newick  # it needs pyarrow, which other inputs can do without
+    from ..files import newick
 
     machine = job.machine
     with job.phase("read", f"reading {file.name}"), machine.together(f"reading {file.name}"):
@@ -121,10 +122,10 @@ def _from_newick(job: Job, file: Any) -> tuple[Nodes, np.ndarray | None]:
             rows = records(parent=tree.parents, name=names, length=tree.lengths)
             if unused is not None:
                 job.note(f"inner labels that repeat, such as {unused.decode()!r}, give way to names such as node7")
-        dtype, lengths_given = machine.confer(
+        dtype, lengths_given = machine.allgather_objects(
             (rows.dtype, (~np.isnan(rows["length"][1:])).sum()) if len(rows) else None
         )[0]
-        rows, partition = machine.rebalance(rows if len(rows) else np.empty(0, dtype))
+        rows, partition = rebalance(machine, rows if len(rows) else np.empty(0, dtype))
         nodes = Nodes(partition, rows["parent"].copy(), Labels(machine, partition, rows["name"].copy()))
     if 0 < lengths_given < partition.n - 1 and getattr(job.options, "distance", False):
         job.note(f"{partition.n - 1 - lengths_given} edges of {file.name} have no length, and count as 0")

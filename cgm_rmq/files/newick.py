@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
+from ..jit.decorators import inline, kernel
 from ..local.hashing import distinct
-from ..local.jit import inline, kernel
 from .arrow import MAX_NAME, to_names
 from .table import readable
 from .text.source import Source, decode

@@ -35,9 +35,9 @@ def open_input(machine: Machine, name: str) -> tuple[BinaryIO | None, bool]:
     """An open file, and whether every rank has it. A pipe is copied to a temporary file that rank 0 alone has."""
     with machine.together(f"opening {name}"), readable(name):
         piped = name == "-" or (os.path.exists(name) and _is_pipe(os.stat(name).st_mode))
-        if not machine.confer(piped)[0]:
+        if not machine.bcast_object(piped):
             file = open(name, "rb", buffering=0)
-            machine.insist(**{f"the size of {name}": os.fstat(file.fileno()).st_size})
+            machine.require_same(**{f"the size of {name}": os.fstat(file.fileno()).st_size})
             return file, True
         if machine.rank:
             return None, False
@@ -85,9 +85,9 @@ def _open_text(machine: Machine, name: str, file: BinaryIO | None, shared: bool,
     if reading.newick:
         from .newick import NewickFile, is_newick
 
-        if machine.confer(first and is_newick(name, first))[0]:
+        if machine.bcast_object(first and is_newick(name, first)):
             return NewickFile(name, first)
-    return reader.TextTable(name, text, shared, machine.confer(first and layout.sniff(first, reading))[0], reading)
+    return reader.TextTable(name, text, shared, machine.bcast_object(first and layout.sniff(first, reading)), reading)
 
 
 def _format(head: bytes, name: str, reading: Reading) -> str:

@@ -29,7 +29,7 @@ class Output:
             if kind is None and suffix in _UNWRITTEN:
                 raise InputError(f"cannot write {suffix} files: the formats are {', '.join(FORMATS)}")
             self._target = Target(path) if machine.rank == 0 else None
-            draft = machine.confer(self._target and self._target.draft)[0]
+            draft = machine.bcast_object(self._target and self._target.draft)
             if not gather and (self.kind != "npy" or draft is None):
                 raise InputError("--no-gather needs -o with a .npy file")
             if draft:
@@ -95,7 +95,7 @@ class Output:
 
 
 def _encoder(kind: str, file: IO[bytes], record: np.dtype, styles: dict[str, str]) -> Any:
-    from . import encoders  # pyarrow is imported only where it is needed
+    from . import encoders
 
     if kind == "parquet":
         return encoders.ParquetEncoder(file, record, styles)

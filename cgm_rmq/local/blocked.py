@@ -12,25 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..jit.decorators import inline, kernel
+from ..jit.intrinsics import lowest_bit, pointer
+from ..jit.vectors import ALL_LANES, LANES, at_most, best_floats, keep, least, load, load_span, prefetch_span, to_key
+from ..jit.threads import in_slices
 from .cells import Cells, tabulate
 from .coarse import Coarse
-from .intrinsics import (
-    ALL_LANES,
-    LANES,
-    at_most,
-    best_floats,
-    keep,
-    least,
-    load,
-    load_span,
-    lowest_bit,
-    pointer,
-    prefetch_span,
-    to_key,
-)
-from .jit import inline, kernel
 from .order import Order
-from .threads import in_slices
 
 LEAF_SHIFT = 5
 GROUP_SHIFT = 10

@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from ..jit.decorators import inline, kernel, signed, unsigned
+from ..jit.intrinsics import choose, lowest_bit, pointer, prefetch, scratch
+from ..jit.vectors import LANES, prefetch_span
 from .blocked import GROUP_SHIFT, LEAF_SHIFT, Tiers, scan
 from .cells import best_cell, request_cells
 from .coarse import settle_run
-from .intrinsics import LANES, choose, lowest_bit, pointer, prefetch, prefetch_span, scratch
-from .jit import inline, kernel, signed, unsigned
 from .order import HIGHEST, beats, bits_at
 
 BATCH = 512

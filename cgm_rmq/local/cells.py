@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .intrinsics import choose, highest_bit, pointer, prefetch
-from .jit import inline, kernel, signed
+from ..jit.decorators import inline, kernel, signed
+from ..jit.intrinsics import choose, highest_bit, pointer, prefetch
 
 
 class Cells(NamedTuple):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..jit.decorators import inline, signed, unsigned
+from ..jit.intrinsics import pointer
 from .cells import Cells, best_cell
-from .intrinsics import pointer
-from .jit import inline, signed, unsigned
 
 
 class Coarse(NamedTuple):

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ..jit.decorators import inline, kernel
+from ..jit.intrinsics import choose, pointer, scratch
+from ..jit.vectors import ALL_LANES, LANES, at_most, load, prefetch_span
 from .blocked import GROUP_SHIFT, LEAF_SHIFT, Tiers, span_keys
 from .cells import Cells, best_cell
-from .intrinsics import ALL_LANES, LANES, at_most, choose, load, pointer, prefetch_span, scratch
-from .jit import inline, kernel
 from .scans import first_lane
 
 BATCH = 48

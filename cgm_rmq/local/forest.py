@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .intrinsics import pointer, prefetch
-from .jit import kernel
+from ..jit.decorators import kernel
+from ..jit.intrinsics import pointer, prefetch
 
 AHEAD = 24
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .intrinsics import choose, pointer
-from .jit import inline, kernel, unsigned
+from ..jit.decorators import inline, kernel, unsigned
+from ..jit.intrinsics import choose, pointer
 
 
 @inline

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .intrinsics import pointer, prefetch
-from .jit import inline, kernel, signed, unsigned
+from ..jit.decorators import inline, kernel, signed, unsigned
+from ..jit.intrinsics import pointer, prefetch
 
 AHEAD = 16
 

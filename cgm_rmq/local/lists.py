@@ -6,9 +6,9 @@ A *cell* is (link, weight). At first `link` is the successor, or -1. Once a rule
 
 import numpy as np
 
+from ..jit.decorators import kernel, signed, unsigned
+from ..jit.intrinsics import choose, pointer, prefetch, scratch
 from .hashing import scramble
-from .intrinsics import choose, pointer, prefetch, scratch
-from .jit import kernel, signed, unsigned
 from .order import HIGHEST
 
 SETTLED = HIGHEST  # as a link: the weight is the cell's final answer

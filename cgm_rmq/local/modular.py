@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import kernel, unsigned
+from ..jit.decorators import kernel, unsigned
 
 
 @kernel

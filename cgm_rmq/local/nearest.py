@@ -6,8 +6,9 @@ of elements beyond that end. A list of (key, position) from outside the block co
 
 import numpy as np
 
-from .intrinsics import LANES, at_most, load, pointer, prefetch, to_key
-from .jit import inline, kernel, signed
+from ..jit.decorators import inline, kernel, signed
+from ..jit.intrinsics import pointer, prefetch
+from ..jit.vectors import LANES, at_most, load, to_key
 from .order import Order
 from .scans import first_lane, next_at_most
 

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .intrinsics import to_key
-from .jit import inline, kernel
+from ..jit.decorators import inline, kernel
+from ..jit.vectors import to_key
 
 HIGHEST = 2**63 - 1  # as a key and as a position: the candidate that loses to every element
 

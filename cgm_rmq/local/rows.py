@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .intrinsics import pointer, prefetch
-from .jit import inline, kernel, unsigned
+from ..jit.decorators import inline, kernel, unsigned
+from ..jit.intrinsics import pointer, prefetch
 
 AHEAD = 32
 
@@ -14,6 +14,19 @@ AHEAD = 32
 def width(rows: np.ndarray) -> int:
     """Of one row, in bytes."""
     return rows.itemsize * math.prod(rows.shape[1:])
+
+
+def as_bytes(rows: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(rows).reshape(-1).view(np.uint8)
+
+
+def records(**fields: np.ndarray) -> np.ndarray:
+    """Arrays of one length as one array of packed rows, to send in one exchange."""
+    layout = [(name, field.dtype, field.shape[1:]) for name, field in fields.items()]
+    rows = np.empty(len(next(iter(fields.values()))), layout)
+    for name, field in fields.items():
+        rows[name] = field
+    return rows
 
 
 def take(rows: np.ndarray, places: np.ndarray, base: int = 0) -> np.ndarray:

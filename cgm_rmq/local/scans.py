@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .intrinsics import LANES, at_most, highest_bit, least, load, lowest_bit, pointer, to_key
-from .jit import inline, kernel
+from ..jit.decorators import inline, kernel
+from ..jit.intrinsics import highest_bit, lowest_bit, pointer
+from ..jit.vectors import LANES, at_most, least, load, to_key
 from .order import Order
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..local.grouping import find_blocks
+from .communicator import Comm, check_communicator
 
 
 def even_share(n: int, rank: int, size: int) -> tuple[int, int]:
@@ -16,8 +16,36 @@ def even_share(n: int, rank: int, size: int) -> tuple[int, int]:
     return rank * each + min(rank, spare), (rank + 1) * each + min(rank + 1, spare)
 
 
-def block_range(n: int, comm: Any = None) -> tuple[int, int]:
-    """This rank's even share of n elements, as (start, stop). It needs no communication."""
+def block_range(n: int, comm: Comm | None = None) -> tuple[int, int]:
+    """This rank's even share of n elements.
+
+    Parameters
+    ----------
+    n : int
+        The length of the whole array.
+    comm : mpi4py communicator, optional
+        The ranks that share it. Without one, this process has it all.
+
+    Returns
+    -------
+    start, stop : int
+        The half-open range of this rank's positions. The first ``n % size`` ranks get one more than the others.
+
+    Raises
+    ------
+    InputError
+        If `n` is not a whole number from 0 up.
+
+    Notes
+    -----
+    Rounds: none.
+
+    Examples
+    --------
+    >>> cgm_rmq.block_range(10)
+    (0, 10)
+    """
+    check_communicator(comm)
     if not isinstance(n, Integral) or n < 0:
         raise InputError(f"n must be a whole number from 0 up, not {n!r}")
     return (0, int(n)) if comm is None else even_share(int(n), comm.Get_rank(), comm.Get_size())
@@ -39,6 +67,10 @@ class Partition:
     @classmethod
     def even(cls, n: int, rank: int, size: int) -> "Partition":
         return cls(n // size + (np.arange(size) < n % size), rank)
+
+    def overlaps(self, other: "Partition") -> np.ndarray:
+        """How many of this rank's positions each rank holds under another split of the same array."""
+        return np.diff(np.clip(other.offsets, self.start, self.stop))
 
     def name(self, local: int) -> str:
         return str(self.start + local)

@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ..local.rows import as_bytes
 from .meter import count_collective
 
 MAX_BYTES = 2**31 - 1  # Open MPI 5 has no large-count calls, and mpi4py does not split transfers
@@ -15,21 +16,25 @@ class Transport:
         self._comm = comm
         self.rank, self.size = int(comm.Get_rank()), int(comm.Get_size())
 
-    def allgather(self, words: np.ndarray) -> np.ndarray:
-        everyone = np.empty((self.size, len(words)), np.int64)
-        count_collective(words.nbytes * (self.size - 1))
-        self._comm.Allgather(words, everyone)
+    def allgather(self, record: np.ndarray) -> np.ndarray:
+        everyone = np.empty((self.size, *record.shape), record.dtype)
+        count_collective(record.nbytes * (self.size - 1))
+        self._comm.Allgather(as_bytes(record), as_bytes(everyone))
         return everyone
 
     def alltoall(self, rows: np.ndarray) -> np.ndarray:
         received = np.empty_like(rows)
         count_collective(rows[0].nbytes * (self.size - 1))
-        self._comm.Alltoall(rows, received)
+        self._comm.Alltoall(as_bytes(rows), as_bytes(received))
         return received
 
     def allgather_objects(self, item: Any) -> list[Any]:
         count_collective(len(pickle.dumps(item)) * (self.size - 1))
         return list(self._comm.allgather(item))
+
+    def bcast_object(self, item: Any) -> Any:
+        count_collective(len(pickle.dumps(item)) * (self.size - 1) if self.rank == 0 else 0)
+        return self._comm.bcast(item)
 
     def alltoallv(self, send: np.ndarray, sent: np.ndarray, receive: np.ndarray, due: np.ndarray, total: int) -> None:
         """Exchange bytes: sent[r] to rank r and due[r] from it. `total` is the sum over all ranks, so all agree."""

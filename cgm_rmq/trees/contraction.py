@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays.inputs import as_block, as_nodes, refuse
+from ..columns.inputs import as_block, as_nodes, refuse
 from ..errors import InputError
-from ..machine.machine import Machine, records
+from ..local.rows import records
+from ..machine.machine import LENGTH, Machine
 from ..machine.partition import Partition
+from ..machine.routing import deliver, fetch_some
 from . import tour
 from .forest import checked_parents
 from .rings import Floats, Residues, Ring
@@ -33,14 +35,14 @@ def evaluate_expression(
     leaf. The other entries of both are ignored.
     """
     machine = Machine(comm)
-    with machine.operation("evaluate_expression", rounds(machine.size) + 1, opening=1):
+    with machine.operation("evaluate_expression", rounds(machine.size) + 1, opening=LENGTH):
         if modulus is not None and (not isinstance(modulus, Integral) or not 1 <= modulus < 2**63):
             raise InputError(f"modulus must be None or an integer from 1 to 2^63 - 1, not {modulus!r}")
-        machine.insist(modulus=modulus)
+        machine.require_same(modulus=modulus)
         parents, values, operators = as_nodes(parents, "parents"), as_block(values, "values"), as_operators(operators)
         if not len(parents) == len(operators) == len(values) or values.dtype.kind in "mM":
             raise InputError(f"there must be {len(parents)} operators and {len(parents)} numbers, one for each parent")
-        partition = Partition(machine.share([len(parents)])[:, 0], machine.rank)
+        partition = machine.partition(len(parents))
         return evaluate(machine, partition, parents, operators, values, modulus and int(modulus), partition.name)
 
 
@@ -90,7 +92,7 @@ def evaluate(
     while len(leaves) > 1:
         leaves, phases = _rake_odd_leaves(alone, whole, nodes, leaves, phases, ring), phases + 1
     value = nodes["b"][leaves] if len(leaves) else np.zeros(1, ring.dtype)
-    return ring.number(machine.share(value.view(np.int64))[0].view(ring.dtype))
+    return ring.number(machine.allgather(value.view(np.int64))[0].view(ring.dtype))
 
 
 def _nodes(
@@ -104,15 +106,15 @@ def _nodes(
 ) -> np.ndarray:
     """One record for each node, after checking that they form one binary tree."""
     preorder = tour.number(machine, partition, parents, name).preorder
-    if (roots := int(machine.share([(parents < 0).sum()]).sum())) != 1:
+    if (roots := int(machine.allgather([(parents < 0).sum()]).sum())) != 1:
         raise InputError(f"an expression has one root, not {roots}")
     links = [("self", int), ("parent", int), ("side", int), ("children", int, 2), ("leaf", int)]
     nodes = np.zeros(len(parents), [*links, ("a", ring.dtype), ("b", ring.dtype), ("times", bool), ("alive", bool)])
     nodes["self"], nodes["parent"], nodes["alive"] = np.arange(partition.start, partition.stop), parents, True
 
     next_sibling, first_child = tour.link_groups(machine, partition, parents, nodes["self"])
-    second_child = machine.fetch_some(partition, next_sibling, first_child, -1)
-    third_child = machine.fetch_some(partition, next_sibling, second_child, -1)
+    second_child = fetch_some(machine, partition, next_sibling, first_child, -1)
+    third_child = fetch_some(machine, partition, next_sibling, second_child, -1)
     is_leaf = first_child < 0
     refuse(
         ~is_leaf & ((second_child < 0) | (third_child >= 0)), lambda i: f"node {name(i)} must have two children or none"
@@ -143,7 +145,7 @@ def _rake_odd_leaves(
     for side in (0, 1):
         # Each leaf tells its parent its value.
         told = raked[raked["side"] == side]
-        told = machine.deliver(partition.owners(told["parent"]), records(parent=told["parent"], value=told["b"]))
+        told = deliver(machine, partition.owners(told["parent"]), records(parent=told["parent"], value=told["b"]))
         gone, value = nodes[told["parent"] - partition.start], told["value"]
         nodes["alive"][told["parent"] - partition.start] = False
 
@@ -163,8 +165,8 @@ def _rake_odd_leaves(
         )
         upward = news[news["parent"] >= 0]
         upward["down"] = False
-        news = machine.deliver(
-            partition.owners(np.append(news["heir"], upward["parent"])), np.concatenate((news, upward))
+        news = deliver(
+            machine, partition.owners(np.append(news["heir"], upward["parent"])), np.concatenate((news, upward))
         )
 
         down, up = news[news["down"]], news[~news["down"]]

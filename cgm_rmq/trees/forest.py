@@ -8,11 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays.index import build_index
-from ..arrays.inputs import refuse
-from ..arrays.routed import query_routed
+from ..columns.inputs import refuse
 from ..machine.machine import Machine
 from ..machine.partition import Partition
+from ..machine.routing import fetch, fetch_some, rebalance, store
+from ..rmq.index import build_index
+from ..rmq.routed import query_routed
 from . import tour
 from .lengths import RootDistances
 
@@ -47,13 +48,13 @@ class Forest:
         self._preorder = self.numbering.preorder.astype(narrow)
         rows = np.empty((len(parents), 2), narrow)
         rows[:, 0], rows[:, 1] = self.numbering.depth, self.parents
-        rows = machine.scatter(Partition.even(partition.n, machine.rank, machine.size), self._preorder, rows)
+        rows = store(machine, Partition.even(partition.n, machine.rank, machine.size), self._preorder, rows)
         self._depths = build_index(machine, rows[:, 0].copy(), largest=False, nan="omit", engine_name="blocked")
         self._parents_in_preorder = rows[:, 1].copy()
         self._distances = RootDistances(machine, partition, self.parents, self.numbering, lengths, name)
 
     def _at(self, block: np.ndarray, *nodes: np.ndarray) -> list[np.ndarray]:
-        return np.split(self.machine.fetch(self.partition, block, np.concatenate(nodes), repeats=True), len(nodes))
+        return np.split(fetch(self.machine, self.partition, block, np.concatenate(nodes), repeats=True), len(nodes))
 
     def lca(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         first, second = self._at(self._preorder, u, v)
@@ -77,7 +78,7 @@ class Forest:
             self._depths, np.add(first, 1, dtype=np.int64), np.add(last, 1, dtype=np.int64), lambda: None
         )
         return np.where(
-            places < 0, alone, self.machine.fetch_some(self._depths.partition, self._parents_in_preorder, places, -1)
+            places < 0, alone, fetch_some(self.machine, self._depths.partition, self._parents_in_preorder, places, -1)
         )
 
     def distance(self, u: np.ndarray, v: np.ndarray, ancestors: np.ndarray) -> np.ndarray:
@@ -90,8 +91,8 @@ class Forest:
         machine, depth = self.machine, self.numbering.depth
         visited = np.concatenate((np.arange(self.partition.start, self.partition.stop), self.parents))
         rows = np.column_stack((visited, np.concatenate((depth, depth - 1))))
-        rows = machine.scatter(
-            Partition.even(2 * self.partition.n, machine.rank, machine.size), self.numbering.arcs(), rows
+        rows = store(
+            machine, Partition.even(2 * self.partition.n, machine.rank, machine.size), self.numbering.arcs(), rows
         )
-        nodes, depths = machine.rebalance(rows[rows[:, 0] >= 0])[0].T  # leaving a root visits nothing
+        nodes, depths = rebalance(machine, rows[rows[:, 0] >= 0])[0].T  # leaving a root visits nothing
         return nodes.copy(), depths.copy()

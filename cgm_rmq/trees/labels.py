@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ..arrays.inputs import refuse
+from ..columns.inputs import refuse
 from ..local.hashing import HashTable, distinct, homes
-from ..local.rows import take
-from ..machine.machine import Machine, records
+from ..local.rows import records, take
+from ..machine.machine import Machine
 from ..machine.partition import Partition
+from ..machine.routing import fetch_some, route
 
 
 class Labels:
@@ -20,7 +21,7 @@ class Labels:
         )
         self.none = b"" if labels.dtype.kind == "S" else -1
         entries = records(label=self.labels, position=np.arange(partition.start, partition.stop))
-        firsts = machine.route(homes(self.labels, machine.size), entries, self._keep)
+        firsts = route(machine, homes(self.labels, machine.size), entries, self._keep)
         refuse(
             self.labels == self.none,
             lambda i: f"node number {partition.start + i} has the id {self.name(i)}, which means none",
@@ -39,7 +40,7 @@ class Labels:
         fitted = labels.astype(self.labels.dtype, copy=False)
         firsts, numbers = distinct(fitted) if self.machine.size > 1 else (slice(None), slice(None))
         asked = fitted[firsts]
-        found = self.machine.route(homes(asked, self.machine.size), asked, self._look_up)[numbers]
+        found = route(self.machine, homes(asked, self.machine.size), asked, self._look_up)[numbers]
         return np.where(fitted == labels, found, -1) if labels.itemsize > fitted.itemsize else found
 
     def _look_up(self, labels: np.ndarray) -> np.ndarray:
@@ -47,7 +48,7 @@ class Labels:
 
     def at(self, positions: np.ndarray) -> np.ndarray:
         """The labels of nodes, and `none` for -1."""
-        return self.machine.fetch_some(self.partition, self.labels, positions, self.none)
+        return fetch_some(self.machine, self.partition, self.labels, positions, self.none)
 
     def parents(self, given: np.ndarray, roots: np.ndarray) -> np.ndarray:
         """The positions of this rank's parents. Those that `roots` marks are -1 unless they name a node."""

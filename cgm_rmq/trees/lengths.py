@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays.inputs import refuse
+from ..columns.inputs import refuse
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from .tour import Numbering, sums_before
@@ -32,7 +32,7 @@ class RootDistances:
         given = np.where(parents < 0, 0, lengths.astype(np.float64))  # a root has no edge
         refuse(~np.isfinite(given), lambda i: f"the length above node {name(i)} is {given[i]}")
         longest, deepest = np.abs(given).max(initial=0), numbering.depth.max(initial=0)
-        exponent, depth = machine.share([np.frexp(longest)[1] if longest else -1074, deepest]).max(axis=0)
+        exponent, depth = machine.allgather([np.frexp(longest)[1] if longest else -1074, deepest]).max(axis=0)
         self.bits = 61 - int(depth + 1).bit_length()
         self.scale = int(exponent) - self.bits
         scaled = np.ldexp(given, -self.scale)

@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays.blocks import BLOCK_WORDS, share_blocks
-from ..arrays.inputs import as_block, as_nodes, refuse
+from ..columns.blocks import BLOCK_WORDS, share_blocks
+from ..columns.inputs import as_block, as_nodes, refuse
 from ..errors import InputError
 from ..local import lists
 from ..local.rows import put
 from ..machine.machine import Machine
 from ..machine.partition import Partition
+from ..machine.routing import deliver, fetch
 
 STEPS = 12
 CYCLIC = np.iinfo(np.int64).min  # the answer for an element of a cycle; with float weights it is NaN
@@ -40,8 +41,8 @@ def rank_list(successors: ArrayLike, weights: ArrayLike | None = None, comm: Any
     The successor of a list's last element is -1. Integer weights give int64, and floats float64.
     """
     machine = Machine(comm)
-    with machine.operation("rank_list", rounds=2 * rounds(machine.size) + 4, opening=BLOCK_WORDS):
-        machine.insist(**{"whether there are weights": weights is not None})
+    with machine.operation("rank_list", rounds=2 * rounds(machine.size) + 4, opening=(np.int64, BLOCK_WORDS)):
+        machine.require_same(**{"whether there are weights": weights is not None})
         successors = as_nodes(successors, "successors")
         given = np.ones(len(successors), np.int8) if weights is None else as_block(weights, "weights")
         if len(given) != len(successors) or given.dtype.kind in "mM":
@@ -55,7 +56,7 @@ def rank_list(successors: ArrayLike, weights: ArrayLike | None = None, comm: Any
         refuse(~np.isfinite(given), lambda i: f"the weight of element {start + i} is {given[i]}")
 
         linked = successors[successors >= 0]
-        arrivals = np.bincount(machine.deliver(partition.owners(linked), linked) - start, minlength=len(successors))
+        arrivals = np.bincount(deliver(machine, partition.owners(linked), linked) - start, minlength=len(successors))
         refuse(arrivals > 1, lambda i: f"element {start + i} is the successor of {arrivals[i]} elements")
 
         exact = given.dtype.kind != "f"
@@ -63,7 +64,7 @@ def rank_list(successors: ArrayLike, weights: ArrayLike | None = None, comm: Any
         cyclic, overflow = before == CYCLIC if exact else np.isnan(before), np.zeros(len(before), bool)
         with np.errstate(over="ignore"):
             risky = np.abs(given, dtype=np.float64).sum() * machine.size >= (2.0**62 if exact else 1e308)
-        if machine.share([risky]).any():  # a second ranking that cannot overflow tells that from a cycle
+        if machine.allgather([risky]).any():  # a second ranking that cannot overflow tells that from a cycle
             rough = rank(machine, partition, cells_of(successors, given if exact else 1, np.float64), arrivals == 0)
             cyclic, overflow = (
                 np.isnan(rough),
@@ -77,7 +78,7 @@ def rank_list(successors: ArrayLike, weights: ArrayLike | None = None, comm: Any
                 else f"the weight before element {start + i} overflows {before.dtype}"
             ),
         )
-        machine.agree()
+        machine.barrier()
     return before
 
 
@@ -114,7 +115,7 @@ def _through_rulers(
     ranked = rank_rulers(*_contract(machine, partition, cells, heads))
     foreign, span = np.empty(len(cells), np.int64), (partition.start, partition.stop)
     foreign = foreign[: lists.foreign_rulers(cells, *span, foreign)]
-    known = np.concatenate((ranked, machine.fetch(partition, ranked, foreign)))
+    known = np.concatenate((ranked, fetch(machine, partition, ranked, foreign)))
     before = np.empty(len(cells), known.dtype)
     lists.expand(cells, *span, known, len(ranked), _cyclic(cells), before)
     return before
@@ -142,7 +143,7 @@ def _contract(
         return walkers[:left]
 
     def travel(walkers: np.ndarray) -> np.ndarray:
-        return machine.deliver(partition.owners(walkers["at"]), walkers)
+        return deliver(machine, partition.owners(walkers["at"]), walkers)
 
     walkers = crown(0, all_left=False)
     count, walkers = len(walkers), walk(walkers)
@@ -152,14 +153,14 @@ def _contract(
     walk(travel(np.concatenate((walkers, walk(late)))))  # each of these meets a ruler at once
 
     ends = np.concatenate(arrived)
-    ends = machine.deliver(partition.owners(ends["ruler"]), ends)
+    ends = deliver(machine, partition.owners(ends["ruler"]), ends)
     rulers = np.empty(count + len(late), cells.dtype)
     put(rulers, ends["ruler"], cells_of(ends["at"], ends["weight"], cells.dtype["weight"]), start)
     return rulers, ruling_heads[: len(rulers)].copy()
 
 
 def _rank_on_one(machine: Machine, partition: Partition, cells: np.ndarray, heads: np.ndarray) -> np.ndarray:
-    dense = Partition(machine.share([len(cells)])[:, 0], machine.rank)
+    dense = machine.partition(len(cells))
     links = cells["link"]
     links += np.where(links < 0, 0, (dense.offsets - partition.offsets)[partition.owners(links)])
     links[:] = 2 * links + heads  # the flag rides along
@@ -167,4 +168,4 @@ def _rank_on_one(machine: Machine, partition: Partition, cells: np.ndarray, head
     heads = (cells["link"] & 1).astype(bool)
     cells["link"] >>= 1
     before = _rank_alone(cells, heads)
-    return machine.exchange(before, dense.lengths * (machine.rank == 0))[0]
+    return machine.alltoallv(before, dense.lengths * (machine.rank == 0))[0]

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.exact import neighbours
+from ..columns.exact import neighbours
 from ..errors import InputError
 from ..local import modular
-from ..machine.machine import records
+from ..local.rows import records
 
 
 class Floats:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.inputs import refuse
+from ..columns.inputs import refuse
 from ..errors import InputError
 from ..local import forest
 from ..local.hashing import distinct, homes
@@ -16,6 +16,7 @@ from ..local.lists import chain, link_arcs
 from ..local.rows import take
 from ..machine.machine import Machine
 from ..machine.partition import Partition
+from ..machine.routing import deliver, fetch, route, store
 from . import ranking
 
 PACKED_BELOW = 2**31  # with fewer nodes, one int64 weight counts both the entries and the exits
@@ -51,7 +52,7 @@ def _by_tour(machine: Machine, partition: Partition, parents: np.ndarray) -> Num
     next_sibling, first_child = link_groups(machine, partition, parents, np.arange(partition.start, partition.stop))
 
     roots, heads = np.flatnonzero(parents < 0), np.zeros(2 * len(parents), bool)
-    if not machine.share([len(roots)])[: machine.rank].any():
+    if not machine.allgather([len(roots)])[: machine.rank].any():
         heads[2 * roots[:1]] = True
 
     def before(entry_weight: int, exit_weight: int) -> np.ndarray:
@@ -90,22 +91,22 @@ def link_groups(
     # Each p consecutive nodes share a slot and have different homes, turned by a hash of the slot.
     records = np.column_stack((take(nodes, firsts), take(members, firsts)))
     owners = (records[:, 0] + homes((records[:, 0] + 1) // machine.size, machine.size)) % machine.size
-    continuations, following = machine.route(owners, records, splice), np.empty(len(members), np.int64)
+    continuations, following = route(machine, owners, records, splice), np.empty(len(members), np.int64)
     chain(groups, members, continuations, following)
-    return following, machine.scatter(partition, leaders[0][:, 0], leaders[0][:, 1], absent=-1)
+    return following, store(machine, partition, leaders[0][:, 0], leaders[0][:, 1], absent=-1)
 
 
 def sums_before(machine: Machine, n: int, places: np.ndarray, weights: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Put weights at different places below n. Returns the sums up to the wanted places, inclusive. Four rounds."""
     partition = Partition.even(n, machine.rank, machine.size)
-    sums = machine.scatter(partition, places, weights, absent=0).cumsum(axis=0)
-    sums += machine.share(sums[-1:].sum(axis=0))[: machine.rank].sum(axis=0)
-    return machine.fetch(partition, sums, wanted)
+    sums = store(machine, partition, places, weights, absent=0).cumsum(axis=0)
+    sums += machine.allgather(sums[-1:].sum(axis=0))[: machine.rank].sum(axis=0)
+    return fetch(machine, partition, sums, wanted)
 
 
 def root_edges(machine: Machine, u: np.ndarray, v: np.ndarray, root: int) -> tuple[Partition, np.ndarray]:
     """The parents of an even share of the nodes. Of an edge's two arcs, the earlier on the tour goes down."""
-    edges = Partition(machine.share([len(u)])[:, 0], machine.rank)
+    edges = machine.partition(len(u))
     nodes = Partition.even(edges.n + 1, machine.rank, machine.size)
 
     def edge(i: int) -> str:
@@ -121,7 +122,7 @@ def root_edges(machine: Machine, u: np.ndarray, v: np.ndarray, root: int) -> tup
     sources, numbers = np.column_stack((u, v)).ravel(), np.arange(arcs.start, arcs.stop)
     around, first_arcs = link_groups(machine, nodes, sources, numbers)
     last = np.flatnonzero(around < 0)
-    firsts = machine.fetch(nodes, first_arcs, np.append(sources[last], root))
+    firsts = fetch(machine, nodes, first_arcs, np.append(sources[last], root))
     around[last] = np.where(sources[last] == root, -1, firsts[:-1])
     cells = ranking.cells_of(around.reshape(-1, 2)[:, ::-1].ravel(), 1)
     ranks = ranking.rank(machine, arcs, cells, numbers == firsts[-1]).reshape(-1, 2)
@@ -129,7 +130,7 @@ def root_edges(machine: Machine, u: np.ndarray, v: np.ndarray, root: int) -> tup
 
     down = ranks[:, 0] < ranks[:, 1]
     pairs = np.column_stack((np.where(down, v, u), np.where(down, u, v)))
-    children, their_parents = machine.deliver(nodes.owners(pairs[:, 0]), pairs).T
+    children, their_parents = deliver(machine, nodes.owners(pairs[:, 0]), pairs).T
     parents = np.full(nodes.stop - nodes.start, -1)
     parents[children - nodes.start] = their_parents
     counts = np.bincount(children - nodes.start, minlength=len(parents)) + (np.arange(nodes.start, nodes.stop) == root)

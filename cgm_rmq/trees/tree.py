@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays.inputs import as_block, as_integers, as_nodes, check_choice, paired, shaped
+from ..columns.inputs import as_block, as_integers, as_nodes, check_choice, paired, shaped
 from ..errors import InputError
-from ..machine.machine import Machine
+from ..machine.machine import LENGTH, Machine
 from ..machine.partition import Partition
 from . import forest, ranking
 from .forest import LCA_ROUNDS, Forest
@@ -27,8 +27,8 @@ class Tree:
     ) -> None:
         """A root's parent is -1 or itself. With `ids`, parents, arguments and answers are ids. O(log p) rounds."""
         machine = Machine(comm)
-        with machine.operation("Tree", forest.rounds(machine.size) + 5, opening=1):
-            machine.insist(
+        with machine.operation("Tree", forest.rounds(machine.size) + 5, opening=LENGTH):
+            machine.require_same(
                 **{"whether there are ids": ids is not None, "whether there are lengths": lengths is not None}
             )
             parents = as_nodes(parents, "parents")
@@ -37,7 +37,7 @@ class Tree:
             for name, array in (("ids", ids), ("lengths", lengths)):
                 if array is not None and (len(array) != len(parents) or array.dtype.kind in "mM"):
                     raise InputError(f"{name} must be {len(parents)} numbers, one for each parent")
-            partition = Partition(machine.share([len(parents)])[:, 0], machine.rank)
+            partition = machine.partition(len(parents))
             self._build(machine, partition, parents, ids, lengths)
 
     @classmethod
@@ -45,11 +45,11 @@ class Tree:
         """From the m undirected edges of one tree on the nodes 0 to m, which end up evenly split."""
         machine, tree = Machine(comm), cls.__new__(cls)
         with machine.operation(
-            "Tree.from_edges", forest.rounds(machine.size) + ranking.rounds(machine.size) + 7, opening=1
+            "Tree.from_edges", forest.rounds(machine.size) + ranking.rounds(machine.size) + 7, opening=LENGTH
         ):
             if not isinstance(root, Integral):
                 raise InputError(f"the root must be a node, not {root!r}")
-            machine.insist(root=root)
+            machine.require_same(root=root)
             u, v, _ = paired(as_nodes(u, "u"), as_nodes(v, "v"), "u and v")
             tree._build(machine, *root_edges(machine, u, v, int(root)), None, None)
         return tree
@@ -103,7 +103,7 @@ class Tree:
         """
         with self._machine.operation("lca_groups", LCA_ROUNDS + 4):
             check_choice("unknown", unknown, "raise", "skip")
-            self._machine.insist(unknown=unknown)
+            self._machine.require_same(unknown=unknown)
             nodes, offsets = as_nodes(nodes, "nodes"), as_nodes(offsets, "offsets")
             if len(wrong := np.flatnonzero((np.diff(offsets, prepend=0) < 0) | (offsets < 0) | (offsets > len(nodes)))):
                 raise InputError(

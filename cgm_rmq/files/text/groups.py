@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError
-from ...machine.machine import Machine, records
+from ...local.rows import records
+from ...machine.machine import Machine
+from ...machine.routing import rebalance
 from ..arrow import MAX_NAME, to_numpy
 from ..table import Groups, Reading, plain_name, readable
 from . import labels
@@ -30,7 +32,7 @@ class GroupFile:
 
     def __init__(self, machine: Machine, name: str, source: Source | None, reading: Reading) -> None:
         self.name, self.source, self.reading = name, source, reading
-        self.delimiter, self.begin, self.rows = machine.confer(source and self._sniff(source))[0]
+        self.delimiter, self.begin, self.rows = machine.bcast_object(source and self._sniff(source))
         self.cells = [split(row.text, self.delimiter) for row in self.rows]
 
     def _sniff(self, source: Source) -> tuple[str, Line, list[Line]]:
@@ -87,16 +89,18 @@ class GroupFile:
                 if not machine.rank
                 else []
             )
-            total, width = machine.confer((sum(count for count, _ in facts), max((w for _, w in facts), default=1)))[0]
+            total, width = machine.bcast_object(
+                (sum(count for count, _ in facts), max((w for _, w in facts), default=1))
+            )
         dtype, done = np.dtype(f"S{width}" if names else np.int64), 0
         stream = self._batches(layout, names, size) if machine.rank == 0 else iter(())
         while True:
             with machine.together(f"reading {self.name}"), readable(self.name):
                 members, lines = next(stream, (np.empty(0, dtype), np.empty(0, int)))
                 lines, sizes = np.unique(lines, return_counts=True)
-                rows, even = machine.rebalance(records(line=lines, size=sizes))
+                rows, even = rebalance(machine, records(line=lines, size=sizes))
                 counts = np.diff(np.append(0, sizes.cumsum())[even.offsets]) if not machine.rank else 0 * even.lengths
-                members, _ = machine.exchange(members.astype(dtype), counts)
+                members, _ = machine.alltoallv(members.astype(dtype), counts)
                 if even.n == 0 and done < total:
                     raise InputError(f"{self.name} was cut short while it was being read")
             yield Groups(members, rows["size"], done + even.start, total, partial(self._place, rows["line"]))

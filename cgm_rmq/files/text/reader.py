@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...machine.machine import Machine
 from ...machine.partition import Partition
+from ...machine.routing import rebalance
 from ..table import Column, Reading, Rows, Table, readable
 from . import cells, labels
 from .layout import Layout
@@ -58,7 +59,7 @@ class TextTable(Table):
                 for piece in kept:
                     part, piece[number] = self._convert(piece[number], form, share.start + at), None
                     values[at : at + len(part)], at = part, at + len(part)
-                values, even = machine.rebalance(values)
+                values, even = rebalance(machine, values)
                 loaded.append(Column(values, form.style))
         return Rows(loaded, even.start, even.n)
 
@@ -78,7 +79,7 @@ class TextTable(Table):
                         raise InputError(f"{self.name} was cut short while it was being read")
                     parts.append(part)
                 batch, waiting = np.split(np.concatenate(parts) if len(parts) > 1 else waiting, [count])
-                batch, even = machine.rebalance(batch)
+                batch, even = rebalance(machine, batch)
             loaded = [Column(batch[str(number)], form.style) for number, form in enumerate(formats)]
             yield Rows(loaded, base + even.start, whole.rows)
 
@@ -114,7 +115,7 @@ class TextTable(Table):
                 if careful:
                     raise
                 mine = None
-            if None not in (surveys := machine.confer(mine)):
+            if None not in (surveys := machine.allgather_objects(mine)):
                 break
         whole = Survey()
         for survey in surveys:
@@ -138,7 +139,7 @@ class TextTable(Table):
                 role = self.roles.get(column)
                 known = (names if role == "label" else clues) | seen
                 formats.append(cells.decide(known, role, self.reading, self.layout.delimiter, self.place))
-        return machine.confer(formats)[0]
+        return machine.bcast_object(formats)
 
     def _check_skipped_lines(self, whole: Survey) -> None:
         blank, lookalike = (whole.lines.get(fact, (whole.rows, ""))[0] for fact in ("blank", "lookalike"))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...local.jit import inline, kernel
+from ...jit.decorators import inline, kernel
 
 TAB, NEWLINE, RETURN, SPACE, QUOTE, HASH = b'\t\n\r "#'
 

@@ -6,9 +6,9 @@ tree, in which ancestors are found by bit arithmetic. Linear time and space, O(1
 
 import numpy as np
 
+from ...jit.decorators import inline, kernel, signed
+from ...jit.intrinsics import highest_bit, lowest_bit
 from ..forest import number
-from ..intrinsics import highest_bit, lowest_bit
-from ..jit import inline, kernel, signed
 from ..order import Order
 from .base import PositionEngine, cartesian_parents, index_type
 

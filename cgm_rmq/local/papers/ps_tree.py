@@ -6,8 +6,9 @@ one may be short, so n need not be a power of two.
 
 import numpy as np
 
-from ..intrinsics import highest_bit, to_key
-from ..jit import kernel
+from ...jit.decorators import kernel
+from ...jit.intrinsics import highest_bit
+from ...jit.vectors import to_key
 from ..order import Order
 from .base import PositionEngine, index_type
 

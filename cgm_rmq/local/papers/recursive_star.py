@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..intrinsics import highest_bit
-from ..jit import inline
+from ...jit.decorators import inline
+from ...jit.intrinsics import highest_bit
 from ..order import order_of
 from .ps_tree import prefix_and_suffix_minima
 

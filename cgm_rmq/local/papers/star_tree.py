@@ -7,8 +7,8 @@ BT(m).
 
 import numpy as np
 
+from ...jit.decorators import inline, kernel, signed
 from ..forest import number
-from ..jit import inline, kernel, signed
 from ..order import Order
 from . import recursive_star
 from .base import PositionEngine, cartesian_parents, index_type

@@ -1,0 +1,90 @@
+"""Time the build and queries on generated data.
+
+Each rank makes its own block, and any number of ranks sees the same data. A time is that of the slowest rank, in the
+best of the repeats. A sample of the answers is checked against NumPy.
+"""
+
+import argparse
+import json
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ... import workload
+from ...errors import InputError
+from ...files.target import Target
+from ...local.memory import room
+from ...machine.launch import ranks_on_this_node
+from ...machine.partition import block_range
+from ...rmq.range_min import Found, RangeMin
+from .. import flags
+from ..job import Job, publish_text
+from ..trial import timed, verify
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    count = flags.whole_number(1)
+    parser.add_argument("-n", "--n", type=count, default=2**26, help="values, over all ranks (2^26)")
+    parser.add_argument("--q", "--queries", type=count, default=2**22, help="queries, over all ranks (2^22)")
+    parser.add_argument("--data", nargs="+", choices=workload.DATA, default=["random"], help="shapes of data (random)")
+    parser.add_argument("--ranges", nargs="+", choices=workload.RANGES, default=list(workload.RANGES), help="(all)")
+    parser.add_argument("--seed", type=flags.whole_number(0), default=0)
+    parser.add_argument("--repeats", type=count, default=3)
+    parser.add_argument("--samples", type=count, default=32, help="answers to check in each cell (32)")
+    parser.add_argument(
+        "--json", metavar="FILE", help="also write the results as JSON; - prints it instead of the table"
+    )
+    flags.add(parser, "--dtype", "--engine", "--threads", "--protocol")
+
+
+def run(job: Job) -> None:
+    options, machine = job.options, job.machine
+    dtype = np.dtype(np.int32) if options.dtype is None else options.dtype.newbyteorder("=")
+    with machine.together("checking the options"):
+        if dtype.kind not in "iuf" or options.seed >= 2**18:
+            raise InputError("bench takes an integer or float --dtype, and a --seed below 2^18")
+        held = (options.n * dtype.itemsize + options.q * 64) // machine.size
+        if held > room(min(machine.size, ranks_on_this_node())):
+            raise InputError(f"each rank would hold {held / 2**30:,.0f} GiB of values and queries, which do not fit")
+        target = Target(options.json) if options.json and machine.rank == 0 else None
+    job.progress.begin("compiling")
+    _, warm_up = timed(machine, partial(_measure, job, dtype, "sorted", 64 * machine.size, 64 * machine.size))
+    rows = [row for data in options.data for row in _measure(job, dtype, data, options.n, options.q)]
+    settings = {name: getattr(options, name) for name in ("n", "q", "seed", "repeats", "engine", "threads", "protocol")}
+    results = {"p": machine.size, "dtype": dtype.name, **settings, "compile_seconds": warm_up.seconds, "results": rows}
+    if options.json != "-":
+        job.report(_table(results))
+    with machine.together("writing the results"):
+        if target:
+            publish_text(target, json.dumps(results, indent=2) + "\n")
+
+
+def _measure(job: Job, dtype: np.dtype, data: str, n: int, q: int) -> list[dict[str, Any]]:
+    options, machine = job.options, job.machine
+    job.progress.begin(f"timing {data} data")
+    start, stop = block_range(n, job.comm)
+    block = workload.values(data, dtype, n, start, stop, options.seed)
+    index, timing = timed(
+        machine, partial(RangeMin, block, job.comm, engine=options.engine, threads=options.threads), options.repeats
+    )
+    size = {"max_index_bytes": max(machine.allgather_objects(index.nbytes))}
+    rows = [{"data": data, "step": "build", "ns_each": timing.seconds / n * 1e9, **timing._asdict(), **size}]
+    for shape in options.ranges:
+        routed = options.protocol == "routed"
+        starts, stops = workload.ranges(shape, n, *block_range(q, job.comm if routed else None), options.seed)
+        query = partial(index.query if routed else index.query_replicated, starts, stops)
+        found, timing = timed(machine, query, options.repeats)
+        if found is None:
+            starts, stops, found = starts[:0], stops[:0], Found(starts[:0], block[:0])
+        checks = {"verified": verify(machine, block, start, starts, stops, found, options.samples)}
+        checks["checksum"] = sum(machine.allgather_objects(int(found.positions.sum()))) % 2**64
+        rows.append({"data": data, "step": shape, "ns_each": timing.seconds / q * 1e9, **timing._asdict(), **checks})
+    return rows
+
+
+def _table(results: dict[str, Any]) -> str:
+    head = "p = {p}, n = {n:,} {dtype}, q = {q:,}, engine {engine}, {protocol}; compiling took {compile_seconds:.2f} s"
+    lines = [head.format(**results), "data    step     seconds    ns each  rounds      bytes sent  verified"]
+    line = "{data:<8}{step:<6}{seconds:10.4f}{ns_each:11.2f}{rounds:8}{bytes:16,}{verified:>10}"
+    return "\n".join([*lines, *(line.format(**{"verified": "-", **row}) for row in results["results"]), ""])

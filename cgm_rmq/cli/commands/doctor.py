@@ -1,0 +1,87 @@
+"""Check this installation, and say what to fix.
+
+Run it the way you run your jobs, under the same launcher. The exit status is 1 if something needs fixing.
+"""
+
+import argparse
+import os
+import platform
+import socket
+from collections import Counter
+from importlib.metadata import version
+
+import numpy as np
+from llvmlite import binding
+
+from ... import __version__
+from ...errors import InputError
+from ...jit import cache
+from ...machine import launch
+from ...rmq.range_min import RangeMin
+from ..job import Job
+from ..trial import timed
+
+VECTOR_FEATURES = "sse4.2", "avx2", "avx512f", "avx512bw", "neon", "sve", "vsx"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """It takes none of its own."""
+
+
+def run(job: Job) -> int:
+    machine = job.machine
+    library, problems = _library(), []
+    mine = {**_setup(), "MPI library": library, "host": socket.gethostname()}
+    everyone = machine.allgather_objects(mine)
+    hosts = Counter(rank.pop("host") for rank in everyone)
+    facts = {name: " | ".join(dict.fromkeys(rank[name] for rank in everyone)) for name in everyone[0]}
+    facts["ranks"] = str(machine.size)
+    facts["hosts"] = ", ".join(f"{host} ({count})" for host, count in list(hosts.items())[:8]) + ", ..." * (
+        len(hosts) > 8
+    )
+    facts["exchange"], works = _try_exchange(job)
+
+    if problem := launch.split_world(machine.size):
+        problems.append(problem)
+    if not works:
+        problems.append("data arrived damaged: check the MPI library and its network settings")
+    for name in ("versions", "MPI library"):
+        if len({rank[name] for rank in everyone}) > 1:
+            problems.append(f"the ranks differ in their {name}: give every node the same environment")
+    if any(rank["kernel cache"] == "none" for rank in everyone):
+        problems.append("no folder is writable, so kernels are compiled in every run: set NUMBA_CACHE_DIR")
+    lines = [f"{name + ':':<14}{text}" for name, text in facts.items()]
+    if launch.announced_rank() == 0 or machine.size > 1:
+        job.report("\n".join([*lines, *([f"fix: {problem}" for problem in problems] or ["Nothing to fix."]), ""]))
+    return int(bool(problems))
+
+
+def _library() -> str:
+    try:
+        return launch.describe_library()
+    except InputError as error:
+        return f"none, so only one process can run. {error}"
+
+
+def _setup() -> dict[str, str]:
+    features = binding.get_host_cpu_features()
+    vectors = " ".join(name for name in VECTOR_FEATURES if features.get(name)) or "no vector extensions"
+    target = f"; Numba compiles for {name}" if (name := os.environ.get("NUMBA_CPU_NAME")) else ""
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "mpi4py"))
+    return {
+        "versions": f"cgm-rmq {__version__}, Python {platform.python_version()}, {packages}",
+        "CPU": f"{binding.get_host_cpu_name()}: {vectors}{target}",
+        "kernel cache": str(cache.directory() or "none"),
+    }
+
+
+def _try_exchange(job: Job) -> tuple[str, bool]:
+    machine, each = job.machine, max(1, 2**17 // job.machine.size)
+    counts, ranks = np.full(machine.size, each), np.arange(machine.size)
+    sent = np.repeat(machine.rank * machine.size + ranks, each)
+    (received, _), timing = timed(machine, lambda: machine.alltoallv(sent, counts), repeats=3)
+    works = np.array_equal(received, np.repeat(ranks * machine.size + machine.rank, each))
+    works &= RangeMin([1, -machine.rank], job.comm).query(0, 2 * machine.size).positions == 2 * machine.size - 1
+    works = all(machine.allgather_objects(works))
+    verdict = "and a query are right" if works else "or a query went WRONG"
+    return f"{timing.bytes:,} bytes in {timing.seconds * 1e3:.2f} ms; they {verdict}", works

@@ -1,0 +1,64 @@
+"""Run the distributed algorithm on a small array, and show what each rank holds and sends.
+
+Without VALUES, the array is that of Mongelli and Song's paper. Rank 0 asks the query.
+"""
+
+import argparse
+import os
+
+import numpy as np
+
+from ...errors import InputError
+from ...files.target import Target, refuse_overwriting, writable
+from ...machine.partition import block_range
+from ...rmq.range_min import first_bad_range
+from .. import flags
+from ..explain_text import as_text
+from ..job import Job
+from ..series import Series
+from ..trace import trace
+from .demo import PAPER
+
+MAX_VALUES = 64
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("values", metavar="VALUES", nargs="?", help=f"a file of at most {MAX_VALUES} values")
+    parser.add_argument("--range", nargs=2, type=int, metavar=("START", "STOP"), help="default: all but the two ends")
+    parser.add_argument(
+        "--summary", action="store_true", help="let the summary settle the range if it can, as query does"
+    )
+    parser.add_argument("-o", "--output", metavar="FILE", help="also draw it, as .svg or .png (extra [plot])")
+    flags.add(parser, "--column", "--dtype", "--max", "--one-based", "--inclusive", "--engine", "--protocol")
+    flags.add_text(parser, queries=False)
+    parser.set_defaults(mmap=False)
+
+
+def run(job: Job) -> None:
+    options, machine = job.options, job.machine
+    kind = os.path.splitext(options.output or "")[1].lower().lstrip(".")
+    with machine.together("checking the output"):
+        if options.output is not None and kind not in ("svg", "png"):
+            raise InputError(f"-o needs a name that ends in .svg or .png, not {options.output}")
+        refuse_overwriting([options.output] * bool(kind), [options.values] * bool(options.values))
+        target = Target(options.output) if kind and machine.rank == 0 else None
+        if target:
+            from ..explain_picture import draw
+
+    series = Series(job) if options.values else None
+    block, n = (series.values, series.n) if series else (PAPER[slice(*block_range(len(PAPER), job.comm))], len(PAPER))
+    if not 0 < n <= MAX_VALUES:
+        raise InputError(f"explain shows 1 to {MAX_VALUES} values, and {options.values} has {n}")
+    start, stop = (1, n - 1) if n > 2 else (0, n)
+    if options.range:
+        start, stop = options.range[0] - options.one_based, options.range[1] - options.one_based + options.inclusive
+        if fault := first_bad_range(np.array([start]), np.array([stop]), n, allow_empty=False):
+            raise InputError(f"the range {options.range[0]} to {options.range[1]} {fault[1]}")
+
+    story = trace(job.comm, block, start, stop, options)
+    job.report(as_text(story))
+    with machine.together("drawing"):
+        if target:
+            with writable(target.name):
+                draw(story, target.file, kind)
+            target.publish()

@@ -1,0 +1,80 @@
+"""Pointers, prefetch and bit counts for kernels, as LLVM IR that is the same for every CPU."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+I1, I32, I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
+
+
+def emit_call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
+    shape = ir.FunctionType(returns, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
+
+
+def lower(signature: Any, emit: Callable[..., Any]) -> Any:
+    return signature, lambda context, builder, _, arguments: emit(builder, *arguments)
+
+
+@intrinsic
+def pointer(_: Any, array: Any) -> Any:
+    """The data of a contiguous array. Indexing it costs no stride and no test for a negative index."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return context.make_array(array)(context, builder, arguments[0]).data
+
+    return types.CPointer(array.dtype)(array), emit
+
+
+@intrinsic(prefer_literal=True)
+def scratch(_: Any, length: Any) -> Any:
+    """A constant number of int64 on the stack."""
+    if not isinstance(length, types.IntegerLiteral):
+        return None
+    signature = types.CPointer(types.int64)(length)
+    return lower(signature, lambda builder, _: cgutils.alloca_once(builder, I64, size=length.literal_value))
+
+
+def emit_prefetch(builder: Any, data: Any, index: Any) -> None:
+    # Into the second-level cache, which can wait for about twice as many lines at once as the first.
+    address = builder.bitcast(builder.gep(data, [index]), cgutils.voidptr_t)
+    emit_call(builder, "llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(2), I32(1))
+
+
+@intrinsic
+def prefetch(_: Any, data: Any, index: Any) -> Any:
+    """Start to bring data[index] into the cache. Any index is safe."""
+    return lower(types.none(data, types.int64), emit_prefetch)
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The number of trailing zeros."""
+    return lower(types.int64(types.int64), lambda builder, word: builder.cttz(word, I1(0)))
+
+
+@intrinsic
+def highest_bit(_: Any, word: Any) -> Any:
+    """floor(log2(word)), and -1 for 0."""
+    return lower(types.int64(types.int64), lambda builder, word: builder.sub(I64(63), builder.ctlz(word, I1(0))))
+
+
+@intrinsic
+def choose(_: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no` without a branch, for conditions that no predictor can learn."""
+
+    def emit(builder: Any, *arguments: Any) -> Any:
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return lower(types.int64(types.boolean, types.int64, types.int64), emit)
+
+
+@intrinsic
+def count_bits(_: Any, word: Any) -> Any:
+    return lower(types.int64(types.int64), lambda builder, word: builder.ctpop(word))

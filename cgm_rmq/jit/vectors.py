@@ -1,0 +1,178 @@
+"""Vector scans for kernels, as LLVM IR that is the same for every CPU.
+
+A *vector* is LANES neighbouring integers; a set of its lanes is a word with one bit a lane.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+from .intrinsics import I1, I32, I64, emit_call, emit_prefetch, lower
+
+LANES = 32
+ALL_LANES = (1 << LANES) - 1
+
+_LINE, _PIECE = 512, 256  # bits in a cache line, and in the pieces that `load_span` reads
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(ir.IntType(vector.dtype.bitwidth), LANES))
+
+
+def _splat(builder: Any, item: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(item.type, LANES)(None), item, I32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(I32, LANES)(None))
+
+
+def _like(builder: Any, number: Any, model: Any) -> Any:
+    """A 64-bit number cut to the width of `model`, in every lane if that is a vector."""
+    if isinstance(model.type, ir.VectorType):
+        return _splat(builder, builder.trunc(number, model.type.element))
+    return builder.trunc(number, model.type)
+
+
+def _to_keys(builder: Any, bits: Any, order: Any) -> Any:
+    """The map that `order.py` describes, on one value or a vector."""
+    flip, bias, infinity, top = cgutils.unpack_tuple(builder, order)
+    ordinal = cgutils.alloca_once_value(builder, bits)
+    with builder.if_then(builder.icmp_signed("!=", infinity, I64(0))):
+        zero = bits.type(None)
+        size = builder.and_(bits, _like(builder, top, bits))
+        signed = builder.select(builder.icmp_signed("<", bits, zero), builder.sub(zero, size), size)
+        is_nan = builder.icmp_signed(">", size, _like(builder, infinity, bits))
+        builder.store(builder.select(is_nan, _like(builder, builder.not_(top), bits), signed), ordinal)
+    flipped = builder.xor(builder.load(ordinal), _like(builder, flip, bits))
+    return builder.add(flipped, _like(builder, bias, bits))
+
+
+def _smaller(builder: Any, left: Any, right: Any) -> Any:
+    return emit_call(builder, "llvm.smin.i64", I64, left, right)
+
+
+@intrinsic
+def prefetch_span(_: Any, data: Any, index: Any, last: Any) -> Any:
+    """The same for what `load_span` reads."""
+    width = data.dtype.bitwidth
+
+    def emit(builder: Any, base: Any, index: Any, last: Any) -> None:
+        end = builder.add(index, builder.or_(builder.sub(last, index), I64(_PIECE // width - 1)))
+        for offset in range(0, LANES, _LINE // width):
+            emit_prefetch(builder, base, _smaller(builder, builder.add(index, I64(offset)), end))
+        emit_prefetch(builder, base, end)
+
+    return lower(types.none(data, types.int64, types.int64), emit)
+
+
+def _load(builder: Any, data: Any, index: Any, width: int, lanes: int) -> Any:
+    vector = ir.VectorType(ir.IntType(width), lanes)
+    return builder.load(builder.bitcast(builder.gep(data, [index]), vector.as_pointer()), align=1)
+
+
+@intrinsic
+def load(_: Any, data: Any, index: Any) -> Any:
+    """The vector data[index : index + LANES], all of which must exist."""
+    signature = Vector(data.dtype)(data, types.int64)
+    return lower(signature, lambda builder, base, index: _load(builder, base, index, data.dtype.bitwidth, LANES))
+
+
+@intrinsic
+def load_span(_: Any, data: Any, index: Any, last: Any) -> Any:
+    """As `load`, but the lanes after data[last] are undefined, and so cost no cache miss.
+
+    A masked load would not do: it waits for the lines that it skips, and not every CPU has one.
+    """
+    width = data.dtype.bitwidth
+    lanes = _PIECE // width
+
+    def emit(builder: Any, base: Any, index: Any, last: Any) -> Any:
+        final = builder.and_(builder.sub(last, index), I64(-lanes))
+        starts = [builder.add(index, _smaller(builder, I64(offset), final)) for offset in range(0, LANES, lanes)]
+        pieces = [_load(builder, base, start, width, lanes) for start in starts]
+        while len(pieces) > 1:
+            both = ir.VectorType(I32, 2 * pieces[0].type.count)(list(range(2 * pieces[0].type.count)))
+            pieces = [builder.shuffle_vector(*pieces[i : i + 2], both) for i in range(0, len(pieces), 2)]
+        return pieces[0]
+
+    return lower(Vector(data.dtype)(data, types.int64, types.int64), emit)
+
+
+@intrinsic
+def to_key(_: Any, bits: Any, order: Any) -> Any:
+    """The key of a stored value, or the keys of a vector of them."""
+    if isinstance(bits, Vector):
+        return lower(bits(bits, order), _to_keys)
+    return lower(types.int64(bits, order), lambda builder, *given: builder.sext(_to_keys(builder, *given), I64))
+
+
+@intrinsic
+def keep(_: Any, keys: Any, lanes: Any, filler: Any) -> Any:
+    """The vector with `filler` outside the given lanes."""
+
+    def emit(builder: Any, keys: Any, lanes: Any, filler: Any) -> Any:
+        mask = builder.bitcast(builder.trunc(lanes, I32), ir.VectorType(I1, LANES))
+        return builder.select(mask, keys, _like(builder, filler, keys))
+
+    return lower(keys(keys, types.int64, types.int64), emit)
+
+
+@intrinsic
+def least(_: Any, keys: Any) -> Any:
+    def emit(builder: Any, keys: Any) -> Any:
+        lane = keys.type.element
+        return builder.sext(emit_call(builder, f"llvm.vector.reduce.smin.v{LANES}{lane}", lane, keys), I64)
+
+    return lower(types.int64(keys), emit)
+
+
+@intrinsic
+def at_most(_: Any, keys: Any, limit: Any) -> Any:
+    """The lanes whose key is <= limit."""
+
+    def emit(builder: Any, keys: Any, limit: Any) -> Any:
+        mask = builder.icmp_signed("<=", keys, _like(builder, limit, keys))
+        return builder.zext(builder.bitcast(mask, I32), I64)
+
+    return lower(types.int64(keys, types.int64), emit)
+
+
+def _fold(builder: Any, vector: Any, merge: Callable[[Any, Any], Any]) -> Any:
+    """Merge the halves of a vector until one lane is left."""
+    while (half := vector.type.count // 2) > 0:
+        lanes = (ir.VectorType(I32, half)(list(range(first, first + half))) for first in (0, half))
+        vector = merge(*(builder.shuffle_vector(vector, vector, part) for part in lanes))
+    return builder.extract_element(vector, I32(0))
+
+
+@intrinsic
+def best_floats(_: Any, bits: Any, order: Any) -> Any:
+    """The lanes with the lowest key, by float instructions, which is quicker than making the keys.
+
+    Gives no lanes where those cannot be trusted: at a NaN, and at zero, which some CPU modes tie with subnormals.
+    """
+    real = {32: ir.FloatType(), 64: ir.DoubleType()}.get(bits.dtype.bitwidth)
+
+    def emit(builder: Any, bits: Any, order: Any) -> Any:
+        if real is None:
+            return I64(0)
+        flip, _, _, top = cgutils.unpack_tuple(builder, order)
+        sign = _like(builder, builder.and_(flip, builder.not_(top)), bits)
+        floats = builder.bitcast(builder.xor(bits, sign), ir.VectorType(real, LANES))
+        low = _fold(builder, floats, lambda a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+        nan = _fold(builder, builder.fcmp_unordered("uno", floats, floats), builder.or_)
+        trusted = builder.and_(builder.not_(nan), builder.fcmp_ordered("!=", low, real(0)))
+        lanes = builder.fcmp_ordered("==", floats, _splat(builder, low))
+        return builder.select(trusted, builder.zext(builder.bitcast(lanes, I32), I64), I64(0))
+
+    return lower(types.int64(bits, order), emit)

@@ -1,0 +1,95 @@
+"""Sending rows to the ranks that own them, and bringing replies back."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..local.grouping import count_sort
+from ..local.hashing import distinct
+from ..local.rows import put, records, take
+from .machine import Machine
+from .partition import Partition
+
+
+class ByOwner(NamedTuple):
+    """Rows in the order of their owners: rank r gets counts[r] of them, and row i has the place slots[i]."""
+
+    counts: np.ndarray
+    slots: np.ndarray
+
+    @classmethod
+    def of(cls, owners: np.ndarray, size: int) -> "ByOwner":
+        counts, slots = np.zeros(size, np.int64), np.empty(len(owners), np.int32 if len(owners) < 2**31 else np.int64)
+        count_sort(np.ascontiguousarray(owners, np.int32), counts, slots)
+        return cls(counts, slots)
+
+    def sort(self, rows: np.ndarray) -> np.ndarray:
+        sorted_rows = np.empty(rows.shape, rows.dtype)
+        put(sorted_rows, self.slots, rows)
+        return sorted_rows
+
+    def unsort(self, rows: np.ndarray) -> np.ndarray:
+        return take(rows, self.slots)
+
+
+def deliver(machine: Machine, owners: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """One round: row i goes to rank owners[i]. Rows arrive by sender, and from each in their order."""
+    if machine.size == 1:
+        return machine.alltoallv(rows, np.array([len(rows)]))[0]
+    by_owner = ByOwner.of(owners, machine.size)
+    return machine.alltoallv(by_owner.sort(rows), by_owner.counts)[0]
+
+
+def route(
+    machine: Machine, owners: np.ndarray, requests: np.ndarray, answer: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Two rounds: rank owners[i] answers request i. Returns the replies in request order."""
+    by_owner = ByOwner.of(owners, machine.size) if machine.size > 1 else None
+    outgoing = (by_owner.sort(requests), by_owner.counts) if by_owner else (requests, np.array([len(requests)]))
+    received, due = machine.alltoallv(*outgoing)
+    replies, _ = machine.alltoallv(answer(received), due)
+    return by_owner.unsort(replies) if by_owner else replies
+
+
+def fetch(
+    machine: Machine, partition: Partition, block: np.ndarray, positions: np.ndarray, repeats: bool = False
+) -> np.ndarray:
+    """Two rounds: the rows at these global positions of a distributed array, of which this rank holds `block`.
+
+    With `repeats`, each position is asked for once, so that a popular one does not swamp its owner.
+    """
+    if repeats and machine.size > 1:
+        firsts, numbers = distinct(positions)
+        return take(fetch(machine, partition, block, take(positions, firsts)), numbers)
+    return route(machine, partition.owners(positions), positions, lambda at: take(block, at, partition.start))
+
+
+def fetch_some(
+    machine: Machine, partition: Partition, block: np.ndarray, positions: np.ndarray, absent: Any
+) -> np.ndarray:
+    """`fetch` with repeats, and `absent` for the positions that are -1."""
+    if machine.size == 1 and len(block):
+        found = fetch(machine, partition, block, np.maximum(positions, 0))
+    else:
+        found = np.empty(len(positions), block.dtype)
+        found[positions >= 0] = fetch(machine, partition, block, positions[positions >= 0], repeats=True)
+    found[positions < 0] = absent
+    return found
+
+
+def store(
+    machine: Machine, partition: Partition, positions: np.ndarray, rows: np.ndarray, absent: int = 0
+) -> np.ndarray:
+    """One round: put rows at different global positions. Returns this rank's block, with `absent` in the gaps."""
+    block = np.full((partition.stop - partition.start, *rows.shape[1:]), absent, rows.dtype)
+    received = deliver(machine, partition.owners(positions), records(position=positions, row=rows))
+    put(block, received["position"], received["row"], partition.start)
+    return block
+
+
+def rebalance(machine: Machine, rows: np.ndarray) -> tuple[np.ndarray, Partition]:
+    """Two rounds: the same rows in the same order, evenly split."""
+    held = machine.partition(len(rows))
+    even = Partition.even(held.n, machine.rank, machine.size)
+    return machine.alltoallv(rows, held.overlaps(even))[0], even

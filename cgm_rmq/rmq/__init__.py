@@ -1,0 +1,1 @@
+"""Mongelli and Song: the distributed index, its query protocols, and threshold search."""

@@ -1,0 +1,54 @@
+"""Section 5 of Mongelli and Song: all ranks know the queries, and one round brings the root its answers."""
+
+import numpy as np
+
+from ..jit.decorators import kernel
+from ..jit.vectors import to_key
+from ..local.order import HIGHEST, Order, beats
+from .index import Index, local_minima
+from .ps_arrays import BITS, POSITION, construct_p_prime, construct_s_prime
+
+
+def query_replicated(index: Index, starts: np.ndarray, stops: np.ndarray, root: int) -> tuple[np.ndarray, np.ndarray]:
+    """Positions and bits at the root, with -1 for an empty range; nothing elsewhere."""
+    offers = index.machine.gather(contributions(index, starts, stops), root)
+    count = len(starts) if index.machine.rank == root else 0
+    positions, bits = np.full(count, -1), np.zeros(count, offers["bits"].dtype)
+    _keep_best(index.order, offers, positions, bits)
+    return positions, bits
+
+
+def contributions(index: Index, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """The minima that this rank sends to the root."""
+    me, partition = index.machine.rank, index.partition
+    a, b = partition.owners(starts), partition.owners(stops - 1)
+
+    # The owners of the two ends look into their own blocks.
+    ends = np.flatnonzero(((a == me) | (b == me)) & (starts < stops))
+    low, high = (np.clip(bound[ends], partition.start, partition.stop) - partition.start for bound in (starts, stops))
+    positions, bits = local_minima(index.engine, index.values, low, high, index.threads)
+
+    # Ranks a+1 and b-1 cover all ranks between the owners, from the level below their LCA in the PS-tree.
+    first = np.flatnonzero((a + 1 == me) & (me < b))
+    last = np.flatnonzero((b - 1 == me) & (a + 1 < me))  # a single rank in between speaks once, through S'[0]
+    suffixes = construct_s_prime(index.B, me, index.B[me])[_level_below_lca(me, b[first] - 1)]
+    prefixes = construct_p_prime(index.B, me, index.B[me])[_level_below_lca(a[last] + 1, me)]
+    between = np.concatenate((suffixes, prefixes))
+
+    offers = np.empty(len(ends) + len(between), [("query", int), ("position", int), ("bits", bits.dtype)])
+    offers["query"] = np.concatenate((ends, first, last))
+    offers["position"] = np.concatenate((positions + partition.start, between[:, POSITION]))
+    offers["bits"] = np.concatenate((bits, between[:, BITS]))
+    return offers[offers["position"] != HIGHEST]  # ranks that hold nothing
+
+
+@kernel
+def _keep_best(order: Order, offers: np.ndarray, positions: np.ndarray, bits: np.ndarray) -> None:
+    for offer in offers:
+        i = offer.query
+        if positions[i] < 0 or beats(to_key(offer.bits, order), offer.position, to_key(bits[i], order), positions[i]):
+            positions[i], bits[i] = offer.position, offer.bits
+
+
+def _level_below_lca(left: np.ndarray | int, right: np.ndarray | int) -> np.ndarray:
+    return np.maximum(np.frexp(np.bitwise_xor(left, right))[1] - 1, 0)
