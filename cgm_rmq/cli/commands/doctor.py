@@ -11,11 +11,11 @@ from collections import Counter
 from importlib.metadata import version
 
 import numpy as np
-from llvmlite import binding
 
 from ... import __version__
 from ...errors import InputError
 from ...jit import cache
+from ...jit.cpu import host_cpu
 from ...machine import launch
 from ...rmq.range_min import RangeMin
 from ..job import Job
@@ -64,13 +64,13 @@ def _library() -> str:
 
 
 def _setup() -> dict[str, str]:
-    features = binding.get_host_cpu_features()
-    vectors = " ".join(name for name in VECTOR_FEATURES if features.get(name)) or "no vector extensions"
+    cpu, features = host_cpu()
+    vectors = " ".join(name for name in VECTOR_FEATURES if name in features) or "no vector extensions"
     target = f"; Numba compiles for {name}" if (name := os.environ.get("NUMBA_CPU_NAME")) else ""
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "mpi4py"))
     return {
         "versions": f"cgm-rmq {__version__}, Python {platform.python_version()}, {packages}",
-        "CPU": f"{binding.get_host_cpu_name()}: {vectors}{target}",
+        "CPU": f"{cpu}: {vectors}{target}",
         "kernel cache": str(cache.directory() or "none"),
     }
 
