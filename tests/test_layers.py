@@ -1,0 +1,66 @@
+"""Imports point down only, and each outside library with a layer of its own stays in that layer."""
+
+import ast
+from importlib.util import resolve_name
+
+import pytest
+from support import ROOT
+
+LAYERS = "errors jit local workload machine columns rmq arrays trees series files cli".split()
+OWNERS = {"mpi4py": "machine", "numba": "jit", "llvmlite": "jit"}
+PACKAGE = ROOT / "cgm_rmq"
+
+
+def height(name):
+    """Of a name directly under cgm_rmq. Other top-level modules, and what `__init__` defines, stand beside cli."""
+    return LAYERS.index(name if name in LAYERS else "cli")
+
+
+def imported_names(text, package):
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            origin = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{origin}.{alias.name}" for alias in node.names)
+
+
+def forbidden_imports(path, text):
+    """`path` is the file's place in the package, such as "local/cells.py"."""
+    parts = path.removesuffix(".py").split("/")
+    found = []
+    for name in imported_names(text, ".".join(["cgm_rmq", *parts[:-1]])):
+        top, below, *_ = *name.split("."), "__init__"
+        points_up = top == "cgm_rmq" and height(below) > height(parts[0])
+        if points_up or OWNERS.get(top, parts[0]) != parts[0]:
+            found.append(name)
+    return found
+
+
+def test_no_module_has_a_forbidden_import():
+    sources = {file.relative_to(PACKAGE).as_posix(): file.read_text() for file in PACKAGE.rglob("*.py")}
+    assert "jit/cache.py" in sources
+    assert {path: found for path, text in sources.items() if (found := forbidden_imports(path, text))} == {}
+
+
+def test_every_folder_is_a_layer():
+    assert {file.parent.name for file in PACKAGE.glob("*/*.py")} <= set(LAYERS)
+
+
+@pytest.mark.parametrize(
+    "path, text",
+    [
+        ("local/a.py", "from ..machine.launch import world"),
+        ("local/a.py", "from .. import workload"),
+        ("local/a.py", "def f():\n    import cgm_rmq.rmq.index"),
+        ("files/text/a.py", "from ...cli import main"),
+        ("files/a.py", "from .. import __version__"),
+        ("files/a.py", "import cgm_rmq"),
+        ("errors.py", "from .jit import cache"),
+        ("rmq/a.py", "from mpi4py import MPI"),
+        ("cli/a.py", "import os, llvmlite.binding"),
+        ("machine/a.py", "import numba"),
+    ],
+)
+def test_a_forbidden_import_is_found(path, text):
+    assert len(forbidden_imports(path, text)) == 1
