@@ -2,20 +2,41 @@
 
 import os
 import re
-import resource
 from contextlib import suppress
 from pathlib import Path
+
+ASSUMED_MEMORY = 8 << 30  # bytes, where the system does not tell
 
 
 def room(sharers: int) -> int:
     """Bytes that are free now, and within a fair share if `sharers` processes use this machine's memory."""
-    total = free = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with suppress(OSError):
-        if known := re.search(r"MemAvailable: *(\d+)", Path("/proc/meminfo").read_text()):
-            free = int(known[1]) * 1024
-    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        free = min(free, address_space)
+    total = _physical_memory()
+    available = _meminfo("MemAvailable")
+    free = min([total if available is None else available, *_address_space_limits()])
     return min(free, min([total, *_group_limits()]) // sharers)
+
+
+def _physical_memory() -> int:
+    with suppress(AttributeError, ValueError, OSError):
+        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
+            return pages * os.sysconf("SC_PAGE_SIZE")
+    return _meminfo("MemTotal") or ASSUMED_MEMORY
+
+
+def _meminfo(name: str) -> int | None:
+    with suppress(OSError):
+        if kibibytes := re.search(rf"{name}: *(\d+)", Path("/proc/meminfo").read_text()):
+            return int(kibibytes[1]) * 1024
+    return None
+
+
+def _address_space_limits() -> list[int]:
+    try:
+        import resource
+    except ImportError:
+        return []
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return [] if limit == resource.RLIM_INFINITY else [limit]
 
 
 def _group_limits() -> list[int]:
