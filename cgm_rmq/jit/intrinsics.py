@@ -10,6 +10,8 @@ from numba.extending import intrinsic
 
 I1, I32, I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
 
+_STRIDED = "a kernel took pointer() of an array that is not contiguous: pass it through np.ascontiguousarray"
+
 
 def emit_call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
     shape = ir.FunctionType(returns, [argument.type for argument in arguments])
@@ -22,12 +24,30 @@ def lower(signature: Any, emit: Callable[..., Any]) -> Any:
 
 @intrinsic
 def pointer(_: Any, array: Any) -> Any:
-    """The data of a contiguous array. Indexing it costs no stride and no test for a negative index."""
+    """The data of a C-contiguous array. Indexing it costs no stride and no test for a negative index.
+
+    Any other array raises ValueError. For a field of a NamedTuple, the type settles that and no test is compiled. For
+    a plain argument the strides are tested here, so in a long loop take the pointer before the loop.
+    """
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return context.make_array(array)(context, builder, arguments[0]).data
+        fields = context.make_array(array)(context, builder, arguments[0])
+        if array.layout != "C":
+            with builder.if_then(_is_strided(builder, fields), likely=False):
+                context.call_conv.return_user_exc(builder, ValueError, (_STRIDED,))
+        return fields.data
 
     return types.CPointer(array.dtype)(array), emit
+
+
+def _is_strided(builder: Any, array: Any) -> Any:
+    """The opposite of NumPy's `c_contiguous`, for which an empty array or an axis of length 1 may have any stride."""
+    shape, strides = cgutils.unpack_tuple(builder, array.shape), cgutils.unpack_tuple(builder, array.strides)
+    strided, packed = I1(0), array.itemsize
+    for length, stride in zip(reversed(shape), reversed(strides), strict=True):
+        wrong = builder.and_(builder.icmp_signed("!=", stride, packed), builder.icmp_signed(">", length, I64(1)))
+        strided, packed = builder.or_(strided, wrong), builder.mul(packed, length)
+    return builder.and_(strided, builder.icmp_signed("!=", array.nitems, I64(0)))
 
 
 @intrinsic(prefer_literal=True)
