@@ -1,13 +1,13 @@
 """Where compiled kernels are kept, and who compiles them.
 
-Numba's own cache takes no lock, fails where nothing is writable, and misses an edit to a helper in another file.
-Here a kernel's folder is named after its source and all that the source imports, and processes take turns to fill it.
+Numba's own cache numbers a function's variants through a shared index, so two writers can give two variants one name.
+It also fails where nothing is writable, and misses an edit to a helper in another file. Here each variant has a file
+of its own, named by a digest of all that decides its code. The file appears whole and is verified when it is read.
+Locks only save work: without them, several processes compile the same variant, and any of their files is right.
 """
 
-import fcntl
 import hashlib
 import os
-import re
 import sys
 import tempfile
 import time
@@ -15,31 +15,18 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numba
-from numba.core import caching
-from numba.core.compiler_lock import global_compiler_lock
+
+from . import internals
+from .editions import edition
 
 LOCK_PATIENCE = 120.0  # seconds; after that a process compiles for itself rather than hang
-
-
-@cache
-def _edition(source: Path) -> str:
-    """A digest of a module and of the modules that it imports from this package, directly or not."""
-    text = source.read_bytes()
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode() + text)
-    for imported in _imports(source, text.decode()):
-        digest.update(_edition(imported).encode())
-    return digest.hexdigest()[:16]
-
-
-def _imports(source: Path, text: str) -> Iterator[Path]:
-    """The files behind `from .module import name` and `from .package import module`."""
-    for dots, origin, names in re.findall(r"^from (\.+)([\w.]*) import (\([^)]*|.*)", text, re.MULTILINE):
-        place = source.parents[len(dots) - 1].joinpath(*origin.split("."))
-        modules = [place / name for name in re.findall(r"\w+", names)] if place.is_dir() else [place]
-        yield from filter(Path.is_file, (module.with_suffix(".py") for module in modules))
+_POLL_INTERVAL = 0.02  # seconds
+_NAME_DIGITS = 16  # of a digest in a name; the seal covers all of the identity, so a collision is only a miss
+_SEAL_BYTES = hashlib.sha256().digest_size
+_WRITABLE_BY_OTHERS = 0o022
 
 
 def _candidates() -> Iterator[Path]:
@@ -48,11 +35,13 @@ def _candidates() -> Iterator[Path]:
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     if home.is_absolute():
         yield home / "cgm_rmq"
+    if not hasattr(os, "getuid"):  # the cache is code: in a shared place, trust only a folder known to be our own
+        return
     with suppress(OSError):
         private = Path(tempfile.gettempdir(), f"cgm_rmq-{os.getuid()}")
         private.mkdir(mode=0o700, exist_ok=True)
         status = private.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o022:  # the cache is code: trust only our own
+        if status.st_uid == os.getuid() and not status.st_mode & _WRITABLE_BY_OTHERS:
             yield private
 
 
@@ -67,76 +56,110 @@ def directory() -> Path | None:
     return None
 
 
-def _folder(source: Path) -> Path:
-    return Path(str(directory()), f"{source.stem}-{_edition(source)}")
+def load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[..., Any]:
+    """The entry point of one variant. A failure of the cache, such as a full disk, costs a compilation and no more."""
+    with internals.compiler(), ExitStack() as until_saved:
+        variant = None
+        with _optional():
+            source_is_all = dispatcher.py_func.__closure__ is None  # captured values are compiled in as well
+            if source_is_all and internals.CAN_RESTORE and (root := directory()):
+                variant = _Variant(root, dispatcher, signature)
+                if entry := variant.load() or variant.wait_for_turn(until_saved):
+                    return entry
+        entry = internals.entry_point(dispatcher, signature)
+        if variant:
+            with _optional():
+                variant.save()
+        return entry
 
 
 @contextmanager
-def opened(function: Callable[..., Any]) -> Iterator[Any]:
-    """The cache of `function`. After a miss, other processes wait for this one's result until the context ends."""
-    store = caching.NullCache()
-    with global_compiler_lock, ExitStack() as until_saved:
-        with suppress(OSError, RuntimeError):
-            if directory():
-                store = _KernelCache(function, until_saved)
-        yield store
+def _optional() -> Iterator[None]:
+    """Damaged files never get as far as Numba, so any error but the file system's means that Numba has changed."""
+    try:
+        yield
+    except OSError:
+        pass
+    except Exception as error:
+        internals.warn_once(f"how compiled code is saved ({error!r})")
 
 
-class _Locator(caching.InTreeCacheLocator):
-    def get_cache_path(self) -> str:
-        return str(_folder(Path(self._py_file)))
+class _Variant:
+    """The file of one kernel for one signature and CPU. It holds a seal and then the code."""
 
-    def get_source_stamp(self) -> str:
-        return _edition(Path(self._py_file))
+    def __init__(self, root: Path, dispatcher: Any, signature: tuple[Any, ...]) -> None:
+        self._dispatcher, self._signature = dispatcher, signature
+        function = dispatcher.py_func
+        source = Path(function.__code__.co_filename)
+        sources = f"{sys.version} {numba.__version__} {edition(source)}"
+        name = f"{function.__module__}.{function.__qualname__}:{function.__code__.co_firstlineno}"
+        self._identity = repr((sources, name, _spell(signature), internals.target(dispatcher)))
+        folder = root / f"{source.stem}-{_short_digest(sources)}"
+        self._file = folder / f"{function.__name__}-{_short_digest(self._identity)}.nbc"
 
+    def _seal(self, code: bytes) -> bytes:
+        """Matches only if the code is whole and was saved for this very variant."""
+        return hashlib.sha256(self._identity.encode() + code).digest()
 
-class _Store(caching.CompileResultCacheImpl):
-    _locator_classes = [_Locator]
-
-
-class _KernelCache(caching.FunctionCache):
-    """A cache whose failure (a full disk, a damaged file) costs a compilation and nothing more."""
-
-    _impl_class = _Store
-
-    def __init__(self, function: Callable[..., Any], until_saved: ExitStack) -> None:
-        super().__init__(function)
-        self._lock, self._until_saved = Path(self.cache_path, f"{function.__name__}.lock"), until_saved
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Files appear whole, so reading takes no lock, and any number of ranks start at once."""
-        deadline = time.monotonic() + LOCK_PATIENCE
-        while time.monotonic() < deadline:
-            with suppress(Exception):
-                if found := self._load_overload(signature, context):  # without loading the whole compiler first
-                    return found
-            if self._take_turn():
-                break
-            time.sleep(0.02)
+    def load(self) -> Callable[..., Any] | None:
+        """Reading takes no lock, so any number of ranks start at once."""
         try:
-            return self._load_overload(signature, context)
-        except Exception:
-            self._discard()
+            content = self._file.read_bytes()
+        except OSError:
             return None
+        seal, code = content[:_SEAL_BYTES], content[_SEAL_BYTES:]
+        if seal != self._seal(code):
+            return None
+        self._log("loaded from")
+        return internals.restore(self._dispatcher, self._signature, code)
 
-    def _take_turn(self) -> bool:
-        """False while another process compiles. Without working locks, go ahead."""
-        with suppress(OSError), ExitStack() as held:
-            lock = held.enter_context(self._lock.open("a"))
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                return False
-            self._until_saved.push(held.pop_all())
-        return True
+    def wait_for_turn(self, until_saved: ExitStack) -> Callable[..., Any] | None:
+        """Another process's result, or None if this one should compile. Others then wait until the stack closes."""
+        self._file.parent.mkdir(parents=True, exist_ok=True)
+        lock = until_saved.enter_context(self._file.with_suffix(".lock").open("ab"))
+        deadline = time.monotonic() + LOCK_PATIENCE
+        while not _take_turn(lock) and time.monotonic() < deadline:
+            time.sleep(_POLL_INTERVAL)
+            if entry := self.load():
+                return entry
+        return self.load()
 
-    def _discard(self) -> None:
-        """The data files too: Numba lists a name before it writes the file, and a reader must not find an old one."""
-        with suppress(OSError):
-            for file in Path(self.cache_path).glob(f"{self._impl.filename_base}.*.nbc"):
-                file.unlink()
-            self.flush()
+    def save(self) -> None:
+        code = internals.serialise(self._dispatcher, self._signature)
+        if code is None:
+            return
+        draft = self._file.with_suffix(f".{os.urandom(_NAME_DIGITS // 2).hex()}.draft")  # process ids repeat on hosts
+        try:
+            draft.write_bytes(self._seal(code) + code)
+            draft.replace(self._file)
+        finally:
+            draft.unlink(missing_ok=True)
+        self._log("saved to")
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(signature, compiled)
+    def _log(self, action: str) -> None:
+        if getattr(numba.config, "DEBUG_CACHE", False):
+            print(f"[cache] data {action} '{self._file}'")
+
+
+def _short_digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:_NAME_DIGITS]
+
+
+def _spell(kind: Any) -> str:
+    """A signature or type in full. Numba's name for a NamedTuple leaves out its module and its fields."""
+    if isinstance(kind, numba.types.BaseNamedTuple):
+        return f"{kind.instance_class.__module__}.{kind.instance_class.__qualname__}{kind.fields}{_spell(kind.types)}"
+    if isinstance(kind, tuple | numba.types.BaseTuple):
+        return f"({', '.join(map(_spell, kind))})"
+    return str(kind)
+
+
+def _take_turn(lock: IO[bytes]) -> bool:
+    """False while another process compiles. Without working locks, go ahead."""
+    try:
+        import fcntl
+
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (ImportError, OSError) as error:
+        return not isinstance(error, BlockingIOError)
+    return True

@@ -4,9 +4,9 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from support import PAPER_ANSWERS, ROOT, cli, python
+from support import PAPER_ANSWERS, cli, python
 
-from cgm_rmq.jit import cache
+from cgm_rmq.jit import cache, editions
 from cgm_rmq.local.engines import ENGINES
 
 
@@ -30,11 +30,6 @@ print(len(passes.buffer))
     assert [python("-c", program).stdout for _ in range(2)][1] == "1\n0\n"
 
 
-def test_every_kernel_has_a_folder_in_the_cache():
-    sources = [source for source in (ROOT / "cgm_rmq").rglob("*.py") if "\n@kernel" in source.read_text()]
-    assert len({cache._folder(source) for source in sources}) == len(sources) > 20
-
-
 @pytest.mark.parametrize(
     "line",
     [
@@ -43,19 +38,30 @@ def test_every_kernel_has_a_folder_in_the_cache():
         "from .. import (\n    other,\n    helper as h,\n)",
         "from . import go_between",
         "from ..inner import go_between",
+        "from .. import (\n    other,\n\n    helper,\n)",
+        "x = 1\n\ntry:\n    from ..helper import *\n\nexcept ImportError:\n    pass",
+        "from ..helper import f\n\nx = 1\n\n'from ..unrelated import g'",
+        "from . import name_in_init",
     ],
 )
 def test_an_edit_to_an_imported_module_outdates_a_kernel(line, tmp_path):
     (tmp_path / "inner").mkdir()
-    (tmp_path / "inner/go_between.py").write_text("from ..helper import f\n")
+    (tmp_path / "inner/go_between.py").write_text("from ..helper import f\nfrom . import user\n")  # a cycle
+    (tmp_path / "inner/__init__.py").write_text("from ..helper import name_in_init\n")
     (source := tmp_path / "inner/user.py").write_text(line + "\n")
-    folders = []
+    seen = []
     for helper, unrelated in ("1", "1"), ("1", "2"), ("2", "2"):
         (tmp_path / "helper.py").write_text(helper)
         (tmp_path / "unrelated.py").write_text(unrelated)
-        cache._edition.cache_clear()
-        folders.append(cache._folder(source))
-    assert folders[0] == folders[1] != folders[2]
+        editions._read.cache_clear()
+        seen.append(editions.edition(source))
+    assert seen[0] == seen[1] != seen[2]
+
+
+@pytest.mark.parametrize("line", ["import cgm_rmq.jit.cpu", "from cgm_rmq.jit.cpu import host_cpu"])
+def test_absolute_imports_count_only_within_the_package(line, tmp_path):
+    (source := tmp_path / "user.py").write_text(f"import numpy\n{line}\n")
+    assert [file.name for file in editions._read(source)[1]] == ["cpu.py"]
 
 
 def test_nowhere_to_write():
@@ -85,7 +91,47 @@ def test_loading_a_kernel_does_not_wait_for_other_processes(tmp_path):
 
 def test_a_damaged_cache_is_rebuilt(tmp_path):
     python("-c", NOISE, NUMBA_CACHE_DIR=tmp_path)
-    for entry in tmp_path.rglob("*.nb?"):
+    for entry in tmp_path.rglob("*.nbc"):
         entry.write_bytes(entry.read_bytes()[:50])
     assert python("-c", NOISE, NUMBA_CACHE_DIR=tmp_path).stdout == FIRST_NOISE
     assert "data loaded" in python("-c", NOISE, NUMBA_CACHE_DIR=tmp_path, NUMBA_DEBUG_CACHE=1).stdout
+
+
+HALVE = """
+import errno, fcntl, sys
+import numpy as np
+from cgm_rmq.jit.decorators import kernel
+
+def no_locks(*arguments):
+    raise OSError(errno.ENOLCK, "No locks available")
+fcntl.flock = no_locks
+
+@kernel
+def halve(items):
+    return items[0] / 2
+
+print(*(halve(np.array([3], dtype)) for dtype in sys.argv[1:]))
+"""
+
+
+def test_without_locks_no_process_loads_another_variant(tmp_path):
+    (program := tmp_path / "halve.py").write_text(HALVE)
+
+    def run(*dtypes, folder="shared", **environment):
+        return python(program, *dtypes, NUMBA_CACHE_DIR=tmp_path / folder, **environment).stdout
+
+    def files(folder):
+        return sorted(file.relative_to(tmp_path / folder) for file in (tmp_path / folder).rglob("*.nbc"))
+
+    # Writers that cannot see each other's files, as on NFS, still choose different names.
+    assert run("i8") == run("f8", folder="unseen") == "1.5\n"
+    (for_integers,), (for_floats,) = files("shared"), files("unseen")
+    assert for_integers != for_floats
+
+    # A whole file under the wrong name is not loaded, but replaced.
+    (tmp_path / "shared" / for_floats).write_bytes((tmp_path / "shared" / for_integers).read_bytes())
+    lines = run("i8", "f8", NUMBA_DEBUG_CACHE=1).splitlines()
+    assert [line.split()[2] for line in lines[:-1]] == ["loaded", "saved"] and lines[-1] == "1.5 1.5"
+
+    assert run("i8", NUMBA_CPU_NAME="generic") == "1.5\n"
+    assert len(files("shared")) == 3
