@@ -1,12 +1,12 @@
 #!/bin/bash
 #SBATCH --job-name=cgm-rmq
-#SBATCH --ntasks=2
 #SBATCH --time=00:30:00
 #
 # Runs any cgm-rmq command as a Slurm job, one rank for each task:
 #
 #   sbatch --nodes=4 --ntasks=128 scripts/query.sbatch query values.npy queries.npy -o answers.npy --no-gather
 #
+# Give the size as --ntasks or as --nodes and --ntasks-per-node. A default --ntasks here would override the latter.
 # Submit it with your site's MPI module loaded and the Python environment active; the job inherits both.
 # It starts the ranks with mpirun. For srun, name the plugin that suits your MPI (`srun --mpi=list`):
 #
@@ -16,7 +16,8 @@ set -euo pipefail
 if [ -n "${SRUN_MPI:-}" ]; then
   launch=(srun --mpi="$SRUN_MPI" --kill-on-bad-exit)
 else
-  launch=(mpirun -n "$SLURM_NTASKS")
+  launch=(mpirun)  # without SLURM_NTASKS, it reads the tasks of each node from Slurm
+  if [ -n "${SLURM_NTASKS:-}" ]; then launch+=(-n "$SLURM_NTASKS"); fi
 fi
 
 exec "${launch[@]}" python -m cgm_rmq "$@"
