@@ -8,6 +8,7 @@ from ..errors import InputError
 # SLURM_NTASKS is left out: it is also set for a plain `python` inside a batch script.
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "PALS_APP_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PMI_ID", "MV2_COMM_WORLD_RANK", "PALS_RANKID")
+_SET_BY_MPIRUN = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_SIZE", "PALS_APP_SIZE")  # never by srun
 INDEPENDENT = "CGM_RMQ_INDEPENDENT"
 _ADVICE = (
     "Use that library's own mpirun, or srun --mpi=pmi2 or --mpi=pmix. "
@@ -23,13 +24,38 @@ def _first(names: tuple[str, ...]) -> tuple[str, int] | None:
     return next(((name, int(os.environ[name])) for name in names if os.environ.get(name, "").isdigit()), None)
 
 
+def _has_terminal() -> bool:
+    """Whether there is a controlling terminal, wherever the standard streams are redirected."""
+    try:
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+    except OSError:
+        return False
+    return True
+
+
+def _typed_in_slurm_shell() -> bool:
+    """Whether the shell of `srun --pty bash` started this process, which is then alone, whatever its step's size.
+
+    A further srun from that shell inherits SLURM_PTY_PORT, but its tasks have no terminal.
+    """
+    if "SLURM_PTY_PORT" not in os.environ:
+        return False
+    is_task = os.environ.get("SLURM_TASK_PID") == str(os.getpid())  # `srun --pty python`, where all tasks do run
+    foreign_pmi = "PMI_SIZE" in os.environ and "PMI_JOBID" not in os.environ  # srun --mpi=pmi2 sets both
+    return not (is_task or foreign_pmi or _first(_SET_BY_MPIRUN)) and _has_terminal()
+
+
+def _announced(names: tuple[str, ...]) -> tuple[str, int] | None:
+    return None if _typed_in_slurm_shell() else _first(names)
+
+
 def announced_size() -> tuple[str, int] | None:
     """The variable in which a launcher says how many processes it started, and that number."""
-    return _first(_SIZES)
+    return _announced(_SIZES)
 
 
 def announced_rank() -> int:
-    found = _first(_RANKS) or (_first(("SLURM_PROCID",)) if announced_size() else None)
+    found = _announced(_RANKS) or (_first(("SLURM_PROCID",)) if announced_size() else None)
     return found[1] if found and not _independent() else 0
 
 
@@ -63,7 +89,7 @@ def describe_library() -> str:
 def world() -> Any:
     """MPI's COMM_WORLD if a launcher may have started several processes, else None."""
     size = announced_size()
-    if _independent() or (size[1] == 1 if size else _first(_RANKS) is None):
+    if _independent() or (size[1] == 1 if size else _announced(_RANKS) is None):
         return None
     MPI = _load_mpi()
     if not MPI.Is_initialized():
