@@ -1,14 +1,19 @@
 """Exact range-minimum queries on NumPy arrays, in one process or across MPI ranks."""
 
+from . import version_0 as _version_0
 from .arrays.merge import merge_sorted
 from .arrays.nearest import cartesian_tree, nearest_larger, nearest_smaller
 from .arrays.parentheses import match_parentheses
 from .arrays.scans import nearest_zero, prefix_min, suffix_min
 from .arrays.search import searchsorted
 from .errors import InputError, RoundBudgetError
-from .machine.meter import measure
+from .files.trees.read_tree import read_tree
+from .machine.meter import Cost, measure
 from .machine.partition import block_range
+from .rmq.found import Found
 from .rmq.range_min import RangeMax, RangeMin
+from .series.keyed import KeyedFound, KeyedSeries
+from .series.rolling import rolling_max, rolling_min
 from .trees.contraction import evaluate_expression
 from .trees.ranking import rank_list
 from .trees.tree import Tree
@@ -16,7 +21,11 @@ from .trees.tree import Tree
 __version__ = "0.1.0"
 
 __all__ = [
+    "Cost",
+    "Found",
     "InputError",
+    "KeyedFound",
+    "KeyedSeries",
     "RangeMax",
     "RangeMin",
     "RoundBudgetError",
@@ -32,6 +41,13 @@ __all__ = [
     "nearest_zero",
     "prefix_min",
     "rank_list",
+    "read_tree",
+    "rolling_max",
+    "rolling_min",
     "searchsorted",
     "suffix_min",
 ]
+
+for _name in __all__:  # pickles and help() then name this package alone
+    globals()[_name].__module__ = __name__
+_version_0.install()

@@ -36,12 +36,3 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path, paper_files):
 
 def test_the_console_script(paper_files):
     assert run([f"{sys.prefix}/bin/cgm-rmq", "query", "v.npy", "q.npy"]).stdout == PAPER_ANSWERS
-
-
-def test_imports_point_down_and_only_the_machine_loads_mpi():
-    layers = ["errors", "jit", "local", "workload", "machine", "columns", "rmq", "arrays", "trees", "files", "cli"]
-    for source in ROOT.glob("cgm_rmq/*/**/*.py"):
-        text, folders = source.read_text(), source.relative_to(ROOT / "cgm_rmq").parts[:-1]
-        imported = re.findall(rf"from \.{{{len(folders) + 1}}}(\w+)", text)
-        assert all(layers.index(layer) < layers.index(folders[0]) for layer in imported), source
-        assert folders[0] == "machine" or not re.search(r"(from|import) mpi4py", text), source

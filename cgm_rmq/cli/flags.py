@@ -1,14 +1,16 @@
 """Flags, each defined once so that it means the same in every command."""
 
 import argparse
-import codecs
 import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..files.output import FORMATS
+from ..columns.zones import check_zone
+from ..errors import InputError
+from ..files import options
+from ..files.output.output import FORMATS
 from ..local.engines import CHOICES
 
 
@@ -36,19 +38,34 @@ def _dtype(text: str) -> np.dtype:
     return dtype
 
 
-def _encoding(text: str) -> str:
-    try:
-        "".encode(text)
-    except LookupError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a known text encoding") from None
-    return codecs.lookup(text).name
+def _checked(check: Callable[[str], str]) -> Callable[[str], str]:
+    """argparse would replace the message of an InputError, which is a ValueError."""
+
+    def parse(text: str) -> str:
+        try:
+            return check(text)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse
 
 
-def _delimiter(text: str) -> str:
-    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
-    if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n#\0':
-        raise argparse.ArgumentTypeError(f"{text!r} is not one character, 'tab' or 'space'")
-    return delimiter
+def _find(text: str) -> tuple[str, str]:
+    extreme, _, column = text.partition(":")
+    if extreme not in ("min", "max") or not column:
+        raise argparse.ArgumentTypeError(f"{text!r} is not min:COLUMN or max:COLUMN")
+    return extreme, column
+
+
+class _Empty(argparse.Action):
+    """Also notes that the flag was given, since for a bedGraph its absence means something else."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, flag: str | None = None) -> None:
+        namespace.empty, namespace.empty_given = value, True
+
+
+def _column(text: str) -> dict[str, Any]:
+    return {"metavar": "COLUMN", "help": text}
 
 
 def _switch(text: str) -> dict[str, Any]:
@@ -58,7 +75,12 @@ def _switch(text: str) -> dict[str, Any]:
 FLAGS: dict[str, dict[str, Any]] = {
     "--max": _switch("look for larger values instead of smaller ones"),
     "--nan": {"choices": ["propagate", "omit", "raise"], "help": "missing values win (default), are left out, or fail"},
-    "--empty": {"choices": ["raise", "missing"], "default": "raise", "help": "an empty range fails, or gives -1"},
+    "--empty": {
+        "choices": ["raise", "missing"],
+        "default": "raise",
+        "action": _Empty,
+        "help": "an empty range fails, or gives -1",
+    },
     "--or-equal": _switch("an equal value counts too"),
     "--inclusive": _switch("the stop is in the range"),
     "--one-based": _switch("positions, read and written, count from 1; -1 still means none"),
@@ -66,33 +88,80 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--threads": {"type": whole_number(1), "default": 1, "help": "for each rank, to build and to query (1)"},
     "--protocol": {"choices": ["routed", "replicated"], "default": "routed", "help": "how queries reach the ranks"},
     "--column": {"help": "the column of values, by name or by number from 1"},
-    "--key": {"metavar": "COLUMN", "help": "queries give values of this ascending column instead of positions"},
+    "--find": {"type": _find, "action": "append", "metavar": "min:COLUMN", "help": "or max:COLUMN; repeatable"},
+    "--key": _column("bounds and windows are in terms of this column; or Date,Time for a key in two"),
+    "--key-end": _column("each row is a run from its key up to this column"),
+    "--by": _column("the column of groups; C:D if QUERIES calls it D"),
+    "--sort": _switch("keys may be in any order; without this they ascend or descend, within each group"),
+    "--timezone": {
+        "type": _checked(check_zone),
+        "metavar": "ZONE",
+        "help": "of times that have none, such as Europe/Berlin",
+    },
+    "--epoch": {"choices": ["s", "ms", "us", "ns"], "help": "a numeric key is a time since 1970, in this unit"},
+    "--start": _column("of QUERIES: where each range starts"),
+    "--stop": _column("of QUERIES: where it stops"),
+    "--length": _column("of QUERIES: how long it is, instead of a stop"),
+    "--threshold": _column("of QUERIES: the value to cross"),
+    "--nodes": {"metavar": "C,C", "help": "the columns of QUERIES that hold nodes"},
+    "--keep": {
+        "action": "append",
+        "metavar": "C,C",
+        "help": "these columns, or all, come first in the result as they were written",
+    },
+    "--child": _column("of a table of nodes: each one's id"),
+    "--parent": _column("of a table of nodes: each one's parent"),
+    "--tree-number": {"type": whole_number(1), "metavar": "K", "help": "which tree of several in the file, from 1"},
     "--dtype": {"type": _dtype, "help": "the type of the values; needed for raw binary"},
     "--mmap": _switch("leave the values on disk (.npy and raw files)"),
     "--header": {"type": whole_number(0), "metavar": "LINE", "help": "the header's line in the first file; 0 for none"},
     "--query-header": {"type": whole_number(0), "metavar": "LINE", "help": "the same for QUERIES"},
-    "--delimiter": {"type": _delimiter, "help": "between the cells of the first file: a character, tab or space"},
+    "--delimiter": {
+        "type": _checked(options.delimiter),
+        "help": "between the cells of the first file: a character, tab or space",
+    },
     "--decimal": {"choices": [".", ","], "metavar": "MARK", "help": "the decimal mark: . or ,"},
-    "--date-order": {"choices": ["dmy", "mdy", "ymd"], "help": "the order of day, month and year"},
-    "--encoding": {"type": _encoding, "help": "of text without a byte-order mark, such as cp1251"},
-    "--blank-lines": {"choices": ["skip", "missing"], "help": "what a blank line is in a table of one column"},
+    "--date-order": {"choices": options.DATE_ORDERS, "help": "the order of day, month and year"},
+    "--encoding": {"type": _checked(options.encoding), "help": "of text without a byte-order mark, such as cp1251"},
+    "--blank-lines": {
+        "choices": options.BLANK_LINES,
+        "help": "what a row with no cell filled is: nothing, or missing values",
+    },
+    "--comment": {
+        "type": _checked(options.comment),
+        "metavar": "CHAR",
+        "help": "what starts a comment line, or none (#)",
+    },
+    "--missing": {"action": "append", "metavar": "CODE", "help": "this cell or number is a missing value; repeatable"},
     "--output": {"metavar": "FILE", "help": "write here instead of standard output; the suffix sets the format"},
     "--format": {"choices": FORMATS, "help": "of the output, whatever its name"},
-    "--no-gather": _switch("each rank writes its own rows of one .npy file"),
+    "--no-gather": _switch("each rank writes its own rows into the one file"),
     "--batch-size": {"type": whole_number(1), "default": 2**20, "metavar": "ROWS", "help": "over all ranks (2^20)"},
     "--stats": {"metavar": "FILE", "help": "write n, p, and each phase's seconds, rounds and bytes as JSON"},
 }
 
 
-def add(parser: Any, *flags: str) -> None:
+# What code that commands share finds for a flag that this command does not have.
+ABSENT = dict.fromkeys("quiet find key key_end by sort timezone epoch nan keep mmap inclusive empty_given".split())
+
+
+def add(parser: Any, *flags: str, **changes: Any) -> None:
     for flag in flags:
-        parser.add_argument(*(["-o"] if flag == "--output" else []), flag, **FLAGS[flag])
+        parser.add_argument(*(["-o"] if flag == "--output" else []), flag, **FLAGS[flag] | changes)
+
+
+def add_series(parser: argparse.ArgumentParser, *more: str) -> None:
+    add(parser.add_argument_group("keys and groups"), "--key", *more, "--by", "--sort", "--timezone", "--epoch")
+
+
+def add_columns(parser: argparse.ArgumentParser, *roles: str) -> None:
+    add(parser.add_argument_group("columns, by name or by number from 1"), *roles, "--keep")
 
 
 def add_text(parser: argparse.ArgumentParser, queries: bool) -> None:
     text = parser.add_argument_group("text input (detected unless given)")
     add(text, "--header", *["--query-header"] * queries, "--delimiter", "--decimal", "--date-order")
-    add(text, "--encoding", "--blank-lines")
+    add(text, "--encoding", "--blank-lines", "--comment", "--missing")
 
 
 def add_files(parser: argparse.ArgumentParser, queries: bool) -> None:

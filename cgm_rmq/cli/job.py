@@ -9,12 +9,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..columns.inputs import refuse
-from ..errors import InputError
+from ..columns.column import Column
+from ..errors import InputError, printable
 from ..files.opening import open_table, split_dataset
-from ..files.output import Output
-from ..files.table import Column, Groups, Reading, Rows, Table
-from ..files.target import Target, refuse_overwriting, writable
+from ..files.output.output import Output
+from ..files.output.target import Target, refuse_overwriting, writable
+from ..files.table import Field, Reading, Rows, Table
+from ..files.trees.queries import Groups
 from ..machine.machine import Machine
 from ..machine.meter import measure
 from .progress import Progress
@@ -43,7 +44,12 @@ class Job:
         """Rank 0 tells the user something, once. Not collective."""
         if self.speaks and text not in self._notes:
             self._notes.add(text)
-            self.progress.print(f"cgm-rmq: note: {text}\n")
+            self.progress.print(f"cgm-rmq: note: {printable(text)}\n")
+
+    def note_if_any(self, condition: bool, text: str) -> None:
+        """If it holds on any rank."""
+        if self.machine.allgather([condition]).any():
+            self.note(text)
 
     def report(self, text: str, path: str | None = None) -> None:
         """Rank 0's text as the result."""
@@ -56,7 +62,7 @@ class Job:
     @contextmanager
     def phase(self, name: str, label: str | None = None) -> Iterator[None]:
         if label:
-            self.progress.begin(label)
+            self.progress.begin(printable(label))
         start = time.perf_counter()
         with measure() as cost:
             yield
@@ -65,34 +71,47 @@ class Job:
 
     # ---- Input
 
-    def open(self, name: str, **wishes: Any) -> Any:
-        """The command's first file. `wishes` are fields of Reading, and decide what `open_table` may return."""
-        return self.open_other(name, header=self.options.header, delimiter=self.options.delimiter, **wishes)
+    def reading(self, **wishes: Any) -> Reading:
+        """What the flags say of any file. `wishes` are further fields. Not collective."""
+        names = "decimal", "date_order", "encoding", "blank_lines", "comment", "timezone"
+        spelling = {name: getattr(self.options, name) for name in names}
+        missing = tuple(self.options.missing or ())
+        return Reading(**spelling, **wishes, missing=missing, note=self.note, progress=self.progress.advance)
 
-    def open_queries(self, **wishes: Any) -> Any:
+    def first_reading(self, **wishes: Any) -> Reading:
+        """The same for the command's first file."""
+        return self.reading(header=self.options.header, delimiter=self.options.delimiter, **wishes)
+
+    def open(self, name: str, **wishes: Any) -> Table:
+        """The command's first file."""
+        return self._open(name, self.first_reading(**wishes))
+
+    def open_queries(self, **wishes: Any) -> Table:
         return self.open_other(
             self.options.queries, header=self.options.query_header, header_flag="--query-header", **wishes
         )
 
-    def open_other(self, name: str, **wishes: Any) -> Any:
-        options = self.options
-        spelling = {flag: getattr(options, flag) for flag in ("decimal", "date_order", "encoding", "blank_lines")}
-        reading = Reading(**spelling, **wishes, note=self.note, progress=self.progress.advance)
+    def open_other(self, name: str, **wishes: Any) -> Table:
+        return self._open(name, self.reading(**wishes))
+
+    def _open(self, name: str, reading: Reading) -> Table:
         with self.phase("read", f"opening {name}"):
             return open_table(self.machine, name, reading)
 
-    def load(self, table: Table, columns: list[int]) -> Rows:
+    def load(self, table: Table, fields: list[Field]) -> Rows:
         with self.phase("read", f"reading {table.name}"):
-            rows = table.load(self.machine, columns)
+            rows = table.load(self.machine, fields)
         self.sizes["n"] = rows.total
         return rows
 
-    def batches(self, table: Table, columns: list[int]) -> Iterator[Rows]:
-        return self.follow(table.name, table.batches(self.machine, columns, self.options.batch_size))
+    def batches(self, table: Table, fields: list[Field]) -> Iterator[Rows]:
+        with self.phase("read", f"reading {table.name}"):
+            batches = table.batches(self.machine, fields, self.options.batch_size)
+        return self.follow(table.name, batches)
 
     def follow(self, name: str, batches: Iterator[Batch]) -> Iterator[Batch]:
         """Batches of queries, with their progress shown and their reading timed."""
-        self.progress.begin(f"answering {name}")
+        self.progress.begin(printable(f"answering {name}"))
         while True:
             with self.phase("read"):
                 rows = next(batches, None)
@@ -108,11 +127,6 @@ class Job:
         with self.phase("read"), self.machine.together("checking the input"):
             yield
 
-    @staticmethod
-    def refuse(table: Table, rows: Rows, bad: np.ndarray, problem: str, shown: np.ndarray | None = None) -> None:
-        """Name the first bad row, if there is one. For use while `checking`; not collective."""
-        refuse(bad, lambda i: f"{table.place(rows.first + i)}: {'' if shown is None else f'{shown[i]} '}{problem}")
-
     # ---- Output
 
     @contextmanager
@@ -125,7 +139,11 @@ class Job:
             outputs = [name for name in (options.output, options.stats) if name is not None]
             refuse_overwriting(outputs, [split_dataset(name)[0] for name in inputs])
             stats = Target(options.stats) if options.stats and machine.rank == 0 else None
-        output = Output(machine, options.output, options.format, gather=not options.no_gather)
+        output = Output(machine, options.output, options.format, not options.no_gather, options.timezone)
+        if options.no_gather and output.gathers:
+            self.note(
+                f"byte-range locks do not work beside {output.name}, so rank 0 writes all rows despite --no-gather"
+            )
         yield output
         with self.phase("write", f"writing {output.name}"):
             output.finish()
@@ -136,10 +154,10 @@ class Job:
                 publish_text(stats, json.dumps(self._statistics(everyone), indent=2) + "\n")
         output.publish()
 
-    def write_blocks(self, output: Output, columns: dict[str, Column], rows: Rows) -> None:
+    def write_blocks(self, output: Output, columns: dict[str, Column]) -> None:
         """A result with one row for each of the input's."""
         with self.phase("write", f"writing {output.name}"):
-            output.write_blocks(columns, rows.first, rows.total, self.options.batch_size)
+            output.write_blocks(columns, self.options.batch_size)
 
     def _statistics(self, everyone: list[dict[str, np.ndarray]]) -> dict[str, Any]:
         phases = {}
@@ -151,7 +169,7 @@ class Job:
                 "bytes": int(sent.sum()),
                 "max_rank_bytes": int(sent.max()),
             }
-        return {**self.sizes, "phases": phases}
+        return {**self.sizes, "balanced": self.machine.copies > 0, "copies": self.machine.copies, "phases": phases}
 
 
 def publish_text(target: Target, text: str) -> None:

@@ -9,15 +9,17 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import InputError, SharedError
-from ..files.target import discard_drafts
+from ..files.output.target import discard_drafts
 from ..machine import launch
 from ..machine.machine import Machine
-from .commands import bench, cartesian, crossing, demo, doctor, evaluate, explain, lca, nearest, query, tree
+from . import flags
+from .commands import bench, cartesian, crossing, demo, doctor, evaluate, explain, lca, nearest, query, rolling, tree
 from .job import Job
 from .signals import end_job_on_signals
 
 COMMANDS = {
     "query": query,
+    "rolling": rolling,
     "nearest": nearest,
     "cartesian": cartesian,
     "crossing": crossing,
@@ -46,7 +48,7 @@ def _parser() -> argparse.ArgumentParser:
     about = "Exact range minima, in one process or under mpirun. Without a command, it runs a demo."
     parser = _Parser(prog="cgm-rmq", description=about)
     parser.add_argument("--version", action="version", version=f"cgm-rmq {__version__}")
-    parser.set_defaults(run=demo.run, quiet=False)
+    parser.set_defaults(run=demo.run, **flags.ABSENT)
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
     for name, module in COMMANDS.items():
         command = commands.add_parser(name, help=str(module.__doc__).splitlines()[0], description=module.__doc__)
@@ -83,9 +85,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         discard_drafts()
         machine.barrier()  # a launcher may end the job as soon as the first rank fails
         return 2 if isinstance(error, InputError) else 1
-    except Exception:
+    except Exception as error:
         with suppress(OSError):
-            traceback.print_exc()
+            if isinstance(error, MemoryError):
+                print("cgm-rmq: error: out of memory; use more nodes, or a smaller --batch-size", file=sys.stderr)
+            else:
+                traceback.print_exc()
         if machine.size > 1:
             machine.abort(1)
         discard_drafts()

@@ -1,113 +1,194 @@
-"""VALUES, and the positions or keys that queries give for it: what the commands on arrays have in common."""
+"""VALUES and QUERIES together: the series that `query` and `crossing` ask, and each batch's ranges in it.
 
-import argparse
+It is made of the parts of a KeyedSeries, with one sort for any number of columns. Without keys and groups, a row's
+place is its position, and there is nothing to sort or to search.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.search import SortedKeys
+from ..columns.blocks import Block, share_blocks
+from ..columns.column import Column
 from ..columns.exact import comparable
+from ..columns.inputs import refuse
 from ..errors import InputError
-from ..files.table import Column, Rows, Table
-from ..local.order import can_be_missing, missing_value
-from ..machine.routing import fetch_some
-from ..rmq.range_min import RangeMax, RangeMin
-from . import flags
+from ..files import roles
+from ..files.labels import as_names
+from ..files.output.output import Output
+from ..files.roles import START, STOP, Role
+from ..machine.balancing import is_crowded
+from ..rmq.block_index import Settings
+from ..rmq.index import Index, build_index
+from ..rmq.ranges import first_bad_range
+from ..series.rows import KeyedRows, arrange, keyed_rows
+from . import times
 from .job import Job
+from .queries import Batch, Queries, chromosome_column, open_queries
+from .values import Values, open_values
+
+BALANCED_FROM = 1 << 13  # rows of QUERIES: fewer are answered before a copy would be made
+SAMPLE = 256  # rows of each rank's batch that show whether it is crowded
 
 
-def add_values(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "values", metavar="VALUES", help=".npy, raw binary, CSV, TSV, text, Parquet or file.h5:/dataset"
-    )
-    flags.add(parser, "--column", "--dtype", "--mmap", "--max", "--one-based")
+class Ranges(NamedTuple):
+    """Places in the sorted order."""
 
-
-def open_queries(job: Job, *wanted: tuple[str, ...]) -> tuple[Table, list[int]]:
-    """QUERIES, and its columns. Each of `wanted` lists the names that one column may have."""
-    table = job.open_queries(usual_names=tuple(name for names in wanted for name in names), min_columns=len(wanted))
-    return table, table.pick(*wanted)
+    starts: np.ndarray
+    stops: np.ndarray
+    crowded: bool
 
 
 class Series:
-    """This rank's block of the values, and of the key column if there is one."""
+    """Collective."""
 
-    def __init__(self, job: Job) -> None:
-        options = job.options
-        key = getattr(options, "key", None)
-        names = tuple(name for name in (options.column, key) if name is not None)
-        self.job = job
-        self.table = job.open(options.values, names=names, flatten=True, dtype=options.dtype, mmap=options.mmap)
-        keys = [] if key is None else [self.table.column(key, "--key")]
-        self.rows = job.load(self.table, [self._value_column(keys), *keys])
-        self.values, self.style = self.rows.columns[0]
-        self.n, self.origin = self.rows.total, int(options.one_based)
-        self.keys = self._sorted_keys() if keys else None
+    def __init__(self, job: Job, output: Output, required: list[Role]) -> None:
+        options, self._job = job.options, job
+        asked, table = open_queries(job, required), open_values(job)
+        self.genomic = table.dialect == "bedgraph" and chromosome_column(asked) is not None
+        self.queries = Queries(job, asked, table, required, output, as_regions=self.genomic)
+        self.values = values = Values(job, table, as_runs=self.genomic)
+        roles.note_shared_columns(table, asked, values.used, self.queries.used)
+        self._keyed, self._in_order = values.layout.keys is not None, values.columns
+        self._rows = self._sorted() if self._keyed or values.layout.groups is not None else None
+        values.columns, values.layout = (
+            [],
+            values.layout._replace(keys=None, ends=None, groups=None),
+        )  # free the unsorted
+        self._inclusive = options.inclusive and not (self._keyed and self.queries.by_length)
 
-    def _value_column(self, keys: list[int]) -> int:
-        table, wanted = self.table, self.job.options.column
-        if wanted is not None:
-            return table.column(wanted, "--column")
-        others = [i for i in table.titled() or range(table.width) if i not in keys] or keys
-        if len(others) > 1 and len(numeric := [i for i in others if i in table.numeric]) == 1:
-            self.job.note(f"the values are column {numeric[0] + 1} of {table.name}, its only column of numbers")
-            return numeric[0]
-        if len(others) != 1:
-            raise InputError(f"{table.name} has {table.describe()}: choose the values with --column")
-        return others[0]
-
-    def _sorted_keys(self) -> SortedKeys:
-        keys = self.rows.columns[1].values
-        with self.job.checking():
-            if can_be_missing(keys.dtype):
-                self.job.refuse(self.table, self.rows, np.isnan(keys), "the key is missing")
-            return SortedKeys(self.job.machine, keys, lambda row: f"{self.table.place(row)}: the key")
-
-    def index(self, nan: str) -> RangeMin | RangeMax:
-        job = self.job
-        with job.phase("build", "building the index"):
-            kind = RangeMax if job.options.max else RangeMin
-            index = kind(
-                self.values, job.comm, "omit" if nan == "omit" else "propagate", job.options.engine, job.options.threads
+    def _sorted(self) -> KeyedRows:
+        machine, values = self._job.machine, self.values
+        with self._job.phase("sort", "sorting the rows"), machine.together("sorting the rows"):
+            agreed = {
+                number: share_blocks(machine, Block.of(column))
+                for number, column in zip(values.numbers, values.columns, strict=True)
+            }
+            given = agreed[values.numbers[0]].partition
+            arranged = arrange(
+                machine, given, values.layout, [blocks.values for blocks in agreed.values()], values.table.place
             )
-        if nan == "raise" and self.n and can_be_missing(self.values.dtype):
-            position, value = index.query(0, self.n)
-            if np.isnan(value):
-                raise InputError(f"{self.table.place(position)}: the value is missing, and --nan is raise")
-        return index
+            in_order = {
+                number: agreed[number].domain.decode(array)
+                for number, array in zip(agreed, arranged.rows.arrays, strict=True)
+            }
+            self._in_order = [in_order[number] for number in values.numbers]
+            return keyed_rows(machine, arranged)
 
-    def positions(self, table: Table, rows: Rows, number: int, after_equal: bool = False) -> np.ndarray:
-        """One column of queries as positions from 0. For use while `checking`."""
-        given, refuse = rows.columns[number].values, self.job.refuse
-        if can_be_missing(given.dtype):
-            refuse(table, rows, np.isnan(given), "a bound is missing")
-        if self.keys:
-            unlike = np.full(len(given), not comparable(self.keys.keys.dtype, given.dtype))
-            refuse(table, rows, unlike, f"is not of the key's type, {self.keys.keys.dtype}", given)
-            if (rows.columns[number].style == "utc") != (self.rows.columns[1].style == "utc") and rows.total:
-                self.job.note("only one of the keys and the bounds has a UTC offset; times without one count as UTC")
-            return self.keys.search(given, after_equal)
-        if given.dtype.kind not in "iuf":
-            refuse(table, rows, np.ones(len(given), bool), "is not a position; --key takes dates and times", given)
-        elif given.dtype.kind == "f":
-            refuse(table, rows, given != np.floor(given), "is not a whole number; --key takes other bounds", given)
-        if given.dtype.kind == "f" or given.dtype == np.uint64:
-            given = np.clip(given.astype(np.float64), -(2.0**62), 2.0**62)  # still out of bounds, and safe to convert
-        positions = given.astype(np.int64, copy=False)
-        return positions + (after_equal - self.origin) if after_equal != self.origin else positions
+    def index(self, column: int, largest: bool, nan: str) -> Index:
+        job, options = self._job, self._job.options
+        with job.phase("build", "building the index"), job.machine.operation("building the index", rounds=1):
+            return build_index(
+                job.machine, self._in_order[column], Settings(largest, nan, options.engine, options.threads)
+            )
 
-    def echo(self, given: Column) -> Column:
-        """A column of bounds, to repeat in the result."""
-        return given if self.keys else Column(given.values.astype(np.int64, copy=False))
+    def batches(self) -> Iterator[Batch]:
+        return self.queries.batches(self._keyed)
 
-    def written(self, positions: np.ndarray) -> Column:
-        return Column(np.where(positions < 0, -1, positions + 1) if self.origin else positions)
+    def ranges(self, batch: Batch, allow_empty: bool) -> Ranges:
+        """Without a stop, a range goes on to the end of its group."""
+        if self._rows is None:
+            with self._job.checking():
+                starts, stops = self._by_position(batch, allow_empty)
+            return Ranges(starts, stops, self._is_crowded(batch, lambda: self._owners(starts)))
+        job, rows = self._job, self._rows
+        with job.checking():
+            starts_given = self._as_keys(rows, batch, START)
+            stops_given = self._as_keys(rows, batch, STOP) if STOP in batch.given else None
+            codes = rows.codes(self._groups(rows, batch))
+        crowded = self._is_crowded(batch, lambda: self._owners_of_keys(rows, codes, starts_given))
+        with job.phase("keys"), job.machine.together("searching the keys"):
+            if stops_given is None:
+                return Ranges(*rows.open_ranges(codes, starts_given, crowded), crowded)
+            starts, stops, backwards = rows.ranges(codes, starts_given, stops_given, self._inclusive, crowded)
+            if not self._keyed:  # as among positions, the row before the start ends an empty range
+                backwards &= starts_given.array > stops_given.array + self._inclusive
+            bad = backwards if allow_empty else backwards | (starts >= stops)
+            refuse(bad, lambda row: self._fault(batch, row, "is reversed" if backwards[row] else "is empty"))
+        return Ranges(starts, stops, crowded)
 
-    def key_column(self, positions: np.ndarray) -> dict[str, Column]:
-        """The key at each position, if there are keys."""
-        if self.keys is None:
-            return {}
-        keys, style = self.rows.columns[1]
-        machine = self.job.machine
-        with self.job.phase("keys"), machine.operation("fetching keys", rounds=2):
-            found = fetch_some(machine, self.keys.partition, keys, positions, missing_value(keys.dtype))
-        return {"key": Column(found, style)}
+    def _by_position(self, batch: Batch, allow_empty: bool) -> tuple[np.ndarray, np.ndarray]:
+        n, origin = self.values.n, self.values.origin
+        starts = batch.given[START].array - origin if origin else batch.given[START].array
+        if STOP not in batch.given:
+            outside = (starts < 0) | (starts > n)
+            self.queries.table.refuse(batch.first, outside, f"is not a start among the {n} values", batch.given[START])
+            return starts, np.broadcast_to(n, len(starts))
+        shift = self._inclusive - origin
+        stops = batch.given[STOP].array + shift if shift else batch.given[STOP].array
+        if fault := first_bad_range(starts, stops, n, allow_empty):
+            raise InputError(self._fault(batch, *fault))
+        return starts, stops
+
+    def _fault(self, batch: Batch, row: int, problem: str) -> str:
+        start, stop = (batch.given[role].show(row) for role in (START, STOP))
+        within = "" if batch.groups is None else f" in {batch.groups.show(row)}"
+        advice = f", as {self.values.table.name} has no rows" * (self.values.n == 0)
+        advice += "; --empty missing allows that" * (problem == "is empty")
+        return f"{self.queries.table.place(batch.first + row)}: the range {start} to {stop}{within} {problem}{advice}"
+
+    def _as_keys(self, rows: KeyedRows, batch: Batch, role: Role) -> Column:
+        table, column, keys = self.queries.table, batch.given[role], rows.keys.domain
+        if not self._keyed:
+            table.refuse(
+                batch.first,
+                column.array < self.values.origin - (role is STOP and self._inclusive),
+                "is before the first row of its group",
+                column,
+            )
+            return Column(column.array - self.values.origin)
+        column = times.as_key(table, batch.first, column, self._job.options)
+        if self.values.n and not comparable(keys.dtype, column.dtype):
+            advice = "; see --epoch" * (column.dtype.kind == "M" and keys.dtype.kind in "iuf")
+            table.refuse(
+                batch.first, np.ones(len(column), bool), f"is not of the key's type, {keys.dtype}{advice}", column
+            )
+        if batch.total and self.values.n and bool(keys.meaning.zone) != bool(column.meaning.zone):
+            zoned, naive = ("keys", "bounds") if keys.meaning.zone else ("bounds", "keys")
+            self._job.note(
+                f"the {zoned} are in the zone {keys.meaning.zone or column.meaning.zone}, but the {naive} have none "
+                "and count as UTC; --timezone gives them one"
+            )
+        return column
+
+    def _groups(self, rows: KeyedRows, batch: Batch) -> Column | None:
+        """In the type of the series' own."""
+        if batch.groups is None or batch.groups.is_text == rows.has_names:
+            return batch.groups
+        if rows.has_names:
+            return as_names(batch.groups)
+        from ..files.text.labels import as_integers
+
+        numbers, _ = as_integers(batch.groups.text, ())
+        self.queries.table.refuse(
+            batch.first, numbers.is_missing(), "is not an integer, as the groups are", batch.groups
+        )
+        return numbers
+
+    def _is_crowded(self, batch: Batch, owners: Callable[[], np.ndarray]) -> bool:
+        job = self._job
+        if job.machine.size == 1 or min(batch.total, job.options.batch_size) < BALANCED_FROM:
+            return False
+        with job.phase("balance"), job.machine.operation("looking for crowds", rounds=1):
+            return is_crowded(job.machine, owners())
+
+    def _owners(self, places: np.ndarray) -> np.ndarray:
+        return self.values.partition.owners(places[_sample(len(places))])
+
+    def _owners_of_keys(self, rows: KeyedRows, codes: np.ndarray | None, starts: Column) -> np.ndarray:
+        sample = _sample(len(starts) if self.values.n else 0)
+        bits, after, _ = rows.keys.domain.probes(starts.take(sample), False, "starts")
+        return rows.keys.owners(None if codes is None else codes[sample], bits, after)
+
+    def columns_at(self, places: np.ndarray, crowded: bool) -> tuple[Column, Column | None]:
+        """The position of each place as it is written, and with --key its key."""
+        if self._rows is None:
+            return self.values.written(places), None
+        with self._job.phase("keys"), self._job.machine.operation("fetching keys", rounds=None):
+            positions, keys = self._rows.rows_at(places, crowded)
+        return self.values.written(positions), keys if self._keyed else None
+
+
+def _sample(count: int) -> np.ndarray:
+    return np.arange(0, count, count // SAMPLE + 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..machine.machine import Machine
 from ..machine.meter import measure
-from ..rmq.range_min import Found
+from ..rmq.found import Found
 
 
 class Timing(NamedTuple):

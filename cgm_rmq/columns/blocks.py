@@ -1,42 +1,132 @@
-"""The opening round of every operation on an array: ranks tell each other what they hold."""
+"""The opening round of every operation on a column: ranks tell each other what they hold."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..errors import InputError
+from ..local.order import can_be_missing, missing_value
+from ..local.text import Text
 from ..machine.machine import Machine
 from ..machine.partition import Partition
+from .column import Column, Meaning, is_untyped
+from .domain import Domain, codes_of, holds_unused, is_large
 
-BLOCK_WORDS = 4  # a block's length and dtype
+DESCRIPTION = np.dtype(
+    [
+        ("length", np.int64),
+        ("dtype", "S24"),  # empty if the block is untyped
+        ("zone", "S43"),
+        ("clock", bool),
+        ("gaps", bool),
+        ("unsurveyed", bool),  # 64-bit integers that cannot have gaps, so that no pass was spent on the next two
+        ("large", bool),
+        ("holds_unused", bool),
+    ]
+)
+
+
+def opening(note: DTypeLike) -> np.dtype:
+    """The record of `share_blocks`, with a note of this type."""
+    return np.dtype([("block", DESCRIPTION), ("note", note)])
+
+
+class Block(NamedTuple):
+    """A rank's part of a column, with the array that kernels compare."""
+
+    column: Column
+    domain: Domain
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, column: Column) -> "Block":
+        """Before the round, in the domain that this rank sees."""
+        domain = Domain.of(column)
+        return cls(column, domain, domain.encode(column))
 
 
 class Blocks(NamedTuple):
-    values: np.ndarray  # this rank's block, in the dtype of the whole array
+    """After the round."""
+
+    values: np.ndarray  # the Block's own, unless the other ranks have changed its domain
+    domain: Domain
     partition: Partition
-    notes: np.ndarray  # one row of int64 from each rank
+    notes: np.ndarray  # one from each rank
+    descriptions: np.ndarray
+
+    def values_of(self, bits: np.ndarray) -> np.ndarray:
+        """Values that the ranks noted as int64 bits, each in its own domain, in that of the whole column."""
+        domain, by_rank = self.domain, (slice(None), *[None] * (bits.ndim - 1))
+        values = bits.astype(f"i{domain.dtype.itemsize}").view(domain.dtype)
+        if domain.gaps:
+            values = np.where(self.descriptions["gaps"][by_rank], bits, codes_of(values))
+        values[self.descriptions["dtype"] == b""] = domain.absent
+        return values
 
 
-def describe(values: np.ndarray) -> np.ndarray:
-    """BLOCK_WORDS words for `agreed`."""
-    name = "" if "untyped" in (values.dtype.metadata or ()) else values.dtype.str
-    return np.concatenate(([len(values)], np.array([name], "S24").view(np.int64)))
+def share_blocks(machine: Machine, block: Block, note: Any = 0) -> Blocks:
+    """One round. An operation that starts with it opens with `opening(note.dtype)`."""
+    note = np.asarray(note)
+    record = np.zeros((), opening((note.dtype, note.shape)))
+    record["block"], record["note"] = describe(block.column, surveyed=machine.size > 1), note
+    records = machine.allgather(record)
+    descriptions = records["block"]
+    domain = agreed_domain(descriptions)
+    if domain.gaps and descriptions["holds_unused"].any():
+        raise domain.refusal()
+    if domain.gaps and descriptions["unsurveyed"].any():
+        raise InputError(
+            f"ranks disagree on the dtype: rank {descriptions['gaps'].argmax()} has {domain.dtype} with missing "
+            f"values, rank {descriptions['unsurveyed'].argmax()} has NumPy's, which cannot have any"
+        )
+    same = domain.gaps == block.domain.gaps and not is_untyped(block.column)
+    values = block.values if same else domain.encode(in_dtype(block.column, domain.dtype))
+    return Blocks(values, domain, Partition(descriptions["length"], machine.rank), records["note"], descriptions)
 
 
-def agreed(values: np.ndarray, words: np.ndarray, rank: int) -> Blocks:
-    """Read every rank's `describe`, followed by its notes."""
-    names = np.ascontiguousarray(words[:, 1:BLOCK_WORDS]).view("S24")[:, 0]
-    typed = np.flatnonzero(names != b"")
-    dtype = np.dtype(names[typed[0]].decode() if len(typed) else np.float64)
-    if len(typed) and len(others := typed[names[typed] != names[typed[0]]]):
-        other = np.dtype(names[others[0]].decode())
-        raise InputError(f"ranks disagree on the dtype: rank {typed[0]} has {dtype}, rank {others[0]} has {other}")
-    values = values if names[rank] else np.empty(0, dtype)
-    return Blocks(values, Partition(words[:, 0], rank), words[:, BLOCK_WORDS:])
+def describe(column: Column, surveyed: bool = True) -> np.ndarray:
+    description, meaning = np.zeros((), DESCRIPTION), column.meaning
+    description["length"], description["zone"], description["clock"] = len(column), meaning.zone or "", meaning.clock
+    if is_untyped(column):  # its values are all missing
+        description["gaps"] = len(column) > 0
+        return description
+    description["dtype"], description["gaps"] = "T" if column.is_text else column.dtype.str, column.has_gaps
+    if column.dtype.kind in "iu" and column.dtype.itemsize == 8 and len(column):
+        description["unsurveyed"] = column.missing is None
+        if column.missing is not None and (surveyed or column.has_gaps):
+            description["large"] = large = is_large(column.array)
+            description["holds_unused"] = large and holds_unused(column.array)
+    return description
 
 
-def share_blocks(machine: Machine, values: np.ndarray, notes: Any = ()) -> Blocks:
-    """One round. An operation that starts with it opens with BLOCK_WORDS + len(notes) words."""
-    return agreed(
-        values, machine.allgather(np.concatenate((describe(values), np.asarray(notes, np.int64)))), machine.rank
-    )
+def agreed_domain(descriptions: np.ndarray, subject: str = "") -> Domain:
+    typed = np.flatnonzero(descriptions["dtype"] != b"")
+    if not len(typed):
+        return Domain(np.dtype(np.float64))
+    first = descriptions[typed[0]]
+    for field in ("dtype", "zone", "clock"):
+        if len(others := typed[descriptions[field][typed] != first[field]]):
+            mine, theirs = (_spelled(descriptions[rank], field) for rank in (typed[0], others[0]))
+            raise InputError(
+                f"ranks disagree on the {field}{subject}: rank {typed[0]} has {mine}, rank {others[0]} has {theirs}"
+            )
+    dtype = np.dtype(first["dtype"].decode())
+    gaps = dtype.kind in "biu" and bool(descriptions["gaps"].any())
+    meaning = Meaning(first["zone"].decode() or None, bool(first["clock"]))
+    return Domain(dtype, meaning, gaps, gaps and bool(descriptions["large"].any()))
+
+
+def _spelled(description: np.void, field: str) -> object:
+    if field == "dtype":
+        return np.dtype(description[field].decode())
+    return description[field].decode() or "none" if field == "zone" else description[field]
+
+
+def in_dtype(column: Column, dtype: np.dtype) -> Column:
+    """An untyped column in the dtype of the other ranks. Any other stays as it is."""
+    if not is_untyped(column):
+        return column
+    if dtype.kind == "T":
+        return Column(Text.blank(len(column)), np.ones(len(column), bool))
+    return Column(np.full(len(column), missing_value(dtype)), None if can_be_missing(dtype) else column.is_missing())

@@ -36,10 +36,10 @@ def neighbours(dtype: np.dtype, probes: np.ndarray, name: str) -> Neighbours:
     kinds = dtype.kind + probes.dtype.kind
     if not comparable(dtype, probes.dtype):
         raise InputError(f"{name} of dtype {probes.dtype} cannot be compared with values of dtype {dtype}")
-    missing = np.isnan(probes) if kinds[1] in "fmM" else np.zeros(len(probes), bool)
+    missing = np.isnan(probes) if kinds[1] in "fmM" else np.broadcast_to(False, len(probes))
     with np.errstate(over="ignore", invalid="ignore"):
         if probes.dtype == dtype:
-            values, sides = probes, np.zeros(len(probes), np.int8)
+            values, sides = probes, np.broadcast_to(np.int8(0), len(probes))
         elif kinds[0] in "mM":
             values, sides = _times(dtype, probes)
         else:
@@ -87,3 +87,13 @@ def _times(dtype: np.dtype, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     values = np.where(under | over, 0, ticks).view(probes.dtype).astype(dtype)
     values.view(np.int64)[under], values.view(np.int64)[over] = -most, most
     return values, _sign(under, over)
+
+
+def signs(first: np.ndarray, second: np.ndarray, name: str) -> np.ndarray:
+    """That of first - second, exactly. Neither has missing values; `name` is that of the second."""
+    if len(first) == 0:
+        return np.zeros(0, np.int8)
+    values, sides, _ = neighbours(first.dtype, second, name)
+    if first.dtype.kind in "mM":  # comparing times is slow, for the sake of NaT
+        first, values = first.view(np.int64), values.view(np.int64)
+    return np.where(first == values, sides, _sign(first > values, first < values))

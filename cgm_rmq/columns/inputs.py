@@ -1,100 +1,207 @@
 """The door: what callers pass is checked and converted here, and trusted from then on."""
 
+import datetime
+import math
 from collections.abc import Callable, Sequence
 from numbers import Integral
-from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import InputError, brief
+from ..local.text import Text
+from .column import Column, untyped
+from .domain import Domain
+from .exact import comparable, neighbours
+from .frames import columns_of, from_frame, is_frame_column
+from .objects import exactly, from_objects, parse_times
+from .zones import localized
 
-UNTYPED = np.dtype(np.float64, metadata={"untyped": True})  # of an empty list, which takes the other ranks' dtype
+Positions: TypeAlias = NDArray[np.int64]
+Values: TypeAlias = NDArray[Any]
+Integer: TypeAlias = int | np.integer[Any]
+Scalar: TypeAlias = float | str | np.generic | datetime.date | datetime.time | datetime.timedelta
 
 
-def as_array(given: Any, name: str) -> np.ndarray:
-    """Numbers or times of any shape, in native byte order."""
-    if hasattr(given, "mask") and np.ma.is_masked(given):
+class Array(Protocol):
+    """A NumPy array, a list, or a column of pandas, polars or Arrow."""
+
+    def __len__(self) -> int: ...
+
+
+class Shaped(NamedTuple):
+    """An argument of any shape, row by row."""
+
+    column: Column
+    shape: tuple[int, ...]
+
+
+def as_shaped(given: Any, name: str, text: bool = False) -> Shaped:
+    """Numbers or times, or if `text` allows it strings. A contiguous array in native byte order is not copied."""
+    column, shape = _converted(given, name, compared=not text)
+    if column.is_text and not text:
+        raise InputError(f"{name} must hold integers, floats, bools or times of at most 64 bits, not text")
+    return Shaped(column, shape)
+
+
+def _converted(given: Any, name: str, compared: bool) -> Shaped:
+    if isinstance(given, Column):
+        return Shaped(given, (len(given),))
+    if isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given):
         raise InputError(f"{name} has masked entries; fill them first, for example with .filled(np.nan)")
+    if parts := columns_of(given):
+        return _side_by_side([_converted(part, name, compared).column for part in parts], name)
+    if is_frame_column(given):
+        given = from_frame(given, name, compared)
+        if isinstance(given, Column):
+            return Shaped(given, (len(given),))
+    if isinstance(given, list | tuple) and given and isinstance(given[0], str):  # NumPy would pad them all
+        return _checked(from_objects(list(given), name), (len(given),), name)
+    listed = isinstance(given, Sequence) and not isinstance(given, str | bytes)
+    array = exactly(given, name) if listed else _as_numpy(given, name)
+    if listed and array.size == 0:
+        return Shaped(untyped(0), array.shape)
+    if array.dtype.kind == "O" or (array.dtype.kind == "U" and listed) or hasattr(array.dtype, "na_object"):
+        return _checked(from_objects(np.array(given, object).ravel().tolist(), name), array.shape, name)
+    if array.dtype.kind in "SUT":
+        return Shaped(Column(Text.of_array(array.reshape(-1))), array.shape)
+    native = array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
+    return _checked(Column(native.reshape(-1)), array.shape, name)
+
+
+def _as_numpy(given: Any, name: str) -> np.ndarray:
     try:
-        array = np.asarray(given)
+        return np.asarray(given.as_py() if hasattr(given, "as_py") else given)  # the first is an Arrow scalar
     except (ValueError, TypeError) as error:
-        raise InputError(f"{name} is not an array: {error}") from None
-    if array.dtype.kind not in "biufmM" or array.itemsize > 8:
-        raise InputError(f"{name} must hold integers, floats, bools or times of at most 64 bits, not {array.dtype}")
-    if isinstance(given, Sequence):
-        if array.size == 0:
-            return array.astype(UNTYPED)
-        if array.dtype.kind in "mM" and array.ndim == 1:
-            _check_units(given, array, name)
-        if array.dtype.kind == "f" and (large := np.isfinite(array) & (np.abs(array) >= np.float64(2**53))).any():
-            return _without_rounding(np.array(given, object), array, large, name)
-    return array.astype(array.dtype.newbyteorder("="), copy=False)
+        raise InputError(f"{name} is not an array: {brief(error, 200)}") from None
 
 
-def _check_units(items: Sequence[Any], array: np.ndarray, name: str) -> None:
-    """NumPy turns a list of times into the finest of their units, which may not reach them all."""
-    for dtype in set(map(attrgetter("dtype"), map(np.asarray, items))) - {array.dtype}:
-        coarse = (
-            np.array(items, dtype)
-            if dtype.kind == array.dtype.kind and np.datetime_data(dtype)[0] != "generic"
-            else array
-        )
-        if len(lost := np.flatnonzero((array.astype(coarse.dtype) != coarse) & ~np.isnat(coarse))):
+def _checked(column: Column, shape: tuple[int, ...], name: str) -> Shaped:
+    if not column.is_text and (column.dtype.kind not in "biufmM" or column.dtype.itemsize > 8 or column.array.ndim > 1):
+        raise InputError(f"{name} must hold integers, floats, bools or times of at most 64 bits, not {column.dtype}")
+    return Shaped(column, shape)
+
+
+def _side_by_side(parts: list[Column], name: str) -> Shaped:
+    """The columns of a frame as two dimensions."""
+    shape = len(parts[0]), len(parts)
+    by_row = np.arange(shape[0] * shape[1]).reshape(shape[::-1]).T.ravel()
+    return Shaped(Column.concatenate(in_one_dtype(parts, name)).take(by_row), shape)
+
+
+def in_one_dtype(parts: list[Column], name: str) -> list[Column]:
+    """It is an error if that would round a value."""
+    if all(part.is_text for part in parts):
+        return parts
+    if any(part.is_text or not comparable(parts[0].dtype, part.dtype) for part in parts):
+        raise InputError(f"the columns of {name} must be all numbers, or all times")
+    dtype, converted = np.result_type(*(part.dtype for part in parts)), []
+    for part in parts:
+        values, sides, _ = neighbours(dtype, part.array, name)
+        if sides.any():
             raise InputError(
-                f"no dtype holds all of {name} exactly: {items[lost[0]]} is out of range for {array.dtype}"
+                f"no dtype holds all of {name} exactly: {part.show(int(np.abs(sides).argmax()))} would be rounded"
             )
+        if dtype.kind == "f":
+            converted.append(Column(np.where(part.is_missing(), np.nan, values) if part.has_gaps else values))
+        else:
+            converted.append(Column(values, part.missing, parts[0].meaning))
+    return converted
 
 
-def _without_rounding(items: np.ndarray, floats: np.ndarray, large: np.ndarray, name: str) -> np.ndarray:
-    """NumPy turns a list into floats when it mixes integers with floats, or int64 with uint64."""
-    if all(isinstance(item, Integral) and int(item) >= 0 for item in items.flat):
-        return items.astype(np.uint64)
-    rounded = np.frompyfunc(int, 1, 1)(items[large]) != floats[large].astype(object)
-    if rounded.any():
-        raise InputError(f"no dtype holds all of {name} exactly: {items[large][rounded][0]} would be rounded")
-    return floats
+def as_column(given: Any, name: str = "the array", text: bool = False) -> Column:
+    """One contiguous dimension."""
+    column, shape = as_shaped(given, name, text)
+    if len(shape) != 1:
+        raise InputError(f"{name} must be one-dimensional, but has the shape {shape}")
+    return column if column.is_text else Column(np.ascontiguousarray(column.array), column.missing, column.meaning)
 
 
-def as_block(given: Any, name: str = "the array") -> np.ndarray:
-    """A contiguous one-dimensional array, which is the caller's own if that is one."""
-    array = as_array(given, name)
-    if array.ndim != 1:
-        raise InputError(f"{name} must be one-dimensional, but has the shape {array.shape}")
-    return np.ascontiguousarray(array)
+def as_probes(given: Any, name: str, domain: Domain) -> Shaped:
+    """Values to compare with a column's. A time without a zone is in the column's zone, but a datetime64 is UTC."""
+    if domain.dtype.kind != "M":
+        return as_shaped(given, name)
+    column, shape = as_shaped(given, name, text=True)
+    zone, place = domain.meaning.zone, f"{name}[{{}}]".format
+    if column.is_text:
+        column = parse_times(column, zone or "UTC", place)
+    elif zone and column.dtype.kind == "M" and not column.meaning.zone and len(column) and not _is_datetime64(given):
+        column = localized(column, zone, place)
+    return Shaped(column, shape)
+
+
+def _is_datetime64(given: Any) -> bool:
+    return not is_frame_column(given) and np.asarray(given).dtype.kind == "M"
 
 
 def as_integers(given: Any, name: str) -> np.ndarray:
     """int64 of any shape, from integers or whole floats."""
-    array = as_array(given, name)
-    if array.dtype.kind not in "iuf":
-        raise InputError(f"{name} must hold integers, not {array.dtype}")
+    column, shape = as_shaped(given, name)
+    return integers_of(column, name).reshape(shape)
+
+
+def integers_of(column: Column, name: str, missing: int | None = None) -> np.ndarray:
+    """With `missing` in place of a missing value, which is otherwise an error."""
+    if column.dtype.kind not in "iuf":
+        raise InputError(f"{name} must hold integers, not {column.dtype}")
+    array = column.array
+    if missing is None and column.has_gaps:
+        refuse(column.is_missing(), lambda at: f"{name}[{at}] is missing")
+    if missing is not None and array.dtype.kind == "f":
+        array = np.where(np.isnan(array), missing, array)
     if not np.can_cast(array.dtype, np.int64):
-        whole = array == np.floor(array) if array.dtype.kind == "f" else np.ones(array.shape, bool)
-        good = whole & (np.abs(array) < (np.float64(2**63) if array.dtype.kind == "f" else 2**63))
-        if not good.all():
-            at = int(good.argmin())
-            fault = "too large for 64 bits" if whole.flat[at] else "not a whole number"
-            raise InputError(f"{name}[{at}] is {array.flat[at]}, which is {fault}")
-    return array.astype(np.int64, copy=False)
+        whole = array == np.floor(array) if array.dtype.kind == "f" else np.ones(len(array), bool)
+        refuse(
+            ~whole | (np.abs(array) >= (np.float64(2**63) if array.dtype.kind == "f" else 2**63)),
+            lambda at: (
+                f"{name}[{at}] is {array[at]}, which is "
+                + ("too large for 64 bits" if whole[at] else "not a whole number")
+            ),
+        )
+    integers = array.astype(np.int64, copy=False)
+    return np.where(column.is_missing(), missing, integers) if missing is not None and column.has_gaps else integers
 
 
-def as_nodes(given: Any, name: str) -> np.ndarray:
+def as_nodes(given: Any, name: str, missing: int | None = None) -> np.ndarray:
     """A contiguous one-dimensional array of int64."""
-    return as_block(as_integers(given, name), name)
+    return integers_of(as_column(given, name), name, missing)
+
+
+def common_shape(names: str, *shapes: tuple[int, ...]) -> tuple[int, ...]:
+    """That of arguments which are all of one shape, or scalars."""
+    different = list(dict.fromkeys(shape for shape in shapes if shape))
+    if len(different) > 1:
+        raise InputError(f"{names} must have the same shape, but have {different[0]} and {different[1]}")
+    return different[0] if different else ()
+
+
+def spread(argument: Shaped, shape: tuple[int, ...]) -> Column:
+    """With a scalar repeated to fill the shape."""
+    column, count = argument.column, math.prod(shape)
+    if argument.shape == shape:
+        return column
+    if column.is_text:
+        return column.take(np.zeros(count, np.int64))
+    missing = None if column.missing is None else np.broadcast_to(column.missing, count)
+    return Column(np.broadcast_to(column.array, count), missing, column.meaning)
 
 
 def paired(first: np.ndarray, second: np.ndarray, names: str) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
     """Two arguments of one shape, or one of them a scalar, as flat arrays; and the shape of the result."""
+    shape = common_shape(names, first.shape, second.shape)
     if first.shape != second.shape:
-        if first.ndim and second.ndim:
-            raise InputError(f"{names} must have the same shape, but have {first.shape} and {second.shape}")
         first, second = np.broadcast_arrays(first, second)
-    return first.reshape(-1), second.reshape(-1), first.shape
+    return first.reshape(-1), second.reshape(-1), shape
 
 
-def shaped(results: np.ndarray, shape: tuple[int, ...]) -> Any:
-    """Results in the shape of the arguments: a scalar for scalars."""
+def shaped(results: np.ndarray | Column, shape: tuple[int, ...]) -> Any:
+    """Results as a caller gets them: in the shape of the arguments, and a scalar for scalars."""
+    if isinstance(results, Column):
+        if results.is_text:
+            results = results.text.to_objects()
+        else:
+            results = results.array if results.missing is None else np.ma.array(results.array, mask=results.missing)
     return results.reshape(shape)[()]
 
 
@@ -112,3 +219,9 @@ def check_choice(name: str, value: Any, *choices: Any) -> None:
 def check_root(root: Any, size: int) -> None:
     if not isinstance(root, Integral) or not 0 <= int(root) < size:
         raise InputError(f"root must be a rank from 0 to {size - 1}, not {root!r}")
+
+
+def check_threads(threads: Any) -> int:
+    if not isinstance(threads, Integral) or threads < 1:
+        raise InputError(f"threads must be a whole number from 1 up, not {threads!r}")
+    return int(threads)

@@ -1,34 +1,97 @@
-"""HDF5 datasets, through h5py."""
+"""HDF5 datasets, through h5py; netCDF-4 variables are such datasets."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..columns.column import Column
+from ..errors import InputError, brief, quoted
+from . import netcdf
 from .binary import ArrayTable
-from .table import Reading
+from .table import Field, Reading
+
+MOST_NESTED = 16  # virtual datasets within virtual datasets
 
 
 class Hdf5Table(ArrayTable):
     def __init__(self, name: str, dataset: Any, reading: Reading) -> None:
         super().__init__(name, reading, dataset.dtype, dataset.shape or ())
-        self.dataset = dataset
+        _check_sources(name, dataset, MOST_NESTED)
+        self.dataset, self.conventions = dataset, netcdf.conventions_of(name, dataset)
 
     def read_rows(self, start: int, stop: int) -> np.ndarray:
-        return self.dataset[start:stop]
+        with _valid(self.name):
+            return self.dataset[start:stop]
+
+    def read(self, fields: list[Field], start: int, stop: int) -> list[Column]:
+        columns = super().read(fields, start, stop)
+        return [netcdf.decoded(column.array, self.conventions) for column in columns] if self.conventions else columns
 
 
-def open_hdf5(path: str, dataset: str | None, reading: Reading) -> Hdf5Table:
+@contextmanager
+def _valid(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (KeyError, RuntimeError, TypeError, ValueError) as error:  # what h5py makes of a damaged file
+        raise InputError(f"{name} cannot be read as HDF5: {brief(error, 200)}") from None
+
+
+def _open(path: str) -> Any:
     try:
         import h5py
     except ImportError:
         raise InputError(f"reading {path} needs h5py: install this package's extra [hdf5]") from None
-    file = h5py.File(path, "r", locking=False)  # many cluster file systems have no locks
-    if dataset is not None and isinstance(found := file.get(dataset or "/"), h5py.Dataset):
-        return Hdf5Table(f"{path}:{dataset}", found, reading)
-    names: list[str] = []
-    file.visititems(lambda name, item: names.append(f"/{name}") if isinstance(item, h5py.Dataset) else None)
-    if dataset is None and len(names) == 1:
-        return Hdf5Table(path, file[names[0]], reading)
-    fault = f"name one as {path}:/dataset" if dataset is None else f"{dataset!r} is not among them"
-    raise InputError(f"{path} has the datasets {', '.join(names[:20]) or '(none)'}; {fault}")
+    return h5py.File(path, "r", locking=False)  # many cluster file systems have no locks
+
+
+def _is_dataset(item: Any) -> bool:
+    return hasattr(item, "is_virtual")
+
+
+def open_hdf5(path: str, dataset: str | None, reading: Reading) -> Hdf5Table:
+    with _valid(path):
+        file = _open(path)
+        if dataset is not None and _is_dataset(found := file.get(dataset or "/")):
+            return Hdf5Table(f"{path}:{dataset}", found, reading)
+        names: list[str] = []
+        file.visititems(lambda name, item: names.append(f"/{name}") if _is_dataset(item) else None)
+        if dataset is None and len(names) == 1:
+            return Hdf5Table(path, file[names[0]], reading)
+    fault = f"name one as {path}:/dataset" if dataset is None else f"{quoted(dataset)} is not among them"
+    raise InputError(f"{path} has the datasets {', '.join(map(brief, names[:20])) or '(none)'}; {fault}")
+
+
+def _check_sources(name: str, dataset: Any, depth: int) -> None:
+    """HDF5 reads a virtual dataset's absent sources as its fill value, without a word."""
+    if not dataset.is_virtual:
+        return
+    for source in dataset.virtual_sources():
+        if "%b" in source.file_name + source.dset_name:  # a pattern, which ends at the first source that is absent
+            continue
+        found = _find_source(dataset.file, source.file_name, source.dset_name)
+        if found is None or depth == 0:
+            where = quoted(f"{source.file_name}:{source.dset_name}")
+            raise InputError(f"{name} is a virtual dataset, and its source {where} is gone")
+        _check_sources(name, found, depth - 1)
+
+
+def _find_source(file: Any, path: str, name: str) -> Any:
+    """Where the library looks, in its order."""
+    if path == ".":
+        return found if _is_dataset(found := file.get(name)) else None
+    here = os.path.dirname(os.path.abspath(file.filename))
+    prefixes = [
+        prefix.replace("${ORIGIN}", here) for prefix in os.environ.get("HDF5_VDS_PREFIX", "").split(":") if prefix
+    ]
+    relative = os.path.basename(path) if os.path.isabs(path) else path
+    for candidate in [path] * os.path.isabs(path) + [
+        os.path.join(folder, relative) for folder in (*prefixes, here, ".")
+    ]:
+        with suppress(OSError):
+            return found if _is_dataset(found := _open(candidate).get(name)) else None
+    return None

@@ -1,4 +1,4 @@
-"""From a path to a Table. A file's first bytes decide its format; its name only tells raw binary from text."""
+"""From a path to a Table."""
 
 import os
 import shutil
@@ -6,20 +6,11 @@ import stat
 import tempfile
 from typing import Any, BinaryIO
 
-from ..errors import InputError
+from ..errors import InputError, quoted
 from ..machine.machine import Machine
 from .binary import open_npy, open_raw
+from .formats import format_of
 from .table import Reading, readable
-
-TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".gz")
-RAW_SUFFIXES = (".bin", ".raw")
-_REFUSED = {
-    b"PK\x03\x04": "a zip archive (.npz, .xlsx or .zip): extract the array, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
-    b"\xfd7zXZ": "compressed with xz: only gzip is read",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd: only gzip is read",
-    b"BZh9": "compressed with bzip2: only gzip is read",
-}
 
 
 def split_dataset(name: str) -> tuple[str, str | None]:
@@ -44,7 +35,7 @@ def open_input(machine: Machine, name: str) -> tuple[BinaryIO | None, bool]:
         copy = tempfile.TemporaryFile(buffering=0)
         with open(0 if name == "-" else name, "rb", closefd=name != "-") as pipe:
             shutil.copyfileobj(pipe, copy)
-        return copy, False
+        return copy, machine.size == 1
 
 
 def _is_pipe(mode: int) -> bool:
@@ -52,17 +43,17 @@ def _is_pipe(mode: int) -> bool:
 
 
 def open_table(machine: Machine, name: str, reading: Reading) -> Any:
-    """A Table, or where `reading` allows it, a GroupFile or a NewickFile."""
+    """A Table, or where `reading` allows it, a TreeText."""
     path, dataset = split_dataset(name)
     file, shared = open_input(machine, path)
     name = "standard input" if name == "-" else name
     with machine.together(f"opening {name}"), readable(name):
-        kind = _format(os.pread(file.fileno(), 4096, 0), name, reading) if file else "text"
+        kind = format_of(file, name, reading) if file else "text"
         if dataset is not None and kind != "hdf5":
-            raise InputError(f"{path} is not an HDF5 file, so it has no dataset {dataset!r}")
+            raise InputError(f"{path} is not an HDF5 file, so it has no dataset {quoted(dataset)}")
         if kind == "text":  # pyarrow and h5py are imported only for the files that need them
             return _open_text(machine, name, file, shared, reading)
-        if file is None or not shared:
+        if file is None or name == "standard input" or not os.path.isfile(path):
             raise InputError(f"{name} is a pipe that holds {kind} data; only text can be read from a pipe")
         if kind == "parquet":
             from .parquet import ParquetTable
@@ -76,33 +67,19 @@ def open_table(machine: Machine, name: str, reading: Reading) -> Any:
 
 
 def _open_text(machine: Machine, name: str, file: BinaryIO | None, shared: bool, reading: Reading) -> Any:
-    from .text import groups, layout, reader, source
+    from .text.source import Source
 
-    text = source.Source(name, file, reading.encoding) if file else None
+    text = Source(name, file, reading.encoding) if file else None
     first = text if machine.rank == 0 else None
+    if reading.tree:
+        from .trees.text import TreeText, is_tree_text
+
+        if machine.bcast_object(first and is_tree_text(first)):
+            return TreeText(name, first)
+    from .text import layout, ragged, reader
+
     if reading.ragged:
-        return groups.GroupFile(machine, name, first, reading)
-    if reading.newick:
-        from .newick import NewickFile, is_newick
-
-        if machine.bcast_object(first and is_newick(name, first)):
-            return NewickFile(name, first)
+        return ragged.RaggedTable(
+            name, text, shared, machine.bcast_object(first and ragged.sniff(first, reading)), reading
+        )
     return reader.TextTable(name, text, shared, machine.bcast_object(first and layout.sniff(first, reading)), reading)
-
-
-def _format(head: bytes, name: str, reading: Reading) -> str:
-    suffix = os.path.splitext(name)[1].lower()
-    if head.startswith(b"\x93NUMPY") or suffix == ".npy":
-        return "npy"
-    if head.startswith(b"PAR1") or suffix in (".parquet", ".pq"):
-        return "parquet"
-    if head.startswith(b"\x89HDF") or suffix in (".h5", ".hdf5"):
-        return "hdf5"
-    if suffix in RAW_SUFFIXES or (
-        reading.dtype is not None and suffix not in TEXT_SUFFIXES and name != "standard input"
-    ):
-        return "raw"
-    for magic, advice in _REFUSED.items():
-        if head.startswith(magic):
-            raise InputError(f"{name} is {advice}")
-    return "text"

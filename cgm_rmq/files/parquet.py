@@ -1,133 +1,190 @@
-"""Parquet, through pyarrow. A rank opens only the row groups that overlap its rows."""
+"""Parquet, through pyarrow. A rank decodes only the row groups that overlap its rows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache, cached_property
 from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ..errors import InputError
-from .arrow import EXACT, MAX_NAME, to_names, to_numpy, with_gaps
-from .table import Column, Reading, StoredTable
-from .text import cells
+from ..columns.arrow import from_arrow, is_text, nulls, numpy_dtype, to_numpy, to_text
+from ..columns.column import Column
+from ..errors import InputError, brief, quoted
+from ..machine.machine import Machine
+from .dealing import deal, in_turns
+from .labels import in_one_form
+from .table import Field, Reading, Rows, StoredTable, collect
 
-BATCH_ROWS = 1 << 18
+BATCH_ROWS = 1 << 18  # decoded at a time
+FEWEST_PIECE_ROWS, MOST_PIECE_ROWS = 1 << 17, 1 << 20  # that a rank takes in its turn
+
+
+class _Cursor:
+    """Reads that move forward within a row group go on where the last one ended."""
+
+    def __init__(self, batches_from: Callable[[int], Iterator[Any]], group_starts: np.ndarray) -> None:
+        self.batches_from, self.group_starts = batches_from, group_starts
+        self.first, self.batch, self.later = -1, (), iter(())
+
+    def read(self, start: int, stop: int) -> Iterator[Any]:
+        group = int(self.group_starts.searchsorted(start, "right")) - 1
+        if not self.group_starts[group] <= self.first <= start:
+            self.first, self.batch, self.later = int(self.group_starts[group]), (), self.batches_from(group)
+        while start < stop:
+            while self.first + len(self.batch) <= start:
+                self.first += len(self.batch)
+                if (batch := next(self.later, None)) is None:
+                    raise pa.ArrowInvalid(f"it promises {self.group_starts[-1]} rows, but holds {self.first}")
+                self.batch = batch
+            part = self.batch[start - self.first : stop - self.first]
+            start += len(part)
+            yield part
 
 
 class ParquetTable(StoredTable):
     def __init__(self, name: str, file: BinaryIO, reading: Reading) -> None:
-        self.name = name
+        self.name, self._source = name, file
         with self._valid():
-            self.file = pq.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
-        self.schema, self.metadata = self.file.schema_arrow, self.file.metadata
-        super().__init__(name, reading, self.schema.names, len(self.schema))
-        self.rows = self.metadata.num_rows
+            self._file = self._open("ns")
+            self.schema, self.metadata = self._file.schema_arrow, self._file.metadata
+            super().__init__(name, reading, self.schema.names, len(self.schema))
         groups = [self.metadata.row_group(group).num_rows for group in range(self.metadata.num_row_groups)]
-        self.group_starts = np.cumsum([0, *groups])
-        self._gaps: dict[int, tuple[bool, bool]] = {}
-        self._formats: dict[int, cells.Format] = {}
-        self._widths: dict[int, int] = {}
-        self._cursor: tuple[list[int], int, Any, Iterator[Any]] | None = None  # columns, row, its batch, later batches
+        self._group_starts = np.cumsum([0, *groups])
+        self.rows = int(self._group_starts[-1])
+        if self.rows != self.metadata.num_rows or min(groups, default=0) < 0:
+            raise InputError(f"{name} is damaged: it promises {self.metadata.num_rows} rows, but holds {self.rows}")
+        self._leaves = np.cumsum([0, *(_leaves(field.type) for field in self.schema)]).tolist()
+        self._types = [
+            getattr(f.type, "value_type", f.type) if pa.types.is_dictionary(f.type) else f.type for f in self.schema
+        ]
+        self.textual = tuple(column for column, kind in enumerate(self._types) if is_text(kind))
+        number_types = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal
+        self.numeric = tuple(c for c, kind in enumerate(self._types) if any(is_a(kind) for is_a in number_types))
+        self._reader = cache(self._reader_of)
+
+    def _open(self, int96_unit: str) -> Any:
+        return pq.ParquetFile(
+            self._source, buffer_size=1 << 20, pre_buffer=False, coerce_int96_timestamp_unit=int96_unit
+        )
+
+    @cached_property
+    def _in_microseconds(self) -> Any:
+        return self._open("us")
 
     @contextmanager
     def _valid(self) -> Iterator[None]:
         try:
             yield
-        except pa.ArrowException as error:
-            raise InputError(f"{self.name} cannot be read as Parquet: {error}") from None
+        except (pa.ArrowException, UnicodeError) as error:
+            raise InputError(f"{self.name} cannot be read as Parquet: {brief(error, 200)}") from None
 
-    def read(self, columns: list[int], start: int, stop: int) -> list[Column]:
+    def read(self, fields: list[Field], start: int, stop: int) -> list[Column]:
+        results = []
         with self._valid():
-            empty = [self._convert(column, pa.nulls(0, self.schema[column].type)) for column in columns]
-            results = [Column(np.empty(stop - start, values.dtype), style) for values, style in empty]
-            at = start
-            while at < stop:
-                batch = self._batch_from(columns, at).slice(0, stop - at)
-                for column, result in zip(columns, results, strict=True):
-                    part = self._convert(column, batch.column(self.schema[column].name)).values
-                    result.values[at - start : at - start + len(batch)] = part
-                at += len(batch)
-                self.reading.progress((at - start) / (stop - start))
+            for field in fields:
+                cursor, convert, kind = self._reader(field)
+                results.append(
+                    collect(convert(pa.nulls(0, kind)), map(convert, cursor.read(start, stop)), stop - start)
+                )
+                self.reading.progress(len(results) / len(fields))
         return results
 
-    def _batches(self, columns: list[int], first_group: int) -> Iterator[Any]:
-        names = list({self.schema[column].name for column in columns})
+    def _batches(self, machine: Machine, fields: list[Field], size: int) -> Iterator[Rows]:
+        """The ranks take row groups in turn, so that none decodes another's rows."""
+        cuts = [0]
+        for end in self._group_starts[1:].tolist():
+            if end - cuts[-1] >= FEWEST_PIECE_ROWS or end == self.rows:
+                cuts += [*range(cuts[-1] + MOST_PIECE_ROWS, end, MOST_PIECE_ROWS), end]
+        counts = in_turns([k % machine.size for k in range(len(cuts) - 1)], np.diff(cuts).tolist(), machine.size)
+        return deal(machine, self.name, counts, lambda first, count: self.read(fields, first, first + count), size)
+
+    def longest(self, field: Field) -> int:
+        cursor, convert, _ = self._reader(field)
+        with self._valid():
+            return max(
+                (int(convert(part).text.lengths.max()) for part in cursor.batches_from(0) if len(part)), default=0
+            )
+
+    def _arrays(self, file: Any, column: int, first_group: int = 0) -> Iterator[Any]:
+        """By number, since two columns may have one name."""
         for group in range(first_group, self.metadata.num_row_groups):
-            yield from self.file.iter_batches(BATCH_ROWS, [group], names, use_threads=False)
+            for batch in file.reader.iter_batches(BATCH_ROWS, [group], [self._leaves[column]], use_threads=False):
+                yield batch.column(0)
 
-    def _batch_from(self, columns: list[int], row: int) -> Any:
-        """Some rows from `row` on. Reads that move forward within a row group go on where the last one ended."""
-        group = int(self.group_starts.searchsorted(row, "right")) - 1
-        if self._cursor and self._cursor[0] == columns and self.group_starts[group] <= self._cursor[1] <= row:
-            _, first, batch, later = self._cursor
-        else:
-            first, batch, later = int(self.group_starts[group]), (), self._batches(columns, group)
-        while first + len(batch) <= row:
-            first, batch = first + len(batch), next(later, None)
-            if batch is None:
-                raise InputError(f"{self.name} is cut short: it promises {self.rows} rows, but holds {first}")
-        self._cursor = columns, first, batch, later
-        return batch.slice(row - first)
-
-    def _convert(self, column: int, array: Any) -> Column:
-        if pa.types.is_dictionary(array.type):
-            array = array.dictionary_decode()
-        kind = array.type
-        textual = pa.types.is_string(kind) or pa.types.is_large_string(kind)
-        if textual and column in self.roles:
-            return Column(to_names(array, self._name_dtype(column)))
-        if textual or pa.types.is_decimal(kind):
-            return self._as_in_text(column, array.cast(pa.string()))
-        if pa.types.is_integer(kind) or pa.types.is_boolean(kind):
-            gaps, large = self._integer_gaps(column)
-            return with_gaps(array, large) if gaps else Column(to_numpy(array))
-        if pa.types.is_floating(kind):
-            return Column(to_numpy(array, np.nan))
-        if pa.types.is_temporal(kind) and not pa.types.is_interval(kind):
-            return Column(
-                to_numpy(array, "NaT"), "clock" if pa.types.is_time(kind) else "utc" * bool(getattr(kind, "tz", None))
+    def _reader_of(self, field: Field) -> tuple[_Cursor, Callable[[Any], Column], Any]:
+        """Where a field's arrays come from, how they become columns, and their type."""
+        column, kind = field.column, self._types[field.column]
+        if not (is_text(kind) or pa.types.is_decimal(kind) or pa.types.is_null(kind) or numpy_dtype(kind) is not None):
+            raise InputError(
+                f"{self.name}: column {quoted(self.title(column))} holds {brief(kind)}, not numbers or times"
             )
-        raise InputError(f"{self.name}: column {self.schema[column].name!r} holds {kind}, not numbers or times")
+        file = self._file
+        if self.metadata.schema.column(self._leaves[column]).physical_type == "INT96" and self._outruns_ns(column):
+            file = self._in_microseconds
+        cursor = _Cursor(lambda group: self._arrays(file, column, group), self._group_starts)
+        return cursor, self._converter(field), file.schema_arrow[column].type
 
-    def _as_in_text(self, column: int, text: Any) -> Column:
+    def _converter(self, field: Field) -> Callable[[Any], Column]:
+        kind = self._types[field.column]
+        if numpy_dtype(kind) is None:
+            if field.is_measure:
+                return self._as_in_text(field)
+            finish = (lambda text: text) if field.kind == "verbatim" else in_one_form
+            return lambda array: Column(finish(to_text(_strings(array))), nulls(_strings(array)))
+        nullable = self._may_have_nulls(field.column)
+
+        def convert(array: Any) -> Column:
+            column = from_arrow(array, self.name)
+            if field.kind == "verbatim" and nullable and pa.types.is_floating(array.type):  # a null is no NaN
+                return Column(column.values, nulls(array))
+            return column if nullable or column.has_gaps else Column(column.values, None, column.meaning)
+
+        return convert
+
+    def _as_in_text(self, field: Field) -> Callable[[Any], Column]:
         """Strings and decimals follow the rules of a text table, so the whole column is surveyed first."""
-        if column not in self._formats:
-            facts: cells.Facts = {}
-            before = 0
-            for batch in self._batches([column], 0):
-                cells.merge(facts, cells.observe(batch.column(0).cast(pa.string())), before)
-                before += len(batch)
-            self._formats[column] = cells.decide(facts, None, self.reading, ",", self.place)
-        try:
-            return Column(cells.convert(text, self._formats[column]), self._formats[column].style)
-        except cells.BadCell as error:
-            raise InputError(f"{self.name}, column {self.schema[column].name!r}: {error.args[1]}") from None
+        from .text import cells
 
-    def _name_dtype(self, column: int) -> np.dtype:
-        if column not in self._widths:
-            sizes = (
-                pc.max(pc.binary_length(batch.column(0).cast(pa.string()))) for batch in self._batches([column], 0)
+        facts: cells.Facts = {}
+        before, codes = 0, cells.codes_for(field, self.reading)
+        for array in self._arrays(self._file, field.column):
+            cells.merge(facts, cells.observe(_strings(array), codes), before)
+            before += len(array)
+        form = cells.decide(facts, field, self.reading, ",", self.place)
+        where = f"{self.name}, column {quoted(self.title(field.column))}"
+        return lambda array: cells.convert(_strings(array), form, lambda _: where)
+
+    def _may_have_nulls(self, column: int) -> bool:
+        """From the statistics alone, so that all ranks say the same."""
+        groups = (self.metadata.row_group(group) for group in range(self.metadata.num_row_groups))
+        statistics = (group.column(self._leaves[column]).statistics for group in groups)
+        clean = all(known is not None and known.has_null_count and not known.null_count for known in statistics)
+        return self.schema[column].nullable and not clean
+
+    def _outruns_ns(self, column: int) -> bool:
+        """Whether INT96 times, as Spark writes them, would wrap around as nanoseconds."""
+        outside = finer = False
+        for wrapped, coarse in zip(
+            self._arrays(self._file, column), self._arrays(self._in_microseconds, column), strict=True
+        ):
+            nanoseconds, microseconds = to_numpy(wrapped).view(np.int64), to_numpy(coarse).view(np.int64)
+            outside |= bool((np.abs(microseconds) >= 2**63 // 1000).any())
+            finer |= bool((nanoseconds != microseconds * 1000).any())
+        if outside and finer:
+            raise InputError(
+                f"{self.name}: column {quoted(self.title(column))} has nanoseconds, and times outside the years 1678 "
+                "to 2262; 64 bits cannot hold both"
             )
-            self._widths[column] = max((size.as_py() or 1 for size in sizes), default=1)
-        if self._widths[column] > MAX_NAME:
-            raise InputError(f"{self.name} has a name that is longer than the limit of {MAX_NAME} bytes")
-        return np.dtype(f"S{self._widths[column]}")
+        return outside
 
-    def _integer_gaps(self, column: int) -> tuple[bool, bool]:
-        """Whether the whole column has nulls, and integers too large for floats. Statistics spare reading it."""
-        if column not in self._gaps:
-            leaf = [self.metadata.schema.column(i).path for i in range(self.metadata.num_columns)]
-            leaf_index = leaf.index(self.schema[column].name)
-            groups = range(self.metadata.num_row_groups)
-            statistics = [self.metadata.row_group(group).column(leaf_index).statistics for group in groups]
-            gaps = large = False
-            clean = all(known is not None and known.has_null_count and not known.null_count for known in statistics)
-            for batch in self._batches([column], 0) if self.schema[column].nullable and not clean else ():
-                values = to_numpy(batch.column(0).cast(pa.int64()))
-                gaps |= batch.column(0).null_count > 0
-                large |= bool(((values > EXACT) | (values < -EXACT)).any())
-            self._gaps[column] = gaps, large
-        return self._gaps[column]
+
+def _strings(array: Any) -> Any:
+    return (array.dictionary_decode() if pa.types.is_dictionary(array.type) else array).cast(pa.string())
+
+
+def _leaves(kind: Any) -> int:
+    """The columns of the file that make up one of this type."""
+    kind = getattr(kind, "storage_type", kind)
+    return sum(_leaves(kind.field(child).type) for child in range(kind.num_fields)) or 1

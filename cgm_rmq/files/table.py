@@ -1,20 +1,20 @@
-"""What every input format looks like to the commands: named or numbered columns."""
+"""What every input format looks like to the commands: named or numbered columns, read in shares or in batches."""
 
-import re
-import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..columns.column import Column
+from ..columns.inputs import refuse
+from ..errors import InputError, quoted
 from ..machine.machine import Machine
 from ..machine.partition import Partition, even_share
-
-_INDEX = re.compile(r"|__index_level_\d+__|Unnamed: 0")
+from .codes import mark_missing
+from .names import bare_name, is_index, plain_name
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Reading:
     usual_names: tuple[str, ...] = ()  # words that mark a row as the header
     min_columns: int = 1
     flatten: bool = False  # a text file without a header is one sequence of numbers
-    ragged: bool = False  # text has rows of any length, and opens as a GroupFile
-    newick: bool = False  # text may be Newick, which opens as a NewickFile
+    ragged: bool = False  # text has rows of any length, and opens as a RaggedTable
+    tree: bool = False  # text may be Newick or Nexus, which opens as a TreeText
     dtype: np.dtype | None = None
     mmap: bool = False
     header: int | None = None  # its line number, or 0 for none
@@ -36,15 +36,27 @@ class Reading:
     date_order: str | None = None
     encoding: str | None = None
     blank_lines: str | None = None
+    timezone: str | None = None
+    comment: str | None = None  # one character, or "none"
+    missing: tuple[str, ...] = ()
     note: Callable[[str], None] = lambda text: None
     progress: Callable[[float], None] = lambda fraction: None
 
 
-class Column(NamedTuple):
-    """`style` is "utc" for times that had an offset. A timedelta64 may be an "integer" with gaps, or a "clock" time."""
+class Field(NamedTuple):
+    """A column, and how to read it.
 
-    values: np.ndarray
-    style: str = ""
+    A "value" is a number or a time. So is a "bound", but a number that is a code for missing stays a number there.
+    The "label" fields of a text table are integers if they all can be, and else text. A "name" in a text table is
+    always text. A "verbatim" cell is not even trimmed.
+    """
+
+    column: int
+    kind: Literal["value", "bound", "label", "name", "verbatim"] = "value"
+
+    @property
+    def is_measure(self) -> bool:
+        return self.kind in ("value", "bound")
 
 
 class Rows(NamedTuple):
@@ -55,80 +67,88 @@ class Rows(NamedTuple):
     total: int
 
 
-class Groups(NamedTuple):
-    """As Rows, for rows of any length. `place` says where a person finds one of these groups."""
-
-    members: np.ndarray
-    sizes: np.ndarray
-    first: int
-    total: int
-    place: Callable[[int], str]
-
-
 class Table(ABC):
     """All methods that take a machine are collective, and either succeed or raise on every rank."""
 
     def __init__(self, name: str, reading: Reading, names: list[str] | None, width: int) -> None:
         self.name, self.reading, self.names, self.width = name, reading, names, width
-        self.numeric: tuple[int, ...] = ()  # the columns known to hold numbers, where others may not
-        self.ncbi = False  # whether cells are separated as in NCBI's dump files
-        # Set before reading. A "name" is bytes; the "label" columns are bytes too, unless they all hold integers.
-        self.roles: dict[int, str] = {}
+        self.other_names: Sequence[Sequence[str]] = ()  # for each column, from a header of several rows
+        self.numeric: tuple[int, ...] = ()  # the columns that seem to hold numbers
+        self.textual: tuple[int, ...] = ()  # and those that seem to hold words
+        self.dialect = ""  # "ncbi", "bed" or "bedgraph"
 
     @abstractmethod
-    def load(self, machine: Machine, columns: list[int]) -> Rows:
-        """This rank's even share of the file."""
+    def _load(self, machine: Machine, fields: list[Field]) -> Rows: ...
 
     @abstractmethod
-    def batches(self, machine: Machine, columns: list[int], size: int) -> Iterator[Rows]:
-        """This rank's even share of each `size` rows. There is always a first batch, even if it is empty."""
+    def _batches(self, machine: Machine, fields: list[Field], size: int) -> Iterator[Rows]: ...
+
+    @abstractmethod
+    def longest(self, field: Field) -> int:
+        """The most bytes in a cell of a text field, once it has been read."""
+
+    def load(self, machine: Machine, fields: list[Field]) -> Rows:
+        """This rank's share of the file, which is about even."""
+        return self._with_codes(self._load(machine, fields), fields)
+
+    def batches(self, machine: Machine, fields: list[Field], size: int) -> Iterator[Rows]:
+        """This rank's even share of each batch of at most `size` rows. There is always one, even if it is empty."""
+        return (self._with_codes(rows, fields) for rows in self._batches(machine, fields, size))
+
+    def _with_codes(self, rows: Rows, fields: list[Field]) -> Rows:
+        columns = [
+            column if field.kind in ("bound", "verbatim") else mark_missing(column, self.reading.missing)
+            for column, field in zip(rows.columns, fields, strict=True)
+        ]
+        return rows._replace(columns=columns)
+
+    def with_first_row_as_header(self, machine: Machine) -> "Table":
+        """Where the format leaves that open."""
+        return self
 
     def place(self, row: int) -> str:
         """Where a person finds a row. It may read the file again, so it is for error messages."""
         return f"{self.name}, row {row} (counted from 0)"
 
-    def column(self, wanted: str, flag: str) -> int:
-        """A column by its name, in any letter case, or by its number from 1."""
-        for same in (str, plain_name):
-            matches = [i for i, name in enumerate(self.names or ()) if same(name) == same(wanted)]
-            if len(matches) > 1:
-                numbers = " and ".join(str(i + 1) for i in matches)
-                raise InputError(f"{self.name}: columns {numbers} are called {wanted!r}; give {flag} a number")
-            if matches:
-                return matches[0]
-        if wanted.isdecimal() and 1 <= int(wanted) <= self.width:
-            return int(wanted) - 1
-        raise InputError(f"{self.name} has no column {wanted!r} for {flag}: it has {self.describe()}")
+    def refuse(self, first: int, bad: np.ndarray, problem: str, shown: Column | None = None) -> None:
+        """Name the first bad one among this rank's rows, which start at `first`."""
+        refuse(bad, lambda i: f"{self.place(first + i)}: {'' if shown is None else f'{shown.show(i)} '}{problem}")
 
-    def find(self, *aliases: str) -> int | None:
-        """The first column that has one of these names."""
-        names = [plain_name(name) for name in self.names or ()]
-        return next((names.index(alias) for alias in map(plain_name, aliases) if alias in names), None)
+    def matches(self, wanted: str) -> list[int]:
+        """The columns of this name: exactly, or else in any letter case, or else apart from a unit."""
+        for names in [[name] for name in self.names or ()], self.other_names:
+            for same, model in (str, wanted), (plain_name, plain_name(wanted)), (bare_name, plain_name(wanted)):
+                if found := [column for column, options in enumerate(names) if model in map(same, options)]:
+                    return found
+        return []
+
+    def column(self, wanted: str, flag: str) -> int:
+        """A column by its name, or by its number from 1."""
+        found = self.matches(wanted)
+        if len(found) > 1:
+            numbers = " and ".join(str(column + 1) for column in found[:5])
+            raise InputError(f"{self.name}: columns {numbers} are called {quoted(wanted)}; give {flag} a number")
+        if found:
+            return found[0]
+        if wanted.isdecimal() and len(wanted) < 10 and 1 <= int(wanted) <= self.width:
+            return int(wanted) - 1
+        raise InputError(f"{self.name} has no column {quoted(wanted)} for {flag}: it has {self.describe()}")
+
+    def columns(self, wanted: str, flag: str) -> list[int]:
+        """Those of a list with commas, unless one column has that very name."""
+        return [self.column(part.strip(), flag) for part in ([wanted] if self.matches(wanted) else wanted.split(","))]
 
     def titled(self) -> list[int]:
         """The columns, without an index from pandas or R, or the nameless one after a trailing separator."""
-        return [
-            column for column in range(self.width) if self.names is None or not _INDEX.fullmatch(self.names[column])
-        ]
+        return [column for column in range(self.width) if self.names is None or not is_index(self.names[column])]
 
-    def pick(self, *wanted: tuple[str, ...]) -> list[int]:
-        """One column for each list of names: by those names, or else in order, if the table has no others."""
-        named = [self.find(*aliases) for aliases in wanted]
-        if None not in named:
-            return [column for column in named if column is not None]
-        titled = self.titled()
-        if len(titled) != len(wanted) and self.width != len(wanted):
-            needed = " and ".join(repr(aliases[0]) for aliases in wanted)
-            raise InputError(f"{self.name} has {self.describe()}; it needs just {len(wanted)}, or ones called {needed}")
-        others = iter(
-            column for column in (titled if len(titled) == len(wanted) else range(self.width)) if column not in named
-        )
-        return [next(others) if column is None else column for column in named]
+    def title(self, column: int) -> str:
+        return (self.names[column] if self.names and column < len(self.names) else "") or f"column{column + 1}"
 
     def describe(self) -> str:
         if self.names is None:
             return f"{self.width} column{'s' * (self.width != 1)} and no header"
-        return "the columns " + ", ".join(map(repr, self.names[:20])) + ", ..." * (self.width > 20)
+        return "the columns " + ", ".join(map(quoted, self.names[:20])) + ", ..." * (self.width > 20)
 
 
 class StoredTable(Table):
@@ -137,31 +157,41 @@ class StoredTable(Table):
     rows: int
 
     @abstractmethod
-    def read(self, columns: list[int], start: int, stop: int) -> list[Column]: ...
+    def read(self, fields: list[Field], start: int, stop: int) -> list[Column]: ...
 
-    def map(self, column: int, start: int, stop: int) -> Column:
+    def map(self, field: Field, start: int, stop: int) -> Column:
         raise InputError(f"--mmap needs a .npy or raw file, and {self.name} is neither")
 
-    def load(self, machine: Machine, columns: list[int]) -> Rows:
+    def _load(self, machine: Machine, fields: list[Field]) -> Rows:
         share = Partition.even(self.rows, machine.rank, machine.size)
         with machine.together(f"reading {self.name}"), readable(self.name):
             if self.reading.mmap:
-                loaded = [self.map(column, share.start, share.stop) for column in columns]
+                loaded = [self.map(field, share.start, share.stop) for field in fields]
             else:
-                loaded = self.read(columns, share.start, share.stop)
+                loaded = self.read(fields, share.start, share.stop)
         return Rows(loaded, share.start, self.rows)
 
-    def batches(self, machine: Machine, columns: list[int], size: int) -> Iterator[Rows]:
+    def _batches(self, machine: Machine, fields: list[Field], size: int) -> Iterator[Rows]:
         for base in range(0, max(self.rows, 1), size):
             start, stop = even_share(min(size, self.rows - base), machine.rank, machine.size)
             with machine.together(f"reading {self.name}"), readable(self.name):
-                loaded = self.read(columns, base + start, base + stop)
+                loaded = self.read(fields, base + start, base + stop)
             yield Rows(loaded, base + start, self.rows)
 
 
-def plain_name(name: str) -> str:
-    """A column name without what people vary: case, spaces, underscores, Unicode forms."""
-    return "".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").replace("-", " ").split())
+def collect(model: Column, parts: Iterable[Column], count: int) -> Column:
+    """`Column.concatenate` for `count` rows like those of `model`, which holds only one part of numbers at a time."""
+    if model.is_text:
+        return Column.concatenate([model, *parts])
+    values, missing, at = np.empty(count, model.dtype), None if model.missing is None else np.zeros(count, bool), 0
+    for part in parts:
+        if len(part) == count:
+            return part
+        values[at : at + len(part)] = part.array
+        if missing is not None and part.has_gaps:
+            missing[at : at + len(part)] = part.missing
+        at += len(part)
+    return Column(values, missing, model.meaning)
 
 
 @contextmanager

@@ -88,6 +88,16 @@ def load(_: Any, data: Any, index: Any) -> Any:
 
 
 @intrinsic
+def store(_: Any, data: Any, index: Any, vector: Any) -> Any:
+    """data[index : index + LANES] = vector."""
+
+    def emit(builder: Any, base: Any, index: Any, vector: Any) -> None:
+        builder.store(vector, builder.bitcast(builder.gep(base, [index]), vector.type.as_pointer()), align=1)
+
+    return lower(types.none(data, types.int64, vector), emit)
+
+
+@intrinsic
 def load_span(_: Any, data: Any, index: Any, last: Any) -> Any:
     """As `load`, but the lanes after data[last] are undefined, and so cost no cache miss.
 
@@ -114,6 +124,33 @@ def to_key(_: Any, bits: Any, order: Any) -> Any:
     if isinstance(bits, Vector):
         return lower(bits(bits, order), _to_keys)
     return lower(types.int64(bits, order), lambda builder, *given: builder.sext(_to_keys(builder, *given), I64))
+
+
+@intrinsic
+def from_key(_: Any, keys: Any, order: Any) -> Any:
+    """A vector of values that have these keys. A zero is +0.0, and all NaNs are one."""
+
+    def emit(builder: Any, keys: Any, order: Any) -> Any:
+        flip, bias, infinity, top = cgutils.unpack_tuple(builder, order)
+        ordinal = builder.xor(builder.sub(keys, _like(builder, bias, keys)), _like(builder, flip, keys))
+        bits = cgutils.alloca_once_value(builder, ordinal)
+        with builder.if_then(builder.icmp_signed("!=", infinity, I64(0))):
+            sign = _like(builder, builder.not_(top), keys)
+            signed = builder.select(
+                builder.icmp_signed("<", ordinal, keys.type(None)), builder.sub(sign, ordinal), ordinal
+            )
+            builder.store(
+                builder.select(builder.icmp_signed("==", ordinal, sign), _like(builder, top, keys), signed), bits
+            )
+        return builder.load(bits)
+
+    return lower(keys(keys, order), emit)
+
+
+@intrinsic
+def minimum(_: Any, left: Any, right: Any) -> Any:
+    """Lane by lane."""
+    return lower(left(left, right), lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
 
 
 @intrinsic

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..jit.decorators import inline, kernel
 from ..jit.intrinsics import lowest_bit, pointer
-from ..jit.vectors import ALL_LANES, LANES, at_most, best_floats, keep, least, load, load_span, prefetch_span, to_key
 from ..jit.threads import in_slices
+from ..jit.vectors import ALL_LANES, LANES, at_most, best_floats, keep, least, load, load_span, prefetch_span, to_key
 from .cells import Cells, tabulate
 from .coarse import Coarse
 from .order import Order

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit.decorators import inline, kernel
+from ..jit.decorators import inline, kernel, signed, unsigned
 from ..jit.intrinsics import choose, pointer, scratch
 from ..jit.vectors import ALL_LANES, LANES, at_most, load, prefetch_span
 from .blocked import GROUP_SHIFT, LEAF_SHIFT, Tiers, span_keys
@@ -15,27 +15,36 @@ DONE, IN_LEAF, IN_GROUP = range(3)
 
 
 @kernel
-def search(tiers: Tiers, step: int, origins: np.ndarray, limits: np.ndarray, found: np.ndarray) -> None:
-    """From each origin (inclusive) in the direction `step`. -1 if there is none, or the origin is outside the array.
+def search(
+    tiers: Tiers, step: int, offset: int, shift: int, positions: np.ndarray, limits: np.ndarray, pending: np.ndarray
+) -> None:
+    """Move each pending position in the direction `step` to the first key of at most limit + shift, and settle it.
 
-    The search climbs to the first leaf or group that holds a hit, then descends. Each pass over a batch takes one
-    step, and requests the memory for the next.
+    The array starts at the position `offset`. A search that starts outside it, or finds nothing, stays as it is.
+    It climbs to the first leaf or group that holds a hit, then descends. Each pass over a batch takes one step, and
+    requests the memory for the next.
     """
-    data, keys, stage = pointer(tiers.bits), pointer(tiers.leaf_keys), scratch(BATCH)
-    for base in range(0, len(origins), BATCH):
-        batch = range(base, min(base + BATCH, len(origins)))
-        for i in batch:
-            if i + BATCH < len(origins):
-                _request(data, origins[i + BATCH] >> LEAF_SHIFT)
-                _request(keys, origins[i + BATCH] >> GROUP_SHIFT)
-            stage[i - base], found[i] = _climb(tiers, step, origins[i], limits[i])
-        for i in batch:
-            if stage[i - base] == IN_GROUP:
-                found[i] = found[i] * LANES + first_lane(at_most(load(keys, found[i] * LANES), limits[i]), step)
-                _request(data, found[i])
-        for i in batch:
-            if stage[i - base] != DONE:
-                found[i] = _in_span(tiers, step, found[i] * LANES, (found[i] + 1) * LANES, limits[i])
+    data, keys, stage, found = pointer(tiers.bits), pointer(tiers.leaf_keys), scratch(BATCH), scratch(BATCH)
+    for base in range(0, len(positions), BATCH):
+        count = min(BATCH, len(positions) - base)
+        for slot in range(count):
+            i, later = unsigned(base + slot), unsigned(min(base + slot + BATCH, len(positions) - 1))
+            upcoming = min(unsigned(positions[later] - offset), unsigned(tiers.length))
+            _request(data, signed(upcoming) >> LEAF_SHIFT)
+            _request(keys, signed(upcoming) >> GROUP_SHIFT)
+            origin = signed(positions[i]) - offset if pending[i] else -1
+            stage[slot], found[slot] = _climb(tiers, step, origin, limits[i] + shift)
+        for slot in range(count):
+            if stage[slot] == IN_GROUP:
+                hits = at_most(load(keys, found[slot] * LANES), limits[unsigned(base + slot)] + shift)
+                found[slot] = found[slot] * LANES + first_lane(hits, step)
+                _request(data, found[slot])
+        for slot in range(count):
+            i, position = unsigned(base + slot), found[slot]
+            if stage[slot] != DONE:
+                position = _in_span(tiers, step, position * LANES, (position + 1) * LANES, limits[i] + shift)
+            if position >= 0:
+                positions[i], pending[i] = position + offset, False
 
 
 @inline

@@ -46,7 +46,8 @@ def _number(parents: np.ndarray, nodes: np.ndarray, queue: np.ndarray) -> None:
 
     # Each node's place among its parent's descendants. Now `depth` sums the sizes of the children so far.
     for v in range(n + 1):
-        nodes[v].depth = -(nodes[v].depth > 0 and v > 0)
+        on_cycle = nodes[v].depth > 0 and v > 0  # it was never queued
+        nodes[v].depth = -1 if on_cycle else 0
     for v in range(1, n + 1):
         prefetch(memory, nodes[min(v + AHEAD, n)].up)
         parent = nodes[nodes[v].up]
@@ -61,5 +62,6 @@ def _number(parents: np.ndarray, nodes: np.ndarray, queue: np.ndarray) -> None:
         prefetch(memory, nodes[order[max(done - AHEAD, 0)]].up)
         node = nodes[order[done]]
         parent = nodes[node.up]
-        node.depth = -1 if parent.depth < 0 < node.up else parent.depth + 1
+        below_cycle = parent.depth < 0 and node.up > 0
+        node.depth = -1 if below_cycle else parent.depth + 1
         node.preorder += parent.preorder

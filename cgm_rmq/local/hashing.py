@@ -1,11 +1,17 @@
-"""A hash table over an array of integers, or of byte strings whose width is a multiple of 8."""
+"""Hash tables over labels, which are int64 or text."""
+
+from typing import Any
 
 import numpy as np
 
 from ..jit.decorators import inline, kernel, signed, unsigned
 from ..jit.intrinsics import pointer, prefetch
+from .text import Spans, Text
 
 AHEAD = 16
+VACANT = -1
+
+Labels = np.ndarray | Text
 
 
 @inline
@@ -17,69 +23,133 @@ def scramble(number: int) -> int:
     return signed((z ^ (z >> unsigned(31))) >> unsigned(1))
 
 
-def _words(items: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(items).view(np.int64).reshape(len(items), items.itemsize // 8)
+def _words(labels: Labels) -> np.ndarray:
+    """An int64 for each label: itself, or a digest of its text."""
+    if not isinstance(labels, Text):
+        return np.ascontiguousarray(labels, np.int64)
+    digests = np.empty(len(labels), np.int64)
+    _digest(labels.spans, digests)
+    return digests
 
 
 class HashTable:
-    """`firsts[i]` is the first item that equals item i."""
+    """`firsts[i]` is the first label that equals label i."""
 
-    def __init__(self, items: np.ndarray) -> None:
-        self._words = _words(items)
-        index = np.int32 if len(items) < 2**31 else np.int64
-        self._slots = np.full(1 << (len(items) * 3 // 2).bit_length(), -1, index)
-        self.firsts: np.ndarray = np.empty(len(items), index)
-        _probe(self._slots, self._words, self._words, True, self.firsts)
+    def __init__(self, labels: Labels) -> None:
+        self._labels, self._words = labels, _words(labels)
+        index = np.int32 if len(labels) < 2**31 else np.int64
+        self._slots = np.full(1 << (len(labels) * 3 // 2).bit_length(), VACANT, index)
+        self.firsts = self._probe(labels, self._words, insert=True)
 
-    def find(self, items: np.ndarray) -> np.ndarray:
-        """The first equal item of the table, or -1."""
-        found = np.empty(len(items), self.firsts.dtype)
-        _probe(self._slots, self._words, _words(items), False, found)
+    def find(self, labels: Labels) -> np.ndarray:
+        """The first equal label of the table, or -1."""
+        return self._probe(labels, _words(labels), insert=False)
+
+    def _probe(self, labels: Labels, words: np.ndarray, insert: bool) -> np.ndarray:
+        found = np.empty(len(labels), self._slots.dtype)
+        if isinstance(labels, Text) and isinstance(self._labels, Text):
+            _probe_text(self._slots, self._words, self._labels.spans, words, labels.spans, insert, found)
+        else:
+            _probe(self._slots, self._words, words, insert, found)
         return found
 
 
-def distinct(items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each different item first occurs, and for every item its number among those. Linear time."""
-    numbers = HashTable(items).firsts
-    firsts = np.empty(len(items), np.int64)
+def distinct(labels: Labels) -> tuple[np.ndarray, np.ndarray]:
+    """Where each different label first occurs, and for every label its number among those. Linear time."""
+    numbers = HashTable(labels).firsts
+    firsts = np.empty(len(labels), np.int64)
     return firsts[: _renumber(numbers, firsts)], numbers
 
 
-def homes(items: np.ndarray, count: int) -> np.ndarray:
-    """Spreads different items evenly over 0..count-1."""
-    found = np.empty(len(items), np.int32)
-    _fill_homes(_words(items), count, found)
+def homes(labels: Labels, count: int) -> np.ndarray:
+    """Spreads different labels evenly over 0..count-1. Stored trees rely on it, so its results must never change."""
+    found = np.zeros(len(labels), np.int32)
+    if count > 1:
+        _fill_homes(_words(labels), count, found)
     return found
 
 
-@inline
-def _hash(words: np.ndarray, row: int) -> int:
-    digest = 0
-    for column in range(words.shape[1]):
-        digest = scramble(digest + pointer(words)[row * words.shape[1] + column])
-    return digest
+@kernel
+def _digest(text: Spans, digests: np.ndarray) -> None:
+    offsets, data = pointer(text.offsets), pointer(text.data)
+    for i in range(len(digests)):
+        at, stop = offsets[i], offsets[i + 1]
+        digest, word = stop - at, 0
+        while at + 8 <= stop:
+            digest, at = scramble(digest ^ _word_at(data, at)), at + 8
+        for rest in range(at, stop):
+            word = word << 8 | data[rest]
+        digests[i] = scramble(digest ^ word)
 
 
 @inline
-def _equal(words: np.ndarray, row: int, others: np.ndarray, other: int) -> bool:
-    width, differing = words.shape[1], 0
-    for column in range(width):
-        differing |= pointer(words)[row * width + column] ^ pointer(others)[other * width + column]
-    return differing == 0
+def _word_at(data: Any, at: int) -> int:
+    """Eight bytes, lowest first. The compiler makes one load of it."""
+    word = 0
+    for byte in range(8):
+        word |= signed(data[at + byte]) << (8 * byte)
+    return word
 
 
 @kernel
 def _probe(table: np.ndarray, held: np.ndarray, asked: np.ndarray, insert: bool, found: np.ndarray) -> None:
-    slots, mask, count = pointer(table), len(table) - 1, len(asked)
-    for i in range(count):
-        prefetch(slots, _hash(asked, min(i + 2 * AHEAD, count - 1)) & mask)
-        prefetch(pointer(held), slots[_hash(asked, min(i + AHEAD, count - 1)) & mask] * held.shape[1])
-        slot = _hash(asked, i) & mask
-        while slots[slot] >= 0 and not _equal(held, slots[slot], asked, i):
+    slots, known, words, mask, last = pointer(table), pointer(held), pointer(asked), len(table) - 1, len(asked) - 1
+    for i in range(len(asked)):
+        prefetch(slots, scramble(words[min(i + 2 * AHEAD, last)]) & mask)
+        prefetch(known, slots[scramble(words[min(i + AHEAD, last)]) & mask])
+        slot = scramble(words[i]) & mask
+        while slots[slot] != VACANT and known[slots[slot]] != words[i]:
             slot = (slot + 1) & mask
-        if insert and slots[slot] < 0:
+        if insert and slots[slot] == VACANT:
             slots[slot] = i
         found[i] = slots[slot]
+
+
+@kernel
+def _probe_text(
+    table: np.ndarray,
+    held: np.ndarray,
+    held_text: Spans,
+    asked: np.ndarray,
+    asked_text: Spans,
+    insert: bool,
+    found: np.ndarray,
+) -> None:
+    """As `_probe` on the digests, which are well mixed already. Equal ones are then compared byte by byte."""
+    slots, known, words, mask, last = pointer(table), pointer(held), pointer(asked), len(table) - 1, len(asked) - 1
+    offsets = pointer(held_text.offsets)
+    for i in range(len(asked)):
+        prefetch(slots, words[min(i + 3 * AHEAD, last)] & mask)
+        likely = slots[words[min(i + 2 * AHEAD, last)] & mask]
+        prefetch(known, likely)
+        prefetch(offsets, likely)
+        prefetch(pointer(held_text.data), offsets[max(slots[words[min(i + AHEAD, last)] & mask], 0)])
+        slot = words[i] & mask
+        while slots[slot] != VACANT:
+            if known[slots[slot]] == words[i] and _same(held_text, slots[slot], asked_text, i):
+                break
+            slot = (slot + 1) & mask
+        if insert and slots[slot] == VACANT:
+            slots[slot] = i
+        found[i] = slots[slot]
+
+
+@inline
+def _same(text: Spans, row: int, other: Spans, other_row: int) -> bool:
+    start, other_start = pointer(text.offsets)[row], pointer(other.offsets)[other_row]
+    length, differing = pointer(text.offsets)[row + 1] - start, 0
+    if length != pointer(other.offsets)[other_row + 1] - other_start:
+        return False
+    mine, theirs = pointer(text.data), pointer(other.data)
+    if length < 8:
+        for at in range(length):
+            differing |= signed(mine[start + at] ^ theirs[other_start + at])
+        return differing == 0
+    at = length - 8
+    while at > -8:  # from the end; the word at the front may overlap the one after it
+        differing |= _word_at(mine, start + max(at, 0)) ^ _word_at(theirs, other_start + max(at, 0))
+        at -= 8
+    return differing == 0
 
 
 @kernel
@@ -88,7 +158,7 @@ def _renumber(numbers: np.ndarray, firsts: np.ndarray) -> int:
     for i in range(len(numbers)):
         prefetch(number, number[min(i + AHEAD, len(numbers) - 1)])
         first = number[i]
-        number[i], firsts[count] = count, i
+        number[i], firsts[count] = count, i  # without a branch: a repeat's entries are overwritten
         number[i] = number[first]
         count += first == i
     return count
@@ -97,4 +167,4 @@ def _renumber(numbers: np.ndarray, firsts: np.ndarray) -> int:
 @kernel
 def _fill_homes(words: np.ndarray, count: int, found: np.ndarray) -> None:
     for i in range(len(words)):
-        found[i] = ((_hash(words, i) >> 32) * count) >> 31  # the table uses the low bits
+        found[i] = ((scramble(words[i]) >> 32) * count) >> 31  # the table uses the low bits

@@ -1,12 +1,12 @@
 """Walking along linked lists, for the ruling-set ranking in `trees/ranking.py`.
 
 A *cell* is (link, weight). At first `link` is the successor, or -1. Once a ruler's walker has passed, it is
--2 - ruler, and `weight` is the weight between that ruler and the cell. A *walker* is (at, ruler, weight).
+that ruler's *mark*, and `weight` is the weight between that ruler and the cell. A *walker* is (at, ruler, weight).
 """
 
 import numpy as np
 
-from ..jit.decorators import kernel, signed, unsigned
+from ..jit.decorators import inline, kernel, signed, unsigned
 from ..jit.intrinsics import choose, pointer, prefetch, scratch
 from .hashing import scramble
 from .order import HIGHEST
@@ -14,6 +14,23 @@ from .order import HIGHEST
 SETTLED = HIGHEST  # as a link: the weight is the cell's final answer
 SPACING = 8  # one cell in so many is a ruler
 IN_FLIGHT = 32
+END = -1  # as a link, and as the ruler of a walker that has arrived
+
+
+@inline
+def _mark_of(ruler: int) -> int:
+    """Marks are the numbers below END."""
+    return END - 1 - ruler
+
+
+@inline
+def _ruler_of(mark: int) -> int:
+    return END - 1 - mark
+
+
+@inline
+def _is_mark(link: int) -> bool:
+    return link < END
 
 
 @kernel
@@ -34,14 +51,14 @@ def crown(
     count = 0
     for i in range(unsigned(len(cells))):
         position, link = start + signed(i), cells[i].link
-        if link < -1 or link == SETTLED:
+        if _is_mark(link) or link == SETTLED:
             continue
-        if link == position or (heads[i] and link == -1):
+        if link == position or (heads[i] and link == END):
             cells[i].link, cells[i].weight = SETTLED, cyclic if link == position else 0
         elif all_left or heads[i] or scramble(position + len(cells)) % SPACING == 0:
             ruler = start + rulers + count
             walkers[count].at, walkers[count].ruler, walkers[count].weight = link, ruler, cells[i].weight
-            cells[i].link, cells[i].weight, ruling_heads[rulers + count] = -2 - ruler, 0, heads[i]
+            cells[i].link, cells[i].weight, ruling_heads[rulers + count] = _mark_of(ruler), 0, heads[i]
             count += 1
     return count
 
@@ -65,12 +82,16 @@ def walk(cells: np.ndarray, start: int, walkers: np.ndarray, arrived: np.ndarray
             if walker.at >= 0 and not 0 <= at < len(cells):
                 continue
             cell = cells[unsigned(max(at, 0))]
-            if walker.at < 0 or cell.link < -1:
+            if walker.at < 0 or _is_mark(cell.link):
                 end = arrived[ended]
-                end.at, end.ruler, end.weight = -1 if walker.at < 0 else -2 - cell.link, walker.ruler, walker.weight
-                walker.ruler, ended = -1, ended + 1
+                end.at, end.ruler, end.weight = (
+                    END if walker.at < 0 else _ruler_of(cell.link),
+                    walker.ruler,
+                    walker.weight,
+                )
+                walker.ruler, ended = END, ended + 1
                 continue
-            walker.at, cell.link = cell.link, -2 - walker.ruler
+            walker.at, cell.link = cell.link, _mark_of(walker.ruler)
             walker.weight, cell.weight = walker.weight + cell.weight, walker.weight
             if 0 <= walker.at - start < len(cells):
                 prefetch(pointer(cells), walker.at - start)
@@ -98,7 +119,7 @@ def foreign_rulers(cells: np.ndarray, start: int, stop: int, rulers: np.ndarray)
     """List, cell by cell, the rulers that are outside start..stop. Returns how many they are."""
     count = 0
     for i in range(unsigned(len(cells))):
-        rulers[unsigned(count)] = ruler = -2 - cells[i].link
+        rulers[unsigned(count)] = ruler = _ruler_of(cells[i].link)
         count += (cells[i].link != SETTLED) & ((ruler < start) | (ruler >= stop))
     return count
 
@@ -110,13 +131,14 @@ def expand(
     """Each cell's answer from its ruler's. `known` has those of the rulers here, from `foreign` on the others."""
     answers = pointer(known)
     for i in range(len(cells)):
-        prefetch(answers, min(max(-2 - cells[min(i + IN_FLIGHT, len(cells) - 1)].link - start, 0), foreign))
+        prefetch(answers, min(max(_ruler_of(cells[min(i + IN_FLIGHT, len(cells) - 1)].link) - start, 0), foreign))
         link, weight = cells[i].link, cells[i].weight
         if link == SETTLED:
             before[i] = weight
             continue
-        here = (start <= -2 - link) & (-2 - link < stop)
-        answer, foreign = answers[choose(here, -2 - link - start, foreign)], foreign + (not here)
+        ruler = _ruler_of(link)
+        here = (start <= ruler) & (ruler < stop)
+        answer, foreign = answers[choose(here, ruler - start, foreign)], foreign + (not here)
         before[i] = answer if answer == cyclic else answer + weight
 
 
@@ -126,6 +148,17 @@ def chain(groups: np.ndarray, members: np.ndarray, firsts: np.ndarray, following
     for i in range(len(groups) - 1, -1, -1):
         prefetch(pointer(firsts), groups[max(i - IN_FLIGHT, 0)])
         following[i], pointer(firsts)[groups[i]] = pointer(firsts)[groups[i]], members[i]
+
+
+@inline
+def _entering(node: int) -> int:
+    return 2 * node
+
+
+@inline
+def _leaving(node: int) -> int:
+    """For the roots' parent, -1, this is END."""
+    return 2 * node + 1
 
 
 @kernel
@@ -140,7 +173,7 @@ def link_arcs(
 ) -> None:
     """The Euler tour: from entering v go down to its first child, or leave; from leaving go to its sibling, or up."""
     for i in range(len(parents)):
-        entering, leaving = cells[2 * i], cells[2 * i + 1]
-        entering.link = choose(first_child[i] >= 0, 2 * first_child[i], 2 * (start + i) + 1)
-        leaving.link = choose(next_sibling[i] >= 0, 2 * next_sibling[i], 2 * parents[i] + 1)  # -1 after the last root
+        entering, leaving = cells[_entering(i)], cells[_leaving(i)]
+        entering.link = choose(first_child[i] >= 0, _entering(first_child[i]), _leaving(start + i))
+        leaving.link = choose(next_sibling[i] >= 0, _entering(next_sibling[i]), _leaving(parents[i]))
         entering.weight, leaving.weight = entry_weight, exit_weight

@@ -16,6 +16,7 @@ from ..jit.decorators import inline, kernel
 from ..jit.vectors import to_key
 
 HIGHEST = 2**63 - 1  # as a key and as a position: the candidate that loses to every element
+LOWEST = -(2**63)
 
 
 class Order(NamedTuple):
@@ -38,12 +39,22 @@ def bits_of(values: np.ndarray) -> np.ndarray:
     return values.view(f"i{values.itemsize}")
 
 
-def order_of(dtype: np.dtype, largest: bool = False, missing_wins: bool = False) -> Order:
+def order_of(dtype: np.dtype, largest: bool = False, missing_wins: bool = False, gaps: bool = False) -> Order:
+    """With `gaps`, the lowest integer of a signed dtype stands for a missing value, as it does among times."""
     top = 2 ** (8 * dtype.itemsize - 1) - 1
     flip = (~top if dtype.kind in "ub" else 0) ^ (-1 if largest else 0)
-    bias = int(largest) - int(not missing_wins) if can_be_missing(dtype) else 0
+    bias = int(largest) - int(not missing_wins) if gaps or can_be_missing(dtype) else 0
     infinity = int(bits_of(np.array(np.inf, dtype))) if dtype.kind == "f" else 0
     return Order(flip, bias, infinity, top)
+
+
+def bits_with_key(key: int, order: Order) -> int:
+    """The bits of some value that has this key."""
+    lowest = ~order.top
+    ordinal = (((key - order.bias) ^ order.flip) - lowest) % (-2 * lowest) + lowest
+    if order.infinity == 0 or ordinal >= 0:
+        return ordinal
+    return order.top if ordinal == lowest else lowest - ordinal  # a NaN, or the sign bit and the magnitude
 
 
 def keys_of(values: np.ndarray, order: Order) -> np.ndarray:

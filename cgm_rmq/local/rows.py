@@ -32,16 +32,16 @@ def records(**fields: np.ndarray) -> np.ndarray:
 def take(rows: np.ndarray, places: np.ndarray, base: int = 0) -> np.ndarray:
     """rows[places - base]. The places are trusted."""
     taken = np.empty((len(places), *rows.shape[1:]), rows.dtype)
-    _take(_words(np.ascontiguousarray(rows)), places, base, _words(taken))
+    _take(as_words(np.ascontiguousarray(rows)), places, base, as_words(taken))
     return taken
 
 
 def put(rows: np.ndarray, places: np.ndarray, given: np.ndarray, base: int = 0) -> None:
     """rows[places - base] = given, for contiguous rows of the same dtype."""
-    _put(_words(rows), places, base, _words(np.ascontiguousarray(given)))
+    _put(as_words(rows), places, base, as_words(np.ascontiguousarray(given)))
 
 
-def _words(rows: np.ndarray) -> np.ndarray:
+def as_words(rows: np.ndarray) -> np.ndarray:
     size = math.gcd(width(rows), 8)
     return rows.reshape(-1).view(f"i{size}").reshape(len(rows), width(rows) // size)
 

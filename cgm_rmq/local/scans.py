@@ -5,7 +5,7 @@ import numpy as np
 from ..jit.decorators import inline, kernel
 from ..jit.intrinsics import highest_bit, lowest_bit, pointer
 from ..jit.vectors import LANES, at_most, least, load, to_key
-from .order import Order
+from .order import Order, bits_with_key
 
 
 @inline
@@ -30,6 +30,11 @@ def next_at_most(bits: np.ndarray, order: Order, at: int, step: int, limit: int)
             return base + first_lane(lanes, step)
         at += step * LANES
     return -1
+
+
+def lowest_value(bits: np.ndarray, order: Order) -> int:
+    """The bits of a value with the lowest key."""
+    return bits_with_key(lowest_key(bits, order), order)
 
 
 @kernel

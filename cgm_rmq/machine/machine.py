@@ -35,6 +35,7 @@ class Machine:
         check_communicator(comm)
         self.comm, self._counted, self._depth = comm, counted, 0
         self.rank, self.size = (0, 1) if comm is None else (int(comm.Get_rank()), int(comm.Get_size()))
+        self.copies = 0  # of crowded stretches, that `balancing` has made
         self._transport = Transport(comm) if self.size > 1 else None
         self._agreement = Agreement(self._transport) if self._transport else None
 
@@ -78,6 +79,10 @@ class Machine:
         """Have the next round check that every rank passed the same values."""
         if self._agreement:
             self._agreement.terms.update({name: str(value) for name, value in terms.items()})
+
+    def describe(self) -> str:
+        """For a `repr`."""
+        return f", rank {self.rank} of {self.size}" if self.size > 1 else ""
 
     def abort(self, status: int) -> NoReturn:
         """End the whole job at once, from any rank or thread."""

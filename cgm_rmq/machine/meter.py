@@ -11,7 +11,24 @@ from ..errors import InputError, RoundBudgetError
 
 @dataclass
 class Cost:
-    """What this rank has spent: rounds, the MPI calls that carried them, and bytes sent to other ranks."""
+    """What this rank has spent on communication, as `measure` counts it.
+
+    Attributes
+    ----------
+    rounds : int
+        Exchanges of data, each with its handshake of counts. One process counts the same rounds, at no cost.
+    collectives : int
+        The MPI calls that carried them.
+    bytes_sent : int
+        To other ranks, handshakes included.
+
+    Examples
+    --------
+    >>> with cgm_rmq.measure() as cost:
+    ...     index = cgm_rmq.RangeMin([5, 3, 4])
+    >>> cost
+    Cost(rounds=1, collectives=0, bytes_sent=0)
+    """
 
     rounds: int = 0
     collectives: int = 0
@@ -22,7 +39,34 @@ _running: ContextVar[tuple[tuple[Cost, int | None, str], ...]] = ContextVar("met
 
 
 def measure(max_rounds: int | None = None) -> AbstractContextManager[Cost]:
-    """Count the communication of a `with` block. A round past `max_rounds` raises RoundBudgetError instead."""
+    """Count the communication of a `with` block. Blocks may nest.
+
+    Parameters
+    ----------
+    max_rounds : int, optional
+        A round past this many raises RoundBudgetError instead of starting.
+
+    Returns
+    -------
+    context manager
+        It gives a `Cost`, which grows while the block runs.
+
+    Raises
+    ------
+    InputError
+        If `max_rounds` is not a whole number from 0 up.
+
+    Notes
+    -----
+    Rounds: none of its own.
+
+    Examples
+    --------
+    >>> with cgm_rmq.measure(max_rounds=3) as cost:
+    ...     found = cgm_rmq.RangeMin([5, 3, 4]).query(0, 3)
+    >>> cost.rounds
+    3
+    """
     if max_rounds is not None and (not isinstance(max_rounds, Integral) or max_rounds < 0):
         raise InputError(f"max_rounds must be None or a whole number from 0 up, not {max_rounds!r}")
     return budget("the measured block", max_rounds)

@@ -2,67 +2,158 @@
 
 import zlib
 from functools import partial
-from numbers import Integral
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, TypeAlias, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..columns.inputs import as_array, as_block, as_integers, check_choice, check_root, paired, shaped
-from ..errors import InputError
-from ..local.order import can_be_missing, missing_value
+from ..columns.inputs import (
+    Array,
+    Integer,
+    Positions,
+    Scalar,
+    Values,
+    as_column,
+    as_integers,
+    as_probes,
+    check_choice,
+    check_root,
+    check_threads,
+    common_shape,
+    paired,
+    shaped,
+    spread,
+)
 from ..local.rows import records
+from ..machine import balancing
+from ..machine.communicator import Comm
 from ..machine.machine import Machine
-from .crossing import Crossings
-from .index import Index, build_index, record_words
+from ..machine.stored import Stored
+from . import crossing, stored
+from .block_index import Settings
+from .found import Found
+from .index import Index, build_index
+from .overview import index_opening
+from .ranges import check_positions, check_ranges
 from .replicated import query_replicated
 from .routed import query_routed
 
+Nan: TypeAlias = Literal["propagate", "omit", "raise"]
+Empty: TypeAlias = Literal["raise", "missing"]
+Engine: TypeAlias = Literal[
+    "blocked",
+    "gabow",
+    "ps-tree",
+    "star-tree",
+    "star-tree:2",
+    "star-tree:3",
+    "star-tree:4",
+    "star-tree:5",
+    "star-tree:6",
+    "star-tree:7",
+    "star-tree:8",
+    "star-tree:9",
+]
+FoundOne: TypeAlias = Found[np.int64, np.generic]
+FoundMany: TypeAlias = Found[Positions, Values]
 
-class Found(NamedTuple):
-    """For each range, where its leftmost minimum (or maximum) is, and its value."""
 
-    positions: Any
-    values: Any
-
-
-class _RangeIndex:
+class _RangeIndex(Stored):
     _largest: ClassVar[bool]
+    _internals = "_index", "_crossings", "_nan"
 
     def __init__(
-        self, block: ArrayLike, comm: Any = None, nan: str = "propagate", engine: str = "blocked", threads: int = 1
+        self,
+        block: Array,
+        comm: Comm | None = None,
+        nan: Nan = "propagate",
+        engine: Engine = "blocked",
+        threads: int = 1,
     ) -> None:
-        """Index an array of which this rank holds `block`. One round. The block must not change while in use.
-
-        `nan` is "propagate" (the first NaN or NaT wins), "omit" or "raise". `threads` is for one rank a node.
-        """
         machine = Machine(comm)
-        with machine.operation(type(self).__name__, rounds=1, opening=(np.int64, record_words(machine.size))):
+        with machine.operation(type(self).__name__, rounds=1, opening=index_opening(machine.size)):
             check_choice("nan", nan, "propagate", "omit", "raise")
-            if not isinstance(threads, Integral) or threads < 1:
-                raise InputError(f"threads must be a whole number from 1 up, not {threads!r}")
             machine.require_same(nan=nan, engine=engine)
-            self._index: Index = build_index(machine, as_block(block), self._largest, nan, engine, int(threads))
-        self._nan: str = nan
-        self._crossings: Crossings | None = None
+            settings = Settings(self._largest, nan, engine, check_threads(threads))
+            self._adopt(build_index(machine, as_column(block), settings))
+
+    def _adopt(self, index: Index) -> None:
+        self._machine, self._index = index.machine, index
+        self._crossings: crossing.Crossings | None = None
+
+    def __repr__(self) -> str:
+        own, n = self._index.own, self._index.overview.partition.n
+        return (
+            f"<{type(self).__name__} of {n:,} {own.domain.dtype} values{self._machine.describe()}, "
+            f"nan={own.settings.nan!r}, engine={own.settings.engine!r}>"
+        )
 
     @property
     def nbytes(self) -> int:
-        """The size of this rank's index, without the array."""
+        """The size in bytes of this rank's index, without the array."""
         return self._index.nbytes + (self._crossings.nbytes if self._crossings else 0)
 
-    def query(self, starts: ArrayLike, stops: ArrayLike, empty: str = "raise", root: int | None = None) -> Any:
-        """Answer this rank's half-open ranges, as Found(positions, values). Two rounds.
+    @overload
+    def query(
+        self, starts: Integer, stops: Integer, empty: Empty = ..., root: None = ..., balance: bool = ...
+    ) -> FoundOne: ...
+    @overload
+    def query(
+        self, starts: Integer | Array, stops: Integer | Array, empty: Empty = ..., root: None = ..., balance: bool = ...
+    ) -> FoundMany: ...
+    @overload
+    def query(
+        self,
+        starts: Integer | Array,
+        stops: Integer | Array,
+        empty: Empty = ...,
+        root: int | None = ...,
+        balance: bool = ...,
+    ) -> FoundMany | None: ...
+    def query(
+        self, starts: Any, stops: Any, empty: Empty = "raise", root: int | None = None, balance: bool = False
+    ) -> Any:
+        """The leftmost minimum (or maximum) of each of this rank's ranges.
 
-        `empty` is "raise" or "missing". With `root`, a third round brings that rank all answers in rank order, and
-        the other ranks get None.
+        Parameters
+        ----------
+        starts, stops : int, array or column
+            This rank's half-open ranges, in global positions. They have one shape, or one of them is a scalar.
+        empty : {"raise", "missing"}
+            An empty range is an error, or has the position -1 and the value NaN, NaT or 0.
+        root : int, optional
+            This rank gets the answers of all, in rank order, and the others None.
+        balance : bool
+            Spread ranges that crowd a few blocks over copies of the crowded stretches. The answers are the same.
+
+        Returns
+        -------
+        Found
+            In the shape of the arguments, so scalars for scalars. With `root` it is flat, unless all ranks
+            together asked just one range, and `root` as scalars.
+
+        Raises
+        ------
+        InputError
+            If a range is reversed, fractional or outside the array.
+
+        Notes
+        -----
+        Rounds: 2, or with `balance` at most 6; and one more with `root`.
+
+        Examples
+        --------
+        >>> cgm_rmq.RangeMin([10, 3, 11, 8]).query(2, 4)
+        Found(positions=np.int64(3), values=np.int64(8))
         """
-        machine = self._index.machine
-        with machine.operation("query", rounds=2 if root is None else 3):
+        machine, n = self._machine, self._index.overview.partition.n
+        with machine.operation("query", rounds=(balancing.ROUNDS if balance is not False else 2) + (root is not None)):
+            check_choice("balance", balance, True, False)
+            machine.require_same(balance=balance)
             if root is not None:
                 check_root(root, machine.size)
             starts, stops, shape = self._ranges(starts, stops, empty, root)
-            positions, bits = query_routed(self._index, starts, stops, partial(self._check, starts, stops, empty))
+            check = partial(check_ranges, starts, stops, n, empty == "missing")
+            positions, bits = query_routed(self._index, starts, stops, check, bool(balance))
             if root is not None:
                 pairs = machine.gather(records(position=positions, bits=bits), root)
                 if machine.rank != root:
@@ -71,88 +162,353 @@ class _RangeIndex:
                 shape = shape if not shape and len(pairs) == 1 else (len(pairs),)
         return self._found(positions, bits, shape, empty)
 
-    def query_replicated(self, starts: ArrayLike, stops: ArrayLike, root: int = 0, empty: str = "raise") -> Any:
-        """Answer ranges that all ranks pass alike. One round. Returns Found at `root`, and None elsewhere."""
-        machine = self._index.machine
+    @overload
+    def query_replicated(
+        self, starts: Integer, stops: Integer, root: int = ..., empty: Empty = ...
+    ) -> FoundOne | None: ...
+    @overload
+    def query_replicated(
+        self, starts: Integer | Array, stops: Integer | Array, root: int = ..., empty: Empty = ...
+    ) -> FoundMany | None: ...
+    def query_replicated(self, starts: Any, stops: Any, root: int = 0, empty: Empty = "raise") -> Any:
+        """As `query`, for ranges that all ranks pass alike: the protocol of the paper's section 5.
+
+        Parameters
+        ----------
+        starts, stops : int, array or column
+            The half-open ranges, in global positions. They have one shape, or one of them is a scalar.
+        root : int
+            The rank that gets the answers.
+        empty : {"raise", "missing"}
+            An empty range is an error, or has the position -1 and the value NaN, NaT or 0.
+
+        Returns
+        -------
+        Found or None
+            At `root`, in the shape of the arguments; None elsewhere.
+
+        Raises
+        ------
+        InputError
+            If a range is reversed, fractional or outside the array, or the ranks' ranges differ.
+
+        Notes
+        -----
+        Rounds: 1.
+
+        Examples
+        --------
+        >>> cgm_rmq.RangeMin([10, 3, 11, 8]).query_replicated([0, 2], [2, 4]).values
+        array([3, 8])
+        """
+        machine = self._machine
         with machine.operation("query_replicated", rounds=1):
             check_root(root, machine.size)
             starts, stops, shape = self._ranges(starts, stops, empty, root)
-            self._check(starts, stops, empty)
+            check_ranges(starts, stops, self._index.overview.partition.n, empty == "missing")
             checksum = zlib.crc32(np.ascontiguousarray(stops).data, zlib.crc32(np.ascontiguousarray(starts).data))
             machine.require_same(**{"the queries": f"{len(starts)} with checksum {checksum:08x}"})
             positions, bits = query_replicated(self._index, starts, stops, root)
         return self._found(positions, bits, shape, empty) if machine.rank == root else None
 
-    def _cross(self, bounds: ArrayLike, thresholds: ArrayLike, strict: bool, step: int) -> Any:
-        machine, n = self._index.machine, self._index.partition.n
-        name = "starts" if step > 0 else "stops"
-        with machine.operation(f"threshold search from {name}", rounds=4):
-            check_choice("strict", strict, True, False)
-            machine.require_same(strict=strict)
-            given = as_integers(bounds, name), as_array(thresholds, "thresholds")
-            origins, thresholds, shape = paired(*given, f"{name} and thresholds")
-            if len(origins) and not 0 <= origins.min() <= origins.max() <= n:
-                at = int(((origins < 0) | (origins > n)).argmax())
-                raise InputError(f"{name}[{at}] is {origins[at]}, which is not from 0 to {n}")
-            self._crossings = self._crossings or Crossings(self._index, self._largest)
-            return shaped(self._crossings.search(origins - (step < 0), thresholds, strict, step), shape)
-
     def _ranges(self, starts: Any, stops: Any, empty: str, root: Any) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
         check_choice("empty", empty, "raise", "missing")
-        self._index.machine.require_same(empty=empty, root=root)
+        self._machine.require_same(empty=empty, root=root)
         return paired(as_integers(starts, "starts"), as_integers(stops, "stops"), "starts and stops")
 
-    def _check(self, starts: np.ndarray, stops: np.ndarray, empty: str) -> None:
-        if fault := first_bad_range(starts, stops, self._index.partition.n, empty == "missing"):
-            at, problem = fault
-            advice = '; empty="missing" allows that' if problem == "is empty" else ""
-            raise InputError(f"query {at}, the range [{starts[at]}, {stops[at]}), {problem}{advice}")
-
-    def _found(self, positions: np.ndarray, bits: np.ndarray, shape: tuple[int, ...], empty: str) -> Found:
-        values = bits.view(self._index.values.dtype)
-        if empty == "missing":
-            values[positions < 0] = missing_value(values.dtype)
-        if self._nan == "omit" and can_be_missing(values.dtype):
-            positions[np.isnan(values)] = -1
+    def _found(self, positions: np.ndarray, bits: np.ndarray, shape: tuple[int, ...], empty: str) -> Found[Any, Any]:
+        values = self._index.own.values_found(positions, bits, some_empty=empty == "missing")
         return Found(shaped(positions, shape), shaped(values, shape))
+
+    def _cross(self, starts: Any, stops: Any, thresholds: Any, strict: bool, step: int) -> Any:
+        machine, n = self._machine, self._index.overview.partition.n
+        origin, deadline = ("starts", "stops")[::step]
+        with machine.operation(f"threshold search from {origin}", crossing.ROUNDS):
+            check_choice("strict", strict, True, False)
+            machine.require_same(strict=strict)
+            given = {"starts": starts, "stops": stops}
+            bounds = {
+                name: as_integers(given[name], name) for name in given if name == origin or given[name] is not None
+            }
+            probes = as_probes(thresholds, "thresholds", self._index.own.domain)
+            shape = common_shape(
+                f"{', '.join(bounds)} and thresholds", *(b.shape for b in bounds.values()), probes.shape
+            )
+            bounds = {name: np.broadcast_to(bound, shape).reshape(-1) for name, bound in bounds.items()}
+            for name, bound in bounds.items():
+                check_positions(bound, n, name)
+            if deadline in bounds:
+                check_ranges(bounds["starts"], bounds["stops"], n, allow_empty=True)
+            self._crossings = self._crossings or crossing.Crossings(self._index)
+            found = self._crossings.search(bounds[origin] - (step < 0), spread(probes, shape), strict, step)
+        if deadline in bounds:
+            found[found >= bounds["stops"] if step > 0 else found < bounds["starts"]] = -1
+        return shaped(found, shape)
+
+    def _stored(self) -> dict[str, Any]:
+        return stored.state_of(self._index)
+
+    def _restore(self, machine: Machine, state: dict[str, Any]) -> None:
+        self._adopt(stored.index_from(machine, state))
 
 
 class RangeMin(_RangeIndex):
-    """Range-minimum queries. With `comm`, every call is collective."""
+    """An index for range-minimum queries on an array that does not change.
+
+    Parameters
+    ----------
+    block : array or column
+        This rank's contiguous block of numbers or times, of any length. A contiguous NumPy array is not copied, so it
+        must not change while the index is in use.
+    comm : mpi4py communicator, optional
+        With one, building and every method are collective, and positions count through all blocks in rank order.
+    nan : {"propagate", "omit", "raise"}
+        A missing value (NaN, NaT or null) wins its ranges, is left out, or is an error.
+    engine : {"blocked", "gabow", "ps-tree", "star-tree", "star-tree:M"}
+        Each rank's own index. All give the same answers; the first is the quickest and smallest.
+    threads : int
+        For this rank's share of the work.
+
+    Raises
+    ------
+    InputError
+        If the block is not one dimension of numbers or times, or the ranks disagree on its dtype or an option.
+
+    Notes
+    -----
+    Rounds: 1. This is Algorithm 3 of H. Mongelli and S. W. Song, "A range minima parallel algorithm for coarse grained
+    multicomputers". A pickle holds one rank's part, and loads on the same rank of as many.
+
+    Examples
+    --------
+    >>> index = cgm_rmq.RangeMin([10, 3, 11, 8, 2, 9, 7, 15])
+    >>> index.query([0, 2], [3, 8])
+    Found(positions=array([1, 4]), values=array([3, 2]))
+    """
 
     _largest = False
 
-    def first_below(self, starts: ArrayLike, thresholds: ArrayLike, strict: bool = True) -> Any:
-        """The first position >= start whose value is below the threshold, or -1. Four rounds. A NaN never crosses."""
-        return self._cross(starts, thresholds, strict, step=1)
+    @overload
+    def first_below(
+        self, starts: Integer, thresholds: Scalar, strict: bool = ..., stops: Integer | None = ...
+    ) -> np.int64: ...
+    @overload
+    def first_below(
+        self,
+        starts: Integer | Array,
+        thresholds: Scalar | Array,
+        strict: bool = ...,
+        stops: Integer | Array | None = ...,
+    ) -> Positions: ...
+    def first_below(self, starts: Any, thresholds: Any, strict: bool = True, stops: Any | None = None) -> Any:
+        """The first position from each start on whose value is below its threshold.
 
-    def last_below(self, stops: ArrayLike, thresholds: ArrayLike, strict: bool = True) -> Any:
-        """The last position < stop whose value is below the threshold, or -1."""
-        return self._cross(stops, thresholds, strict, step=-1)
+        Parameters
+        ----------
+        starts : int, array or column
+            Where each search begins, from 0 to n.
+        thresholds : scalar, array or column
+            Compared exactly, whatever their dtype. A missing value never crosses, here or in the array.
+        strict : bool
+            If False, an equal value counts too.
+        stops : int, array or column, optional
+            Each search gives up before this position.
+
+        Returns
+        -------
+        int64, in the shape of the arguments
+            Global positions, or -1 if there is none.
+
+        Raises
+        ------
+        InputError
+            If a position is outside the array, a start is after its stop, or the types cannot be compared.
+
+        Notes
+        -----
+        Rounds: 4.
+
+        Examples
+        --------
+        >>> cgm_rmq.RangeMin([9, 8, 1, 7]).first_below(0, 5, stops=[2, 4])
+        array([-1,  2])
+        """
+        return self._cross(starts, stops, thresholds, strict, step=1)
+
+    @overload
+    def last_below(
+        self, stops: Integer, thresholds: Scalar, strict: bool = ..., starts: Integer | None = ...
+    ) -> np.int64: ...
+    @overload
+    def last_below(
+        self,
+        stops: Integer | Array,
+        thresholds: Scalar | Array,
+        strict: bool = ...,
+        starts: Integer | Array | None = ...,
+    ) -> Positions: ...
+    def last_below(self, stops: Any, thresholds: Any, strict: bool = True, starts: Any | None = None) -> Any:
+        """The last position before each stop whose value is below its threshold.
+
+        Parameters
+        ----------
+        stops : int, array or column
+            Each search begins just before this position, from 0 to n.
+        thresholds : scalar, array or column
+            Compared exactly, whatever their dtype. A missing value never crosses, here or in the array.
+        strict : bool
+            If False, an equal value counts too.
+        starts : int, array or column, optional
+            Each search gives up after this position.
+
+        Returns
+        -------
+        int64, in the shape of the arguments
+            Global positions, or -1 if there is none.
+
+        Raises
+        ------
+        InputError
+            If a position is outside the array, a start is after its stop, or the types cannot be compared.
+
+        Notes
+        -----
+        Rounds: 4.
+
+        Examples
+        --------
+        >>> cgm_rmq.RangeMin([9, 8, 1, 7]).last_below([2, 4], 8)
+        array([-1,  3])
+        """
+        return self._cross(starts, stops, thresholds, strict, step=-1)
 
 
 class RangeMax(_RangeIndex):
-    """Range-maximum queries. With `comm`, every call is collective."""
+    """An index for range-maximum queries on an array that does not change.
+
+    Parameters
+    ----------
+    block : array or column
+        This rank's contiguous block of numbers or times, of any length. A contiguous NumPy array is not copied, so it
+        must not change while the index is in use.
+    comm : mpi4py communicator, optional
+        With one, building and every method are collective, and positions count through all blocks in rank order.
+    nan : {"propagate", "omit", "raise"}
+        A missing value (NaN, NaT or null) wins its ranges, is left out, or is an error.
+    engine : {"blocked", "gabow", "ps-tree", "star-tree", "star-tree:M"}
+        Each rank's own index. All give the same answers; the first is the quickest and smallest.
+    threads : int
+        For this rank's share of the work.
+
+    Raises
+    ------
+    InputError
+        If the block is not one dimension of numbers or times, or the ranks disagree on its dtype or an option.
+
+    Notes
+    -----
+    Rounds: 1. This is Algorithm 3 of H. Mongelli and S. W. Song, "A range minima parallel algorithm for coarse grained
+    multicomputers". A pickle holds one rank's part, and loads on the same rank of as many.
+
+    Examples
+    --------
+    >>> index = cgm_rmq.RangeMax([10, 3, 11, 8, 2, 9, 7, 15])
+    >>> index.query([0, 2], [3, 8])
+    Found(positions=array([2, 7]), values=array([11, 15]))
+    """
 
     _largest = True
 
-    def first_above(self, starts: ArrayLike, thresholds: ArrayLike, strict: bool = True) -> Any:
-        """The first position >= start whose value is above the threshold, or -1. Four rounds. A NaN never crosses."""
-        return self._cross(starts, thresholds, strict, step=1)
+    @overload
+    def first_above(
+        self, starts: Integer, thresholds: Scalar, strict: bool = ..., stops: Integer | None = ...
+    ) -> np.int64: ...
+    @overload
+    def first_above(
+        self,
+        starts: Integer | Array,
+        thresholds: Scalar | Array,
+        strict: bool = ...,
+        stops: Integer | Array | None = ...,
+    ) -> Positions: ...
+    def first_above(self, starts: Any, thresholds: Any, strict: bool = True, stops: Any | None = None) -> Any:
+        """The first position from each start on whose value is above its threshold.
 
-    def last_above(self, stops: ArrayLike, thresholds: ArrayLike, strict: bool = True) -> Any:
-        """The last position < stop whose value is above the threshold, or -1."""
-        return self._cross(stops, thresholds, strict, step=-1)
+        Parameters
+        ----------
+        starts : int, array or column
+            Where each search begins, from 0 to n.
+        thresholds : scalar, array or column
+            Compared exactly, whatever their dtype. A missing value never crosses, here or in the array.
+        strict : bool
+            If False, an equal value counts too.
+        stops : int, array or column, optional
+            Each search gives up before this position.
 
+        Returns
+        -------
+        int64, in the shape of the arguments
+            Global positions, or -1 if there is none.
 
-def first_bad_range(starts: np.ndarray, stops: np.ndarray, n: int, allow_empty: bool) -> tuple[int, str] | None:
-    """Which range is the first that cannot be answered, and what is wrong with it."""
-    bad = (starts < 0) | (stops > n) | (starts > stops if allow_empty else starts >= stops)
-    if not bad.any():
-        return None
-    at = int(bad.argmax())
-    if min(starts[at], stops[at]) < 0:
-        return at, "reaches before the first value"
-    if max(starts[at], stops[at]) > n:
-        return at, f"reaches past the end of the {n} values"
-    return at, "is reversed" if starts[at] > stops[at] else "is empty"
+        Raises
+        ------
+        InputError
+            If a position is outside the array, a start is after its stop, or the types cannot be compared.
+
+        Notes
+        -----
+        Rounds: 4.
+
+        Examples
+        --------
+        >>> cgm_rmq.RangeMax([1, 2, 9, 3]).first_above(0, 5, stops=[2, 4])
+        array([-1,  2])
+        """
+        return self._cross(starts, stops, thresholds, strict, step=1)
+
+    @overload
+    def last_above(
+        self, stops: Integer, thresholds: Scalar, strict: bool = ..., starts: Integer | None = ...
+    ) -> np.int64: ...
+    @overload
+    def last_above(
+        self,
+        stops: Integer | Array,
+        thresholds: Scalar | Array,
+        strict: bool = ...,
+        starts: Integer | Array | None = ...,
+    ) -> Positions: ...
+    def last_above(self, stops: Any, thresholds: Any, strict: bool = True, starts: Any | None = None) -> Any:
+        """The last position before each stop whose value is above its threshold.
+
+        Parameters
+        ----------
+        stops : int, array or column
+            Each search begins just before this position, from 0 to n.
+        thresholds : scalar, array or column
+            Compared exactly, whatever their dtype. A missing value never crosses, here or in the array.
+        strict : bool
+            If False, an equal value counts too.
+        starts : int, array or column, optional
+            Each search gives up after this position.
+
+        Returns
+        -------
+        int64, in the shape of the arguments
+            Global positions, or -1 if there is none.
+
+        Raises
+        ------
+        InputError
+            If a position is outside the array, a start is after its stop, or the types cannot be compared.
+
+        Notes
+        -----
+        Rounds: 4.
+
+        Examples
+        --------
+        >>> cgm_rmq.RangeMax([1, 2, 9, 3]).last_above([2, 4], 2)
+        array([-1,  3])
+        """
+        return self._cross(starts, stops, thresholds, strict, step=-1)

@@ -5,8 +5,8 @@ import numpy as np
 from ..jit.decorators import kernel
 from ..jit.vectors import to_key
 from ..local.order import HIGHEST, Order, beats
-from .index import Index, local_minima
-from .ps_arrays import BITS, POSITION, construct_p_prime, construct_s_prime
+from .index import Index
+from .ps_arrays import construct_p_prime, construct_s_prime
 
 
 def query_replicated(index: Index, starts: np.ndarray, stops: np.ndarray, root: int) -> tuple[np.ndarray, np.ndarray]:
@@ -14,31 +14,31 @@ def query_replicated(index: Index, starts: np.ndarray, stops: np.ndarray, root: 
     offers = index.machine.gather(contributions(index, starts, stops), root)
     count = len(starts) if index.machine.rank == root else 0
     positions, bits = np.full(count, -1), np.zeros(count, offers["bits"].dtype)
-    _keep_best(index.order, offers, positions, bits)
+    _keep_best(index.own.order, offers, positions, bits)
     return positions, bits
 
 
 def contributions(index: Index, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """The minima that this rank sends to the root."""
-    me, partition = index.machine.rank, index.partition
+    me, partition, B = index.machine.rank, index.overview.partition, index.overview.B
     a, b = partition.owners(starts), partition.owners(stops - 1)
 
     # The owners of the two ends look into their own blocks.
     ends = np.flatnonzero(((a == me) | (b == me)) & (starts < stops))
     low, high = (np.clip(bound[ends], partition.start, partition.stop) - partition.start for bound in (starts, stops))
-    positions, bits = local_minima(index.engine, index.values, low, high, index.threads)
+    positions, bits = index.own.minima(low, high)
 
     # Ranks a+1 and b-1 cover all ranks between the owners, from the level below their LCA in the PS-tree.
     first = np.flatnonzero((a + 1 == me) & (me < b))
     last = np.flatnonzero((b - 1 == me) & (a + 1 < me))  # a single rank in between speaks once, through S'[0]
-    suffixes = construct_s_prime(index.B, me, index.B[me])[_level_below_lca(me, b[first] - 1)]
-    prefixes = construct_p_prime(index.B, me, index.B[me])[_level_below_lca(a[last] + 1, me)]
+    suffixes = construct_s_prime(B, me, B[me])[_level_below_lca(me, b[first] - 1)]
+    prefixes = construct_p_prime(B, me, B[me])[_level_below_lca(a[last] + 1, me)]
     between = np.concatenate((suffixes, prefixes))
 
     offers = np.empty(len(ends) + len(between), [("query", int), ("position", int), ("bits", bits.dtype)])
     offers["query"] = np.concatenate((ends, first, last))
-    offers["position"] = np.concatenate((positions + partition.start, between[:, POSITION]))
-    offers["bits"] = np.concatenate((bits, between[:, BITS]))
+    offers["position"] = np.concatenate((positions + partition.start, between["position"]))
+    offers["bits"] = np.concatenate((bits, between["bits"]))
     return offers[offers["position"] != HIGHEST]  # ranks that hold nothing
 
 
@@ -51,4 +51,6 @@ def _keep_best(order: Order, offers: np.ndarray, positions: np.ndarray, bits: np
 
 
 def _level_below_lca(left: np.ndarray | int, right: np.ndarray | int) -> np.ndarray:
-    return np.maximum(np.frexp(np.bitwise_xor(left, right))[1] - 1, 0)
+    """The highest bit in which two ranks differ, or 0."""
+    _, bit_length = np.frexp(np.bitwise_xor(left, right))
+    return np.maximum(bit_length - 1, 0)

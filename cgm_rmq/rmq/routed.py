@@ -4,24 +4,26 @@ A range that the summary does not settle goes to the ranks a and b that own its 
 them too: with l the level below their LCA in the PS-tree, min(S'_a[l], P'_b[l]) is the minimum of ranks a+1 to b-1.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
 from ..jit.threads import at_once, in_slices
-from ..local.order import bits_of
+from ..machine.balancing import Copy, route_balanced
 from ..machine.partition import position_type
 from . import routed_kernels as kernels
+from .block_index import BlockIndex
 from .index import Index
+from .ps_arrays import INFINITY, construct_p_prime, construct_s_prime
 
 
 def query_routed(
-    index: Index, starts: np.ndarray, stops: np.ndarray, on_refused: Callable[[], None]
+    index: Index, starts: np.ndarray, stops: np.ndarray, on_refused: Callable[[], None], balance: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """Positions and bits. Empty and invalid ranges get position -1, after `on_refused` had its chance to raise."""
-    machine, position = index.machine, position_type(index.partition.n)
-    positions, bits = np.empty(len(starts), np.int64), np.empty(len(starts), bits_of(index.values).dtype)
+    machine, position = index.machine, position_type(index.overview.partition.n)
+    positions, bits = np.empty(len(starts), np.int64), np.empty(len(starts), index.own.bits.dtype)
 
     # Settle what needs no owner, and list the pieces of the rest.
     plans, refused = _plan(index, starts, stops, positions, bits)
@@ -29,13 +31,16 @@ def query_routed(
         on_refused()
     counts = _assign_slots(plans, machine.size)
 
-    # Round 1 takes the pieces to their owners, and round 2 brings the replies.
+    # Round 1 takes the pieces to their owners, and round 2 brings the replies. Balancing adds rounds before them.
     requests = index.buffers.get(
         "requests", counts.sum(), [("start", position), ("stop", position), ("flank", np.int8)]
     )
     at_once(lambda plan: plan.pack(requests), plans)
-    asked, due = machine.alltoallv(requests, counts, partial(index.buffers.get, "asked"))
-    replies, _ = machine.alltoallv(_answer(index, asked), due, partial(index.buffers.get, "answered"))
+    if balance and machine.size > 1:
+        replies = route_balanced(machine, _Owner(index), requests, counts)
+    else:
+        asked, due = machine.alltoallv(requests, counts, partial(index.buffers.get, "asked"))
+        replies, _ = machine.alltoallv(_Owner(index).answer(asked, None), due, partial(index.buffers.get, "answered"))
     at_once(lambda plan: plan.combine(replies), plans)
     return positions, bits
 
@@ -53,7 +58,9 @@ class _Plan:
         room: np.ndarray,
     ) -> None:
         self.index, self.ranges, self.answers = index, (starts, stops), (positions, bits)
-        listed, self.refused = kernels.plan(index.summary, index.partition.offsets, *self.ranges, *self.answers, room)
+        listed, self.refused = kernels.plan(
+            index.overview.summary, index.overview.partition.offsets, *self.ranges, *self.answers, room
+        )
         self.pieces, tallies = room[:listed], _private(np.zeros((4, index.machine.size), np.int64))
         if listed:
             kernels.count(self.pieces, tallies)
@@ -61,19 +68,19 @@ class _Plan:
         self.slots = np.zeros_like(self.counts)  # where its pieces for each owner begin among all requests
 
     def pack(self, requests: np.ndarray) -> None:
-        kernels.pack(self.index.partition.offsets, *self.ranges, self.pieces, _private(self.slots), requests)
+        kernels.pack(self.index.overview.partition.offsets, *self.ranges, self.pieces, _private(self.slots), requests)
 
     def combine(self, replies: np.ndarray) -> None:
-        kernels.combine(self.index.order, self.pieces, _private(self.slots), replies, *self.answers)
+        kernels.combine(self.index.own.order, self.pieces, _private(self.slots), replies, *self.answers)
 
 
 def _plan(
     index: Index, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray
 ) -> tuple[list[_Plan], int]:
     """The plans that have pieces to send, and the number of refused ranges. A lone rank answers all at once."""
-    split = partial(in_slices, index.threads, len(starts))
+    split = partial(in_slices, index.own.settings.threads, len(starts))
     if index.machine.size == 1:
-        return [], sum(split(lambda s: index.engine.query(starts[s], stops[s], positions[s], bits[s])))
+        return [], sum(split(lambda s: index.own.engine.query(starts[s], stops[s], positions[s], bits[s])))
     piece = [("query", position_type(len(starts))), ("owner", np.int32), ("flank", np.int8)]
     room = index.buffers.get("pieces", 2 * len(starts), piece)  # unused pages cost no memory
     plans = split(lambda s: _Plan(index, starts[s], stops[s], positions[s], bits[s], room[2 * s.start : 2 * s.stop]))
@@ -96,15 +103,41 @@ def _assign_slots(plans: list[_Plan], p: int) -> np.ndarray:
     return counts
 
 
-def _answer(index: Index, requests: np.ndarray) -> np.ndarray:
-    """An owner's part: its own elements from the local index, the ranks on its flank from P' or S'."""
+class _Owner:
+    """A rank's part as an owner, or as the holder of a copy: the Service of `machine.balancing`."""
 
-    def answer(asked: np.ndarray, told: np.ndarray) -> None:
-        index.engine.query(asked["start"], asked["stop"], told["position"], told["bits"], index.partition.start)
-        kernels.add_flanks(index.order, index.p_prime, index.s_prime, asked["flank"], told)
+    def __init__(self, index: Index) -> None:
+        self.index = index
 
-    reply = [("position", requests.dtype["start"]), ("bits", bits_of(index.values).dtype)]
-    replies = index.buffers.get("replies", len(requests), reply)
-    if len(requests):
-        in_slices(index.threads, len(requests), lambda s: answer(requests[s], replies[s]))
-    return replies
+    def answer(self, requests: np.ndarray, copy: Copy | None) -> np.ndarray:
+        """The block's own elements come from its index, and the ranks on its flank from its owner's P' or S'."""
+        index, own, overview = self.index, self.index.own, self.index.overview
+        reply = [("position", requests.dtype["start"]), ("bits", own.bits.dtype)]
+        replies, offset = index.buffers.get("replies", len(requests), reply), overview.partition.start
+        flanks = index.p_prime, index.s_prime
+        if copy:
+            own = BlockIndex(copy.rows, own.domain, own.settings._replace(engine="blocked"), index.machine.size)
+            flanks = (
+                construct_p_prime(overview.B, copy.owner, INFINITY),
+                construct_s_prime(overview.B, copy.owner, INFINITY),
+            )
+            offset = int(overview.partition.offsets[copy.owner]) + copy.start
+            requests["start"] -= copy.start
+            requests["stop"] -= copy.start
+
+        def answer(asked: np.ndarray, told: np.ndarray) -> None:
+            own.engine.query(asked["start"], asked["stop"], told["position"], told["bits"], offset)
+            kernels.add_flanks(own.order, *flanks, asked["flank"], told)
+
+        if len(requests):
+            in_slices(own.settings.threads, len(requests), lambda s: answer(requests[s], replies[s]))
+        return replies
+
+    def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
+        return [requests["start"]], [requests["stop"]]
+
+    def stretch(self, lows: np.ndarray, highs: np.ndarray) -> tuple[int, int]:
+        return int(lows[0]), int(highs[0])
+
+    def rows(self, start: int, stop: int) -> np.ndarray:
+        return self.index.own.values[start:stop]

@@ -13,7 +13,6 @@ from ..local.cells import best_cell
 from ..local.coarse import Coarse, settle_run
 from ..local.grouping import block_of
 from ..local.order import Order, beats
-from .ps_arrays import BITS, KEY, POSITION
 
 
 @kernel
@@ -103,8 +102,8 @@ def add_flanks(order: Order, p_prime: np.ndarray, s_prime: np.ndarray, flanks: n
     for i in range(unsigned(len(flanks))):
         if flanks[i]:
             rival, reply = s_prime[flanks[i]] if flanks[i] > 0 else p_prime[-flanks[i]], replies[i]
-            if beats(rival[KEY], rival[POSITION], to_key(reply.bits, order), signed(reply.position)):
-                reply.position, reply.bits = rival[POSITION], rival[BITS]
+            if beats(rival.key, rival.position, to_key(reply.bits, order), signed(reply.position)):
+                reply.position, reply.bits = rival.position, rival.bits
 
 
 @kernel

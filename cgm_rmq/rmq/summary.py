@@ -23,14 +23,19 @@ def cell_bounds(lengths: np.ndarray | int, cells: int) -> np.ndarray:
     return np.multiply.outer(lengths, np.arange(cells + 1)) // cells
 
 
-def summarise(bounds: np.ndarray, keys: np.ndarray, positions: np.ndarray, bits: np.ndarray) -> Coarse:
-    """From all ranks' cells, in order: cell c is bounds[c] to bounds[c + 1]."""
+def summarise(bounds: np.ndarray, minima: np.ndarray, width: np.dtype) -> Coarse:
+    """From the MINIMUM of all ranks' cells, in order: cell c is bounds[c] to bounds[c + 1]. Bits have this `width`."""
     n = int(bounds[-1])
     most = min(CELLS, max(256, n >> 11))  # on a small array, the summary must not outgrow the local indexes
     shift = max(4, (max(n - 1, 0) // most).bit_length())
     best = np.full(-(-n >> shift), -1)
-    _best_cells(bounds, keys.astype(np.int64), shift, best)
-    return Coarse(tabulate(shift, keys[best], positions[best]), bits[best])
+    _best_cells(bounds, minima["key"], shift, best)
+    return summary_of(shift, minima[best], width)
+
+
+def summary_of(shift: int, buckets: np.ndarray, width: np.dtype) -> Coarse:
+    cells = tabulate(shift, buckets["key"].astype(width), buckets["position"].copy())
+    return Coarse(cells, buckets["bits"].astype(width))
 
 
 @kernel

@@ -8,14 +8,16 @@ rest fits on one rank, which goes on in the same way. So the arithmetic is the s
 
 from collections.abc import Callable
 from numbers import Integral
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..columns.inputs import as_block, as_nodes, refuse
+from ..columns.column import Column
+from ..columns.frames import is_frame_column
+from ..columns.inputs import Array, Integer, as_column, as_nodes, refuse
 from ..errors import InputError
 from ..local.rows import records
+from ..machine.communicator import Comm
 from ..machine.machine import LENGTH, Machine
 from ..machine.partition import Partition
 from ..machine.routing import deliver, fetch_some
@@ -24,30 +26,74 @@ from .forest import checked_parents
 from .rings import Floats, Residues, Ring
 
 PLUS, TIMES = "+", "*x×"
+NO_OPERATOR, SUM, PRODUCT = range(3)
 
 
+@overload
 def evaluate_expression(
-    parents: ArrayLike, operators: Any, values: ArrayLike, modulus: int | None = None, comm: Any = None
+    parents: Array, operators: Array, values: Array, modulus: None = ..., comm: Comm | None = ...
+) -> float: ...
+@overload
+def evaluate_expression(
+    parents: Array, operators: Array, values: Array, modulus: Integer, comm: Comm | None = ...
+) -> int: ...
+def evaluate_expression(
+    parents: Array, operators: Any, values: Array, modulus: Any = None, comm: Comm | None = None
 ) -> Any:
-    """The value of a binary tree of sums and products, on every rank: a float, or with `modulus` an exact int.
+    """The value of a binary tree of sums and products.
 
-    `operators` has "+" or "*" for each inner node, as strings, bytes or ASCII codes; `values` has a number for each
-    leaf. The other entries of both are ignored.
+    Parameters
+    ----------
+    parents : array or column
+        The parent of each of this rank's nodes, as a global position; -1 or missing for the root.
+    operators : str, bytes, array or column
+        "+" or "*" for each inner node, as characters or their codes. Those of leaves are ignored.
+    values : array or column
+        A number for each leaf. Those of inner nodes are ignored.
+    modulus : int, optional
+        From 1 to 2^63 - 1: compute exactly, modulo this. Without it, compute in float64.
+    comm : mpi4py communicator, optional
+        With one, the call is collective.
+
+    Returns
+    -------
+    float or int
+        On every rank, and the same for any number of them.
+
+    Raises
+    ------
+    InputError
+        If the nodes are not one binary tree, a leaf is missing or would be rounded, or the value overflows.
+
+    Notes
+    -----
+    Rounds: O(log p).
+
+    Examples
+    --------
+    >>> cgm_rmq.evaluate_expression([-1, 0, 1, 1, 0], "*+   ", [0, 0, 2, 3, 4])
+    20.0
     """
     machine = Machine(comm)
     with machine.operation("evaluate_expression", rounds(machine.size) + 1, opening=LENGTH):
-        if modulus is not None and (not isinstance(modulus, Integral) or not 1 <= modulus < 2**63):
+        if modulus is not None and (not isinstance(modulus, Integral) or not 1 <= int(modulus) < 2**63):
             raise InputError(f"modulus must be None or an integer from 1 to 2^63 - 1, not {modulus!r}")
         machine.require_same(modulus=modulus)
-        parents, values, operators = as_nodes(parents, "parents"), as_block(values, "values"), as_operators(operators)
-        if not len(parents) == len(operators) == len(values) or values.dtype.kind in "mM":
-            raise InputError(f"there must be {len(parents)} operators and {len(parents)} numbers, one for each parent")
-        partition = machine.partition(len(parents))
-        return evaluate(machine, partition, parents, operators, values, modulus and int(modulus), partition.name)
+        above, numbers = as_nodes(parents, "parents", missing=-1), as_column(values, "values")
+        operators = as_operators(operators)
+        if not len(above) == len(operators) == len(numbers) or numbers.dtype.kind in "mM":
+            raise InputError(f"there must be {len(above)} operators and {len(above)} numbers, one for each parent")
+        partition = machine.partition(len(above))
+        return evaluate(
+            machine, partition, above, operators, numbers, None if modulus is None else int(modulus), partition.name
+        )
 
 
 def as_operators(given: Any) -> np.ndarray:
-    """For each node 1 for a sum, 2 for a product, or 0."""
+    """For each node SUM, PRODUCT or NO_OPERATOR."""
+    if isinstance(given, Column) or is_frame_column(given):
+        column = as_column(given, "operators", text=True)
+        given = column.text.to_objects() if column.is_text else column.array
     if isinstance(given, str):
         given = np.frombuffer(given.encode("utf-32-le", "replace"), "<u4")
     elif isinstance(given, bytes):
@@ -64,7 +110,7 @@ def as_operators(given: Any) -> np.ndarray:
         except (ValueError, TypeError):
             raise InputError("operators must be a sequence of characters, but it holds other sequences") from None
 
-    return is_one_of(PLUS) + 2 * is_one_of(TIMES)
+    return np.select([is_one_of(PLUS), is_one_of(TIMES)], [SUM, PRODUCT], NO_OPERATOR)
 
 
 def rounds(p: int) -> int:
@@ -76,7 +122,7 @@ def evaluate(
     partition: Partition,
     parents: np.ndarray,
     operators: np.ndarray,
-    values: np.ndarray,
+    values: Column,
     modulus: int | None,
     name: Callable[[int], str],
 ) -> Any:
@@ -100,7 +146,7 @@ def _nodes(
     partition: Partition,
     parents: np.ndarray,
     operators: np.ndarray,
-    values: np.ndarray,
+    values: Column,
     ring: Ring,
     name: Callable[[int], str],
 ) -> np.ndarray:
@@ -119,15 +165,15 @@ def _nodes(
     refuse(
         ~is_leaf & ((second_child < 0) | (third_child >= 0)), lambda i: f"node {name(i)} must have two children or none"
     )
-    refuse(~is_leaf & (operators == 0), lambda i: f"node {name(i)} has children, so its operator must be + or *")
-    converted, unfit = ring.convert(values)
-    refuse(is_leaf & unfit, lambda i: f"the value of leaf {name(i)}, {values[i]}, {ring.requirement}")
-
-    nodes["side"], nodes["children"], nodes["times"] = (
-        next_sibling < 0,
-        np.column_stack((first_child, second_child)),
-        operators == 2,
+    refuse(
+        ~is_leaf & (operators == NO_OPERATOR), lambda i: f"node {name(i)} has children, so its operator must be + or *"
     )
+    converted, unfit = ring.convert(values.array)
+    refuse(is_leaf & values.is_missing(), lambda i: f"the value of leaf {name(i)} is missing")
+    refuse(is_leaf & unfit, lambda i: f"the value of leaf {name(i)}, {values.show(i)}, {ring.requirement}")
+
+    nodes["side"] = next_sibling < 0  # 0 for a left child, 1 for a right one
+    nodes["children"], nodes["times"] = np.column_stack((first_child, second_child)), operators == PRODUCT
     zero, one = np.split(ring.convert(np.arange(2))[0], 2)
     nodes["a"], nodes["b"] = np.where(is_leaf, zero, one), np.where(is_leaf, converted, zero)
     counts = tour.sums_before(machine, partition.n, preorder, is_leaf.astype(np.int64)[:, None], preorder)
@@ -151,10 +197,8 @@ def _rake_odd_leaves(
 
         # The parent is now a linear function of the sibling. It tells the sibling so, and its own parent.
         scaled = ring.multiply(gone["a"], value)
-        a, b = (
-            np.where(gone["times"], scaled, gone["a"]),
-            np.where(gone["times"], gone["b"], ring.add(scaled, gone["b"])),
-        )
+        a = np.where(gone["times"], scaled, gone["a"])
+        b = np.where(gone["times"], gone["b"], ring.add(scaled, gone["b"]))
         news = records(
             heir=gone["children"][:, 1 - side],
             parent=gone["parent"],

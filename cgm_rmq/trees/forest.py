@@ -5,17 +5,21 @@ reduction of Berkman and Vishkin on half the array.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..columns.column import Column
 from ..columns.inputs import refuse
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..machine.routing import fetch, fetch_some, rebalance, store
-from ..rmq.index import build_index
+from ..rmq.block_index import Settings
+from ..rmq.index import Index, build_index
 from ..rmq.routed import query_routed
 from . import tour
-from .lengths import RootDistances
+from .lengths import RootDistances, sum_lengths
+from .pairs import Meetings, PairGrid, Picks, is_grid
 
 LCA_ROUNDS = 6
 
@@ -31,60 +35,90 @@ def checked_parents(partition: Partition, parents: np.ndarray) -> np.ndarray:
     return np.where(parents == np.arange(partition.start, partition.stop), -1, parents)
 
 
+def build_forest(
+    machine: Machine, partition: Partition, parents: np.ndarray, lengths: np.ndarray | None, name: Callable[[int], str]
+) -> "Forest":
+    parents = checked_parents(partition, parents)
+    numbering = tour.number(machine, partition, parents, name)
+
+    # The depths in preorder, indexed for range minima, and beside them the parents.
+    rows = np.empty((len(parents), 2), _narrow(partition))
+    rows[:, 0], rows[:, 1] = numbering.depth, parents
+    even = Partition.even(partition.n, machine.rank, machine.size)
+    depths, parents_in_preorder = map(np.copy, store(machine, even, numbering.preorder.astype(rows.dtype), rows).T)
+    index = build_index(machine, Column(depths), Settings(nan="omit"))
+
+    if lengths is None:
+        distances = RootDistances(numbering.depth)
+    else:
+        distances = sum_lengths(machine, partition, parents, numbering, lengths, name)
+    return Forest(machine, partition, parents, numbering, index, parents_in_preorder, distances)
+
+
+def _narrow(partition: Partition) -> type[np.signedinteger]:
+    return np.int32 if partition.n < 2**31 else np.int64
+
+
+@dataclass
 class Forest:
     """Every method is collective, and trusts its nodes to exist."""
 
-    def __init__(
-        self,
-        machine: Machine,
-        partition: Partition,
-        parents: np.ndarray,
-        lengths: np.ndarray | None,
-        name: Callable[[int], str],
-    ) -> None:
-        self.machine, self.partition, self.parents = machine, partition, checked_parents(partition, parents)
-        self.numbering = tour.number(machine, partition, self.parents, name)
-        narrow = np.int32 if partition.n < 2**31 else np.int64
-        self._preorder = self.numbering.preorder.astype(narrow)
-        rows = np.empty((len(parents), 2), narrow)
-        rows[:, 0], rows[:, 1] = self.numbering.depth, self.parents
-        rows = store(machine, Partition.even(partition.n, machine.rank, machine.size), self._preorder, rows)
-        self._depths = build_index(machine, rows[:, 0].copy(), largest=False, nan="omit", engine_name="blocked")
-        self._parents_in_preorder = rows[:, 1].copy()
-        self._distances = RootDistances(machine, partition, self.parents, self.numbering, lengths, name)
+    machine: Machine
+    partition: Partition
+    parents: np.ndarray
+    numbering: tour.Numbering
+    depths: Index
+    parents_in_preorder: np.ndarray
+    distances: RootDistances
+
+    def __post_init__(self) -> None:
+        self.preorder: np.ndarray = self.numbering.preorder.astype(_narrow(self.partition))
 
     def _at(self, block: np.ndarray, *nodes: np.ndarray) -> list[np.ndarray]:
-        return np.split(fetch(self.machine, self.partition, block, np.concatenate(nodes), repeats=True), len(nodes))
+        found = fetch(self.machine, self.partition, block, np.concatenate(nodes), repeats=True)
+        return np.split(found, np.cumsum([len(part) for part in nodes[:-1]], dtype=int))
 
-    def lca(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        first, second = self._at(self._preorder, u, v)
-        return self._span_lca(np.minimum(first, second), np.maximum(first, second), u)
+    def meet(self, u: np.ndarray, v: np.ndarray) -> Meetings:
+        """The LCAs of pairs that broadcast. Six rounds."""
+        if not is_grid(u.shape, v.shape):
+            u, v = (side.reshape(-1) for side in np.broadcast_arrays(u, v))
+            first, second = self._at(self.preorder, u, v)
+            return Meetings(u, v, self._span_lca(np.minimum(first, second), np.maximum(first, second), u)[0])
+        nodes = np.append(u, v)
+        places, chosen, ranks = np.unique(self._at(self.preorder, nodes)[0], return_index=True, return_inverse=True)
+        between, depths = self._span_lca(places[:-1], places[1:], nodes[chosen[1:]])
+        grid = PairGrid(ranks[: u.size].reshape(u.shape), ranks[u.size :].reshape(v.shape), depths)
+        return Meetings(u.reshape(-1), v.reshape(-1), np.append(between, nodes[chosen]), grid)
 
     def lca_groups(self, nodes: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """That of a group's first and last node in preorder. Nodes that are -1 are left out."""
         counts = np.diff(np.append(0, (nodes >= 0).cumsum())[offsets])
         nodes = nodes[offsets[0] : offsets[-1]]
         nodes, filled = nodes[nodes >= 0], counts > 0
-        (places,), starts = self._at(self._preorder, nodes), (counts.cumsum() - counts)[filled]
+        (places,), starts = self._at(self.preorder, nodes), (counts.cumsum() - counts)[filled]
         found = np.full(len(counts), -1)
-        found[filled] = self._span_lca(
+        found[filled], _ = self._span_lca(
             np.minimum.reduceat(places, starts), np.maximum.reduceat(places, starts), nodes[starts]
         )
         return found
 
-    def _span_lca(self, first: np.ndarray, last: np.ndarray, alone: np.ndarray) -> np.ndarray:
-        """The LCA of the nodes at two places in preorder; `alone` is the node if they are the same."""
-        places, _ = query_routed(
-            self._depths, np.add(first, 1, dtype=np.int64), np.add(last, 1, dtype=np.int64), lambda: None
-        )
-        return np.where(
-            places < 0, alone, fetch_some(self.machine, self._depths.partition, self._parents_in_preorder, places, -1)
-        )
+    def _span_lca(self, first: np.ndarray, last: np.ndarray, alone: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The LCA of the nodes at two places in preorder, and its children's depth. It is `alone` if they are equal."""
+        starts, stops = np.add(first, 1, dtype=np.int64), np.add(last, 1, dtype=np.int64)
+        places, depths = query_routed(self.depths, starts, stops, on_refused=lambda: None)
+        parents = fetch_some(self.machine, self.depths.overview.partition, self.parents_in_preorder, places, -1)
+        return np.where(places < 0, alone, parents), depths
 
-    def distance(self, u: np.ndarray, v: np.ndarray, ancestors: np.ndarray) -> np.ndarray:
-        """Two rounds, given the LCAs."""
-        from_u, from_v, shared = self._at(self._distances.block, u, v, np.where(ancestors < 0, u, ancestors))
-        return self._distances.value(from_u + from_v - 2 * shared, ancestors < 0)
+    def distance(self, meetings: Meetings) -> np.ndarray:
+        """Two rounds."""
+        u, v, ancestors, _ = meetings
+        to_u, to_v, shared = self._at(self.distances.block, u, v, np.maximum(ancestors, 0))
+        apart = ancestors < 0
+
+        def along_path(at: Picks) -> np.ndarray:
+            return self.distances.value(at.u(to_u) + at.v(to_v) - 2 * at.lca(shared), at.lca(apart))
+
+        return meetings.for_each_pair(along_path)
 
     def euler_tour(self) -> tuple[np.ndarray, np.ndarray]:
         """An even share of the nodes in the order of their visits, and their depths. Three rounds."""

@@ -1,66 +1,93 @@
-"""Nodes by their ids or names: a hash table spread over the ranks. Memory follows the number of labels."""
+"""Nodes by their ids, which are int64 or text. Among them -1 and "" mean none."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..columns.inputs import refuse
-from ..local.hashing import HashTable, distinct, homes
-from ..local.rows import records, take
+from ..columns import exchange
+from ..columns.column import Column
+from ..columns.inputs import integers_of, refuse
+from ..columns.labels import LabelTable, enter_labels
+from ..errors import InputError
+from ..local.hashing import distinct
+from ..local.text import Text
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from ..machine.routing import fetch_some, route
+from ..machine.routing import fetch, fetch_some
 
 
-class Labels:
-    """Labels are int64, or byte strings of one width on all ranks. The constructor and each method take two rounds."""
+class Ids(NamedTuple):
+    """Each method that takes ids or positions is collective, and takes two rounds."""
 
-    def __init__(self, machine: Machine, partition: Partition, labels: np.ndarray) -> None:
-        """A duplicate raises on some ranks only, so another round must follow."""
-        self.machine, self.partition = machine, partition
-        self.labels = (
-            labels.astype(f"S{-(-labels.itemsize // 8) * 8}", copy=False) if labels.dtype.kind == "S" else labels
-        )
-        self.none = b"" if labels.dtype.kind == "S" else -1
-        entries = records(label=self.labels, position=np.arange(partition.start, partition.stop))
-        firsts = route(machine, homes(self.labels, machine.size), entries, self._keep)
-        refuse(
-            self.labels == self.none,
-            lambda i: f"node number {partition.start + i} has the id {self.name(i)}, which means none",
-        )
-        refuse(firsts != entries["position"], lambda i: f"the id {self.name(i)} occurs more than once")
-
-    def _keep(self, entries: np.ndarray) -> np.ndarray:
-        self._table, self._positions = HashTable(entries["label"]), np.append(-1, entries["position"])
-        return take(self._positions, self._table.firsts, base=-1)
+    partition: Partition
+    own: Column
+    table: LabelTable
 
     def name(self, local: int) -> str:
-        return show(self.labels[local])
+        return self.own.show(local)
 
-    def find(self, labels: np.ndarray) -> np.ndarray:
-        """Positions, or -1 for an unknown label. Each label is asked for once, however often it occurs."""
-        fitted = labels.astype(self.labels.dtype, copy=False)
-        firsts, numbers = distinct(fitted) if self.machine.size > 1 else (slice(None), slice(None))
-        asked = fitted[firsts]
-        found = route(self.machine, homes(asked, self.machine.size), asked, self._look_up)[numbers]
-        return np.where(fitted == labels, found, -1) if labels.itemsize > fitted.itemsize else found
+    def find(self, ids: Column) -> np.ndarray:
+        """Positions, or -1 for an unknown id."""
+        return self.table.find(ids)
 
-    def _look_up(self, labels: np.ndarray) -> np.ndarray:
-        return take(self._positions, self._table.find(labels), base=-1)
+    def at(self, positions: np.ndarray) -> Column:
+        if self.own.is_text:
+            return Column(exchange.fetch(self.table.machine, self.partition, self.own, positions).values)
+        return Column(fetch_some(self.table.machine, self.partition, self.own.array, positions, -1))
 
-    def at(self, positions: np.ndarray) -> np.ndarray:
-        """The labels of nodes, and `none` for -1."""
-        return fetch_some(self.machine, self.partition, self.labels, positions, self.none)
+    def answers(self, positions: np.ndarray) -> np.ndarray:
+        """`at`, as a caller gets it. Equal names share one of Python's strings."""
+        if not self.own.is_text:
+            return self.at(positions).array
+        firsts, numbers = distinct(positions)
+        return self.at(positions[firsts]).text.to_objects()[numbers]
 
-    def parents(self, given: np.ndarray, roots: np.ndarray) -> np.ndarray:
-        """The positions of this rank's parents. Those that `roots` marks are -1 unless they name a node."""
-        found = self.find(given)
-        refuse(
-            (found < 0) & ~roots,
-            lambda i: (
-                f"the parent of node {self.name(i)}, {show(given[i])}, is not among the nodes; list the roots too"
-            ),
+
+def enter_ids(machine: Machine, partition: Partition, ids: Column) -> tuple[Ids, np.ndarray]:
+    """Two rounds. Also returns for each node the position of the first one with its id."""
+    table, firsts = enter_labels(machine, ids, np.arange(partition.start, partition.stop))
+    return Ids(partition, Column(ids.values), table), firsts
+
+
+def unique_ids(machine: Machine, partition: Partition, ids: Column) -> Ids:
+    """Two rounds. A duplicate raises on some ranks only, so another round must follow."""
+    entered, firsts = enter_ids(machine, partition, ids)
+    refuse(is_none(ids), lambda i: f"node number {partition.start + i} has the id {ids.show(i)}, which means none")
+    refuse(
+        firsts != np.arange(partition.start, partition.stop), lambda i: f"the id {ids.show(i)} occurs more than once"
+    )
+    return entered
+
+
+def is_none(ids: Column) -> np.ndarray:
+    return ids.text.lengths == 0 if ids.is_text else ids.array == -1
+
+
+def as_ids(column: Column, name: str, text: bool, missing: Any = None) -> Column:
+    """In the type of a tree's ids. With `missing` = -1, a missing one means none; otherwise it is an error."""
+    if text and column.is_text:
+        refuse(column.is_missing() & (missing is None), f"{name}[{{}}] is missing".format)
+        return Column(column.values)
+    if len(column) == 0 or (missing is not None and column.is_missing().all()):
+        return Column(Text.blank(len(column)) if text else np.full(len(column), -1))
+    if text or column.is_text:
+        raise InputError(
+            f"{name} must hold {'strings' if text else 'integers'}, as the tree's nodes are: not {column.show(0)}"
         )
-        return found
+    return Column(integers_of(column, name, missing))
 
 
-def show(label: object) -> str:
-    return repr(label.decode(errors="replace")) if isinstance(label, bytes) else str(label)
+def number_by_appearance(machine: Machine, labels: Column) -> tuple[np.ndarray, Column]:
+    """Number the different labels in the order in which they first appear. Eight rounds.
+
+    Returns the number of each label, and an even share of the different ones.
+    """
+    given = machine.partition(len(labels))
+    local_firsts, numbers = distinct(labels.values)
+    _, firsts = enter_labels(machine, labels.take(local_firsts), given.start + local_firsts)
+    new = local_firsts[firsts == given.start + local_firsts]
+    found = machine.partition(len(new))
+    number_at = np.zeros(len(labels), np.int64)
+    number_at[new] = np.arange(found.start, found.stop)
+    (different,), _ = exchange.rebalance(machine, [labels.take(new)])
+    return fetch(machine, given, number_at, firsts)[numbers], different

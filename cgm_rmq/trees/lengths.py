@@ -13,38 +13,41 @@ from ..machine.machine import Machine
 from ..machine.partition import Partition
 from .tour import Numbering, sums_before
 
+SMALLEST_EXPONENT = -1074  # of a float64
+
 
 class RootDistances:
-    """`block` can be added and subtracted; `value` turns the outcome into distances. Five rounds with lengths."""
+    """`block` can be added and subtracted: depths, or two limbs of `bits` bits each, in units of 2^scale."""
 
-    def __init__(
-        self,
-        machine: Machine,
-        partition: Partition,
-        parents: np.ndarray,
-        numbering: Numbering,
-        lengths: np.ndarray | None,
-        name: Callable[[int], str],
-    ) -> None:
-        self.block = numbering.depth
-        if lengths is None:
-            return
-        given = np.where(parents < 0, 0, lengths.astype(np.float64))  # a root has no edge
-        refuse(~np.isfinite(given), lambda i: f"the length above node {name(i)} is {given[i]}")
-        longest, deepest = np.abs(given).max(initial=0), numbering.depth.max(initial=0)
-        exponent, depth = machine.allgather([np.frexp(longest)[1] if longest else -1074, deepest]).max(axis=0)
-        self.bits = 61 - int(depth + 1).bit_length()
-        self.scale = int(exponent) - self.bits
-        scaled = np.ldexp(given, -self.scale)
-        high = np.rint(scaled)
-        limbs = np.column_stack((high, np.rint(np.ldexp(scaled - high, self.bits)))).astype(np.int64)
-        arcs = numbering.arcs()
-        self.block = sums_before(machine, 2 * partition.n, arcs, np.concatenate((limbs, -limbs)), arcs[: len(limbs)])
+    def __init__(self, block: np.ndarray, bits: int = 0, scale: int = 0) -> None:
+        self.block, self.bits, self.scale = block, bits, scale
 
     def value(self, sums: np.ndarray, apart: np.ndarray) -> np.ndarray:
-        """`apart` marks the pairs in different trees."""
+        """Sums as distances. `apart` marks the pairs in different trees."""
         if sums.ndim == 1:
             return np.where(apart, -1, sums)
-        return np.where(
-            apart, np.nan, np.ldexp(sums[:, 0] + np.ldexp(sums[:, 1].astype(float), -self.bits), self.scale)
-        )
+        high, low = sums.T
+        return np.where(apart, np.nan, np.ldexp(high + np.ldexp(low.astype(float), -self.bits), self.scale))
+
+
+def sum_lengths(
+    machine: Machine,
+    partition: Partition,
+    parents: np.ndarray,
+    numbering: Numbering,
+    lengths: np.ndarray,
+    name: Callable[[int], str],
+) -> RootDistances:
+    """Five rounds."""
+    given = np.where(parents < 0, 0, lengths.astype(np.float64))  # a root has no edge
+    refuse(~np.isfinite(given), lambda i: f"the length above node {name(i)} is {given[i]}")
+    longest, deepest = np.abs(given).max(initial=0), numbering.depth.max(initial=0)
+    exponent, depth = machine.allgather([np.frexp(longest)[1] if longest else SMALLEST_EXPONENT, deepest]).max(axis=0)
+    bits = 61 - int(depth + 1).bit_length()  # a path of twice that depth then sums to less than 2^63
+    scale = int(exponent) - bits
+    scaled = np.ldexp(given, -scale)
+    high = np.rint(scaled)
+    limbs = np.column_stack((high, np.rint(np.ldexp(scaled - high, bits)))).astype(np.int64)
+    arcs = numbering.arcs()
+    sums = sums_before(machine, 2 * partition.n, arcs, np.concatenate((limbs, -limbs)), arcs[: len(limbs)])
+    return RootDistances(sums, bits, scale)

@@ -11,13 +11,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..columns.blocks import BLOCK_WORDS, share_blocks
-from ..columns.inputs import as_block, as_nodes, refuse
+from ..columns.blocks import Block, opening, share_blocks
+from ..columns.column import Column
+from ..columns.inputs import Array, Values, as_column, as_nodes, refuse
 from ..errors import InputError
 from ..local import lists
-from ..local.rows import put
+from ..local.rows import put, records
+from ..machine.communicator import Comm
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..machine.routing import deliver, fetch
@@ -25,6 +26,7 @@ from ..machine.routing import deliver, fetch
 STEPS = 12
 CYCLIC = np.iinfo(np.int64).min  # the answer for an element of a cycle; with float weights it is NaN
 SMALL = 1 << 14  # a list that fits the cache is simply followed
+LEVELS_ALONE = 6  # each shrinks a list about eightfold, but many short lists do not shrink
 
 
 def rounds(p: int) -> int:
@@ -35,50 +37,80 @@ def _levels(p: int) -> int:
     return math.ceil(math.log(p, 3) - 1e-9)
 
 
-def rank_list(successors: ArrayLike, weights: ArrayLike | None = None, comm: Any = None) -> np.ndarray:
-    """For each element, the weight of the elements before it in its list; without weights, their number.
+def rank_list(successors: Array, weights: Array | None = None, comm: Comm | None = None) -> Values:
+    """For each element of some linked lists, the weight of the elements before it in its list.
 
-    The successor of a list's last element is -1. Integer weights give int64, and floats float64.
+    Parameters
+    ----------
+    successors : array or column
+        For each of this rank's elements the global position of the next; -1 or missing at the end of a list.
+    weights : array or column, optional
+        A number for each element; 1 if not given.
+    comm : mpi4py communicator, optional
+        With one, the call is collective.
+
+    Returns
+    -------
+    ndarray
+        int64 for integer weights, which is exact; else float64, whose rounding may depend on the number of ranks.
+
+    Raises
+    ------
+    InputError
+        For a cycle, an element with two predecessors, a weight that is not finite, or an overflow.
+
+    Notes
+    -----
+    Rounds: 16 ceil(log3 p) + 7, and about twice that if the weights come near overflow.
+
+    Examples
+    --------
+    >>> cgm_rmq.rank_list([2, -1, 1])
+    array([0, 2, 1])
     """
     machine = Machine(comm)
-    with machine.operation("rank_list", rounds=2 * rounds(machine.size) + 4, opening=(np.int64, BLOCK_WORDS)):
+    with machine.operation("rank_list", rounds=2 * rounds(machine.size) + 4, opening=opening(np.int64)):
         machine.require_same(**{"whether there are weights": weights is not None})
-        successors = as_nodes(successors, "successors")
-        given = np.ones(len(successors), np.int8) if weights is None else as_block(weights, "weights")
-        if len(given) != len(successors) or given.dtype.kind in "mM":
-            raise InputError(f"weights must be {len(successors)} numbers, one for each successor")
-        given, partition, _ = share_blocks(machine, given)
+        links = as_nodes(successors, "successors", missing=-1)
+        column = Column(np.ones(len(links), np.int8)) if weights is None else as_column(weights, "weights")
+        if len(column) != len(links) or column.dtype.kind in "mM":
+            raise InputError(f"weights must be {len(links)} numbers, one for each successor")
+        given, domain, partition, *_ = share_blocks(machine, Block.of(column))
         start = partition.start
         refuse(
-            (successors < -1) | (successors >= partition.n),
-            lambda i: f"the successor of element {start + i}, {successors[i]}, does not exist",
+            (links < -1) | (links >= partition.n),
+            lambda i: f"the successor of element {start + i}, {links[i]}, does not exist",
         )
-        refuse(~np.isfinite(given), lambda i: f"the weight of element {start + i} is {given[i]}")
+        unfit = domain.is_missing(given) | np.isinf(given)
+        refuse(unfit, lambda i: f"the weight of element {start + i} is {column.show(i)}")
 
-        linked = successors[successors >= 0]
-        arrivals = np.bincount(deliver(machine, partition.owners(linked), linked) - start, minlength=len(successors))
+        linked = links[links >= 0]
+        arrivals = np.bincount(deliver(machine, partition.owners(linked), linked) - start, minlength=len(links))
         refuse(arrivals > 1, lambda i: f"element {start + i} is the successor of {arrivals[i]} elements")
-
-        exact = given.dtype.kind != "f"
-        before = rank(machine, partition, cells_of(successors, given, np.int64 if exact else np.float64), arrivals == 0)
-        cyclic, overflow = before == CYCLIC if exact else np.isnan(before), np.zeros(len(before), bool)
-        with np.errstate(over="ignore"):
-            risky = np.abs(given, dtype=np.float64).sum() * machine.size >= (2.0**62 if exact else 1e308)
-        if machine.allgather([risky]).any():  # a second ranking that cannot overflow tells that from a cycle
-            rough = rank(machine, partition, cells_of(successors, given if exact else 1, np.float64), arrivals == 0)
-            cyclic, overflow = (
-                np.isnan(rough),
-                (np.abs(rough - before) > 2.0**63) | cyclic if exact else ~np.isfinite(before),
-            )
-        refuse(
-            cyclic | overflow,
-            lambda i: (
-                f"element {start + i} is on a cycle"
-                if cyclic[i]
-                else f"the weight before element {start + i} overflows {before.dtype}"
-            ),
-        )
+        before = _rank_checked(machine, partition, links, given, heads=arrivals == 0)
         machine.barrier()
+    return before
+
+
+def _rank_checked(
+    machine: Machine, partition: Partition, successors: np.ndarray, weights: np.ndarray, heads: np.ndarray
+) -> np.ndarray:
+    """`rank`, with an error for a cycle or an overflow."""
+    exact = weights.dtype.kind != "f"
+    before = rank(machine, partition, cells_of(successors, weights, np.int64 if exact else np.float64), heads)
+    cyclic, overflow = before == CYCLIC if exact else np.isnan(before), np.zeros(len(before), bool)
+    with np.errstate(over="ignore"):
+        risky = np.abs(weights, dtype=np.float64).sum() * machine.size >= (2.0**62 if exact else 1e308)
+    if machine.allgather([risky]).any():  # a second ranking that cannot overflow tells that from a cycle
+        rough = rank(machine, partition, cells_of(successors, weights if exact else 1, np.float64), heads)
+        overflow = (np.abs(rough - before) > 2.0**63) | cyclic if exact else ~np.isfinite(before)
+        cyclic = np.isnan(rough)
+
+    def fault(i: int) -> str:
+        element = f"element {partition.start + i}"
+        return f"{element} is on a cycle" if cyclic[i] else f"the weight before {element} overflows {before.dtype}"
+
+    refuse(cyclic | overflow, fault)
     return before
 
 
@@ -101,7 +133,7 @@ def rank(machine: Machine, partition: Partition, cells: np.ndarray, heads: np.nd
 
 def _rank_alone(cells: np.ndarray, heads: np.ndarray, level: int = 0) -> np.ndarray:
     """One rank also gains by rulers: their walkers' cache misses overlap, where a single walker's cannot."""
-    if len(cells) > SMALL and level < 6:
+    if len(cells) > SMALL and level < LEVELS_ALONE:
         alone, whole = Machine(counted=False), Partition([len(cells)], 0)
         return _through_rulers(alone, whole, cells, heads, partial(_rank_alone, level=level + 1))
     before = np.full(len(cells), _cyclic(cells))
@@ -163,9 +195,10 @@ def _rank_on_one(machine: Machine, partition: Partition, cells: np.ndarray, head
     dense = machine.partition(len(cells))
     links = cells["link"]
     links += np.where(links < 0, 0, (dense.offsets - partition.offsets)[partition.owners(links)])
-    links[:] = 2 * links + heads  # the flag rides along
-    cells = machine.gather(cells, root=0)
-    heads = (cells["link"] & 1).astype(bool)
-    cells["link"] >>= 1
+    if machine.size > 1:
+        gathered = machine.gather(records(cell=cells, head=heads), root=0)
+        cells, heads = gathered["cell"].copy(), gathered["head"].copy()
+    else:
+        machine.barrier()  # the same round, without the copies
     before = _rank_alone(cells, heads)
     return machine.alltoallv(before, dense.lengths * (machine.rank == 0))[0]

@@ -13,13 +13,14 @@ from ..errors import InputError
 from ..local import forest
 from ..local.hashing import distinct, homes
 from ..local.lists import chain, link_arcs
-from ..local.rows import take
+from ..local.rows import records, take
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..machine.routing import deliver, fetch, route, store
 from . import ranking
 
 PACKED_BELOW = 2**31  # with fewer nodes, one int64 weight counts both the entries and the exits
+ENTRY_SHIFT = 32  # the entries are then counted in its upper half
 
 
 class Numbering(NamedTuple):
@@ -61,8 +62,8 @@ def _by_tour(machine: Machine, partition: Partition, parents: np.ndarray) -> Num
         return ranking.rank(machine, Partition(2 * partition.lengths, machine.rank), cells, heads)
 
     if partition.n < PACKED_BELOW:
-        both = before(1 << 32, 1)
-        entries, exits = both >> 32, both[0::2] & 0xFFFFFFFF
+        both = before(1 << ENTRY_SHIFT, 1)
+        entries, exits = both >> ENTRY_SHIFT, both[0::2] & ((1 << ENTRY_SHIFT) - 1)
     else:
         entries, exits = before(1, 0), before(0, 1)[0::2]
     preorder = entries[0::2].copy()
@@ -80,20 +81,24 @@ def link_groups(
     firsts, groups = distinct(nodes)
     leaders = []
 
-    def splice(records: np.ndarray) -> np.ndarray:
+    def slot_of(node: np.ndarray) -> np.ndarray:
+        """Each p consecutive nodes, from -1 on, share a slot."""
+        return (node + 1) // machine.size
+
+    def splice(chains: np.ndarray) -> np.ndarray:
         """At a node's home, the ranks' chains arrive in rank order."""
-        slots, heads = (records[:, 0] + 1) // machine.size, np.full(partition.n // machine.size + 1, -1)
-        following = np.empty(len(records), np.int64)
-        chain(slots, records[:, 1], heads, following)
-        leaders.append(take(records, np.flatnonzero((take(heads, slots) == records[:, 1]) & (records[:, 0] >= 0))))
+        slots, heads = slot_of(chains["node"]), np.full(partition.n // machine.size + 1, -1)
+        following = np.empty(len(chains), np.int64)
+        chain(slots, chains["first"], heads, following)
+        leaders.append(take(chains, np.flatnonzero((take(heads, slots) == chains["first"]) & (chains["node"] >= 0))))
         return following
 
-    # Each p consecutive nodes share a slot and have different homes, turned by a hash of the slot.
-    records = np.column_stack((take(nodes, firsts), take(members, firsts)))
-    owners = (records[:, 0] + homes((records[:, 0] + 1) // machine.size, machine.size)) % machine.size
-    continuations, following = route(machine, owners, records, splice), np.empty(len(members), np.int64)
+    # The nodes of a slot have different homes, turned by a hash of the slot.
+    chains = records(node=take(nodes, firsts), first=take(members, firsts))
+    owners = (chains["node"] + homes(slot_of(chains["node"]), machine.size)) % machine.size
+    continuations, following = route(machine, owners, chains, splice), np.empty(len(members), np.int64)
     chain(groups, members, continuations, following)
-    return following, store(machine, partition, leaders[0][:, 0], leaders[0][:, 1], absent=-1)
+    return following, store(machine, partition, leaders[0]["node"], leaders[0]["first"], absent=-1)
 
 
 def sums_before(machine: Machine, n: int, places: np.ndarray, weights: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -104,9 +109,13 @@ def sums_before(machine: Machine, n: int, places: np.ndarray, weights: np.ndarra
     return fetch(machine, partition, sums, wanted)
 
 
-def root_edges(machine: Machine, u: np.ndarray, v: np.ndarray, root: int) -> tuple[Partition, np.ndarray]:
-    """The parents of an even share of the nodes. Of an edge's two arcs, the earlier on the tour goes down."""
-    edges = machine.partition(len(u))
+def root_edges(
+    machine: Machine, edges: Partition, u: np.ndarray, v: np.ndarray, root: int, lengths: np.ndarray | None
+) -> tuple[Partition, np.ndarray, np.ndarray | None]:
+    """An even share of the nodes, their parents, and the lengths above them.
+
+    Of an edge's two arcs, the earlier on the tour goes down.
+    """
     nodes = Partition.even(edges.n + 1, machine.rank, machine.size)
 
     def edge(i: int) -> str:
@@ -129,10 +138,14 @@ def root_edges(machine: Machine, u: np.ndarray, v: np.ndarray, root: int) -> tup
     refuse(ranks.min(axis=1) < 0, lambda i: f"the edges hold a cycle: {edge(i)} is on it or cut off from the root")
 
     down = ranks[:, 0] < ranks[:, 1]
-    pairs = np.column_stack((np.where(down, v, u), np.where(down, u, v)))
-    children, their_parents = deliver(machine, nodes.owners(pairs[:, 0]), pairs).T
-    parents = np.full(nodes.stop - nodes.start, -1)
-    parents[children - nodes.start] = their_parents
+    hanging = {"child": np.where(down, v, u), "parent": np.where(down, u, v)}
+    hanging |= {} if lengths is None else {"length": lengths.astype(np.float64)}
+    arrived = deliver(machine, nodes.owners(hanging["child"]), records(**hanging))
+    children, parents, above = arrived["child"], np.full(nodes.stop - nodes.start, -1), None
+    parents[children - nodes.start] = arrived["parent"]
+    if lengths is not None:
+        above = np.zeros(len(parents))
+        above[children - nodes.start] = arrived["length"]
     counts = np.bincount(children - nodes.start, minlength=len(parents)) + (np.arange(nodes.start, nodes.stop) == root)
     refuse(counts != 1, lambda i: f"the edges hold a cycle: node {nodes.start + i} is on it or cut off from the root")
-    return nodes, parents
+    return nodes, parents, above

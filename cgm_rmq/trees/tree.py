@@ -1,134 +1,364 @@
 """Tree: the public face of a forest, with ids in place of positions if it has them."""
 
-from numbers import Integral
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
-from ..columns.inputs import as_block, as_integers, as_nodes, check_choice, paired, shaped
+from ..columns.column import Column
+from ..columns.inputs import Array, Integer, Positions, Values, as_column, as_nodes, as_shaped, check_choice, shaped
+from ..columns.stored import column_from, state_of_column
 from ..errors import InputError
-from ..machine.machine import LENGTH, Machine
-from ..machine.partition import Partition
-from . import forest, ranking
-from .forest import LCA_ROUNDS, Forest
-from .labels import Labels
-from .tour import root_edges
+from ..machine.communicator import Comm
+from ..machine.machine import Machine
+from ..machine.stored import Stored
+from . import building, stored
+from .building import Built
+from .forest import LCA_ROUNDS
+from .labels import as_ids
+from .pairs import Meetings
+
+Node: TypeAlias = Integer | str
 
 
-class Tree:
-    """A tree or forest. With `comm`, every method is collective, and the arrays are about this rank's nodes.
+class Tree(Stored):
+    """A tree or a forest, indexed for lowest common ancestors and distances.
 
-    `parent`, `depth`, `preorder`, `postorder` and `size` are read-only int64 arrays. Children are ordered by position.
+    Parameters
+    ----------
+    parents : array or column
+        The parent of each of this rank's nodes, in any order. A root's is -1, "", missing or itself.
+    ids : array or column, optional
+        Integers other than -1, or strings other than "". With them, parents, arguments and answers are ids; without,
+        they are global positions.
+    lengths : array or column, optional
+        That of the edge above each node. A root's is ignored.
+    comm : mpi4py communicator, optional
+        With one, building and every method are collective.
+
+    Attributes
+    ----------
+    depth, preorder, postorder, size : ndarray of int64
+        Read-only, for this rank's nodes, from 0. Children, and the trees of a forest, are ordered by position.
+    ids, parent : ndarray
+        Likewise. Strings come as an array of objects.
+
+    Raises
+    ------
+    InputError
+        For a cycle, a repeated id, a parent that is no node, or a length that is not finite.
+
+    Notes
+    -----
+    Rounds: O(log p), whatever the tree's size and shape. A pickle holds one rank's part, and loads on the same rank of
+    as many.
+
+    Examples
+    --------
+    >>> tree = cgm_rmq.Tree([-1, 0, 0, 1])
+    >>> tree.depth, tree.lca(3, 2)
+    (array([0, 1, 1, 2]), np.int64(0))
     """
 
+    _internals = "_forest", "_labels", "_parent", "parent", "ids", "depth", "preorder", "postorder", "size"
+
     def __init__(
-        self, parents: ArrayLike, ids: ArrayLike | None = None, lengths: ArrayLike | None = None, comm: Any = None
+        self, parents: Array, ids: Array | None = None, lengths: Array | None = None, comm: Comm | None = None
     ) -> None:
-        """A root's parent is -1 or itself. With `ids`, parents, arguments and answers are ids. O(log p) rounds."""
-        machine = Machine(comm)
-        with machine.operation("Tree", forest.rounds(machine.size) + 5, opening=LENGTH):
-            machine.require_same(
-                **{"whether there are ids": ids is not None, "whether there are lengths": lengths is not None}
-            )
-            parents = as_nodes(parents, "parents")
-            ids = None if ids is None else as_nodes(ids, "ids").copy()
-            lengths = None if lengths is None else as_block(lengths, "lengths")
-            for name, array in (("ids", ids), ("lengths", lengths)):
-                if array is not None and (len(array) != len(parents) or array.dtype.kind in "mM"):
-                    raise InputError(f"{name} must be {len(parents)} numbers, one for each parent")
-            partition = machine.partition(len(parents))
-            self._build(machine, partition, parents, ids, lengths)
+        self._adopt(building.from_parents(Machine(comm), parents, ids, lengths))
 
     @classmethod
-    def from_edges(cls, u: ArrayLike, v: ArrayLike, root: int = 0, comm: Any = None) -> "Tree":
-        """From the m undirected edges of one tree on the nodes 0 to m, which end up evenly split."""
-        machine, tree = Machine(comm), cls.__new__(cls)
-        with machine.operation(
-            "Tree.from_edges", forest.rounds(machine.size) + ranking.rounds(machine.size) + 7, opening=LENGTH
-        ):
-            if not isinstance(root, Integral):
-                raise InputError(f"the root must be a node, not {root!r}")
-            machine.require_same(root=root)
-            u, v, _ = paired(as_nodes(u, "u"), as_nodes(v, "v"), "u and v")
-            tree._build(machine, *root_edges(machine, u, v, int(root)), None, None)
+    def from_edges(
+        cls, u: Array, v: Array, root: Node = 0, comm: Comm | None = None, lengths: Array | None = None
+    ) -> "Tree":
+        """One tree from its undirected edges.
+
+        Parameters
+        ----------
+        u, v : array or column
+            The ends of this rank's edges: the nodes 0 to m of a tree with m edges, or names.
+        root : node
+            The node to hang it from.
+        comm : mpi4py communicator, optional
+            With one, the call is collective.
+        lengths : array or column, optional
+            That of each edge.
+
+        Returns
+        -------
+        Tree
+            Its nodes are evenly split. Names are in the order in which the edges first mention them.
+
+        Raises
+        ------
+        InputError
+            If the edges are not those of one tree.
+
+        Notes
+        -----
+        Rounds: O(log p).
+
+        Examples
+        --------
+        >>> cgm_rmq.Tree.from_edges([0, 2], [1, 1], root=1, lengths=[2.5, 4]).distance(0, 2)
+        np.float64(6.5)
+        """
+        return cls._of(building.from_edges(Machine(comm), u, v, root, lengths))
+
+    @classmethod
+    def _of(cls, built: Built) -> "Tree":
+        tree = cls.__new__(cls)
+        tree._adopt(built)
         return tree
 
-    def _build(
-        self,
-        machine: Machine,
-        partition: Partition,
-        parents: np.ndarray,
-        ids: np.ndarray | None,
-        lengths: np.ndarray | None,
-    ) -> None:
-        self._machine = machine
-        self._labels = labels = None if ids is None else Labels(machine, partition, ids)
-        positions = labels.parents(parents, roots=parents == -1) if labels else parents
-        self._forest = Forest(machine, partition, positions, lengths, labels.name if labels else partition.name)
-        self.parent = np.where(self._forest.parents < 0, -1, parents) if labels else self._forest.parents
-        self.depth, self.preorder, self.size = self._forest.numbering
-        self.postorder = self._forest.numbering.postorder
-        for array in (self.parent, self.depth, self.preorder, self.postorder, self.size):
-            array.flags.writeable = False
+    def _adopt(self, built: Built) -> None:
+        self._forest, self._labels, self._parent = built
+        self._machine, numbering = built.forest.machine, built.forest.numbering
+        self.depth: Positions = _read_only(numbering.depth)
+        self.preorder: Positions = _read_only(numbering.preorder)
+        self.postorder: Positions = _read_only(numbering.postorder)
+        self.size: Positions = _read_only(numbering.size)
 
-    def euler_tour(self) -> tuple[np.ndarray, np.ndarray]:
-        """This rank's even share of the tour, as nodes and their depths: 2k - 1 visits for each tree of k nodes."""
+    @cached_property
+    def parent(self) -> Values:
+        """The parent of each of this rank's nodes; -1 or "" for a root."""
+        return _read_only(shaped(self._parent, (len(self._parent),)))
+
+    @cached_property
+    def ids(self) -> Values:
+        """The id of each of this rank's nodes, or without ids its position."""
+        own, share = self._labels and self._labels.own, self._forest.partition
+        return _read_only(np.arange(share.start, share.stop) if own is None else shaped(own, (len(own),)))
+
+    def __repr__(self) -> str:
+        kind = "named " if self._named else ""
+        extras = ", with ids" * bool(self._labels and not kind) + ", with lengths" * (
+            self._forest.distances.block.ndim > 1
+        )
+        return f"<{type(self).__name__} of {self._forest.partition.n:,} {kind}nodes{extras}{self._machine.describe()}>"
+
+    def euler_tour(self) -> tuple[Values, Positions]:
+        """The nodes in the order of a walk around the tree: 2k - 1 visits for each tree of k nodes.
+
+        Returns
+        -------
+        nodes, depths : ndarray
+            This rank's even share of the visits.
+
+        Notes
+        -----
+        Rounds: 3, or 5 with ids.
+
+        Examples
+        --------
+        >>> cgm_rmq.Tree([-1, 0, 0]).euler_tour()
+        (array([0, 1, 0, 2, 0]), array([0, 1, 0, 1, 0]))
+        """
         with self._machine.operation("euler_tour", rounds=5):
             nodes, depths = self._forest.euler_tour()
-            return self._ids(nodes), depths
+            return self._answers(nodes), depths
 
-    def lca(self, u: ArrayLike, v: ArrayLike) -> Any:
-        """The lowest common ancestor of each pair, or -1 across two trees."""
+    @overload
+    def lca(self, u: str, v: str) -> str: ...
+    @overload
+    def lca(self, u: Integer, v: Integer) -> np.int64: ...
+    @overload
+    def lca(self, u: Node | Array, v: Node | Array) -> Values: ...
+    def lca(self, u: Any, v: Any) -> Any:
+        """The lowest common ancestor of each pair.
+
+        Parameters
+        ----------
+        u, v : node, array or column
+            This rank's pairs, which broadcast as in NumPy.
+
+        Returns
+        -------
+        node or ndarray
+            -1 or "" for nodes of different trees.
+
+        Raises
+        ------
+        InputError
+            If a node is not in the tree, or the shapes do not broadcast.
+
+        Notes
+        -----
+        Rounds: 6, or 10 with ids.
+
+        Examples
+        --------
+        >>> tree = cgm_rmq.Tree(["", "r", "r", "a"], ids=["r", "a", "b", "c"], lengths=[0, 1, 2, 4])
+        >>> tree.lca("c", ["a", "b"])
+        array(['a', 'r'], dtype=object)
+        """
         with self._machine.operation("lca", LCA_ROUNDS + 4):
-            u, v, shape = self._pairs(u, v)
-            return shaped(self._ids(self._forest.lca(u, v)), shape)
+            meetings, shape = self._meet(u, v)
+            ancestors = self._answers(meetings.ancestors)
+            return shaped(meetings.for_each_pair(lambda at: at.lca(ancestors)), shape)
 
-    def is_ancestor(self, u: ArrayLike, v: ArrayLike) -> Any:
-        """Whether u is v or above it."""
+    @overload
+    def is_ancestor(self, u: Node, v: Node) -> np.bool_: ...
+    @overload
+    def is_ancestor(self, u: Node | Array, v: Node | Array) -> NDArray[np.bool_]: ...
+    def is_ancestor(self, u: Any, v: Any) -> Any:
+        """Whether u is v or above it.
+
+        Parameters
+        ----------
+        u, v : node, array or column
+            This rank's pairs, which broadcast as in NumPy.
+
+        Returns
+        -------
+        bool or ndarray of bool
+            In the shape of the pairs.
+
+        Raises
+        ------
+        InputError
+            If a node is not in the tree, or the shapes do not broadcast.
+
+        Notes
+        -----
+        Rounds: 6, or 8 with ids.
+
+        Examples
+        --------
+        >>> cgm_rmq.Tree([-1, 0, 0, 1]).is_ancestor([0, 2], 3)
+        array([ True, False])
+        """
         with self._machine.operation("is_ancestor", LCA_ROUNDS + 2):
-            u, v, shape = self._pairs(u, v)
-            return shaped(self._forest.lca(u, v) == u, shape)
+            meetings, shape = self._meet(u, v)
+            return shaped(meetings.for_each_pair(lambda at: at.lca(meetings.ancestors) == at.u(meetings.u)), shape)
 
-    def distance(self, u: ArrayLike, v: ArrayLike) -> Any:
-        """The sum of `lengths` on the path (NaN across two trees), or without them the number of edges (-1)."""
+    @overload
+    def distance(self, u: Node, v: Node) -> np.float64 | np.int64: ...
+    @overload
+    def distance(self, u: Node | Array, v: Node | Array) -> Values: ...
+    def distance(self, u: Any, v: Any) -> Any:
+        """The length of the path between each pair.
+
+        Parameters
+        ----------
+        u, v : node, array or column
+            This rank's pairs, which broadcast as in NumPy.
+
+        Returns
+        -------
+        number or ndarray
+            The sum of `lengths` as float64, with NaN across two trees; without lengths, the number of edges, or -1.
+
+        Raises
+        ------
+        InputError
+            If a node is not in the tree, or the shapes do not broadcast.
+
+        Notes
+        -----
+        Rounds: 8, or 10 with ids. The result is the same, to the last bit, on any number of ranks.
+
+        Examples
+        --------
+        >>> tree = cgm_rmq.Tree(["", "r", "r", "a"], ids=["r", "a", "b", "c"], lengths=[0, 1, 2, 4])
+        >>> tree.distance(tree.ids[2:, None], tree.ids[2:])
+        array([[0., 7.],
+               [7., 0.]])
+        """
         with self._machine.operation("distance", LCA_ROUNDS + 4):
-            u, v, shape = self._pairs(u, v)
-            return shaped(self._forest.distance(u, v, self._forest.lca(u, v)), shape)
+            meetings, shape = self._meet(u, v)
+            return shaped(self._forest.distance(meetings), shape)
 
-    def lca_groups(self, nodes: ArrayLike, offsets: ArrayLike, unknown: str = "raise") -> np.ndarray:
-        """The LCA of each group nodes[offsets[g]:offsets[g + 1]], or -1 for an empty one.
+    def lca_groups(self, nodes: Array, offsets: Array, unknown: Literal["raise", "skip"] = "raise") -> Values:
+        """The lowest common ancestor of each group of nodes.
 
-        With unknown="skip", a node that is not in the tree is left out of its group.
+        Parameters
+        ----------
+        nodes : array or column
+            This rank's groups, one after the other.
+        offsets : array or column
+            Group g is ``nodes[offsets[g]:offsets[g + 1]]``.
+        unknown : {"raise", "skip"}
+            A node that is not in the tree is an error, or is left out of its group.
+
+        Returns
+        -------
+        ndarray
+            A node for each group; -1 or "" for one that is empty or spans two trees.
+
+        Raises
+        ------
+        InputError
+            If a node is unknown, or the offsets do not ascend within `nodes`.
+
+        Notes
+        -----
+        Rounds: 6, or 10 with ids.
+
+        Examples
+        --------
+        >>> cgm_rmq.Tree([-1, 0, 0, 1, 1]).lca_groups([3, 4, 3, 4, 2], [0, 2, 5])
+        array([1, 0])
         """
         with self._machine.operation("lca_groups", LCA_ROUNDS + 4):
             check_choice("unknown", unknown, "raise", "skip")
             self._machine.require_same(unknown=unknown)
-            nodes, offsets = as_nodes(nodes, "nodes"), as_nodes(offsets, "offsets")
-            if len(wrong := np.flatnonzero((np.diff(offsets, prepend=0) < 0) | (offsets < 0) | (offsets > len(nodes)))):
+            members, bounds = as_column(nodes, "nodes", text=True), as_nodes(offsets, "offsets")
+            if len(wrong := np.flatnonzero((np.diff(bounds, prepend=0) < 0) | (bounds < 0) | (bounds > len(members)))):
                 raise InputError(
-                    f"offsets[{wrong[0]}] is {offsets[wrong[0]]}, but they must ascend from 0 to {len(nodes)}"
+                    f"offsets[{wrong[0]}] is {bounds[wrong[0]]}, but they must ascend from 0 to {len(members)}"
                 )
-            (positions,) = self._positions(unknown == "skip", nodes=nodes)
-            return self._ids(self._forest.lca_groups(positions, offsets if len(offsets) else np.zeros(1, int)))
+            (positions,) = self._positions(unknown == "skip", nodes=members)
+            return self._answers(self._forest.lca_groups(positions, bounds if len(bounds) else np.zeros(1, int)))
 
-    def _pairs(self, u: ArrayLike, v: ArrayLike) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
-        u, v, shape = paired(as_integers(u, "u"), as_integers(v, "v"), "u and v")
-        u, v = self._positions(False, u=u, v=v)
-        return u, v, shape
+    @property
+    def _named(self) -> bool:
+        return self._labels is not None and self._labels.own.is_text
 
-    def _positions(self, skip: bool, **arguments: np.ndarray) -> list[np.ndarray]:
-        found, n = list(arguments.values()), self._forest.partition.n
+    def _meet(self, u: Any, v: Any) -> tuple[Meetings, tuple[int, ...]]:
+        left, right = as_shaped(u, "u", text=True), as_shaped(v, "v", text=True)
+        try:
+            shape = np.broadcast_shapes(left.shape, right.shape)
+        except ValueError:
+            raise InputError(
+                f"u and v must have the same shape or broadcast, but have {left.shape} and {right.shape}"
+            ) from None
+        first, second = self._positions(False, u=left.column, v=right.column)
+        return self._forest.meet(first.reshape(left.shape), second.reshape(right.shape)), shape
+
+    def _positions(self, skip: bool, **arguments: Column) -> list[np.ndarray]:
+        """With `skip`, an unknown or missing node is -1."""
+        ids = [as_ids(column, name, self._named, -1 if skip else None) for name, column in arguments.items()]
         if self._labels:
-            found = np.split(self._labels.find(np.concatenate(found)), len(found))
+            found = np.split(self._labels.find(Column.concatenate(ids)), [len(ids[0])])[: len(ids)]
+        else:
+            found = [column.array for column in ids]
+        n = self._forest.partition.n
         if all(positions.view(np.uint64).max(initial=0) < n for positions in found):  # -1 is large as unsigned
             return found
-        unknown = np.column_stack(found).view(np.uint64) >= n
-        if unknown.any() and not skip:
-            at, number = np.argwhere(unknown)[0]
-            name, given = list(arguments.items())[number]
-            raise InputError(f"{name}[{at}] is {given[at]}, which is not in the tree")
-        return list(np.where(unknown.T, -1, found))
+        unknown = [positions.view(np.uint64) >= n for positions in found]
+        if not skip and any(marks.any() for marks in unknown):
+            at, number = min((int(marks.argmax()), number) for number, marks in enumerate(unknown) if marks.any())
+            raise InputError(f"{list(arguments)[number]}[{at}] is {ids[number].show(at)}, which is not in the tree")
+        return [np.where(marks, -1, positions) for marks, positions in zip(unknown, found, strict=True)]
 
-    def _ids(self, positions: np.ndarray) -> np.ndarray:
-        return self._labels.at(positions) if self._labels else positions
+    def _answers(self, positions: np.ndarray) -> np.ndarray:
+        return self._labels.answers(positions) if self._labels else positions
+
+    def _stored(self) -> dict[str, Any]:
+        return {
+            "parent": state_of_column(self._parent),
+            "labels": self._labels and stored.state_of_ids(self._labels),
+            "forest": stored.state_of_forest(self._forest),
+        }
+
+    def _restore(self, machine: Machine, state: dict[str, Any]) -> None:
+        forest = stored.forest_from(machine, state["forest"])
+        ids = state["labels"] and stored.ids_from(forest, state["labels"])
+        self._adopt(Built(forest, ids, column_from(state["parent"])))
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array

@@ -158,7 +158,7 @@ def test_files_and_flags_that_are_refused(paper):
         "v.npy q.npy -o ./v.npy": "never overwritten",
         "v.npy q.npy --stats q.npy": "never overwritten",
         "v.npy q.npy -o nowhere/out.csv": "cannot write nowhere/out.csv",
-        "v.npy q.npy -o out.csv --no-gather": "needs -o with a .npy",
+        "v.npy q.npy --no-gather": "needs -o with a file",
         "v.npy q.npy --engine best": "engine must be one of",
         "v.npy q.npy --batch-size 0": "whole number from 1 up",
         "v.npy": "required: QUERIES",

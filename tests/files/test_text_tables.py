@@ -8,7 +8,7 @@ from support import assert_same, joined
 
 from cgm_rmq import InputError
 from cgm_rmq.files.opening import open_table
-from cgm_rmq.files.table import Reading
+from cgm_rmq.files.table import Field, Reading
 from cgm_rmq.files.text import pieces, source
 from cgm_rmq.machine.machine import Machine
 
@@ -52,8 +52,9 @@ def load(desk, monkeypatch):
         desk.write(name, content)
         machine = Machine(desk.comm)
         table = open_table(machine, name, Reading(names=(column,) if column else (), flatten=True, **reading))
-        rows = table.load(machine, [table.column(column, "--column") if column else 0])
-        return joined(desk.comm, rows.columns[0].values)
+        rows = table.load(machine, [Field(table.column(column, "--column") if column else 0)])
+        (found,) = rows.columns
+        return joined(desk.comm, found.array if found.missing is None else np.where(found.missing, np.nan, found.array))
 
     return load
 

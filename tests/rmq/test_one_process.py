@@ -8,19 +8,19 @@ from support import DTYPES, PAPER, assert_same, awkward_values, brute_force, pyt
 
 from cgm_rmq import InputError, RangeMax, RangeMin
 from cgm_rmq.local.engines import ENGINES
-from cgm_rmq.rmq.ps_arrays import INFINITY, KEY, construct_p_prime, construct_s_prime
+from cgm_rmq.rmq.ps_arrays import INFINITY, MINIMUM, construct_p_prime, construct_s_prime
 
 engines = pytest.mark.parametrize("engine", ENGINES)
 
 
 def rows(keys):
-    return np.column_stack((keys, np.arange(len(keys)), keys))
+    return np.array(list(zip(keys, range(len(keys)), keys, strict=True)), MINIMUM)
 
 
 def test_figure_3_of_the_paper():
     B = rows(PAPER.reshape(4, 4).min(axis=1))
-    assert B[:, KEY].tolist() == [3, 2, 0, 5]
-    P, S = ([f(B, i, B[i])[:, KEY].tolist() for i in range(4)] for f in (construct_p_prime, construct_s_prime))
+    assert B["key"].tolist() == [3, 2, 0, 5]
+    P, S = ([f(B, i, B[i])["key"].tolist() for i in range(4)] for f in (construct_p_prime, construct_s_prime))
     assert P == [[3, 3, 3], [2, 2, 2], [0, 0, 0], [5, 0, 0]]
     assert S == [[3, 2, 0], [2, 2, 0], [0, 0, 0], [5, 5, 5]]
 
@@ -31,7 +31,7 @@ def test_two_owners_cover_the_ranks_between_them(p):
     for a, b in itertools.combinations(range(p), 2):
         level = (a ^ b).bit_length() - 1
         flanks = construct_s_prime(B, a, INFINITY)[level], construct_p_prime(B, b, INFINITY)[level]
-        assert min(map(tuple, flanks)) == min(map(tuple, B[a + 1 : b]), default=tuple(INFINITY))
+        assert min(flank.item() for flank in flanks) == min(B[a + 1 : b].tolist(), default=INFINITY.item())
 
 
 @engines
@@ -86,7 +86,7 @@ def test_the_array_is_neither_copied_nor_written(dtype):
     values = awkward_values(dtype, 5000, 0)
     before, index = values.copy(), RangeMax(values)
     index.query(*random_ranges(5000, 100, 0))
-    assert np.shares_memory(index._index.engine.tiers.bits, values)
+    assert np.shares_memory(index._index.own.engine.tiers.bits, values)
     assert_same(values, before)
 
 

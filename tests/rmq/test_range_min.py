@@ -24,7 +24,7 @@ from cgm_rmq import InputError, RangeMax, RangeMin
 from cgm_rmq.jit import threads
 from cgm_rmq.local.engines import ENGINES
 from cgm_rmq.local.papers.ps_tree import PsTree
-from cgm_rmq.rmq.ps_arrays import KEY, construct_p_prime, construct_s_prime
+from cgm_rmq.rmq.ps_arrays import construct_p_prime, construct_s_prime
 
 engines = pytest.mark.parametrize("engine", ENGINES)
 
@@ -107,15 +107,15 @@ def test_p_prime_and_s_prime_answer_for_the_ranks_between_the_owners(comm):
         values[[0, -1]], values[1000 * middle + 500] = 0, 5
         index = RangeMin(share(comm, values), comm)
         if damaged:
-            index._index.p_prime[:, KEY] = index._index.s_prime[:, KEY] = 99
+            index._index.p_prime["key"] = index._index.s_prime["key"] = 99
         assert (index.query(1, n - 1).positions == 1000 * middle + 500) != damaged
 
 
 def test_p_prime_and_s_prime_are_a_column_of_the_ps_tree_over_b(comm):
     rank, _ = rank_and_size(comm)
     index = RangeMin(np.random.default_rng(rank).integers(0, 9, 2), comm)._index
-    B = index.B
-    tree = PsTree(B[:, KEY].copy(), index.order)
+    B = index.overview.B
+    tree = PsTree(B["key"].copy(), index.own.order)
     for construct, levels in ((construct_p_prime, tree.P), (construct_s_prime, tree.S)):
         assert_same(construct(B, rank, B[rank]), B[levels[:, rank]])
 

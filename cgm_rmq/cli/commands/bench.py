@@ -13,11 +13,12 @@ import numpy as np
 
 from ... import workload
 from ...errors import InputError
-from ...files.target import Target
+from ...files.output.target import Target
 from ...local.memory import room
 from ...machine.launch import ranks_on_this_node
 from ...machine.partition import block_range
-from ...rmq.range_min import Found, RangeMin
+from ...rmq.found import Found
+from ...rmq.range_min import RangeMin
 from .. import flags
 from ..job import Job, publish_text
 from ..trial import timed, verify

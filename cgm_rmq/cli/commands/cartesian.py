@@ -5,31 +5,25 @@ Writes parent: a position, or -1 at the root. Of equal values the leftmost is th
 
 import argparse
 
-import numpy as np
-
-from ...arrays import nearest
-from ...local.order import can_be_missing
+from ...arrays.nearest import cartesian_parents
+from ...arrays.neighbours import ROUNDS
 from .. import flags
 from ..job import Job
-from ..series import Series, add_values
+from ..values import Values, add_values, open_values
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_values(parser)
+    flags.add_columns(parser)
     flags.add_files(parser, queries=False)
 
 
 def run(job: Job) -> None:
     with job.result(job.options.values) as output:
-        series = Series(job)
+        values = Values(job, open_values(job, keeping=True), output)
+        (column,) = values.columns
         with job.checking():
-            if can_be_missing(series.values.dtype):
-                job.refuse(
-                    series.table,
-                    series.rows,
-                    np.isnan(series.values),
-                    "a Cartesian tree has no place for a missing value",
-                )
-        with job.phase("cartesian", "building the tree"), job.machine.operation("cartesian", nearest.ROUNDS):
-            parents = nearest.cartesian_parents(job.machine, series.values, job.options.max)
-        job.write_blocks(output, {"parent": series.written(parents)}, series.rows)
+            values.table.refuse(values.first, column.is_missing(), "a Cartesian tree has no place for a missing value")
+        with job.phase("cartesian", "building the tree"), job.machine.operation("cartesian", ROUNDS):
+            parents = cartesian_parents(job.machine, column, job.options.max)
+        job.write_blocks(output, values.with_kept({"parent": values.written(parents)}))

@@ -8,15 +8,16 @@ import os
 
 import numpy as np
 
+from ...columns.column import Column
 from ...errors import InputError
-from ...files.target import Target, refuse_overwriting, writable
+from ...files.output.target import Target, refuse_overwriting, writable
 from ...machine.partition import block_range
-from ...rmq.range_min import first_bad_range
+from ...rmq.ranges import first_bad_range
 from .. import flags
-from ..explain_text import as_text
+from ..explaining.text import as_text
+from ..explaining.trace import trace
 from ..job import Job
-from ..series import Series
-from ..trace import trace
+from ..values import Values, open_values
 from .demo import PAPER
 
 MAX_VALUES = 64
@@ -31,7 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="FILE", help="also draw it, as .svg or .png (extra [plot])")
     flags.add(parser, "--column", "--dtype", "--max", "--one-based", "--inclusive", "--engine", "--protocol")
     flags.add_text(parser, queries=False)
-    parser.set_defaults(mmap=False)
 
 
 def run(job: Job) -> None:
@@ -43,10 +43,12 @@ def run(job: Job) -> None:
         refuse_overwriting([options.output] * bool(kind), [options.values] * bool(options.values))
         target = Target(options.output) if kind and machine.rank == 0 else None
         if target:
-            from ..explain_picture import draw
+            from ..explaining.picture import draw
 
-    series = Series(job) if options.values else None
-    block, n = (series.values, series.n) if series else (PAPER[slice(*block_range(len(PAPER), job.comm))], len(PAPER))
+    block, n = Column(PAPER[slice(*block_range(len(PAPER), job.comm))]), len(PAPER)
+    if options.values:
+        values = Values(job, open_values(job))
+        block, n = values.columns[0], values.n
     if not 0 < n <= MAX_VALUES:
         raise InputError(f"explain shows 1 to {MAX_VALUES} values, and {options.values} has {n}")
     start, stop = (1, n - 1) if n > 2 else (0, n)

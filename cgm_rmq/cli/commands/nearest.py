@@ -8,19 +8,23 @@ import argparse
 from ...arrays.nearest import nearest_larger, nearest_smaller
 from .. import flags
 from ..job import Job
-from ..series import Series, add_values
+from ..values import Values, add_values, open_values
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_values(parser)
     flags.add(parser, "--or-equal")
+    flags.add_columns(parser)
     flags.add_files(parser, queries=False)
 
 
 def run(job: Job) -> None:
     options = job.options
     with job.result(options.values) as output:
-        series, nearest = Series(job), nearest_larger if options.max else nearest_smaller
+        values, nearest = (
+            Values(job, open_values(job, keeping=True), output),
+            nearest_larger if options.max else nearest_smaller,
+        )
         with job.phase("nearest", "finding neighbours"):
-            left, right = nearest(series.values, job.comm, strict=not options.or_equal)
-        job.write_blocks(output, {"left": series.written(left), "right": series.written(right)}, series.rows)
+            left, right = nearest(values.columns[0], job.comm, strict=not options.or_equal)
+        job.write_blocks(output, values.with_kept({"left": values.written(left), "right": values.written(right)}))

@@ -1,78 +1,83 @@
 """The minimum of each range of an array.
 
-Writes start,stop,position,value, and with --key also the key at that position.
+Writes start,stop,position,value, and with --key also the key at that position. With --by, the group comes first.
 """
 
 import argparse
 
 import numpy as np
 
+from ...columns.column import Column
 from ...errors import InputError
-from ...files.table import Column, Rows, Table
-from ...local.order import can_be_missing
+from ...files.roles import START, STOP
+from ...machine import balancing
 from ...machine.routing import rebalance
-from ...rmq.range_min import Found, RangeMax, RangeMin, first_bad_range
+from ...rmq.index import Index
+from ...rmq.replicated import query_replicated
+from ...rmq.routed import query_routed
 from .. import flags
 from ..job import Job
-from ..series import Series, add_values, open_queries
-
-STARTS = "start", "starts", "from", "begin", "left", "start date", "start time"
-STOPS = "stop", "stops", "to", "end", "right", "end date", "end time"
+from ..series import Ranges, Series
+from ..values import add_values
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_values(parser)
     parser.add_argument("queries", metavar="QUERIES", help="a start and a stop in each row; - for standard input")
-    flags.add(parser, "--key", "--nan", "--empty", "--inclusive", "--engine", "--threads", "--protocol")
+    flags.add(parser, "--find", "--nan", "--empty", "--inclusive", "--engine", "--threads", "--protocol")
+    flags.add_series(parser, "--key-end")
+    flags.add_columns(parser, "--start", "--stop", "--length")
     flags.add_files(parser, queries=True)
 
 
 def run(job: Job) -> None:
-    options, nan_won = job.options, False
+    options, nan_won, some_empty = job.options, False, False
+    if options.find and (options.column or options.max):
+        raise InputError("--find names the columns and what to find in each, so it takes neither --column nor --max")
     with job.result(options.values, options.queries) as output:
-        table, columns = open_queries(job, STARTS, STOPS)
-        series = Series(job)
-        index = series.index(options.nan)
-        for rows in job.batches(table, columns):
-            positions, values = _answer(job, series, index, *_ranges(job, series, table, rows))
-            nan_won |= options.nan is None and can_be_missing(values.dtype) and np.isnan(values[positions >= 0]).any()
-            start, stop = map(series.echo, rows.columns)
-            found = {"position": series.written(positions), "value": Column(values, series.style)}
-            found |= series.key_column(positions)
-            with job.phase("write"):
-                output.write({"start": start, "stop": stop, **found}, rows.first, rows.total)
-        if any(job.machine.allgather_objects(nan_won)):
-            job.note("some ranges hold a missing value, which is then their answer; --nan omit leaves those out")
+        series, nan = Series(job, output, [START, STOP]), "omit" if options.nan == "omit" else "propagate"
+        finds = options.find or [("max" if options.max else "min", None)]
+        indexes = [series.index(number, extreme == "max", nan) for number, (extreme, _) in enumerate(finds)]
+        gaps_expected = series.genomic and not options.empty_given  # a track need not cover its genome
+        allow_empty = options.empty == "missing" or gaps_expected
+        for batch in series.batches():
+            ranges, found = series.ranges(batch, allow_empty), dict[str, Column]()
+            some_empty |= gaps_expected and bool((ranges.starts >= ranges.stops).any())
+            for index, (extreme, column) in zip(indexes, finds, strict=True):
+                places, values = _answer(job, index, ranges, allow_empty)
+                nan_won |= (
+                    options.nan is None
+                    and index.own.domain.can_be_missing
+                    and (values.is_missing() & (places >= 0)).any()
+                )
+                positions, keys = series.columns_at(places, ranges.crowded)
+                name = f"{extreme}_{column}"
+                found |= (
+                    {name: values, f"{name}_position": positions}
+                    if column
+                    else {"position": positions, "value": values}
+                )
+                found |= {} if keys is None else {f"{name}_key" if column else "key": keys}
+            series.queries.write(batch, found)
+        job.note_if_any(
+            nan_won, "some ranges hold a missing value, which is then their answer; --nan omit leaves those out"
+        )
+        job.note_if_any(
+            some_empty, "some regions overlap no run, and have the position -1; --empty raise makes that an error"
+        )
 
 
-def _ranges(job: Job, series: Series, table: Table, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-    with job.checking():
-        starts, stops = series.positions(table, rows, 0), series.positions(table, rows, 1, job.options.inclusive)
-        first, last = (column.values for column in rows.columns)
-        fault = first_bad_range(starts, stops, series.n, allow_empty=job.options.empty == "missing")
-        if series.keys and len(first):  # reversed bounds between the same two keys would pass for an empty range
-            backwards = np.flatnonzero((starts == stops) & (first > last))
-            if len(backwards) and (not fault or backwards[0] <= fault[0]):
-                fault = int(backwards[0]), "is reversed"
-        if fault:
-            row, problem = fault
-            advice = "; --empty missing allows that" if problem == "is empty" else ""
-            raise InputError(
-                f"{table.place(rows.first + row)}: the range {first[row]} to {last[row]} {problem}{advice}"
-            )
-    return starts, stops
-
-
-def _answer(job: Job, series: Series, index: RangeMin | RangeMax, starts: np.ndarray, stops: np.ndarray) -> Found:
-    machine, empty = job.machine, job.options.empty
+def _answer(job: Job, index: Index, ranges: Ranges, some_empty: bool) -> tuple[np.ndarray, Column]:
+    machine = job.machine
     if job.options.protocol == "routed":
-        with job.phase("query"):
-            return index.query(starts, stops, empty)
-    with job.phase("read"):
-        copies = np.tile(np.column_stack((starts, stops)), (machine.size, 1))
-        everything, _ = machine.alltoallv(copies, np.full(machine.size, len(starts)))
-    with job.phase("query"):
-        found = index.query_replicated(everything[:, 0], everything[:, 1], empty=empty)
-    with job.phase("write"):  # each answer returns to the rank that holds its row
-        found = found or Found(np.empty(0, np.int64), series.values[:0])
-        return Found(*(rebalance(machine, column)[0] for column in found))
+        with job.phase("query"), machine.operation("query", balancing.ROUNDS if ranges.crowded else 2):
+            places, bits = query_routed(index, ranges.starts, ranges.stops, lambda: None, ranges.crowded)
+    else:
+        with job.phase("read"):
+            copies = np.tile(np.column_stack((ranges.starts, ranges.stops)), (machine.size, 1))
+            everything, _ = machine.alltoallv(copies, np.full(machine.size, len(ranges.starts)))
+        with job.phase("query"), machine.operation("query", rounds=1):
+            answers = query_replicated(index, everything[:, 0], everything[:, 1], root=0)
+        with job.phase("write"):  # each answer returns to the rank that holds its row
+            places, bits = (rebalance(machine, part)[0] for part in answers)
+    return places, index.own.values_found(places, bits, some_empty)

@@ -7,10 +7,10 @@ import argparse
 
 import numpy as np
 
-from ...files.table import Column, Rows
+from ...columns.column import Column
 from .. import flags
 from ..job import Job
-from ..tree_input import add_tree, read_forest
+from ..trees import add_tree, load_tree
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,9 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(job: Job) -> None:
     with job.result(job.options.tree) as output:
-        nodes, forest = read_forest(job, with_lengths=False)
-        share, numbering = nodes.partition, forest.numbering
-        own = nodes.labels.labels if nodes.labels else np.arange(share.start, share.stop)
+        _, tree = load_tree(job, output, ["node", "parent"], with_lengths=False)
+        share, numbering = tree.forest.partition, tree.forest.numbering
+        own = tree.ids.own if tree.ids else Column(np.arange(share.start, share.stop))
         numbers = {name: Column(getattr(numbering, name)) for name in ("depth", "preorder", "postorder", "size")}
-        columns = {"node": Column(own), "parent": nodes.written(forest.parents), **numbers}
-        job.write_blocks(output, columns, Rows([], share.start, share.n))
+        job.write_blocks(output, {"node": own, "parent": tree.parent, **numbers})

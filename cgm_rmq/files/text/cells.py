@@ -5,33 +5,44 @@ file into a Format, or says what is ambiguous. `convert` applies it. Cells come 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import InputError
-from ..arrow import EXACT, to_numpy, with_gaps
-from ..table import Reading
+from ...columns.arrow import first_misfit, nulls, to_numpy, to_text, wrap
+from ...columns.column import Column, Meaning
+from ...columns.domain import EXACT_IN_FLOATS
+from ...columns.inputs import refuse
+from ...columns.zones import localized
+from ...errors import InputError, quoted
+from ...local.order import missing_value
+from ..codes import as_number
+from ..table import Field, Reading
 from . import dates, labels
-from .spelling import GROUPING, INTEGER, MISSING, NUMBER, SIGNS
+from .spelling import GROUPING, INTEGER, MISSING, NUMBER, SIGNS, UNIT_SIGN, WITH_UNIT
 
 Facts = dict[str, tuple[int, str]]  # a fact: the first row that shows it, and its text
+Place = Callable[[int], str]
+Refuse = Callable[[str, str], NoReturn]  # the first cell that shows a fact, for this reason
 
 
 @dataclass(frozen=True)
 class Format:
-    dtype: np.dtype
-    style: str = ""
+    kind: str  # of the Field; a "label" here is an integer, since labels that are words are names
+    codes: tuple[str, ...] = ()  # further spellings of a missing value
+    dtype: np.dtype = np.dtype(np.int64)
+    gaps: bool = False  # integers, of which some are missing
+    meaning: Meaning = Meaning()
+    local_zone: str | None = None  # of the times without an offset, if others in the column have one
     decimal: str = "."
     date_order: str = "ymd"
-    label: bool = False
 
 
-class BadCell(Exception):
-    """Its arguments are a row among the cells given, and what is wrong with it."""
+def codes_for(field: Field, reading: Reading) -> tuple[str, ...]:
+    return tuple(code for code in reading.missing if field.kind != "bound" or as_number(code) is None)
 
 
 def merge(facts: Facts, later: Facts, rows_before: int) -> None:
@@ -39,15 +50,19 @@ def merge(facts: Facts, later: Facts, rows_before: int) -> None:
         facts.setdefault(fact, (rows_before + row, text))
 
 
-def _normal(cells: Any) -> Any:
+def _normal(cells: Any, codes: tuple[str, ...]) -> Any:
     """Trimmed lower-case text, with nulls for missing values."""
     text = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
     if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
         text = pc.utf8_normalize(text, "NFKC")
-    return pc.if_else(pc.is_in(text, pa.array(MISSING)), pa.scalar(None, pa.string()), text)
+    return pc.if_else(pc.is_in(text, pa.array([*MISSING, *map(str.lower, codes)])), pa.scalar(None, pa.string()), text)
 
 
 def _signed(text: Any) -> Any:
+    """Without the sign of a currency or of percent, and with a leading "-" as the only other sign."""
+    if _matches(text, f".*{UNIT_SIGN}.*").any():
+        bare = pc.replace_substring_regex(text, *WITH_UNIT[0])
+        text = pc.if_else(pc.equal(bare, text), pc.replace_substring_regex(text, *WITH_UNIT[1]), bare)
     if _matches(text, r"[+−–(].*|.*-|true|false").any():
         for pattern, replacement in (*SIGNS, ("^true$", "1"), ("^false$", "0")):
             text = pc.replace_substring_regex(text, pattern, replacement)
@@ -63,16 +78,16 @@ def _plain(text: Any, decimal: str) -> Any:
     return pc.replace_substring(pc.replace_substring_regex(text, GROUPING[decimal], ""), ",", ".")
 
 
-def observe(cells: Any) -> Facts:
+def observe(cells: Any, codes: tuple[str, ...]) -> Facts:
     facts: Facts = {}
 
     def note(fact: str, rows: np.ndarray) -> None:
-        if rows.any() and fact not in facts:
+        if fact not in facts and rows.any():
             row = int(rows.argmax())  # pyarrow cannot print nanoseconds without pandas
             facts[fact] = row, str(to_numpy(cells, "NaT")[row] if pa.types.is_temporal(cells.type) else cells[row])
 
-    text = _normal(cells) if pa.types.is_string(cells.type) else cells
-    present = to_numpy(text.is_valid())
+    text = _normal(cells, codes) if pa.types.is_string(cells.type) else cells
+    present = ~nulls(text)
     note("missing", ~present)
     if pa.types.is_integer(cells.type):
         note("number", present)
@@ -84,6 +99,9 @@ def observe(cells: Any) -> Facts:
         dates.observe_typed(cells, present, note)
     elif present.any():
         numeric = _observe_numbers(_signed(text), note)
+        signs = pc.struct_field(pc.extract_regex(text, f"(?P<sign>{UNIT_SIGN})"), "sign")
+        for sign in pc.unique(signs).drop_null().to_pylist()[:3]:
+            note(f"unit {sign}", numeric & to_numpy(pc.equal(signs, sign), False))
         if (present & ~numeric).any():
             note("bad", present & ~numeric & ~dates.observe(text, note))
     return facts
@@ -92,8 +110,7 @@ def observe(cells: Any) -> Facts:
 def _observe_integers(values: np.ndarray, note: Callable[[str, np.ndarray], None]) -> None:
     if values.min() < 0:
         note("negative", values < 0)
-    if values.min() < -EXACT or values.max() > EXACT:
-        note("large", (values < -EXACT) | (values > EXACT))
+    if values.min() < -EXACT_IN_FLOATS or values.max() > EXACT_IN_FLOATS:
         floats = values.astype(np.float64)
         with np.errstate(invalid="ignore"):
             note("inexact", (floats >= float(np.iinfo(values.dtype).max)) | (floats.astype(values.dtype) != values))
@@ -112,10 +129,10 @@ def _observe_numbers(text: Any, note: Callable[[str, np.ndarray], None]) -> np.n
         long = whole & (to_numpy(pc.binary_length(plain)) > 15)
         note("negative", whole & _matches(plain, "-0*[1-9].*"))
         if long.any():
-            sizes = pc.utf8_ltrim(pc.if_else(pa.array(long), plain, "0"), "-0")
+            sizes = pc.utf8_ltrim(pc.if_else(wrap(long), plain, "0"), "-0")
             sizes = pc.utf8_lpad(sizes, 20, "0")
             huge = to_numpy(pc.or_(pc.greater(pc.binary_length(sizes), 20), pc.greater(sizes, str(2**64 - 1))))
-            values = to_numpy(pc.if_else(pa.array(huge), "0", sizes).cast(pa.uint64()))
+            values = to_numpy(pc.if_else(wrap(huge), "0", sizes).cast(pa.uint64()))
             minus = to_numpy(pc.starts_with(plain, "-"), False)
             note("huge", huge | (minus & (values > 2**63)))
             note("unsigned", ~minus & (values >= 2**63))
@@ -123,48 +140,68 @@ def _observe_numbers(text: Any, note: Callable[[str, np.ndarray], None]) -> np.n
     return dot | comma
 
 
-def decide(facts: Facts, role: str | None, reading: Reading, delimiter: str, place: Callable[[int], str]) -> Format:
+def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, place: Place) -> Format:
     def refuse(fact: str, problem: str) -> NoReturn:
         row, text = facts[fact]
-        raise InputError(f"{place(row)}: {text[:60]!r} {problem}")
+        raise InputError(f"{place(row)}: {quoted(text)} {problem}")
 
-    if role:
-        return Format(labels.decide(facts, role == "name", refuse), label=True)
+    form = Format(field.kind, codes_for(field, reading))
+    if not field.is_measure:
+        return replace(form, kind="name") if field.kind == "label" and "name" in facts else form
     kinds = sorted((kind for kind in ("number", "date", "clock") if kind in facts), key=lambda kind: facts[kind])
     if "bad" in facts:
-        hint = f"; if it is a header, say so with {reading.header_flag}" if facts["bad"][0] == 0 else ""
-        refuse("bad", f"is not a number, a date or a missing value{hint}")
+        hint = f"if it is a header, say so with {reading.header_flag}" if facts["bad"][0] == 0 else "see --missing"
+        refuse("bad", f"is not a number, a date or a missing value; {hint}")
     if len(kinds) > 1:
-        refuse(kinds[1], f"stands in a column that starts with {facts[kinds[0]][1]!r}")
+        refuse(kinds[1], f"stands in a column that starts with {quoted(facts[kinds[0]][1])}")
     if kinds and kinds[0] != "number":
-        dtype, order = dates.decide(facts, reading.date_order, refuse)
-        return Format(dtype, "clock" if "clock" in facts else "utc" * ("zone" in facts), date_order=order)
+        return _decide_times(form, facts, reading, refuse, place)
+    units = sorted((fact for fact in facts if fact.startswith("unit ")), key=lambda fact: facts[fact])
+    if len(units) > 1:
+        refuse(units[1], f"has another unit than {quoted(facts[units[0]][1])}, so the two cannot be compared")
+    if units:
+        row, text = facts[units[0]]
+        reading.note(
+            f"{place(row)}: {quoted(text)} and the like are read as the numbers that they show, without the unit"
+        )
+    return _decide_numbers(form, facts, reading, delimiter, refuse)
 
+
+def _decide_times(form: Format, facts: Facts, reading: Reading, refuse: Refuse, place: Place) -> Format:
+    dtype, order = dates.decide(facts, reading.date_order, refuse)
+    zone = dates.zone_of(facts["zone"][1]) if "zone" in facts else None
+    if zone and not reading.timezone and "no zone" in facts:
+        refuse("no zone", "has no UTC offset, but other times in its column have one; --timezone gives it one")
+    if zone and not reading.timezone and "no time" in facts:
+        reading.note(
+            f"{place(facts['no time'][0])}: among times with an offset, a date is its midnight in UTC; see --timezone"
+        )
+    meaning = Meaning(zone, clock="clock" in facts)
+    return replace(form, dtype=dtype, meaning=meaning, local_zone=zone and reading.timezone, date_order=order)
+
+
+def _decide_numbers(form: Format, facts: Facts, reading: Reading, delimiter: str, refuse: Refuse) -> Format:
     decimal = reading.decimal or _decimal_mark(facts, delimiter, refuse)
     if (other := "only," if decimal == "." else "only.") in facts:
         refuse(other, f"does not have the decimal mark {decimal!r} like the rest; --decimal sets the mark")
+    form = replace(form, decimal=decimal, gaps="missing" in facts)
     if reading.dtype is not None:
         if reading.dtype.kind not in "iuf":
             raise InputError(f"--dtype for a text file must be an integer or float type, not {reading.dtype}")
-        if reading.dtype.kind != "f" and "missing" in facts:
-            refuse("missing", f"is a missing value, which --dtype {reading.dtype} cannot hold")
-        return Format(reading.dtype.newbyteorder("="), decimal=decimal)
+        return replace(form, dtype=reading.dtype.newbyteorder("="))
     advice = "would lose digits: {}; --dtype float64 accepts the rounding"
     if "huge" in facts:
         refuse("huge", advice.format("it needs more than 64 bits"))
     if f"fraction{decimal}" in facts:
         if "inexact" in facts:
-            refuse("inexact", advice.format(f"the column also holds {facts[f'fraction{decimal}'][1]!r}"))
-        return Format(np.dtype(np.float64), decimal=decimal)
-    if "unsigned" in facts and ("negative" in facts or "missing" in facts):
-        refuse("unsigned", advice.format("the column also holds negative or missing values"))
-    if "missing" in facts:
-        large = "large" in facts
-        return Format(np.dtype("m8[ns]" if large else np.float64), "integer" * large, decimal)
-    return Format(np.dtype(np.uint64 if "unsigned" in facts else np.int64), decimal=decimal)
+            refuse("inexact", advice.format(f"the column also holds {quoted(facts[f'fraction{decimal}'][1])}"))
+        return replace(form, dtype=np.dtype(np.float64))
+    if "unsigned" in facts and "negative" in facts:
+        refuse("unsigned", advice.format("the column also holds negative values"))
+    return replace(form, dtype=np.dtype(np.uint64 if "unsigned" in facts else np.int64))
 
 
-def _decimal_mark(facts: Facts, delimiter: str, refuse: Callable[[str, str], NoReturn]) -> str:
+def _decimal_mark(facts: Facts, delimiter: str, refuse: Refuse) -> str:
     certain = sorted((mark for mark in ".," if f"only{mark}" in facts), key=lambda mark: facts[f"only{mark}"])
     if certain:
         return certain[0]
@@ -177,41 +214,52 @@ def _decimal_mark(facts: Facts, delimiter: str, refuse: Callable[[str, str], NoR
     return usual
 
 
-def convert(cells: Any, form: Format) -> np.ndarray:
-    if form.label:
-        return labels.convert(cells, form.dtype)
-    if pa.types.is_null(cells.type):
-        cells = cells.cast(pa.string())
-    if form.dtype.kind == "M" or form.style == "clock":
-        if pa.types.is_string(cells.type):
-            values, bad = dates.convert(_normal(cells), form.dtype, form.date_order)
-            if bad.any():
-                raise BadCell(int(bad.argmax()), f"{cells[int(bad.argmax())].as_py()!r} is not a valid date or time")
-            return values
-        return to_numpy(cells, "NaT").astype(form.dtype)
-    numbers = _plain(_signed(_normal(cells)), form.decimal) if pa.types.is_string(cells.type) else cells
-    if form.style == "integer":
-        return with_gaps(numbers, large=True).values
+def convert(cells: Any, form: Format, place: Place) -> Column:
+    if form.kind == "verbatim":
+        return Column(to_text(cells))
+    if form.kind == "name":
+        return labels.as_names(to_text(cells))
+    if form.kind == "label":
+        return labels.as_integers(labels.trimmed(to_text(cells)), form.codes)[0]
+    if cells.null_count == len(cells):
+        gaps = np.ones(len(cells), bool) if form.gaps and form.dtype.kind in "iu" else None
+        return Column(np.full(len(cells), missing_value(form.dtype)), gaps, form.meaning)
+    return _times(cells, form, place) if form.dtype.kind in "mM" else _numbers(cells, form, place)
+
+
+def _times(cells: Any, form: Format, place: Place) -> Column:
+    if pa.types.is_string(cells.type):
+        values, bad, aware = dates.convert(_normal(cells, form.codes), form.dtype, form.date_order)
+    else:
+        (values, bad), aware = (
+            dates.in_unit(to_numpy(cells, "NaT"), form.dtype),
+            np.array(bool(getattr(cells.type, "tz", 0))),
+        )
+    refuse(
+        bad,
+        lambda row: (
+            f"{place(row)}: {quoted(cells[row : row + 1].cast(pa.string())[0].as_py())} is not a valid date or time"
+        ),
+    )
+    if form.local_zone and not aware.all():
+        local = localized(Column(np.where(aware, np.datetime64("NaT"), values)), form.local_zone, place)
+        values = np.where(aware, values, local.array)
+    return Column(values, None, form.meaning)
+
+
+def _numbers(cells: Any, form: Format, place: Place) -> Column:
+    numbers = _plain(_signed(_normal(cells, form.codes)), form.decimal) if pa.types.is_string(cells.type) else cells
     if form.dtype.kind == "f":
-        floats = to_numpy(numbers.cast(pa.float64(), safe=False), np.nan)
+        floats = to_numpy(
+            numbers if pa.types.is_floating(numbers.type) else numbers.cast(pa.float64(), safe=False), np.nan
+        )
         with np.errstate(over="ignore"):
-            return floats.astype(form.dtype, copy=False)
+            return Column(floats.astype(form.dtype, copy=False))
     if pa.types.is_string(numbers.type):
         numbers = pc.replace_substring_regex(pc.replace_substring_regex(numbers, r"\.0*$", ""), "^-0+$", "0")
+    kind = pa.from_numpy_dtype(form.dtype)
     try:
-        return to_numpy(numbers.cast(pa.from_numpy_dtype(form.dtype)))
+        return Column(to_numpy(numbers.cast(kind)), nulls(numbers) if form.gaps else None)
     except pa.ArrowInvalid:
-        row = _first_misfit(numbers, pa.from_numpy_dtype(form.dtype))
-        raise BadCell(row, f"{str(cells[row])!r} does not fit --dtype {form.dtype}") from None
-
-
-def _first_misfit(numbers: Any, kind: Any) -> int:
-    low, high = 0, len(numbers)
-    while high - low > 1:
-        middle = (low + high) // 2
-        try:
-            numbers[low:middle].cast(kind)
-            low = middle
-        except pa.ArrowInvalid:
-            high = middle
-    return low
+        row = first_misfit(numbers, kind)
+        raise InputError(f"{place(row)}: {quoted(str(cells[row]))} does not fit --dtype {form.dtype}") from None

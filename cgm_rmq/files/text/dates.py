@@ -1,5 +1,6 @@
 """Dates and times of day: the part of `cells.py` that is about them. Times with an offset become UTC."""
 
+import re
 from collections.abc import Callable, Container
 from typing import Any, NoReturn
 
@@ -7,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..arrow import to_numpy
+from ...columns.arrow import to_numpy, wrap
 from .spelling import CLOCK, DATE, MONTHS, SPACED_NUMBERS
 
 Note = Callable[[str, np.ndarray], None]
@@ -36,7 +37,7 @@ class _Fields:
         text = self.text(name)
         named = to_numpy(pc.ascii_is_alpha(text))
         months = to_numpy(pc.index_in(pc.utf8_slice_codeunits(text, 0, 3), pa.array(MONTHS))) + 1 if named.any() else 0
-        numbers = np.where(named, months, _integers(pc.if_else(pa.array(named), "", text)))
+        numbers = np.where(named, months, _integers(pc.if_else(wrap(named), "", text)))
         return numbers, np.where(named, _NAME, _YEAR * (to_numpy(pc.binary_length(text)) == 4))
 
     def nanoseconds(self) -> np.ndarray:
@@ -49,11 +50,16 @@ def _integers(text: Any) -> np.ndarray:
 
 def _observe_precision(nanoseconds: np.ndarray, note: Note) -> None:
     for fact, step in (("milliseconds", 10**9), ("microseconds", 10**6), ("nanoseconds", 10**3)):
-        note(fact, nanoseconds % step != 0)
+        rest = nanoseconds // step * step != nanoseconds  # NumPy divides by a constant much faster than it takes rests
+        if not rest.any():
+            return
+        note(fact, rest)
 
 
 def observe_typed(cells: Any, present: np.ndarray, note: Note) -> None:
     note("date", present)
+    if pa.types.is_date(cells.type):
+        note("no time", present)
     if pa.types.is_timestamp(cells.type):
         note("time", present)
         note("zone" if cells.type.tz else "no zone", present)
@@ -68,6 +74,7 @@ def observe(text: Any, note: Note) -> np.ndarray:
     (a, a_kind), (b, b_kind), (_, c_kind) = (date.date_field(name) for name in "abc")
     note("date", date.found)
     note("time", date.given("hour"))
+    note("no time", date.found & ~date.given("hour"))
     note("zone", date.given("zone"))
     note("no zone", date.given("hour") & ~date.given("zone"))
     _observe_precision(date.nanoseconds(), note)
@@ -86,8 +93,6 @@ def observe(text: Any, note: Note) -> np.ndarray:
 
 def decide(facts: Container[str], order: str | None, refuse: Callable[[str, str], NoReturn]) -> tuple[np.dtype, str]:
     """The dtype, and the order of the fields where a date does not show it."""
-    if "zone" in facts and "no zone" in facts:
-        refuse("no zone", "has no UTC offset, but other times in its column have one")
     if order is None:
         if "short year" in facts:
             refuse("short year", "has no year of four digits: settle it with --date-order dmy, mdy or ymd")
@@ -100,8 +105,25 @@ def decide(facts: Container[str], order: str | None, refuse: Callable[[str, str]
     return np.dtype(f"{'m' if 'clock' in facts else 'M'}8[{unit}]"), order
 
 
-def convert(text: Any, dtype: np.dtype, order: str) -> tuple[np.ndarray, np.ndarray]:
-    """The values, and which cells name no real day or time."""
+def zone_of(cell: str) -> str:
+    """The offset at the end of a time, as the name of a zone."""
+    offset = re.search(r":\d\d(?:[.,]\d+)? ?(?:[ap]m ?)?([-+](?:[01]\d|2[0-3])):?([0-5]\d)?$", cell.lower())
+    return f"{offset[1]}:{offset[2] or '00'}" if offset and offset[1][1:] + (offset[2] or "00") != "0000" else "UTC"
+
+
+def in_unit(times: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    """As `astype`, for a unit that rounds none of them; and which are beyond its reach."""
+    given, wanted = (np.ones((), kind.str.replace("M8", "m8")) for kind in (times.dtype, dtype))
+    ticks, finer, nothing = times.view(np.int64), given // wanted, np.zeros(0, bool)
+    if finer > 1:
+        return times.astype(dtype), (np.abs(ticks) >= 2**63 // int(finer) - 1) & ~np.isnat(times)
+    if finer == 1 or np.isnat(times).any():
+        return times.astype(dtype, copy=False), nothing
+    return (ticks // (wanted // given)).view(dtype), nothing
+
+
+def convert(text: Any, dtype: np.dtype, order: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The values, which cells name no real day or time, and which have an offset."""
     fields = _Fields(text, DATE if dtype.kind == "M" else CLOCK)
     hour, minute, second = (fields.number(name) for name in ("hour", "minute", "second"))
     bad = (hour > 23) | (minute > 59) | (second > 59) | (fields.given("half") & (hour > 12))
@@ -120,7 +142,8 @@ def convert(text: Any, dtype: np.dtype, order: str) -> tuple[np.ndarray, np.ndar
         rate = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[unit]
         ticks = seconds * rate + fields.nanoseconds() // (10**9 // rate)
         bad |= np.abs(seconds) >= 2**63 // rate - 1
-    return np.where(fields.found, ticks, np.iinfo(np.int64).min).view(dtype), bad & fields.found
+    aware = fields.given("zone") if dtype.kind == "M" else np.zeros(len(ticks), bool)
+    return np.where(fields.found, ticks, np.iinfo(np.int64).min).view(dtype), bad & fields.found, aware
 
 
 def _days(fields: _Fields, order: str) -> tuple[np.ndarray, np.ndarray]:

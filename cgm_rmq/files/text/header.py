@@ -3,15 +3,19 @@
 import re
 from collections.abc import Callable
 
-from ..table import Reading, plain_name
+from ..names import bare_name, plain_name
+from ..table import Reading
 from .head import Line
 from .spelling import MISSING, looks_like_value
 
 Cells = list[list[str]]
 
+MOST_LEVELS = 5  # rows in a header from pandas
+
 
 def mentions(cells: list[str], names: tuple[str, ...]) -> int:
-    return len({plain_name(cell) for cell in cells} & {plain_name(name) for name in names})
+    spellings = {form(cell[:200]) for cell in cells[:1000] for form in (plain_name, bare_name)} if names else set()
+    return len(spellings & ({plain_name(name) for name in names} - {""}))
 
 
 def columns_of(cells: Cells, width: int, is_kind: Callable[[str], bool]) -> list[int]:
@@ -24,6 +28,12 @@ def columns_of(cells: Cells, width: int, is_kind: Callable[[str], bool]) -> list
 def is_numbered(cells: list[str]) -> bool:
     """The header that pandas writes for an index and columns without names."""
     return len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
+
+
+def is_index_row(cells: list[str]) -> bool:
+    """The last row of a header of several, as pandas writes it: the names of the index, and then nothing."""
+    filled = sum(map(bool, cells))
+    return 0 < filled < len(cells) and all(cells[:filled]) and not any(map(looks_like_value, cells))
 
 
 def lacks_index(header: list[str], below: list[Line], cells: Cells) -> bool:
@@ -50,9 +60,16 @@ def find_header(rows: list[Line], cells: Cells, width: int, reading: Reading) ->
     def below(header: int) -> tuple[int, int]:
         """Rows of units may follow. With one column of values, a word there is more likely a bad value."""
         start = header + 1
+        for last in range(start + 1, min(start + MOST_LEVELS, len(cells))):
+            if is_index_row(cells[last]) and all(is_words(row) and all(row[1:]) for row in cells[start:last]):
+                return header, last + 1
         while start < len(cells) and (_is_bracketed(cells[start]) or (len(typed) > 1 and is_words(cells[start]))):
             start += 1
         return header, start
+
+    def is_level(row: int) -> bool:
+        """Whether a row belongs to the same header as the one below it."""
+        return len(cells[row]) == width and all(cells[row][1:]) and rows[row + 1].number == rows[row].last_number + 1
 
     asked = tuple(name for name in reading.names if not (name.isdecimal() and int(name) <= width))
     spacers = {i for i in range(len(cells) - 1) if not any(cells[i]) and is_words(cells[i + 1])}  # written as ""
@@ -60,14 +77,18 @@ def find_header(rows: list[Line], cells: Cells, width: int, reading: Reading) ->
     for names, reach, needed in ((asked, 50, 1), (reading.usual_names, 10, 2), (reading.usual_names, start + 1, 1)):
         named = [i for i, row in enumerate(cells[:reach]) if len(row) >= width - 1 and mentions(row, names) >= needed]
         if named:
-            return below(max(named, key=lambda i: mentions(cells[i], names)))
+            header = max(named, key=lambda i: mentions(cells[i], names))
+            _, start = below(header)
+            while header and is_index_row(cells[start - 1]) and is_level(header - 1):
+                header -= 1
+            return header, start
     if len(cells) == 1 and not reading.usual_names and not any(map(looks_like_value, cells[0])):
         return (None, 0) if cells[0][0].lower() in MISSING else (0, 1)
     if is_numbered(cells[0]) or _is_years(cells[0]) or lacks_index(cells[0], rows[1:], cells[1:]):
         return 0, 1
 
     # Of the rows of words above the data, those before a blank line are a title.
-    gaps = [i for i in range(1, start) if rows[i].number > rows[i - 1].number + 1 or i - 1 in spacers]
+    gaps = [i for i in range(1, start) if rows[i].number > rows[i - 1].last_number + 1 or i - 1 in spacers]
     above = [i for i in range(gaps[-1] if gaps else 0, start) if len(cells[i]) >= width and is_words(cells[i])]
     above = above or [
         i for i in range(start) if len(cells[i]) == width - 1 and not any(row[-1] for row in cells[start:])

@@ -1,76 +1,116 @@
-"""Cuts a text table into pieces of whole rows, and has pyarrow parse them."""
+"""Cuts a text table into pieces of whole rows, and has pyarrow parse those that are this rank's."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from ...errors import InputError
-from ..arrow import EXACT, to_numpy, whole
+from ...columns.arrow import to_arrow, to_numpy, whole
+from ...columns.column import Column
+from ...columns.domain import EXACT_IN_FLOATS
+from ...errors import InputError, brief, quoted
+from ...local.text import Text
+from . import source as sources
 from .layout import Layout
 from .source import MAX_LINE, Source, decode
-from .tidy import Tidied, tidy
+from .tidy import Dialect, Tidied, tidy
 
 _NULLS = ["", "NA", "N/A", "NaN", "nan", "NaT", "null", "NULL", "None", ".", "#N/A"]  # common spellings of MISSING
 
 
+class Share(NamedTuple):
+    """The file is cut into numbered parts, and part k belongs to rank k mod size."""
+
+    rank: int
+    size: int
+    in_turns: bool = False  # many small parts, instead of one for each rank
+
+
 class Piece(NamedTuple):
+    part: int
     cells: list[Any]  # an Arrow array for each column asked for
     tidied: Tidied | None  # None if pyarrow took the bytes as they were
     line: int  # the number of its first line; right only in a careful pass
     done: float
 
 
+class PieceError(InputError):
+    """With the part in which it was met, since the earliest is the one to report."""
+
+    part = 0
+
+
 @dataclass(frozen=True)
 class Parser:
     source: Source
     layout: Layout
-    columns: list[int]
-    typed: bool  # whether pyarrow may infer types; if not, all cells come as text
-    keep_blank: bool
-    as_text: tuple[int, ...] = ()  # columns that are never inferred
+    dialect: Dialect
+    columns: list[tuple[int, bool]] | None  # each with whether pyarrow may infer its type; None for whole rows as text
+    nulls: tuple[str, ...] = ()
 
-    def pieces(self, part: int = 0, parts: int = 1, careful: bool = False) -> Iterator[Piece]:
-        """The pieces of one of `parts` shares of the file.
+    def pieces(self, share: Share, careful: bool = False) -> Iterator[Piece]:
+        """A careful pass starts at the top and tidies every line, so it knows line numbers and sees every quote.
 
-        A careful pass starts at the top and tidies every line, so it knows line numbers and sees every quote. A quick
-        one starts at its share where it can; if that is inside a quoted cell, the share before it raises.
+        A quick one jumps to each of its parts where it can; if that is inside a quoted cell, the part before raises.
         """
-        source, start, stop = self.source, self.layout.offset, None
-        if source.seekable and not careful:
-            cuts = (start + (source.size - start) * k // parts for k in (part, part + 1))
-            start, stop = (source.next_line(cut - 1) if cut > self.layout.offset else cut for cut in cuts)
-        line, rest = self.layout.line, b""
-        for block, done, last in _marked_last(source.blocks(start, stop)):
-            owner = part if stop is not None else int(done * parts)
-            if owner > part:
+        source, start = self.source, self.layout.offset
+        if careful or not source.seekable:
+            blocks = enumerate(source.blocks(start))
+            parts = ((block, k if share.in_turns else int(done * share.size), done) for k, (block, done) in blocks)
+            yield from self._pieces(parts, share, careful)
+            return
+        turns = -(-(source.size - start) // (sources.BLOCK * share.size * 15 // 16 + 1)) if share.in_turns else 1
+        for part in range(share.rank, turns * share.size, share.size):
+            cuts = (start + (source.size - start) * k // (turns * share.size) for k in (part, part + 1))
+            first, stop = (source.next_line(cut - 1) if cut > start else cut for cut in cuts)
+            parts = (
+                (block, part, done * (1 if share.in_turns else share.size))
+                for block, done in source.blocks(first, stop)
+            )
+            yield from self._pieces(parts, share, careful)
+
+    def _pieces(self, blocks: Iterator[tuple[bytes, int, float]], share: Share, careful: bool) -> Iterator[Piece]:
+        line, rest, following = self.layout.line, b"", next(blocks, None)
+        while following:
+            (block, part, done), following = following, next(blocks, None)
+            if part > share.rank and not share.in_turns:
                 return
-            data = rest + block
-            if last and (not data.endswith(b"\n") or data.endswith(b"\x1a\n")):
+            data, mine = rest + block, part % share.size == share.rank
+            if not following and (not data.endswith(b"\n") or data.endswith(b"\x1a\n")):
                 data = data.rstrip(b"\x1a") + b"\n"
-            used = data.rfind(b"\n") + 1
-            cells = None if careful or owner < part else self._as_it_is(data, used)
-            tidied = None
-            if cells is None:
-                tidied = tidy(data, self.layout.delimiter, self.layout.flat, self.layout.whole_lines, self.keep_blank)
-                used = tidied.used
-                cells = self._parse_tidied(tidied, line) if owner == part else None
+            used, cells, tidied = data.rfind(b"\n") + 1, None, None
+            plain = used and not careful and b'"' not in data
+            if plain and mine:
+                cells = self._as_it_is(data, used)
+            if not plain or (mine and cells is None) or self.layout.flat:
+                tidied = tidy(data, self.dialect) if cells is None or not self.source.seekable else None
+            if tidied:
+                used, cells = tidied.used, self._parse_tidied(tidied, part, line) if mine else None
             if cells is not None:
-                yield Piece(cells, tidied, line, done * parts - part)
+                yield Piece(part, cells, tidied, line, done)
             line, rest = line + (tidied.line_ends if tidied else 0), data[used:]
-            if len(rest) > MAX_LINE or (last and rest):
-                fault = (
-                    "opens a quote that is never closed" if last else f"is longer than the limit of {MAX_LINE} bytes"
-                )
-                raise InputError(f"{source.name}, line {line}: the row {fault}")
+            if len(rest) > MAX_LINE:
+                raise self._error(part, f"line {line}: the row is longer than the limit of {MAX_LINE} bytes")
+            if rest and not following:
+                raise self._error(part, f"line {line}: the row opens a quote that is never closed")
+
+    def _error(self, part: int, problem: str) -> PieceError:
+        error = PieceError(f"{self.source.name}, {problem}")
+        error.part = part
+        return error
 
     def _as_it_is(self, data: bytes, used: int) -> list[Any] | None:
         """The cells, if the bytes need no tidying."""
-        delimiter, width = self.layout.delimiter, self.layout.width
-        if not used or b'"' in data or b"#" in data or (delimiter == " " and _has_odd_spaces(data)):
+        delimiter, width, comment = self.layout.delimiter, self.layout.width, self.layout.comment
+        if (
+            not self.columns
+            or (comment != "none" and comment.encode() in data)
+            or (delimiter == " " and _has_odd_spaces(data))
+        ):
             return None
         try:
             cells = self._parse(data, used, delimiter, skip_blank=self.layout.flat or width > 1)
@@ -84,12 +124,13 @@ class Parser:
             return None
         return cells
 
-    def _parse_tidied(self, tidied: Tidied, line: int) -> list[Any]:
-        if not tidied.text:
+    def _parse_tidied(self, tidied: Tidied, part: int, line: int) -> list[Any]:
+        if self.columns is None:
+            return [to_arrow(Column(Text(np.append(0, tidied.ends), np.frombuffer(tidied.text, np.uint8))))]
+        if not tidied.text or not self.columns:
             return [pa.nulls(0) for _ in self.columns]
         text = tidied.text if tidied.text.isascii() else decode(tidied.text).encode()
         delimiter = "\t" if self.layout.delimiter == " " else self.layout.delimiter
-
         odd: list[Any] = []
 
         def stop_at(row: Any) -> str:
@@ -100,28 +141,38 @@ class Parser:
             return self._parse(text, len(text), delimiter, skip_blank=False, on_odd_row=stop_at)
         except pa.ArrowInvalid as error:
             if not odd:
-                raise InputError(f"{self.source.name}, after line {line}: {error}") from None
+                raise self._error(part, f"after line {line}: {brief(error, 200)}") from None
             row = odd[0]
-            raise InputError(
-                f"{self.source.name}, line {line + tidied.lines[row.number - 1]}: {row.text[:60]!r} has "
-                f"{row.actual_columns} cell{'s' * (row.actual_columns > 1)}, but the table has {row.expected_columns}"
+            raise self._error(
+                part,
+                f"line {line + tidied.lines[row.number - 1]}: {quoted(row.text)} has {row.actual_columns} "
+                f"cell{'s' * (row.actual_columns > 1)}, but the table has {row.expected_columns}",
             ) from None
 
     def _parse(self, data: bytes, size: int, delimiter: str, skip_blank: bool, on_odd_row: Any = None) -> list[Any]:
+        assert self.columns
         everything = [str(column) for column in range(self.layout.width)]
         reading = csv.ReadOptions(use_threads=False, block_size=size + 1, column_names=everything)
-        parsing = csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=skip_blank, invalid_row_handler=on_odd_row)
+        parsing = csv.ParseOptions(
+            delimiter=delimiter,
+            newlines_in_values=on_odd_row is not None,
+            ignore_empty_lines=skip_blank,
+            invalid_row_handler=on_odd_row,
+        )
 
-        def read(names: list[str], typed: bool) -> dict[str, Any]:
-            types = dict.fromkeys(map(str, self.as_text) if typed else names, pa.string())
-            converting = csv.ConvertOptions(include_columns=names, column_types=types, null_values=_NULLS)
-            table = csv.read_csv(pa.py_buffer(data)[:size], reading, parsing, converting)
-            return {name: whole(table[name]) for name in names}
+        def read(wanted: dict[int, bool]) -> dict[tuple[int, bool], Any]:
+            types = {str(column): pa.string() for column, typed in wanted.items() if not typed}
+            options = csv.ConvertOptions(
+                include_columns=list(map(str, wanted)), column_types=types, null_values=[*_NULLS, *self.nulls]
+            )
+            table = csv.read_csv(pa.py_buffer(data)[:size], reading, parsing, options)
+            return {(column, typed): whole(table[str(column)]) for column, typed in wanted.items()}
 
-        found = read(sorted({str(column) for column in self.columns}), self.typed)
-        if again := [name for name, cells in found.items() if not _is_faithful(cells, data)]:
-            found |= read(again, typed=False)
-        return [found[str(column)] for column in self.columns]
+        found = read(dict(sorted(self.columns)))  # of a column that is wanted both ways, the typed one
+        found = {key: cells for key, cells in found.items() if _is_faithful(cells, data)}
+        if again := {column: False for column, typed in self.columns if (column, typed) not in found}:
+            found |= read(again)
+        return [found[key] if key in found else found[key[0], False] for key in self.columns]
 
 
 def _has_odd_spaces(data: bytes) -> bool:
@@ -139,17 +190,9 @@ def _is_faithful(cells: Any, data: bytes) -> bool:
     """Whether pyarrow's type says what `cells.observe` would say of the text."""
     if pa.types.is_floating(cells.type):
         values = to_numpy(cells)
-        exact = -EXACT < values.min() and values.max() < EXACT  # else it may be a long integer, or an odd NaN
-        return exact and not (b"+" in data and re.search(rb"\+(?<![eE]\+)", data) and not (values % 1).any())
+        exact = -EXACT_IN_FLOATS < values.min() and values.max() < EXACT_IN_FLOATS  # else a long integer, or an odd NaN
+        return exact and not (b"+" in data and not (values % 1).any() and re.search(rb"\+(?<![eE]\+)", data))
     if pa.types.is_integer(cells.type):
         return not any(letter in data and b"0" + letter in data for letter in (b"x", b"X"))
     kinds = pa.types.is_string, pa.types.is_null, pa.types.is_date, pa.types.is_timestamp
     return any(is_kind(cells.type) for is_kind in kinds)
-
-
-def _marked_last(blocks: Iterator[tuple[bytes, float]]) -> Iterator[tuple[bytes, float, bool]]:
-    current = next(blocks, None)
-    while current:
-        following = next(blocks, None)
-        yield *current, following is None
-        current = following

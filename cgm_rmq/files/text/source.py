@@ -9,7 +9,8 @@ import zlib
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
-from ...errors import InputError
+from ...errors import InputError, brief
+from ..formats import COMPRESSED, refuse_foreign
 
 BLOCK = 1 << 22
 MAX_LINE = 1 << 24  # bytes
@@ -49,29 +50,36 @@ class _Cursor(io.RawIOBase):
 class Source:
     def __init__(self, name: str, file: BinaryIO, encoding: str | None) -> None:
         self.name, self.file, self.size = name, file, os.fstat(file.fileno()).st_size
-        self.gzipped = os.pread(file.fileno(), 2, 0) == b"\x1f\x8b"
+        self.compression = next(
+            (kind for kind, magic in COMPRESSED.items() if os.pread(file.fileno(), len(magic), 0) == magic), None
+        )
         self.encoding: str | None = None  # None: the bytes pass as they are
         head = next(self.blocks(), (b"", 0))[0][:4096]
+        refuse_foreign(head, name)
         self.encoding = next((codec for mark, codec in _MARKS.items() if head.startswith(mark)), encoding)
         if self.encoding is None and len(re.findall(rb"[\0-\x08]", head)) > len(head) // 100 + 1:
             self.encoding = self._unmarked_utf16(head)
 
     def _unmarked_utf16(self, head: bytes) -> str:
         for codec, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
-            if high.count(0) > len(high) // 2 and low.isascii() and min(low) >= ord("\t"):
+            if high.count(0) > len(high) // 2 and low.isascii() and min(low, default=0) >= ord("\t"):
                 return codec
+        if self.compression:
+            raise InputError(
+                f"{self.name} is compressed but is not text, and only text is read that way: unpack it first"
+            )
         raise InputError(f"{self.name} is not text. If it is raw binary, say what it holds with --dtype")
 
     @property
     def seekable(self) -> bool:
         """Whether the blocks are the file's own bytes, so that a rank can start in the middle."""
-        return not self.gzipped and self.encoding is None
+        return not self.compression and self.encoding is None
 
     def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[bytes, float]]:
         """Each block with the fraction of the file that lies before it. Only a seekable file takes `stop`."""
         cursor = _Cursor(self.file, start if self.seekable else 0)
         skip = 0 if self.seekable else start
-        stream: Any = gzip.GzipFile(fileobj=cursor, mode="rb") if self.gzipped else cursor
+        stream = self._unpacked(cursor)
         decoder = codecs.getincrementaldecoder(self.encoding)() if self.encoding else None
         try:
             while True:
@@ -83,10 +91,19 @@ class Source:
                 if len(text) > skip:
                     yield text[skip:], done
                 skip = max(0, skip - len(text))
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise InputError(f"{self.name} is a damaged or truncated gzip file: {error}") from None
+        except (EOFError, zlib.error, OSError) as error:
+            if not self.compression or getattr(error, "errno", None):
+                raise
+            raise InputError(f"{self.name} is a damaged or truncated {self.compression} file: {error}") from None
         except UnicodeError as error:
-            raise InputError(f"{self.name} is not {self.encoding} text ({error}); set --encoding") from None
+            raise InputError(f"{self.name} is not {self.encoding} text ({brief(error, 200)}); set --encoding") from None
+
+    def _unpacked(self, cursor: _Cursor) -> Any:
+        if self.compression == "zstd":
+            import pyarrow as pa
+
+            return pa.CompressedInputStream(pa.PythonFile(cursor, "r"), "zstd")
+        return gzip.GzipFile(fileobj=cursor, mode="rb") if self.compression else cursor
 
     def next_line(self, position: int) -> int:
         """Where the first line after `position` starts in a seekable file."""

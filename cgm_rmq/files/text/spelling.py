@@ -19,6 +19,9 @@ NUMBER = {".": _number(r"\.", ","), ",": _number(",", r"\.")}
 GROUPING = {".": f",|{_GAP}", ",": rf"\.|{_GAP}"}
 SIGNS = ((r"^\+", ""), ("^[−–]", "-"), (r"^\((.*)\)$", r"-\1"), (r"^([^-]*\d)-$", r"-\1"))
 
+UNIT_SIGN = r"(?:[a-z]{0,2}\$|[€£¥₹₩₽₺₪₫฿%])"
+WITH_UNIT = (rf"^([-+−–(]?) ?{UNIT_SIGN} ?", r"\1"), (rf" ?{UNIT_SIGN}(\)?)$", r"\1")
+
 _FIELD = rf"\d{{1,4}}|(?:{'|'.join(MONTHS)})[a-z]*"
 CLOCK = r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)? ?(?P<half>[ap]m)?"
 _ZONE = r" ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
@@ -26,7 +29,7 @@ DATE = rf"(?P<a>{_FIELD})(?:[-/ ]|\. ?)(?P<b>{_FIELD})(?:[-/]|\. ?|,? )(?P<c>\d{
 
 SPACED_NUMBERS = r"\d+([-/.]\d+)? \d+( \d+)?"  # no date, although DATE would take it
 
-_DATE_OR_CLOCK = re.compile(DATE), re.compile(CLOCK)
+_DATE_OR_CLOCK = re.compile(DATE, re.ASCII), re.compile(CLOCK, re.ASCII)
 _NUMBER = re.compile("|".join([*NUMBER.values(), "true|false"]))
 
 
@@ -35,7 +38,9 @@ def looks_like_date(cell: str) -> bool:
 
 
 def looks_like_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.lower().strip("+-−–() ")))
+    return len(cell) < 1000 and bool(
+        _NUMBER.fullmatch(re.sub(UNIT_SIGN, "", cell.lower(), count=1).strip("+-−–() \u00a0"))
+    )
 
 
 def looks_like_value(cell: str) -> bool:

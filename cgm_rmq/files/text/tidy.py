@@ -1,30 +1,42 @@
-"""Takes out of a text table what pyarrow's parser has no option for: comments, empty rows and stray spaces."""
+"""Takes out of a text table what pyarrow's parser has no option for: comments, empty rows, and spaces around quotes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...jit.decorators import inline, kernel
+from ...jit.intrinsics import pointer
 
 TAB, NEWLINE, RETURN, SPACE, QUOTE, HASH = b'\t\n\r "#'
+UPPER_A, UPPER_N, UPPER_Z, SLASH, ZERO, BANG, QUESTION = b"ANZ/0!?"
+NO_COMMENTS = -1
+
+# Why a line is skipped. The last two might be taken for rows.
+BLANK, EMPTY_ROW, COMMENTED_ROW = range(3)
+
+
+class Dialect(NamedTuple):
+    delimiter: int  # a space stands for any white space
+    comment: int
+    one_cell_a_row: bool  # every cell that is not empty becomes a row
+    keep_blank: bool  # a blank line is a row of one empty cell
+    keep_empty: bool  # delimiters alone are a row
 
 
 class Tidied(NamedTuple):
-    text: bytes  # one row a line; white space between cells has become one tab
+    text: bytes  # each row ends with a line break; white space between cells has become one tab
+    ends: np.ndarray  # of each row in `text`
     lines: np.ndarray  # for each row, the number of line ends before it in the input
+    first_skipped: np.ndarray  # for each reason, the number of rows before the first such line, or -1
     used: int  # bytes of the input: the rest is an unfinished row
     line_ends: int  # in those bytes
-    first_blank: int  # the number of rows before the first blank line, or -1
-    first_lookalike: int  # the same for a skipped line that holds a delimiter, and so might be taken for a row
 
 
-def tidy(data: bytes, delimiter: str, one_cell_a_row: bool, whole_lines: bool, keep_blank: bool) -> Tidied:
-    """A space as the delimiter means any white space. With `one_cell_a_row`, every cell becomes a row."""
-    text, lines = np.empty(3 * len(data) + 3, np.uint8), np.empty(len(data) + 1, np.int64)
-    size, rows, *rest = _tidy(
-        np.frombuffer(data, np.uint8), ord(delimiter), one_cell_a_row, whole_lines, keep_blank, text, lines
-    )
-    return Tidied(text[:size].tobytes(), lines[:rows], *rest)
+def tidy(data: bytes, dialect: Dialect) -> Tidied:
+    text, (ends, lines) = np.empty(3 * len(data) + 3, np.uint8), np.empty((2, len(data) + 1), np.int64)
+    first_skipped = np.full(3, -1)
+    size, rows, *progress = _tidy(np.frombuffer(data, np.uint8), dialect, text, ends, lines, first_skipped)
+    return Tidied(text[:size].tobytes(), ends[:rows], lines[:rows], first_skipped, *progress)
 
 
 @inline
@@ -38,82 +50,90 @@ def _is_space(byte: int, delimiter: int) -> bool:
 
 
 @inline
-def _is_comment(data: np.ndarray, at: int) -> bool:
+def _is_comment(data: Any, at: int, n: int, comment: int) -> bool:
     """`#N/A`, `#DIV/0!` and their like are what a spreadsheet writes in a cell."""
+    if data[at] != comment:
+        return False
     end = at + 1
-    while end < len(data) and (65 <= data[end] <= 90 or data[end] == 47 or data[end] == 48):  # A-Z, /, 0
+    while end < n and (UPPER_A <= data[end] <= UPPER_Z or data[end] == SLASH or data[end] == ZERO):
         end += 1
-    not_available = end == at + 4 and data[at + 1] == 78 and data[at + 2] == 47 and data[at + 3] == 65
-    other_error = at + 3 < end < len(data) and (data[end] == 33 or data[end] == 63)  # !, ?
-    return data[at] == HASH and not not_available and not other_error
+    not_available = end == at + 4 and data[at + 1] == UPPER_N and data[at + 2] == SLASH and data[at + 3] == UPPER_A
+    other_error = at + 3 < end < n and (data[end] == BANG or data[end] == QUESTION)
+    return comment != HASH or not (not_available or other_error)
+
+
+@inline
+def _copy_quoted(data: Any, at: int, n: int, text: Any, size: int) -> tuple[int, int, int]:
+    """Up to and with the closing quote. Returns the new `at` and `size`, and the line breaks passed."""
+    quotes, breaks = 0, 0
+    while at < n and (quotes % 2 or data[at] == QUOTE):  # two quotes in a row stand for one
+        quotes += data[at] == QUOTE
+        breaks += data[at] == NEWLINE or (data[at] == RETURN and at + 1 < n and data[at + 1] != NEWLINE)
+        text[size], size, at = data[at], size + 1, at + 1
+    return at, size, breaks
 
 
 @kernel
 def _tidy(
-    data: np.ndarray,
-    delimiter: int,
-    one_cell_a_row: bool,
-    whole_lines: bool,
-    keep_blank: bool,
-    text: np.ndarray,
-    lines: np.ndarray,
-) -> tuple[int, int, int, int, int, int]:
-    n, at, size, rows, line = len(data), 0, 0, 0, 0
-    first_blank = first_lookalike = -1
+    given: np.ndarray, dialect: Dialect, tidied: np.ndarray, ends: np.ndarray, lines: np.ndarray, skipped: np.ndarray
+) -> tuple[int, int, int, int]:
+    data, text, delimiter, spaced = pointer(given), pointer(tidied), dialect.delimiter, dialect.delimiter == SPACE
+    n, at, size, rows, line = len(given), 0, 0, 0, 0
     done = 0, 0, 0, 0  # size, rows, at and line after the last whole row
     while at < n:
-        row_line, cells, filled, comment, separators = line, 0, False, False, 0
+        row_line, cells, filled, comment, like_row = line, 0, False, False, False
         while True:  # one cell
+            padded_from = at
             while at < n and _is_space(data[at], delimiter):
                 at += 1
-            if at < n and (cells == 0 or delimiter == SPACE) and _is_comment(data, at):
-                comment = True
+            if at < n and (cells == 0 or spaced) and _is_comment(data, at, n, dialect.comment):
+                comment, like_row = True, at + 1 < n and data[at + 1] > SPACE and data[at + 1] != data[at]
                 while at < n and not _ends_line(data[at]):
-                    separators += data[at] == delimiter != SPACE
+                    like_row |= data[at] == delimiter and not spaced
                     at += 1
-            if at < n and _ends_line(data[at]) and (cells == 0 or delimiter == SPACE):
+            if at < n and _ends_line(data[at]) and (cells == 0 or spaced):
                 break
-            if cells and not one_cell_a_row:
-                text[size] = TAB if delimiter == SPACE else delimiter
-                size += 1
-            begin, quoted, opened = size, False, at < n and data[at] == QUOTE
-            while at < n:
-                byte = data[at]
-                quoted ^= opened and byte == QUOTE
-                if not quoted and (byte == delimiter or _ends_line(byte) or (byte == TAB and delimiter == SPACE)):
-                    break
-                line += byte == NEWLINE
-                text[size] = SPACE if _ends_line(byte) else byte
-                size, at = size + 1, at + 1
-            while size > begin and _is_space(text[size - 1], delimiter):
+            if cells and not dialect.one_cell_a_row:
+                text[size], size = TAB if spaced else delimiter, size + 1
+
+            begin, content, quoted = size, at, at < n and data[at] == QUOTE
+            if quoted:
+                at, size, breaks = _copy_quoted(data, at, n, text, size)
+                line += breaks
+            elif not spaced:
+                at = padded_from
+            while at < n and not (data[at] == delimiter or _ends_line(data[at]) or (spaced and data[at] == TAB)):
+                text[size], size, at = data[at], size + 1, at + 1
+            while quoted and _is_space(text[size - 1], delimiter):
                 size -= 1
-            cells += 1
-            filled |= size > begin + 2 * opened
-            if one_cell_a_row and (size > begin or whole_lines):
-                text[size], lines[rows] = NEWLINE, row_line
+            cells, filled = cells + 1, filled or (size > begin + 2 if quoted else at > content)
+
+            if dialect.one_cell_a_row and size > begin:
+                text[size], ends[rows], lines[rows] = NEWLINE, size + 1, row_line
                 size, rows = size + 1, rows + 1
-                if at < n and not whole_lines:  # such a line may be longer than any block
+                if at < n:  # such a line may be longer than any block
                     done = size, rows, at, line
             if at >= n or _ends_line(data[at]):
                 break
-            at, separators = at + 1, separators + (delimiter != SPACE)
+            at += 1
         if at >= n or (at == n - 1 and data[at] == RETURN):
             break
         at += 2 if data[at] == RETURN and data[at + 1] == NEWLINE else 1
         line += 1
 
         blank = cells == 0 and not comment
-        if one_cell_a_row:
+        if cells == 0 and like_row and skipped[COMMENTED_ROW] < 0:
+            skipped[COMMENTED_ROW] = rows
+        if dialect.one_cell_a_row:
             pass
-        elif filled or cells == 1 or (blank and keep_blank):
+        elif filled or cells == 1 or (cells and dialect.keep_empty) or (blank and dialect.keep_blank):
             if blank:
-                text[size], text[size + 1] = QUOTE, QUOTE
-                size += 2
-            text[size], lines[rows] = NEWLINE, row_line
+                text[size], text[size + 1], size = QUOTE, QUOTE, size + 2
+            text[size], ends[rows], lines[rows] = NEWLINE, size + 1, row_line
             size, rows = size + 1, rows + 1
         else:
-            size = done[0]
-            first_blank = rows if blank and first_blank < 0 else first_blank
-            first_lookalike = rows if separators and first_lookalike < 0 else first_lookalike
+            size, reason = done[0], BLANK if blank else EMPTY_ROW
+            if not comment and skipped[reason] < 0:
+                skipped[reason] = rows
         done = size, rows, at, line
-    return done[0], done[1], done[2], done[3], first_blank, first_lookalike
+    return done

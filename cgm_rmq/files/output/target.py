@@ -10,8 +10,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO
 
-from ..errors import InputError, OutputError
-from ..machine.machine import before_abort
+import numpy as np
+
+from ...errors import InputError, OutputError
+from ...machine.machine import before_abort
 
 _drafts: set[str] = set()  # files that must not outlive a failure
 
@@ -61,6 +63,15 @@ class Target:
             raise InputError(f"cannot write {self.name}: {error.strerror}") from None
         with suppress(OSError):
             shutil.copymode(self.path, self.draft)
+
+    def append(self, *parts: np.ndarray) -> None:
+        """The system is asked to start on the disk now, so that `publish` has little left to wait for."""
+        self.file.writelines(part.data for part in parts)
+        if self.draft and hasattr(os, "posix_fadvise"):
+            self.file.flush()
+            size = sum(map(len, parts))
+            with suppress(OSError):
+                os.posix_fadvise(self.file.fileno(), self.file.tell() - size, size or 1, os.POSIX_FADV_DONTNEED)
 
     def publish(self) -> None:
         with writable(self.name), self.file:

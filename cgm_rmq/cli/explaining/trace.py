@@ -5,15 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..local.forest import number
-from ..local.order import HIGHEST, bits_of
-from ..local.papers.base import cartesian_parents
-from ..machine.machine import Machine
-from ..machine.meter import measure
-from ..rmq.index import Index, build_index, local_minima
-from ..rmq.ps_arrays import BITS, POSITION, construct_p_prime, construct_s_prime
-from ..rmq.replicated import query_replicated
-from ..rmq.routed import query_routed
+from ...columns.column import Column
+from ...local.forest import number
+from ...local.order import HIGHEST
+from ...local.papers.base import cartesian_parents
+from ...machine.machine import Machine
+from ...machine.meter import measure
+from ...rmq.block_index import Settings
+from ...rmq.index import Index, build_index
+from ...rmq.ps_arrays import construct_p_prime, construct_s_prime
+from ...rmq.replicated import query_replicated
+from ...rmq.routed import query_routed
 
 
 class Rank(NamedTuple):
@@ -65,13 +67,14 @@ class _Teller:
     def __init__(self, index: Index, options: argparse.Namespace) -> None:
         self.index, self.origin, self.inclusive = index, int(options.one_based), options.inclusive
 
-    def value(self, bits: int) -> str:
-        return str(np.array(bits, bits_of(self.index.values).dtype).view(self.index.values.dtype))
+    def value(self, bits: Any) -> str:
+        own = self.index.own
+        return own.domain.result(np.array([bits], own.bits.dtype).view(own.values.dtype)).show(0)
 
     def row(self, row: np.ndarray) -> str:
-        return "-" if row[POSITION] == HIGHEST else self.value(row[BITS])
+        return "-" if row["position"] == HIGHEST else self.value(row["bits"])
 
-    def found(self, position: int, bits: int) -> str:
+    def found(self, position: Any, bits: Any) -> str:
         return "nothing" if position == HIGHEST else f"{self.value(bits)} at {position + self.origin}"
 
     def span(self, start: int, stop: int) -> str:
@@ -80,23 +83,29 @@ class _Teller:
 
     def holdings(self) -> Rank:
         index, me = self.index, self.index.machine.rank
-        rows = index.B, construct_p_prime(index.B, me, index.B[me]), construct_s_prime(index.B, me, index.B[me])
-        parents = cartesian_parents(bits_of(index.values), index.order).tolist()
+        rows = (
+            index.overview.B,
+            construct_p_prime(index.overview.B, me, index.overview.B[me]),
+            construct_s_prime(index.overview.B, me, index.overview.B[me]),
+        )
+        parents = cartesian_parents(index.own.bits, index.own.order).tolist()
         B, P, S = ([self.row(row) for row in part] for part in rows)
-        return Rank(index.partition.start + self.origin, list(map(str, index.values)), parents, B, P, S)
+        return Rank(
+            index.overview.partition.start + self.origin, list(map(self.value, index.own.bits)), parents, B, P, S
+        )
 
     def request(self, owner: int, request: Any) -> str:
-        offset, flank = int(self.index.partition.offsets[owner]), int(request["flank"])
+        offset, flank = int(self.index.overview.partition.offsets[owner]), int(request["flank"])
         span = self.span(offset + int(request["start"]), offset + int(request["stop"]))
         return f"asks for {span}" + (f" and {_array_name(flank)}" if flank else "")
 
     def reply(self, request: Any, reply: Any) -> str:
         index, flank = self.index, int(request["flank"])
-        (position,), (bits,) = local_minima(index.engine, index.values, request["start"][None], request["stop"][None])
-        parts = f"own block: {self.found(position + index.partition.start, bits)}"
+        (position,), (bits,) = index.own.minima(request["start"][None], request["stop"][None])
+        parts = f"own block: {self.found(position + index.overview.partition.start, bits)}"
         if flank:
             row = index.s_prime[flank] if flank > 0 else index.p_prime[-flank]
-            parts += f"; others in {_array_name(flank)}: {self.found(row[POSITION], row[BITS])}"
+            parts += f"; others in {_array_name(flank)}: {self.found(row['position'], row['bits'])}"
         return f"{self.found(reply['position'], reply['bits'])} ({parts})"
 
 
@@ -104,13 +113,13 @@ def _array_name(flank: int) -> str:
     return f"S'[{flank}]" if flank > 0 else f"P'[{-flank}]"
 
 
-def trace(comm: Any, block: np.ndarray, start: int, stop: int, options: argparse.Namespace) -> Story:
+def trace(comm: Any, block: Column, start: int, stop: int, options: argparse.Namespace) -> Story:
     """Collective. The story is whole on rank 0."""
     machine, plain = _Recorder(comm), Machine(comm)
     with measure() as build, machine.operation("explain", rounds=1):
-        index = build_index(machine, block, options.max, "propagate", options.engine)
+        index = build_index(machine, block, Settings(options.max, engine=options.engine))
     if not options.summary:
-        index.summary.cells.positions[:] = -1  # then no bucket's minimum lies inside any range
+        index.overview.summary.cells.positions[:] = -1  # then no bucket's minimum lies inside any range
     teller, me, starts, stops = _Teller(index, options), machine.rank, np.array([start]), np.array([stop])
 
     if options.protocol == "routed":
@@ -120,7 +129,7 @@ def trace(comm: Any, block: np.ndarray, start: int, stop: int, options: argparse
         messages += [Message(2, me, asker, teller.reply(request, reply)) for request, (asker, reply) in pairs]
     else:
         positions, bits = query_replicated(index, starts, stops, root=0)
-        a, b = index.partition.owners(np.array([start, stop - 1]))
+        a, b = index.overview.partition.owners(np.array([start, stop - 1]))
         source = (
             "own block" if me in (a, b) else "S', for the ranks between" if me == a + 1 else "P', for the ranks between"
         )

@@ -1,0 +1,106 @@
+"""The machine's exchanges for columns. Any number of them, text included, travel in one round."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..local.hashing import distinct
+from ..local.rows import as_bytes
+from ..local.text import Text
+from ..machine.machine import Machine
+from ..machine.partition import Partition
+from ..machine.routing import ByOwner
+from .column import Column
+
+Columns = Sequence[Column]
+
+
+def alltoallv(machine: Machine, columns: Columns, counts: np.ndarray) -> tuple[list[Column], np.ndarray]:
+    """One round: the first counts[0] rows go to rank 0, and so on. Returns those received, and how many from each.
+
+    The ranks agree on each column's dtype and meaning.
+    """
+    if machine.size == 1:
+        machine.barrier()
+        return list(columns), counts
+    stops, sizes, parts = counts.cumsum(), np.zeros(machine.size, np.int64), [np.empty(0, np.uint8)]
+    arrived: dict[int, list[Column]] = {}
+    for rank in np.flatnonzero(counts).tolist():
+        rows = [column[stops[rank] - counts[rank] : stops[rank]] for column in columns]
+        if rank == machine.rank:
+            arrived[rank] = rows
+        else:
+            packet = _packet(rows)
+            sizes[rank] = sum(map(len, packet))
+            parts += packet
+    received, sizes = machine.alltoallv(np.concatenate(parts), sizes)
+    stops = sizes.cumsum()
+    for rank in np.flatnonzero(sizes).tolist():
+        arrived[rank] = _unpacked(received[stops[rank] - sizes[rank] : stops[rank]], columns)
+    due = np.zeros(machine.size, np.int64)
+    due[list(arrived)] = [len(rows[0]) for rows in arrived.values()]
+    in_order = [arrived[rank] for rank in sorted(arrived)] or [[column[:0] for column in columns]]
+    return [Column.concatenate(pieces) for pieces in zip(*in_order, strict=True)], due
+
+
+def _packet(columns: Columns) -> list[np.ndarray]:
+    """The sizes of the buffers, and then the buffers: for each column its values, its text's lengths, its mask."""
+    nothing, buffers = np.empty(0, np.uint8), list[np.ndarray]()
+    for column in columns:
+        values = (column.text.bytes, column.text.lengths) if column.is_text else (column.array, nothing)
+        buffers += map(as_bytes, (*values, nothing if column.missing is None else np.packbits(column.missing)))
+    padded = [part for buffer in buffers for part in (buffer, np.zeros(-len(buffer) % 8, np.uint8))]
+    return [as_bytes(np.array(list(map(len, buffers)), np.int64)), *padded]
+
+
+def _unpacked(packet: np.ndarray, models: Columns) -> list[Column]:
+    sizes = packet[: 3 * 8 * len(models)].view(np.int64)
+    starts = sizes.nbytes + np.append(0, (sizes + -sizes % 8).cumsum())
+    buffers = iter(packet[start : start + size] for start, size in zip(starts, sizes, strict=False))
+    columns = []
+    for model, data, lengths, mask in zip(models, buffers, buffers, buffers, strict=False):
+        values = Text.of_lengths(lengths.view(np.int64), data) if model.is_text else data.view(model.dtype)
+        missing = np.unpackbits(mask, count=len(values)).view(bool) if len(mask) else None
+        columns.append(Column(values, missing, model.meaning))
+    return columns
+
+
+def gather(machine: Machine, columns: Columns, root: int) -> list[Column]:
+    """One round: `root` gets all rows in rank order, and the others none."""
+    return alltoallv(machine, columns, np.where(np.arange(machine.size) == root, len(columns[0]), 0))[0]
+
+
+def rebalance(machine: Machine, columns: Columns) -> tuple[list[Column], Partition]:
+    """Two rounds: the same rows in the same order, evenly split."""
+    held = machine.partition(len(columns[0]))
+    even = Partition.even(held.n, machine.rank, machine.size)
+    return alltoallv(machine, columns, held.overlaps(even))[0], even
+
+
+def route(
+    machine: Machine, owners: np.ndarray, requests: Columns, answer: Callable[[list[Column]], Columns]
+) -> list[Column]:
+    """Two rounds: rank owners[i] answers row i. Returns the replies in the order of the requests."""
+    by_owner = ByOwner.of(owners, machine.size) if machine.size > 1 else None
+    if by_owner:
+        order = by_owner.sort(np.arange(len(owners)))
+        requests = [column.take(order) for column in requests]
+    asked, due = alltoallv(machine, requests, by_owner.counts if by_owner else np.array([len(requests[0])]))
+    replies, _ = alltoallv(machine, answer(asked), due)
+    return [column.take(by_owner.slots) for column in replies] if by_owner else replies
+
+
+def fetch(machine: Machine, partition: Partition, block: Column, positions: np.ndarray) -> Column:
+    """Two rounds: the rows at these global positions, each asked for once. Position -1 gives a missing value."""
+    if machine.size == 1:
+        return route(machine, positions, [Column(positions)], lambda _: [block.take_some(positions)])[0]
+    firsts, numbers = distinct(positions)
+    wanted = positions[firsts]
+    given = wanted >= 0
+    (found,) = route(
+        machine,
+        partition.owners(wanted[given]),
+        [Column(wanted[given])],
+        lambda asked: [block.take(asked[0].array, partition.start)],
+    )
+    return found.take_some(np.where(given, given.cumsum() - 1, -1)[numbers])

@@ -1,0 +1,39 @@
+"""Columns, domains and tables of labels as plain data, for pickles."""
+
+from typing import Any
+
+import numpy as np
+
+from ..local.directory import Directory
+from ..local.text import Text
+from ..machine.machine import Machine
+from .column import Column, Meaning
+from .domain import Domain
+from .labels import LabelTable
+
+
+def state_of_column(column: Column) -> dict[str, Any]:
+    values = {"lengths": column.text.lengths, "bytes": column.text.bytes} if column.is_text else column.array
+    return {"values": values, "missing": column.missing, **column.meaning._asdict()}
+
+
+def column_from(state: dict[str, Any]) -> Column:
+    values = state["values"]
+    values = Text.of_lengths(values["lengths"], values["bytes"]) if isinstance(values, dict) else values
+    return Column(values, state["missing"], Meaning(state["zone"], state["clock"]))
+
+
+def state_of_domain(domain: Domain) -> dict[str, Any]:
+    return {"dtype": domain.dtype.str, "gaps": domain.gaps, "large": domain.large, **domain.meaning._asdict()}
+
+
+def domain_from(state: dict[str, Any]) -> Domain:
+    return Domain(np.dtype(state["dtype"]), Meaning(state["zone"], state["clock"]), state["gaps"], state["large"])
+
+
+def state_of_table(table: LabelTable) -> dict[str, Any]:
+    return {"at home": state_of_column(Column(table.at_home.labels)), "their positions": table.at_home.numbers}
+
+
+def table_from(machine: Machine, state: dict[str, Any]) -> LabelTable:
+    return LabelTable(machine, Directory(column_from(state["at home"]).values, state["their positions"]))

@@ -1,0 +1,75 @@
+"""Between a zone's wall clocks and UTC."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from ..errors import InputError, quoted
+from .column import Column, Meaning
+
+_FIXED_OFFSET = re.compile(r"([-+])([01]\d|2[0-3]):?([0-5]\d)")
+_SECONDS = np.dtype("M8[s]")
+
+
+def check_zone(zone: str) -> str:
+    offsets_at(np.zeros(1, _SECONDS), zone)
+    return zone
+
+
+def offsets_at(instants: np.ndarray, zone: str) -> np.ndarray:
+    """How far the zone's clocks are ahead of UTC at each of these times in UTC."""
+    if zone == "UTC":
+        return np.zeros(len(instants), "m8[s]")
+    if fixed := _FIXED_OFFSET.fullmatch(zone):
+        return np.full(len(instants), int(f"{fixed[1]}1") * (int(fixed[2]) * 3600 + int(fixed[3]) * 60), "m8[s]")
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    from .arrow import to_arrow, to_numpy
+
+    seconds = np.where(np.isnat(instants), np.datetime64(0, "s"), instants.astype(_SECONDS))
+    seconds = _within_the_rules(seconds)
+    try:
+        return to_numpy(pc.local_timestamp(to_arrow(Column(seconds, None, Meaning(zone))))) - seconds
+    except pa.ArrowException:
+        raise InputError(f"{quoted(zone)} is not a known time zone; name one such as Europe/Berlin or +01:00") from None
+
+
+def _within_the_rules(seconds: np.ndarray) -> np.ndarray:
+    """Arrow's zone tables end in 2037. A later time takes the rules of an earlier year that has the same calendar."""
+    seconds = np.maximum(seconds, np.datetime64("0001-01-01", "s"))
+    late = np.flatnonzero(seconds >= np.datetime64("2038", "s"))
+    if len(late):
+        known = np.arange("2010", "2038", dtype="M8[Y]")
+        twins = np.empty(14, known.dtype)
+        twins[_calendars(known)] = known
+        years = seconds[late].astype("M8[Y]")
+        seconds[late] = twins[_calendars(years)].astype(_SECONDS) + (seconds[late] - years.astype(_SECONDS))
+    return seconds
+
+
+def _calendars(years: np.ndarray) -> np.ndarray:
+    """A number below 14 from each year's first weekday and its length."""
+    first, following = (part.astype("M8[D]").view(np.int64) for part in (years, years + np.timedelta64(1, "Y")))
+    return first % 7 + 7 * (following - first - 365)
+
+
+def localized(column: Column, zone: str, place: Callable[[int], str]) -> Column:
+    """Wall times of a zone as times in UTC. One that its clocks skip or repeat is an error; `place` names its row."""
+    wall, day = column.array, np.timedelta64(1, "D")
+    if zone == "UTC":
+        return Column(wall, None, Meaning(zone))
+    seconds = wall.astype(_SECONDS)
+    before, after = offsets_at(seconds - day, zone), offsets_at(seconds + day, zone)
+    near = np.flatnonzero(before != after)  # the clocks change within a day of these
+    fits_before, fits_after = (offsets_at(seconds[near] - side[near], zone) == side[near] for side in (before, after))
+    if (unclear := fits_before == fits_after).any():
+        first = int(unclear.argmax())
+        fault = "occurs twice" if fits_before[first] else "does not exist"
+        raise InputError(
+            f"{place(int(near[first]))}: the time {seconds[near[first]]} {fault} in {zone}, where the clocks change "
+            "then; write it with its UTC offset"
+        )
+    before[near] = np.where(fits_before, before[near], after[near])
+    return Column(wall - before, None, Meaning(zone))

@@ -1,0 +1,82 @@
+"""What the attributes of a netCDF variable say of its raw numbers: which are missing, and how they are packed."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..columns.column import Column
+from ..errors import InputError
+from .codes import with_missing
+
+# What the netCDF library writes where nothing was stored. Bytes have a default too, but it is not taken as missing.
+_DEFAULT_FILL = {
+    "i2": -(2**15) + 1,
+    "u2": 2**16 - 1,
+    "i4": -(2**31) + 1,
+    "u4": 2**32 - 1,
+    "i8": -(2**63) + 2,
+    "u8": 2**64 - 2,
+    "f4": 1.875 * 2.0**122,
+    "f8": 1.875 * 2.0**122,
+}
+_MARKS = "_Netcdf4Dimid", "_Netcdf4Coordinates"
+
+
+class Conventions(NamedTuple):
+    dtype: np.dtype  # of the raw numbers, which `_Unsigned` may change
+    missing: np.ndarray
+    lowest: np.ndarray  # each of these four has one number, or none
+    highest: np.ndarray
+    scale: np.ndarray
+    offset: np.ndarray
+
+
+def conventions_of(name: str, dataset: Any) -> Conventions | None:
+    """None if the raw numbers are all there is to it."""
+    stored, attributes = dataset.dtype.newbyteorder("="), dataset.attrs
+    if stored.kind not in "iuf":
+        return None
+    unsigned = stored.kind == "i" and str(np.ravel(attributes.get("_Unsigned", "")).astype(str)[0]).lower() == "true"
+    dtype = np.dtype(f"u{stored.itemsize}") if unsigned else stored
+
+    def numbers(attribute: str, raw: bool = True) -> np.ndarray:
+        given = np.ravel(attributes.get(attribute, np.empty(0, stored)))
+        try:
+            given = given if given.dtype.kind in "iuf" else given.astype(np.float64)
+        except (TypeError, ValueError):
+            raise InputError(f"{name}: its attribute {attribute} is not a number") from None
+        if raw and (stored.kind == "f" or given.dtype == stored):
+            with np.errstate(over="ignore"):
+                return given.astype(stored).view(dtype)
+        return given
+
+    fill, file = numbers("_FillValue"), dataset.file
+    is_netcdf = (
+        "_NCProperties" in file.attrs or file.filename.endswith((".nc", ".nc4")) or any(m in attributes for m in _MARKS)
+    )
+    if not len(fill) and is_netcdf and stored.str[1:] in _DEFAULT_FILL:
+        fill = np.array([_DEFAULT_FILL[stored.str[1:]]], stored).view(dtype)
+    codes = numbers("missing_value")
+    with np.errstate(invalid="ignore"):
+        missing = np.concatenate([part.astype(dtype)[part.astype(dtype) == part] for part in (fill, codes)])
+    valid = numbers("valid_range")
+    lowest, highest = (
+        (valid[:1], valid[1:]) if len(valid) == 2 else (numbers("valid_min")[:1], numbers("valid_max")[:1])
+    )
+    packing = numbers("scale_factor", raw=False)[:1], numbers("add_offset", raw=False)[:1]
+    found = Conventions(dtype, missing, lowest, highest, *packing)
+    return found if unsigned or any(map(len, found[1:])) else None
+
+
+def decoded(raw: np.ndarray, conventions: Conventions) -> Column:
+    dtype, codes, lowest, highest, scale, offset = conventions
+    raw = raw.view(dtype)
+    missing, values = np.isin(raw, codes), raw
+    for beyond, limit in (np.less, lowest), (np.greater, highest):
+        if len(limit):
+            missing |= beyond(raw, limit)
+    if (scale != 1).any() or offset.any():  # the result has the type of the attributes
+        unpacked = np.result_type(dtype, np.float32, *(part.dtype for part in (scale, offset) if len(part)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = raw.astype(unpacked) * (scale if len(scale) else 1) + (offset if len(offset) else 0)
+    return with_missing(Column(values), missing)

@@ -1,0 +1,1 @@
+"""Results: each rank encodes its own rows, and only finished bytes reach the file."""

@@ -1,0 +1,117 @@
+"""A column as the cells of a text table."""
+
+from typing import Any
+
+import numpy as np
+
+from ...columns.column import Column
+from ...columns.zones import offsets_at
+from ...jit.decorators import inline, kernel
+from ...jit.intrinsics import pointer
+from ...local.digits import integers_as_text, short_floats_as_text, times_as_text
+from ...local.text import Spans, Text
+
+TAB, NEWLINE, RETURN, QUOTE, APOSTROPHE, SEMICOLON, HASH, EQUALS, AT, PLUS, MINUS = b"\t\n\r\"';#=@+-"
+ZERO, NINE, POINT, COMMA, PERCENT, DOLLAR, SPACE, LOWER_E, UPPER_E = b"09.,%$ eE"
+_DECIMALS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
+_FOUR_DIGIT_YEARS = np.datetime64("0000-01-02"), np.datetime64("9999-12-31")  # with a day to spare for an offset
+
+
+def as_cells(column: Column, delimiter: str, zone: str | None) -> Text:
+    """Floats get the fewest digits that read back the same. Times that have a zone are shown in `zone`, or in UTC."""
+    if column.is_text:
+        return _escaped(column.text, delimiter)
+    values, kind = column.array, column.dtype.kind
+    if kind == "f":
+        return (short_floats_as_text(values) if values.itemsize == 8 else None) or _by_arrow(column)
+    if kind == "b":
+        cells = Text.of_strings(["false", "true"]).take(values)
+    elif kind == "M":
+        cells = _dates(column, zone)
+    elif column.meaning.clock:
+        cells = _by_arrow(column)
+    else:
+        cells = integers_as_text(values.view(np.int64) if kind == "m" else values)
+    return _replaced(cells, column.is_missing(), "NaT" if kind in "mM" else "nan")
+
+
+def _replaced(cells: Text, marks: np.ndarray, others: Text | str) -> Text:
+    """With one word, or with other cells in their order, in the marked places."""
+    if not marks.any():
+        return cells
+    places = np.arange(len(cells))
+    places[marks] = len(cells) + (0 if isinstance(others, str) else np.arange(len(others)))
+    return Text.concatenate([cells, Text.of_strings([others]) if isinstance(others, str) else others]).take(places)
+
+
+def _by_arrow(column: Column) -> Text:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    from ...columns.arrow import to_arrow, to_text
+
+    values = column.array.astype(np.float32) if column.dtype == np.float16 else column.array
+    cells = to_arrow(Column(values, None, column.meaning)).cast(pa.string())
+    return to_text(pc.replace_substring_regex(cells, r"\.?(000)*$", "") if column.meaning.clock else cells)
+
+
+def _dates(column: Column, zone: str | None) -> Text:
+    unit, _ = np.datetime_data(column.dtype)
+    if unit in ("generic", "ps", "fs", "as"):
+        return integers_as_text(column.array.view(np.int64))
+    unit = "D" if unit in "YMWD" else unit if unit in _DECIMALS else "s"
+    times, aware = column.array.astype(f"M8[{unit}]", copy=False), column.meaning.zone is not None
+    ticks, far = times.view(np.int64), np.isnat(times)
+    if unit != "ns":
+        lowest, highest = (limit.astype(times.dtype).view(np.int64) for limit in _FOUR_DIGIT_YEARS)
+        far = (ticks < lowest) | (ticks >= highest)
+    ticks = np.where(far, 0, ticks) if far.any() else ticks
+    offsets = offsets_at(ticks.view(times.dtype), zone).view(np.int64) if aware and zone not in (None, "UTC") else None
+    cells = times_as_text(ticks, _DECIMALS.get(unit), offsets, aware)
+    if not far.any():
+        return cells
+    spelled = np.strings.replace(np.datetime_as_string(times[far], timezone="UTC" if aware else "naive"), "T", " ")
+    return _replaced(cells, far, Text.of_array(spelled))
+
+
+def _escaped(text: Text, delimiter: str) -> Text:
+    cells = Text(np.zeros(len(text) + 1, np.int64), np.empty(2 * len(text.bytes) + 3 * len(text), np.uint8))
+    _escape(text.spans, ord(delimiter), cells.spans)
+    return cells
+
+
+@inline
+def _looks_like_formula(data: Any, start: int, stop: int) -> bool:
+    """A spreadsheet would run such a cell. A signed number, perhaps with a unit's sign, is none."""
+    first = data[start]
+    if first != PLUS and first != MINUS:
+        return first in (EQUALS, AT, TAB, RETURN)
+    digits = 0
+    for at in range(start + 1, stop):
+        byte, in_exponent = data[at], data[at - 1] in (LOWER_E, UPPER_E)
+        digits += ZERO <= byte <= NINE
+        harmless = byte in (POINT, COMMA, PERCENT, DOLLAR, SPACE) or (digits > 0 and byte in (LOWER_E, UPPER_E))
+        if not (ZERO <= byte <= NINE or harmless or (in_exponent and byte in (PLUS, MINUS))):
+            return True
+    return digits == 0
+
+
+@kernel
+def _escape(text: Spans, delimiter: int, cells: Spans) -> None:
+    source, target, size = pointer(text.data), pointer(cells.data), 0
+    for row in range(len(text.offsets) - 1):
+        start, stop = text.offsets[row], text.offsets[row + 1]
+        needs_quotes = start < stop and source[start] == HASH
+        for at in range(start, stop):
+            needs_quotes |= source[at] == delimiter or source[at] in (SEMICOLON, QUOTE, NEWLINE, RETURN)
+        if needs_quotes:
+            target[size], size = QUOTE, size + 1
+        if start < stop and _looks_like_formula(source, start, stop):
+            target[size], size = APOSTROPHE, size + 1
+        for at in range(start, stop):
+            target[size], size = source[at], size + 1
+            if source[at] == QUOTE:
+                target[size], size = QUOTE, size + 1
+        if needs_quotes:
+            target[size], size = QUOTE, size + 1
+        cells.offsets[row + 1] = size

@@ -1,0 +1,1 @@
+"""Trees from files: Newick, Nexus, and tables of children and parents."""

@@ -1,0 +1,196 @@
+"""One Newick tree, parsed by one compiled pass with no recursion. docs/trees.md says why no library does it."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import quoted
+from ...jit.decorators import inline, kernel
+from ...jit.intrinsics import pointer
+from ...local.hashing import HashTable, distinct
+from ...local.text import Spans, Text
+from ..labels import in_one_form
+from .text import (
+    CLOSE,
+    COLON,
+    COMMA,
+    COMMENT,
+    COMMENT_END,
+    END,
+    HASH,
+    OPEN,
+    SPACE,
+    Document,
+    copy_quoted,
+    is_quote,
+    skip_comment,
+)
+
+FINE, UNENDED, OPEN_COMMENT, OPEN_QUOTE, LATE_OPENING, OUTSIDE, STILL_OPEN, SECOND, STRAY_BRACKET = range(9)
+_FAULTS = {
+    UNENDED: "the tree does not end with ';'",
+    OPEN_COMMENT: "a comment is never closed",
+    OPEN_QUOTE: "a quoted label is never closed",
+    LATE_OPENING: "this '(' cannot follow a label, a length or a ')'",
+    OUTSIDE: "this ',' or ')' is outside all parentheses",
+    STILL_OPEN: "the tree ends with a '(' still open",
+    SECOND: "a node has a second label or length",
+    STRAY_BRACKET: "this ']' closes no comment",
+}
+LABEL, LENGTH, SUPPORT, PROBABILITY = range(4)  # a node's fields, between colons
+_NODE = np.dtype([(name, np.int64) for name in ("parent", "label", "length")])  # the last two are words, or -1
+_HYBRID = re.compile(r"#(H|R|LGT)\d+$")  # how extended Newick marks a node with several parents
+
+
+class Newick(NamedTuple):
+    """Nodes in the order in which they open. A length that is not given is NaN."""
+
+    parents: np.ndarray
+    labels: Text
+    lengths: np.ndarray
+    places: np.ndarray  # of the labels in the document
+
+    @property
+    def is_leaf(self) -> np.ndarray:
+        return np.bincount(self.parents + 1, minlength=len(self.parents) + 1)[1:] == 0
+
+
+def parse(document: Document, start: int, stop: int) -> Newick:
+    """The tree from `start` to its ';'."""
+    most_nodes = document.data.count(b"(", start, stop) + document.data.count(b",", start, stop) + 1
+    nodes, places = np.full(most_nodes, -1, _NODE), np.zeros(2 * most_nodes + 1, np.int64)
+    words = Text(np.zeros(2 * most_nodes + 1, np.int64), np.empty(stop - start, np.uint8))
+    count, fault, at = _parse(document.array, start, stop, nodes, words.spans, places)
+    if fault != FINE:
+        raise document.error(at, _FAULTS[fault])
+    nodes, lengths = nodes[:count], np.full(count, np.nan)
+    given = np.flatnonzero(nodes["length"] >= 0)
+    lengths[given] = _numbers(spelled := words.take(nodes["length"][given]))
+    if len(bad := np.flatnonzero(~np.isfinite(lengths[given]))):
+        problem = f"the length {quoted(spelled.item(bad[0]))} is not a finite number"
+        raise document.error(places[nodes["length"][given[bad[0]]]], problem)
+    tree = Newick(nodes["parent"].copy(), in_one_form(words.take(nodes["label"])), lengths, places[nodes["label"]])
+    _refuse_network(document, tree)
+    return tree
+
+
+def _numbers(text: Text) -> np.ndarray:
+    """NaN for what is none."""
+    numbers, step = np.empty(len(text)), 1 << 14
+    for start in range(0, len(text), step):
+        words = text[start : start + step].to_objects()
+        try:
+            numbers[start : start + step] = words.astype(np.float64)
+        except ValueError:
+            numbers[start : start + step] = list(map(_float_or_nan, words))  # only to find the first bad one
+    return numbers
+
+
+def _float_or_nan(number: str) -> float:
+    try:
+        return float(number)
+    except ValueError:
+        return np.nan
+
+
+def _refuse_network(document: Document, tree: Newick) -> None:
+    labels = tree.labels
+    marked = np.unique(labels.offsets.searchsorted(np.flatnonzero(labels.bytes == HASH), "right") - 1)
+    tags = [found[0] if found else "" for found in map(_HYBRID.search, labels.take(marked).to_objects())]
+    firsts, numbers = distinct(text := Text.of_strings(tags))
+    if len(again := np.flatnonzero((firsts[numbers] != np.arange(len(tags))) & (text.lengths > 0))):
+        problem = f"{quoted(tags[again[0]])} gives a node a second parent, so this is a network and not a tree"
+        raise document.error(tree.places[marked[again[0]]], problem)
+
+
+def unique_names(document: Document, tree: Newick) -> tuple[Text, str | None]:
+    """A name for every node, and one label that was not used, if any.
+
+    An inner node whose label is empty or not unique (support values are not) is called node<k>, k being its preorder.
+    """
+    labels, leaf = tree.labels, tree.is_leaf
+    (_, numbers), labelled = distinct(labels), labels.lengths > 0
+    if (twins := leaf & labelled & (np.bincount(numbers, leaf)[numbers] > 1)).any():
+        second = np.flatnonzero(twins & (numbers == numbers[twins.argmax()]))[1]
+        raise document.error(tree.places[second], f"there is more than one leaf called {quoted(labels.item(second))}")
+    shared = labelled & ~leaf & (np.bincount(numbers)[numbers] > 1)
+    nameless, chosen, prefix = np.flatnonzero(~labelled | shared), np.arange(len(labels)), b"node"
+    chosen[nameless] = len(labels) + np.arange(len(nameless))
+    while True:
+        generated = Text.of_array(np.strings.add(prefix, nameless.astype(f"S{len(str(len(labels)))}")))
+        if prefix not in labels.bytes.tobytes() or (HashTable(labels).find(generated) < 0).all():
+            break
+        prefix += b"_"
+    return Text.concatenate([labels, generated]).take(chosen), labels.item(
+        int(shared.argmax())
+    ) if shared.any() else None
+
+
+@kernel
+def _parse(
+    array: np.ndarray, at: int, stop: int, nodes: np.ndarray, words: Spans, places: np.ndarray
+) -> tuple[int, int, int]:
+    """Returns the number of nodes, a fault or FINE, and where it is. Labels and lengths are copied to `words`."""
+    text, copied = pointer(array), pointer(words.data)
+    node, count, word = 0, 1, 0
+    fresh, field, filled = True, LABEL, False  # the current node has had nothing; its current field has had a word
+    while at < stop:
+        byte, here = text[at], at
+        at += 1
+        if byte == COMMENT:
+            at = skip_comment(text, here, stop)
+            if at > stop:
+                return count, OPEN_COMMENT, here
+        elif byte <= SPACE:
+            pass
+        elif byte == COMMENT_END:
+            return count, STRAY_BRACKET, here
+        elif byte == OPEN or byte == COMMA:
+            parent = node if byte == OPEN else nodes[node].parent
+            if parent < 0 or (byte == OPEN and not fresh):
+                return count, LATE_OPENING if byte == OPEN else OUTSIDE, here
+            node, count, fresh, field, filled = count, count + 1, True, LABEL, False
+            nodes[node].parent = parent
+        elif byte == CLOSE:
+            node, fresh, field, filled = nodes[node].parent, False, LABEL, False
+            if node < 0:
+                return count, OUTSIDE, here
+        elif byte == END:
+            return count, STILL_OPEN if node else FINE, here
+        elif byte == COLON:
+            if field == PROBABILITY:
+                return count, SECOND, here
+            fresh, field, filled = False, field + 1, False
+        elif filled:
+            return count, SECOND, here
+        else:
+            size = words.offsets[word]
+            at, size = (
+                copy_quoted(text, here, stop, copied, size, True)
+                if is_quote(byte)
+                else _bare(text, here, stop, copied, size)
+            )
+            if at > stop:
+                return count, OPEN_QUOTE, here
+            if field == LABEL:
+                nodes[node].label = word
+            elif field == LENGTH:
+                nodes[node].length = word
+            if field <= LENGTH:
+                places[word], words.offsets[word + 1], word = here, size, word + 1
+            fresh, filled = False, True
+    return count, UNENDED, stop
+
+
+@inline
+def _bare(text: Any, at: int, stop: int, words: Any, size: int) -> tuple[int, int]:
+    """Spaces inside are kept, and line breaks dropped."""
+    while at < stop:
+        byte = text[at]
+        if byte in (OPEN, CLOSE, COMMA, COLON, END, COMMENT, COMMENT_END):
+            break
+        words[size], size, at = byte, size + (byte >= SPACE), at + 1
+    while words[size - 1] == SPACE:
+        size -= 1
+    return at, size

@@ -1,0 +1,138 @@
+"""The nodes of a table with a row for each, or for each edge."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...columns.column import Column
+from ...columns.inputs import refuse
+from ...errors import InputError
+from ...local.hashing import HashTable
+from ...local.text import Text
+from ...machine.machine import Machine
+from ...machine.partition import Partition
+from ...trees.labels import Ids, enter_ids, is_none
+from ..labels import as_labels, or_none
+from ..table import Field, Rows, Table
+
+_NO_PARENT = [
+    "-1",
+    ".",
+    "-",
+    *(form for word in "NA N/A NaN null None".split() for form in (word, word.lower(), word.upper(), word.title())),
+]
+
+
+class Nodes(NamedTuple):
+    """This rank's share."""
+
+    partition: Partition
+    parents: np.ndarray  # as positions
+    ids: Ids | None
+    parent_ids: Column
+    lengths: np.ndarray | None = None
+    generated_names: bool = False  # nodes without a label of their own are called node<k>
+
+    def name(self, local: int) -> str:
+        return (self.ids or self.partition).name(local)
+
+
+class Links(NamedTuple):
+    """A table's children and parents, before it is known that they make a tree. Its methods are collective."""
+
+    table: Table
+    rows: Rows  # with the other columns that were asked for
+    partition: Partition
+    above: Column
+    own: Column | None
+    columns: tuple[int | None, int]  # of the children and of the parents
+
+    def swapped(self) -> "Links":
+        child, parent = self.columns
+        assert self.own is not None and child is not None
+        return self._replace(above=self.own, own=self.above, columns=(parent, child))
+
+
+def load_links(machine: Machine, table: Table, child: int | None, parent: int, others: list[Field]) -> Links:
+    linking = [Field(column, "label") for column in (parent, child) if column is not None]
+    rows = table.load(machine, linking + others)
+    if rows.total == 0:
+        raise InputError(f"{table.name} has no nodes")
+    with machine.together(f"reading {table.name}"):
+        above, *own = (or_none(as_labels(table, rows.first, column)) for column in rows.columns[: len(linking)])
+        if not own and above.is_text:
+            raise InputError(f"{table.name} has no column of nodes, so its parents must be row numbers from 0")
+        if own and own[0].is_text != above.is_text:
+            raise InputError(f"{table.name} has names in one column of nodes, and numbers in the other")
+        partition = machine.partition(len(above))
+    return Links(
+        table,
+        rows._replace(columns=rows.columns[len(linking) :]),
+        partition,
+        above,
+        own[0] if own else None,
+        (child, parent),
+    )
+
+
+def repeats(machine: Machine, links: Links) -> bool:
+    """Whether some row has no child, or the same as another."""
+    assert links.own is not None
+    _, firsts = enter_ids(machine, links.partition, links.own)
+    unfit = is_none(links.own) | (firsts != np.arange(links.partition.start, links.partition.stop))
+    return bool(machine.allgather([unfit.any()]).any())
+
+
+def first_row_is_apart(machine: Machine, links: Links) -> bool:
+    """Whether the two words of the first row occur nowhere else, and more rows follow: it is then a header."""
+    if links.own is None or not links.own.is_text or links.partition.n < 2:
+        return False
+    holder = links.partition.start == 0 and len(links.own) > 0
+    words = next(
+        filter(None, machine.allgather_objects([links.own.text.item(0), links.above.text.item(0)] if holder else None))
+    )
+    table = HashTable(Text.of_strings(words))
+    uses = sum(np.count_nonzero(table.find(column.text) >= 0) for column in (links.own, links.above))
+    return machine.allgather([uses]).sum() == 2 and words[0] != words[1] and words[1] not in ("", *_NO_PARENT)
+
+
+def linked(machine: Machine, links: Links) -> Nodes:
+    """If no row is a root's and all unknown parents are one, that root is added as the last node."""
+    table, rows, partition, above, _, (child, _) = links
+    if links.own is None or child is None:
+        return Nodes(partition, above.array, None, above)
+    own = links.own
+    table.refuse(rows.first, is_none(own), "the node has no id")
+    ids, firsts = enter_ids(machine, partition, own)
+    positions = np.arange(partition.start, partition.stop)
+    refuse(
+        firsts != positions,
+        lambda i: (
+            f"{table.place(rows.first + i)}, column {child + 1}: the id {own.show(i)} occurs more than once; if that "
+            "node has two parents, this is a network and not a tree (--child and --parent choose the columns)"
+        ),
+    )
+    parents, rootless = ids.find(above), is_none(above)
+    if above.is_text:
+        rootless |= HashTable(Text.of_strings(_NO_PARENT)).find(above.text) >= 0
+    unknown = (parents < 0) & ~rootless
+    has_root = ((parents < 0) & rootless).any() or (parents == positions).any()
+    reports = machine.allgather_objects((has_root, above.take(np.flatnonzero(unknown)[:1])))
+    strangers = [stranger for _, stranger in reports if len(stranger)]
+    if strangers and not any(root for root, _ in reports):
+        is_root = HashTable(strangers[0].values).find(above.values) >= 0
+        unknown, parents = unknown & ~is_root, np.where(is_root, partition.n, parents)
+    refuse(
+        unknown,
+        lambda i: (
+            f"{table.place(rows.first + i)}: the parent of node {own.show(i)}, {above.show(i)}, is not among the "
+            "nodes; list the roots too"
+        ),
+    )
+    if not strangers:
+        return Nodes(partition, parents, ids, above)
+    if machine.rank == machine.size - 1:
+        own, above = Column.concatenate([own, strangers[0]]), Column.concatenate([above, strangers[0]])
+        parents = np.append(parents, -1)
+    partition = machine.partition(len(parents))
+    return Nodes(partition, parents, enter_ids(machine, partition, own)[0], above)

@@ -1,0 +1,53 @@
+"""The nodes of a Newick or Nexus text. Rank 0 parses the one tree that is wanted, and deals its nodes out."""
+
+import numpy as np
+
+from ...columns import exchange
+from ...columns.column import Column
+from ...errors import InputError, quoted
+from ...local.text import Text
+from ...machine.machine import Machine
+from ...trees.labels import unique_ids
+from ..table import Reading
+from . import newick, nexus
+from .nodes import Nodes
+from .text import NEXUS, Document, TreeText
+
+
+def parse_tree(document: Document, number: int | None) -> newick.Newick:
+    """Tree `number`, from 1. The others are only passed over."""
+    if marked := NEXUS.match(document.data):
+        entries = nexus.find_trees(document, marked.end())
+    else:
+        entries = [nexus.Entry((start, stop)) for start, _, stop in document.statements(0).tolist()]
+    if not entries:
+        raise document.error(len(document.data), "the text ends without a tree")
+    if number is None and len(entries) > 1:
+        problem = f"a second tree starts here; the file holds {len(entries)} trees, so choose one with --tree-number"
+        raise document.error(entries[1].span[0], problem)
+    if (number or 1) > len(entries):
+        raise InputError(
+            f"{document.name} holds {len(entries)} tree{'s' * (len(entries) > 1)}, so none is number {number}"
+        )
+    entry = entries[(number or 1) - 1]
+    return nexus.translated(document, newick.parse(document, *entry.span), entry)
+
+
+def parsed_nodes(machine: Machine, text: TreeText, reading: Reading, number: int | None, with_lengths: bool) -> Nodes:
+    with machine.together(f"reading {text.name}"):
+        columns = [Column(np.empty(0, np.int64)), Column(Text.blank(0)), Column(np.empty(0))]
+        if machine.rank == 0:
+            document = text.read()
+            tree = parse_tree(document, number)
+            names, unused = newick.unique_names(document, tree)
+            columns = [Column(tree.parents), Column(names), Column(tree.lengths)]
+            if unused is not None:
+                reading.note(f"inner labels that repeat, such as {quoted(unused)}, give way to names such as node7")
+        measured = machine.bcast_object(np.count_nonzero(~np.isnan(columns[2].array[1:])))
+        (parents, own, lengths), partition = exchange.rebalance(machine, columns)
+        ids = unique_ids(machine, partition, own)
+        parent_ids = ids.at(parents.array)
+    if 0 < measured < partition.n - 1 and with_lengths:
+        reading.note(f"{partition.n - 1 - measured} edges of {text.name} have no length, and count as 0")
+    given = np.nan_to_num(lengths.array) if measured and with_lengths else None
+    return Nodes(partition, parents.array, ids, parent_ids, given, generated_names=True)

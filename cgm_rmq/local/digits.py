@@ -1,0 +1,131 @@
+"""Numbers and times as text."""
+
+from typing import Any
+
+import numpy as np
+
+from ..jit.decorators import inline, kernel, signed, unsigned
+from ..jit.intrinsics import pointer
+from .text import Spans, Text
+
+ZERO, MINUS, PLUS, POINT, COLON, SPACE, ZULU = b"0-+.: Z"
+DECIMALS = 6  # of the floats that `short_floats_as_text` takes
+SECONDS_A_DAY = 86_400
+
+
+def _room(count: int, width: int) -> Text:
+    return Text(np.zeros(count + 1, np.int64), np.empty(count * width, np.uint8))
+
+
+def integers_as_text(values: np.ndarray) -> Text:
+    text = _room(len(values), len(str(-(2**63))))
+    is_unsigned = values.dtype == np.uint64
+    _integers(values.view(np.int64) if is_unsigned else values.astype(np.int64, copy=False), is_unsigned, text.spans)
+    return text
+
+
+def short_floats_as_text(values: np.ndarray) -> Text | None:
+    """The fewest digits that read back as the same float64, if all are below 10^9 and have at most DECIMALS."""
+    text = _room(len(values), len("-999999999.") + DECIMALS)
+    return text if _floats(values, text.spans) else None
+
+
+def times_as_text(ticks: np.ndarray, decimals: int | None, offsets: np.ndarray | None, in_utc: bool) -> Text:
+    """ISO times of the years 0 to 9999, from days since 1970 or, with `decimals`, from that fraction of a second.
+
+    With `offsets`, in seconds, they are wall times of a zone.
+    """
+    text = _room(len(ticks), len("2000-01-01 00:00:00.000000000+00:00:00"))
+    _times(ticks, -1 if decimals is None else decimals, ticks[:0] if offsets is None else offsets, in_utc, text.spans)
+    return text
+
+
+@inline
+def _fixed(data: Any, at: int, number: int, digits: int) -> int:
+    """Write exactly so many digits. Like the other writers, it returns where they end."""
+    rest = unsigned(number)
+    for place in range(digits - 1, -1, -1):
+        data[at + place], rest = ZERO + signed(rest % unsigned(10)), rest // unsigned(10)
+    return at + digits
+
+
+@inline
+def _whole(data: Any, at: int, number: int) -> int:
+    digits, rest = 1, unsigned(number)
+    while rest >= unsigned(10_000):
+        digits, rest = digits + 4, rest // unsigned(10_000)
+    small = signed(rest)
+    return _fixed(data, at, number, digits + (small >= 10) + (small >= 100) + (small >= 1000))
+
+
+@inline
+def _field(data: Any, at: int, mark: int, number: int) -> int:
+    """A mark and two digits."""
+    data[at] = mark
+    return _fixed(data, at + 1, number, 2)
+
+
+@kernel
+def _integers(values: np.ndarray, is_unsigned: bool, text: Spans) -> None:
+    data, at = pointer(text.data), 0
+    for i in range(len(values)):
+        negative = values[i] < 0 and not is_unsigned
+        data[at] = MINUS
+        at = text.offsets[i + 1] = _whole(data, at + negative, -values[i] if negative else values[i])
+
+
+@kernel
+def _floats(values: np.ndarray, text: Spans) -> bool:
+    """A decimal of at most 15 digits that reads back as a float64 is the only such decimal, and so the shortest."""
+    data, at, scale = pointer(text.data), 0, 10**DECIMALS
+    for i in range(len(values)):
+        size = abs(values[i])
+        scaled = np.rint(size * scale)
+        if not (size < 1e9 and scaled / scale == size):
+            return False
+        data[at] = MINUS
+        at = _whole(data, at + (np.copysign(1.0, values[i]) < 0), signed(scaled) // scale)
+        if signed(scaled) % scale:
+            data[at] = POINT
+            at = _fixed(data, at + 1, signed(scaled) % scale, DECIMALS)
+            while data[at - 1] == ZERO:
+                at -= 1
+        text.offsets[i + 1] = at
+    return True
+
+
+@inline
+def _date(data: Any, at: int, days: int) -> int:
+    """In the Gregorian calendar. Years are counted from March, so that a leap day is the last of its year."""
+    since_year_0 = days + 719_468  # from 1 March
+    era, day_of_era = since_year_0 // 146_097, since_year_0 % 146_097  # an era is 400 years
+    year_of_era = (day_of_era - day_of_era // 1460 + day_of_era // 36_524 - day_of_era // 146_096) // 365
+    day_of_year = day_of_era - (365 * year_of_era + year_of_era // 4 - year_of_era // 100)
+    months = (5 * day_of_year + 2) // 153  # each five from March have 153 days
+    at = _fixed(data, at, 400 * era + year_of_era + (months >= 10), 4)
+    at = _field(data, at, MINUS, (months + 2) % 12 + 1)
+    return _field(data, at, MINUS, day_of_year - (153 * months + 2) // 5 + 1)
+
+
+@kernel
+def _times(ticks: np.ndarray, decimals: int, offsets: np.ndarray, in_utc: bool, text: Spans) -> None:
+    data, at, rate = pointer(text.data), 0, 10 ** max(decimals, 0)
+    for i in range(len(ticks)):
+        if decimals < 0:
+            at = text.offsets[i + 1] = _date(data, at, ticks[i])
+            continue
+        seconds = ticks[i] // rate
+        fraction, offset = ticks[i] - seconds * rate, offsets[i] if len(offsets) else 0
+        days, clock = (seconds + offset) // SECONDS_A_DAY, (seconds + offset) % SECONDS_A_DAY
+        at = _field(data, _date(data, at, days), SPACE, clock // 3600)
+        at = _field(data, _field(data, at, COLON, clock // 60 % 60), COLON, clock % 60)
+        if decimals:
+            data[at] = POINT
+            at = _fixed(data, at + 1, fraction, decimals)
+        if len(offsets):
+            at = _field(data, at, MINUS if offset < 0 else PLUS, abs(offset) // 3600)
+            at = _field(data, at, COLON, abs(offset) // 60 % 60)
+            at = _field(data, at, COLON, abs(offset) % 60) if offset % 60 else at
+        elif in_utc:
+            data[at], at = ZULU, at + 1
+        text.offsets[i + 1] = at

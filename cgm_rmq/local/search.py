@@ -1,0 +1,140 @@
+"""Searching sorted values, many probes at a time.
+
+Above the values stands a tree of their keys: each *level* holds every 32nd entry of the one below, so a step down is
+one vector comparison, and the top levels stay in the cache. A batch of probes descends in step, each asking for its
+next vector long before it reads it. Probes that ascend closely are merged with the values instead.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..jit.decorators import inline, kernel, unsigned
+from ..jit.intrinsics import choose, count_bits, pointer, scratch
+from ..jit.vectors import ALL_LANES, LANES, at_most, load, prefetch_span, to_key
+from .order import Order, keys_of
+
+LEVEL_SHIFT = 5  # log2 of LANES
+BATCH = 256
+AHEAD = 12
+MERGED_SPACING = 48  # values between two ascending probes, on average, up to which merging is quicker
+MERGE_AHEAD = 256
+
+
+class SearchTree(NamedTuple):
+    bits: np.ndarray  # the values themselves, padded if they are fewer than one vector
+    order: Order
+    keys: np.ndarray  # the levels above them, lowest first, each padded to whole vectors
+    level_starts: np.ndarray
+
+
+def build(bits: np.ndarray, order: Order) -> SearchTree:
+    levels = [keys_of(bits[::LANES], order)] if len(bits) > LANES else []
+    while levels and len(levels[-1]) > LANES:
+        levels.append(levels[-1][::LANES])
+    starts = np.cumsum([0, *(len(level) + -len(level) % LANES for level in levels)])
+    keys = np.zeros(starts[-1], bits.dtype)
+    for start, level in zip(starts, levels, strict=False):
+        keys[start : start + len(level)] = level
+    return SearchTree(np.pad(bits, (0, LANES - len(bits))) if len(bits) < LANES else bits, order, keys, starts[:-1])
+
+
+def places(tree: SearchTree, length: int, probes: np.ndarray, after_equal: np.ndarray, offset: int = 0) -> np.ndarray:
+    """`search` among the first `length` values."""
+    found, (lows, highs) = np.empty(len(probes), np.int64), np.broadcast_to([[0], [length]], (2, len(probes)))
+    search(tree, probes, after_equal, lows, highs, offset, found)
+    return found
+
+
+@kernel
+def first_descent(bits: np.ndarray, order: Order, bounds: np.ndarray) -> int:
+    """The first position whose value is below the one before it, between the same two bounds; or -1."""
+    data, stretch = pointer(bits), 1024
+    for segment in range(len(bounds) - 1):
+        for start in range(bounds[segment] + 1, bounds[segment + 1], stretch):
+            count, descents = min(stretch, bounds[segment + 1] - start), 0
+            for i in range(count):  # with no way out, this loop becomes vector code
+                descents += to_key(data[start + i], order) < to_key(data[start + i - 1], order)
+            for i in range(count if descents else 0):
+                if to_key(data[start + i], order) < to_key(data[start + i - 1], order):
+                    return start + i
+    return -1
+
+
+@kernel
+def search(
+    tree: SearchTree,
+    probes: np.ndarray,
+    after_equal: np.ndarray,
+    lows: np.ndarray,
+    highs: np.ndarray,
+    offset: int,
+    found: np.ndarray,
+) -> None:
+    """Where each probe belongs among the values lows[i] to highs[i], which are sorted; plus `offset`."""
+    limits, starts, stops, places = scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH)
+    for base in range(0, len(probes), BATCH):
+        count, ascending = min(BATCH, len(probes) - base), True
+        for slot in range(count):
+            i = unsigned(base + slot)
+            key = to_key(probes[i], tree.order)
+            nothing_below = (key == ~tree.order.top) & (not after_equal[i])
+            limits[slot] = key - ((not after_equal[i]) & (not nothing_below))  # the highest key before the probe
+            starts[slot], stops[slot] = lows[i], choose(nothing_below, lows[i], highs[i])
+        for slot in range(1, count):
+            ascending &= (limits[slot - 1] <= limits[slot]) & (starts[slot] == starts[0]) & (stops[slot] == stops[0])
+        if not (ascending and _merge(tree, limits, starts, stops, places, count)):
+            _descend(tree, limits, starts, stops, places, 0, count)
+        for slot in range(count):
+            found[unsigned(base + slot)] = places[slot] + offset
+
+
+@inline
+def _count_before(keys: Any, base: int, limit: int, start: int, stop: int) -> int:
+    """How many of the entries from `base` on precede a probe. Only those from `start` to `stop` are looked at."""
+    earlier = ALL_LANES >> min(max(base + LANES - start, 0), LANES)
+    within = ALL_LANES >> min(max(base + LANES - stop, 0), LANES)
+    return count_bits((at_most(keys, limit) | earlier) & within)
+
+
+@inline
+def _descend(tree: SearchTree, limits: Any, starts: Any, stops: Any, places: Any, first: int, count: int) -> None:
+    """Search for the probes from `first` to `count`. On the way down, `places` has each one's next vector."""
+    data, keys = pointer(tree.bits), pointer(tree.keys)
+    for slot in range(first, count):
+        places[slot] = 0
+    for level in range(len(tree.level_starts), 0, -1):
+        level_start, shift = tree.level_starts[level - 1], level * LEVEL_SHIFT
+        for slot in range(first, count):
+            if level <= 2:  # the others are small
+                ahead = level_start + places[min(slot + AHEAD, count - 1)]
+                prefetch_span(keys, ahead, ahead + LANES - 1)
+            base, start, stop = places[slot], -(-starts[slot] >> shift), -(-stops[slot] >> shift)
+            before = _count_before(load(keys, level_start + base), base, limits[slot], start, stop)
+            places[slot] = (base + max(before - 1, 0)) * LANES
+    for slot in range(first, count):
+        ahead = places[min(slot + AHEAD, count - 1)]
+        prefetch_span(data, ahead, ahead + LANES - 1)
+        base = min(places[slot], len(tree.bits) - LANES)  # never load past the end
+        leaf = to_key(load(data, base), tree.order)
+        places[slot] = base + _count_before(leaf, base, limits[slot], starts[slot], stops[slot])
+
+
+@inline
+def _merge(tree: SearchTree, limits: Any, starts: Any, stops: Any, places: Any, count: int) -> bool:
+    """Search for ascending probes, unless they lie far apart or near the end. Returns whether it did."""
+    for slot in (0, count - 1):
+        _descend(tree, limits, starts, stops, places, slot, slot + 1)
+    data, at, last = pointer(tree.bits), places[0], places[count - 1]
+    if last - at > MERGED_SPACING * count or last + LANES > stops[0]:
+        return False
+    keys = to_key(load(data, at), tree.order)
+    for slot in range(count):
+        before = at_most(keys, limits[slot])
+        while before == ALL_LANES:
+            at += LANES
+            prefetch_span(data, at + MERGE_AHEAD, at + MERGE_AHEAD + LANES - 1)
+            keys = to_key(load(data, at), tree.order)
+            before = at_most(keys, limits[slot])
+        places[slot] = at + count_bits(before)
+    return True

@@ -1,0 +1,91 @@
+"""Minima of windows that slide: neither end ever moves back. After van Herk, and Gil and Werman.
+
+A window is cut at a *pivot*. The part before it is looked up among suffix minima, and the part after it is a running
+minimum. When the window's start passes the pivot, the window's stop becomes the next pivot. So each element is read
+twice, whatever the data and the windows are, and no branch depends on the data.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit.decorators import kernel, unsigned
+from ..jit.intrinsics import choose, pointer
+from ..jit.vectors import to_key
+from .order import HIGHEST, Order
+
+NO_BOUNDS = np.empty(0, np.int64)
+
+
+class Windows(NamedTuple):
+    """One for each row. Where starts or stops are not listed, it reaches so many rows back or on, within its group."""
+
+    group_bounds: np.ndarray
+    before: int = 0
+    after: int = 0
+    starts: np.ndarray = NO_BOUNDS
+    stops: np.ndarray = NO_BOUNDS
+
+
+def slide(
+    bits: np.ndarray, order: Order, windows: Windows, positions: np.ndarray, values: np.ndarray, rows: slice
+) -> None:
+    """The leftmost minimum of each of these rows' windows, none of which is empty."""
+    group = int(windows.group_bounds.searchsorted(rows.start, "right")) - 1
+    listed = len(windows.starts) or len(windows.stops)
+    keys, places = np.empty((2, len(bits) if listed else min(windows.before + windows.after + 1, len(bits))), np.int64)
+    _slide(bits, order, windows, group, rows.start, rows.stop, keys, places, positions, values)
+
+
+@kernel
+def _slide(
+    bits: np.ndarray,
+    order: Order,
+    windows: Windows,
+    group: int,
+    row: int,
+    stop_row: int,
+    suffix_keys: np.ndarray,
+    suffix_positions: np.ndarray,
+    positions: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    data, keys, places = pointer(bits), pointer(suffix_keys), pointer(suffix_positions)
+    found, found_values, starts, stops = (
+        pointer(positions),
+        pointer(values),
+        pointer(windows.starts),
+        pointer(windows.stops),
+    )
+    pivot = done = best = best_key = 0
+    while row < stop_row:
+        low, high = windows.group_bounds[group], windows.group_bounds[group + 1]
+        for i in range(row, min(high, stop_row)):
+            start = starts[i] if len(windows.starts) else max(i - windows.before, low)
+            stop = stops[i] if len(windows.stops) else min(i + 1 + windows.after, high)
+            if start >= pivot:
+                pivot, done, best_key = stop, stop, HIGHEST
+                for back in range(stop - start):
+                    key = to_key(data[stop - 1 - back], order)
+                    best, best_key = choose(key <= best_key, stop - 1 - back, best), min(key, best_key)
+                    keys[back], places[back] = best_key, best
+                best_key = HIGHEST
+            while done < stop:
+                key = to_key(data[done], order)
+                best, best_key, done = choose(key < best_key, done, best), min(key, best_key), done + 1
+            position = choose(keys[pivot - 1 - start] <= best_key, places[pivot - 1 - start], best)
+            found[i], found_values[i] = position, data[position]
+        row, group = high, group + 1
+
+
+@kernel
+def merge_outer(
+    order: Order, wins_ties: bool, outer: np.ndarray, which: np.ndarray, positions: np.ndarray, values: np.ndarray
+) -> None:
+    """Let row i's minimum compete with outer[which[i]], that of its window's part beyond the block."""
+    for i in range(unsigned(len(which))):
+        rival, own = outer[unsigned(which[i])], to_key(values[i], order)
+        if to_key(rival.bits, order) < own or (wins_ties and to_key(rival.bits, order) == own):
+            values[i] = rival.bits
+            if len(positions):
+                positions[i] = rival.position

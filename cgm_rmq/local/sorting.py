@@ -1,0 +1,75 @@
+"""Stable sorting of keys, and of rows that come in runs."""
+
+import numpy as np
+
+from ..jit.decorators import kernel, signed, unsigned
+from ..jit.intrinsics import choose, pointer
+from ..jit.vectors import to_key
+from .order import Order, beats
+from .rows import as_words, take
+
+
+def stable_order(keys: np.ndarray) -> np.ndarray:
+    """As `np.argsort(kind="stable")` for signed integers, several times as fast.
+
+    NumPy sorts plain words with vector instructions. So each key's position is packed into one word with as many of its
+    bits as fit, lowest bits first, which seldom takes more than one pass and never more than three.
+    """
+    position_bits, lowest = max(len(keys) - 1, 1).bit_length(), int(keys.min()) if len(keys) else 0
+    order = None
+    for shift in range(0, max((int(keys.max(initial=lowest)) - lowest).bit_length(), 1), 64 - position_bits):
+        words = np.empty(len(keys), np.uint64)
+        _pack(keys if order is None else take(keys, order), lowest, shift, position_bits, words)
+        words.sort()
+        words &= np.uint64((1 << position_bits) - 1)
+        order = words.view(np.int64) if order is None else take(order, words.view(np.int64))
+    assert order is not None
+    return order
+
+
+@kernel
+def _pack(keys: np.ndarray, lowest: int, shift: int, position_bits: int, words: np.ndarray) -> None:
+    for i in range(unsigned(len(keys))):
+        words[i] = unsigned(keys[i] - lowest) >> unsigned(shift) << unsigned(position_bits) | i
+
+
+def take_runs(rows: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The runs of rows from each start on, one after the other."""
+    taken = np.empty((lengths.sum(), *rows.shape[1:]), rows.dtype)
+    _copy_runs(as_words(rows), starts, lengths, as_words(taken))
+    return taken
+
+
+@kernel
+def _copy_runs(rows: np.ndarray, starts: np.ndarray, lengths: np.ndarray, taken: np.ndarray) -> None:
+    source, target, at = pointer(rows), pointer(taken), 0
+    for run in range(len(starts)):
+        start, count = starts[run] * rows.shape[1], lengths[run] * rows.shape[1]
+        for word in range(count):
+            target[at + word] = source[start + word]
+        at += count
+
+
+@kernel
+def classify(
+    groups: np.ndarray,
+    bits: np.ndarray,
+    order: Order,
+    offset: int,
+    first_splitters: np.ndarray,
+    stop_splitters: np.ndarray,
+    splitters: np.ndarray,
+    classes: np.ndarray,
+) -> None:
+    """For each row its group plus the number of splitters that are not after it, which orders rows by both at once.
+
+    Group g has the splitters first_splitters[g] to stop_splitters[g]. A row's position is its number plus `offset`.
+    """
+    for i in range(unsigned(len(groups))):
+        group = unsigned(groups[i])
+        low, count = first_splitters[group], stop_splitters[group] - first_splitters[group]
+        while count:
+            half, splitter = count >> 1, splitters[unsigned(low + (count >> 1))]
+            before = beats(to_key(bits[i], order), offset + signed(i), splitter.key, splitter.position)
+            low, count = choose(before, low, low + half + 1), choose(before, half, count - half - 1)
+        classes[i] = groups[i] + low

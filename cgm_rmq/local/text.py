@@ -1,0 +1,157 @@
+"""Many strings as offsets into one run of UTF-8 bytes, as in Arrow, so that memory follows their total length."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..jit.decorators import inline, kernel, signed
+from ..jit.intrinsics import pointer, prefetch
+
+AHEAD = 16
+SEPARATOR = "\0"  # joins Python's strings, so that one call encodes or decodes them all
+
+
+class Spans(NamedTuple):
+    """A Text as kernels take it."""
+
+    offsets: np.ndarray
+    data: np.ndarray
+
+
+class Text:
+    """String i is data[offsets[i] : offsets[i + 1]]. Both arrays are contiguous, and slices share them."""
+
+    dtype = np.dtype(np.dtypes.StringDType())
+
+    def __init__(self, offsets: np.ndarray, data: np.ndarray) -> None:
+        self.offsets, self.data = np.ascontiguousarray(offsets, np.int64), np.ascontiguousarray(data)
+
+    @classmethod
+    def of_lengths(cls, lengths: np.ndarray, data: np.ndarray | None = None) -> "Text":
+        """Without `data`, the bytes are still to be filled in."""
+        offsets = np.zeros(len(lengths) + 1, np.int64)
+        np.cumsum(lengths, out=offsets[1:])
+        return cls(offsets, np.empty(offsets[-1], np.uint8) if data is None else data)
+
+    @classmethod
+    def blank(cls, count: int) -> "Text":
+        return cls(np.zeros(count + 1, np.int64), np.empty(0, np.uint8))
+
+    @classmethod
+    def of_strings(cls, strings: Sequence[str]) -> "Text":
+        try:
+            joined = np.frombuffer(SEPARATOR.join(strings).encode(), np.uint8)
+        except UnicodeEncodeError:
+            raise InputError("a string holds a lone surrogate, which is no character") from None
+        ends = np.flatnonzero(joined == 0)
+        if len(ends) != len(strings) - 1:  # no strings, or some hold the separator themselves
+            lengths = np.fromiter(map(len, map(str.encode, strings)), np.int64, len(strings))
+            return cls.of_lengths(lengths, np.frombuffer("".join(strings).encode(), np.uint8))
+        return cls(np.concatenate(([0], ends - np.arange(len(ends)), [len(joined) - len(ends)])), joined[joined != 0])
+
+    @classmethod
+    def of_array(cls, strings: np.ndarray) -> "Text":
+        """From one dimension of NumPy's strings or bytes."""
+        if strings.dtype.kind in "SU" and strings.itemsize:
+            strings = np.ascontiguousarray(strings, strings.dtype.newbyteorder("="))
+            unit = np.dtype(np.uint8 if strings.dtype.kind == "S" else np.uint32)
+            units = strings.view(unit).reshape(len(strings), strings.itemsize // unit.itemsize)
+            text = cls(np.zeros(len(strings) + 1, np.int64), np.empty(units.size, np.uint8))  # unused pages are free
+            if _unpad(units, text.spans) < 128 or strings.dtype.kind == "S":
+                return cls(text.offsets, text.data[: text.offsets[-1]])
+        return cls.of_strings(strings.astype(cls.dtype).tolist())
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Text"]) -> "Text":
+        lengths = np.concatenate([part.lengths for part in parts])
+        return cls.of_lengths(lengths, np.concatenate([part.bytes for part in parts]))
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, rows: slice) -> "Text":
+        start, stop, _ = rows.indices(len(self))
+        return Text(self.offsets[start : max(start, stop) + 1], self.data)
+
+    @property
+    def spans(self) -> Spans:
+        return Spans(self.offsets, self.data)
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return np.diff(self.offsets)
+
+    @property
+    def bytes(self) -> np.ndarray:
+        return self.data[self.offsets[0] : self.offsets[-1]]
+
+    def item(self, row: int) -> str:
+        return self.data[self.offsets[row] : self.offsets[row + 1]].tobytes().decode(errors="replace")
+
+    def take(self, places: np.ndarray, base: int = 0) -> "Text":
+        """The strings number places - base, with "" for those that are negative."""
+        places, offsets = places.astype(np.int64, copy=False), np.zeros(len(places) + 1, np.int64)
+        _measure(self.offsets, places, base, offsets)
+        taken = Text(offsets, np.empty(offsets[-1], np.uint8))
+        _gather(self.spans, places, base, taken.spans)
+        return taken
+
+    def to_objects(self) -> np.ndarray:
+        """As Python's strings."""
+        objects = np.empty(len(self), object)
+        if not self.bytes.all():
+            objects[:] = list(map(self.item, range(len(self))))
+        elif len(self):
+            joined = np.insert(self.bytes, self.offsets[1:-1] - self.offsets[0], 0)
+            objects[:] = joined.tobytes().decode(errors="replace").split(SEPARATOR)
+        return objects
+
+    def padded(self, width: int) -> np.ndarray:
+        """As NumPy's bytes. No string is longer than `width`."""
+        rows = np.zeros((len(self), width), np.uint8)
+        rows[np.arange(width) < self.lengths[:, None]] = self.bytes
+        return rows.view(f"S{width}")[:, 0]
+
+
+@inline
+def copy_bytes(source: Any, start: int, target: Any, at: int, count: int) -> None:
+    for offset in range(count):
+        target[at + offset] = source[start + offset]
+
+
+@kernel
+def _unpad(units: np.ndarray, text: Spans) -> int:
+    """Copy each row, without its trailing zeros. Returns all the bits that occur, which tell whether it was ASCII."""
+    source, target, width, size, seen = pointer(units), pointer(text.data), units.shape[1], 0, 0
+    for row in range(len(units)):
+        length = width
+        while length and source[row * width + length - 1] == 0:
+            length -= 1
+        for offset in range(length):
+            target[size + offset] = source[row * width + offset]
+            seen |= signed(source[row * width + offset])
+        size += length
+        text.offsets[row + 1] = size
+    return seen
+
+
+@kernel
+def _measure(offsets: np.ndarray, places: np.ndarray, base: int, taken: np.ndarray) -> None:
+    bounds, size = pointer(offsets), 0
+    for i in range(len(places)):
+        prefetch(bounds, places[min(i + AHEAD, len(places) - 1)] - base)
+        row = places[i] - base
+        size += bounds[row + 1] - bounds[row] if row >= 0 else 0
+        taken[i + 1] = size
+
+
+@kernel
+def _gather(text: Spans, places: np.ndarray, base: int, taken: Spans) -> None:
+    bounds, source, last = pointer(text.offsets), pointer(text.data), len(places) - 1
+    for i in range(len(places)):
+        prefetch(bounds, places[min(i + 2 * AHEAD, last)] - base)
+        prefetch(source, bounds[max(places[min(i + AHEAD, last)] - base, 0)])
+        at = taken.offsets[i]
+        copy_bytes(source, bounds[max(places[i] - base, 0)], pointer(taken.data), at, taken.offsets[i + 1] - at)

@@ -1,0 +1,149 @@
+"""Routing when the requests crowd a few owners: copy the crowded stretches, and spread the requests over the copies.
+
+An owner that is asked for k fair shares of all requests gets k - 1 *helpers*, the ranks with the least to do. Each
+holds a copy of the stretch of its block that the requests touch. No rank sends the stretch more than once: the owner
+gives each helper a slice, and the helpers swap their slices. A copy is made only if it is smaller than the requests and
+replies that it takes over, so a rank's traffic is O(n/p + q/p) either way.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .machine import Machine
+from .routing import ByOwner, route
+
+ROUNDS = 6  # or four, if no copy is made
+_DEMAND = np.dtype([("requests", np.int64), ("start", np.int64), ("stop", np.int64)])
+
+
+class Copy(NamedTuple):
+    owner: int
+    start: int  # within the owner's block
+    rows: np.ndarray
+
+
+class Service(Protocol):
+    """What an owner offers."""
+
+    def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
+        """Integers for each request, whose lowest and highest over some requests bound the rows that those touch."""
+
+    def stretch(self, lows: np.ndarray, highs: np.ndarray) -> tuple[int, int]:
+        """Those rows of this rank's block."""
+
+    def rows(self, start: int, stop: int) -> np.ndarray: ...
+
+    def answer(self, requests: np.ndarray, copy: Copy | None) -> np.ndarray:
+        """From a copy, or from this rank's own block."""
+
+
+def route_balanced(machine: Machine, service: Service, requests: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The replies to requests that are sorted by owner, counts[r] of them for rank r."""
+    # Rounds 1 and 2: each owner learns what it will be asked, and tells all.
+    heard, _ = machine.alltoallv(_extents(service, requests, counts), np.ones(machine.size, np.int64))
+    asking = heard[heard["count"] > 0]
+    stretch = service.stretch(asking["lows"].min(axis=0), asking["highs"].max(axis=0)) if len(asking) else (0, 0)
+    demands = machine.allgather(np.array((heard["count"].sum(), *stretch), _DEMAND))
+    nothing = service.answer(requests[:0], None)
+    helped = _assign_helpers(demands, service.rows(0, 0).itemsize, requests.itemsize + nothing.itemsize)
+    if (helped < 0).all():
+        asked, due = machine.alltoallv(requests, counts)
+        return machine.alltoallv(service.answer(asked, None), due)[0]
+    machine.copies += int((helped >= 0).sum())
+
+    # Rounds 3 and 4: the copies.
+    copy = _copy(machine, service, demands, helped)
+
+    # Round 5: each rank deals its requests for an owner evenly to that owner and its helpers.
+    parts = _parts(machine.rank, counts, helped)
+    sent = np.bincount([to for to, _ in parts], [rows.stop - rows.start for _, rows in parts], machine.size)
+    asked, due = machine.alltoallv(
+        np.concatenate([requests[:0], *(requests[rows] for _, rows in parts)]), sent.astype(int)
+    )
+
+    # Round 6: the replies. From each sender, the requests for this rank's own block came first.
+    own = _part_size(heard["count"], 1 + (helped == machine.rank).sum(), 0, np.arange(machine.size))
+    is_own, replies = (
+        np.tile([True, False], machine.size).repeat(np.column_stack((own, due - own)).ravel()),
+        np.empty(len(asked), nothing.dtype),
+    )
+    replies[is_own] = service.answer(asked[is_own], None)
+    if copy:
+        replies[~is_own] = service.answer(asked[~is_own], copy)
+    del asked, copy
+    replies, _ = machine.alltoallv(replies, due)
+    in_order, at = np.empty_like(replies), 0
+    for _, rows in parts:
+        in_order[rows], at = replies[at : at + rows.stop - rows.start], at + rows.stop - rows.start
+    return in_order
+
+
+def _extents(service: Service, requests: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    lows, highs = service.extent(requests)
+    extents = np.zeros(
+        len(counts), [("count", np.int64), ("lows", np.int64, (len(lows),)), ("highs", np.int64, (len(highs),))]
+    )
+    extents["count"], firsts = counts, (counts.cumsum() - counts)[counts > 0]
+    for name, reduce, arrays in ("lows", np.minimum.reduceat, lows), ("highs", np.maximum.reduceat, highs):
+        extents[name][counts > 0] = np.column_stack([reduce(array, firsts) for array in arrays])
+    return extents
+
+
+def _assign_helpers(demands: np.ndarray, row_bytes: int, request_bytes: int) -> np.ndarray:
+    """The owner that each rank helps, or -1. All ranks compute the same."""
+    asked, size = demands["requests"], len(demands)
+    fair_shares = asked * size // max(asked.sum(), 1)
+    affordable = asked * request_bytes // np.maximum((demands["stop"] - demands["start"]) * row_bytes, 1)
+    wanted = np.maximum(np.minimum(fair_shares, affordable) - 1, 0)
+    idle_first = np.lexsort((asked, wanted > 0))  # the fair shares sum to at most p, so enough ranks want no help
+    helped = np.full(size, -1)
+    helped[idle_first[: wanted.sum()]] = np.arange(size).repeat(wanted)
+    return helped
+
+
+def _copy(machine: Machine, service: Service, demands: np.ndarray, helped: np.ndarray) -> Copy | None:
+    helpers, counts = np.flatnonzero(helped == machine.rank), np.zeros(machine.size, np.int64)
+    _, start, stop = demands[machine.rank].item() if len(helpers) else (0, 0, 0)
+    counts[helpers] = np.diff(np.arange(len(helpers) + 1) * (stop - start) // max(len(helpers), 1))
+    piece, _ = machine.alltoallv(service.rows(start, stop), counts)
+
+    owner = int(helped[machine.rank])
+    fellows = (helped == owner) & (owner >= 0)
+    rows, _ = machine.alltoallv(np.tile(piece, fellows.sum()), fellows * len(piece))
+    return Copy(owner, int(demands["start"][owner]), rows) if owner >= 0 else None
+
+
+def _part_size(count: Any, servers: Any, server: Any, sender: Any) -> Any:
+    """Of a sender's `count` requests, those for one of their servers. The odd ones go to another for each sender."""
+    return count // servers + ((server - sender) % servers < count % servers)
+
+
+def _parts(rank: int, counts: np.ndarray, helped: np.ndarray) -> list[tuple[int, slice]]:
+    """Each part of this rank's requests with its destination, in the order in which they are sent."""
+    parts, at = [], 0
+    for owner in np.flatnonzero(counts).tolist():
+        servers = [owner, *np.flatnonzero(helped == owner).tolist()]
+        for number, server in enumerate(servers):
+            size = int(_part_size(counts[owner], len(servers), number, rank))
+            parts.append((server, number > 0, slice(at, at + size)))
+            at += size
+    return [(server, rows) for server, _, rows in sorted(parts, key=lambda part: part[:2])]
+
+
+def route_with(
+    machine: Machine, service: Service, owners: np.ndarray, requests: np.ndarray, balance: bool
+) -> np.ndarray:
+    """As `routing.route`, and with `balance` in at most ROUNDS rounds."""
+    if not balance or machine.size == 1:
+        return route(machine, owners, requests, lambda asked: service.answer(asked, None))
+    by_owner = ByOwner.of(owners, machine.size)
+    return by_owner.unsort(route_balanced(machine, service, by_owner.sort(requests), by_owner.counts))
+
+
+def is_crowded(machine: Machine, sample: np.ndarray) -> bool:
+    """One round: whether some owner will get about two fair shares, going by the owners of a sample of requests."""
+    counts = np.bincount(sample, minlength=1)
+    favourites, most, totals = machine.allgather([counts.argmax(), counts.max(), len(sample)]).T
+    return bool(np.bincount(favourites, most).max() * machine.size >= 2 * totals.sum() > 0)

@@ -1,0 +1,82 @@
+"""Step 2 of Algorithm 3: what each rank reports of its block, and what all then know of the whole array."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..columns.blocks import Blocks, opening
+from ..columns.domain import Domain
+from ..errors import InputError
+from ..local.coarse import Coarse
+from ..local.order import Order, bits_of, keys_of
+from ..local.rows import records
+from ..local.scans import lowest_value
+from ..machine.partition import Partition, position_type
+from .block_index import BlockIndex, Settings
+from .ps_arrays import INFINITY
+from .summary import cell_bounds, cells_per_rank, summarise
+
+PLACED_VALUE = np.dtype([("position", np.int64), ("bits", np.int64)])  # the position is within the block
+
+
+def report_type(p: int) -> np.dtype:
+    """The paper sends only the minimum. The cells make the summary, and the floor serves threshold search."""
+    return np.dtype([("minimum", PLACED_VALUE), ("cells", PLACED_VALUE, (cells_per_rank(p),)), ("floor", np.int64)])
+
+
+def index_opening(p: int) -> np.dtype:
+    return opening(report_type(p))
+
+
+class Overview(NamedTuple):
+    """The same on every rank."""
+
+    partition: Partition
+    B: np.ndarray  # each rank's MINIMUM, or INFINITY if it holds nothing
+    summary: Coarse
+    floors: np.ndarray  # each rank's best value that is not missing, if it has one
+
+    @property
+    def nbytes(self) -> int:
+        return sum(part.nbytes for part in (self.partition.offsets, self.B, self.summary))
+
+
+def report_on(own: BlockIndex, p: int) -> np.ndarray:
+    length, report = len(own.values), np.zeros((), report_type(p))
+    bounds = cell_bounds(length, cells_per_rank(p))
+    kind = position_type(length) if p > 1 else np.int64  # that of the queries to come, so one kernel serves both
+    positions, bits = own.minima(np.append(0, bounds[:-1]).astype(kind), np.append(length, bounds[1:]).astype(kind))
+    report["minimum"], report["cells"] = (positions[0], bits[0]), records(position=positions[1:], bits=bits[1:])
+    hidden = length and own.domain.is_missing(bits[:1].view(own.values.dtype))[0]
+    report["floor"] = lowest_value(own.bits, own.domain.order(own.settings.largest)) if hidden else bits[0]
+    return report
+
+
+def overview_of(blocks: Blocks, settings: Settings) -> Overview:
+    partition, reports = blocks.partition, blocks.notes
+    order = blocks.domain.order(settings.largest, missing_wins=settings.nan != "omit")
+    offsets = partition.offsets[:-1]
+
+    B = as_minima(reports["minimum"]["position"] + offsets, blocks.values_of(reports["minimum"]["bits"]), order)
+    B[partition.lengths == 0] = INFINITY
+    if settings.nan == "raise":
+        _refuse_missing(B[partition.lengths > 0], blocks.domain, order)
+
+    cell_positions = reports["cells"]["position"] + offsets[:, None]
+    cells = as_minima(cell_positions.ravel(), blocks.values_of(reports["cells"]["bits"]).ravel(), order)
+    cell_starts = cell_bounds(partition.lengths, cell_positions.shape[1])[:, :-1] + offsets[:, None]
+    summary = summarise(np.append(cell_starts, partition.n), cells, bits_of(blocks.values).dtype)
+    return Overview(partition, B, summary, blocks.values_of(reports["floor"]))
+
+
+def as_minima(positions: np.ndarray, values: np.ndarray, order: Order) -> np.ndarray:
+    """Records of the type MINIMUM."""
+    return records(
+        key=keys_of(values, order).astype(np.int64), position=positions, bits=bits_of(values).astype(np.int64)
+    )
+
+
+def _refuse_missing(B: np.ndarray, domain: Domain, order: Order) -> None:
+    missing = B["position"][B["key"] == ~order.top]  # a missing value wins, so it has the lowest key
+    if domain.can_be_missing and len(missing):
+        raise InputError(f"the value at position {missing[0]} is {domain.missing_name}")

@@ -1,0 +1,42 @@
+"""An index as plain data, for pickles: the block, and what the build's round brought. The rest is built again."""
+
+from typing import Any
+
+import numpy as np
+
+from ..columns.stored import domain_from, state_of_domain
+from ..machine.machine import Machine
+from ..machine.partition import Partition
+from .block_index import BlockIndex, Settings
+from .index import Index
+from .overview import Overview, as_minima
+from .ps_arrays import INFINITY, construct_p_prime, construct_s_prime
+from .summary import summary_of
+
+
+def state_of(index: Index) -> dict[str, Any]:
+    own, (partition, B, summary, floors) = index.own, index.overview
+    return {
+        "values": own.values,
+        "domain": state_of_domain(own.domain),
+        "settings": own.settings._asdict(),
+        "lengths": partition.lengths,
+        "minima": (B["position"].copy(), B["bits"].copy()),
+        "summary": (summary.cells.positions, summary.bits),
+        "summary shift": summary.cells.shift,
+        "floors": floors,
+    }
+
+
+def index_from(machine: Machine, state: dict[str, Any]) -> Index:
+    values = np.ascontiguousarray(state["values"], state["values"].dtype.newbyteorder("="))
+    own = BlockIndex(values, domain_from(state["domain"]), Settings(**state["settings"]), machine.size)
+    partition = Partition(state["lengths"], machine.rank)
+    B, buckets = (
+        as_minima(positions, bits.astype(own.bits.dtype), own.order)
+        for positions, bits in (state["minima"], state["summary"])
+    )
+    B[partition.lengths == 0] = INFINITY
+    overview = Overview(partition, B, summary_of(state["summary shift"], buckets, own.bits.dtype), state["floors"])
+    p_prime, s_prime = (construct(B, machine.rank, INFINITY) for construct in (construct_p_prime, construct_s_prime))
+    return Index(machine, own, overview, p_prime, s_prime)

@@ -1,0 +1,1 @@
+"""Rows with keys and groups: ranges by key, and rolling windows."""

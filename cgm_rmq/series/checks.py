@@ -1,0 +1,105 @@
+"""What must hold between neighbouring rows of a group, also where they are on different ranks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..columns.exact import signs
+from ..errors import InputError
+from ..local.order import HIGHEST, Order, keys_of
+from ..local.rows import records
+from ..machine.machine import Machine
+from ..machine.partition import Partition
+from .groups import Groups, Place
+from .sorting import Sorted, sort_rows
+
+CHUNK = 1 << 16
+
+
+def last_row_before(machine: Machine, rows: np.ndarray) -> np.ndarray:
+    """One round: the last of the rows on earlier ranks, as an array of one row or of none."""
+    record = np.zeros((), [("any", bool), ("last", rows.dtype)])
+    if len(rows):
+        record["any"], record["last"] = True, rows[-1]
+    earlier = machine.allgather(record)[: machine.rank]
+    return earlier["last"][earlier["any"]][-1:]
+
+
+def _positions(rows: Sorted, start: int, stop: int) -> np.ndarray:
+    return (
+        rows.partition.start + np.arange(start, stop) if rows.positions is None else rows.positions[start:stop]
+    ).astype(int)
+
+
+def _chunks(machine: Machine, rows: Sorted, **arrays: np.ndarray) -> Iterator[np.ndarray]:
+    """One round: this rank's rows with their code and position. Each chunk begins with the row before it, if any."""
+
+    def chunk(start: int, stop: int) -> np.ndarray:
+        codes = rows.segments.codes[rows.segments.of_rows(start, stop)]
+        return records(
+            code=codes, position=_positions(rows, start, stop), **{n: a[start:stop] for n, a in arrays.items()}
+        )
+
+    count = len(rows.arrays[0])
+    before = last_row_before(machine, chunk(max(count - 1, 0), count))
+    for start in range(0, count, CHUNK):
+        stop = min(start + CHUNK, count)
+        yield chunk(start - 1, stop) if start else np.concatenate((before, chunk(0, stop)))
+
+
+def _earliest(machine: Machine, faults: list[np.ndarray], width: int) -> list[int] | None:
+    """One round: the lowest of all ranks' faults, each a row of integers."""
+    own = min((min(part.tolist()) for part in faults if len(part)), default=[HIGHEST] * width)
+    first = min(machine.allgather(own).tolist())
+    return None if first[0] == HIGHEST else first
+
+
+def refuse_overlaps(machine: Machine, rows: Sorted, keys: np.ndarray, ends: np.ndarray, place: Place) -> None:
+    """Two rounds."""
+    faults = []
+    for chunk in _chunks(machine, rows, key=keys, end=ends):
+        earlier, later = chunk[:-1], chunk[1:]
+        bad = (earlier["code"] == later["code"]) & (signs(earlier["end"], later["key"], "ends") > 0)
+        faults.append(np.sort(np.column_stack((earlier["position"][bad], later["position"][bad])), axis=1))
+    if pair := _earliest(machine, faults, 2):
+        raise InputError(
+            f"the runs at {place(pair[0])} and at {place(pair[1])} overlap; merge or split them, or give them "
+            "different groups"
+        )
+
+
+def refuse_turns(
+    machine: Machine, given: Partition, groups: Groups, bits: np.ndarray, order: Order, rows: Sorted, place: Place
+) -> None:
+    """Unless each group's keys, as they were given, only ascend or only descend. `rows` are the same rows, sorted."""
+    if rows.positions is None:
+        return
+    moved_back = [
+        ((chunk["code"][1:] == chunk["code"][:-1]) & (np.diff(chunk["position"]) < 0)).any()
+        for chunk in _chunks(machine, rows)
+    ]
+    if not machine.allgather([any(moved_back)]).any():
+        return
+    grouped = sort_rows(machine, given, groups, None, [bits])
+    steps = [records(code=np.empty(0, int), position=np.empty(0, int), up=np.empty(0, bool))]
+    for chunk in _chunks(machine, grouped, key=keys_of(grouped.arrays[0], order)):
+        earlier, later = chunk[:-1], chunk[1:]
+        moves = (earlier["code"] == later["code"]) & (earlier["key"] != later["key"])
+        steps.append(
+            _changes(records(code=later["code"], position=later["position"], up=later["key"] > earlier["key"])[moves])
+        )
+    own = np.concatenate(steps)
+    changes = np.concatenate((last_row_before(machine, own), own))
+    turns = changes[1:][(changes["code"][1:] == changes["code"][:-1]) & (changes["up"][1:] != changes["up"][:-1])]
+    if turn := _earliest(machine, [np.column_stack((turns["position"], turns["up"]))], 2):
+        word, direction = ("larger", "descend") if turn[1] else ("smaller", "ascend")
+        raise InputError(
+            f"{place(turn[0])}: the key is {word} than the one before it, although they {direction} up to there; "
+            "--sort takes keys in any order, and --by keeps groups apart"
+        )
+
+
+def _changes(steps: np.ndarray) -> np.ndarray:
+    """Without those that only repeat the one before."""
+    same = (steps["code"][1:] == steps["code"][:-1]) & (steps["up"][1:] == steps["up"][:-1])
+    return steps[~np.append(False, same)[: len(steps)]]

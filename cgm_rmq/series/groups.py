@@ -1,0 +1,75 @@
+"""Groups as numbers. A group's *code* is the position of its first row, so it does not depend on the split."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..columns.column import Column
+from ..columns.inputs import integers_of, refuse
+from ..columns.labels import LabelTable, enter_labels
+from ..errors import InputError
+from ..local.hashing import distinct
+from ..local.rows import take
+from ..local.text import Text
+from ..machine.machine import Machine
+from ..machine.partition import Partition
+
+Place = Callable[[int], str]  # where a person finds the row at a position
+
+
+class Groups(NamedTuple):
+    """Row i of this rank is in the group codes[numbers[i]]. The codes ascend."""
+
+    numbers: np.ndarray
+    codes: np.ndarray
+
+    @classmethod
+    def one(cls, count: int) -> "Groups":
+        return cls(np.broadcast_to(np.int32(0), count), np.zeros(min(count, 1), np.int64))
+
+
+def number_groups(machine: Machine, given: Partition, column: Column, place: Place) -> tuple[Groups, LabelTable]:
+    """Three rounds. A rank sends each of its groups once, and none holds the names of all."""
+    refuse(column.is_missing(), lambda i: f"{place(given.start + i)}: the group is missing")
+    names = bool(machine.allgather([column.is_text]).any())
+    labels = as_labels(column, names)
+    firsts, numbers = distinct(labels.values)
+    table, codes = enter_labels(machine, labels.take(firsts), given.start + firsts)
+    if (codes[1:] < codes[:-1]).any():
+        order = codes.argsort()
+        codes, numbers = codes[order], take(order.argsort().astype(numbers.dtype), numbers)
+    return Groups(numbers, codes), table
+
+
+def as_labels(column: Column, names: bool) -> Column:
+    """Text, or int64."""
+    if len(column) == 0:
+        return Column(Text.blank(0) if names else np.empty(0, np.int64))
+    if column.is_text != names:
+        raise InputError(
+            f"groups must be {'strings' if names else 'integers'}, as the others are: not {column.show(0)}"
+        )
+    if names:
+        return Column(column.values)
+    return Column(column.array.astype(np.int64) if column.dtype.kind == "b" else integers_of(column, "groups"))
+
+
+class Segments(NamedTuple):
+    """Rows in the order of their groups: those of the group codes[k] are bounds[k] to bounds[k + 1]."""
+
+    codes: np.ndarray
+    bounds: np.ndarray
+
+    @classmethod
+    def of_runs(cls, codes: np.ndarray, lengths: np.ndarray) -> "Segments":
+        """From runs whose codes do not descend."""
+        new = np.flatnonzero(np.diff(codes, prepend=-1))
+        return cls(codes[new], np.append((lengths.cumsum() - lengths)[new], lengths.sum()))
+
+    def of_rows(self, start: int, stop: int) -> np.ndarray:
+        """The segment of each of these rows."""
+        if start >= stop:
+            return np.empty(0, np.int64)
+        first, last = self.bounds.searchsorted([start, stop - 1], "right") - 1
+        return np.arange(first, last + 1).repeat(np.diff(np.clip(self.bounds[first : last + 2], start, stop)))

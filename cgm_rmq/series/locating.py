@@ -1,0 +1,115 @@
+"""Where a (group, key) belongs among sorted rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..columns.column import Column
+from ..columns.domain import Domain
+from ..local import search
+from ..local.order import Order, bits_of, bits_with_key, keys_of
+from ..local.rows import records, take
+from ..machine.balancing import Copy, route_with
+from ..machine.machine import Machine
+from ..machine.partition import Partition, position_type
+from .groups import Segments
+
+_BY_VALUE = Order(0, 0, 0, 2**63 - 1)
+
+
+class LocalKeys:
+    """Consecutive sorted rows, the first of which has the place `start`."""
+
+    def __init__(self, segments: Segments, bits: np.ndarray, order: Order, start: int = 0) -> None:
+        self.segments, self.bits, self.order, self.start = segments, bits, order, start
+        self._keys, self._codes = search.build(bits, order), search.build(segments.codes, _BY_VALUE)
+
+    def places(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """`codes` is None if there are no groups."""
+        if codes is None or not len(self.bits):
+            return search.places(self._keys, len(self.bits), probes, after, self.start)
+        known, bounds = self.segments
+        segment = search.places(self._codes, len(known), codes, np.broadcast_to(False, len(codes)))
+        present = take(known, np.minimum(segment, len(known) - 1)) == codes
+        return self.places_within(take(bounds, segment), take(bounds, segment + present), probes, after)
+
+    def places_within(self, lows: np.ndarray, highs: np.ndarray, probes: np.ndarray, after: np.ndarray) -> np.ndarray:
+        found = np.empty(len(probes), np.int64)
+        search.search(self._keys, probes, after, lows, highs, self.start, found)
+        return found
+
+
+class Locator:
+    """The sorted keys of all ranks, or the ends of their runs. It is the Service of `machine.balancing`."""
+
+    def __init__(
+        self,
+        machine: Machine,
+        partition: Partition,
+        segments: Segments,
+        values: np.ndarray,
+        domain: Domain,
+        firsts: np.ndarray,
+    ) -> None:
+        """`firsts` is what `share_firsts` gave."""
+        self.machine, self.partition, self.values, self.domain, self.firsts = machine, partition, values, domain, firsts
+        self.own = LocalKeys(segments, bits_of(values), domain.order(), partition.start)
+        self._holders = np.flatnonzero(partition.lengths)
+        self._first_rows = self._local(firsts[self._holders], start=0)
+
+    def _local(self, rows: np.ndarray, start: int) -> LocalKeys:
+        codes = rows["code"] if "code" in (rows.dtype.names or ()) else np.zeros(len(rows), np.int64)
+        segments = Segments.of_runs(codes, np.ones(len(rows), np.int64))
+        return LocalKeys(segments, rows["bits"].astype(self.own.bits.dtype), self.own.order, start)
+
+    def search(
+        self, codes: np.ndarray | None, probes: Column, after_equal: bool, name: str, balance: bool = False
+    ) -> np.ndarray:
+        """Two rounds, or with `balance` up to six. No probe is missing."""
+        bits, after, _ = self.domain.probes(probes, after_equal, name)
+        return self.search_bits(codes, bits, after, balance)
+
+    def group_ends(self, codes: np.ndarray) -> np.ndarray:
+        """Two rounds."""
+        highest = np.array(bits_with_key(self.own.order.top, self.own.order), self.own.bits.dtype)
+        return self.search_bits(codes, np.broadcast_to(highest, len(codes)), np.broadcast_to(True, len(codes)))
+
+    def search_bits(
+        self, codes: np.ndarray | None, bits: np.ndarray, after: np.ndarray, balance: bool = False
+    ) -> np.ndarray:
+        if self.machine.size == 1:  # the same rounds, without request records
+            self.machine.barrier()
+            self.machine.barrier()
+            return self.own.places(codes, bits, after)
+        self._grouped = codes is not None
+        requests = records(bits=bits, after=after, **({} if codes is None else {"code": codes}))
+        return route_with(self.machine, self, self.owners(codes, bits, after), requests, balance).astype(np.int64)
+
+    def owners(self, codes: np.ndarray | None, bits: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """The last rank whose first row precedes each probe."""
+        return take(np.append(0, self._holders).astype(np.int32), self._first_rows.places(codes, bits, after))
+
+    def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
+        parts = [keys_of(requests["bits"], self.own.order), *([requests["code"]] if self._grouped else [])]
+        return parts, parts
+
+    def stretch(self, lows: np.ndarray, highs: np.ndarray) -> tuple[int, int]:
+        bits = np.array([bits_with_key(int(end[0]), self.own.order) for end in (lows, highs)], self.own.bits.dtype)
+        codes = np.array([lows[1], highs[1]]) if self._grouped else None
+        start, stop = self.own.places(codes, bits, np.array([False, True])) - self.own.start
+        return int(start), int(stop)
+
+    def rows(self, start: int, stop: int) -> np.ndarray:
+        codes = {"code": self.own.segments.codes[self.own.segments.of_rows(start, stop)]} if self._grouped else {}
+        return records(bits=self.own.bits[start:stop], **codes)
+
+    def answer(self, requests: np.ndarray, copy: Copy | None) -> np.ndarray:
+        keys = self._local(copy.rows, int(self.partition.offsets[copy.owner]) + copy.start) if copy else self.own
+        places = keys.places(requests["code"] if self._grouped else None, requests["bits"], requests["after"])
+        return places.astype(position_type(self.partition.n))
+
+
+def share_firsts(machine: Machine, segments: Segments, values: np.ndarray) -> np.ndarray:
+    """One round: the group and the key of each rank's first row."""
+    first = (segments.codes[0], bits_of(values)[0]) if len(values) else (0, 0)
+    return machine.allgather(np.array(first, [("code", np.int64), ("bits", np.int64)]))

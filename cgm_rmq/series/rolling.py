@@ -1,0 +1,248 @@
+"""rolling_min and rolling_max: the public face of rolling windows."""
+
+import datetime
+from typing import Any, Literal, TypeAlias, overload
+
+import numpy as np
+
+from ..columns.blocks import opening
+from ..columns.column import Column
+from ..columns.inputs import Array, Positions, Values, as_shaped, check_choice, check_threads, shaped
+from ..errors import InputError
+from ..machine.communicator import Comm
+from ..machine.machine import Machine
+from ..rmq.block_index import Settings
+from ..rmq.found import Found
+from ..rmq.range_min import Nan
+from .keyed import layout_of
+from .roll import ROUNDS, roll
+from .windows import as_window
+
+WindowLike: TypeAlias = float | str | datetime.timedelta | np.number[Any] | np.timedelta64
+
+
+@overload
+def rolling_min(
+    values: Array,
+    window: WindowLike,
+    *,
+    keys: Array | None = ...,
+    groups: Array | None = ...,
+    center: bool = ...,
+    nan: Nan = ...,
+    positions: Literal[False] = ...,
+    comm: Comm | None = ...,
+    threads: int = ...,
+) -> Values: ...
+@overload
+def rolling_min(
+    values: Array,
+    window: WindowLike,
+    *,
+    keys: Array | None = ...,
+    groups: Array | None = ...,
+    center: bool = ...,
+    nan: Nan = ...,
+    positions: Literal[True],
+    comm: Comm | None = ...,
+    threads: int = ...,
+) -> Found[Positions, Values]: ...
+@overload
+def rolling_min(
+    values: Array,
+    window: WindowLike,
+    *,
+    keys: Array | None = ...,
+    groups: Array | None = ...,
+    center: bool = ...,
+    nan: Nan = ...,
+    positions: bool,
+    comm: Comm | None = ...,
+    threads: int = ...,
+) -> Values | Found[Positions, Values]: ...
+def rolling_min(
+    values: Array,
+    window: WindowLike,
+    *,
+    keys: Array | None = None,
+    groups: Array | None = None,
+    center: bool = False,
+    nan: Nan = "propagate",
+    positions: bool = False,
+    comm: Comm | None = None,
+    threads: int = 1,
+) -> Any:
+    """The minimum of each row's window.
+
+    Parameters
+    ----------
+    values : array, column or data frame
+        This rank's rows. In two dimensions, each column rolls on its own.
+    window : number, timedelta or str
+        Without keys, the row and the ``window - 1`` rows before it in its group; fewer at the start. With keys, the
+        rows whose key is above ``key - window``, up to the row itself. For times it is a timedelta or a string such as
+        "7d" or "1h30m"; a day is 24 hours.
+    keys : array or column, optional
+        Numbers or times, in any order; none may be missing.
+    groups : array or column, optional
+        Integers or strings. Their rows may be interleaved.
+    center : bool
+        The window lies around the row, as in pandas. With keys: ``key - window / 2 < k <= key + window / 2``.
+    nan : {"propagate", "omit", "raise"}
+        A missing value wins its windows, is left out, or is an error.
+    positions : bool
+        Also tell where each minimum is.
+    comm : mpi4py communicator, optional
+        With one, the call is collective. A row may be on any rank.
+    threads : int
+        For this rank's windows.
+
+    Returns
+    -------
+    ndarray or Found
+        In the shape of `values`, row for row. Ties go to the lowest key, and then to the earliest row.
+
+    Raises
+    ------
+    InputError
+        If the window does not suit the keys, a key or a group is missing, or the columns differ in length.
+
+    Notes
+    -----
+    Rounds: at most 36, however many ranks a window spans.
+
+    Examples
+    --------
+    >>> cgm_rmq.rolling_min([5, 3, 4, 6, 7], 3)
+    array([5, 3, 3, 3, 4])
+    """
+    return _rolling(False, values, window, keys, groups, center, nan, positions, comm, threads)
+
+
+@overload
+def rolling_max(
+    values: Array,
+    window: WindowLike,
+    *,
+    keys: Array | None = ...,
+    groups: Array | None = ...,
+    center: bool = ...,
+    nan: Nan = ...,
+    positions: Literal[False] = ...,
+    comm: Comm | None = ...,
+    threads: int = ...,
+) -> Values: ...
+@overload
+def rolling_max(
+    values: Array,
+    window: WindowLike,
+    *,
+    keys: Array | None = ...,
+    groups: Array | None = ...,
+    center: bool = ...,
+    nan: Nan = ...,
+    positions: Literal[True],
+    comm: Comm | None = ...,
+    threads: int = ...,
+) -> Found[Positions, Values]: ...
+@overload
+def rolling_max(
+    values: Array,
+    window: WindowLike,
+    *,
+    keys: Array | None = ...,
+    groups: Array | None = ...,
+    center: bool = ...,
+    nan: Nan = ...,
+    positions: bool,
+    comm: Comm | None = ...,
+    threads: int = ...,
+) -> Values | Found[Positions, Values]: ...
+def rolling_max(
+    values: Array,
+    window: WindowLike,
+    *,
+    keys: Array | None = None,
+    groups: Array | None = None,
+    center: bool = False,
+    nan: Nan = "propagate",
+    positions: bool = False,
+    comm: Comm | None = None,
+    threads: int = 1,
+) -> Any:
+    """The maximum of each row's window.
+
+    Parameters
+    ----------
+    values : array, column or data frame
+        This rank's rows. In two dimensions, each column rolls on its own.
+    window : number, timedelta or str
+        Without keys, the row and the ``window - 1`` rows before it in its group; fewer at the start. With keys, the
+        rows whose key is above ``key - window``, up to the row itself. For times it is a timedelta or a string such as
+        "7d" or "1h30m"; a day is 24 hours.
+    keys : array or column, optional
+        Numbers or times, in any order; none may be missing.
+    groups : array or column, optional
+        Integers or strings. Their rows may be interleaved.
+    center : bool
+        The window lies around the row, as in pandas. With keys: ``key - window / 2 < k <= key + window / 2``.
+    nan : {"propagate", "omit", "raise"}
+        A missing value wins its windows, is left out, or is an error.
+    positions : bool
+        Also tell where each maximum is.
+    comm : mpi4py communicator, optional
+        With one, the call is collective. A row may be on any rank.
+    threads : int
+        For this rank's windows.
+
+    Returns
+    -------
+    ndarray or Found
+        In the shape of `values`, row for row. Ties go to the lowest key, and then to the earliest row.
+
+    Raises
+    ------
+    InputError
+        If the window does not suit the keys, a key or a group is missing, or the columns differ in length.
+
+    Notes
+    -----
+    Rounds: at most 36, however many ranks a window spans.
+
+    Examples
+    --------
+    >>> cgm_rmq.rolling_max([5, 3, 4], 10, keys=[0, 5, 12], positions=True)
+    Found(positions=array([0, 0, 2]), values=array([5, 5, 4]))
+    """
+    return _rolling(True, values, window, keys, groups, center, nan, positions, comm, threads)
+
+
+def _rolling(
+    largest: bool,
+    values: Any,
+    window: Any,
+    keys: Any,
+    groups: Any,
+    center: bool,
+    nan: str,
+    positions: bool,
+    comm: Comm | None,
+    threads: int,
+) -> Any:
+    machine = Machine(comm)
+    with machine.operation("rolling_max" if largest else "rolling_min", ROUNDS, opening(np.int64)):
+        check_choice("nan", nan, "propagate", "omit", "raise")
+        check_choice("center", center, True, False)
+        check_choice("positions", positions, True, False)
+        column, shape = as_shaped(values, "values")
+        if len(shape) not in (1, 2) or 0 in shape[1:]:
+            raise InputError(f"values must be one column or several, but have the shape {shape}")
+        layout, reach = layout_of(shape[0], keys, None, groups), as_window(window, bool(center))
+        given = {"which of keys and groups there are": (keys is not None, groups is not None)}
+        machine.require_same(window=reach, nan=nan, positions=positions, **given)
+        contiguous = Column(np.ascontiguousarray(column.array), column.missing, column.meaning)
+        settings = Settings(largest, nan, threads=check_threads(threads))
+        at, found = roll(
+            machine, contiguous, shape[1] if shape[1:] else 1, layout, reach, settings, bool(positions), "row {}".format
+        )
+    return Found(shaped(at, shape), shaped(found, shape)) if positions else shaped(found, shape)

@@ -1,0 +1,216 @@
+"""Rows sorted by group and key, and the way from a range of keys to their places in that order, and back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..columns.blocks import Block, share_blocks
+from ..columns.column import Column
+from ..columns.domain import Domain
+from ..columns.exact import signs
+from ..columns.inputs import refuse
+from ..columns.labels import LabelTable
+from ..errors import InputError
+from ..local.hashing import distinct
+from ..local.order import bits_of
+from ..local.rows import records, take
+from ..local.text import Text
+from ..machine.balancing import Copy, route_with
+from ..machine.machine import Machine
+from ..machine.partition import Partition
+from . import checks, sorting
+from .groups import Groups, Place, Segments, as_labels, number_groups
+from .locating import Locator, share_firsts
+
+
+class Layout(NamedTuple):
+    """This rank's block of the columns that order the rows."""
+
+    keys: Column | None = None
+    ends: Column | None = None
+    groups: Column | None = None
+    monotone: bool = False  # it is an error unless each group's keys ascend or descend
+
+
+class Arranged(NamedTuple):
+    rows: sorting.Sorted  # whose arrays are the carried ones
+    table: LabelTable | None
+    keys: Locator | None
+    ends: Locator | None
+
+
+def rounds(arrays: int) -> int:
+    """Of `arrange`, unless it must check that keys are monotone."""
+    return 9 + sorting.rounds(2 + arrays)
+
+
+def arrange(machine: Machine, given: Partition, layout: Layout, carried: list[np.ndarray], place: Place) -> Arranged:
+    """Sort the rows. The `carried` arrays have a row for each."""
+    sides = [
+        _agreed(machine, given, column, name, place)
+        for name, column in (("key", layout.keys), ("end", layout.ends))
+        if column is not None
+    ]
+    if len(sides) == 2:
+        (keys, _), (ends, _) = sides
+        refuse(
+            signs(ends, keys, "keys") <= 0,
+            lambda i: f"{place(given.start + i)}: the end, {ends[i]}, is not after the key, {keys[i]}",
+        )
+    groups, table = Groups.one(given.stop - given.start), None
+    if layout.groups is not None:
+        groups, table = number_groups(machine, given, layout.groups, place)
+
+    order = sides[0][1].order() if sides else None
+    rows = sorting.sort_rows(machine, given, groups, order, [*(bits_of(values) for values, _ in sides), *carried])
+    if layout.monotone and order:
+        checks.refuse_turns(machine, given, groups, bits_of(sides[0][0]), order, rows, place)
+    in_order = [bits.view(values.dtype) for bits, (values, _) in zip(rows.arrays, sides, strict=False)]
+    if len(sides) == 2:
+        checks.refuse_overlaps(machine, rows, in_order[0], in_order[1], place)
+    locators = [_locator(machine, rows, values, domain) for values, (_, domain) in zip(in_order, sides, strict=True)]
+    by_key, by_end = (locators[side] if side < len(sides) else None for side in (0, 1))
+    return Arranged(rows._replace(arrays=rows.arrays[len(sides) :]), table, by_key, by_end)
+
+
+def _agreed(machine: Machine, given: Partition, column: Column, name: str, place: Place) -> tuple[np.ndarray, Domain]:
+    refuse(
+        column.is_missing(), lambda i: f"{place(given.start + i)}: the {name} is missing; drop the row, or fill it in"
+    )
+    blocks = share_blocks(machine, Block.of(Column(column.values, None, column.meaning)))
+    return blocks.values, blocks.domain
+
+
+def _locator(machine: Machine, rows: sorting.Sorted, values: np.ndarray, domain: Domain) -> Locator:
+    return Locator(machine, rows.partition, rows.segments, values, domain, share_firsts(machine, rows.segments, values))
+
+
+def group_extent(machine: Machine, partition: Partition, segments: Segments) -> tuple[int, int]:
+    """One round: where this rank's first group starts, and where its last one stops, among all sorted rows."""
+    codes, bounds = segments
+    own = [codes[0], partition.start + bounds[1], codes[-1], partition.start + bounds[-2]] if len(codes) else [-1] * 4
+    first_codes, first_stops, last_codes, last_starts = machine.allgather(own).T
+    start = last_starts[(last_codes == own[0]) & (partition.lengths > 0)].min(initial=partition.start)
+    return int(start), int(first_stops[(first_codes == own[2]) & (partition.lengths > 0)].max(initial=partition.stop))
+
+
+def row_numbers(machine: Machine, rows: sorting.Sorted) -> Locator:
+    """Two rounds: keys for rows that have none. Each is the row's number within its group."""
+    starts = rows.segments.bounds[:-1].copy()
+    starts[:1] = group_extent(machine, rows.partition, rows.segments)[0] - rows.partition.start
+    numbers = np.arange(rows.segments.bounds[-1])
+    numbers -= starts.repeat(np.diff(rows.segments.bounds))
+    return _locator(machine, rows, numbers, Domain(numbers.dtype))
+
+
+@dataclass
+class KeyedRows:
+    """A *place* is a row's number in the sorted order, and its *position* that as it was given. Collective."""
+
+    keys: Locator
+    ends: Locator | None
+    table: LabelTable | None
+    positions: np.ndarray | None  # None if each is its place
+
+    def codes(self, groups: Column | None) -> np.ndarray | None:
+        """Two rounds with groups. One that has no rows gets -1."""
+        if (groups is None) != (self.table is None):
+            raise InputError(
+                "the series has groups, so each range needs one" if self.table else "the series has no groups"
+            )
+        if groups is None or self.table is None:
+            return None
+        refuse(groups.is_missing(), "groups[{}] is missing".format)
+        if self.keys.partition.n == 0:  # then the groups have no type to speak of
+            return np.full(len(groups), -1)
+        return self.table.find(as_labels(groups, self.has_names))
+
+    @property
+    def has_names(self) -> bool:
+        return self.table is not None and isinstance(self.table.at_home.labels, Text)
+
+    def first_places(self, codes: np.ndarray | None, starts: Column, balance: bool = False) -> np.ndarray:
+        """Of the first row whose key is not before each start, or of the first run that ends after it."""
+        return self._search(self.ends or self.keys, codes, starts, self.ends is not None, "starts", balance)
+
+    def stop_places(
+        self, codes: np.ndarray | None, stops: Column, inclusive: bool, balance: bool = False
+    ) -> np.ndarray:
+        return self._search(self.keys, codes, stops, inclusive, "stops", balance)
+
+    def _search(
+        self, locator: Locator, codes: np.ndarray | None, probes: Column, after: bool, name: str, balance: bool
+    ) -> np.ndarray:
+        if locator.partition.n == 0:  # then the keys have no type to speak of
+            probes = Column(np.zeros(len(probes), locator.values.dtype))
+        return locator.search(codes, probes, after, name, balance)
+
+    def ranges(
+        self, codes: np.ndarray | None, starts: Column, stops: Column, inclusive: bool, balance: bool = False
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Four rounds: the places that each range holds; and which ranges are reversed."""
+        first, stop = self.first_places(codes, starts, balance), self.stop_places(codes, stops, inclusive, balance)
+        order = signs(starts.array, stops.array, "stops")
+        if self.ends and not inclusive:  # a range of no length overlaps nothing, even inside a run
+            stop = np.where(order == 0, first, stop)
+        return first, stop, order > 0
+
+    def open_ranges(
+        self, codes: np.ndarray | None, starts: Column, balance: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The places from each start to the end of its group."""
+        first = self.first_places(codes, starts, balance)
+        return first, np.broadcast_to(self.keys.partition.n, len(first)) if codes is None else self.keys.group_ends(
+            codes
+        )
+
+    def rows_at(self, places: np.ndarray, balance: bool = False) -> tuple[np.ndarray, Column]:
+        """Two rounds: the position and the key of each place, and -1 and no key for -1."""
+        keys, absent = self.keys, places < 0
+        if keys.machine.size == 1 and keys.partition.n:  # the same rounds, without records
+            keys.machine.barrier()
+            keys.machine.barrier()
+            wanted = np.maximum(places, 0)
+            positions, found = (
+                wanted if self.positions is None else take(self.positions, wanted),
+                take(keys.values, wanted),
+            )
+        else:
+            firsts, numbers = distinct(places[~absent])
+            wanted, rows = take(places[~absent], firsts), np.zeros(len(places), self.rows(0, 0).dtype)
+            rows[~absent] = take(
+                route_with(keys.machine, self, keys.partition.owners(wanted), wanted, balance), numbers
+            )
+            positions, found = places if self.positions is None else rows["position"], rows["key"].copy()
+        found[absent] = keys.domain.absent
+        return np.where(absent, -1, positions.astype(np.int64, copy=False)), keys.domain.result(found)
+
+    # ---- The Service of `machine.balancing`, for `rows_at`
+
+    def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
+        return [requests], [requests]
+
+    def stretch(self, lows: np.ndarray, highs: np.ndarray) -> tuple[int, int]:
+        return int(lows[0]) - self.keys.partition.start, int(highs[0]) + 1 - self.keys.partition.start
+
+    def rows(self, start: int, stop: int) -> np.ndarray:
+        return records(**{name: array[start:stop] for name, array in self._fields.items()})
+
+    def answer(self, requests: np.ndarray, copy: Copy | None) -> np.ndarray:
+        if copy:
+            return take(copy.rows, requests, int(self.keys.partition.offsets[copy.owner]) + copy.start)
+        return records(
+            **{name: take(array, requests, self.keys.partition.start) for name, array in self._fields.items()}
+        )
+
+    @property
+    def _fields(self) -> dict[str, np.ndarray]:
+        return {"key": self.keys.values, **({} if self.positions is None else {"position": self.positions})}
+
+
+def keyed_rows(machine: Machine, arranged: Arranged) -> KeyedRows:
+    """Two rounds if the rows have no keys."""
+    keys = arranged.keys or row_numbers(machine, arranged.rows)
+    return KeyedRows(keys, arranged.ends, arranged.table, arranged.rows.positions)

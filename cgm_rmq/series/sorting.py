@@ -1,0 +1,149 @@
+"""Putting rows in the order of (group, key, position) across the ranks: a sample sort, unless they are in order.
+
+No two rows have the same position, so the splitters cut even a single group, or a single key, into even shares.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..local.order import Order, keys_of
+from ..local.rows import records, take
+from ..local.search import first_descent
+from ..local.sorting import classify, stable_order, take_runs
+from ..machine.machine import Machine
+from ..machine.partition import Partition, position_type
+from ..machine.routing import ByOwner
+from .groups import Groups, Segments
+
+SAMPLES_A_RANK = 64
+MORE_SAMPLES = 4096  # in all, for large blocks on few ranks
+_ENDS = np.dtype([("in_order", bool), ("first", np.int64, (2,)), ("last", np.int64, (2,))])  # each a (code, key)
+
+
+class Keys(NamedTuple):
+    bits: np.ndarray
+    order: Order
+
+
+class Sorted(NamedTuple):
+    partition: Partition
+    segments: Segments
+    arrays: list[np.ndarray]
+    positions: np.ndarray | None  # where each row was; None if none has moved
+
+
+def rounds(arrays: int) -> int:
+    return 5 + arrays
+
+
+def sort_rows(
+    machine: Machine, given: Partition, groups: Groups, order: Order | None, arrays: list[np.ndarray]
+) -> Sorted:
+    """With `order`, the first of the arrays holds the keys' bits."""
+    keys = (
+        Keys(arrays[0], order) if order else Keys(np.broadcast_to(np.int64(0), len(groups.numbers)), Order(0, 0, 0, 0))
+    )
+
+    # Round 1: whether the rows are in order already.
+    segments = _segments_in_order(groups, keys if order else None)
+    if _all_in_order(machine, given, segments, keys):
+        assert segments is not None
+        return Sorted(given, segments, arrays, None)
+
+    # Round 2: the splitters. Then the rows are put in the order of their destination, and of their group.
+    splitters = _splitters(machine, given, groups, keys)
+    by_run, codes, destinations = _runs(given, groups, keys, splitters)
+    arrays = [*arrays, np.arange(given.start, given.stop, dtype=position_type(given.n))]
+    if by_run:
+        arrays = [by_run.sort(array) for array in arrays]
+    lengths = by_run.counts[by_run.counts > 0] if by_run else np.array([len(groups.numbers)])[: len(codes)]
+    del by_run
+
+    # One round for the list of runs, and one for each array. A group's runs arrive in the order of their positions.
+    runs, _ = machine.alltoallv(records(code=codes, length=lengths), np.bincount(destinations, minlength=machine.size))
+    counts, by_code = (
+        np.bincount(destinations, lengths, machine.size).astype(np.int64),
+        runs["code"].argsort(kind="stable"),
+    )
+    starts, runs, moved = (
+        (runs["length"].cumsum() - runs["length"])[by_code],
+        runs[by_code],
+        (np.diff(by_code) != 1).any(),
+    )
+    for number in range(len(arrays)):
+        arrays[number], _ = machine.alltoallv(arrays[number], counts)
+        arrays[number] = take_runs(arrays[number], starts, runs["length"]) if moved else arrays[number]
+    segments = Segments.of_runs(runs["code"], runs["length"])
+
+    # Each rank sorts its groups by key. A last round tells the new split.
+    if order and first_descent(arrays[0], order, segments.bounds) >= 0:
+        by_key = _by_key_within(segments, keys_of(arrays[0], order))
+        for number in range(len(arrays)):
+            arrays[number] = take(arrays[number], by_key)
+    return Sorted(machine.partition(len(arrays[-1])), segments, arrays[:-1], arrays[-1])
+
+
+def _segments_in_order(groups: Groups, keys: Keys | None) -> Segments | None:
+    """Those of this rank's rows, if they are in order."""
+    numbers, count = groups.numbers, len(groups.codes)
+    if count > 1 and (numbers[1:] < numbers[:-1]).any():
+        return None
+    starts = numbers.searchsorted(np.arange(count, dtype=numbers.dtype)) if count > 1 else np.zeros(count, np.int64)
+    segments = Segments(groups.codes, np.append(starts, len(numbers)))
+    return None if keys and first_descent(*keys, segments.bounds) >= 0 else segments
+
+
+def _all_in_order(machine: Machine, given: Partition, segments: Segments | None, keys: Keys) -> bool:
+    ends = np.zeros((), _ENDS)
+    if segments is not None and len(keys.bits):
+        ends["in_order"], (ends["first"], ends["last"]) = (
+            True,
+            np.column_stack((segments.codes[[0, -1]], keys_of(keys.bits[[0, -1]], keys.order))),
+        )
+    everyone = machine.allgather(ends)[given.lengths > 0]
+    pairs = zip(everyone["last"][:-1].tolist(), everyone["first"][1:].tolist(), strict=True)
+    return bool(everyone["in_order"].all()) and all(last <= first for last, first in pairs)
+
+
+def _splitters(machine: Machine, given: Partition, groups: Groups, keys: Keys) -> np.ndarray:
+    """The first row of each rank but rank 0. Each rank samples in proportion to its rows."""
+    wanted = (
+        max(SAMPLES_A_RANK * machine.size, min(MORE_SAMPLES, given.n // (16 * machine.size))) if machine.size > 1 else 0
+    )
+    held = given.stop - given.start
+    count = min(given.stop * wanted // given.n - given.start * wanted // given.n, held)
+    rows = np.random.default_rng(machine.rank).choice(held, count, replace=False)
+    sample = records(
+        code=groups.codes[groups.numbers[rows]],
+        key=keys_of(keys.bits[rows], keys.order).astype(np.int64),
+        position=given.start + rows,
+    )
+    samples = np.sort(np.concatenate(machine.allgather_objects(sample)))
+    return samples[np.arange(1, machine.size) * len(samples) // machine.size]
+
+
+def _runs(
+    given: Partition, groups: Groups, keys: Keys, splitters: np.ndarray
+) -> tuple[ByOwner | None, np.ndarray, np.ndarray]:
+    """A *run* is this rank's rows of one group for one destination. Returns their order, codes and destinations."""
+    firsts, stops = (splitters["code"].searchsorted(groups.codes, side) for side in ("left", "right"))
+    if len(groups.codes) == 0 or (len(groups.codes) == 1 and firsts[0] == stops[0]):
+        return None, groups.codes, firsts
+    classes = groups.numbers
+    if len(splitters):
+        classes = np.empty(len(groups.numbers), np.int32)
+        classify(groups.numbers, *keys, given.start, firsts, stops, splitters, classes)
+    by_run = ByOwner.of(classes, len(groups.codes) + len(splitters))
+    filled = np.flatnonzero(by_run.counts)
+    numbers = (np.arange(len(firsts)) + firsts).searchsorted(filled, "right") - 1
+    return by_run, groups.codes[numbers], filled - numbers
+
+
+def _by_key_within(segments: Segments, keys: np.ndarray) -> np.ndarray:
+    order = stable_order(keys)
+    if len(segments.codes) == 1:
+        return order
+    del keys
+    numbers = np.arange(len(segments.codes), dtype=np.int32).repeat(np.diff(segments.bounds))
+    return ByOwner.of(take(numbers, order), len(segments.codes)).sort(order)

@@ -1,0 +1,167 @@
+"""How far a rolling window reaches, and which rows it then holds."""
+
+import datetime
+import math
+import re
+from fractions import Fraction
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..columns.column import Column
+from ..errors import InputError, brief
+from ..local.order import bits_of
+from ..local.sliding import NO_BOUNDS, Windows
+from ..machine.machine import Machine
+from .locating import Locator
+from .rows import Arranged, group_extent
+
+CHUNK = 1 << 15
+
+_SECONDS = {  # by NumPy's names
+    "W": Fraction(7 * 86_400),
+    "D": Fraction(86_400),
+    "h": Fraction(3600),
+    "m": Fraction(60),
+    **{unit: Fraction(1, 1000**power) for power, unit in enumerate(["s", "ms", "us", "ns", "ps", "fs", "as"])},
+}
+_SPELLINGS = {
+    spelling: unit
+    for unit, spellings in {
+        "W": "w W week weeks",
+        "D": "d D day days",
+        "h": "h H hr hour hours",
+        "m": "m T min minute minutes",
+        "s": "s S sec second seconds",
+        "ms": "ms",
+        "us": "us µs",
+        "ns": "ns",
+    }.items()
+    for spelling in spellings.split()
+}
+_NUMBER = r"\d{1,30}(?:\.\d{1,30})?"
+_TERM = re.compile(rf"\s*({_NUMBER})\s*([^\d\s]+)")
+
+
+class Window(NamedTuple):
+    size: Fraction
+    timed: bool  # it is in seconds
+    center: bool
+
+
+def as_window(given: Any, center: bool) -> Window:
+    size, timed = None, not isinstance(given, Real) or isinstance(given, np.timedelta64)
+    if isinstance(given, datetime.timedelta):
+        given = given.to_timedelta64() if hasattr(given, "to_timedelta64") else np.timedelta64(given)
+    if isinstance(given, np.timedelta64):
+        size = None if np.isnat(given) or not (tick := _tick(given.dtype)) else int(given.astype(np.int64)) * tick
+    elif isinstance(given, str) and re.fullmatch(rf"\s*{_NUMBER}([eE]-?\d\d?)?\s*", given):
+        size, timed = Fraction(given.strip()), False
+    elif isinstance(given, str) and re.fullmatch(rf"({_TERM.pattern})+\s*", given):
+        terms = _TERM.findall(given)
+        if all(unit in _SPELLINGS for _, unit in terms):
+            size = sum((Fraction(count) * _SECONDS[_SPELLINGS[unit]] for count, unit in terms), Fraction())
+    elif isinstance(given, Real) and not isinstance(given, bool) and math.isfinite(given):
+        size = Fraction(int(given) if isinstance(given, Integral) else float(given))
+    if size is None or size <= 0:
+        raise InputError(
+            f"the window must be a number above 0, or a time of fixed length such as '7d' or '1h30m', "
+            f"not {brief(repr(given))}"
+        )
+    return Window(size, timed, center)
+
+
+def _tick(dtype: np.dtype) -> Fraction | None:
+    """In seconds. Months and years have none."""
+    unit, count = np.datetime_data(dtype)
+    return _SECONDS[unit] * count if unit in _SECONDS else None
+
+
+class Reach(NamedTuple):
+    """This rank's windows cut to its block, and the places beyond it at which some of them really start or stop."""
+
+    inner: Windows
+    early_starts: np.ndarray  # of its first rows
+    late_stops: np.ndarray  # of its last rows
+
+
+def reach_of(machine: Machine, arranged: Arranged, window: Window) -> Reach:
+    return _by_key(arranged, arranged.keys, window) if arranged.keys else _by_count(machine, arranged, window)
+
+
+def _by_count(machine: Machine, arranged: Arranged, window: Window) -> Reach:
+    """One round."""
+    if window.timed or window.size.denominator != 1:
+        raise InputError("without keys, the window is a whole number of rows")
+    partition, segments, size = arranged.rows.partition, arranged.rows.segments, int(window.size)
+    before, after = (
+        min(rows, partition.n) for rows in ((size // 2, (size - 1) // 2) if window.center else (size - 1, 0))
+    )
+    group_start, group_stop = group_extent(machine, partition, segments)
+    starts = stops = NO_BOUNDS
+    if len(segments.codes) and group_start < partition.start:
+        starts = np.maximum(partition.start + np.arange(min(before, segments.bounds[1])) - before, group_start)
+    if len(segments.codes) and group_stop > partition.stop:
+        last_rows = min(after, segments.bounds[-1] - segments.bounds[-2])
+        stops = np.minimum(np.arange(partition.stop - last_rows, partition.stop) + 1 + after, group_stop)
+    return Reach(Windows(segments.bounds, before, after), starts, stops)
+
+
+def _by_key(arranged: Arranged, keys: Locator, window: Window) -> Reach:
+    """A search across the ranks for each side, but only for the windows that reach the end of the block."""
+    partition, segments = arranged.rows.partition, arranged.rows.segments
+    if partition.n and window.timed != (keys.values.dtype.kind in "mM"):
+        kind = "a number" if window.timed else "a time such as '7d'"
+        raise InputError(f"with keys of the type {keys.values.dtype}, the window is {kind}")
+    count, grouped = len(keys.values), arranged.table is not None
+
+    def side(direction: int) -> tuple[np.ndarray, np.ndarray]:
+        places = np.empty(count, np.int64)
+        for start in range(0, count, CHUNK):
+            rows = slice(start, min(start + CHUNK, count))
+            segment = segments.of_rows(rows.start, rows.stop) if len(segments.codes) > 1 else np.zeros(1, int)
+            lows, highs = (np.broadcast_to(segments.bounds[segment + end], rows.stop - start) for end in (0, 1))
+            bits, after = _limits(keys, keys.values[rows], window, direction)
+            np.subtract(keys.own.places_within(lows, highs, bits, after), partition.start, out=places[rows])
+            if keys.values.dtype.kind == "f":  # a window may be lost in a key's rounding, but it holds its own row
+                own = np.arange(rows.start, rows.stop)
+                places[rows] = np.minimum(places[rows], own) if direction < 0 else np.maximum(places[rows], own + 1)
+        edge = (
+            slice(0, int(places.searchsorted(0, "right")))
+            if direction < 0
+            else slice(int(places.searchsorted(count)), count)
+        )
+        edge = edge if partition.n > count else slice(0, 0)
+        codes = segments.codes[segments.of_rows(edge.start, edge.stop)] if grouped else None
+        beyond = keys.search_bits(codes, *_limits(keys, keys.values[edge], window, direction), balance=True)
+        return places, beyond[beyond < partition.start] if direction < 0 else beyond[beyond > partition.stop]
+
+    starts, early = side(-1)
+    stops, late = side(1) if window.center else (NO_BOUNDS, NO_BOUNDS)
+    return Reach(Windows(segments.bounds, 0, 0, starts, stops), early, late)
+
+
+def _limits(keys: Locator, values: np.ndarray, window: Window, direction: int) -> tuple[np.ndarray, np.ndarray]:
+    """Probes for where the windows of these keys start (direction -1) or stop (1)."""
+    size = window.size / 2 if window.center else window.size
+    if values.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            moved = np.add(values, direction * float(size), dtype=np.float64)
+        bits, after, _ = keys.domain.probes(Column(moved), True, "keys")
+        return bits, after
+    if values.dtype.kind in "mM" and len(values):
+        if not (tick := _tick(values.dtype)):
+            raise InputError(f"keys of the type {values.dtype} have no unit of fixed length; convert them to days")
+        size /= tick
+    integers = values.view(
+        np.int64 if values.dtype.kind in "mM" else np.uint8 if values.dtype.kind == "b" else values.dtype
+    )
+    limits = np.iinfo(integers.dtype)
+    lowest = limits.min + (values.dtype.kind in "mM")  # that one is NaT
+
+    # The start is the first key within the reach, and the stop comes after the last. Both saturate.
+    reach = min(math.floor(size) if direction > 0 else math.ceil(size) - 1, limits.max - lowest)
+    step = np.array(direction * reach % 2**limits.bits, f"u{integers.itemsize}").view(integers.dtype)
+    clipped = np.minimum(integers, limits.max - reach) if direction > 0 else np.maximum(integers, lowest + reach)
+    return bits_of(clipped + step), np.broadcast_to(direction > 0, len(values))
