@@ -17,8 +17,10 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cgm_rmq import block_range
 from cgm_rmq.cli.main import main
 
+EXHAUSTIVE = bool(os.environ.get("TEST_ALL"))  # as `make test-all` sets it
 ROOT = Path(__file__).parent.parent
 PAPER = np.array([10, 3, 11, 8, 2, 9, 7, 15, 0, 1, 14, 4, 6, 13, 12, 5])
 PAPER_ANSWERS = "start,stop,position,value\n0,3,1,3\n5,14,8,0\n"
@@ -39,6 +41,25 @@ def share(comm, array, seed=None):
     return np.split(array, cuts)[rank]
 
 
+def mine(comm, column):
+    """This rank's even share of anything that can be sliced."""
+    return column[slice(*block_range(len(column), comm))]
+
+
+def series_rows(n, arrangement, groups, seed, distinct=False):
+    """Keys and the numbers of their groups. Keys repeat, or are `distinct` and at least 3 apart."""
+    rng = np.random.default_rng(seed)
+    keys = rng.integers(3 * distinct, 3 + 2 * distinct, n).cumsum()
+    numbers = rng.choice(groups, n, p=rng.dirichlet(np.ones(groups)))
+    orders = {
+        "sorted": (-numbers).argsort(kind="stable"),
+        "shuffled": rng.permutation(n),
+        "descending": np.arange(n)[::-1],
+    }
+    order = orders.get(arrangement, np.arange(n))
+    return keys[order], numbers[order]
+
+
 def everyone(comm, item):
     return [item] if comm is None else comm.allgather(item)
 
@@ -49,7 +70,7 @@ def for_all(*strategies, examples=40):
     def draw(size):
         drawn = []
 
-        @settings(max_examples=min(examples, 160 // size))
+        @settings(max_examples=min(examples, (260 if EXHAUSTIVE else 90) // size))
         @given(st.tuples(*strategies))
         def collect(example):
             drawn.append(example)

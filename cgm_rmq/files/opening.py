@@ -1,5 +1,6 @@
 """From a path to a Table."""
 
+import io
 import os
 import shutil
 import stat
@@ -11,6 +12,13 @@ from ..machine.machine import Machine
 from .binary import open_npy, open_raw
 from .formats import format_of
 from .table import Reading, readable
+
+
+class _Input(io.FileIO):
+    """It stays open for as long as a table reads from it."""
+
+    def __del__(self) -> None:
+        self.close()
 
 
 def split_dataset(name: str) -> tuple[str, str | None]:
@@ -27,15 +35,14 @@ def open_input(machine: Machine, name: str) -> tuple[BinaryIO | None, bool]:
     with machine.together(f"opening {name}"), readable(name):
         piped = name == "-" or (os.path.exists(name) and _is_pipe(os.stat(name).st_mode))
         if not machine.bcast_object(piped):
-            file = open(name, "rb", buffering=0)
+            file = _Input(name)
             machine.require_same(**{f"the size of {name}": os.fstat(file.fileno()).st_size})
             return file, True
         if machine.rank:
             return None, False
-        copy = tempfile.TemporaryFile(buffering=0)
-        with open(0 if name == "-" else name, "rb", closefd=name != "-") as pipe:
+        with open(0 if name == "-" else name, "rb", closefd=name != "-") as pipe, tempfile.TemporaryFile() as copy:
             shutil.copyfileobj(pipe, copy)
-        return copy, machine.size == 1
+            return _Input(os.dup(copy.fileno())), machine.size == 1
 
 
 def _is_pipe(mode: int) -> bool:

@@ -43,7 +43,7 @@ def put(rows: np.ndarray, places: np.ndarray, given: np.ndarray, base: int = 0) 
 
 def as_words(rows: np.ndarray) -> np.ndarray:
     size = math.gcd(width(rows), 8)
-    return rows.reshape(-1).view(f"i{size}").reshape(len(rows), width(rows) // size)
+    return rows.reshape(-1).view(np.uint8).view(f"i{size}").reshape(len(rows), width(rows) // size)
 
 
 @kernel

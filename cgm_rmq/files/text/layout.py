@@ -127,7 +127,7 @@ def _sniff(name: str, head: Head, reading: Reading) -> Layout:
     layout = replace(
         layout,
         names=_with_index_names(names, levels) or None,
-        other_names=tuple([*own, "".join(own), ",".join(own)] for own in zip(*levels, strict=True))
+        other_names=tuple([*own, "".join(own), ",".join(filter(None, own))] for own in zip(*levels, strict=True))
         if len(levels) > 1
         else (),
         dialect="ncbi" if delimiter == "|" and layout.width > 3 and not names else "",

@@ -41,6 +41,9 @@ class _Cursor(io.RawIOBase):
     def __init__(self, file: BinaryIO, position: int) -> None:
         self.file, self.position = file, position
 
+    def readable(self) -> bool:
+        return True
+
     def read(self, size: int = -1) -> bytes:
         data = os.pread(self.file.fileno(), size, self.position)
         self.position += len(data)

@@ -105,7 +105,8 @@ def _find_statements(array: np.ndarray, at: int, statements: np.ndarray) -> int:
         elif byte > SPACE:
             start = here if start < 0 else start
             in_tree = text[start] == OPEN or equals >= 0  # where a label may hold spaces, and a quote after one
-            opens_word = previous in (OPEN, CLOSE, COMMA, COLON, END, EQUALS) or (text[at - 1] <= SPACE and not in_tree)
+            after_gap = text[at - 1] <= SPACE or text[at - 1] == COMMENT_END
+            opens_word = previous in (OPEN, CLOSE, COMMA, COLON, END, EQUALS) or (after_gap and not in_tree)
             at = copy_quoted(text, at, n, text, 0, False)[0] if is_quote(byte) and opens_word else at + 1
             equals, previous = here if byte == EQUALS and equals < 0 else equals, byte
             if byte == END:
