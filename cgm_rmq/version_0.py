@@ -20,7 +20,8 @@ from .local import engines
 from .local.order import bits_of, bits_with_key, order_of
 from .machine.stored import State
 from .rmq.found import Found
-from .rmq.range_min import RangeMax, RangeMin, _RangeIndex
+from .rmq.range_index import RangeIndex
+from .rmq.range_min import RangeMax, RangeMin
 from .trees.tree import Tree
 
 
@@ -47,10 +48,10 @@ def install() -> None:
             module = sys.modules[module_name] = ModuleType(module_name)
         for name, item in names.items():
             vars(module).setdefault(name, item)
-    _RangeIndex._upgrade, Tree._upgrade = _upgrade_index, _upgrade_tree
+    RangeIndex._upgrade, Tree._upgrade = _upgrade_index, _upgrade_tree
 
 
-def _upgrade_index(new: _RangeIndex, old: State) -> State:
+def _upgrade_index(new: RangeIndex, old: State) -> State:
     return new._wrapped(old["_index"].machine, _index(old["_index"], new._largest, old["_nan"]), old)
 
 

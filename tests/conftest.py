@@ -25,8 +25,10 @@ def comm(request):
 
 
 def pytest_collection_modifyitems(config, items):
-    """Tests marked `mpi` run when test_under_mpirun.py starts them, which fails if any is skipped."""
-    if not config.getoption("--with-mpi"):
+    """test_under_mpirun.py starts the tests that take `comm` on real ranks. Those marked `mpi` run only there."""
+    if config.getoption("--with-mpi"):
+        items[:] = [item for item in items if "comm" in item.fixturenames]
+    else:
         items[:] = [item for item in items if not item.get_closest_marker("mpi")]
 
 

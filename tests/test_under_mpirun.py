@@ -1,20 +1,22 @@
-"""Runs tests/distributed under a real mpirun."""
+"""Runs the tests that take `comm` under a real mpirun."""
 
 import re
 
 import pytest
-from support import ROOT, python
+from support import EXHAUSTIVE, ROOT, python
+
+EVERYTHING = "machine", "columns", "rmq", "arrays", "trees", "series", "release", "files", "cli"
+QUICK = {2: ("machine", "rmq"), 3: EVERYTHING, 7: ("machine", "rmq", "arrays")}  # many ranks take turns on few cores
+FOLDERS = dict.fromkeys([1, 2, 3, 4, 7, 13], EVERYTHING) if EXHAUSTIVE else QUICK
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 4, 7, 13])
+@pytest.mark.parametrize("ranks", FOLDERS)
 def test_distributed_suite(ranks):
     options = "--with-mpi", "-q", "-x", "-p", "no:cacheprovider", "-p", "no:faulthandler"
-    if ranks > 3:  # on a small machine these ranks take turns, and files and local engines show nothing new at them
-        options += ("--ignore-glob=*_command.py", "--ignore-glob=*_tables.py")
+    if ranks != 3 and not EXHAUSTIVE:
         options += ("-k", "not (gabow or ps-tree or star-tree)")
-    if ranks > 4:  # nor do the texts of explanations and errors
-        options += ("--ignore-glob=*_explain.py", "--deselect=tests/distributed/test_trees.py::test_bad_")
-    done = python("-m", "pytest", *options, "tests/distributed", ranks=ranks, cwd=ROOT, timeout=900, EXPECT_RANKS=ranks)
+    folders = (f"tests/{folder}" for folder in FOLDERS[ranks])
+    done = python("-m", "pytest", *options, *folders, ranks=ranks, cwd=ROOT, timeout=2400, EXPECT_RANKS=ranks)
     assert done.returncode == 0, done.stderr + done.stdout
     assert len(re.findall(r"\d+ passed", done.stdout)) == ranks, done.stdout
     assert "skipped" not in done.stdout

@@ -4,6 +4,7 @@ A *vector* is LANES neighbouring integers; a set of its lanes is a word with one
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -17,6 +18,7 @@ LANES = 32
 ALL_LANES = (1 << LANES) - 1
 
 _LINE, _PIECE = 512, 256  # bits in a cache line, and in the pieces that `load_span` reads
+_REALS = {32: ir.FloatType(), 64: ir.DoubleType()}
 
 
 class Vector(types.Type):
@@ -43,6 +45,13 @@ def _like(builder: Any, number: Any, model: Any) -> Any:
     return builder.trunc(number, model.type)
 
 
+def _select(builder: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """Never made into a branch."""
+    chosen = builder.select(condition, if_true, if_false)
+    chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return chosen
+
+
 def _to_keys(builder: Any, bits: Any, order: Any) -> Any:
     """The map that `order.py` describes, on one value or a vector."""
     flip, bias, infinity, top = cgutils.unpack_tuple(builder, order)
@@ -50,9 +59,9 @@ def _to_keys(builder: Any, bits: Any, order: Any) -> Any:
     with builder.if_then(builder.icmp_signed("!=", infinity, I64(0))):
         zero = bits.type(None)
         size = builder.and_(bits, _like(builder, top, bits))
-        signed = builder.select(builder.icmp_signed("<", bits, zero), builder.sub(zero, size), size)
+        signed = _select(builder, builder.icmp_signed("<", bits, zero), builder.sub(zero, size), size)
         is_nan = builder.icmp_signed(">", size, _like(builder, infinity, bits))
-        builder.store(builder.select(is_nan, _like(builder, builder.not_(top), bits), signed), ordinal)
+        builder.store(_select(builder, is_nan, _like(builder, builder.not_(top), bits), signed), ordinal)
     flipped = builder.xor(builder.load(ordinal), _like(builder, flip, bits))
     return builder.add(flipped, _like(builder, bias, bits))
 
@@ -173,15 +182,50 @@ def least(_: Any, keys: Any) -> Any:
     return lower(types.int64(keys), emit)
 
 
+def _lanes_of(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.bitcast(mask, I32), I64)
+
+
 @intrinsic
 def at_most(_: Any, keys: Any, limit: Any) -> Any:
     """The lanes whose key is <= limit."""
 
     def emit(builder: Any, keys: Any, limit: Any) -> Any:
-        mask = builder.icmp_signed("<=", keys, _like(builder, limit, keys))
-        return builder.zext(builder.bitcast(mask, I32), I64)
+        return _lanes_of(builder, builder.icmp_signed("<=", keys, _like(builder, limit, keys)))
 
     return lower(types.int64(keys, types.int64), emit)
+
+
+@intrinsic
+def below(_: Any, keys: Any, others: Any) -> Any:
+    """The lanes whose key is below the other's."""
+    return lower(types.int64(keys, others), lambda builder, a, b: _lanes_of(builder, builder.icmp_signed("<", a, b)))
+
+
+@intrinsic
+def equal(_: Any, bits: Any, others: Any) -> Any:
+    """The lanes that have the other's bits."""
+    return lower(types.int64(bits, others), lambda builder, a, b: _lanes_of(builder, builder.icmp_signed("==", a, b)))
+
+
+def _as_floats(builder: Any, bits: Any, order: Any) -> Any:
+    """Negated if the largest wins."""
+    flip, _, _, top = cgutils.unpack_tuple(builder, order)
+    sign = _like(builder, builder.and_(flip, builder.not_(top)), bits)
+    return builder.bitcast(builder.xor(bits, sign), ir.VectorType(_REALS[bits.type.element.width], LANES))
+
+
+@intrinsic
+def floats_below(_: Any, bits: Any, others: Any, order: Any) -> Any:
+    """Lanes whose key is below the other's, by float instructions. It may miss some, such as those with a NaN."""
+
+    def emit(builder: Any, a: Any, b: Any, order: Any) -> Any:
+        if bits.dtype.bitwidth not in _REALS:
+            return I64(0)
+        mask = builder.fcmp_ordered("<", _as_floats(builder, a, order), _as_floats(builder, b, order))
+        return _lanes_of(builder, mask)
+
+    return lower(types.int64(bits, others, order), emit)
 
 
 def _fold(builder: Any, vector: Any, merge: Callable[[Any, Any], Any]) -> Any:
@@ -196,20 +240,35 @@ def _fold(builder: Any, vector: Any, merge: Callable[[Any, Any], Any]) -> Any:
 def best_floats(_: Any, bits: Any, order: Any) -> Any:
     """The lanes with the lowest key, by float instructions, which is quicker than making the keys.
 
-    Gives no lanes where those cannot be trusted: at a NaN, and at zero, which some CPU modes tie with subnormals.
+    Gives no lanes where those cannot be trusted: if all are NaNs that lose, or if the CPU is in a mode that takes
+    subnormals for zeros and the lowest is such a one.
     """
-    real = {32: ir.FloatType(), 64: ir.DoubleType()}.get(bits.dtype.bitwidth)
+    real = _REALS.get(bits.dtype.bitwidth)
 
     def emit(builder: Any, bits: Any, order: Any) -> Any:
         if real is None:
             return I64(0)
-        flip, _, _, top = cgutils.unpack_tuple(builder, order)
-        sign = _like(builder, builder.and_(flip, builder.not_(top)), bits)
-        floats = builder.bitcast(builder.xor(bits, sign), ir.VectorType(real, LANES))
-        low = _fold(builder, floats, lambda a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-        nan = _fold(builder, builder.fcmp_unordered("uno", floats, floats), builder.or_)
-        trusted = builder.and_(builder.not_(nan), builder.fcmp_ordered("!=", low, real(0)))
-        lanes = builder.fcmp_ordered("==", floats, _splat(builder, low))
-        return builder.select(trusted, builder.zext(builder.bitcast(lanes, I32), I64), I64(0))
+
+        lanes_of = partial(_lanes_of, builder)
+
+        def lower_of(a: Any, b: Any) -> Any:
+            """b, if a is a NaN."""
+            return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+        flip, bias, _, top = cgutils.unpack_tuple(builder, order)
+        floats = _as_floats(builder, bits, order)
+        low = _fold(builder, lower_of(floats, _splat(builder, real(float("inf")))), lower_of)
+        lanes = cgutils.alloca_once_value(builder, lanes_of(builder.fcmp_ordered("==", floats, _splat(builder, low))))
+        with builder.if_then(builder.fcmp_ordered("==", low, real(0))):
+            nonzero = lanes_of(
+                builder.icmp_signed("!=", builder.and_(bits, _like(builder, top, bits)), bits.type(None))
+            )
+            doubtful = builder.icmp_signed("!=", builder.and_(builder.load(lanes), nonzero), I64(0))
+            builder.store(builder.select(doubtful, I64(0), builder.load(lanes)), lanes)
+        nans = lanes_of(builder.fcmp_unordered("uno", floats, floats))
+        nans_win = builder.icmp_signed("==", builder.add(flip, bias), I64(0))
+        return _select(
+            builder, builder.and_(nans_win, builder.icmp_signed("!=", nans, I64(0))), nans, builder.load(lanes)
+        )
 
     return lower(types.int64(bits, order), emit)

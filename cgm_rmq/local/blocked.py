@@ -1,10 +1,12 @@
-"""The engine `blocked`: a Cartesian-tree index in tiers. O(n) to build, O(1) a query, about 3 bits an element.
+"""The engine `blocked`: a Cartesian-tree index in tiers. O(n) to build, O(1) a query, about 2 bits an element.
 
 1. A *leaf* is 32 elements, answered by one vector scan.
-2. A *group* is 32 leaves. Their minima form a Cartesian tree, stored as one word for each leaf: the right spine of
-   the tree after that leaf went in. The LCA of two leaves is the first node of the later one's spine that is not
-   left of the earlier one.
+2. A *group* is 32 leaves. Their minima form a Cartesian tree, of which two words keep the *spines*: the paths from the
+   root to the first and to the last leaf. The minimum of the leaves from some leaf on is the first node of the right
+   spine that is not before it, and likewise on the left.
 3. A sparse table over the groups' roots, and a coarser one that is small enough to stay in the cache.
+
+Beside them it notes the *stretches* of groups in which the keys never fall, or always do. There an end is the minimum.
 """
 
 from functools import partial
@@ -12,47 +14,79 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit.decorators import inline, kernel
+from ..jit.decorators import inline, kernel, signed
 from ..jit.intrinsics import lowest_bit, pointer
 from ..jit.threads import in_slices
-from ..jit.vectors import ALL_LANES, LANES, at_most, best_floats, keep, least, load, load_span, prefetch_span, to_key
+from ..jit.vectors import (
+    ALL_LANES,
+    LANES,
+    at_most,
+    below,
+    best_floats,
+    equal,
+    floats_below,
+    keep,
+    least,
+    load,
+    load_span,
+    prefetch_span,
+    to_key,
+)
 from .cells import Cells, tabulate
 from .coarse import Coarse
 from .order import Order
+from .rows import aligned
 
 LEAF_SHIFT = 5
 GROUP_SHIFT = 10
+LEFT, RIGHT = range(2)
+RISING, FALLING = range(2)
 COARSE_CELLS = 4096
 AHEAD = 1024  # elements that the build requests before it reads them
 
 
-class Tiers(NamedTuple):
+class Hierarchy(NamedTuple):
     bits: np.ndarray  # the array itself, padded if it is shorter than one vector
     length: int
     order: Order
-    leaf_keys: np.ndarray
+    leaf_keys: np.ndarray  # of whole groups, and then of one leaf that loses to all
     leaf_offsets: np.ndarray  # where in each leaf its minimum is
-    spines: np.ndarray
+    spines: np.ndarray  # LEFT and RIGHT of each group, with a bit for each leaf on them
     groups: Cells
     coarse: Coarse
+    stretch_ends: np.ndarray  # for each group the first from it on that is not RISING, and not FALLING; or nothing
 
     @property
     def nbytes(self) -> int:
-        parts = self.leaf_keys, self.leaf_offsets, self.spines, self.groups, self.coarse
+        parts = self.leaf_keys, self.leaf_offsets, self.spines, self.groups, self.coarse, self.stretch_ends
         return sum(part.nbytes for part in parts)
 
 
-def build(bits: np.ndarray, order: Order, threads: int = 1) -> Tiers:
+def build(bits: np.ndarray, order: Order, threads: int = 1) -> Hierarchy:
     length = len(bits)
     if length < LANES:
         bits = np.pad(bits, (0, LANES - length))
     count = -(-length >> GROUP_SHIFT)
-    leaves = np.empty(count * LANES, bits.dtype), np.empty(count * LANES, np.uint8), np.empty(count * LANES, np.uint32)
+    leaves = (
+        aligned(count * LANES + 1, bits.dtype),
+        np.empty(count * LANES + 1, np.uint8),
+        np.empty(2 * count, np.uint32),
+    )
+    leaves[0][-1], leaves[1][-1] = order.top, 0
     keys, positions = np.empty(count, bits.dtype), np.empty(count, np.int64)
-    fill = partial(_build_groups, bits, length, order, *leaves, keys, positions)
+    trends = np.empty((count, 2), bool)
+    fill = partial(_build_groups, bits, length, order, *leaves, keys, positions, trends)
     in_slices(threads, count, lambda groups: fill(groups.start, groups.stop), weight=8)
     groups = tabulate(GROUP_SHIFT, keys, positions)
-    return Tiers(bits, length, order, *leaves, groups, _coarsen(bits, groups))
+    return Hierarchy(bits, length, order, *leaves, groups, _coarsen(bits, groups), _stretch_ends(trends))
+
+
+def _stretch_ends(trends: np.ndarray) -> np.ndarray:
+    """Nothing unless a fair part of the array is in stretches, since each query must look."""
+    if np.count_nonzero(trends) * 4 <= len(trends):
+        return np.empty(0, np.uint32)
+    breaks = np.where(trends, len(trends), np.arange(len(trends))[:, None]).astype(np.uint32)
+    return np.minimum.accumulate(breaks[::-1])[::-1].ravel()
 
 
 def _coarsen(bits: np.ndarray, groups: Cells) -> Coarse:
@@ -95,6 +129,20 @@ def _whole_leaf(data: Any, order: Order, start: int) -> tuple[int, int]:
     return key, lowest_bit(at_most(keys, key))
 
 
+@inline
+def _is_monotone(data: Any, order: Order, start: int, rising: bool) -> bool:
+    """Through the group at `start`, and on to the element after it."""
+    for at in range(start, start + (1 << GROUP_SHIFT), LANES):
+        low, high = load(data, at + (not rising)), load(data, at + rising)
+        if order.infinity:
+            lanes = floats_below(low, high, order)
+        else:
+            lanes = below(to_key(low, order), to_key(high, order))
+        if lanes | (equal(low, high) if rising else 0) != ALL_LANES:
+            return False
+    return True
+
+
 @kernel
 def _build_groups(
     bits: np.ndarray,
@@ -102,13 +150,14 @@ def _build_groups(
     order: Order,
     leaf_keys: np.ndarray,
     leaf_offsets: np.ndarray,
-    leaf_spines: np.ndarray,
+    group_spines: np.ndarray,
     group_keys: np.ndarray,
     group_positions: np.ndarray,
+    trends: np.ndarray,
     first_group: int,
     stop_group: int,
 ) -> None:
-    data, keys, offsets, spines = pointer(bits), pointer(leaf_keys), pointer(leaf_offsets), pointer(leaf_spines)
+    data, keys, offsets, spines = pointer(bits), pointer(leaf_keys), pointer(leaf_offsets), pointer(group_spines)
     for group in range(first_group, stop_group):
         first = group * LANES
         for leaf in range(first, first + LANES):
@@ -122,10 +171,15 @@ def _build_groups(
             else:
                 keys[leaf], offsets[leaf] = order.top, 0
 
-        # The Cartesian tree: a new leaf takes the place of all the larger nodes on the spine, in one comparison.
-        minima, spine = load(keys, first), 0
+        # A leaf is on the left spine if it is below all before it, and on the right one if none after it is lower.
+        left, right, lowest_before, lowest_after = 0, 0, order.top, order.top
         for lane in range(LANES):
-            spine = (spine & at_most(minima, keys[first + lane])) | (1 << lane)
-            spines[first + lane] = spine
-        root = first + lowest_bit(spine)
+            key, mirrored = signed(keys[first + lane]), signed(keys[first + LANES - 1 - lane])
+            left, lowest_before = left | (key < lowest_before) << lane, min(key, lowest_before)
+            right, lowest_after = right << 1 | (mirrored <= lowest_after), min(mirrored, lowest_after)
+        spines[2 * group + LEFT], spines[2 * group + RIGHT] = left | 1, right
+        root = first + lowest_bit(right)
         group_keys[group], group_positions[group] = keys[root], root * LANES + offsets[root]
+        start, goes_on = group << GROUP_SHIFT, (group + 1) << GROUP_SHIFT < length
+        trends[group, RISING] = goes_on and right == ALL_LANES and _is_monotone(data, order, start, True)
+        trends[group, FALLING] = goes_on and left == ALL_LANES and _is_monotone(data, order, start, False)

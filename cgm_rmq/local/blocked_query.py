@@ -1,79 +1,116 @@
-"""Range minima on the engine `blocked`, top down.
+"""Range minima on the engine `blocked`.
 
-If the leftmost minimum of the cells that *enclose* a range lies inside it, that is the answer (Kowalski and
-Grabowski). If not, the inner cells give a candidate, and each end that could still beat it becomes a task for the
-tier below. A batch of queries passes one tier at a time, so that each tier's memory can be fetched ahead.
+A short range is one vector scan, one within a monotone stretch is one look-up, and the coarse table settles most
+long ones. Any other range is its two *end leaves* and the *inner leaves* between them. The best inner leaf is one of
+three: the best in the first group, which is on that group's right spine; the root of the best inner group; and the
+best in the last group, on its left spine. An end leaf is scanned only if its own minimum could beat that.
 
-Query number s of a batch owns the tasks 2s and 2s + 1, and a pass only marks those that go on. Appending them to a
-list would make the address of each store wait for a cache miss, and on many CPUs every later load with it.
+A batch of such ranges takes each of these steps together. A step asks for the memory of the next, and has no branch
+that depends on the data, so trends and ties cost no more than noise. A set of a batch's ranges is a word of bits.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..jit.decorators import inline, kernel, signed, unsigned
-from ..jit.intrinsics import choose, lowest_bit, pointer, prefetch, scratch
-from ..jit.vectors import LANES, prefetch_span
-from .blocked import GROUP_SHIFT, LEAF_SHIFT, Tiers, scan
+from ..jit.intrinsics import choose, highest_bit, lowest_bit, pointer, prefetch, scratch
+from ..jit.vectors import ALL_LANES, LANES, at_most, keep, least, load, prefetch_span
+from .blocked import FALLING, GROUP_SHIFT, LEAF_SHIFT, LEFT, RIGHT, RISING, Hierarchy, scan
 from .cells import best_cell, request_cells
 from .coarse import settle_run
-from .order import HIGHEST, beats, bits_at
+from .order import HIGHEST, bits_at, is_ambiguous
 
-BATCH = 512
-AHEAD = 24  # how long before its turn the memory of a query or task is requested
-PAIRS = 2 * BATCH
-TASK_PAIRS = 4 * BATCH
+BATCH = 64
+AHEAD = 48  # how long before its turn the memory of a short range is requested
+RETRY_COARSE = 16  # batches
+LANE = LANES - 1  # the bits of a leaf's number that are its place in its group
+
+
+class _Batch(NamedTuple):
+    """Each has an entry for every slot."""
+
+    numbers: Any  # among all queries
+    starts: Any
+    lasts: Any  # the last position in the range
+    left_leaves: Any  # the best inner leaves in the first and in the last group
+    right_leaves: Any
+    keys: Any  # of the best so far
+    places: Any  # its leaf, and later its position
 
 
 @kernel
 def query(
-    tiers: Tiers, starts: np.ndarray, stops: np.ndarray, offset: int, positions: np.ndarray, values: np.ndarray
+    tiers: Hierarchy, starts: np.ndarray, stops: np.ndarray, offset: int, positions: np.ndarray, values: np.ndarray
 ) -> int:
     """See `Engine.query`."""
-    waiting, best = scratch(BATCH), scratch(PAIRS)  # for each query of the batch: its number; (key, position)
-    ranges, marks, tasks = scratch(TASK_PAIRS), scratch(PAIRS), scratch(PAIRS)  # for each task: (start, stop); 0 or 1
-    data, order, long = pointer(tiers.bits), tiers.order, 1 << tiers.coarse.cells.shift
-    total, done, refused = len(starts), 0, 0
+    batch = _Batch(
+        scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH)
+    )
+    long, total, done, refused = 1 << tiers.coarse.cells.shift, len(starts), 0, 0
+    batches_in_vain = 0  # in a row, for which the coarse table settled nothing, as on a trend
     while done < total:
-        count = 0
+        count, batches_in_vain = 0, batches_in_vain + 1
+        shortest_settled = long if batches_in_vain % RETRY_COARSE == 1 else HIGHEST
         while done < total and count < BATCH:
             start, stop = signed(starts[unsigned(done)]), signed(stops[unsigned(done)])
-            if not 0 <= start < stop <= tiers.length:
+            if not unsigned(start) < unsigned(stop) <= unsigned(tiers.length):
                 positions[done] = -1
                 done, refused = done + 1, refused + 1
                 continue
             if stop - start <= LANES:
                 done = _scan_run(tiers, starts, stops, done, offset, positions, values)
                 continue
-            if stop - start >= long:
+            if len(tiers.stretch_ends) and _by_trend(tiers, start, stop) >= 0:
+                done = _trend_run(tiers, starts, stops, done, offset, positions, values)
+                continue
+            if stop - start >= shortest_settled:
                 settled = settle_run(tiers.coarse, tiers.length, starts, stops, done, offset, positions, values)
                 if settled > done:
-                    done = settled
+                    done, batches_in_vain = settled, 0
                     continue
-            _request_groups(tiers, start, stop)
-            waiting[count], ranges[4 * count], ranges[4 * count + 1] = done, start, stop
+            prefetch(pointer(tiers.spines), 2 * (start >> GROUP_SHIFT))
+            prefetch(pointer(tiers.spines), 2 * (stop >> GROUP_SHIFT))
+            batch.numbers[count], batch.starts[count], batch.lasts[count] = done, start, stop - 1
             done, count = done + 1, count + 1
 
-        _pass_groups(tiers, best, ranges, marks, count)
-        _pass_leaves(tiers, best, ranges, marks, tasks, _marked(marks, 2 * count, tasks))
-        _pass_elements(tiers, best, ranges, tasks, _marked(marks, 2 * count, tasks))
-
+        _answer_batch(tiers, batch, count)
         for slot in range(count):
-            i, key, position = unsigned(waiting[slot]), best[2 * slot], best[2 * slot + 1]
-            positions[i], values[i] = position + offset, bits_at(data, position, key, order)
+            i, position = unsigned(batch.numbers[slot]), batch.places[slot]
+            positions[i], values[i] = (
+                position + offset,
+                bits_at(pointer(tiers.bits), position, batch.keys[slot], tiers.order),
+            )
     return refused
 
 
 @inline
+def _answer_batch(tiers: Hierarchy, batch: _Batch, count: int) -> None:
+    _scan_within_groups(tiers, batch, _follow_spines(tiers, batch, count))
+    left_ends, right_ends = _choose_leaves(tiers, batch, count)
+    _request_ends(tiers, batch, left_ends, right_ends)
+    for slot in range(count):
+        batch.places[slot] = batch.places[slot] * LANES + pointer(tiers.leaf_offsets)[batch.places[slot]]
+        if tiers.order.infinity:
+            prefetch(pointer(tiers.bits), choose(is_ambiguous(batch.keys[slot], tiers.order), batch.places[slot], 0))
+    _scan_ends(tiers, batch, left_ends, right_ends)
+
+
+@inline
 def _scan_run(
-    tiers: Tiers, starts: np.ndarray, stops: np.ndarray, i: int, offset: int, positions: np.ndarray, values: np.ndarray
+    tiers: Hierarchy,
+    starts: np.ndarray,
+    stops: np.ndarray,
+    i: int,
+    offset: int,
+    positions: np.ndarray,
+    values: np.ndarray,
 ) -> int:
     """Answer queries from number i on for as long as they are short, and return the first that is not."""
     data, order = pointer(tiers.bits), tiers.order
     while i < len(starts):
         start, stop = signed(starts[unsigned(i)]), signed(stops[unsigned(i)])
-        if not (0 <= start < stop <= tiers.length and stop - start <= LANES):
+        if not (unsigned(start) < unsigned(stop) <= unsigned(tiers.length) and stop - start <= LANES):
             break
         later = unsigned(min(i + AHEAD, len(starts) - 1))
         prefetch_span(data, signed(starts[later]), signed(stops[later]) - 1)
@@ -84,108 +121,123 @@ def _scan_run(
 
 
 @inline
-def _request_groups(tiers: Tiers, start: int, stop: int) -> None:
-    first, last, groups = start >> GROUP_SHIFT, (stop - 1) >> GROUP_SHIFT, tiers.groups
-    prefetch(pointer(groups.keys), first)
-    prefetch(pointer(groups.positions), first)
-    if last - first > 8:  # else these share the lines above, or are few enough to be cached
-        prefetch(pointer(groups.keys), last)
-        prefetch(pointer(groups.positions), last)
-        request_cells(groups, first + 1, last - 1)
+def _by_trend(tiers: Hierarchy, start: int, stop: int) -> int:
+    """The minimum of a range within one stretch, or else -1."""
+    ends, first, last = pointer(tiers.stretch_ends), start >> GROUP_SHIFT, (stop - 1) >> GROUP_SHIFT
+    return choose(last < ends[2 * first + RISING], start, choose(last < ends[2 * first + FALLING], stop - 1, -1))
 
 
 @inline
-def _marked(marks: Any, total: int, tasks: Any) -> int:
-    """List the marked tasks, and return how many they are."""
-    count = 0
-    for task in range(total):
-        tasks[count] = task
-        count += marks[task]
-    return count
-
-
-@inline
-def _better(valid: bool, key: int, position: int, best_key: int, best_position: int) -> tuple[int, int]:
-    wins = valid & beats(key, position, best_key, best_position)
-    return choose(wins, key, best_key), choose(wins, position, best_position)
-
-
-@inline
-def _pass_groups(tiers: Tiers, best: Any, ranges: Any, marks: Any, count: int) -> None:
-    """The inner groups give a candidate. An end group gives its root, or if that lies outside the range, a task."""
-    keys, positions = pointer(tiers.groups.keys), pointer(tiers.groups.positions)
-    for slot in range(count):
-        start, stop = ranges[4 * slot], ranges[4 * slot + 1]
-        first, last = start >> GROUP_SHIFT, (stop - 1) >> GROUP_SHIFT
-        second = min(first + 1, last)
-        inner = best_cell(tiers.groups, second, max(last - 1, second))
-        left_inside = (start <= positions[first]) & (positions[first] < stop)
-        right_inside = (start <= positions[last]) & (positions[last] < stop)
-
-        key, position = _better(last - first > 1, keys[inner], positions[inner], HIGHEST, HIGHEST)
-        key, position = _better(left_inside, keys[first], positions[first], key, position)
-        key, position = _better(right_inside, keys[last], positions[last], key, position)
-        best[2 * slot], best[2 * slot + 1] = key, position
-
-        ranges[4 * slot + 1] = min(stop, (first + 1) << GROUP_SHIFT)
-        ranges[4 * slot + 2], ranges[4 * slot + 3] = last << GROUP_SHIFT, stop
-        marks[2 * slot] = (not left_inside) & (keys[first] <= key)
-        marks[2 * slot + 1] = (not right_inside) & (first != last) & beats(keys[last], stop, key, position)
-
-
-@inline
-def _lca(spines: Any, first: int, last: int) -> int:
-    """The LCA of two leaves in their group's Cartesian tree."""
-    return first + lowest_bit(signed(spines[last]) >> (first & (LANES - 1)))
-
-
-@inline
-def _pass_leaves(tiers: Tiers, best: Any, ranges: Any, marks: Any, tasks: Any, count: int) -> None:
-    """Each task lies in one group. Most end at the LCA of the enclosing leaves; the others shrink to an end leaf."""
-    keys, offsets, spines = pointer(tiers.leaf_keys), pointer(tiers.leaf_offsets), pointer(tiers.spines)
-    for number in range(-AHEAD, count):
-        if number + AHEAD < count:
-            task = tasks[number + AHEAD]
-            first, last = ranges[2 * task] >> LEAF_SHIFT, (ranges[2 * task + 1] - 1) >> LEAF_SHIFT
-            prefetch(spines, last)
-            prefetch(offsets, first)
-            prefetch(keys, first)
-            prefetch(keys, last)
-        if number < 0:
-            continue
-        task = tasks[number]
-        start, stop, at = ranges[2 * task], ranges[2 * task + 1], task & ~1
-        first, last = start >> LEAF_SHIFT, (stop - 1) >> LEAF_SHIFT
-        leaf = _lca(spines, first, last)
-        position = (leaf << LEAF_SHIFT) + offsets[leaf]
-        if start <= position < stop:
-            best[at], best[at + 1] = _better(True, keys[leaf], position, best[at], best[at + 1])
-            marks[task] = 0
-            continue
-        if last - first > 1:
-            leaf = _lca(spines, first + 1, last - 1)
-            position = (leaf << LEAF_SHIFT) + offsets[leaf]
-            best[at], best[at + 1] = _better(True, keys[leaf], position, best[at], best[at + 1])
-        left = beats(keys[first], start, best[at], best[at + 1])
-        right = (first != last) & beats(keys[last], stop - 1, best[at], best[at + 1])
-        left_stop = min(stop, (first + 1) << LEAF_SHIFT)
-        if left & right:  # rare: one end cannot wait for the next pass
-            key, position = scan(tiers.bits, tiers.order, last << LEAF_SHIFT, stop)
-            best[at], best[at + 1] = _better(True, key, position, best[at], best[at + 1])
-        ranges[2 * task] = choose(left, start, last << LEAF_SHIFT)
-        ranges[2 * task + 1] = choose(left, left_stop, stop)
-        marks[task] = left | right
-
-
-@inline
-def _pass_elements(tiers: Tiers, best: Any, ranges: Any, tasks: Any, count: int) -> None:
+def _trend_run(
+    tiers: Hierarchy,
+    starts: np.ndarray,
+    stops: np.ndarray,
+    i: int,
+    offset: int,
+    positions: np.ndarray,
+    values: np.ndarray,
+) -> int:
+    """As `_scan_run`, for as long as each range is within a stretch."""
     data = pointer(tiers.bits)
-    for number in range(-AHEAD, count):
-        if number + AHEAD < count:
-            task = tasks[number + AHEAD]
-            prefetch_span(data, ranges[2 * task], ranges[2 * task + 1] - 1)
-        if number >= 0:
-            task = tasks[number]
-            at = task & ~1
-            key, position = scan(tiers.bits, tiers.order, ranges[2 * task], ranges[2 * task + 1])
-            best[at], best[at + 1] = _better(True, key, position, best[at], best[at + 1])
+    while i < len(starts):
+        start, stop = signed(starts[unsigned(i)]), signed(stops[unsigned(i)])
+        position = _by_trend(tiers, start, stop) if unsigned(start) < unsigned(stop) <= unsigned(tiers.length) else -1
+        if position < 0:
+            break
+        later = unsigned(min(i + AHEAD, len(starts) - 1))
+        prefetch(data, choose(position == start, signed(starts[later]), signed(stops[later]) - 1))
+        positions[unsigned(i)], values[unsigned(i)] = position + offset, data[position]
+        i += 1
+    return i
+
+
+@inline
+def _follow_spines(tiers: Hierarchy, batch: _Batch, count: int) -> int:
+    """Find the best inner leaf of each end's group. Returns the ranges within one group, for which it is wrong."""
+    spines, keys, no_leaf, in_one_group = pointer(tiers.spines), pointer(tiers.leaf_keys), len(tiers.leaf_keys) - 1, 0
+    for slot in range(count):
+        first, last = batch.starts[slot] >> LEAF_SHIFT, batch.lasts[slot] >> LEAF_SHIFT
+        first_group, last_group = first >> LEAF_SHIFT, last >> LEAF_SHIFT
+        later = signed(spines[2 * first_group + RIGHT]) >> 1 >> (first & LANE)
+        earlier = signed(spines[2 * last_group + LEFT]) & ((1 << (last & LANE)) - 1)
+        left = choose(later != 0, first + 1 + lowest_bit(later), no_leaf)
+        right = choose(earlier != 0, last_group * LANES + highest_bit(earlier | 1), no_leaf)
+        batch.left_leaves[slot], batch.right_leaves[slot] = left, right
+        in_one_group |= (first_group == last_group) << slot
+        prefetch(keys, first)
+        prefetch(keys, left)
+        prefetch(keys, right)
+        prefetch(keys, last)
+        request_cells(tiers.groups, first_group + 1, last_group - 1)
+    return in_one_group
+
+
+@inline
+def _scan_within_groups(tiers: Hierarchy, batch: _Batch, ranges: int) -> None:
+    while ranges:
+        slot, ranges = lowest_bit(ranges), ranges & (ranges - 1)
+        first, last = batch.starts[slot] >> LEAF_SHIFT, batch.lasts[slot] >> LEAF_SHIFT
+        lanes = (ALL_LANES << 1 << (first & LANE)) & ((1 << (last & LANE)) - 1)
+        keys = load(pointer(tiers.leaf_keys), first & ~LANE)
+        best = at_most(keys, least(keep(keys, lanes, tiers.order.top))) & lanes
+        leaf = choose(best != 0, (first & ~LANE) + lowest_bit(best), len(tiers.leaf_keys) - 1)
+        batch.left_leaves[slot] = batch.right_leaves[slot] = leaf
+
+
+@inline
+def _choose_leaves(tiers: Hierarchy, batch: _Batch, count: int) -> tuple[int, int]:
+    """The best inner leaf of each range. Returns the ranges whose left end may beat it, and whose right end may."""
+    spines, keys, left_ends, right_ends = pointer(tiers.spines), pointer(tiers.leaf_keys), 0, 0
+    for slot in range(count):
+        first, last = batch.starts[slot] >> LEAF_SHIFT, batch.lasts[slot] >> LEAF_SHIFT
+        first_group, last_group = first >> LEAF_SHIFT, last >> LEAF_SHIFT
+        any_inner = last_group - first_group > 1
+        group = best_cell(tiers.groups, first_group + any_inner, choose(any_inner, last_group - 1, first_group))
+        inner_key = choose(any_inner, pointer(tiers.groups.keys)[group], tiers.order.top)
+
+        leaf, right = batch.left_leaves[slot], batch.right_leaves[slot]
+        leaf = choose(inner_key < keys[leaf], group * LANES + lowest_bit(spines[2 * group + RIGHT]), leaf)
+        key = min(signed(keys[batch.left_leaves[slot]]), inner_key)
+        leaf, key = choose(keys[right] < key, right, leaf), min(signed(keys[right]), key)
+
+        batch.keys[slot], batch.places[slot] = key, leaf
+        prefetch(pointer(tiers.leaf_offsets), leaf)
+        left_ends, right_ends = left_ends | (keys[first] <= key) << slot, right_ends | (keys[last] < key) << slot
+    return left_ends, right_ends
+
+
+@inline
+def _request_ends(tiers: Hierarchy, batch: _Batch, left_ends: int, right_ends: int) -> None:
+    while left_ends:
+        start, left_ends = batch.starts[lowest_bit(left_ends)], left_ends & (left_ends - 1)
+        prefetch_span(pointer(tiers.bits), start, start | LANE)
+    while right_ends:
+        last, right_ends = batch.lasts[lowest_bit(right_ends)], right_ends & (right_ends - 1)
+        prefetch_span(pointer(tiers.bits), last & ~LANE, last)
+
+
+@inline
+def _scan_ends(tiers: Hierarchy, batch: _Batch, left_ends: int, right_ends: int) -> None:
+    """The left end wins a tie, and the right end loses it."""
+    order = tiers.order
+    while left_ends:
+        slot, left_ends = lowest_bit(left_ends), left_ends & (left_ends - 1)
+        key, position = scan(tiers.bits, order, batch.starts[slot], (batch.starts[slot] | LANE) + 1)
+        batch.places[slot] = choose(key <= batch.keys[slot], position, batch.places[slot])
+        batch.keys[slot] = min(key, batch.keys[slot])
+    while right_ends:
+        slot, right_ends = lowest_bit(right_ends), right_ends & (right_ends - 1)
+        key, position = scan(tiers.bits, order, batch.lasts[slot] & ~LANE, batch.lasts[slot] + 1)
+        batch.places[slot] = choose(key < batch.keys[slot], position, batch.places[slot])
+        batch.keys[slot] = min(key, batch.keys[slot])
+
+
+@kernel
+def query_one(tiers: Hierarchy, start: int, stop: int) -> int:
+    """The position of the minimum of a valid range: the same steps, for a batch of one."""
+    if stop - start <= LANES:
+        return scan(tiers.bits, tiers.order, start, stop)[1]
+    batch = _Batch(scratch(1), scratch(1), scratch(1), scratch(1), scratch(1), scratch(1), scratch(1))
+    batch.starts[0], batch.lasts[0] = start, stop - 1
+    _answer_batch(tiers, batch, 1)
+    return batch.places[0]

@@ -5,7 +5,7 @@ import numpy as np
 from ..jit.decorators import inline, kernel, signed, unsigned
 from ..jit.intrinsics import choose, pointer, scratch
 from ..jit.vectors import ALL_LANES, LANES, at_most, load, prefetch_span
-from .blocked import GROUP_SHIFT, LEAF_SHIFT, Tiers, span_keys
+from .blocked import GROUP_SHIFT, LEAF_SHIFT, Hierarchy, span_keys
 from .cells import Cells, best_cell
 from .scans import first_lane
 
@@ -16,7 +16,7 @@ DONE, IN_LEAF, IN_GROUP = range(3)
 
 @kernel
 def search(
-    tiers: Tiers, step: int, offset: int, shift: int, positions: np.ndarray, limits: np.ndarray, pending: np.ndarray
+    tiers: Hierarchy, step: int, offset: int, shift: int, positions: np.ndarray, limits: np.ndarray, pending: np.ndarray
 ) -> None:
     """Move each pending position in the direction `step` to the first key of at most limit + shift, and settle it.
 
@@ -36,8 +36,7 @@ def search(
             stage[slot], found[slot] = _climb(tiers, step, origin, limits[i] + shift)
         for slot in range(count):
             if stage[slot] == IN_GROUP:
-                hits = at_most(load(keys, found[slot] * LANES), limits[unsigned(base + slot)] + shift)
-                found[slot] = found[slot] * LANES + first_lane(hits, step)
+                found[slot] = _in_group(tiers, step, found[slot], limits[unsigned(base + slot)] + shift)
                 _request(data, found[slot])
         for slot in range(count):
             i, position = unsigned(base + slot), found[slot]
@@ -47,20 +46,35 @@ def search(
                 positions[i], pending[i] = position + offset, False
 
 
+@kernel
+def search_one(tiers: Hierarchy, step: int, origin: int, limit: int) -> int:
+    """The same steps for one search. Returns -1 if it finds nothing."""
+    stage, found = _climb(tiers, step, origin, limit)
+    if stage == IN_GROUP:
+        found = _in_group(tiers, step, found, limit)
+    return found if stage == DONE else _in_span(tiers, step, found * LANES, (found + 1) * LANES, limit)
+
+
+@inline
+def _in_group(tiers: Hierarchy, step: int, group: int, limit: int) -> int:
+    """The first leaf with a hit, of a group that has one."""
+    return group * LANES + first_lane(at_most(load(pointer(tiers.leaf_keys), group * LANES), limit), step)
+
+
 @inline
 def _request(data: np.ndarray, vector: int) -> None:
     prefetch_span(data, vector * LANES, vector * LANES + LANES - 1)
 
 
 @inline
-def _in_span(tiers: Tiers, step: int, start: int, stop: int, limit: int) -> int:
+def _in_span(tiers: Hierarchy, step: int, start: int, stop: int, limit: int) -> int:
     base, lanes, keys = span_keys(tiers.bits, tiers.order, start, min(stop, tiers.length))
     hits = at_most(keys, limit) & lanes
     return base + first_lane(hits, step) if hits else -1
 
 
 @inline
-def _climb(tiers: Tiers, step: int, origin: int, limit: int) -> tuple[int, int]:
+def _climb(tiers: Hierarchy, step: int, origin: int, limit: int) -> tuple[int, int]:
     if not 0 <= origin < tiers.length:
         return DONE, -1
     keys, leaf, group = pointer(tiers.leaf_keys), origin >> LEAF_SHIFT, origin >> GROUP_SHIFT
@@ -84,7 +98,7 @@ def _climb(tiers: Tiers, step: int, origin: int, limit: int) -> tuple[int, int]:
 
 
 @inline
-def _next_group(tiers: Tiers, step: int, at: int, limit: int) -> int:
+def _next_group(tiers: Hierarchy, step: int, at: int, limit: int) -> int:
     """Far searches go through the coarse table, which is in the cache."""
     groups, shift = tiers.groups, tiers.coarse.cells.shift - GROUP_SHIFT
     if not 0 <= at < len(groups.keys):

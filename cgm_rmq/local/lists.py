@@ -71,9 +71,10 @@ def walk(cells: np.ndarray, start: int, walkers: np.ndarray, arrived: np.ndarray
     as `at`. Returns the number of each. Several walk at once, so that their cache misses overlap.
     """
     flying, count, taken, left, ended = scratch(IN_FLIGHT), 0, 0, 0, 0
+    memory = pointer(cells)
     while count or taken < len(walkers):
         while count < IN_FLIGHT and taken < len(walkers):
-            prefetch(pointer(cells), walkers[taken].at - start)
+            prefetch(memory, walkers[taken].at - start)
             flying[count], count, taken = taken, count + 1, taken + 1
         kept = 0
         for slot in range(count):

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit.decorators import inline, kernel
+from ..jit.intrinsics import choose
 from ..jit.vectors import to_key
 
 HIGHEST = 2**63 - 1  # as a key and as a position: the candidate that loses to every element
@@ -72,14 +73,19 @@ def _fill_keys(bits: np.ndarray, order: Order, keys: np.ndarray) -> None:
 
 
 @inline
+def is_ambiguous(key: int, order: Order) -> bool:
+    """Whether a float's key is that of a zero or of a NaN, which drops some of its bits."""
+    return (key == order.flip + order.bias) | (key == order.top) | (key == ~order.top)
+
+
+@inline
 def bits_at(data: Any, position: int, key: int, order: Order) -> int:
-    """data[position], whose key is known. Memory is read only for zeros and NaNs, whose keys drop some bits."""
+    """data[position], whose key is known. That place in memory is read only if the key does not tell."""
     ordinal = (key - order.bias) ^ order.flip
     if order.infinity == 0:
         return ordinal
-    if ordinal == 0 or key == order.top or key == ~order.top:
-        return data[position]
-    return abs(ordinal) | (~order.top & (ordinal >> 63))
+    ambiguous = is_ambiguous(key, order)
+    return choose(ambiguous, data[choose(ambiguous, position, 0)], abs(ordinal) | (~order.top & (ordinal >> 63)))
 
 
 @inline

@@ -8,12 +8,19 @@ import numpy as np
 from ..jit.decorators import inline, kernel, unsigned
 from ..jit.intrinsics import pointer, prefetch
 
-AHEAD = 32
+AHEAD = 48
+CACHE_LINE = 64
 
 
 def width(rows: np.ndarray) -> int:
     """Of one row, in bytes."""
     return rows.itemsize * math.prod(rows.shape[1:])
+
+
+def aligned(count: int, dtype: np.dtype) -> np.ndarray:
+    """An uninitialised array that starts a cache line."""
+    memory = np.empty(count * dtype.itemsize + CACHE_LINE, np.uint8)
+    return memory[-memory.__array_interface__["data"][0] % CACHE_LINE :][: count * dtype.itemsize].view(dtype)
 
 
 def as_bytes(rows: np.ndarray) -> np.ndarray:

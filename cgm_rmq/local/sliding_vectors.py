@@ -13,6 +13,7 @@ from ..jit.decorators import inline, kernel
 from ..jit.intrinsics import pointer
 from ..jit.vectors import LANES, at_most, from_key, load, minimum, prefetch_span, store, to_key
 from .order import Order
+from .rows import aligned
 from .sliding import Windows
 
 TILE = 1024  # spans
@@ -24,14 +25,8 @@ def slide_values(bits: np.ndarray, order: Order, windows: Windows, values: np.nd
     """As `sliding.slide`. False if it met a -0.0: that ties with 0.0, and only positions tell which is the leftmost."""
     group = int(windows.group_bounds.searchsorted(rows.start, "right")) - 1
     room = min(windows.before, len(bits)) + min(windows.after, len(bits)) + 2 * LANES
-    tile, ring, spare = (_aligned(count, bits.dtype) for count in (TILE + MARGIN, room, LANES))
+    tile, ring, spare = (aligned(count, bits.dtype) for count in (TILE + MARGIN, room, LANES))
     return _slide(bits, order, windows, group, rows.start, rows.stop, tile, ring, spare, values)
-
-
-def _aligned(count: int, dtype: np.dtype) -> np.ndarray:
-    """To a cache line."""
-    memory = np.zeros(count * dtype.itemsize + 64, np.uint8)
-    return memory[-memory.ctypes.data % 64 :][: count * dtype.itemsize].view(dtype)
 
 
 @kernel

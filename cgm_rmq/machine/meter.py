@@ -82,6 +82,10 @@ def budget(name: str, max_rounds: int | None) -> Iterator[Cost]:
         _running.reset(token)
 
 
+def is_metered() -> bool:
+    return bool(_running.get())
+
+
 def count_round() -> None:
     for cost, max_rounds, name in _running.get():
         if max_rounds is not None and cost.rounds >= max_rounds:

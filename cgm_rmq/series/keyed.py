@@ -30,7 +30,7 @@ from ..rmq import crossing
 from ..rmq.block_index import Settings
 from ..rmq.found import Found
 from ..rmq.index import Index, build_index
-from ..rmq.range_min import Empty, Nan
+from ..rmq.range_index import Empty, Nan
 from ..rmq.routed import query_routed
 from ..rmq.stored import index_from, state_of
 from . import rows as keyed

@@ -13,7 +13,7 @@ from ..machine.communicator import Comm
 from ..machine.machine import Machine
 from ..rmq.block_index import Settings
 from ..rmq.found import Found
-from ..rmq.range_min import Nan
+from ..rmq.range_index import Nan
 from .keyed import layout_of
 from .roll import ROUNDS, roll
 from .windows import as_window

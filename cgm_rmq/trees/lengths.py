@@ -5,6 +5,7 @@ into two fixed-point integers. Their sums are exact, and a distance is rounded o
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -26,8 +27,16 @@ class RootDistances:
         """Sums as distances. `apart` marks the pairs in different trees."""
         if sums.ndim == 1:
             return np.where(apart, -1, sums)
-        high, low = sums.T
-        return np.where(apart, np.nan, np.ldexp(high + np.ldexp(low.astype(float), -self.bits), self.scale))
+        return np.where(apart, np.nan, self._rounded(*sums.T))
+
+    def of_path(self, u: int, v: int, ancestor: int) -> np.number:
+        """The distance between two local nodes."""
+        if self.block.ndim == 1:
+            return self.block[u] + self.block[v] - 2 * self.block[ancestor]
+        return self._rounded(*(limb[u] + limb[v] - 2 * limb[ancestor] for limb in (self.block[:, 0], self.block[:, 1])))
+
+    def _rounded(self, high: Any, low: Any) -> Any:
+        return np.ldexp(high + low * 2.0**-self.bits, self.scale)
 
 
 def sum_lengths(

@@ -18,6 +18,7 @@ from .building import Built
 from .forest import LCA_ROUNDS
 from .labels import as_ids
 from .pairs import Meetings
+from .single import SinglePair
 
 Node: TypeAlias = Integer | str
 
@@ -61,7 +62,7 @@ class Tree(Stored):
     (array([0, 1, 1, 2]), np.int64(0))
     """
 
-    _internals = "_forest", "_labels", "_parent", "parent", "ids", "depth", "preorder", "postorder", "size"
+    _internals = "_forest", "_labels", "_parent", "_single", "parent", "ids", "depth", "preorder", "postorder", "size"
 
     def __init__(
         self, parents: Array, ids: Array | None = None, lengths: Array | None = None, comm: Comm | None = None
@@ -131,6 +132,10 @@ class Tree(Stored):
         own, share = self._labels and self._labels.own, self._forest.partition
         return _read_only(np.arange(share.start, share.stop) if own is None else shaped(own, (len(own),)))
 
+    @cached_property
+    def _single(self) -> SinglePair | None:
+        return SinglePair.of(self._forest, self._labels)
+
     def __repr__(self) -> str:
         kind = "named " if self._named else ""
         extras = ", with ids" * bool(self._labels and not kind) + ", with lengths" * (
@@ -193,6 +198,8 @@ class Tree(Stored):
         >>> tree.lca("c", ["a", "b"])
         array(['a', 'r'], dtype=object)
         """
+        if np.isscalar(u) and self._single and (ancestor := self._single.lca(u, v)) is not None:
+            return ancestor
         with self._machine.operation("lca", LCA_ROUNDS + 4):
             meetings, shape = self._meet(u, v)
             ancestors = self._answers(meetings.ancestors)
@@ -266,6 +273,8 @@ class Tree(Stored):
         array([[0., 7.],
                [7., 0.]])
         """
+        if np.isscalar(u) and self._single and (length := self._single.distance(u, v)) is not None:
+            return length
         with self._machine.operation("distance", LCA_ROUNDS + 4):
             meetings, shape = self._meet(u, v)
             return shaped(self._forest.distance(meetings), shape)

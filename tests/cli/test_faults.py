@@ -121,6 +121,21 @@ if MPI.COMM_WORLD.rank == 1:
     assert done.returncode == 1 and "Traceback" in done.stderr and "ZeroDivisionError" in done.stderr
 
 
+@pytest.mark.parametrize("leaving", ["KeyboardInterrupt", "SystemExit"])
+def test_a_rank_that_leaves_in_mid_call_ends_the_job(leaving):
+    program = f"""
+from mpi4py import MPI
+from cgm_rmq import RangeMin
+class Leaving:
+    def __array__(self, *_, **__):
+        raise {leaving}
+RangeMin([1], MPI.COMM_WORLD).query(Leaving() if MPI.COMM_WORLD.rank else [0], [1])
+print("went on")
+"""
+    done = python("-c", program, ranks=2)
+    assert (done.returncode, done.stdout.count("went on")) == (1, 0) and leaving in done.stderr
+
+
 def test_processes_that_each_believe_they_are_alone():
     lonely = {"SLURM_STEP_NUM_TASKS": 2, "SLURM_PROCID": 0}
     done = cli(*QUERY, "-o", "out.csv", **lonely)

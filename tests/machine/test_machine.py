@@ -79,3 +79,15 @@ def test_an_error_on_one_rank_is_raised_on_all(comm, rounds_before):
                 raise cgm_rmq.InputError("only here")
             machine.allgather([1, 2])
     assert machine.allgather([rank])[:, 0].tolist() == list(range(size))
+
+
+@pytest.mark.mpi
+def test_communicators_that_cannot_serve(comm):
+    from mpi4py import MPI
+
+    with pytest.raises(InputError, match="COMM_NULL"):
+        Machine(MPI.COMM_NULL)
+    if comm.size > 1:
+        side = comm.rank % 2
+        with pytest.raises(InputError, match="intercommunicator"):
+            Machine(comm.Split(side).Create_intercomm(0, comm, 1 - side))

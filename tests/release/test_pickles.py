@@ -1,6 +1,7 @@
 """What users stored with a release loads and answers. The fixtures were written by c7852a8; see surface.py."""
 
 import pickle
+import pickletools
 import zipfile
 
 import numpy as np
@@ -10,6 +11,7 @@ from support import assert_same, brute_force, random_ranges, rank_and_size, shar
 from surface import FLOATS, IDS, INTEGERS
 
 import cgm_rmq
+from cgm_rmq.machine.stored import MARK
 
 
 def stored(ranks, rank):
@@ -49,3 +51,48 @@ def test_version_0_of_each_rank(comm):
     rank, size = rank_and_size(comm)
     if size in (1, 3):
         check(comm, {name: pickle.loads(data) for name, data in stored(size, rank).items()})
+
+
+@pytest.mark.mpi
+def test_version_0_on_the_wrong_rank(comm):
+    rank, size = rank_and_size(comm)
+    for name in ("min, blocked", "tree, plain"):
+        with pytest.raises(cgm_rmq.InputError, match=f"cannot be loaded on rank {rank} of {size}"):
+            pickle.loads(stored(3, (rank + 1) % 3)[name])
+
+
+def new_objects(comm):
+    names = np.array([f"n{number}" for number in IDS])
+    return (
+        cgm_rmq.RangeMax(share(comm, FLOATS), comm, nan="omit"),
+        cgm_rmq.Tree(
+            share(comm, np.where(surface.PARENTS < 0, "", names[surface.PARENTS])), share(comm, names), comm=comm
+        ),
+        cgm_rmq.KeyedSeries(
+            share(comm, INTEGERS), share(comm, -np.arange(150)), groups=share(comm, names.repeat(15)), comm=comm
+        ),
+    )
+
+
+def test_new_pickles_answer_and_name_nothing_internal(comm):
+    index, tree, series = new_objects(comm)
+    data = pickle.dumps((index, tree, series, index.query(0, 9), series.min(-9, 1, f"n{IDS[0]}")))
+    words = {argument for _, argument, _ in pickletools.genops(data) if isinstance(argument, str)}
+    assert {word for word in words if word.startswith("cgm_rmq")} == {"cgm_rmq", MARK}
+    with cgm_rmq.measure(max_rounds=0):
+        index, tree, series, found, keyed = pickle.loads(data)
+    assert index.query(0, 9) == found == (np.nanargmax(FLOATS[:9]), np.nanmax(FLOATS[:9]))
+    assert tree.lca(f"n{IDS[5]}", f"n{IDS[7]}") == f"n{IDS[2]}"
+    assert series.min(-9, 1, f"n{IDS[0]}").keys == keyed.keys == -9 + INTEGERS[9::-1].argmin()
+
+
+def test_new_pickles_in_the_wrong_place_or_from_the_future(comm):
+    for thing in new_objects(comm):
+        state, blank = thing.__getstate__(), type(thing).__new__(type(thing))
+        for change, message in [
+            ({"rank": state["rank"] + 1}, "holds only that rank's part"),
+            ({"size": state["size"] + 1}, "holds only that rank's part"),
+            ({MARK: state[MARK] + 1}, "by a later release"),
+        ]:
+            with pytest.raises(cgm_rmq.InputError, match=message):
+                blank.__setstate__(state | change)
