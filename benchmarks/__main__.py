@@ -3,7 +3,17 @@
 import subprocess
 import sys
 
-RANKS = {"range_min": 2, "sizes": 1, "engines": 1, "nearest": 2, "trees": 2, "files": 1}
+RANKS = {
+    "files": 1,
+    "shapes": 1,
+    "keys": 1,
+    "sizes": 1,
+    "engines": 1,
+    "range_min": 2,
+    "series": 2,
+    "nearest": 2,
+    "trees": 2,
+}
 
 for name in sys.argv[1:] or RANKS:
     if name not in RANKS:

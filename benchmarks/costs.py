@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from cgm_rmq import RangeMin, Tree, measure, nearest_smaller, workload
+from cgm_rmq import KeyedSeries, RangeMin, Tree, measure, nearest_smaller, rolling_min, workload
 
 from .harness import COMM, RANK, SIZE, mine
 from .trees import random_tree, shuffled
@@ -33,21 +33,24 @@ def all_costs() -> dict[str, dict[str, float]]:
     n, span = each * SIZE, (RANK * queries, (RANK + 1) * queries)
     block = workload.values("random", np.dtype(np.int32), n, RANK * each, (RANK + 1) * each, seed=0)
     peak = -abs(np.arange(RANK * each, (RANK + 1) * each, dtype=np.int32) - n // 2)
-    parents, star = mine(shuffled(random_tree(nodes * SIZE))), mine(np.where(np.arange(nodes * SIZE), 0, -1))
+    parents = mine(shuffled(random_tree(nodes * SIZE)))
     tree, pairs = Tree(parents, comm=COMM), np.random.default_rng(RANK).integers(0, nodes * SIZE, (2, queries))
 
-    def query(shape: str, within: int) -> dict[str, float]:
-        return cost(partial(RangeMin(block, COMM).query, *workload.ranges(shape, within, *span, seed=0)), queries)
+    keys = np.random.default_rng(RANK).integers(0, 2**40, each)
+    index, series = RangeMin(block, COMM), KeyedSeries(block, keys, comm=COMM)
+
+    def query(shape: str) -> dict[str, float]:
+        return cost(partial(index.query, *workload.ranges(shape, n, *span, seed=0)), queries)
 
     return {
         "RangeMin, build": cost(partial(RangeMin, block, COMM), each),
-        "query, short": query("short", n),
-        "query, wide": query("wide", n),
-        "query, short, one hot rank": query("short", each),
-        "nearest_smaller, random": cost(partial(nearest_smaller, block, COMM), each),
+        "query, short": query("short"),
+        "query, wide": query("wide"),
+        "KeyedSeries, with the sort": cost(partial(KeyedSeries, block, keys, comm=COMM), each),
+        "KeyedSeries.min": cost(partial(series.min, keys[:queries], keys[:queries] + 2**20), queries),
+        "rolling_min, half the array": cost(partial(rolling_min, block, n // 2, comm=COMM), each),
         "nearest_smaller, peak": cost(partial(nearest_smaller, peak, COMM), each),
         "Tree, random": cost(partial(Tree, parents, comm=COMM), nodes),
-        "Tree, star": cost(partial(Tree, star, comm=COMM), nodes),
         "lca": cost(partial(tree.lca, *pairs), queries),
         "lca, one hot rank": cost(partial(tree.lca, *pairs % nodes), queries),
     }

@@ -1,75 +1,133 @@
-"""The command line: its start, `query` from file to file, and loading CSV."""
+"""Whole jobs: the command `query` from file to file, at 1 and 2 ranks, beside what pyarrow takes to read and write.
 
+The values are 20 million rows of a time and a price. The queries are 8 million mid ranges.
+"""
+
+import argparse
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+import time
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv
+from pyarrow import csv, parquet
 
-from cgm_rmq import RangeMin
-from cgm_rmq.files.opening import open_table
-from cgm_rmq.files.table import Reading
-from cgm_rmq.machine.machine import Machine
+from .harness import alone, race, ranges, report
 
-from .harness import alone, peak_bytes, race, ranges, report, values
+ROWS, QUERIES = 20_000_000, 8_000_000
 
 
-def query(*arguments: str, ranks: int = 1, cold: bool = False) -> None:
+class Job(NamedTuple):
+    values: str
+    queries: str
+    result: str
+    flags: tuple[str, ...] = ()
+
+
+KEYED = "--key", "time", "--column", "price"
+JOBS = {
+    "npy": Job("values.npy", "queries.npy", "out.npy"),
+    "npy, sorted by start": Job("values.npy", "sorted.npy", "out.npy"),
+    "npy values, CSV queries and result": Job("values.npy", "queries.csv", "out.csv"),
+    "Parquet with --key": Job("values.parquet", "times.parquet", "out.parquet", KEYED),
+    "CSV with --key": Job("values.csv", "times.csv", "out.csv", KEYED),
+}
+
+
+def write_inputs(folder: Path) -> None:
+    rng = np.random.default_rng(0)
+    times = np.datetime64("2020-01-01", "ms") + rng.integers(1, 2001, ROWS + 1).cumsum()
+    prices, (starts, stops) = np.round(1000 + rng.normal(0, 0.05, ROWS).cumsum(), 3), ranges("mid", ROWS, QUERIES)
+    np.save(folder / "values.npy", prices)
+    np.save(folder / "queries.npy", np.column_stack((starts, stops)))
+    np.save(folder / "sorted.npy", np.column_stack((starts, stops))[starts.argsort()])
+    csv.write_csv(pa.table({"start": starts, "stop": stops}), folder / "queries.csv")
+    tables = {"values": {"time": times[:-1], "price": prices}, "times": {"start": times[starts], "stop": times[stops]}}
+    for name, columns in tables.items():
+        parquet.write_table(pa.table(columns), folder / f"{name}.parquet")
+        csv.write_csv(pa.table(columns), folder / f"{name}.csv")
+
+
+def run(
+    folder: Path, job: Job, ranks: int = 1, checkout: Path = Path(__file__).parent.parent, **environment: str
+) -> int:
+    """Returns the peak memory of the largest process, in bytes."""
+    (folder / job.result).unlink(missing_ok=True)
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    command = [*launcher, sys.executable, "-m", "cgm_rmq", "query", "-q", *job[:2], "-o", job.result, *job.flags]
+    process = subprocess.Popen(command, cwd=folder, env={**os.environ, **environment, "PYTHONPATH": str(checkout)})
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, command
+    return usage.ru_maxrss * 1024
+
+
+def read(path: Path) -> pa.Table | np.ndarray:
+    if path.suffix == ".csv":
+        return csv.read_csv(path, csv.ReadOptions(use_threads=False))
+    return np.load(path) if path.suffix == ".npy" else parquet.read_table(path, use_threads=False)
+
+
+def input_and_output(folder: Path, job: Job) -> float:
+    """The seconds in which pyarrow, or for .npy NumPy, reads the inputs and writes the result, with its defaults."""
+    result, copy = read(folder / job.result), folder / f"copy-{job.result}"
+    write = {".csv": csv.write_csv, ".parquet": parquet.write_table, ".npy": lambda rows, to: np.save(to, rows)}
+    start = time.perf_counter()
+    read(folder / job.values)
+    read(folder / job.queries)
+    write[copy.suffix](result, copy)
+    seconds = time.perf_counter() - start
+    copy.unlink()
+    return seconds
+
+
+def whole_job(folder: Path, name: str, options: argparse.Namespace) -> dict[str, object]:
+    job = partial(run, folder, JOBS[name])
+    times = race(
+        options.turns, one=alone(job), two=alone(partial(job, 2)), limit=partial(input_and_output, folder, JOBS[name])
+    )
+    row = {"job": name, "1 rank, s": times["one"], "2 ranks, s": times["two"], "speed-up": times["one"] / times["two"]}
+    row["reading and writing alone, s"] = times["limit"]
+    if options.baseline:
+        ours = read(folder / JOBS[name].result)["position"]
+        row["over the baseline"] = alone(partial(job, checkout=options.baseline))() / times["one"]
+        np.testing.assert_array_equal(read(folder / JOBS[name].result)["position"], ours)
+    return row
+
+
+def growth(folder: Path, name: str) -> dict[str, object]:
+    """The first tenth of the queries, against all of them."""
+    job = JOBS[name]
+    few, table = job._replace(queries=f"few-{job.queries}"), read(folder / job.queries)[: QUERIES // 10]
+    (csv.write_csv if job.queries.endswith("csv") else parquet.write_table)(table, folder / few.queries)
+    times = race(1, few=alone(partial(run, folder, few)), all=alone(partial(run, folder, job)))
+    return {"job": name, "time": times["all"] / times["few"], "memory": run(folder, job) / run(folder, few)}
+
+
+def start_up(folder: Path) -> list[dict[str, object]]:
+    np.save(folder / "tiny.npy", np.arange(1000.0))
+    np.save(folder / "few.npy", np.column_stack(ranges("mid", 1000, 100)))
+    tiny = partial(run, folder, Job("tiny.npy", "few.npy", "out.npy"))
+    times = race(3, **{"1 rank": alone(tiny), "2 ranks": alone(partial(tiny, 2))})
     with tempfile.TemporaryDirectory() as empty:
-        environment = {**os.environ, "NUMBA_CACHE_DIR": empty} if cold else None
-        command = [*launcher, sys.executable, "-m", "cgm_rmq", "query", "-q", *arguments]
-        subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, check=True)
-
-
-def commands() -> list[dict[str, object]]:
-    np.save("tiny.npy", values("random", n=1000))
-    np.save("few.npy", np.column_stack(ranges("mid", 1000, 100)))
-    tiny = partial(query, "tiny.npy", "few.npy", ranks=2)
-    times = race(3, **{"warm start, 2 ranks": alone(tiny), "cold start, 2 ranks": alone(partial(tiny, cold=True))})
-    array, (starts, stops) = values("random"), ranges("mid")
-    np.save("values.npy", array)
-    np.save("queries.npy", np.column_stack((starts, stops)))
-    job = partial(query, "values.npy", "queries.npy", "-o")
-    contenders: dict[str, Callable[[], object]] = {
-        "standard workload (mid), in memory": lambda: RangeMin(array).query(starts, stops),
-        "the same from .npy to .npy": partial(job, "out.npy"),
-        "the same from .npy to .csv": partial(job, "out.csv"),
-    }
-    times |= race(3, **{name: alone(call) for name, call in contenders.items()})
+        times["2 ranks, compiling"] = alone(partial(tiny, 2, NUMBA_CACHE_DIR=empty))()
     return [{"run": name, "seconds": seconds} for name, seconds in times.items()]
 
 
-def load() -> np.ndarray:
-    table = open_table(machine := Machine(), "table.csv", Reading(names=("time", "price")))
-    return table.load(machine, [0, 1]).columns[1].values
-
-
-def csv_load(rows: int) -> dict[str, object]:
-    prices = np.round(100 + np.random.default_rng(0).random(rows) * 100, 3)
-    csv.write_csv(pa.table({"time": np.arange(rows), "price": prices}), "table.csv")
-    np.testing.assert_array_equal(load(), prices)
-    arrow = partial(csv.read_csv, "table.csv", csv.ReadOptions(use_threads=False))
-    time = race(3, ours=alone(load), arrow=alone(arrow))
-    pa.default_memory_pool().release_unused()
-    return {
-        "rows": rows,
-        "seconds": time["ours"],
-        "x read_csv": time["ours"] / time["arrow"],
-        "peak MB": peak_bytes(load) / 1e6,
-    }
-
-
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        home = Path.cwd()
-        os.chdir(folder)
-        report("commands", "query", commands())
-        report("csv", "Loading both columns of a CSV file, one core", [csv_load(rows) for rows in (10**7, 10**8)])
-        os.chdir(home)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folder", type=Path, help="keeps the inputs (2 GB) for the next run")
+    parser.add_argument("--baseline", type=Path, metavar="CHECKOUT", help="another version, to run once on 1 rank")
+    parser.add_argument("--turns", type=int, default=3)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = options.folder or Path(scratch)
+        if not (folder / "times.csv").exists():
+            write_inputs(folder)
+        report("start_up", "A job of 100 queries", start_up(folder))
+        report("jobs", "Whole jobs", [whole_job(folder, name, options) for name in JOBS])
+        report("growth", "Ten times the queries", [growth(folder, name) for name in list(JOBS)[2:]])

@@ -5,12 +5,10 @@ The taxonomy has the arrays taxid and parent_taxid. The files are measured besid
 
 import argparse
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from cgm_rmq import Tree
-from cgm_rmq.files import newick
+from cgm_rmq import Tree, read_tree
 
 from .harness import COMM, SIZE, alone, mine, peak_bytes, race, report, together
 
@@ -70,7 +68,11 @@ def taxonomy(path: str) -> list[dict[str, object]]:
     builds = race(
         3, ours=alone(lambda: Tree(parents).lca(0, 1)), **{name: alone(partial(theirs, name)) for name in modes}
     )
+    plain, by_id = Tree(position[parent_ids]), Tree(parent_ids, ids)
+    np.testing.assert_array_equal(by_id.lca(ids[u], ids[v]), ids[plain.lca(u, v)])
+    with_ids = race(ours=alone(partial(by_id.lca, ids[u], ids[v])), peer=alone(partial(plain.lca, u, v)))
     return [
+        versus("taxonomy, LCA by taxid (our own by position)", **with_ids, each=PAIRS),
         versus("taxonomy, LCA (higra)", queries.pop("ours"), min(queries.values()), PAIRS),
         versus("taxonomy, build (higra)", builds.pop("ours"), min(builds.values())),
     ]
@@ -79,23 +81,19 @@ def taxonomy(path: str) -> list[dict[str, object]]:
 def phylogeny(path: str) -> list[dict[str, object]]:
     from SuchTree import SuchTree
 
-    def load() -> tuple[Tree, np.ndarray]:
-        parsed = newick.parse(Path(path).read_bytes(), path)
-        return Tree(parsed.parents, lengths=np.nan_to_num(parsed.lengths)), newick.unique_names(parsed, path)[0]
-
-    (tree, names), theirs = load(), SuchTree(path)
-    leaves = np.flatnonzero(tree.size == 1)
-    chosen = np.random.default_rng(0).integers(0, len(leaves), (200_000, 2))
-    ours = partial(tree.distance, *leaves[chosen].T)
-    peer = partial(theirs.distances_bulk, np.array([theirs.leaves[name.decode()] for name in names[leaves]])[chosen])
+    tree, theirs = read_tree(path), SuchTree(path)
+    leaves = tree.ids[tree.size == 1]
+    some = leaves[:5000]
+    tree.distance(some[:9, None], some[:9])
+    peak = peak_bytes(partial(tree.distance, some[:, None], some)) / (8 * len(some) ** 2)
+    u, v = np.random.default_rng(0).choice(leaves, (2, 10**6)).tolist()
+    ours, peer = partial(tree.distance, u, v), partial(theirs.distances_by_name, list(zip(u, v, strict=True)))
     np.testing.assert_allclose(ours(), peer(), rtol=1e-4, atol=1e-6)  # it keeps float32
-    loads, queries = (
-        race(2, ours=alone(load), peer=alone(partial(SuchTree, path))),
-        race(3, ours=alone(ours), peer=alone(peer)),
-    )
+    loads = race(2, ours=alone(partial(read_tree, path)), peer=alone(partial(SuchTree, path)))
     return [
         versus("Newick, load (SuchTree)", **loads),
-        versus("Newick, distance (SuchTree)", **queries, each=len(chosen)),
+        versus("Newick, distance by name (SuchTree)", **race(3, ours=alone(ours), peer=alone(peer)), each=len(u)),
+        {"task": "5,000 x 5,000 distances, peak memory over the result", "cgm_rmq": peak},
     ]
 
 

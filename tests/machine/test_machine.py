@@ -5,6 +5,7 @@ import pytest
 from support import Spy, everyone, joined, rank_and_size
 
 import cgm_rmq
+from cgm_rmq import InputError
 from cgm_rmq.machine import transport
 from cgm_rmq.machine.machine import Machine
 from cgm_rmq.machine.routing import route

@@ -1,0 +1,163 @@
+"""Rolling windows and keyed series on 10 million rows: python -m benchmarks.series [rolling groups tracks memory]
+
+Each job runs on one core beside its peer (extra [peers], and bedtools). Under `mpirun -n 2` it compares 2 ranks with 1.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from cgm_rmq import KeyedSeries, RangeMin, rolling_min
+
+from .harness import COMM, alone, mine, peak_bytes, race, report, together
+
+ROWS, GROUPS, WINDOWS = 10**7, 500, 10**6
+os.environ["POLARS_MAX_THREADS"] = "1"
+
+Rows = Iterator[dict[str, object]]
+
+
+class Trades(NamedTuple):
+    """Interleaved groups in the order of time, and windows of up to 1,000 rows of one group."""
+
+    prices: np.ndarray
+    times: np.ndarray
+    groups: np.ndarray
+    starts: np.ndarray
+    stops: np.ndarray
+    asked: np.ndarray
+
+
+def trades(rows: int = ROWS) -> Trades:
+    rng = np.random.default_rng(0)
+    times, windows = rng.integers(1, 2001, rows).cumsum().view("M8[ms]"), rows * WINDOWS // ROWS
+    starts = rng.choice(times, windows)
+    stops = starts + rng.integers(1, 1000 * 1000 * GROUPS, windows)
+    groups, asked = rng.integers(0, GROUPS, rows), rng.integers(0, GROUPS, windows)
+    return Trades(rng.normal(size=rows).cumsum(), times, groups, starts, stops, asked)
+
+
+def versus(
+    job: str, peer: str, ours: Callable[[], Any], theirs: Callable[[], Any], turns: int = 5
+) -> dict[str, object]:
+    np.testing.assert_array_equal(ours(), theirs())
+    time = race(turns, ours=alone(ours), theirs=alone(theirs))
+    return {"job": job, "peer": peer, "ms": time["ours"] * 1e3, "speed-up": time["theirs"] / time["ours"]}
+
+
+def rolling() -> Rows:
+    import bottleneck
+    import polars as pl
+
+    walk, times, *_ = trades()
+    for name, prices in ("walk", walk), ("sorted", np.sort(walk)):
+        for window in (20, 1000, 100_000):
+            job, ours = f"{name}, window {window:,}", partial(rolling_min, prices, window)
+            yield versus(job, "polars", ours, partial(pl.Series(prices).rolling_min, window, min_samples=1))
+            ours, theirs = partial(ours, positions=True), partial(bottleneck.move_argmin, prices, window, 1)
+            np.testing.assert_array_equal(ours().positions, np.arange(ROWS) - theirs())
+            time = race(5, ours=alone(ours), theirs=alone(theirs))
+            figures = {"ms": time["ours"] * 1e3, "speed-up": time["theirs"] / time["ours"]}
+            yield {"job": f"{job}, with positions", "peer": "bottleneck", **figures}
+    theirs = partial(pl.Series(walk).rolling_min_by, pl.Series(times), "1h")
+    yield versus("walk, one hour", "polars", partial(rolling_min, walk, "1h", keys=times), theirs)
+
+
+def lows(data: Trades, comm: Any = None) -> np.ndarray:
+    series = KeyedSeries(data.prices, data.times, groups=data.groups, comm=comm)
+    return series.min(data.starts, data.stops, data.asked, empty="missing").values
+
+
+def lows_by_hand(data: Trades) -> np.ndarray:
+    order = data.groups.argsort(kind="stable")
+    keys = (data.groups[order] << 48) + data.times[order].view(np.int64)
+    bounds = (np.searchsorted(keys, (data.asked << 48) + bound.view(np.int64)) for bound in (data.starts, data.stops))
+    return RangeMin(data.prices[order]).query(*bounds, empty="missing").values
+
+
+def groups() -> Rows:
+    import duckdb
+
+    data = trades()
+    yield versus("500 groups, 1 million windows", "by hand", partial(lows, data), partial(lows_by_hand, data), 3)
+
+    few = Trades(*data[:3], *(column[:20_000] for column in data[3:]))
+    database = duckdb.connect(config={"threads": 1})
+    database.register("r", pa.table({"price": few.prices, "time": few.times, "g": few.groups}))
+    database.register("w", pa.table({"id": np.arange(20_000), "a": few.starts, "b": few.stops, "g": few.asked}))
+    sql = "select min(price) low from w left join r on w.g = r.g and a <= time and time < b group by id order by id"
+    join = lambda: database.sql(sql).df()["low"]  # noqa: E731
+    yield versus("500 groups, 20,000 windows", "DuckDB's range join", partial(lows, few), join, 1)
+
+
+def tracks() -> Rows:
+    rng, chromosomes, runs, regions = np.random.default_rng(0), 20, 250_000, 25_000
+    names = np.array(sorted(f"chr{number + 1}" for number in range(chromosomes)))
+    ends = rng.integers(1, 100, (chromosomes, runs + 1)).cumsum(axis=1)
+    starts = np.sort(rng.integers(100, ends[:, -1].min(), (chromosomes, regions))).ravel()
+    tables = {
+        "cover.bedgraph": [
+            names.repeat(runs),
+            ends[:, :-1].ravel(),
+            ends[:, 1:].ravel(),
+            rng.poisson(30, ends[:, 1:].size),
+        ],
+        "regions.bed": [names.repeat(regions), starts, starts + rng.integers(1, 5000, len(starts))],
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, columns in tables.items():
+            plain = csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
+            csv.write_csv(pa.table(columns, names=list("abcd"[: len(columns)])), Path(folder, name), plain)
+        run = partial(subprocess.run, shell=True, cwd=folder, check=True)
+        ours = partial(run, f"{sys.executable} -m cgm_rmq query cover.bedgraph regions.bed --max -q -o ours.csv")
+        theirs = partial(run, "bedtools map -a regions.bed -b cover.bedgraph -c 4 -o max > theirs.tsv")
+        time = race(3, ours=alone(ours), theirs=alone(theirs))
+        expected = np.loadtxt(Path(folder, "theirs.tsv"), usecols=3)
+        np.testing.assert_array_equal(csv.read_csv(Path(folder, "ours.csv"))["value"], expected)
+    figures = {"ms": time["ours"] * 1e3, "speed-up": time["theirs"] / time["ours"]}
+    yield {"job": "5 million bedGraph runs, 500,000 regions", "peer": "bedtools map", **figures}
+
+
+def jobs(data: Trades, comm: Any = None) -> dict[str, Callable[[], Any]]:
+    in_order = lambda: KeyedSeries(data.prices, data.times, comm=comm).min(data.starts, data.stops)  # noqa: E731
+    return {
+        "KeyedSeries, in order": in_order,
+        "KeyedSeries, interleaved groups": partial(lows, data, comm),
+        "rolling, 1,000 rows": partial(rolling_min, data.prices, 1000, positions=True, comm=comm),
+        "rolling, one hour": partial(rolling_min, data.prices, "1h", keys=data.times, comm=comm),
+        "rolling, one day, interleaved groups": partial(
+            rolling_min, data.prices, "1d", keys=data.times, groups=data.groups, comm=comm
+        ),
+    }
+
+
+def memory() -> Rows:
+    for job in jobs(trades(ROWS // 100)).values():
+        job()  # loads the kernels
+    peaks = {
+        rows: {name: peak_bytes(job) / rows for name, job in jobs(trades(rows)).items()} for rows in (ROWS, 10 * ROWS)
+    }
+    for name in peaks[ROWS]:
+        yield {"job": name, **{f"bytes a row, of {rows:,}": peaks[rows][name] for rows in peaks}}
+
+
+def ranks() -> Rows:
+    data = trades()
+    for (name, one), shared in zip(jobs(data).items(), jobs(Trades(*map(mine, data)), COMM).values(), strict=True):
+        time = race(one=alone(one), ranks=together(shared))
+        yield {"job": name, "ms, 1 rank": time["one"] * 1e3, "speed-up": time["one"] / time["ranks"]}
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in ([ranks] if COMM else [rolling, groups, tracks, memory])}
+    for part in sys.argv[1:] or parts:
+        report(f"series_{part}", f"Series: {part}", list(parts[part]()))
