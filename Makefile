@@ -2,7 +2,7 @@ PYTHON ?= python3
 RANKS ?= 4
 BIN := .venv/bin
 
-.PHONY: demo test test-cluster lint bench clean
+.PHONY: demo test test-all test-cluster test-oldest lint bench clean
 
 demo: .venv/.runtime
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m cgm_rmq
@@ -10,9 +10,15 @@ demo: .venv/.runtime
 test: .venv/.tools
 	$(BIN)/python -m pytest
 
+test-all: .venv/.tools
+	TEST_ALL=1 $(BIN)/python -m pytest
+
+test-oldest: .venv-oldest/.tools
+	.venv-oldest/bin/python -m pytest tests/files tests/columns tests/cli --ignore=tests/cli/test_faults.py
+
 # The MPI tests under Open MPI, then the main job on two hosts. The hosts are network namespaces, which needs root.
 test-cluster: .venv/.tools .venv-openmpi/.tools
-	.venv-openmpi/bin/python -m pytest tests/test_under_mpirun.py tests/test_faults.py
+	.venv-openmpi/bin/python -m pytest tests/test_under_mpirun.py tests/cli/test_faults.py
 	PATH="$(CURDIR)/$(BIN):$$PATH" scripts/two_hosts.sh
 
 lint: .venv/.tools
@@ -24,7 +30,7 @@ bench: .venv/.runtime
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m benchmarks
 
 clean:
-	rm -rf .venv .venv-openmpi build dist *.egg-info
+	rm -rf .venv .venv-openmpi .venv-oldest build dist *.egg-info
 
 .venv/.runtime: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -38,4 +44,11 @@ clean:
 .venv-openmpi/.tools: pyproject.toml
 	$(PYTHON) -m venv .venv-openmpi
 	.venv-openmpi/bin/pip install --quiet --editable ".[openmpi,test]"
+	touch $@
+
+# Each "name>=version" among the dependencies is installed as "name==version".
+.venv-oldest/.tools: pyproject.toml
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/pip install --quiet --editable ".[mpich,test]" \
+		$$(grep '^dependencies' pyproject.toml | grep -oE '[a-z0-9]+>=[0-9.]+' | tr '>' =)
 	touch $@

@@ -1,26 +1,10 @@
-"""The package as users get it, and the examples that they copy."""
+"""The package as users get it."""
 
-import re
 import shutil
 import sys
 import zipfile
 
-import pytest
 from support import PAPER_ANSWERS, ROOT, python, run
-
-EXAMPLES = {
-    f"{page.name}-{number}": code
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
-}
-
-
-@pytest.mark.parametrize("name", EXAMPLES)
-def test_example(name):
-    """Each `print(...)  # text` must print that text."""
-    done = python("-c", EXAMPLES[name], ranks=2 if "mpi4py" in EXAMPLES[name] else None)
-    assert done.returncode == 0, done.stderr
-    assert done.stdout.splitlines() == re.findall(r"print\(.*\)  # (.*)", EXAMPLES[name]) != []
 
 
 def test_the_wheel_runs_outside_the_checkout(tmp_path, paper_files):

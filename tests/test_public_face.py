@@ -16,7 +16,7 @@ def public_objects():
         thing = getattr(cgm_rmq, name)
         yield name, thing
         if inspect.isclass(thing) and not issubclass(thing, tuple | Exception):
-            methods = inspect.getmembers(thing, inspect.isroutine)
+            methods = inspect.getmembers(thing, lambda member: inspect.isroutine(member) and callable(member))
             yield from ((f"{name}.{key}", method) for key, method in methods if not key.startswith("_"))
 
 
