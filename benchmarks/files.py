@@ -40,6 +40,9 @@ JOBS = {
 
 
 def write_inputs(folder: Path) -> None:
+    """Unless they are there."""
+    if (folder / "times.csv").exists():
+        return
     rng = np.random.default_rng(0)
     times = np.datetime64("2020-01-01", "ms") + rng.integers(1, 2001, ROWS + 1).cumsum()
     prices, (starts, stops) = np.round(1000 + rng.normal(0, 0.05, ROWS).cumsum(), 3), ranges("mid", ROWS, QUERIES)
@@ -53,17 +56,25 @@ def write_inputs(folder: Path) -> None:
         csv.write_csv(pa.table(columns), folder / f"{name}.csv")
 
 
+def command(job: Job) -> list[str]:
+    return [sys.executable, "-m", "cgm_rmq", "query", "-q", job.values, job.queries, "-o", job.result, *job.flags]
+
+
 def run(
     folder: Path, job: Job, ranks: int = 1, checkout: Path = Path(__file__).parent.parent, **environment: str
-) -> int:
-    """Returns the peak memory of the largest process, in bytes."""
+) -> None:
     (folder / job.result).unlink(missing_ok=True)
-    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, "-m", "cgm_rmq", "query", "-q", *job[:2], "-o", job.result, *job.flags]
-    process = subprocess.Popen(command, cwd=folder, env={**os.environ, **environment, "PYTHONPATH": str(checkout)})
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, command
-    return usage.ru_maxrss * 1024
+    launcher, environment["PYTHONPATH"] = ["mpirun", "-n", str(ranks)] if ranks > 1 else [], str(checkout)
+    subprocess.run([*launcher, *command(job)], cwd=folder, env=os.environ | environment, check=True)
+
+
+def peak(folder: Path, job: Job) -> int:
+    """The job's peak memory. A small process starts it, since a child inherits the peak of its parent."""
+    starter = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    return int(subprocess.check_output([sys.executable, "-c", starter, *command(job)], cwd=folder))
 
 
 def read(path: Path) -> pa.Table | np.ndarray:
@@ -105,7 +116,7 @@ def growth(folder: Path, name: str) -> dict[str, object]:
     few, table = job._replace(queries=f"few-{job.queries}"), read(folder / job.queries)[: QUERIES // 10]
     (csv.write_csv if job.queries.endswith("csv") else parquet.write_table)(table, folder / few.queries)
     times = race(1, few=alone(partial(run, folder, few)), all=alone(partial(run, folder, job)))
-    return {"job": name, "time": times["all"] / times["few"], "memory": run(folder, job) / run(folder, few)}
+    return {"job": name, "time": times["all"] / times["few"], "memory": peak(folder, job) / peak(folder, few)}
 
 
 def start_up(folder: Path) -> list[dict[str, object]]:
@@ -126,8 +137,7 @@ if __name__ == "__main__":
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.folder or Path(scratch)
-        if not (folder / "times.csv").exists():
-            write_inputs(folder)
+        write_inputs(folder)
         report("start_up", "A job of 100 queries", start_up(folder))
         report("jobs", "Whole jobs", [whole_job(folder, name, options) for name in JOBS])
         report("growth", "Ten times the queries", [growth(folder, name) for name in list(JOBS)[2:]])

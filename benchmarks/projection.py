@@ -1,73 +1,82 @@
-"""A projection, not a measurement: weak scaling to many ranks, from the results of range_min and the costs sweep.
+"""A projection, not a measurement: the job "CSV with --key" of files.py, grown with the number of ranks.
 
-Each rank holds 2^25 values and brings 2^21 queries, as at 2 ranks on the standard workload. To the time measured there
-it adds the network, and the build's O(p) work, which is timed here on a machine that pretends to have p ranks.
+Each rank keeps what it has at 2 ranks: 10 million rows and 4 million queries. The time, rounds and bytes are measured
+there. A network and a file system are added by the model in `project`.
 """
 
 import argparse
 import json
 import math
+import tempfile
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
+from cgm_rmq.machine.agreement import HANDSHAKE
 
-from cgm_rmq.machine.machine import Machine
-from cgm_rmq.rmq.index import build_index, record_words
+from .files import JOBS, QUERIES, run, write_inputs
+from .harness import alone, race, report
 
-from .costs import QUERIES
-from .harness import alone, race, report, values
-from .standard import RESULTS, N, Q
-
-HANDSHAKE = 32  # bytes to each rank
+DEFAULT_BATCH = 2**20
+ROUTED = "keys", "query"  # the phases in which every rank has requests for every other
 
 
-class Pretence(Machine):
-    """Every other rank says what this one says."""
+class Measured(NamedTuple):
+    """At 2 ranks, with the default batch size. Bytes are those of one rank."""
 
-    def __init__(self, p: int) -> None:
-        super().__init__()
-        self.size = p
+    seconds: float
+    rounds: int
+    routed_rounds: int
+    routed_bytes: float
+    input_bytes: float
+    result_bytes: float
 
-    def share(self, words: Any) -> np.ndarray:
-        return np.tile(words, (self.size, 1))
+
+def measure(folder: Path) -> Measured:
+    job = JOBS["CSV with --key"]
+    seconds = race(3, job=alone(partial(run, folder, job._replace(flags=(*job.flags, "--stats", "stats.json")), 2)))
+    phases = json.loads((folder / "stats.json").read_text())["phases"]
+    values, queries, result = ((folder / name).stat().st_size / 2 for name in job[:3])
+    return Measured(
+        seconds["job"],
+        sum(phase["rounds"] for phase in phases.values()),
+        sum(phases[name]["rounds"] for name in ROUTED),
+        2 * sum(phases[name]["max_rank_bytes"] for name in ROUTED),  # at 2 ranks, half the requests stay at home
+        values + queries,
+        result,
+    )
 
 
-def project(p: int, latency: float, bandwidth: float) -> list[dict[str, object]]:
-    measured = {name: json.loads((RESULTS / f"{name}.json").read_text()) for name in ("build", "queries", "costs")}
-    block, steps = values("random", n=2**16), math.log2(p)
-    builds = race(**{str(k): alone(partial(build_index, Pretence(k), block, False, "omit", "blocked")) for k in (2, p)})
-    build = measured["build"][0]
-    compute = build["ns an element"] * N / 1e9 / build["speed-up, 2 ranks"] + max(builds[str(p)] - builds["2"], 0)
-    parts = {"build": (compute, steps * latency, 8 * (record_words(p) + 2) * p / bandwidth)}
-
-    for shape in ("short", "wide"):
-        row = next(row for row in measured["queries"] if row["data, ranges"] == f"random, {shape}")
-        each = list(measured["costs"]["most bytes sent, a local item"][f"query, {shape}"].items())[-1]
-        payload = (each[1] - 2 * HANDSHAKE * (int(each[0]) - 1) / QUERIES) * Q / 2  # at the largest p measured
-        peers = (p - 1) * (1 - math.exp(-payload / 17 / p))  # those that get at least one request of 9 + 8 bytes
-        handshake = steps * HANDSHAKE * p / 2  # Bruck's algorithm
-        compute = row["ns a query"] * Q / 1e9 / row["speed-up, 2 ranks"]
-        parts[f"{shape} queries"] = compute, 2 * (steps + peers) * latency, (payload + 2 * handshake) / bandwidth
-    names = "compute, ms", "messages, ms", "bytes, ms"
-    return [
-        {
-            "ranks": p,
-            "step": step,
-            **{n: t * 1e3 for n, t in zip(names, times, strict=True)},
-            "total, ms": sum(times) * 1e3,
-        }
-        for step, times in parts.items()
-    ]
+def project(job: Measured, p: int, batch: int, gather: bool, cluster: argparse.Namespace) -> dict[str, object]:
+    """All rounds are taken to repeat with each batch, and nothing to overlap."""
+    repeats = (QUERIES * p / 2 / batch) / (QUERIES / DEFAULT_BATCH)
+    handshake = math.log2(p) * (cluster.latency + HANDSHAKE.itemsize * p / 2 / cluster.link)  # Bruck's algorithm
+    partners = (p - 1) * (1 - math.exp(-batch / p / p))  # the ranks that get at least one of a rank's requests
+    seconds = {
+        "compute": job.seconds,
+        "rounds": repeats * (job.rounds * handshake + job.routed_rounds * partners * cluster.latency),
+        "requests": job.routed_bytes / cluster.link,
+        "reading": job.input_bytes * p / cluster.storage,
+        "writing": job.result_bytes * p / (cluster.link if gather else cluster.storage),
+    }
+    flags = "defaults" if gather else f"--no-gather --batch-size {batch}"
+    return {"ranks": p, "flags": flags, **seconds, "total": sum(seconds.values())}
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folder", type=Path, help="keeps the inputs (2 GB) for the next run")
     parser.add_argument("--latency", type=float, default=2e-6, help="seconds for each message, one after the other")
-    parser.add_argument("--bandwidth", type=float, default=1e9, help="bytes a second for each rank")
+    parser.add_argument("--link", type=float, default=1e9, help="bytes a second for each rank")
+    parser.add_argument("--storage", type=float, default=1e11, help="bytes a second of the file system, for all ranks")
     options = parser.parse_args()
-    report(
-        "projection",
-        "Projected",
-        [row for p in (1024, 16384) for row in project(p, options.latency, options.bandwidth)],
-    )
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = options.folder or Path(scratch)
+        write_inputs(folder)
+        measured = measure(folder)
+    rows = [
+        project(measured, p, batch, gather, options)
+        for p in (1024, 16384)
+        for batch, gather in ((DEFAULT_BATCH, True), (DEFAULT_BATCH * p // 2, False))
+    ]
+    report("projection", "Projected seconds", rows)

@@ -45,8 +45,12 @@ class Transport:
         self._alltoallv(send, sent, receive, due)
 
     def _alltoallv(self, send: np.ndarray, sent: np.ndarray, receive: np.ndarray, due: np.ndarray) -> None:
-        count_collective(len(send) - sent[self.rank])
-        self._comm.Alltoallv([send, (sent, sent.cumsum() - sent)], [receive, (due, due.cumsum() - due)])
+        """A rank copies its own part itself: MPICH would pass it through its queues, a small piece at a time."""
+        me, sources, targets = self.rank, sent.cumsum() - sent, due.cumsum() - due
+        receive[targets[me] : targets[me] + due[me]] = send[sources[me] : sources[me] + sent[me]]
+        others = np.arange(self.size) != me
+        count_collective(len(send) - sent[me])
+        self._comm.Alltoallv([send, (sent * others, sources)], [receive, (due * others, targets)])
 
     def _in_slices(self, send: np.ndarray, sent: np.ndarray, receive: np.ndarray, due: np.ndarray, most: int) -> None:
         step = max(1, MAX_BYTES // (4 * self.size))  # a quarter, to keep the two staging buffers small
