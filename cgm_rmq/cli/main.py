@@ -1,6 +1,7 @@
 """Parses the command line, runs a command on every rank, and turns its failure into one message and a status."""
 
 import argparse
+import gc
 import sys
 import traceback
 from collections.abc import Sequence
@@ -95,3 +96,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             machine.abort(1)
         discard_drafts()
         return 1
+
+
+def program() -> int:
+    """`main` as a whole process. The collector is spared Numba's objects, which would cost a fifth of a short run."""
+    gc.freeze()
+    status = main()
+    gc.freeze()
+    return status

@@ -18,7 +18,7 @@ from ..files import roles
 from ..files.labels import as_names
 from ..files.output.output import Output
 from ..files.roles import START, STOP, Role
-from ..machine.balancing import is_crowded
+from ..machine.balancing import is_crowded, sample_of
 from ..rmq.block_index import Settings
 from ..rmq.index import Index, build_index
 from ..rmq.ranges import first_bad_range
@@ -29,7 +29,6 @@ from .queries import Batch, Queries, chromosome_column, open_queries
 from .values import Values, open_values
 
 BALANCED_FROM = 1 << 13  # rows of QUERIES: fewer are answered before a copy would be made
-SAMPLE = 256  # rows of each rank's batch that show whether it is crowded
 
 
 class Ranges(NamedTuple):
@@ -174,10 +173,10 @@ class Series:
             return is_crowded(job.machine, owners())
 
     def _owners(self, places: np.ndarray) -> np.ndarray:
-        return self.values.partition.owners(places[_sample(len(places))])
+        return self.values.partition.owners(places[sample_of(len(places))])
 
     def _owners_of_keys(self, rows: KeyedRows, codes: np.ndarray | None, starts: Column) -> np.ndarray:
-        sample = _sample(len(starts) if self.values.n else 0)
+        sample = sample_of(len(starts) if self.values.n else 0)
         bits, after, _ = rows.keys.domain.probes(starts.take(sample), False, "starts")
         return rows.keys.owners(None if codes is None else codes[sample], bits, after)
 
@@ -188,7 +187,3 @@ class Series:
         with self._job.phase("keys"), self._job.machine.operation("fetching keys", rounds=None):
             positions, keys = self._rows.rows_at(places, crowded)
         return self.values.written(positions), keys if self._keyed else None
-
-
-def _sample(count: int) -> np.ndarray:
-    return np.arange(0, count, count // SAMPLE + 1)

@@ -59,6 +59,17 @@ def scratch(_: Any, length: Any) -> Any:
     return lower(signature, lambda builder, _: cgutils.alloca_once(builder, I64, size=length.literal_value))
 
 
+@intrinsic
+def copy_8_bytes(_: Any, source: Any, start: Any, target: Any, at: Any) -> Any:
+    """From source[start] on to target[at] on, however these are aligned."""
+
+    def emit(builder: Any, source: Any, start: Any, target: Any, at: Any) -> None:
+        word = builder.load(builder.bitcast(builder.gep(source, [start]), I64.as_pointer()), align=1)
+        builder.store(word, builder.bitcast(builder.gep(target, [at]), I64.as_pointer()), align=1)
+
+    return lower(types.none(source, types.int64, target, types.int64), emit)
+
+
 def emit_prefetch(builder: Any, data: Any, index: Any) -> None:
     # Into the second-level cache, which can wait for about twice as many lines at once as the first.
     address = builder.bitcast(builder.gep(data, [index]), cgutils.voidptr_t)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..jit.decorators import inline, kernel, unsigned
-from ..jit.intrinsics import pointer, prefetch
+from ..jit.intrinsics import copy_8_bytes, pointer, prefetch
 
 AHEAD = 48
 CACHE_LINE = 64
@@ -56,23 +56,32 @@ def as_words(rows: np.ndarray) -> np.ndarray:
 @kernel
 def _take(rows: np.ndarray, places: np.ndarray, base: int, taken: np.ndarray) -> None:
     source, target, words, count = pointer(rows), pointer(taken), rows.shape[1], len(places)
+    step = 8 // rows.itemsize
     for i in range(count):
         prefetch(source, (places[unsigned(min(i + AHEAD, count - 1))] - base) * words)
-        _copy(source, (places[unsigned(i)] - base) * words, target, i * words, words)
+        _copy(source, (places[unsigned(i)] - base) * words, target, i * words, words, step)
 
 
 @kernel
 def _put(rows: np.ndarray, places: np.ndarray, base: int, given: np.ndarray) -> None:
     source, target, words, count = pointer(given), pointer(rows), rows.shape[1], len(places)
+    step = 8 // rows.itemsize
     for i in range(count):
         prefetch(target, (places[unsigned(min(i + AHEAD, count - 1))] - base) * words)
-        _copy(source, i * words, target, (places[unsigned(i)] - base) * words, words)
+        _copy(source, i * words, target, (places[unsigned(i)] - base) * words, words, step)
 
 
 @inline
-def _copy(source: Any, start: int, target: Any, at: int, words: int) -> None:
-    target[at] = source[start]
-    if words > 1:
-        target[at + 1] = source[start + 1]
-        for word in range(2, words):
+def _copy(source: Any, start: int, target: Any, at: int, words: int, step: int) -> None:
+    """`step` words make 8 bytes. A longer row is copied 8 bytes at a time, and the last 8 may overlap those before."""
+    if words == 1:
+        target[at] = source[start]
+    elif words < step:
+        for word in range(words):
             target[at + word] = source[start + word]
+    else:
+        word = 0
+        while word < words - step:
+            copy_8_bytes(source, start + word, target, at + word)
+            word += step
+        copy_8_bytes(source, start + words - step, target, at + words - step)

@@ -13,10 +13,12 @@ from ..jit.decorators import inline, kernel, unsigned
 from ..jit.intrinsics import choose, count_bits, pointer, scratch
 from ..jit.vectors import ALL_LANES, LANES, at_most, load, prefetch_span, to_key
 from .order import Order, keys_of
+from .rows import aligned
 
 LEVEL_SHIFT = 5  # log2 of LANES
 BATCH = 256
 AHEAD = 12
+FEW = 16  # values, such as the first keys of the ranks, up to which a probe is compared with each
 MERGED_SPACING = 48  # values between two ascending probes, on average, up to which merging is quicker
 MERGE_AHEAD = 256
 
@@ -33,7 +35,8 @@ def build(bits: np.ndarray, order: Order) -> SearchTree:
     while levels and len(levels[-1]) > LANES:
         levels.append(levels[-1][::LANES])
     starts = np.cumsum([0, *(len(level) + -len(level) % LANES for level in levels)])
-    keys = np.zeros(starts[-1], bits.dtype)
+    keys = aligned(starts[-1], bits.dtype)
+    keys[:] = 0
     for start, level in zip(starts, levels, strict=False):
         keys[start : start + len(level)] = level
     return SearchTree(np.pad(bits, (0, LANES - len(bits))) if len(bits) < LANES else bits, order, keys, starts[:-1])
@@ -74,19 +77,39 @@ def search(
     """Where each probe belongs among the values lows[i] to highs[i], which are sorted; plus `offset`."""
     limits, starts, stops, places = scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH)
     for base in range(0, len(probes), BATCH):
-        count, ascending = min(BATCH, len(probes) - base), True
+        count, reach = min(BATCH, len(probes) - base), 0
         for slot in range(count):
             i = unsigned(base + slot)
             key = to_key(probes[i], tree.order)
             nothing_below = (key == ~tree.order.top) & (not after_equal[i])
             limits[slot] = key - ((not after_equal[i]) & (not nothing_below))  # the highest key before the probe
             starts[slot], stops[slot] = lows[i], choose(nothing_below, lows[i], highs[i])
-        for slot in range(1, count):
-            ascending &= (limits[slot - 1] <= limits[slot]) & (starts[slot] == starts[0]) & (stops[slot] == stops[0])
-        if not (ascending and _merge(tree, limits, starts, stops, places, count)):
+            reach = max(reach, highs[i])
+        if reach <= FEW:
+            _compare_with_each(tree, limits, starts, stops, places, count, reach)
+        elif not (_ascend(limits, starts, stops, count) and _merge(tree, limits, starts, stops, places, count)):
             _descend(tree, limits, starts, stops, places, 0, count)
         for slot in range(count):
             found[unsigned(base + slot)] = places[slot] + offset
+
+
+@inline
+def _compare_with_each(tree: SearchTree, limits: Any, starts: Any, stops: Any, places: Any, count: int, n: int) -> None:
+    """Search among the first n values. The inner loop becomes vector code."""
+    for slot in range(count):
+        places[slot] = starts[slot]
+    for at in range(n):
+        key = to_key(pointer(tree.bits)[at], tree.order)
+        for slot in range(count):
+            places[slot] += (starts[slot] <= at) & (at < stops[slot]) & (key <= limits[slot])
+
+
+@inline
+def _ascend(limits: Any, starts: Any, stops: Any, count: int) -> bool:
+    ascending = True
+    for slot in range(1, count):
+        ascending &= (limits[slot - 1] <= limits[slot]) & (starts[slot] == starts[0]) & (stops[slot] == stops[0])
+    return ascending
 
 
 @inline

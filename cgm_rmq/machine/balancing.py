@@ -15,6 +15,7 @@ from .machine import Machine
 from .routing import ByOwner, route
 
 ROUNDS = 6  # or four, if no copy is made
+SAMPLE = 256  # of a rank's requests, which show whether they crowd
 _DEMAND = np.dtype([("requests", np.int64), ("start", np.int64), ("stop", np.int64)])
 
 
@@ -140,6 +141,16 @@ def route_with(
         return route(machine, owners, requests, lambda asked: service.answer(asked, None))
     by_owner = ByOwner.of(owners, machine.size)
     return by_owner.unsort(route_balanced(machine, service, by_owner.sort(requests), by_owner.counts))
+
+
+def sample_of(count: int) -> np.ndarray:
+    return np.arange(0, count, count // SAMPLE + 1)
+
+
+def has_favourite(requests: np.ndarray, size: int) -> bool:
+    """Whether one and the same request makes up a quarter of an owner's fair share, going by a sample."""
+    _, repeats = np.unique(requests[sample_of(len(requests))], return_counts=True)
+    return bool(4 * size * repeats.max(initial=0) >= repeats.sum())
 
 
 def is_crowded(machine: Machine, sample: np.ndarray) -> bool:

@@ -17,7 +17,7 @@ from ..local.hashing import distinct
 from ..local.order import bits_of
 from ..local.rows import records, take
 from ..local.text import Text
-from ..machine.balancing import Copy, route_with
+from ..machine.balancing import Copy, has_favourite, route_with
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from . import checks, sorting
@@ -173,19 +173,26 @@ class KeyedRows:
             keys.machine.barrier()
             keys.machine.barrier()
             wanted = np.maximum(places, 0)
-            positions, found = (
-                wanted if self.positions is None else take(self.positions, wanted),
-                take(keys.values, wanted),
-            )
+            found = take(keys.values, wanted)
+            positions = places if self.positions is None else take(self.positions, wanted)
         else:
-            firsts, numbers = distinct(places[~absent])
-            wanted, rows = take(places[~absent], firsts), np.zeros(len(places), self.rows(0, 0).dtype)
-            rows[~absent] = take(
-                route_with(keys.machine, self, keys.partition.owners(wanted), wanted, balance), numbers
-            )
-            positions, found = places if self.positions is None else rows["position"], rows["key"].copy()
+            if absent.any():
+                rows = np.zeros(len(places), self.rows(0, 0).dtype)
+                rows[~absent] = self._fetch(places[~absent], balance)
+            else:
+                rows = self._fetch(places, balance)
+            positions, found = places if self.positions is None else rows["position"], np.ascontiguousarray(rows["key"])
         found[absent] = keys.domain.absent
         return np.where(absent, -1, positions.astype(np.int64, copy=False)), keys.domain.result(found)
+
+    def _fetch(self, places: np.ndarray, balance: bool) -> np.ndarray:
+        """Wide ranges share their minima. Then each place is asked for once, so that its owner is not swamped."""
+        machine, numbers = self.keys.machine, None
+        if has_favourite(places, machine.size):
+            firsts, numbers = distinct(places)
+            places = take(places, firsts)
+        rows = route_with(machine, self, self.keys.partition.owners(places), places, balance)
+        return rows if numbers is None else take(rows, numbers)
 
     # ---- The Service of `machine.balancing`, for `rows_at`
 

@@ -15,6 +15,7 @@ from . import thrift
 
 MAGIC = b"PAR1"
 LENGTH_BYTES = 4  # the footer's length stands between it and the closing MAGIC
+ENCODED_AT_ONCE = 1 << 14  # rows
 
 # Field numbers of parquet.thrift.
 FILE_ROWS, FILE_GROUPS = 3, 4
@@ -56,7 +57,8 @@ def _encoded(columns: dict[str, Column]) -> tuple[np.ndarray, np.ndarray]:
     """The pages and the footer of a file of these rows. Dictionaries pay only for text."""
     arrays = [to_arrow(column).cast(pa.string()) if column.is_text else to_arrow(column) for column in columns.values()]
     sink, words = pa.BufferOutputStream(), [name for name, column in columns.items() if column.is_text]
-    pq.write_table(pa.Table.from_arrays(arrays, list(columns)), sink, use_dictionary=words, write_page_index=False)
+    table = pa.Table.from_arrays(arrays, list(columns))
+    pq.write_table(table, sink, use_dictionary=words, write_page_index=False, write_batch_size=ENCODED_AT_ONCE)
     file, end = np.frombuffer(sink.getvalue(), np.uint8), -LENGTH_BYTES - len(MAGIC)
     start = end - int.from_bytes(file[end : -len(MAGIC)].tobytes(), "little")
     return file[len(MAGIC) : start], file[start:end]
