@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from numbers import Integral
 from operator import attrgetter, methodcaller
 from typing import Any
@@ -20,6 +21,9 @@ _ISO_OFFSET = r"[T ].*(Z|[-+]\d\d(:?\d\d)?)$"
 
 def from_objects(items: list[Any], name: str) -> Column:
     """Times of several kinds in one list become ISO text, since only their user knows the zone of those without one."""
+    if items and isinstance(items[0], str):
+        with suppress(TypeError):  # some are no strings
+            return Column(Text.of_strings(items))
     kinds = set(map(type, items))
     nulls = {kind for kind in kinds if kind.__name__ in _NULL_TYPES}
     if any(issubclass(kind, str) for kind in kinds) and float in kinds:  # pandas writes NaN for a missing string

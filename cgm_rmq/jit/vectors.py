@@ -137,7 +137,7 @@ def to_key(_: Any, bits: Any, order: Any) -> Any:
 
 @intrinsic
 def from_key(_: Any, keys: Any, order: Any) -> Any:
-    """A vector of values that have these keys. A zero is +0.0, and all NaNs are one."""
+    """A vector of values that have these keys. A zero is +0.0, and a NaN is NumPy's."""
 
     def emit(builder: Any, keys: Any, order: Any) -> Any:
         flip, bias, infinity, top = cgutils.unpack_tuple(builder, order)
@@ -148,9 +148,8 @@ def from_key(_: Any, keys: Any, order: Any) -> Any:
             signed = builder.select(
                 builder.icmp_signed("<", ordinal, keys.type(None)), builder.sub(sign, ordinal), ordinal
             )
-            builder.store(
-                builder.select(builder.icmp_signed("==", ordinal, sign), _like(builder, top, keys), signed), bits
-            )
+            nan = _like(builder, builder.or_(infinity, builder.lshr(infinity, I64(1))), keys)  # with the quiet bit
+            builder.store(builder.select(builder.icmp_signed("==", ordinal, sign), nan, signed), bits)
         return builder.load(bits)
 
     return lower(keys(keys, order), emit)
@@ -160,6 +159,39 @@ def from_key(_: Any, keys: Any, order: Any) -> Any:
 def minimum(_: Any, left: Any, right: Any) -> Any:
     """Lane by lane."""
     return lower(left(left, right), lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
+
+
+@intrinsic
+def where_below(_: Any, keys: Any, others: Any, yes: Any, no: Any) -> Any:
+    """Lane by lane, `yes` if the key is below the other's, and else `no`."""
+
+    def emit(builder: Any, keys: Any, others: Any, yes: Any, no: Any) -> Any:
+        return builder.select(builder.icmp_signed("<", keys, others), yes, no)
+
+    return lower(yes(keys, others, yes, no), emit)
+
+
+@intrinsic
+def counting(_: Any, first: Any) -> Any:
+    """A vector of int32 that counts up from `first`, and wraps around."""
+
+    def emit(builder: Any, first: Any) -> Any:
+        steps = ir.VectorType(I32, LANES)(list(range(LANES)))
+        return builder.add(_like(builder, first, steps), steps)
+
+    return lower(Vector(types.int32)(types.int64), emit)
+
+
+@intrinsic
+def widen(_: Any, numbers: Any, near: Any, lowest: Any) -> Any:
+    """The int64 within 2^31 of `near` whose low halves are these int32, but at least `lowest`."""
+
+    def emit(builder: Any, numbers: Any, near: Any, lowest: Any) -> Any:
+        distances = builder.sext(builder.sub(numbers, _like(builder, near, numbers)), ir.VectorType(I64, LANES))
+        wide, lowest = builder.add(distances, _splat(builder, near)), _splat(builder, lowest)
+        return builder.select(builder.icmp_signed("<", wide, lowest), lowest, wide)
+
+    return lower(Vector(types.int64)(numbers, types.int64, types.int64), emit)
 
 
 @intrinsic

@@ -76,21 +76,36 @@ def search(
 ) -> None:
     """Where each probe belongs among the values lows[i] to highs[i], which are sorted; plus `offset`."""
     limits, starts, stops, places = scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH)
+    after, lowest = scratch(BATCH), ~tree.order.top
     for base in range(0, len(probes), BATCH):
         count, reach = min(BATCH, len(probes) - base), 0
+        _copy_batch(after_equal, base, count, after)
+        _copy_batch(lows, base, count, starts)
+        _copy_batch(highs, base, count, stops)
         for slot in range(count):
-            i = unsigned(base + slot)
-            key = to_key(probes[i], tree.order)
-            nothing_below = (key == ~tree.order.top) & (not after_equal[i])
-            limits[slot] = key - ((not after_equal[i]) & (not nothing_below))  # the highest key before the probe
-            starts[slot], stops[slot] = lows[i], choose(nothing_below, lows[i], highs[i])
-            reach = max(reach, highs[i])
+            limits[slot] = to_key(probes[unsigned(base + slot)], tree.order)
+        for slot in range(count):  # a limit is the highest key that comes before its probe
+            nothing_below = (limits[slot] == lowest) & (after[slot] == 0)
+            limits[slot] -= (after[slot] == 0) & (not nothing_below)
+            reach, stops[slot] = max(reach, stops[slot]), choose(nothing_below, starts[slot], stops[slot])
         if reach <= FEW:
             _compare_with_each(tree, limits, starts, stops, places, count, reach)
         elif not (_ascend(limits, starts, stops, count) and _merge(tree, limits, starts, stops, places, count)):
             _descend(tree, limits, starts, stops, places, 0, count)
         for slot in range(count):
             found[unsigned(base + slot)] = places[slot] + offset
+
+
+@inline
+def _copy_batch(array: np.ndarray, base: int, count: int, batch: Any) -> None:
+    """Most of these arrays are one value, broadcast."""
+    if array.strides[0] == 0:
+        value = array[0]
+        for slot in range(count):
+            batch[slot] = value
+    else:
+        for slot in range(count):
+            batch[slot] = array[unsigned(base + slot)]
 
 
 @inline

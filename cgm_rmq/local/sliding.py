@@ -5,11 +5,11 @@ minimum. When the window's start passes the pivot, the window's stop becomes the
 twice, whatever the data and the windows are, and no branch depends on the data.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit.decorators import kernel, unsigned
+from ..jit.decorators import inline, kernel, unsigned
 from ..jit.intrinsics import choose, pointer
 from ..jit.vectors import to_key
 from .order import HIGHEST, Order
@@ -51,31 +51,39 @@ def _slide(
     values: np.ndarray,
 ) -> None:
     data, keys, places = pointer(bits), pointer(suffix_keys), pointer(suffix_positions)
-    found, found_values, starts, stops = (
-        pointer(positions),
-        pointer(values),
-        pointer(windows.starts),
-        pointer(windows.stops),
-    )
+    found, found_values, listed_starts = pointer(positions), pointer(values), len(windows.starts) > 0
+    starts, stops, listed_stops = pointer(windows.starts), pointer(windows.stops), len(windows.stops) > 0
+    trailing = listed_starts and not listed_stops and windows.after == 0
     pivot = done = best = best_key = 0
     while row < stop_row:
         low, high = windows.group_bounds[group], windows.group_bounds[group + 1]
-        for i in range(row, min(high, stop_row)):
-            start = starts[i] if len(windows.starts) else max(i - windows.before, low)
-            stop = stops[i] if len(windows.stops) else min(i + 1 + windows.after, high)
+        end = min(high, stop_row)
+        while row < end:
+            start = starts[row] if listed_starts else max(row - windows.before, low)
+            stop = stops[row] if listed_stops else min(row + 1 + windows.after, high)
             if start >= pivot:
                 pivot, done, best_key = stop, stop, HIGHEST
                 for back in range(stop - start):
-                    key = to_key(data[stop - 1 - back], order)
-                    best, best_key = choose(key <= best_key, stop - 1 - back, best), min(key, best_key)
+                    best, best_key = _better(data, order, stop - 1 - back, True, best, best_key)
                     keys[back], places[back] = best_key, best
                 best_key = HIGHEST
             while done < stop:
-                key = to_key(data[done], order)
-                best, best_key, done = choose(key < best_key, done, best), min(key, best_key), done + 1
-            position = choose(keys[pivot - 1 - start] <= best_key, places[pivot - 1 - start], best)
-            found[i], found_values[i] = position, data[position]
-        row, group = high, group + 1
+                best, best_key = _better(data, order, done, False, best, best_key)
+                done += 1
+            while True:  # the commonest windows end with their own row, and get a loop with nothing else to ask
+                position = choose(keys[pivot - 1 - start] <= best_key, places[pivot - 1 - start], best)
+                found[row], found_values[row], row = position, data[position], row + 1
+                if not trailing or row == end or starts[row] >= pivot:
+                    break
+                best, best_key = _better(data, order, row, False, best, best_key)
+                start, done = starts[row], row + 1
+        group += 1
+
+
+@inline
+def _better(data: Any, order: Order, row: int, wins_ties: bool, best: int, best_key: int) -> tuple[int, int]:
+    key = to_key(data[row], order)
+    return choose(key <= best_key if wins_ties else key < best_key, row, best), min(key, best_key)
 
 
 @kernel

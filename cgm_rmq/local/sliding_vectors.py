@@ -1,32 +1,62 @@
-"""The values alone of windows of one length, a vector at a time.
+"""Minima of windows of one length, a vector at a time.
 
 A window of w rows is k overlapping *spans* of m rows each, which start one vector apart: w = m + LANES (k - 1), with
 m < 2 LANES. The minima of all spans come from three passes over a tile that stays in the cache, each of which makes
 them up to four times as long. Van Herk's method then takes the minimum of k spans, in all lanes at once.
+
+*Minima* are a pair of vectors: keys, and the low 32 bits of their rows.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..jit.decorators import inline, kernel
 from ..jit.intrinsics import pointer
-from ..jit.vectors import LANES, at_most, from_key, load, minimum, prefetch_span, store, to_key
+from ..jit.vectors import (
+    ALL_LANES,
+    LANES,
+    counting,
+    equal,
+    from_key,
+    load,
+    minimum,
+    prefetch_span,
+    store,
+    to_key,
+    where_below,
+    widen,
+)
 from .order import Order
 from .rows import aligned
 from .sliding import Windows
 
 TILE = 1024  # spans
 MARGIN = 5 * LANES  # after them: the longest span, and what whole vectors read beyond it
-AHEAD = 1024
+LONGEST = 2**30  # rows of a window, for which the low bits of a row tell which it is
 
 
-def slide_values(bits: np.ndarray, order: Order, windows: Windows, values: np.ndarray, rows: slice) -> bool:
-    """As `sliding.slide`. False if it met a -0.0: that ties with 0.0, and only positions tell which is the leftmost."""
+class Shelf(NamedTuple):
+    """Room for minima. Without `rows`, all work on rows is left out of the compiled code."""
+
+    values: np.ndarray
+    rows: np.ndarray | None
+
+
+def slide_vectors(
+    bits: np.ndarray, order: Order, windows: Windows, positions: np.ndarray | None, values: np.ndarray, rows: slice
+) -> bool:
+    """As `sliding.slide`. False if that must do the work, since a key does not tell a -0.0 or an unusual NaN."""
+    reach = min(windows.before, len(bits)) + min(windows.after, len(bits))
+    if positions is not None and reach > LONGEST:
+        return False
+
+    def shelf(count: int, row_type: type) -> Shelf:
+        return Shelf(aligned(count, bits.dtype), None if positions is None else aligned(count, np.dtype(row_type)))
+
     group = int(windows.group_bounds.searchsorted(rows.start, "right")) - 1
-    room = min(windows.before, len(bits)) + min(windows.after, len(bits)) + 2 * LANES
-    tile, ring, spare = (aligned(count, bits.dtype) for count in (TILE + MARGIN, room, LANES))
-    return _slide(bits, order, windows, group, rows.start, rows.stop, tile, ring, spare, values)
+    tile, ring, spare = shelf(TILE + MARGIN, np.int32), shelf(reach + 2 * LANES, np.int32), shelf(LANES, np.int64)
+    return _slide(bits, order, windows, group, rows.start, rows.stop, tile, ring, spare, Shelf(values, positions))
 
 
 @kernel
@@ -37,79 +67,126 @@ def _slide(
     group: int,
     row: int,
     stop_row: int,
-    tile_array: np.ndarray,
-    ring_array: np.ndarray,
-    spare_array: np.ndarray,
-    values: np.ndarray,
+    tile: Shelf,
+    ring: Shelf,
+    spare: Shelf,
+    found: Shelf,
 ) -> bool:
-    data, tile, ring, spare = pointer(bits), pointer(tile_array), pointer(ring_array), pointer(spare_array)
-    found, negative_zeros = pointer(values), 0
+    data, keys = pointer(bits), pointer(tile.values)
     while row < stop_row:
         low, high = windows.group_bounds[group], windows.group_bounds[group + 1]
         before, after, end = min(windows.before, high - low), min(windows.after, high - low), min(high, stop_row)
         spans = max((before + after + 1) // LANES, 1)
         span, lag = before + after + 1 - LANES * (spans - 1), LANES * (spans - 1)
-        slot, running = 0, load(tile, 0)
+        slot, running = 0, _get(tile, 0)
         for first in range(row, end + lag, TILE):  # the last span of row i's window is number i + lag
             count = min(TILE, end + lag - first)
-            negative_zeros |= _fill_tile(data, order, first - before, count + span - 1, low, high, tile)
-            for at in range(0, count + span, LANES):
-                store(tile, at, _longer(tile, at, 1, min(span, 4)))
-            for at in range(0, count + span, LANES):
-                store(tile, at, _longer(tile, at, min(span, 4), min(span, 16)))
+            if not _fill_tile(data, order, first - before, count + span - 1, low, high, keys):
+                return False
+            for at in range(0, count + span, LANES):  # meanwhile, the next tile's values arrive
+                prefetch_span(data, first - before + TILE + at, first - before + TILE + at + LANES - 1)
+                _set(tile, at, _of_four(keys, at, first - before, min(span, 4)))
+            for at in range(0, count + span, LANES):  # and the memory for this one's results
+                prefetch_span(pointer(found.values), first + at - lag, first + at - lag + LANES - 1)
+                _set(tile, at, _longer(tile, at, min(span, 4), min(span, 16)))
             for at in range(0, count, LANES):
-                keys = _longer(tile, at, min(span, 16), span)
+                minima = _longer(tile, at, min(span, 16), span)
                 if lag:
-                    store(ring, slot, keys)
-                    running = minimum(running, keys) if slot else keys
+                    _set(ring, slot, minima)
+                    running = _best(running, minima) if slot else minima
                     slot = slot + LANES if slot < lag else _to_suffix_minima(ring, lag)
-                    keys = minimum(running, load(ring, slot))
-                _emit(from_key(keys, order), first + at - lag, row, end, found, spare)
+                    minima = _best(_get(ring, slot), running)
+                _emit(from_key(minima[0], order), first + at - lag, row, end, found.values, spare.values)
+                _emit(widen(minima[1], first, low), first + at - lag, row, end, found.rows, spare.rows)
         row, group = high, group + 1
-    return negative_zeros == 0 or order.infinity == 0
+    return True
 
 
 @inline
-def _fill_tile(data: Any, order: Order, start: int, count: int, low: int, high: int, tile: Any) -> int:
-    """The keys from `start` on, and the highest key outside low..high. Returns some lanes if it met a -0.0."""
-    lanes = 0
+def _get(shelf: Shelf, at: int) -> Any:
+    return load(pointer(shelf.values), at), _get_rows(shelf.rows, at)
+
+
+@inline
+def _get_rows(rows: np.ndarray | None, at: int) -> Any:
+    if rows is None:
+        return counting(0)
+    return load(pointer(rows), at)
+
+
+@inline
+def _set(shelf: Shelf, at: int, minima: Any) -> None:
+    store(pointer(shelf.values), at, minima[0])
+    _set_rows(shelf.rows, at, minima[1])
+
+
+@inline
+def _set_rows(rows: np.ndarray | None, at: int, vector: Any) -> None:
+    if rows is not None:
+        store(pointer(rows), at, vector)
+
+
+@inline
+def _best(left: Any, right: Any) -> Any:
+    """The left one wins ties."""
+    return minimum(left[0], right[0]), where_below(right[0], left[0], right[1], left[1])
+
+
+@inline
+def _fill_tile(data: Any, order: Order, start: int, count: int, low: int, high: int, keys: Any) -> bool:
+    """The keys from `start` on, with the end ones repeated outside low..high. Returns whether they tell the values."""
+    told = ALL_LANES
     for at in range(0, count, LANES):
         if low <= start + at and start + at + LANES <= high:
-            prefetch_span(data, start + at + AHEAD, start + at + AHEAD + LANES - 1)
-            lanes |= at_most(load(data, start + at), ~order.top)
-            store(tile, at, to_key(load(data, start + at), order))
-            continue
-        for place in range(at, at + LANES):
-            inside = low <= start + place < high
-            lanes |= inside and data[start + place] == ~order.top
-            tile[place] = to_key(data[start + place], order) if inside else order.top
-    return lanes
+            bits = load(data, start + at)
+        else:
+            for place in range(at, at + LANES):
+                keys[place] = data[min(max(start + place, low), high - 1)]
+            bits = load(keys, at)
+        vector = to_key(bits, order)
+        store(keys, at, vector)
+        told &= equal(from_key(vector, order), bits)
+    return told == ALL_LANES
 
 
 @inline
-def _longer(tile: Any, at: int, length: int, wanted: int) -> Any:
-    """From the minima of `length` rows, a vector of those of `wanted` rows, which is at most four times as many."""
+def _of_four(keys: Any, at: int, start: int, wanted: int) -> Any:
+    """The minima of `wanted` rows, at most four. The first key is that of row `start`."""
+    minima = load(keys, at), counting(start + at)
+    for step in (1, 2, 3):
+        place = at + min(step, wanted - 1)
+        minima = _best(minima, (load(keys, place), counting(start + place)))
+    return minima
+
+
+@inline
+def _longer(tile: Shelf, at: int, length: int, wanted: int) -> Any:
+    """From the minima of `length` rows, those of `wanted` rows, which is at most four times as many."""
     last = wanted - length
-    near = minimum(load(tile, at), load(tile, at + min(length, last)))
-    return minimum(near, minimum(load(tile, at + min(2 * length, last)), load(tile, at + last)))
+    if last <= length:
+        return _best(_get(tile, at), _get(tile, at + last))
+    near = _best(_get(tile, at), _get(tile, at + length))
+    return _best(near, _best(_get(tile, at + min(2 * length, last)), _get(tile, at + last)))
 
 
 @inline
-def _to_suffix_minima(ring: Any, last: int) -> int:
+def _to_suffix_minima(ring: Shelf, last: int) -> int:
     """Returns the slot at which the full ring starts anew."""
-    keys = load(ring, last)
+    minima = _get(ring, last)
     for slot in range(last - LANES, -1, -LANES):
-        keys = minimum(keys, load(ring, slot))
-        store(ring, slot, keys)
+        minima = _best(_get(ring, slot), minima)
+        _set(ring, slot, minima)
     return 0
 
 
 @inline
-def _emit(vector: Any, at: int, start: int, stop: int, values: Any, spare: Any) -> None:
+def _emit(vector: Any, at: int, start: int, stop: int, results: np.ndarray | None, spare: Any) -> None:
     """Only what falls between `start` and `stop`. A vector never straddles `start`."""
+    if results is None:
+        return
     if start <= at and at + LANES <= stop:
-        store(values, at, vector)
+        store(pointer(results), at, vector)
     elif start <= at:
-        store(spare, 0, vector)
+        store(pointer(spare), 0, vector)
         for lane in range(stop - at):
-            values[at + lane] = spare[lane]
+            results[at + lane] = spare[lane]

@@ -7,10 +7,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..jit.decorators import inline, kernel, signed
-from ..jit.intrinsics import pointer, prefetch
+from ..jit.intrinsics import lowest_bit, pointer, prefetch
+from ..jit.vectors import LANES, equal, load, store
 
 AHEAD = 16
 SEPARATOR = "\0"  # joins Python's strings, so that one call encodes or decodes them all
+_ZEROS = np.zeros(LANES, np.uint8)
 
 
 class Spans(NamedTuple):
@@ -45,11 +47,12 @@ class Text:
             joined = np.frombuffer(SEPARATOR.join(strings).encode(), np.uint8)
         except UnicodeEncodeError:
             raise InputError("a string holds a lone surrogate, which is no character") from None
-        ends = np.flatnonzero(joined == 0)
-        if len(ends) != len(strings) - 1:  # no strings, or some hold the separator themselves
+        if len(joined) - np.count_nonzero(joined) != len(strings) - 1:  # no strings, or some hold the separator
             lengths = np.fromiter(map(len, map(str.encode, strings)), np.int64, len(strings))
             return cls.of_lengths(lengths, np.frombuffer("".join(strings).encode(), np.uint8))
-        return cls(np.concatenate(([0], ends - np.arange(len(ends)), [len(joined) - len(ends)])), joined[joined != 0])
+        text = cls(np.zeros(len(strings) + 1, np.int64), np.empty(len(joined) + LANES, np.uint8))
+        _split(joined, text.spans)
+        return cls(text.offsets, text.data[: text.offsets[-1]])
 
     @classmethod
     def of_array(cls, strings: np.ndarray) -> "Text":
@@ -119,6 +122,25 @@ class Text:
 def copy_bytes(source: Any, start: int, target: Any, at: int, count: int) -> None:
     for offset in range(count):
         target[at + offset] = source[start + offset]
+
+
+@kernel
+def _split(joined: np.ndarray, text: Spans) -> None:
+    """Copy the strings between the separators: by whole vectors, as far as `joined` has them."""
+    source, target, zeros = pointer(joined), pointer(text.data), load(pointer(_ZEROS), 0)
+    at = row = 0
+    while at + LANES <= len(joined):
+        vector = load(source, at)
+        store(target, at - row, vector)
+        separators = equal(vector, zeros)
+        at += lowest_bit(separators) if separators else LANES
+        if separators:
+            text.offsets[row + 1], row, at = at - row, row + 1, at + 1
+    for rest in range(at, len(joined)):
+        target[rest - row] = source[rest]
+        if source[rest] == 0:
+            text.offsets[row + 1], row = rest - row, row + 1
+    text.offsets[row + 1] = len(joined) - row
 
 
 @kernel

@@ -22,20 +22,17 @@ class LocalKeys:
 
     def __init__(self, segments: Segments, bits: np.ndarray, order: Order, start: int = 0) -> None:
         self.segments, self.bits, self.order, self.start = segments, bits, order, start
-        self._keys, self._codes = search.build(bits, order), search.build(segments.codes, _BY_VALUE)
+        self.tree, self._codes = search.build(bits, order), search.build(segments.codes, _BY_VALUE)
 
     def places(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray) -> np.ndarray:
         """`codes` is None if there are no groups."""
         if codes is None or not len(self.bits):
-            return search.places(self._keys, len(self.bits), probes, after, self.start)
+            return search.places(self.tree, len(self.bits), probes, after, self.start)
         known, bounds = self.segments
         segment = search.places(self._codes, len(known), codes, np.broadcast_to(False, len(codes)))
         present = take(known, np.minimum(segment, len(known) - 1)) == codes
-        return self.places_within(take(bounds, segment), take(bounds, segment + present), probes, after)
-
-    def places_within(self, lows: np.ndarray, highs: np.ndarray, probes: np.ndarray, after: np.ndarray) -> np.ndarray:
-        found = np.empty(len(probes), np.int64)
-        search.search(self._keys, probes, after, lows, highs, self.start, found)
+        lows, highs, found = take(bounds, segment), take(bounds, segment + present), np.empty(len(probes), np.int64)
+        search.search(self.tree, probes, after, lows, highs, self.start, found)
         return found
 
 

@@ -12,7 +12,7 @@ from ..jit.threads import in_slices
 from ..local.order import Order, bits_of
 from ..local.rows import put, take
 from ..local.sliding import Windows, slide
-from ..local.sliding_vectors import slide_values
+from ..local.sliding_vectors import slide_vectors
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..machine.routing import ByOwner
@@ -74,14 +74,14 @@ def _inner_minima(
 ) -> Minima:
     width, count = columns.shape
     minima = Minima(np.empty((width, count * with_positions), np.int64), np.empty_like(columns))
-    by_vectors = not with_positions and not len(windows.starts) and count >= LONG_GROUP * len(rows.segments.codes)
+    by_vectors = not len(windows.starts) and count >= LONG_GROUP * len(rows.segments.codes)
     for bits, positions, values in zip(columns, *minima, strict=True) if count else ():
-        if by_vectors and all(in_slices(threads, count, partial(slide_values, bits, order, windows, values))):
-            continue
-        places = positions if with_positions else np.empty(count, np.int64)
-        in_slices(threads, count, partial(slide, bits, order, windows, places, values))
+        quickly = partial(slide_vectors, bits, order, windows, positions if with_positions else None, values)
+        if not (by_vectors and all(in_slices(threads, count, quickly))):
+            places = positions if with_positions else np.empty(count, np.int64)
+            in_slices(threads, count, partial(slide, bits, order, windows, places, values))
         if with_positions and rows.positions is not None:
-            positions[:] = take(rows.positions, places)
+            positions[:] = take(rows.positions, positions)
         elif with_positions and rows.partition.start:
             positions += rows.partition.start
     return minima

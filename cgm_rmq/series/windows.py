@@ -12,12 +12,13 @@ import numpy as np
 from ..columns.column import Column
 from ..errors import InputError, brief
 from ..local.order import bits_of
+from ..local.search import search
 from ..local.sliding import NO_BOUNDS, Windows
 from ..machine.machine import Machine
 from .locating import Locator
 from .rows import Arranged, group_extent
 
-CHUNK = 1 << 15
+CHUNK = 1 << 16
 
 _SECONDS = {  # by NumPy's names
     "W": Fraction(7 * 86_400),
@@ -120,10 +121,11 @@ def _by_key(arranged: Arranged, keys: Locator, window: Window) -> Reach:
         places = np.empty(count, np.int64)
         for start in range(0, count, CHUNK):
             rows = slice(start, min(start + CHUNK, count))
-            segment = segments.of_rows(rows.start, rows.stop) if len(segments.codes) > 1 else np.zeros(1, int)
+            first, last = segments.bounds.searchsorted([rows.start, rows.stop - 1], "right") - 1
+            segment = first if first == last else segments.of_rows(rows.start, rows.stop)
             lows, highs = (np.broadcast_to(segments.bounds[segment + end], rows.stop - start) for end in (0, 1))
             bits, after = _limits(keys, keys.values[rows], window, direction)
-            np.subtract(keys.own.places_within(lows, highs, bits, after), partition.start, out=places[rows])
+            search(keys.own.tree, bits, after, lows, highs, 0, places[rows])
             if keys.values.dtype.kind == "f":  # a window may be lost in a key's rounding, but it holds its own row
                 own = np.arange(rows.start, rows.stop)
                 places[rows] = np.minimum(places[rows], own) if direction < 0 else np.maximum(places[rows], own + 1)
@@ -164,4 +166,4 @@ def _limits(keys: Locator, values: np.ndarray, window: Window, direction: int) -
     reach = min(math.floor(size) if direction > 0 else math.ceil(size) - 1, limits.max - lowest)
     step = np.array(direction * reach % 2**limits.bits, f"u{integers.itemsize}").view(integers.dtype)
     clipped = np.minimum(integers, limits.max - reach) if direction > 0 else np.maximum(integers, lowest + reach)
-    return bits_of(clipped + step), np.broadcast_to(direction > 0, len(values))
+    return bits_of(np.add(clipped, step, out=clipped)), np.broadcast_to(direction > 0, len(values))

@@ -56,22 +56,40 @@ def test_against_brute_force(comm, dtype, arrangement, key_type, groups, n, wind
 
 
 @pytest.mark.parametrize("dtype", ["i1", "f4", "f8", "u8"])
-def test_values_alone_equal_those_at_the_positions(dtype, monkeypatch):
-    """They have a kernel of their own, which works in vectors and tiles."""
+def test_long_groups_against_numpy(dtype, monkeypatch):
+    """They have a kernel of their own, which works in vectors and tiles, and pads the ends of a group."""
     monkeypatch.setattr(threads, "MIN_SHARE", 500)
-    rng, groups = np.random.default_rng(0), np.repeat([3, 1, 2, 0], [2500, 1, 40, 1100])
+    rng, sizes = np.random.default_rng(0), [2500, 1, 40, 1100]
+    groups, bounds = np.repeat([3, 1, 2, 0], sizes), np.cumsum([0, *sizes])
     values = rng.integers(-1, 2, len(groups)).cumsum().astype(dtype)
     if values.dtype.kind == "f":
         values[rng.integers(0, len(values), 5)] = np.nan
+    else:
+        values[2541:2600], values[:60] = np.iinfo(dtype).max, np.iinfo(dtype).min
     for window in [*range(1, 70), 95, 96, 97, 1023, 1024, 1057, 2499, 10**12]:
-        rolling, options = (
-            [rolling_min, rolling_max][window % 2],
-            {"center": window % 3 == 0, "nan": ["omit", "propagate"][window % 5 > 1]},
-        )
-        options |= {"groups": groups, "threads": 1 + window % 4}
-        np.testing.assert_array_equal(
-            rolling(values, window, **options), rolling(values, window, positions=True, **options).values
-        )
+        largest, center, omit = window % 2, window % 3 == 0, window % 5 < 2
+        rolling, rows = [rolling_min, rolling_max][largest], np.arange(len(values))
+        starts = np.maximum(rows - (window // 2 if center else window - 1), bounds[:-1].repeat(sizes))
+        stops = np.minimum(rows + 1 + (window - 1) // 2 * center, bounds[1:].repeat(sizes))
+        seen = np.nan_to_num(values, nan=[np.inf, -np.inf][largest]) if omit else values
+        best = [np.ndarray.argmin, np.ndarray.argmax][largest]
+        expected = starts + [best(seen[start:stop]) for start, stop in zip(starts, stops, strict=True)]
+        options = {
+            "center": center,
+            "nan": "omit" if omit else "propagate",
+            "groups": groups,
+            "threads": 1 + window % 4,
+        }
+        found = rolling(values, window, positions=True, **options)
+        assert_same(found.positions, np.where(omit & np.isnan(values[expected]), -1, expected))
+        assert_same(found.values, values[expected])
+        assert_same(rolling(values, window, **options), values[expected])
+
+
+def test_a_nan_keeps_its_bits():
+    values = np.zeros(500)
+    values.view(np.int64)[300] = 0x7FF80000000007A2  # R's NA
+    assert_same(rolling_min(values, 3)[300:303], values[[300] * 3])
 
 
 def test_the_leftmost_of_two_zeros_keeps_its_sign():
