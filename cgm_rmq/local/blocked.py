@@ -34,7 +34,7 @@ from ..jit.vectors import (
 )
 from .cells import Cells, tabulate
 from .coarse import Coarse
-from .order import Order
+from .order import Order, keys_of
 from .rows import aligned
 
 LEAF_SHIFT = 5
@@ -77,6 +77,9 @@ def build(bits: np.ndarray, order: Order, threads: int = 1) -> Hierarchy:
     trends = np.empty((count, 2), bool)
     fill = partial(_build_groups, bits, length, order, *leaves, keys, positions, trends)
     in_slices(threads, count, lambda groups: fill(groups.start, groups.stop), weight=8)
+    if trends[-2:-1].any():  # the last group may be short, and has no element after it
+        tail = keys_of(bits[(count - 1) << GROUP_SHIFT :], order)
+        trends[-1, RISING], trends[-1, FALLING] = (tail[:-1] <= tail[1:]).all(), (tail[:-1] > tail[1:]).all()
     groups = tabulate(GROUP_SHIFT, keys, positions)
     return Hierarchy(bits, length, order, *leaves, groups, _coarsen(bits, groups), _stretch_ends(trends))
 
