@@ -214,6 +214,30 @@ def least(_: Any, keys: Any) -> Any:
     return lower(types.int64(keys), emit)
 
 
+def _running_least(builder: Any, keys: Any, filler: Any, direction: int) -> Any:
+    def moved(vector: Any, distance: int) -> Any:
+        sources = (lane + direction * distance for lane in range(LANES))
+        lanes = ir.VectorType(I32, LANES)([lane if 0 <= lane < LANES else LANES for lane in sources])
+        return builder.shuffle_vector(vector, _like(builder, filler, keys), lanes)
+
+    lowest, distance = moved(keys, 1), 1
+    while distance < LANES:
+        further, distance = moved(lowest, distance), 2 * distance
+        lowest = builder.select(builder.icmp_signed("<", further, lowest), further, lowest)
+    return lowest
+
+
+@intrinsic
+def least_before(_: Any, keys: Any, filler: Any) -> Any:
+    """In each lane, the least of `filler` and the keys before it."""
+    return lower(keys(keys, types.int64), partial(_running_least, direction=-1))
+
+
+@intrinsic
+def least_after(_: Any, keys: Any, filler: Any) -> Any:
+    return lower(keys(keys, types.int64), partial(_running_least, direction=1))
+
+
 def _lanes_of(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, I32), I64)
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit.decorators import inline, kernel, signed
+from ..jit.decorators import inline, kernel
 from ..jit.intrinsics import lowest_bit, pointer
 from ..jit.threads import in_slices
 from ..jit.vectors import (
@@ -27,6 +27,8 @@ from ..jit.vectors import (
     floats_below,
     keep,
     least,
+    least_after,
+    least_before,
     load,
     load_span,
     prefetch_span,
@@ -134,8 +136,9 @@ def _whole_leaf(data: Any, order: Order, start: int) -> tuple[int, int]:
 
 @inline
 def _is_monotone(data: Any, order: Order, start: int, rising: bool) -> bool:
-    """Through the group at `start`, and on to the element after it."""
+    """Through the group at `start`, and on to the element after it. On other data, the first vector tells."""
     for at in range(start, start + (1 << GROUP_SHIFT), LANES):
+        prefetch_span(data, at + AHEAD, at + AHEAD + LANES - 1)
         low, high = load(data, at + (not rising)), load(data, at + rising)
         if order.infinity:
             lanes = floats_below(low, high, order)
@@ -144,6 +147,21 @@ def _is_monotone(data: Any, order: Order, start: int, rising: bool) -> bool:
         if lanes | (equal(low, high) if rising else 0) != ALL_LANES:
             return False
     return True
+
+
+@inline
+def _scan_leaves(bits: np.ndarray, data: Any, length: int, order: Order, first: int, keys: Any, offsets: Any) -> None:
+    """The minima of one group's leaves."""
+    for leaf in range(first, first + LANES):
+        start = leaf * LANES
+        if start + LANES <= length:
+            prefetch_span(data, start + AHEAD, start + AHEAD + LANES - 1)
+            keys[leaf], offsets[leaf] = _whole_leaf(data, order, start)
+        elif start < length:
+            key, position = scan(bits, order, start, length)
+            keys[leaf], offsets[leaf] = key, position - start
+        else:
+            keys[leaf], offsets[leaf] = order.top, 0
 
 
 @kernel
@@ -162,27 +180,21 @@ def _build_groups(
 ) -> None:
     data, keys, offsets, spines = pointer(bits), pointer(leaf_keys), pointer(leaf_offsets), pointer(group_spines)
     for group in range(first_group, stop_group):
-        first = group * LANES
-        for leaf in range(first, first + LANES):
-            start = leaf * LANES
-            if start + LANES <= length:
-                prefetch_span(data, start + AHEAD, start + AHEAD + LANES - 1)
-                keys[leaf], offsets[leaf] = _whole_leaf(data, order, start)
-            elif start < length:
-                key, position = scan(bits, order, start, length)
-                keys[leaf], offsets[leaf] = key, position - start
-            else:
-                keys[leaf], offsets[leaf] = order.top, 0
+        first, start, goes_on = group * LANES, group << GROUP_SHIFT, (group + 1) << GROUP_SHIFT < length
+        rising = goes_on and _is_monotone(data, order, start, True)
+        falling = goes_on and not rising and _is_monotone(data, order, start, False)
+        trends[group, RISING], trends[group, FALLING] = rising, falling
+        if rising or falling:
+            for leaf in range(first, first + LANES):
+                offsets[leaf] = falling * (LANES - 1)
+                keys[leaf] = to_key(data[leaf * LANES + offsets[leaf]], order)
+        else:
+            _scan_leaves(bits, data, length, order, first, keys, offsets)
 
         # A leaf is on the left spine if it is below all before it, and on the right one if none after it is lower.
-        left, right, lowest_before, lowest_after = 0, 0, order.top, order.top
-        for lane in range(LANES):
-            key, mirrored = signed(keys[first + lane]), signed(keys[first + LANES - 1 - lane])
-            left, lowest_before = left | (key < lowest_before) << lane, min(key, lowest_before)
-            right, lowest_after = right << 1 | (mirrored <= lowest_after), min(mirrored, lowest_after)
-        spines[2 * group + LEFT], spines[2 * group + RIGHT] = left | 1, right
+        minima = load(keys, first)
+        left = below(minima, least_before(minima, order.top)) | 1
+        right = below(least_after(minima, order.top), minima) ^ ALL_LANES
+        spines[2 * group + LEFT], spines[2 * group + RIGHT] = left, right
         root = first + lowest_bit(right)
         group_keys[group], group_positions[group] = keys[root], root * LANES + offsets[root]
-        start, goes_on = group << GROUP_SHIFT, (group + 1) << GROUP_SHIFT < length
-        trends[group, RISING] = goes_on and right == ALL_LANES and _is_monotone(data, order, start, True)
-        trends[group, FALLING] = goes_on and left == ALL_LANES and _is_monotone(data, order, start, False)
