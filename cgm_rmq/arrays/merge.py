@@ -85,6 +85,8 @@ def _common_domain(a: SortedKeys, b: SortedKeys) -> Domain:
 
 def _checked(domain: Domain, keys: SortedKeys, name: str) -> Column:
     column = keys.domain.result(keys.values)
+    if column.dtype == domain.dtype:
+        return column
     refuse(
         neighbours(domain.dtype, column.array, name).sides != 0,
         lambda at: (
