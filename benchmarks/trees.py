@@ -4,6 +4,7 @@ The taxonomy has the arrays taxid and parent_taxid. The files are measured besid
 """
 
 import argparse
+import warnings
 from functools import partial
 
 import numpy as np
@@ -81,6 +82,7 @@ def taxonomy(path: str) -> list[dict[str, object]]:
 def phylogeny(path: str) -> list[dict[str, object]]:
     from SuchTree import SuchTree
 
+    warnings.filterwarnings("ignore", "inner labels that repeat")  # they are support values
     tree, theirs = read_tree(path), SuchTree(path)
     leaves = tree.ids[tree.size == 1]
     some = leaves[:5000]
