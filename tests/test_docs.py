@@ -25,7 +25,7 @@ def examples(page):
     return sorted(found, key=lambda example: bool(example[2]))  # what prints nothing writes files for the rest
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples(page, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for language, code, output in examples(page):
