@@ -52,8 +52,9 @@ class Keeping:
                     f"the result has a column {quoted(title)} already, so the kept one is {quoted(name)}"
                 )
             if column.is_text and self._output.kind == "npy" and name not in self._output.text_widths:
-                self._output.text_widths[name] = (
-                    longest(number) if longest else table.longest(Field(number, "verbatim"))
-                )
+                if longest:
+                    self._output.text_widths[name] = longest(number)
+                else:
+                    self._output.text_widths[name] = table.longest(Field(number, "verbatim"))
             columns[name] = column
         return columns | result

@@ -51,10 +51,8 @@ class Series:
         roles.note_shared_columns(table, asked, values.used, self.queries.used)
         self._keyed, self._in_order = values.layout.keys is not None, values.columns
         self._rows = self._sorted() if self._keyed or values.layout.groups is not None else None
-        values.columns, values.layout = (
-            [],
-            values.layout._replace(keys=None, ends=None, groups=None),
-        )  # free the unsorted
+        values.columns = []  # this and the next line free the unsorted rows
+        values.layout = values.layout._replace(keys=None, ends=None, groups=None)
         self._inclusive = options.inclusive and not (self._keyed and self.queries.by_length)
 
     def _sorted(self) -> KeyedRows:

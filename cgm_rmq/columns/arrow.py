@@ -105,9 +105,10 @@ def to_arrow(column: Column) -> Any:
     validity = pa.py_buffer(np.packbits(~missing, bitorder="little")) if missing.any() else None
     if column.is_text:
         return pa.Array.from_buffers(pa.large_string(), len(column), [validity, *map(pa.py_buffer, column.text.spans)])
-    kind, values = (
-        _time_type(column) if column.dtype.kind in "mM" else (pa.from_numpy_dtype(column.dtype), column.array)
-    )
+    if column.dtype.kind in "mM":
+        kind, values = _time_type(column)
+    else:
+        kind, values = pa.from_numpy_dtype(column.dtype), column.array
     data = np.packbits(values, bitorder="little") if values.dtype.kind == "b" else np.ascontiguousarray(values)
     return pa.Array.from_buffers(kind, len(column), [validity, pa.py_buffer(data.view(np.uint8))])
 

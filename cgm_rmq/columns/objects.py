@@ -120,11 +120,10 @@ def exactly(items: Sequence[Any], name: str) -> np.ndarray:
 def _check_units(items: Sequence[Any], array: np.ndarray, name: str) -> None:
     """NumPy turns a list of times into the finest of their units, which may not reach them all."""
     for dtype in set(map(attrgetter("dtype"), map(np.asarray, items))) - {array.dtype}:
-        coarse = (
-            np.array(items, dtype)
-            if dtype.kind == array.dtype.kind and np.datetime_data(dtype)[0] != "generic"
-            else array
-        )
+        if dtype.kind == array.dtype.kind and np.datetime_data(dtype)[0] != "generic":
+            coarse = np.array(items, dtype)
+        else:
+            coarse = array
         if len(lost := np.flatnonzero((array.astype(coarse.dtype) != coarse) & ~np.isnat(coarse))):
             raise InputError(
                 f"no dtype holds all of {name} exactly: {items[lost[0]]} is out of range for {array.dtype}"

@@ -57,11 +57,10 @@ class ArrayTable(StoredTable):
 
     def _text(self, strings: np.ndarray, field: Field) -> Text:
         try:
-            text = (
-                Text.of_array(strings)
-                if strings.dtype.kind != "O"
-                else Text.of_strings(list(map(bytes.decode, strings)))
-            )
+            if strings.dtype.kind != "O":
+                text = Text.of_array(strings)
+            else:
+                text = Text.of_strings(list(map(bytes.decode, strings)))
         except (TypeError, ValueError, SystemError):
             raise InputError(f"{self.name}: column {field.column + 1} holds neither numbers nor valid text") from None
         return text if field.kind == "verbatim" else in_one_form(text)

@@ -60,9 +60,10 @@ def conventions_of(name: str, dataset: Any) -> Conventions | None:
     with np.errstate(invalid="ignore"):
         missing = np.concatenate([part.astype(dtype)[part.astype(dtype) == part] for part in (fill, codes)])
     valid = numbers("valid_range")
-    lowest, highest = (
-        (valid[:1], valid[1:]) if len(valid) == 2 else (numbers("valid_min")[:1], numbers("valid_max")[:1])
-    )
+    if len(valid) == 2:
+        lowest, highest = valid[:1], valid[1:]
+    else:
+        lowest, highest = numbers("valid_min")[:1], numbers("valid_max")[:1]
     packing = numbers("scale_factor", raw=False)[:1], numbers("add_offset", raw=False)[:1]
     found = Conventions(dtype, missing, lowest, highest, *packing)
     return found if unsigned or any(map(len, found[1:])) else None

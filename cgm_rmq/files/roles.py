@@ -117,11 +117,10 @@ def node_columns(table: Table, wanted: str | None) -> list[int]:
     worded = [column for column in titled if is_node_word(table.names[column])]
     titles = {column: bare_name(table.names[column]) for column in titled}
     others = _BYSTANDERS | {*LENGTH.names}
-    found = (
-        worded
-        if len(worded) > 1
-        else [c for c in titled if titles[c] not in others and not _ROW_ID.fullmatch(titles[c])]
-    )
+    if len(worded) > 1:
+        found = worded
+    else:
+        found = [c for c in titled if titles[c] not in others and not _ROW_ID.fullmatch(titles[c])]
     if not found:
         raise InputError(f"{table.name} has {table.describe()}: choose those that hold nodes with --nodes")
     if found != titled or (len(found) > 2 and found != worded):

@@ -77,10 +77,8 @@ def query(
         _answer_batch(tiers, batch, count)
         for slot in range(count):
             i, position = unsigned(batch.numbers[slot]), batch.places[slot]
-            positions[i], values[i] = (
-                position + offset,
-                bits_at(pointer(tiers.bits), position, batch.keys[slot], tiers.order),
-            )
+            positions[i] = position + offset
+            values[i] = bits_at(pointer(tiers.bits), position, batch.keys[slot], tiers.order)
     return refused
 
 

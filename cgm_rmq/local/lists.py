@@ -85,11 +85,9 @@ def walk(cells: np.ndarray, start: int, walkers: np.ndarray, arrived: np.ndarray
             cell = cells[unsigned(max(at, 0))]
             if walker.at < 0 or _is_mark(cell.link):
                 end = arrived[ended]
-                end.at, end.ruler, end.weight = (
-                    END if walker.at < 0 else _ruler_of(cell.link),
-                    walker.ruler,
-                    walker.weight,
-                )
+                end.at = END if walker.at < 0 else _ruler_of(cell.link)
+                end.ruler = walker.ruler
+                end.weight = walker.weight
                 walker.ruler, ended = END, ended + 1
                 continue
             walker.at, cell.link = cell.link, _mark_of(walker.ruler)

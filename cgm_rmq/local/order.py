@@ -27,6 +27,9 @@ class Order(NamedTuple):
     top: int  # the highest key of this width
 
 
+BY_VALUE = Order(flip=0, bias=0, infinity=0, top=HIGHEST)  # of int64
+
+
 def can_be_missing(dtype: np.dtype) -> bool:
     return dtype.kind in "fmM"
 

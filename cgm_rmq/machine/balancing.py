@@ -66,10 +66,8 @@ def route_balanced(machine: Machine, service: Service, requests: np.ndarray, cou
 
     # Round 6: the replies. From each sender, the requests for this rank's own block came first.
     own = _part_size(heard["count"], 1 + (helped == machine.rank).sum(), 0, np.arange(machine.size))
-    is_own, replies = (
-        np.tile([True, False], machine.size).repeat(np.column_stack((own, due - own)).ravel()),
-        np.empty(len(asked), nothing.dtype),
-    )
+    is_own = np.tile([True, False], machine.size).repeat(np.column_stack((own, due - own)).ravel())
+    replies = np.empty(len(asked), nothing.dtype)
     replies[is_own] = service.answer(asked[is_own], None)
     if copy:
         replies[~is_own] = service.answer(asked[~is_own], copy)

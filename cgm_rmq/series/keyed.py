@@ -129,10 +129,8 @@ class KeyedSeries(Stored):
         machine = Machine(comm)
         with machine.operation("KeyedSeries", keyed.rounds(arrays=1) + 3, opening(np.int64)):
             check_choice("nan", nan, "propagate", "omit", "raise")
-            settings, column = (
-                Settings(nan="omit" if nan == "omit" else "propagate", threads=check_threads(threads)),
-                as_column(values, "values"),
-            )
+            settings = Settings(nan="omit" if nan == "omit" else "propagate", threads=check_threads(threads))
+            column = as_column(values, "values")
             layout = layout_of(len(column), keys, ends, groups)
             machine.require_same(
                 nan=nan, **{"which of keys, ends and groups there are": [part is not None for part in layout[:3]]}

@@ -7,14 +7,12 @@ import numpy as np
 from ..columns.column import Column
 from ..columns.domain import Domain
 from ..local import search
-from ..local.order import Order, bits_of, bits_with_key, keys_of
+from ..local.order import BY_VALUE, Order, bits_of, bits_with_key, keys_of
 from ..local.rows import records, take
 from ..machine.balancing import Copy, route_with
 from ..machine.machine import Machine
 from ..machine.partition import Partition, position_type
 from .groups import Segments
-
-_BY_VALUE = Order(0, 0, 0, 2**63 - 1)
 
 
 class LocalKeys:
@@ -22,7 +20,7 @@ class LocalKeys:
 
     def __init__(self, segments: Segments, bits: np.ndarray, order: Order, start: int = 0) -> None:
         self.segments, self.bits, self.order, self.start = segments, bits, order, start
-        self.tree, self._codes = search.build(bits, order), search.build(segments.codes, _BY_VALUE)
+        self.tree, self._codes = search.build(bits, order), search.build(segments.codes, BY_VALUE)
 
     def places(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray) -> np.ndarray:
         """`codes` is None if there are no groups."""

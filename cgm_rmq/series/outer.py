@@ -45,11 +45,10 @@ def add_outer(
 
     # Rounds 1 and 2: the minimum of each block that some window passes over.
     farthest = machine.allgather(ends[0 if side < 0 else -1] if len(ends) else -side * HIGHEST)
-    passed = (
-        farthest[ranks > machine.rank].min(initial=HIGHEST) < partition.start
-        if side < 0
-        else farthest[ranks < machine.rank].max(initial=0) > partition.stop
-    )
+    if side < 0:
+        passed = farthest[ranks > machine.rank].min(initial=HIGHEST) < partition.start
+    else:
+        passed = farthest[ranks < machine.rank].max(initial=0) > partition.stop
     whole = np.array([partition.start if side < 0 else partition.stop])
     blocks = machine.allgather(own_minima(whole)[0] if passed and count else np.zeros(len(columns), minimum))
 

@@ -42,10 +42,8 @@ def roll(
     if len(set(widths := widths[cells.lengths > 0].tolist())) > 1:
         raise InputError(f"ranks disagree on the number of columns: {min(widths)} or {max(widths)}")
     width = widths[0] if widths else 1
-    given, order = (
-        Partition(cells.lengths // width, machine.rank),
-        domain.order(settings.largest, settings.nan != "omit"),
-    )
+    given = Partition(cells.lengths // width, machine.rank)
+    order = domain.order(settings.largest, settings.nan != "omit")
     if settings.nan == "raise":
         refuse(
             domain.is_missing(values),

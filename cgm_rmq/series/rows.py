@@ -162,9 +162,9 @@ class KeyedRows:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The places from each start to the end of its group."""
         first = self.first_places(codes, starts, balance)
-        return first, np.broadcast_to(self.keys.partition.n, len(first)) if codes is None else self.keys.group_ends(
-            codes
-        )
+        if codes is None:
+            return first, np.broadcast_to(self.keys.partition.n, len(first))
+        return first, self.keys.group_ends(codes)
 
     def rows_at(self, places: np.ndarray, balance: bool = False) -> tuple[np.ndarray, Column]:
         """Two rounds: the position and the key of each place, and -1 and no key for -1."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..local.order import Order, keys_of
+from ..local.order import BY_VALUE, Order, keys_of
 from ..local.rows import records, take
 from ..local.search import first_descent
 from ..local.sorting import classify, stable_order, take_runs
@@ -41,9 +41,10 @@ def sort_rows(
     machine: Machine, given: Partition, groups: Groups, order: Order | None, arrays: list[np.ndarray]
 ) -> Sorted:
     """With `order`, the first of the arrays holds the keys' bits."""
-    keys = (
-        Keys(arrays[0], order) if order else Keys(np.broadcast_to(np.int64(0), len(groups.numbers)), Order(0, 0, 0, 0))
-    )
+    if order:
+        keys = Keys(arrays[0], order)
+    else:  # all keys are equal
+        keys = Keys(np.broadcast_to(np.int64(0), len(groups.numbers)), BY_VALUE)
 
     # Round 1: whether the rows are in order already.
     segments = _segments_in_order(groups, keys if order else None)
@@ -62,15 +63,11 @@ def sort_rows(
 
     # One round for the list of runs, and one for each array. A group's runs arrive in the order of their positions.
     runs, _ = machine.alltoallv(records(code=codes, length=lengths), np.bincount(destinations, minlength=machine.size))
-    counts, by_code = (
-        np.bincount(destinations, lengths, machine.size).astype(np.int64),
-        runs["code"].argsort(kind="stable"),
-    )
-    starts, runs, moved = (
-        (runs["length"].cumsum() - runs["length"])[by_code],
-        runs[by_code],
-        (np.diff(by_code) != 1).any(),
-    )
+    counts = np.bincount(destinations, lengths, machine.size).astype(np.int64)
+    by_code = runs["code"].argsort(kind="stable")
+    starts = (runs["length"].cumsum() - runs["length"])[by_code]
+    runs = runs[by_code]
+    moved = (np.diff(by_code) != 1).any()
     for number in range(len(arrays)):
         arrays[number], _ = machine.alltoallv(arrays[number], counts)
         arrays[number] = take_runs(arrays[number], starts, runs["length"]) if moved else arrays[number]
@@ -97,9 +94,9 @@ def _segments_in_order(groups: Groups, keys: Keys | None) -> Segments | None:
 def _all_in_order(machine: Machine, given: Partition, segments: Segments | None, keys: Keys) -> bool:
     ends = np.zeros((), _ENDS)
     if segments is not None and len(keys.bits):
-        ends["in_order"], (ends["first"], ends["last"]) = (
-            True,
-            np.column_stack((segments.codes[[0, -1]], keys_of(keys.bits[[0, -1]], keys.order))),
+        ends["in_order"] = True
+        ends["first"], ends["last"] = np.column_stack(
+            (segments.codes[[0, -1]], keys_of(keys.bits[[0, -1]], keys.order))
         )
     everyone = machine.allgather(ends)[given.lengths > 0]
     pairs = zip(everyone["last"][:-1].tolist(), everyone["first"][1:].tolist(), strict=True)
@@ -108,9 +105,10 @@ def _all_in_order(machine: Machine, given: Partition, segments: Segments | None,
 
 def _splitters(machine: Machine, given: Partition, groups: Groups, keys: Keys) -> np.ndarray:
     """The first row of each rank but rank 0. Each rank samples in proportion to its rows."""
-    wanted = (
-        max(SAMPLES_A_RANK * machine.size, min(MORE_SAMPLES, given.n // (16 * machine.size))) if machine.size > 1 else 0
-    )
+    if machine.size > 1:
+        wanted = max(SAMPLES_A_RANK * machine.size, min(MORE_SAMPLES, given.n // (16 * machine.size)))
+    else:
+        wanted = 0
     held = given.stop - given.start
     count = min(given.stop * wanted // given.n - given.start * wanted // given.n, held)
     rows = np.random.default_rng(machine.rank).choice(held, count, replace=False)

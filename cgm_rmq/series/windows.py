@@ -129,11 +129,10 @@ def _by_key(arranged: Arranged, keys: Locator, window: Window) -> Reach:
             if keys.values.dtype.kind == "f":  # a window may be lost in a key's rounding, but it holds its own row
                 own = np.arange(rows.start, rows.stop)
                 places[rows] = np.minimum(places[rows], own) if direction < 0 else np.maximum(places[rows], own + 1)
-        edge = (
-            slice(0, int(places.searchsorted(0, "right")))
-            if direction < 0
-            else slice(int(places.searchsorted(count)), count)
-        )
+        if direction < 0:
+            edge = slice(0, int(places.searchsorted(0, "right")))
+        else:
+            edge = slice(int(places.searchsorted(count)), count)
         edge = edge if partition.n > count else slice(0, 0)
         codes = segments.codes[segments.of_rows(edge.start, edge.stop)] if grouped else None
         beyond = keys.search_bits(codes, *_limits(keys, keys.values[edge], window, direction), balance=True)

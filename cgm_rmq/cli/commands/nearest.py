@@ -21,10 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(job: Job) -> None:
     options = job.options
     with job.result(options.values) as output:
-        values, nearest = (
-            Values(job, open_values(job, keeping=True), output),
-            nearest_larger if options.max else nearest_smaller,
-        )
+        values = Values(job, open_values(job, keeping=True), output)
+        nearest = nearest_larger if options.max else nearest_smaller
         with job.phase("nearest", "finding neighbours"):
             left, right = nearest(values.columns[0], job.comm, strict=not options.or_equal)
         job.write_blocks(output, values.with_kept({"left": values.written(left), "right": values.written(right)}))

@@ -45,18 +45,14 @@ def run(job: Job) -> None:
             some_empty |= gaps_expected and bool((ranges.starts >= ranges.stops).any())
             for index, (extreme, column) in zip(indexes, finds, strict=True):
                 places, values = _answer(job, index, ranges, allow_empty)
-                nan_won |= (
-                    options.nan is None
-                    and index.own.domain.can_be_missing
-                    and (values.is_missing() & (places >= 0)).any()
-                )
+                if options.nan is None and index.own.domain.can_be_missing:
+                    nan_won |= bool((values.is_missing() & (places >= 0)).any())
                 positions, keys = series.columns_at(places, ranges.crowded)
                 name = f"{extreme}_{column}"
-                found |= (
-                    {name: values, f"{name}_position": positions}
-                    if column
-                    else {"position": positions, "value": values}
-                )
+                if column:
+                    found |= {name: values, f"{name}_position": positions}
+                else:
+                    found |= {"position": positions, "value": values}
                 found |= {} if keys is None else {f"{name}_key" if column else "key": keys}
             series.queries.write(batch, found)
         job.note_if_any(

@@ -130,9 +130,12 @@ def trace(comm: Any, block: Column, start: int, stop: int, options: argparse.Nam
     else:
         positions, bits = query_replicated(index, starts, stops, root=0)
         a, b = index.overview.partition.owners(np.array([start, stop - 1]))
-        source = (
-            "own block" if me in (a, b) else "S', for the ranks between" if me == a + 1 else "P', for the ranks between"
-        )
+        if me in (a, b):
+            source = "own block"
+        elif me == a + 1:
+            source = "S', for the ranks between"
+        else:
+            source = "P', for the ranks between"
         messages = [
             Message(1, me, 0, f"{teller.found(offer['position'], offer['bits'])} ({source})")
             for _, offer in machine.sent[0]
@@ -141,11 +144,10 @@ def trace(comm: Any, block: Column, start: int, stop: int, options: argparse.Nam
     ranks, messages = plain.allgather_objects(teller.holdings()), sorted(sum(plain.allgather_objects(messages), []))
     position, value = plain.allgather_objects((positions, bits))[0]
     best = "maximum" if options.max else "minimum"
-    how = (
-        f"takes the leftmost {best} of what it received"
-        if messages
-        else f"needs only its {'summary' if machine.size > 1 else 'own index'}"
-    )
+    if messages:
+        how = f"takes the leftmost {best} of what it received"
+    else:
+        how = f"needs only its {'summary' if machine.size > 1 else 'own index'}"
     question = f"The {best} of {teller.span(start, stop)}, {options.protocol}"
     conclusion = f"Rank 0 {how}: {teller.found(position[0], value[0])}."
     asked = range(start + teller.origin, stop + teller.origin)

@@ -231,10 +231,8 @@ def _times(cells: Any, form: Format, place: Place) -> Column:
     if pa.types.is_string(cells.type):
         values, bad, aware = dates.convert(_normal(cells, form.codes), form.dtype, form.date_order)
     else:
-        (values, bad), aware = (
-            dates.in_unit(to_numpy(cells, "NaT"), form.dtype),
-            np.array(bool(getattr(cells.type, "tz", 0))),
-        )
+        values, bad = dates.in_unit(to_numpy(cells, "NaT"), form.dtype)
+        aware = np.array(bool(getattr(cells.type, "tz", 0)))
     refuse(
         bad,
         lambda row: (

@@ -87,9 +87,10 @@ def _sniff(name: str, head: Head, reading: Reading) -> Layout:
     cells = [["" if cell in reading.missing else cell for cell in split(row.text, delimiter)] for row in rows]
     width = usual_width(cells)
     if reading.header is None:
-        header, start = (
-            (None, 0) if _genomic_dialect(name, head, cells[0]) else find_header(rows, cells, width, reading)
-        )
+        if _genomic_dialect(name, head, cells[0]):
+            header, start = None, 0
+        else:
+            header, start = find_header(rows, cells, width, reading)
     else:
         header, start = (0, 1) if reading.header else (None, 0)
 
@@ -99,12 +100,12 @@ def _sniff(name: str, head: Head, reading: Reading) -> Layout:
     else:
         earlier = [line for line in lines if begin.number < line.number < rows[start].number]
         before = next((line for line in reversed(earlier) if not re.fullmatch(r"\s*([,;]\s*)+", line.text)), begin)
-        names = (
-            _names(before, delimiter, reading) if reading.header is None and is_comment(before.text, reading) else []
-        )
-        names = (
-            names if len(names) == width and mentions(names, reading.names + reading.usual_names) else []
-        )  # np.savetxt's
+        if reading.header is None and is_comment(before.text, reading):
+            names = _names(before, delimiter, reading)
+        else:
+            names = []
+        if len(names) != width or not mentions(names, reading.names + reading.usual_names):
+            names = []  # an ordinary comment, and no header as np.savetxt writes it
 
     levels = [row for row in cells[:start] if len(row) == len(names)] if header is not None else []
     passed = rows[0 if header is None else header + 1 : start]

@@ -127,10 +127,8 @@ def split_cells(text: Text, separators: str, tidied: bool = False) -> tuple[Text
     separates = np.zeros(256, bool)
     separates[list(separators.encode())] = True
     most = np.count_nonzero(separates[text.bytes]) + len(text)
-    cells, counts = (
-        Text(np.zeros(most + 1, np.int64), np.empty(len(text.bytes), np.uint8)),
-        np.empty(len(text), np.int64),
-    )
+    cells = Text(np.zeros(most + 1, np.int64), np.empty(len(text.bytes), np.uint8))
+    counts = np.empty(len(text), np.int64)
     _split(text.spans, separates, tidied, cells.spans, counts)
     return cells[: counts.sum()], counts
 

@@ -124,9 +124,8 @@ class TextTable(Table):
         """With `pooled`, what one column shows of date order and decimal mark holds for all."""
         self._check_skipped_lines(whole)
         facts = [whole.facts.get(number, {}) for number in range(len(fields))]
-        shared = (
-            ("name", "dmy", "mdy", "only,") if pooled else ("name",)
-        )  # labels are integers all together or not at all
+        # "name" is always shared: labels are integers all together or not at all.
+        shared = ("name", "dmy", "mdy", "only,") if pooled else ("name",)
         clues = {fact: seen[fact] for seen in facts for fact in shared if fact in seen}
         formats = []
         for field, seen in zip(fields, facts, strict=True):

@@ -166,11 +166,10 @@ def _parse(
             return count, SECOND, here
         else:
             size = words.offsets[word]
-            at, size = (
-                copy_quoted(text, here, stop, copied, size, True)
-                if is_quote(byte)
-                else _bare(text, here, stop, copied, size)
-            )
+            if is_quote(byte):
+                at, size = copy_quoted(text, here, stop, copied, size, True)
+            else:
+                at, size = _bare(text, here, stop, copied, size)
             if at > stop:
                 return count, OPEN_QUOTE, here
             if field == LABEL:

@@ -59,10 +59,8 @@ def translated(document: Document, tree: Newick, entry: Entry) -> Newick:
         keys, names = _translation(document, entry.translation)
     elif entry.taxa:
         taxa, _ = _words(document, entry.taxa)
-        keys, names = (
-            Text.concatenate([taxa, integers_as_text(np.arange(1, len(taxa) + 1))]),
-            Text.concatenate([taxa] * 2),
-        )
+        keys = Text.concatenate([taxa, integers_as_text(np.arange(1, len(taxa) + 1))])
+        names = Text.concatenate([taxa] * 2)
     else:
         return tree
     found = HashTable(keys).find(tree.labels)

@@ -71,9 +71,8 @@ class NodeRows:
         cells, counts = self.table.cells_of(rows.columns[0].text)  # type: ignore[attr-defined]
         starts, row_of = counts.cumsum() - counts, np.arange(len(counts)).repeat(counts)
         kept = [Column(cells.take(np.where(column < counts, starts + column, -1))) for column in keep]
-        wanted = np.append(
-            np.isin(np.arange(self.table.width), self.columns), self.open_ended
-        )  # cells beyond the header
+        # The last entry is for cells beyond the header.
+        wanted = np.append(np.isin(np.arange(self.table.width), self.columns), self.open_ended)
         if not wanted.all():
             chosen = np.flatnonzero(wanted[np.minimum(np.arange(len(cells)) - starts[row_of], self.table.width)])
             cells, row_of = cells.take(chosen), row_of[chosen]
@@ -103,10 +102,8 @@ class NodeRows:
         cells = labels.trimmed(cells)
         members, words = labels.as_integers(cells, self.table.reading.missing)
         if words.any():
-            place, shown = (
-                self.table.place(rows.first + row_of[words.argmax()]),
-                Column(cells).show(int(words.argmax())),
-            )
+            place = self.table.place(rows.first + row_of[words.argmax()])
+            shown = Column(cells).show(int(words.argmax()))
             raise InputError(f"{place}: {shown} is not an integer id")
         return mark_missing(members, self.table.reading.missing), row_of
 
