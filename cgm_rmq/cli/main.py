@@ -40,6 +40,13 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
+    def _get_values(self, action: argparse.Action, strings: list[str]) -> Any:
+        """Before Python 3.13, argparse makes an empty list of the value in --missing=--."""
+        if action.option_strings and action.nargs is None and strings == ["--"]:
+            self._check_value(action, value := self._get_value(action, "--"))
+            return value
+        return super()._get_values(action, strings)
+
     def _print_message(self, message: str, file: Any = None) -> None:
         if launch.announced_rank() == 0:
             super()._print_message(message, file)
@@ -83,6 +90,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SharedError as error:
         if speaker:
             print(f"cgm-rmq: error: {error}", file=sys.stderr, flush=True)
+        _let_go(error)
         discard_drafts()
         machine.barrier()  # a launcher may end the job as soon as the first rank fails
         return 2 if isinstance(error, InputError) else 1
@@ -98,9 +106,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
 
 
+def _let_go(error: BaseException | None) -> None:
+    """The machine keeps its last error, and so the failed job's files. HDF5 can crash at exit if they are open."""
+    while error:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__
+
+
 def program() -> int:
     """`main` as a whole process. The collector is spared Numba's objects, which would cost a fifth of a short run."""
     gc.freeze()
     status = main()
+    gc.collect()
     gc.freeze()
     return status

@@ -49,10 +49,14 @@ class Series:
         self.queries = Queries(job, asked, table, required, output, as_regions=self.genomic)
         self.values = values = Values(job, table, as_runs=self.genomic)
         roles.note_shared_columns(table, asked, values.used, self.queries.used)
+        if options.key:
+            keys = [table.title(column) for column in table.columns(options.key, "--key")]
+            roles.note_units(table, [*keys, *self.queries.bound_names], options.epoch)
         self._keyed, self._in_order = values.layout.keys is not None, values.columns
         self._rows = self._sorted() if self._keyed or values.layout.groups is not None else None
         values.columns = []  # this and the next line free the unsorted rows
         values.layout = values.layout._replace(keys=None, ends=None, groups=None)
+        self._met_strangers = False  # groups that have no rows
         self._inclusive = options.inclusive and not (self._keyed and self.queries.by_length)
 
     def _sorted(self) -> KeyedRows:
@@ -81,7 +85,12 @@ class Series:
             )
 
     def batches(self) -> Iterator[Batch]:
-        return self.queries.batches(self._keyed)
+        yield from self.queries.batches(self._keyed)
+        if self.queries.has_groups:
+            names = self.queries.table.name, self.values.table.name
+            self._job.note_if_any(
+                self._met_strangers, "some groups of {} are not in {}, as they are spelled".format(*names)
+            )
 
     def ranges(self, batch: Batch, allow_empty: bool) -> Ranges:
         """Without a stop, a range goes on to the end of its group."""
@@ -94,6 +103,8 @@ class Series:
             starts_given = self._as_keys(rows, batch, START)
             stops_given = self._as_keys(rows, batch, STOP) if STOP in batch.given else None
             codes = rows.codes(self._groups(rows, batch))
+        strangers = np.zeros(len(starts_given), bool) if codes is None else codes < 0
+        self._met_strangers |= bool(strangers.any())
         crowded = self._is_crowded(batch, lambda: self._owners_of_keys(rows, codes, starts_given))
         with job.phase("keys"), job.machine.together("searching the keys"):
             if stops_given is None:
@@ -102,7 +113,10 @@ class Series:
             if not self._keyed:  # as among positions, the row before the start ends an empty range
                 backwards &= starts_given.array > stops_given.array + self._inclusive
             bad = backwards if allow_empty else backwards | (starts >= stops)
-            refuse(bad, lambda row: self._fault(batch, row, "is reversed" if backwards[row] else "is empty"))
+            refuse(
+                bad,
+                lambda row: self._fault(batch, row, "is reversed" if backwards[row] else "is empty", strangers[row]),
+            )
         return Ranges(starts, stops, crowded)
 
     def _by_position(self, batch: Batch, allow_empty: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -118,10 +132,11 @@ class Series:
             raise InputError(self._fault(batch, *fault))
         return starts, stops
 
-    def _fault(self, batch: Batch, row: int, problem: str) -> str:
+    def _fault(self, batch: Batch, row: int, problem: str, stranger: bool = False) -> str:
         start, stop = (batch.given[role].show(row) for role in (START, STOP))
         within = "" if batch.groups is None else f" in {batch.groups.show(row)}"
-        advice = f", as {self.values.table.name} has no rows" * (self.values.n == 0)
+        lacking = "rows" if self.values.n == 0 else "such group" * bool(stranger and problem == "is empty")
+        advice = f", as {self.values.table.name} has no {lacking}" if lacking else ""
         advice += "; --empty missing allows that" * (problem == "is empty")
         return f"{self.queries.table.place(batch.first + row)}: the range {start} to {stop}{within} {problem}{advice}"
 

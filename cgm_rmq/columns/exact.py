@@ -76,10 +76,22 @@ def _floats(dtype: np.dtype, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return values, np.where(back == probes, -sides, _sign(back > probes, back < probes))
 
 
+def rounded_down(times: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    """In another unit, and which of them that changed. NumPy's own cast wraps around near the lowest time."""
+    given, wanted = (np.ones((), kind.str.replace("M8", "m8")) for kind in (times.dtype, dtype))
+    by_calendar = {np.datetime_data(kind)[0] for kind in (times.dtype, dtype)} & {"Y", "M", "generic"}
+    if by_calendar or wanted <= given or wanted % given:
+        values = times.astype(dtype)
+        return values, values.astype(times.dtype) < times
+    ticks, rest = np.divmod(times.view(np.int64), wanted // given)
+    present = ~np.isnat(times)
+    return np.where(present, ticks, times.view(np.int64)).view(dtype), present & (rest != 0)
+
+
 def _times(dtype: np.dtype, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if not np.can_cast(probes.dtype, dtype):  # to a coarser unit, rounding down
-        values = probes.astype(dtype)
-        return values, -(values.astype(probes.dtype) < probes).view(np.int8)
+        values, rounded = rounded_down(probes, dtype)
+        return values, -rounded.view(np.int8)
     most = np.iinfo(np.int64).max
     reach = np.array(most - 1).view(dtype).astype(probes.dtype).view(np.int64)  # of the finer unit, either way
     ticks = probes.view(np.int64)

@@ -126,9 +126,14 @@ def as_probes(given: Any, name: str, domain: Domain) -> Shaped:
     zone, place = domain.meaning.zone, f"{name}[{{}}]".format
     if column.is_text:
         column = parse_times(column, zone or "UTC", place)
-    elif zone and column.dtype.kind == "M" and not column.meaning.zone and len(column) and not _is_datetime64(given):
-        column = localized(column, zone, place)
-    return Shaped(column, shape)
+    return Shaped(in_zone(column, given, zone, name), shape)
+
+
+def in_zone(column: Column, given: Any, zone: str | None, name: str) -> Column:
+    """The column made of `given`, whose times are in `zone` unless they have their own or are NumPy's."""
+    if zone and column.dtype.kind == "M" and not column.meaning.zone and len(column) and not _is_datetime64(given):
+        return localized(column, zone, f"{name}[{{}}]".format, bounds=True)
+    return column
 
 
 def _is_datetime64(given: Any) -> bool:

@@ -7,9 +7,11 @@ import numpy as np
 
 from ..errors import InputError, quoted
 from .column import Column, Meaning
+from .exact import rounded_down
 
 _FIXED_OFFSET = re.compile(r"([-+])([01]\d|2[0-3]):?([0-5]\d)")
 _SECONDS = np.dtype("M8[s]")
+_A_DAY = 86_400  # seconds
 
 
 def check_zone(zone: str) -> str:
@@ -28,7 +30,7 @@ def offsets_at(instants: np.ndarray, zone: str) -> np.ndarray:
 
     from .arrow import to_arrow, to_numpy
 
-    seconds = np.where(np.isnat(instants), np.datetime64(0, "s"), instants.astype(_SECONDS))
+    seconds = np.where(np.isnat(instants), np.datetime64(0, "s"), rounded_down(instants, _SECONDS)[0])
     seconds = _within_the_rules(seconds)
     try:
         return to_numpy(pc.local_timestamp(to_arrow(Column(seconds, None, Meaning(zone))))) - seconds
@@ -55,12 +57,15 @@ def _calendars(years: np.ndarray) -> np.ndarray:
     return first % 7 + 7 * (following - first - 365)
 
 
-def localized(column: Column, zone: str, place: Callable[[int], str]) -> Column:
-    """Wall times of a zone as times in UTC. One that its clocks skip or repeat is an error; `place` names its row."""
+def localized(column: Column, zone: str, place: Callable[[int], str], bounds: bool = False) -> Column:
+    """Wall times of a zone as times in UTC. One that its clocks skip or repeat is an error; `place` names its row.
+
+    So is one that leaves the range of its dtype, except among `bounds`, where the last time in that range serves.
+    """
     wall, day = column.array, np.timedelta64(1, "D")
     if zone == "UTC":
         return Column(wall, None, Meaning(zone))
-    seconds = wall.astype(_SECONDS)
+    seconds, _ = rounded_down(wall, _SECONDS)
     before, after = offsets_at(seconds - day, zone), offsets_at(seconds + day, zone)
     near = np.flatnonzero(before != after)  # the clocks change within a day of these
     fits_before, fits_after = (offsets_at(seconds[near] - side[near], zone) == side[near] for side in (before, after))
@@ -72,4 +77,11 @@ def localized(column: Column, zone: str, place: Callable[[int], str]) -> Column:
             "then; write it with its UTC offset"
         )
     before[near] = np.where(fits_before, before[near], after[near])
-    return Column(wall - before, None, Meaning(zone))
+    instants, most = wall - before, np.iinfo(np.int64).max
+    wrapped = (instants.view(np.int64) > 0) != (seconds.view(np.int64) > 0)
+    wrapped &= ~np.isnat(wall) & (np.abs(seconds.view(np.int64)) > 2 * _A_DAY)
+    if wrapped.any() and not bounds:
+        first = int(wrapped.argmax())
+        raise InputError(f"{place(first)}: in UTC, the time {seconds[first]} is beyond the range of {wall.dtype}")
+    instants.view(np.int64)[wrapped] = np.sign(seconds.view(np.int64)[wrapped]) * most
+    return Column(instants, None, Meaning(zone))

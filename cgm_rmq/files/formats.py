@@ -10,7 +10,8 @@ from .table import Reading
 
 TEXT_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".bed", ".bedgraph", ".bg", ".bdg"
 RAW_SUFFIXES = ".bin", ".raw"
-COMPRESSED = {"gzip": b"\x1f\x8b\x08", "zstd": b"\x28\xb5\x2f\xfd"}
+COMPRESSED = {b"\x1f\x8b\x08": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\x50\x2a\x4d\x18": "zstd"}  # the last is pzstd's
+_OTHER_COMPRESSIONS = ".lzma", ".br", ".zz", ".zlib", ".snappy", ".sz", ".lz", ".lzo"  # told by name alone
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _UNPACK = "only gzip and zstd are read"
@@ -36,7 +37,7 @@ def refuse_foreign(head: bytes, name: str) -> None:
 
 def format_of(file: BinaryIO, name: str, reading: Reading) -> Literal["npy", "parquet", "hdf5", "raw", "text"]:
     head, (suffix, compression) = os.pread(file.fileno(), 512, 0), suffixes(name)
-    if head.startswith(tuple(COMPRESSED.values())):
+    if head.startswith(tuple(COMPRESSED)):
         if suffix in (*RAW_SUFFIXES, ".npy", ".parquet", ".h5", ".nc"):
             raise InputError(f"{name} is compressed, and only text is read that way: unpack it first")
         return "text"
@@ -47,6 +48,8 @@ def format_of(file: BinaryIO, name: str, reading: Reading) -> Literal["npy", "pa
     if _has_hdf5_signature(file):
         return "hdf5"
     refuse_foreign(head, name)
+    if suffix in _OTHER_COMPRESSIONS and reading.dtype is not None:
+        raise InputError(f"{name} is compressed, going by its name: {_UNPACK}")
     if suffix in (".npy", ".parquet", ".pq", ".h5", ".hdf5", ".nc"):  # damaged: its reader will say how
         return "npy" if suffix == ".npy" else "parquet" if suffix in (".parquet", ".pq") else "hdf5"
     textual = suffix in TEXT_SUFFIXES or compression or name == "standard input"

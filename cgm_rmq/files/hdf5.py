@@ -11,6 +11,7 @@ from ..columns.column import Column
 from ..errors import InputError, brief, quoted
 from . import netcdf
 from .binary import ArrayTable
+from .codes import mark_missing, with_missing
 from .table import Field, Reading
 
 MOST_NESTED = 16  # virtual datasets within virtual datasets
@@ -28,7 +29,14 @@ class Hdf5Table(ArrayTable):
 
     def read(self, fields: list[Field], start: int, stop: int) -> list[Column]:
         columns = super().read(fields, start, stop)
-        return [netcdf.decoded(column.array, self.conventions) for column in columns] if self.conventions else columns
+        if self.conventions is None:
+            return columns
+        coded = [  # --missing may name a number as it is stored, before it is unpacked
+            mark_missing(column, self.reading.missing if field.kind == "value" else ()).is_missing()
+            for column, field in zip(columns, fields, strict=True)
+        ]
+        decoded = (netcdf.decoded(column.array, self.conventions) for column in columns)
+        return list(map(with_missing, decoded, coded))
 
 
 @contextmanager

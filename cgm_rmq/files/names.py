@@ -20,6 +20,17 @@ def bare_name(name: str) -> str:
     return plain_name(_UNIT.sub("", name[:200]))
 
 
+def unit_of(name: str) -> str:
+    """The unit at the end of a name, or ""."""
+    unit = plain_name(found[0]).strip("()[]") if (found := _UNIT.search(name[:200])) else ""
+    return {"sec": "s", "seconds": "s", "utc": ""}.get(unit, unit)
+
+
+def words_of(name: str) -> set[str]:
+    """In lower case: those of window_length, or of windowLength."""
+    return set(re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name[:200]).casefold()))
+
+
 def is_index(name: str) -> bool:
     """That of an index from pandas or R, or the nameless column after a trailing separator."""
     return bool(_INDEX.fullmatch(name))

@@ -120,6 +120,11 @@ class ParquetTable(StoredTable):
             raise InputError(
                 f"{self.name}: column {quoted(self.title(column))} holds {brief(kind)}, not numbers or times"
             )
+        stored = self.schema[column].type
+        if field.is_measure and pa.types.is_dictionary(stored) and stored.ordered and is_text(kind):
+            raise InputError(
+                f"{self.name}: column {quoted(self.title(column))} is an ordered categorical; store its codes"
+            )
         file = self._file
         if self.metadata.schema.column(self._leaves[column]).physical_type == "INT96" and self._outruns_ns(column):
             file = self._in_microseconds

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from ..errors import InputError, quoted
-from .names import bare_name, plain_name
+from .names import bare_name, plain_name, unit_of, words_of
 from .table import Table
 
 
@@ -38,6 +38,7 @@ _BYSTANDERS = frozenset(
     "pair read lca distance support bootstrap".split()
 )
 _MEANINGFUL = _BYSTANDERS | GROUP_NAMES | {*START.names, *STOP.names, *SPAN.names, *THRESHOLD.names, *LENGTH.names}
+_AMOUNTS = frozenset([*SPAN.names, "size", "count", "n", "num"])  # as words in a name, these say that it is no bound
 _ID = re.compile(r".*([\s_.-][iI][dD]|[a-z]I[dD])")
 _NODE = re.compile(
     r"[a-z]|left|right|first|second|third|from|to|[a-z]+\d+|.*(node|leaf|tip|taxon|taxa|taxid|species).*"
@@ -88,11 +89,16 @@ def assign(
             f"{table.name} has {table.describe()}; it needs just {len(required)}, or ones called {needed}"
             + f"; {flags} can choose" * bool(flags)
         )
+    how = "order"
+    if table.names and open_roles == [START, STOP]:  # such as end_pos and start_pos
+        first, second = (words_of(table.names[column]) for column in free)
+        if (first - second) & {*STOP.names} and (second - first) & {*START.names}:
+            free, how = free[::-1], "names"
     if table.names:
         guesses = ", ".join(
             f"{quoted(table.title(c))} as the {r.names[0]}" for r, c in zip(open_roles, free, strict=True)
         )
-        table.reading.note(f"{table.name}: by their order, taking {guesses}" + f"; {flags} can choose" * bool(flags))
+        table.reading.note(f"{table.name}: by their {how}, taking {guesses}" + f"; {flags} can choose" * bool(flags))
     return columns | dict(zip(open_roles, free, strict=True))
 
 
@@ -100,7 +106,10 @@ def says_else(table: Table, column: int, roles: Sequence[Role]) -> bool:
     name = table.names[column] if table.names else ""
     if CHILD in roles or PARENT in roles:  # nodes are ids, and an edge may go "from" one "to" another
         return bare_name(name) in _BYSTANDERS | {*LENGTH.names} and bare_name(name) not in CHILD.names
-    return bare_name(name) in _MEANINGFUL or bool(_ID.fullmatch(name))
+    words = words_of(name)
+    is_amount = len(words) > 1 and bool(words & _AMOUNTS) and not words & {*START.names, *STOP.names}
+    is_amount &= not {SPAN, THRESHOLD} & {*roles}
+    return bare_name(name) in _MEANINGFUL or bool(_ID.fullmatch(name)) or is_amount
 
 
 def is_node_word(name: str) -> bool:
@@ -121,9 +130,13 @@ def node_columns(table: Table, wanted: str | None) -> list[int]:
         found = worded
     else:
         found = [c for c in titled if titles[c] not in others and not _ROW_ID.fullmatch(titles[c])]
+        without_ids = [c for c in found if c in worded or not _ID.fullmatch(table.names[c])]
+        if len(without_ids) > 1 or worded:  # else the nodes themselves may be called src_id and dst_id
+            found = without_ids
     if not found:
         raise InputError(f"{table.name} has {table.describe()}: choose those that hold nodes with --nodes")
-    if found != titled or (len(found) > 2 and found != worded):
+    numbered = len({titles[column].rstrip("0123456789") for column in found}) == 1  # node1, node2, node3
+    if found != titled or (len(found) > 2 and not numbered):
         table.reading.note(f"the nodes of {table.name} are its columns {_titles(table, found)}; --nodes chooses")
     return found
 
@@ -153,6 +166,14 @@ def note_shared_columns(values: Table, queries: Table, used_values: Collection[i
             values.reading.note(
                 f"both files have a column {quoted(name)}, which is not used; --by keeps each query to its own group"
             )
+
+
+def note_units(table: Table, names: Sequence[str], epoch: str | None) -> None:
+    """Keys and bounds are compared as the numbers that they are, whatever their columns' names say."""
+    units = {unit: quoted(name) for name in names if (unit := unit_of(name))}
+    units |= {epoch: f"--epoch {epoch}"} if epoch and epoch not in units else {}
+    if len(units) > 1:
+        table.reading.note(f"{' and '.join(units.values())} have different units, but no number is converted")
 
 
 def _titles(table: Table, columns: Sequence[int]) -> str:

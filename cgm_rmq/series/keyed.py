@@ -18,6 +18,7 @@ from ..columns.inputs import (
     check_choice,
     check_threads,
     common_shape,
+    in_zone,
     refuse,
     shaped,
     spread,
@@ -72,6 +73,8 @@ def layout_of(count: int, keys: Any, ends: Any, groups: Any) -> Layout:
     for name, column in columns.items():
         if column is not None and len(column) != count:
             raise InputError(f"there are {count} values, but {len(column)} {name}")
+    if columns["keys"] is not None and columns["ends"] is not None:
+        columns["ends"] = in_zone(columns["ends"], ends, columns["keys"].meaning.zone, "ends")
     return Layout(columns["keys"], columns["ends"], columns["groups"])
 
 

@@ -53,9 +53,11 @@ class Window(NamedTuple):
 
 def as_window(given: Any, center: bool) -> Window:
     size, timed = None, not isinstance(given, Real) or isinstance(given, np.timedelta64)
+    if hasattr(given, "to_timedelta64"):  # pandas' have nanoseconds
+        given = given.to_timedelta64()
     if isinstance(given, datetime.timedelta):
-        given = given.to_timedelta64() if hasattr(given, "to_timedelta64") else np.timedelta64(given)
-    if isinstance(given, np.timedelta64):
+        size = given // datetime.timedelta(microseconds=1) * _SECONDS["us"]
+    elif isinstance(given, np.timedelta64):
         size = None if np.isnat(given) or not (tick := _tick(given.dtype)) else int(given.astype(np.int64)) * tick
     elif isinstance(given, str) and re.fullmatch(rf"\s*{_NUMBER}([eE]-?\d\d?)?\s*", given):
         size, timed = Fraction(given.strip()), False

@@ -61,7 +61,9 @@ def from_edges(machine: Machine, u: Any, v: Any, root: Any, lengths: Any) -> Bui
         given = _lengths(lengths, len(ends[0]), "edge")
         edges, names = _open(machine, ends[0], len(ends[0]))
         if names != isinstance(root, str):
-            raise InputError(f"the root must be one of the nodes, which are {'names' if names else 'integers'}")
+            raise InputError(
+                f"the root must be one of the nodes, which are {'names' if names else 'integers'}; pass root="
+            )
         first, second = as_ids(ends[0], "u", names), as_ids(ends[1], "v", names)
         if not names:
             nodes, parents, above = root_edges(machine, edges, first.array, second.array, int(root), given)

@@ -144,3 +144,14 @@ def test_processes_that_each_believe_they_are_alone():
     assert done.returncode == 1 and "fix: 2 processes were started" in done.stdout
     assert cli(*QUERY, CGM_RMQ_INDEPENDENT=1, **lonely).stdout == PAPER_ANSWERS
     assert cli(*QUERY, SLURM_NTASKS=2, SLURM_PROCID=0).stdout == PAPER_ANSWERS  # plain python in a batch script
+
+
+def test_an_error_with_a_virtual_dataset_open(tmp_path):
+    import h5py
+
+    layout = h5py.VirtualLayout((3,), "i2")
+    layout[:] = h5py.VirtualSource("gone.h5", "x", (3,))
+    with h5py.File(tmp_path / "all.h5", "w") as file:
+        file.create_virtual_dataset("v", layout)
+    done = cli("nearest", "all.h5", ranks=2, cwd=tmp_path)
+    assert done.returncode == 2 and "is gone" in done.stderr

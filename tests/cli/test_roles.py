@@ -26,6 +26,8 @@ def four(desk):
         ("start,stop,n\n1,0,2\n", "--length n", ""),
         ("7 3 1\n", "--start 3 --stop 2", ""),
         ("trade_id,a,b\n7,1,3\n", "", "'a' as the start, 'b' as the stop; --start and --stop"),
+        ("end_pos,startPos\n3,1\n", "", "by their names, taking 'startPos' as the start"),
+        ("n_start,n_end\n1,3\n", "", "by their order"),
         ("start,from,stop\n1,0,3\n", "", "the first is taken as the start; --start"),
     ],
 )
@@ -39,6 +41,8 @@ def test_a_name_that_says_something_else_fills_no_role(four):
     for command, queries in (
         ("query", "id,stop\n1,3\n"),
         ("query", "start,score\n1,3\n"),
+        ("query", "start,window_length\n1,3\n"),
+        ("query", "start,nRows\n1,3\n"),
         ("crossing", "start,stop\n1,3\n"),
     ):
         four.write("q.csv", queries)
@@ -99,6 +103,9 @@ def test_without_queries_the_columns_of_values_are_kept(desk):
         ("id,query_taxid,subject_taxid\n1,4,5\n2,6,7\n", "", ["2", "3"]),
         ("read_id,one,other\n1,4,5\n", "--keep read_id", ["1,2"]),
         ("read1\t4 5\nread2\t4,6,7\n", "--nodes 2 --keep 1", ["read1,2", "read2,1"]),
+        ("case_id,taxid\n1,4\n", "", ["4"]),
+        ("test_id,src,dst\n1,4,5\n", "", ["2"]),
+        ("pair_id,src_id,dst_id\n1,4,5\n", "", ["2"]),
         ("x,y,z\n4,6,7\n", "--nodes y,z", ["3"]),
         ("u,v\n4,5\nNA,NA\n,\n6,7\n", "--distance", ["2,2", "-1,-1", "-1,-1", "3,2"]),
         ("4,0\n", "--missing 0", ["4"]),
@@ -108,6 +115,21 @@ def test_the_nodes_of_a_row(desk, queries, flags, expected):
     desk.write("t.csv", TREE)
     desk.write("q.txt", queries)
     assert desk.run(f"lca t.csv q.txt {flags}")[1:] == expected
+
+
+def test_a_third_column_of_nodes_is_a_guess(desk):
+    desk.write("t.csv", TREE)
+    for names, guessed in ("u,v,n", True), ("node1,node2,node3", False):
+        desk.write("q.csv", f"{names}\n4,5,3\n")
+        assert desk.run("lca t.csv q.csv")[1:] == ["1"] and ("--nodes" in desk.notes) == guessed
+
+
+def test_units_that_differ(desk):
+    desk.write("v.csv", "Time (s),v\n1,5\n2,3\n")
+    for names, differ in ("start_sec,End (s)", False), ("start,Duration (ms)", True):
+        desk.write("q.csv", f"{names}\n1,3\n")
+        desk.run("query v.csv q.csv --key Time")
+        assert ("'Time (s)' and 'Duration (ms)' have different units" in desk.notes) == differ == bool(desk.notes)
 
 
 def test_the_same_rule_in_parquet(desk):

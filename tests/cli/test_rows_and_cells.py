@@ -37,11 +37,56 @@ def test_headers_of_several_rows(desk):
     desk.refused("query v.csv w.csv --key Date --column Low", "columns 2 and 3")
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        ",x,x\n,min,max\ng,,",
+        ",x,x\nyear,2020,2021\ng,,",
+        ",x,x\n,2020,2021",
+        "Price,Close,Low\nTicker,A,A\nname,,",
+        "A title\n\n,x,x\n,min,max\ng,,",
+    ],
+)
+def test_headers_from_pandas_above_an_index_of_words(desk, header):
+    desk.write("v.csv", f"{header}\na,1,2\nb,3,4\nc,5,6\nd,7,8\n")
+    assert desk.column("rolling v.csv --window 1 --column 2", "value") == ["1", "3", "5", "7"]
+
+
+@pytest.mark.parametrize("ticker", ["7203", "7203.T"])
+def test_a_ticker_that_looks_like_a_number(desk, ticker):
+    desk.write("v.csv", f"Price,Close,Low\nTicker,{ticker},{ticker}\nDate,,\n2024-01-03,5,2\n2024-01-04,4,3\n")
+    assert desk.column("rolling v.csv --window 1d --key Date --column Low", "value") == ["2", "3"]
+
+
+def test_data_with_a_gap_is_no_header(desk):
+    desk.write("v.csv", ",x\na,1\nb,\nc,2\n")
+    assert desk.column("rolling v.csv --window 1 --column x", "value") == ["1", "nan", "2"]
+    desk.write("v.csv", "site,x\nA,BDL\nB,\nC,1.5\nD,2\n")
+    desk.refused("nearest v.csv --column x", "line 2: 'BDL' is not a number")
+
+
+@pytest.mark.parametrize(
+    "content", ["nm,400\n1,2\n3,4\n", "country,2020\nfr,67\nde,83\n", "Date,0\n2024-01-03,5\n", "s,5%\na,1\nb,2\n"]
+)
+def test_a_first_row_that_is_unlike_the_rest(desk, content):
+    desk.write("v.csv", content)
+    desk.run("nearest v.csv --column 2")
+    assert "if it is a header, say --header 1" in desk.notes
+
+
+def test_a_blank_line_at_the_end_of_one_column(desk):
+    desk.write("v.csv", "x\n5\n4\n\n")
+    assert len(desk.run("nearest v.csv")) == 3 and "--blank-lines missing" in desk.notes
+    assert len(desk.run("nearest v.csv --blank-lines missing")) == 4
+
+
 def test_codes_for_missing_values(desk):
     desk.write("q.txt", "0 4\n")
     desk.write("v.csv", "k,T\n0,-9999.0\n1,9\n2,MM\n3,0\n")
     line = "query v.csv q.txt --column T --key k --nan omit --missing=-9999 --missing MM --missing 0"
     assert desk.run(line)[1:] == ["0,4,1,9,1"]  # a key or a bound of 0 is no code
+    desk.write("v.csv", "k,T\n0,--\n1,9\n")
+    assert desk.column("rolling v.csv --window 1 --column T --missing=--", "value") == ["nan", "9"]
 
 
 @pytest.mark.parametrize(

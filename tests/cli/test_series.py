@@ -26,7 +26,11 @@ def test_trades_of_interleaved_tickers(desk):
     desk.refused("query v.csv q.csv --key day --column Low", "v.csv, line 4: the key is smaller .* --sort")
     assert desk.column("query v.csv q.csv --key day --column Low --sort", "position") == ["3", "1"]
     desk.write("q.csv", "ticker,start,stop\nC,2024-01-01,2024-01-09\n")
-    desk.refused("query v.csv q.csv --key day --by ticker --column Low", "line 2: .* in 'C' is empty")
+    desk.refused(
+        "query v.csv q.csv --key day --by ticker --column Low", "line 2: .* in 'C' is empty, as v.csv has no such group"
+    )
+    assert desk.column("query v.csv q.csv --key day --by ticker --column Low --empty missing", "position") == ["-1"]
+    assert "some groups of q.csv are not in v.csv" in desk.notes
 
 
 @pytest.mark.parametrize(

@@ -110,6 +110,26 @@ def test_summer_time_goes_on_after_2037():
     assert cgm_rmq.searchsorted(keys, "2050-07-01 12:00") == 0
 
 
+@pytest.mark.parametrize("zone", [None, "America/New_York", "Europe/Berlin"])
+@pytest.mark.parametrize("unit", ["s", "us", "ns"])
+def test_the_first_and_last_timestamps_as_open_bounds(zone, unit):
+    series = cgm_rmq.KeyedSeries([5, 3, 4, 1], pd.date_range("2024-01-01", periods=4, tz=zone, unit=unit))
+    assert series.min(pd.Timestamp.min, pd.Timestamp.max).positions == series.first_below(pd.Timestamp.min, 2) == 3
+
+
+def test_ends_without_a_zone_are_in_that_of_the_keys():
+    keys = pd.date_range("2024-01-01", periods=1, tz="Europe/Berlin")
+    series = cgm_rmq.KeyedSeries([5], keys, ends=[datetime.datetime(2024, 1, 1, 0, 10)])
+    found = series.min(["2024-01-01 00:05", "2024-01-01 00:30"], "2024-01-01 00:40", empty="missing")
+    assert found.positions.tolist() == [0, -1]
+
+
+def test_the_longest_timedelta_as_a_window():
+    days = pd.date_range("2024-01-01", periods=3)
+    for window in datetime.timedelta.max, datetime.timedelta(days=213503983):
+        assert cgm_rmq.rolling_min([1, 2, 3], window, keys=days).tolist() == [1, 1, 1]
+
+
 def test_categoricals():
     assert RangeMin(pd.Categorical([2, 1, None]), nan="omit").query(0, 3) == (1, 1)
     assert RangeMin(pd.Categorical([2, 1], ordered=True)).query(0, 2) == (1, 1)

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import lzma
 import os
 import shutil
 import tarfile
@@ -49,6 +50,15 @@ def test_netcdf_attributes(desk, values_in, raw, attributes, expected):
     assert values_in("v.nc:/t") == expected.split()
 
 
+def test_a_missing_code_among_packed_numbers(desk, values_in):
+    def write():
+        with h5py.File("v.nc", "w") as file:
+            file.create_dataset("t", data=np.array([-9999, 2, 4], "i2")).attrs["scale_factor"] = 0.5
+
+    desk.once(write)
+    assert values_in("--missing=-9999 v.nc:/t") == ["nan", "1", "2"]
+
+
 def test_a_user_block_and_a_virtual_dataset(desk, values_in):
     def write():
         os.mkdir("data")
@@ -77,6 +87,8 @@ def test_parquet(desk, values_in):
     write("twins.parquet", pa.table([[{"x": 1, "y": 2}] * 3, [1, 2, 3], [6, None, 2**64 // 3]], names=["s", "a", "a"]))
     assert values_in("--column 3 twins.parquet") == ["6", "nan", str(2**64 // 3)]
     desk.refused("query twins.parquet q.txt --column a", "columns 2 and 3")
+    write("ordered.parquet", pa.table({"v": pa.DictionaryArray.from_arrays([0, 1], ["3", "1"], ordered=True)}))
+    desk.refused("query ordered.parquet q.txt", "'v' is an ordered categorical")
     if int(pa.__version__.split(".")[0]) >= 21:  # the first that writes them
         write("view.parquet", pa.table({"v": pa.array(["1.5", None, "3"], pa.string_view())}))
         assert values_in("view.parquet") == ["1.5", "nan", "3"]
@@ -96,6 +108,8 @@ def test_dtype_never_reads_an_archive_as_numbers(desk, values_in):
         for name, data in {
             "c.dat": gzip.compress(raw),
             "d.bin.gz": gzip.compress(raw),
+            "h.lzma": lzma.compress(raw, lzma.FORMAT_ALONE),
+            "i.bin": b"P*M\x18\4\0\0\0size" + pa.compress(raw, "zstd").to_pybytes(),
             "e": bz2.compress(raw, 1),
         }.items():
             Path(name).write_bytes(data)
@@ -104,5 +118,5 @@ def test_dtype_never_reads_an_archive_as_numbers(desk, values_in):
             archive.add("e")
 
     desk.once(write)
-    for name in "a.npz", "b.bin", "c.dat", "d.bin.gz", "e", "f.raw", "g.tar":
+    for name in "a.npz", "b.bin", "c.dat", "d.bin.gz", "e", "f.raw", "g.tar", "h.lzma", "i.bin":
         desk.refused(f"query {name} q.txt --dtype int8", "archive|compressed")

@@ -53,6 +53,12 @@ def test_edge_lists(desk, content, keywords, guess):
     assert rank_and_size(desk.comm)[0] or (guess in said and bool(guess) == bool(said))
 
 
+def test_a_link_to_one_of_several_blocks_of_taxa(desk):
+    taxa = "BEGIN TAXA; TITLE a; TAXLABELS A B; END; BEGIN TAXA; TITLE b; TAXLABELS X Y; END;"
+    desk.write("t.nex", f"#NEXUS\n{taxa} BEGIN TREES; TITLE t; LINK Taxa = a; TREE t = (1:1,2:2):NaN; END;")
+    assert read_tree("t.nex", desk.comm).distance("A", "B") == 3
+
+
 def test_a_header_of_unknown_words(desk):
     for content in "employee,manager\nr,\na,r\nb,r\n", "x y\na r\nb r\n":
         desk.write("t.txt", content)

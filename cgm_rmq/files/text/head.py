@@ -135,7 +135,9 @@ def find_delimiter(rows: list[Line], name: str, reading: Reading) -> str:
     first, body = texts[0], texts[len(rows) > 1 :][-50:]
     widths = {mark: usual_width([text.split(mark) for text in (first, *body)]) for mark in DELIMITERS}
     if marks := [mark for mark in DELIMITERS if widths[mark] > 1]:
-        mark = next((mark for mark in marks if len(first.split(mark)) == widths[mark]), marks[0])
+        fitting = [mark for mark in marks if len(first.split(mark)) == widths[mark]]
+        even = [mark for mark in fitting if all(len(text.split(mark)) == widths[mark] for text in body)]
+        mark = (even or fitting or marks)[0]
         numbers = all(_DECIMAL_COMMA.fullmatch(text) or "," not in text for text in body)
         one_name = "," not in first and all(_DECIMAL_COMMA.fullmatch(text) or "," not in text for text in texts)
         return ";" if mark == "," and reading.flatten and numbers and (reading.decimal == "," or one_name) else mark

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ..names import bare_name, plain_name
 from ..table import Reading
 from .head import Line
-from .spelling import MISSING, looks_like_value
+from .spelling import MISSING, looks_like_date, looks_like_value
 
 Cells = list[list[str]]
 
@@ -59,10 +59,9 @@ def find_header(rows: list[Line], cells: Cells, width: int, reading: Reading) ->
 
     def below(header: int) -> tuple[int, int]:
         """Rows of units may follow. With one column of values, a word there is more likely a bad value."""
+        if levels := _count_levels(cells[header:], width, is_words):
+            return header, header + levels
         start = header + 1
-        for last in range(start + 1, min(start + MOST_LEVELS, len(cells))):
-            if is_index_row(cells[last]) and all(is_words(row) and all(row[1:]) for row in cells[start:last]):
-                return header, last + 1
         while start < len(cells) and (_is_bracketed(cells[start]) or (len(typed) > 1 and is_words(cells[start]))):
             start += 1
         return header, start
@@ -71,6 +70,8 @@ def find_header(rows: list[Line], cells: Cells, width: int, reading: Reading) ->
         """Whether a row belongs to the same header as the one below it."""
         return len(cells[row]) == width and all(cells[row][1:]) and rows[row + 1].number == rows[row].last_number + 1
 
+    if levels := _count_levels(cells, width, is_words):
+        return 0, levels
     asked = tuple(name for name in reading.names if not (name.isdecimal() and int(name) <= width))
     spacers = {i for i in range(len(cells) - 1) if not any(cells[i]) and is_words(cells[i + 1])}  # written as ""
     start = next((i for i, row in enumerate(cells) if is_data(row) and i not in spacers), len(cells))
@@ -94,9 +95,33 @@ def find_header(rows: list[Line], cells: Cells, width: int, reading: Reading) ->
         i for i in range(start) if len(cells[i]) == width - 1 and not any(row[-1] for row in cells[start:])
     ]
     if above:
+        if levels := _count_levels(cells[above[0] :], width, is_words):
+            return above[0], above[0] + levels
         header = max(above, key=lambda i: (len(cells[i]) == width, len(set(cells[i]) - {""})))
         return (header, start) if width > 1 else below(header)
     return None, start if start < len(cells) else 0
+
+
+def _count_levels(cells: Cells, width: int, is_words: Callable[[list[str]], bool]) -> int:
+    """The rows of a header of several, as pandas writes it, if the table starts with one; or else 0.
+
+    Rows of data with a gap in them can have the same outline, so it takes a further sign.
+    """
+    for count in range(2, min(MOST_LEVELS + 1, len(cells))):
+        levels, following = cells[:count], cells[count]
+        named_index = is_index_row(following)
+        index = sum(map(bool, following)) if named_index else 1  # columns
+        if not all(len(row) == width and all(row[index:]) and not looks_like_value(row[0]) for row in levels):
+            continue
+        repeats = len(set(levels[0][index:])) < width - index and (is_words(levels[0]) or not levels[0][0])
+        if named_index:
+            first_label = cells[count + 1][0] if count + 1 < len(cells) else ""
+            unlike_data = width - index > 1 or not levels[1][0] or looks_like_value(first_label)
+            if repeats or looks_like_date(first_label) or (unlike_data and all(map(is_words, levels[1:]))):
+                return count + 1
+        elif repeats and following[0] and not any(row[0] for row in levels) and not is_words(following):
+            return count
+    return 0
 
 
 def _is_bracketed(row: list[str]) -> bool:
@@ -109,3 +134,22 @@ def _is_years(row: list[str]) -> bool:
     words = row[: len(row) - len(years)]
     counting = len(years) > 1 and years == list(range(years[0], years[0] + len(years)))
     return counting and bool(words) and not any(map(looks_like_value, words))
+
+
+def is_unlike_the_rest(cells: Cells) -> bool:
+    """Whether the first row has a word, and in some column a kind of cell that no other row has there."""
+
+    def kind(cell: str) -> str:
+        if not looks_like_value(cell):
+            return "word"
+        if re.fullmatch(r"(19|20)\d\d", cell):
+            return "year"
+        return "date" if looks_like_date(cell) else "percent" if "%" in cell else "number"
+
+    columns = [
+        [kind(cell) for cell in column if cell.lower() not in MISSING] for column in zip(*cells[:20], strict=False)
+    ]
+    firsts = [cell.lower() not in MISSING and kind(cell) for cell in cells[0][: len(columns)]]
+    return "word" in firsts and any(
+        first and kinds[1:] and first not in kinds[1:] for first, kinds in zip(firsts, columns, strict=True)
+    )

@@ -9,7 +9,7 @@ from ...errors import InputError, quoted
 from ..names import suffixes
 from ..table import Reading
 from .head import Head, Line, find_delimiter, is_comment, is_table_name, read_head, split, usual_width
-from .header import Cells, columns_of, find_header, is_index_row, lacks_index, mentions
+from .header import Cells, columns_of, find_header, is_index_row, is_unlike_the_rest, lacks_index, mentions
 from .source import Source
 from .spelling import looks_like_number, looks_like_value
 
@@ -188,7 +188,13 @@ def _fitted(names: list[str], width: int, rows: list[Line], cells: Cells) -> lis
 
 def _doubts(passed: list[Line], headless: Cells, delimiter: str, reading: Reading) -> list[str]:
     if passed:
-        return [f"line {passed[0].number} ({quoted(passed[0].text)}) was not taken as data; see {reading.header_flag}"]
+        more = f", nor were the lines up to {passed[-1].last_number}" * (len(passed) > 1)
+        first = f"line {passed[0].number} ({quoted(passed[0].text)})"
+        return [f"{first} was not taken as data{more}; see {reading.header_flag}"]
+    if reading.header is None and headless and is_unlike_the_rest([row[:200] for row in headless]):
+        return [
+            f"the first row was taken as data, but is unlike the rest; if it is a header, say {reading.header_flag} 1"
+        ]
     numbered = len(headless) > 1 and headless[0] == list(map(str, range(len(headless[0]))))
     if (
         numbered

@@ -147,6 +147,8 @@ class TextTable(Table):
                 f"{self.place(blank)}: in a table of one column, the blank line above may be an empty row or a missing "
                 "value: settle it with --blank-lines skip or --blank-lines missing"
             )
+        if BLANK in whole.skipped and self._blank_is_unclear and self.names and self.reading.blank_lines is None:
+            note(f"the blank line at the end of {self.name} takes no position; --blank-lines missing keeps it")
         if EMPTY_ROW in whole.skipped and self.reading.blank_lines is None:
             first = where(whole.skipped[EMPTY_ROW])
             note(f"empty rows take no position; the first is {first}; --blank-lines missing keeps them")

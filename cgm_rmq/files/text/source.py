@@ -54,7 +54,7 @@ class Source:
     def __init__(self, name: str, file: BinaryIO, encoding: str | None) -> None:
         self.name, self.file, self.size = name, file, os.fstat(file.fileno()).st_size
         self.compression = next(
-            (kind for kind, magic in COMPRESSED.items() if os.pread(file.fileno(), len(magic), 0) == magic), None
+            (kind for magic, kind in COMPRESSED.items() if os.pread(file.fileno(), len(magic), 0) == magic), None
         )
         self.encoding: str | None = None  # None: the bytes pass as they are
         head = next(self.blocks(), (b"", 0))[0][:4096]

@@ -67,7 +67,10 @@ def parse(document: Document, start: int, stop: int) -> Newick:
     nodes, lengths = nodes[:count], np.full(count, np.nan)
     given = np.flatnonzero(nodes["length"] >= 0)
     lengths[given] = _numbers(spelled := words.take(nodes["length"][given]))
-    if len(bad := np.flatnonzero(~np.isfinite(lengths[given]))):
+    unfit = ~np.isfinite(lengths[given])
+    if len(given) and given[0] == 0 and spelled.item(0).lower() in ("nan", "na"):  # the root has no edge
+        unfit[0] = False
+    if len(bad := np.flatnonzero(unfit)):
         problem = f"the length {quoted(spelled.item(bad[0]))} is not a finite number"
         raise document.error(places[nodes["length"][given[bad[0]]]], problem)
     tree = Newick(nodes["parent"].copy(), in_one_form(words.take(nodes["label"])), lengths, places[nodes["label"]])

@@ -29,6 +29,7 @@ class Entry(NamedTuple):
 
 def find_trees(document: Document, start: int) -> list[Entry]:
     block, translation, taxa, network, entries = "", None, None, None, []
+    title, taxa_by_title = "", {}  # of a file with several blocks of taxa
     for first, equals, stop in document.statements(start).tolist():
         match = _KEYWORD.match(document.data, first)
         assert match
@@ -39,7 +40,12 @@ def find_trees(document: Document, start: int) -> list[Entry]:
         elif keyword in (b"end", b"endblock"):
             block = ""
         elif keyword == b"taxlabels":
-            taxa = rest
+            taxa = taxa_by_title[title] = rest
+        elif keyword == b"title":
+            title = " ".join(_words(document, rest)[0].to_objects()).lower()
+        elif block == "trees" and keyword == b"link":
+            link = " ".join(_words(document, rest)[0].to_objects()).lower()
+            taxa = taxa_by_title.get(re.sub(r"^taxa ?= ?'?|'$", "", link), taxa)
         elif block == "trees" and keyword == b"translate":
             translation = rest
         elif block == "trees" and keyword in (b"tree", b"utree"):
