@@ -5,8 +5,9 @@ import re
 import pytest
 from support import EXHAUSTIVE, ROOT, python
 
-EVERYTHING = "machine", "columns", "rmq", "arrays", "trees", "series", "release", "files", "cli"
-QUICK = {2: ("machine", "rmq"), 3: EVERYTHING, 7: ("machine", "rmq", "arrays")}  # many ranks take turns on few cores
+LIBRARY = "machine", "columns", "rmq", "arrays", "trees", "series", "release"
+EVERYTHING = *LIBRARY, "files", "cli"
+QUICK = {2: ("machine", "files", "cli"), 3: LIBRARY, 7: ("machine", "rmq")}  # many ranks take turns on few cores
 FOLDERS = dict.fromkeys([1, 2, 3, 4, 7, 13], EVERYTHING) if EXHAUSTIVE else QUICK
 
 
