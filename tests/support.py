@@ -260,6 +260,8 @@ def run(command, timeout=120, stdin=None, cwd=None, **env):
 
 
 def python(*arguments, ranks=None, **options):
+    if ranks and ranks <= os.cpu_count():  # no rank needs another's core, and yielding slows every round
+        options.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", None)
     return run([*(mpirun(ranks) if ranks else []), sys.executable, *arguments], **options)
 
 

@@ -4,12 +4,13 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from support import PAPER_ANSWERS, cli, python
+from support import EXHAUSTIVE, PAPER_ANSWERS, cli, python
 
 from cgm_rmq.jit import cache, editions
 from cgm_rmq.local.engines import ENGINES
 
 
+@pytest.mark.skipif(not EXHAUSTIVE, reason="slow: make test-all runs it")
 def test_eight_ranks_on_a_cold_cache_compile_each_kernel_once(tmp_path, paper_files):
     done = cli("query", "v.npy", "q.npy", "-o", "o.csv", ranks=8, NUMBA_CACHE_DIR=tmp_path, NUMBA_DEBUG_CACHE=1)
     assert done.returncode == 0 and Path("o.csv").read_text() == PAPER_ANSWERS
