@@ -76,7 +76,6 @@ class Queries:
             self._fields.setdefault(role, [Field(column, "bound")])
         if THRESHOLD in self._fields:
             self._fields[THRESHOLD] = [field._replace(kind="value") for field in self._fields[THRESHOLD]]
-        self.has_groups = self._group is not None
         self.bound_names = [table.title(self._fields[role][0].column) for role in self._fields if role is not THRESHOLD]
         self._keeping = Keeping(table, options, output)
         self.used = {*taken, *(field.column for fields in self._fields.values() for field in fields)}

@@ -86,7 +86,7 @@ class Series:
 
     def batches(self) -> Iterator[Batch]:
         yield from self.queries.batches(self._keyed)
-        if self.queries.has_groups:
+        if self._rows and self._rows.table is not None:
             names = self.queries.table.name, self.values.table.name
             self._job.note_if_any(
                 self._met_strangers, "some groups of {} are not in {}, as they are spelled".format(*names)

@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import InputError, quoted
+from ..local.digits import SECONDS_A_DAY
 from .column import Column, Meaning
 from .exact import rounded_down
 
 _FIXED_OFFSET = re.compile(r"([-+])([01]\d|2[0-3]):?([0-5]\d)")
 _SECONDS = np.dtype("M8[s]")
-_A_DAY = 86_400  # seconds
 
 
 def check_zone(zone: str) -> str:
@@ -79,7 +79,7 @@ def localized(column: Column, zone: str, place: Callable[[int], str], bounds: bo
     before[near] = np.where(fits_before, before[near], after[near])
     instants, most = wall - before, np.iinfo(np.int64).max
     wrapped = (instants.view(np.int64) > 0) != (seconds.view(np.int64) > 0)
-    wrapped &= ~np.isnat(wall) & (np.abs(seconds.view(np.int64)) > 2 * _A_DAY)
+    wrapped &= ~np.isnat(wall) & (np.abs(seconds.view(np.int64)) > 2 * SECONDS_A_DAY)
     if wrapped.any() and not bounds:
         first = int(wrapped.argmax())
         raise InputError(f"{place(first)}: in UTC, the time {seconds[first]} is beyond the range of {wall.dtype}")

@@ -31,11 +31,13 @@ class Hdf5Table(ArrayTable):
         columns = super().read(fields, start, stop)
         if self.conventions is None:
             return columns
+        decoded = [netcdf.decoded(column.array, self.conventions) for column in columns]
+        if not self.reading.missing:
+            return decoded
         coded = [  # --missing may name a number as it is stored, before it is unpacked
             mark_missing(column, self.reading.missing if field.kind == "value" else ()).is_missing()
             for column, field in zip(columns, fields, strict=True)
         ]
-        decoded = (netcdf.decoded(column.array, self.conventions) for column in columns)
         return list(map(with_missing, decoded, coded))
 
 
