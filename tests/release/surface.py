@@ -1,22 +1,29 @@
 """What a release offers, as plain data. Run on a release's code, this file writes the record that the tests hold.
 
-PYTHONPATH=RELEASE python tests/release/surface.py              # signatures and flags
-PYTHONPATH=RELEASE mpirun -n P python tests/release/surface.py  # rounds; at 1 and 3 ranks also pickles
+PYTHONPATH=CHECKOUT python tests/release/surface.py COMMIT              # signatures, flags, results and pickles
+PYTHONPATH=CHECKOUT mpirun -n P python tests/release/surface.py COMMIT  # rounds; at 1 and 3 ranks also pickles
+
+Calls that a later release brought stand behind a test for one of its names.
 """
 
 import argparse
 import inspect
 import json
 import pickle
+import sys
+import tempfile
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import results
 
 import cgm_rmq
 from cgm_rmq.cli.main import _parser
 
-RECORD = Path(__file__).with_name("c7852a8.json")
+PICKLE_VERSIONS = {"c7852a8": 0, "a2ed6fa": 1}  # of each release
+COST_ONLY = "--batch-size", "--threads", "--engine", "threads", "engine"  # their defaults are no part of the promise
 ENGINES = "blocked", "gabow", "ps-tree", "star-tree", "star-tree:2"
 
 _rng = np.random.default_rng(0)
@@ -25,10 +32,22 @@ FLOATS = np.where(_rng.random(150) < 0.1, np.nan, _rng.normal(size=150))
 PARENTS = np.array([-1, 0, 0, 1, 1, 2, 2, 6, -1, 8])
 IDS = np.arange(10) * 1000 + 7
 LENGTHS = np.arange(10) / 4
+NAMES = np.array([f"n{number}" for number in IDS])
+KEYS = 3 * _rng.permutation(150)
+GROUPS = NAMES[_rng.integers(0, 3, 150)]
+GAPPED = [None if value < 4 else 2**60 + value for value in INTEGERS.tolist()]
 
 
-def pickles_of(ranks):
-    return Path(__file__).with_name("pickles") / f"version_0_on_{ranks or 'no'}_ranks.zip"
+def record_of(release):
+    return Path(__file__).with_name(f"{release}.json")
+
+
+def pickles_of(version, ranks):
+    return Path(__file__).with_name("pickles") / f"version_{version}_on_{ranks or 'no'}_ranks.zip"
+
+
+def _default(name, value):
+    return "any" if name in COST_ONLY else repr(value)
 
 
 def signatures():
@@ -42,7 +61,7 @@ def signatures():
         members = inspect.getmembers(item, callable) if inspect.isclass(item) else []
         callables |= {f"{name}.{member}": value for member, value in members if not member.startswith("_")}
     return {
-        name: [[p.name, p.kind.name, repr(p.default)] for p in inspect.signature(item).parameters.values()]
+        name: [[p.name, p.kind.name, _default(p.name, p.default)] for p in inspect.signature(item).parameters.values()]
         for name, item in callables.items()
         if not inspect.ismethoddescriptor(item)
     }
@@ -53,7 +72,7 @@ def flags():
     (commands,) = (action for action in _parser()._actions if isinstance(action, argparse._SubParsersAction))
     return {
         command: {
-            name: [str(action.nargs), repr(action.default), list(action.choices or [])]
+            name: [str(action.nargs), _default(name, action.default), list(action.choices or [])]
             for action in parser._actions
             for name in action.option_strings or [action.metavar]
         }
@@ -98,10 +117,57 @@ def rounds(comm):
         for name in "lca", "is_ancestor", "distance":
             calls[f"{name}, {kind}"] = lambda method=getattr(tree, name), u=u, v=v: method([u], [v])  # noqa: B008
             calls[f"{name}, {kind}, scalars"] = lambda method=getattr(tree, name), u=u, v=v: method(u, v)  # noqa: B008
+    if hasattr(cgm_rmq, "KeyedSeries"):
+        calls |= _calls_of_a2ed6fa(comm, mine, lows)
     spent = {}
     for name, call in calls.items():
         with cgm_rmq.measure() as cost:
             call()
+        spent[name] = cost.rounds
+    return spent
+
+
+def _calls_of_a2ed6fa(comm, mine, lows):
+    values, keys, groups = mine(INTEGERS), mine(KEYS), mine(GROUPS)
+    calls = {
+        "query, balance": lambda: lows.query([0], [9], balance=True),
+        "first_below, stops": lambda: lows.first_below([0], [3], stops=[9]),
+        "Tree, names": lambda: cgm_rmq.Tree(mine(np.where(PARENTS < 0, "", NAMES[PARENTS])), mine(NAMES), comm=comm),
+        "from_edges, names": lambda: cgm_rmq.Tree.from_edges(mine(["a", "b"]), mine(["b", "c"]), "a", comm=comm),
+    }
+    layouts = {
+        "in order": {"keys": mine(np.sort(KEYS))},
+        "keys": {"keys": keys},
+        "groups": {"groups": groups},
+        "keys and groups": {"keys": keys, "groups": groups},
+        "runs in groups": {"keys": keys, "ends": keys + 2, "groups": groups},
+    }
+    for kind, layout in layouts.items():
+        build = partial(cgm_rmq.KeyedSeries, values, comm=comm, **layout)
+        series, group = build(), GROUPS[0] if "groups" in layout else None
+        calls[f"KeyedSeries, {kind}"] = build
+        for name in "min", "max", "first_below", "first_above":
+            calls[f"KeyedSeries.{name}, {kind}"] = partial(getattr(series, name), [0], [30], group)
+        calls[f"KeyedSeries.first_below, stops, {kind}"] = partial(series.first_below, [0], [3], group, stops=[30])
+        for center in () if "ends" in layout else (False, True):
+            rolling = partial(cgm_rmq.rolling_max, values, 9, center=center, positions=True, comm=comm, **layout)
+            calls[f"rolling, {kind}, center={center}"] = rolling
+    calls["rolling"] = lambda: cgm_rmq.rolling_min(values, 9, comm=comm)
+    return calls
+
+
+def reading_rounds(comm, folder):
+    """Of `read_tree`, which promises no exact count: a later release may take fewer."""
+    if comm is None or comm.rank == 0:
+        Path(folder, "t.nwk").write_text("((a:1,b:2)g:1,c:4)r;")
+        Path(folder, "t.csv").write_text("child,parent\nr,\ng,r\na,g\nb,g\nc,r\n")
+        np.save(Path(folder, "t.npy"), PARENTS)
+    spent = {}
+    for name in "t.nwk", "t.csv", "t.npy":
+        if comm:
+            comm.Barrier()
+        with cgm_rmq.measure() as cost:
+            cgm_rmq.read_tree(Path(folder, name), comm)
         spent[name] = cost.rounds
     return spent
 
@@ -130,26 +196,55 @@ def objects(comm):
     made["min, times"] = cgm_rmq.RangeMin(mine(INTEGERS.astype("M8[D]")), comm)
     made |= {f"tree, {kind}": cgm_rmq.Tree(*arguments, comm) for kind, (arguments, _) in _trees(mine).items()}
     made["found"] = made["min, blocked"].query([0, 5], [150, 9])
+    if hasattr(cgm_rmq, "KeyedSeries"):
+        made |= _objects_of_a2ed6fa(comm, mine)
     return made
 
 
-def _write(comm):
-    record = json.loads(RECORD.read_text()) if RECORD.exists() else {"rounds": {}}
-    size, spent = comm.size if comm else 0, rounds(comm)
-    stored = {name: pickle.dumps(item) for name, item in objects(comm).items()}
-    everyone = comm.gather(stored) if comm else [stored]
+def _objects_of_a2ed6fa(comm, mine):
+    import pyarrow as pa
+
+    keys, groups = mine(KEYS), mine(GROUPS)
+    times = pa.array(keys * 3600, pa.timestamp("s", "Asia/Tokyo"))
+    made = {
+        "min, gaps": cgm_rmq.RangeMin(pa.array(mine(GAPPED), pa.int64()), comm, "omit"),
+        "tree, names": cgm_rmq.Tree(mine(np.where(PARENTS < 0, "", NAMES[PARENTS])), mine(NAMES), comm=comm),
+        "series, times": cgm_rmq.KeyedSeries(mine(FLOATS), times, groups=groups, comm=comm, nan="omit"),
+        "series, runs": cgm_rmq.KeyedSeries(mine(INTEGERS), keys, ends=keys + 2, comm=comm),
+        "series, no keys": cgm_rmq.KeyedSeries(mine(INTEGERS), groups=mine(KEYS % 2), comm=comm),
+        "series, gaps": cgm_rmq.KeyedSeries(pa.array(mine(GAPPED), pa.int64()), mine(np.arange(150)), comm=comm),
+    }
+    made["series, runs"].remark = "a user's own attribute"
+    made["keyed found"] = made["series, runs"].max([0], [450])
+    made["cost"] = cgm_rmq.Cost(1, 2, 3)
+    return made
+
+
+def _write(release, comm):
+    path = record_of(release)
+    record = json.loads(path.read_text()) if path.exists() else {}
+    size, counts = comm.size if comm else 0, {"rounds": rounds(comm)}
+    with tempfile.TemporaryDirectory() as own:
+        folder = comm.bcast(own) if comm else own
+        if hasattr(cgm_rmq, "read_tree"):
+            counts["most rounds"] = reading_rounds(comm, folder)
+        if hasattr(cgm_rmq, "read_tree") and comm is None:
+            record |= {"commands": results.of_commands(folder), "calls": results.of_calls(None)}
+        stored = {name: pickle.dumps(item) for name, item in objects(comm).items()}
+        everyone = comm.gather(stored) if comm else [stored]
     if not everyone:
         return
-    for name, count in spent.items():
-        record["rounds"].setdefault(name, {})[str(size or 1)] = count
+    for part, spent in counts.items():
+        for name, count in spent.items():
+            record.setdefault(part, {}).setdefault(name, {})[str(size or 1)] = count
     record |= {"signatures": signatures(), "flags": flags()}
     parts = (
         f'"{part}": {{\n' + ",\n".join(f" {json.dumps(k)}: {json.dumps(v)}" for k, v in items.items()) + "\n}"
         for part, items in record.items()
     )
-    RECORD.write_text("{\n" + ",\n".join(parts) + "\n}\n")
+    path.write_text("{\n" + ",\n".join(parts) + "\n}\n")
     if size in (0, 1, 3):
-        with zipfile.ZipFile(pickles_of(size), "w", zipfile.ZIP_LZMA) as archive:
+        with zipfile.ZipFile(pickles_of(PICKLE_VERSIONS[release], size), "w", zipfile.ZIP_LZMA) as archive:
             for rank, stored in enumerate(everyone):
                 for name, data in stored.items():
                     archive.writestr(f"{rank}/{name}", data)
@@ -158,4 +253,4 @@ def _write(comm):
 if __name__ == "__main__":
     from cgm_rmq.machine.launch import announced_size
 
-    _write(__import__("mpi4py.MPI").MPI.COMM_WORLD if announced_size() else None)
+    _write(sys.argv[1], __import__("mpi4py.MPI").MPI.COMM_WORLD if announced_size() else None)

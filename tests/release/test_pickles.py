@@ -1,4 +1,4 @@
-"""What users stored with a release loads and answers. The fixtures were written by c7852a8; see surface.py."""
+"""What users stored with a release loads and answers. Each release wrote its own fixtures; see surface.py."""
 
 import pickle
 import pickletools
@@ -8,18 +8,23 @@ import numpy as np
 import pytest
 import surface
 from support import assert_same, brute_force, random_ranges, rank_and_size, share
-from surface import FLOATS, IDS, INTEGERS
+from surface import FLOATS, GAPPED, GROUPS, IDS, INTEGERS, KEYS, NAMES
 
 import cgm_rmq
 from cgm_rmq.machine.stored import MARK
 
+versions = pytest.mark.parametrize("version", surface.PICKLE_VERSIONS.values())
 
-def stored(ranks, rank):
-    with zipfile.ZipFile(surface.pickles_of(ranks)) as archive:
+
+def stored(version, ranks, rank):
+    with zipfile.ZipFile(surface.pickles_of(version, ranks)) as archive:
         return {name[2:]: archive.read(name) for name in archive.namelist() if name.startswith(f"{rank}/")}
 
 
-def check(comm, loaded):
+def check(comm, version, pickles):
+    loaded = {name: pickle.loads(data) for name, data in pickles.items()}
+    if version >= 1:
+        check_version_1(loaded)
     starts, stops = random_ranges(150, 200, 0)
     for engine in surface.ENGINES:
         lows, highs = loaded[f"min, {engine}"], loaded[f"max, {engine}"]
@@ -42,23 +47,43 @@ def check(comm, loaded):
     assert_same(loaded["found"].positions, brute_force(INTEGERS, [0, 5], [150, 9]))
 
 
-def test_version_0_of_one_process():
-    check(None, {name: pickle.loads(data) for name, data in stored(0, 0).items()})
+def check_version_1(loaded):
+    lowest = min(filter(None, GAPPED))
+    assert loaded["min, gaps"].query(0, 150) == (GAPPED.index(lowest), lowest)
+    assert loaded["tree, names"].lca(NAMES[5], NAMES[7]) == NAMES[2]
+    rows = np.flatnonzero((GROUPS == NAMES[1]) & (KEYS >= 15))  # 15:00 in UTC is midnight in Tokyo
+    found = loaded["series, times"].min("1970-01-02", "1971-01-01", NAMES[1])
+    assert (found.positions, found.values) == (rows[np.nanargmin(FLOATS[rows])], np.nanmin(FLOATS[rows]))
+    assert found.keys == np.datetime64(int(KEYS[found.positions]), "h")
+    runs, by_key = loaded["series, runs"], KEYS.argsort()
+    assert runs.max(4, 90).positions == by_key[1 + INTEGERS[by_key[1:30]].argmax()]
+    assert runs.first_below(0, 3) == by_key[(INTEGERS[by_key] < 3).argmax()] and runs.remark == "a user's own attribute"
+    assert loaded["series, no keys"].min(2, 20, 1).values == INTEGERS[KEYS % 2 == 1][2:20].min()
+    assert loaded["series, gaps"].max(0, 150).positions == GAPPED.index(None)
+    assert loaded["keyed found"].keys == KEYS[INTEGERS == INTEGERS.max()].min()
+    assert loaded["cost"] == cgm_rmq.Cost(1, 2, 3)
 
 
+@versions
+def test_those_of_one_process(version):
+    check(None, version, stored(version, 0, 0))
+
+
+@versions
 @pytest.mark.mpi
-def test_version_0_of_each_rank(comm):
+def test_those_of_each_rank(comm, version):
     rank, size = rank_and_size(comm)
     if size in (1, 3):
-        check(comm, {name: pickle.loads(data) for name, data in stored(size, rank).items()})
+        check(comm, version, stored(version, size, rank))
 
 
+@versions
 @pytest.mark.mpi
-def test_version_0_on_the_wrong_rank(comm):
+def test_those_of_another_rank(comm, version):
     rank, size = rank_and_size(comm)
     for name in ("min, blocked", "tree, plain"):
         with pytest.raises(cgm_rmq.InputError, match=f"cannot be loaded on rank {rank} of {size}"):
-            pickle.loads(stored(3, (rank + 1) % 3)[name])
+            pickle.loads(stored(version, 3, (rank + 1) % 3)[name])
 
 
 def new_objects(comm):
