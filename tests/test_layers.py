@@ -6,7 +6,7 @@ from importlib.util import resolve_name
 import pytest
 from support import ROOT
 
-LAYERS = "errors jit local workload machine columns rmq arrays trees series files cli".split()
+LAYERS = "errors notes jit local workload machine columns rmq arrays trees series files cli".split()
 OWNERS = {"mpi4py": "machine", "numba": "jit", "llvmlite": "jit"}
 PACKAGE = ROOT / "cgm_rmq"
 

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import shlex
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,20 +19,21 @@ from ..files.table import Field, Reading, Rows, Table
 from ..files.trees.queries import Groups
 from ..machine.machine import Machine
 from ..machine.meter import measure
+from ..notes import Audience
 from .progress import Progress
 
 Batch = TypeVar("Batch", Rows, Groups)
 
 
-class Job:
+class Job(Audience):
     """Methods are collective unless they say otherwise."""
 
     def __init__(self, machine: Machine, options: argparse.Namespace) -> None:
+        super().__init__()
         self.machine, self.comm, self.options = machine, machine.comm, options
         self.speaks = machine.rank == 0 and not options.quiet
         self.sizes: dict[str, int] = {"p": machine.size}  # for --stats
         self._phases: dict[str, np.ndarray] = {}
-        self._notes: set[str] = set()
 
     def __enter__(self) -> "Job":
         self.progress = Progress(self.speaks)
@@ -40,10 +42,22 @@ class Job:
     def __exit__(self, *_: object) -> None:
         self.progress.close()
 
+    def keyword(self, name: str) -> str:
+        return "--" + name.replace("_", "-")
+
+    def setting(self, name: str, value: object) -> str:
+        return f"{self.keyword(name)} {self.value(value)}"
+
+    def value(self, value: object) -> str:
+        return shlex.quote(str(value))
+
+    def advance(self, fraction: float) -> None:
+        self.progress.advance(fraction)
+
     def note(self, text: str) -> None:
         """Rank 0 tells the user something, once. Not collective."""
-        if self.speaks and text not in self._notes:
-            self._notes.add(text)
+        if self.speaks and text not in self.heard:
+            super().note(text)
             self.progress.print(f"cgm-rmq: note: {printable(text)}\n")
 
     def note_if_any(self, condition: bool, text: str) -> None:

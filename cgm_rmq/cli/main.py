@@ -13,6 +13,7 @@ from ..errors import InputError, SharedError
 from ..files.output.target import discard_drafts
 from ..machine import launch
 from ..machine.machine import Machine
+from ..notes import addressing
 from . import flags
 from .commands import bench, cartesian, crossing, demo, doctor, evaluate, explain, lca, nearest, query, rolling, tree
 from .job import Job
@@ -85,7 +86,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 **{f"the argument {name}": value for name, value in vars(options).items() if name != "run"}
             )
         speaker = machine.rank == 0
-        with Job(machine, options) as job:
+        with Job(machine, options) as job, addressing(job):
             return options.run(job) or 0
     except SharedError as error:
         if speaker:

@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from ..errors import InputError, brief
 from ..local.order import can_be_missing, missing_value
 from ..local.text import Text
 from .column import Column, Meaning
+from .on_demand import pa
 
 _UNITS = "s", "ms", "us", "ns"  # Arrow has no others, but it has dates
 

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, brief
+from .arrow import from_arrow, whole
 from .column import Column, untyped
+from .on_demand import pa
 
 
 def is_frame_column(given: Any) -> bool:
@@ -32,10 +34,6 @@ def from_frame(given: Any, name: str, compared: bool) -> Column | np.ndarray:
     dtype = getattr(given, "dtype", None)
     if isinstance(dtype, np.dtype) or type(dtype).__name__ in ("NumpyEADtype", "SparseDtype"):
         return np.asarray(given)
-    import pyarrow as pa
-
-    from .arrow import from_arrow, whole
-
     try:
         if isinstance(given, pa.Array | pa.ChunkedArray):
             array = given

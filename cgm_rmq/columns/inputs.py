@@ -16,7 +16,7 @@ from .domain import Domain
 from .exact import comparable, neighbours
 from .frames import columns_of, from_frame, is_frame_column
 from .objects import exactly, from_objects, parse_times
-from .zones import localized
+from .zones import beside_keys
 
 Positions: TypeAlias = NDArray[np.int64]
 Values: TypeAlias = NDArray[Any]
@@ -131,13 +131,12 @@ def as_probes(given: Any, name: str, domain: Domain) -> Shaped:
 
 def in_zone(column: Column, given: Any, zone: str | None, name: str) -> Column:
     """The column made of `given`, whose times are in `zone` unless they have their own or are NumPy's."""
-    if zone and column.dtype.kind == "M" and not column.meaning.zone and len(column) and not _is_datetime64(given):
-        return localized(column, zone, f"{name}[{{}}]".format, bounds=True)
-    return column
+    is_utc = bool(zone) and not column.meaning.zone and _is_datetime64(given)
+    return beside_keys(column, zone, "utc" if is_utc else "like the keys", f"{name}[{{}}]".format)
 
 
 def _is_datetime64(given: Any) -> bool:
-    return not is_frame_column(given) and np.asarray(given).dtype.kind == "M"
+    return not (isinstance(given, Column) or is_frame_column(given)) and np.asarray(given).dtype.kind == "M"
 
 
 def as_integers(given: Any, name: str) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Python's own values as a column: lists of numbers, of times and of strings, with None for a missing one."""
 
 import datetime
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from numbers import Integral
 from operator import attrgetter, methodcaller
@@ -11,8 +11,11 @@ import numpy as np
 
 from ..errors import InputError, brief
 from ..local.text import Text
+from .arrow import first_misfit, to_arrow, to_numpy, wrap
 from .column import Column, Meaning, untyped
 from .domain import EXACT_IN_FLOATS
+from .on_demand import pa, pc
+from .places import Place
 from .zones import localized
 
 _NULL_TYPES = "NoneType", "NAType", "NaTType"
@@ -83,13 +86,8 @@ def _instants(items: list[Any], zone: Any, name: str) -> Column:
     return Column(values, None, Meaning(getattr(zone, "key", None) or getattr(zone, "zone", None) or unnamed))
 
 
-def parse_times(column: Column, zone: str, place: Callable[[int], str]) -> Column:
+def parse_times(column: Column, zone: str, place: Place) -> Column:
     """ISO text as times in UTC. Those without an offset are wall times of `zone`."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    from .arrow import first_misfit, to_arrow, to_numpy, wrap
-
     text = pc.utf8_trim_whitespace(to_arrow(column))
     unit = "ns" if pc.any(pc.match_substring_regex(text, r"\.\d{7}")).as_py() else "us"
     aware, times = to_numpy(pc.match_substring_regex(text, _ISO_OFFSET), False), np.empty(len(column), f"M8[{unit}]")

@@ -1,14 +1,17 @@
 """Between a zone's wall clocks and UTC."""
 
 import re
-from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
 from ..errors import InputError, quoted
 from ..local.digits import SECONDS_A_DAY
+from .arrow import to_arrow, to_numpy
 from .column import Column, Meaning
 from .exact import rounded_down
+from .on_demand import pa, pc
+from .places import Place
 
 _FIXED_OFFSET = re.compile(r"([-+])([01]\d|2[0-3]):?([0-5]\d)")
 _SECONDS = np.dtype("M8[s]")
@@ -25,11 +28,6 @@ def offsets_at(instants: np.ndarray, zone: str) -> np.ndarray:
         return np.zeros(len(instants), "m8[s]")
     if fixed := _FIXED_OFFSET.fullmatch(zone):
         return np.full(len(instants), int(f"{fixed[1]}1") * (int(fixed[2]) * 3600 + int(fixed[3]) * 60), "m8[s]")
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    from .arrow import to_arrow, to_numpy
-
     seconds = np.where(np.isnat(instants), np.datetime64(0, "s"), rounded_down(instants, _SECONDS)[0])
     seconds = _within_the_rules(seconds)
     try:
@@ -57,7 +55,7 @@ def _calendars(years: np.ndarray) -> np.ndarray:
     return first % 7 + 7 * (following - first - 365)
 
 
-def localized(column: Column, zone: str, place: Callable[[int], str], bounds: bool = False) -> Column:
+def localized(column: Column, zone: str, place: Place, bounds: bool = False) -> Column:
     """Wall times of a zone as times in UTC. One that its clocks skip or repeat is an error; `place` names its row.
 
     So is one that leaves the range of its dtype, except among `bounds`, where the last time in that range serves.
@@ -85,3 +83,20 @@ def localized(column: Column, zone: str, place: Callable[[int], str], bounds: bo
         raise InputError(f"{place(first)}: in UTC, the time {seconds[first]} is beyond the range of {wall.dtype}")
     instants.view(np.int64)[wrapped] = np.sign(seconds.view(np.int64)[wrapped]) * most
     return Column(instants, None, Meaning(zone))
+
+
+def beside_keys(bounds: Column, zone: str | None, unzoned: Literal["like the keys", "utc"], place: Place) -> Column:
+    """Times that will be compared with keys in `zone`. `unzoned` says how to read those that have no zone.
+
+    Python's text, datetimes and frames are read like the keys. NumPy's times, and those from files, are UTC.
+    """
+    if not zone or bounds.dtype.kind != "M" or bounds.meaning.zone or not len(bounds):
+        return bounds
+    return localized(bounds, "UTC" if unzoned == "utc" else zone, place, bounds=True)
+
+
+def in_stated_zone(column: Column, zone: str | None, place: Place) -> Column:
+    """Times without a zone become those of `zone`, and the others are shown in it."""
+    if not zone or column.dtype.kind != "M":
+        return column
+    return Column(column.values, None, Meaning(zone)) if column.meaning.zone else localized(column, zone, place)

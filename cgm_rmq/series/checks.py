@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..columns.exact import signs
+from ..columns.places import Place
 from ..errors import InputError
 from ..local.order import HIGHEST, Order, keys_of
 from ..local.rows import records
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from .groups import Groups, Place
+from ..notes import option
+from .groups import Groups
 from .sorting import Sorted, sort_rows
 
 CHUNK = 1 << 16
@@ -95,7 +97,7 @@ def refuse_turns(
         word, direction = ("larger", "descend") if turn[1] else ("smaller", "ascend")
         raise InputError(
             f"{place(turn[0])}: the key is {word} than the one before it, although they {direction} up to there; "
-            "--sort takes keys in any order, and --by keeps groups apart"
+            f"{option('sort')} takes keys in any order, and {option('by')} keeps groups apart"
         )
 
 

@@ -1,6 +1,5 @@
 """Groups as numbers. A group's *code* is the position of its first row, so it does not depend on the split."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +7,13 @@ import numpy as np
 from ..columns.column import Column
 from ..columns.inputs import integers_of, refuse
 from ..columns.labels import LabelTable, enter_labels
+from ..columns.places import Place
 from ..errors import InputError
 from ..local.hashing import distinct
 from ..local.rows import take
 from ..local.text import Text
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-
-Place = Callable[[int], str]  # where a person finds the row at a position
 
 
 class Groups(NamedTuple):

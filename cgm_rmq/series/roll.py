@@ -7,6 +7,7 @@ import numpy as np
 from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
 from ..columns.inputs import refuse
+from ..columns.places import Place
 from ..errors import InputError
 from ..jit.threads import in_slices
 from ..local.order import Order, bits_of
@@ -17,7 +18,6 @@ from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..machine.routing import ByOwner
 from ..rmq.block_index import Settings
-from .groups import Place
 from .outer import Minima, add_outer
 from .rows import Layout, arrange
 from .sorting import Sorted

@@ -12,6 +12,7 @@ from ..columns.domain import Domain
 from ..columns.exact import signs
 from ..columns.inputs import refuse
 from ..columns.labels import LabelTable
+from ..columns.places import Place
 from ..errors import InputError
 from ..local.hashing import distinct
 from ..local.order import bits_of
@@ -21,7 +22,7 @@ from ..machine.balancing import Copy, has_favourite, route_with
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from . import checks, sorting
-from .groups import Groups, Place, Segments, as_labels, number_groups
+from .groups import Groups, Segments, as_labels, number_groups
 from .locating import Locator, share_firsts
 
 

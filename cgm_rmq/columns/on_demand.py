@@ -1,0 +1,19 @@
+"""pyarrow's modules, each imported when it is first used. That takes a tenth of a second, and arrays never need it."""
+
+import importlib
+from typing import Any
+
+
+class _OnDemand:
+    def __init__(self, module: str) -> None:
+        self._module = module
+
+    def __getattr__(self, name: str) -> Any:
+        found = vars(self)[name] = getattr(importlib.import_module(self._module), name)
+        return found
+
+
+pa: Any = _OnDemand("pyarrow")
+pc: Any = _OnDemand("pyarrow.compute")
+pq: Any = _OnDemand("pyarrow.parquet")
+csv: Any = _OnDemand("pyarrow.csv")
