@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..columns.column import Column
+from ..columns.ids import as_labels
 from ..errors import InputError
 from ..files import roles
-from ..files.labels import as_labels
 from ..files.output.output import Output
 from ..files.roles import SPAN, START, STOP, THRESHOLD, Role
 from ..files.table import Field, Table
@@ -90,7 +90,7 @@ class Queries:
                     role: times.joined(table, rows.first, [next(columns) for _ in fields])
                     for role, fields in self._fields.items()
                 }
-                groups = as_labels(table, rows.first, next(columns)) if grouping else None
+                groups = as_labels(next(columns), lambda row: table.place(rows.first + row)) if grouping else None
                 for role, column in given.items():
                     table.refuse(rows.first, column.is_missing() & (role is not THRESHOLD), "a bound is missing")
                     if not keyed and role is not THRESHOLD:

@@ -12,10 +12,10 @@ import numpy as np
 from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
 from ..columns.exact import comparable
+from ..columns.ids import as_names, spelled_integers
 from ..columns.inputs import refuse
 from ..errors import InputError
 from ..files import roles
-from ..files.labels import as_names
 from ..files.output.output import Output
 from ..files.roles import START, STOP, Role
 from ..machine.balancing import is_crowded, sample_of
@@ -170,9 +170,8 @@ class Series:
             return batch.groups
         if rows.has_names:
             return as_names(batch.groups)
-        from ..files.text.labels import as_integers
 
-        numbers, _ = as_integers(batch.groups.text, ())
+        numbers, _ = spelled_integers(batch.groups.text)
         self.queries.table.refuse(
             batch.first, numbers.is_missing(), "is not an integer, as the groups are", batch.groups
         )

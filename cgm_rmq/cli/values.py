@@ -5,9 +5,9 @@ import argparse
 import numpy as np
 
 from ..columns.column import Column
+from ..columns.ids import as_labels
 from ..errors import InputError
 from ..files import roles
-from ..files.labels import as_labels
 from ..files.output.output import Output
 from ..files.table import Field, Table
 from ..series.rows import Layout
@@ -75,7 +75,7 @@ class Values:
                 else None
                 for part in ("keys", "ends")
             )
-            groups = as_labels(table, self.first, columns["groups"][0]) if by else None
+            groups = as_labels(columns["groups"][0], lambda row: table.place(self.first + row)) if by else None
             self.layout = Layout(keys, ends, groups, monotone=not options.sort)
             by_number = {
                 field.column: times.in_zone(table, self.first, column, options)

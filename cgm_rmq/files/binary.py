@@ -9,9 +9,9 @@ from typing import BinaryIO
 import numpy as np
 
 from ..columns.column import Column
+from ..columns.ids import in_one_form
 from ..errors import InputError, brief
 from ..local.text import Text
-from .labels import in_one_form
 from .table import Field, Reading, StoredTable
 
 MAX_HEADER = 1 << 20

@@ -5,7 +5,7 @@ import re
 from typing import BinaryIO, Literal
 
 from ..errors import InputError
-from .names import suffixes
+from .paths import suffixes
 from .table import Reading
 
 TEXT_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".bed", ".bedgraph", ".bg", ".bdg"

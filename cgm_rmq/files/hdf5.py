@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..columns.column import Column
+from ..columns.missing_codes import mark_missing, with_missing
 from ..errors import InputError, brief, quoted
 from . import netcdf
 from .binary import ArrayTable
-from .codes import mark_missing, with_missing
 from .table import Field, Reading
 
 MOST_NESTED = 16  # virtual datasets within virtual datasets

@@ -11,10 +11,10 @@ import pyarrow.parquet as pq
 
 from ..columns.arrow import from_arrow, is_text, nulls, numpy_dtype, to_numpy, to_text
 from ..columns.column import Column
+from ..columns.ids import in_one_form
 from ..errors import InputError, brief, quoted
 from ..machine.machine import Machine
 from .dealing import deal, in_turns
-from .labels import in_one_form
 from .table import Field, Reading, Rows, StoredTable, collect
 
 BATCH_ROWS = 1 << 18  # decoded at a time

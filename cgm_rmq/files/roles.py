@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from ..columns.names import bare_name, plain_name, unit_of, words_of
 from ..errors import InputError, quoted
-from .names import bare_name, plain_name, unit_of, words_of
 from .table import Table
 
 

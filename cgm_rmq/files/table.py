@@ -10,11 +10,11 @@ import numpy as np
 
 from ..columns.column import Column
 from ..columns.inputs import refuse
+from ..columns.missing_codes import mark_missing
+from ..columns.names import bare_name, is_index, plain_name
 from ..errors import InputError, quoted
 from ..machine.machine import Machine
 from ..machine.partition import Partition, even_share
-from .codes import mark_missing
-from .names import bare_name, is_index, plain_name
 
 
 @dataclass(frozen=True)

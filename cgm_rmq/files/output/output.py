@@ -9,7 +9,7 @@ from ...columns.column import Column
 from ...errors import InputError
 from ...machine.machine import Machine
 from ...machine.partition import Partition
-from ..names import suffixes
+from ..paths import suffixes
 from .sinks import GatheringSink, LockingSink, open_sink
 from .target import writable
 

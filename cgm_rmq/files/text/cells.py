@@ -15,13 +15,14 @@ import pyarrow.compute as pc
 from ...columns.arrow import first_misfit, nulls, to_numpy, to_text, wrap
 from ...columns.column import Column, Meaning
 from ...columns.domain import EXACT_IN_FLOATS
+from ...columns.ids import cleaned_names, spelled_integers, trimmed
 from ...columns.inputs import refuse
+from ...columns.missing_codes import as_number
 from ...columns.zones import localized
 from ...errors import InputError, quoted
 from ...local.order import missing_value
-from ..codes import as_number
 from ..table import Field, Reading
-from . import dates, labels
+from . import dates
 from .spelling import GROUPING, INTEGER, MISSING, NUMBER, SIGNS, UNIT_SIGN, WITH_UNIT
 
 Facts = dict[str, tuple[int, str]]  # a fact: the first row that shows it, and its text
@@ -218,9 +219,9 @@ def convert(cells: Any, form: Format, place: Place) -> Column:
     if form.kind == "verbatim":
         return Column(to_text(cells))
     if form.kind == "name":
-        return labels.as_names(to_text(cells))
+        return cleaned_names(to_text(cells))
     if form.kind == "label":
-        return labels.as_integers(labels.trimmed(to_text(cells)), form.codes)[0]
+        return spelled_integers(trimmed(to_text(cells)), (*MISSING, *form.codes))[0]
     if cells.null_count == len(cells):
         gaps = np.ones(len(cells), bool) if form.gaps and form.dtype.kind in "iu" else None
         return Column(np.full(len(cells), missing_value(form.dtype)), gaps, form.meaning)

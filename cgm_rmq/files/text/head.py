@@ -6,7 +6,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from ...errors import InputError
-from ..names import suffixes
+from ..paths import suffixes
 from ..table import Reading
 from .source import MAX_LINE, Source, decode
 from .spelling import looks_like_date, looks_like_value

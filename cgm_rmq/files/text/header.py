@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from ..names import bare_name, plain_name
+from ...columns.names import bare_name, plain_name
 from ..table import Reading
 from .head import Line
 from .spelling import MISSING, looks_like_date, looks_like_value

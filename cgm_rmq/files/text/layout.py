@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ...errors import InputError, quoted
-from ..names import suffixes
+from ..paths import suffixes
 from ..table import Reading
 from .head import Head, Line, find_delimiter, is_comment, is_table_name, read_head, split, usual_width
 from .header import Cells, columns_of, find_header, is_index_row, is_unlike_the_rest, lacks_index, mentions

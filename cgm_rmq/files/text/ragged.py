@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...columns.names import plain_name
 from ...jit.decorators import kernel
 from ...jit.intrinsics import pointer
 from ...local.text import Spans, Text
-from ..names import plain_name
 from ..roles import is_node_word
 from ..table import Field, Reading
 from .head import DELIMITERS, Head, Line, is_table_name, split, without_quoted

@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from ...columns import exchange
 from ...columns.column import Column
+from ...columns.missing_codes import as_number
 from ...errors import InputError
 from ...machine.machine import Machine
 from ...machine.partition import Partition
-from ..codes import as_number
 from ..dealing import deal, in_turns
 from ..table import Field, Reading, Rows, Table, collect, readable
 from . import cells, labels

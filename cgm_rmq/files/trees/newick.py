@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...columns.ids import in_one_form
 from ...errors import quoted
 from ...jit.decorators import inline, kernel
 from ...jit.intrinsics import pointer
 from ...local.hashing import HashTable, distinct
 from ...local.text import Spans, Text
-from ..labels import in_one_form
 from .text import (
     CLOSE,
     COLON,

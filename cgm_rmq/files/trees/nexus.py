@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...columns.ids import in_one_form
 from ...jit.decorators import kernel
 from ...jit.intrinsics import pointer
 from ...local.digits import integers_as_text
 from ...local.hashing import HashTable
 from ...local.text import Spans, Text
-from ..labels import in_one_form
 from .newick import Newick
 from .text import COMMA, COMMENT, END, SPACE, Document, copy_quoted, is_quote, skip_comment
 

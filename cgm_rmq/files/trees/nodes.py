@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...columns.column import Column
+from ...columns.ids import as_labels, or_none
 from ...columns.inputs import refuse
 from ...errors import InputError
 from ...local.hashing import HashTable
@@ -12,7 +13,6 @@ from ...local.text import Text
 from ...machine.machine import Machine
 from ...machine.partition import Partition
 from ...trees.labels import Ids, enter_ids, is_none
-from ..labels import as_labels, or_none
 from ..table import Field, Rows, Table
 
 _NO_PARENT = [
@@ -59,7 +59,10 @@ def load_links(machine: Machine, table: Table, child: int | None, parent: int, o
     if rows.total == 0:
         raise InputError(f"{table.name} has no nodes")
     with machine.together(f"reading {table.name}"):
-        above, *own = (or_none(as_labels(table, rows.first, column)) for column in rows.columns[: len(linking)])
+        above, *own = (
+            or_none(as_labels(column, lambda row: table.place(rows.first + row)))
+            for column in rows.columns[: len(linking)]
+        )
         if not own and above.is_text:
             raise InputError(f"{table.name} has no column of nodes, so its parents must be row numbers from 0")
         if own and own[0].is_text != above.is_text:

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...columns.column import Column
+from ...columns.ids import as_labels, as_names, cleaned_names, or_none, spelled_integers, trimmed
+from ...columns.missing_codes import mark_missing
 from ...errors import InputError
 from ...local.text import Text
 from ...machine.machine import Machine
 from ...trees.labels import Ids, unique_ids
-from ..codes import mark_missing
-from ..labels import as_labels, as_names, or_none
 from ..roles import node_columns
 from ..table import Field, Rows, Table
+from ..text.spelling import MISSING
 from .nodes import Nodes
 
 SEPARATORS = ",; \t"  # between the nodes of one cell, unless the tree's own names hold them
@@ -47,13 +48,12 @@ class NodeRows:
 
     def _holds_name(self, cells: list[str]) -> bool:
         assert self.ids
-        from ..text.labels import as_names
 
         words = [
             *cells,
             *(word for cell in cells for word in cell.replace(",", " ").split() if len(cells) < 2 or "," in cell),
         ]
-        return bool((self.ids.find(as_names(Text.of_strings(words))) >= 0).any())
+        return bool((self.ids.find(cleaned_names(Text.of_strings(words))) >= 0).any())
 
     def longest(self, column: int) -> int:
         """Of a kept column."""
@@ -80,7 +80,7 @@ class NodeRows:
 
     def _from_columns(self, rows: Rows) -> Groups:
         count, width = len(rows.columns[0]), len(self.columns)
-        labels = [as_labels(self.table, rows.first, column) for column in rows.columns[:width]]
+        labels = [as_labels(column, lambda row: self.table.place(rows.first + row)) for column in rows.columns[:width]]
         if self.names or any(column.is_text for column in labels):
             labels = list(map(as_names, labels))
         members = Column.concatenate(labels).take(np.arange(count * width).reshape(width, count).T.ravel())
@@ -92,15 +92,15 @@ class NodeRows:
         return self._groups(rows, members, row_of, rows.columns[width:])
 
     def _as_ids(self, rows: Rows, cells: Text, row_of: np.ndarray) -> tuple[Column, np.ndarray]:
-        from ..text import labels, ragged
+        from ..text import ragged
 
         if len(self.columns) == 1:
             cells, counts = ragged.split_cells(cells, self.separators)
             row_of = row_of.repeat(counts)
         if self.names:
-            return mark_missing(labels.as_names(cells), self.table.reading.missing), row_of
-        cells = labels.trimmed(cells)
-        members, words = labels.as_integers(cells, self.table.reading.missing)
+            return mark_missing(cleaned_names(cells), self.table.reading.missing), row_of
+        cells = trimmed(cells)
+        members, words = spelled_integers(cells, (*MISSING, *self.table.reading.missing))
         if words.any():
             place = self.table.place(rows.first + row_of[words.argmax()])
             shown = Column(cells).show(int(words.argmax()))
@@ -121,7 +121,9 @@ class Replacements:
             raise InputError(f"{table.name} needs two columns: a retired id and its replacement")
         rows = table.load(machine, [Field(column, "name" if names else "label") for column in (0, 1)])
         with machine.together(f"reading {table.name}"):
-            old, new = (or_none(as_labels(table, rows.first, column)) for column in rows.columns)
+            old, new = (
+                or_none(as_labels(column, lambda row: table.place(rows.first + row))) for column in rows.columns
+            )
             if not old.is_text == new.is_text == names:
                 raise InputError(f"{table.name} and the tree must both have names, or both integers")
             self._retired = unique_ids(machine, machine.partition(len(old)), old)

@@ -8,8 +8,8 @@ import numpy as np
 from ...errors import InputError
 from ...machine.machine import Machine
 from ...trees.building import Built, finish
-from ..names import suffixes
 from ..opening import open_table
+from ..paths import suffixes
 from ..roles import CHILD, LENGTH, PARENT, Role, assign, named, says_else, usual_names
 from ..table import Field, Reading, Table
 from .nodes import Links, Nodes, first_row_is_apart, linked, load_links, repeats

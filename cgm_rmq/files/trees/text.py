@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...jit.decorators import inline, kernel
 from ...jit.intrinsics import pointer
-from ..names import suffixes
+from ..paths import suffixes
 from ..table import readable
 from ..text.source import Source, decode
 

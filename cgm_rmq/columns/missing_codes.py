@@ -1,14 +1,14 @@
-"""--missing: codes that a file's author wrote for a missing value."""
+"""Codes, such as -9999, that a file's author wrote for a missing value."""
 
 from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 
 import numpy as np
 
-from ..columns.column import Column
 from ..local.hashing import HashTable
 from ..local.order import can_be_missing, missing_value
 from ..local.text import Text
+from .column import Column
 
 
 def as_number(code: str) -> Decimal | None:
