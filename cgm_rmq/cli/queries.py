@@ -7,6 +7,7 @@ import numpy as np
 
 from ..columns.column import Column
 from ..columns.ids import as_labels
+from ..columns.places import counted_from
 from ..errors import InputError
 from ..files import roles
 from ..files.output.output import Output
@@ -90,7 +91,7 @@ class Queries:
                     role: times.joined(table, rows.first, [next(columns) for _ in fields])
                     for role, fields in self._fields.items()
                 }
-                groups = as_labels(next(columns), lambda row: table.place(rows.first + row)) if grouping else None
+                groups = as_labels(next(columns), counted_from(rows.first, table.place)) if grouping else None
                 for role, column in given.items():
                     table.refuse(rows.first, column.is_missing() & (role is not THRESHOLD), "a bound is missing")
                     if not keyed and role is not THRESHOLD:

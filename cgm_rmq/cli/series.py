@@ -53,9 +53,9 @@ class Series:
             keys = [table.title(column) for column in table.columns(options.key, "--key")]
             roles.note_units(table, [*keys, *self.queries.bound_names], options.epoch)
         self._keyed, self._in_order = values.layout.keys is not None, values.columns
-        self._rows = self._sorted() if self._keyed or values.layout.groups is not None else None
+        self._rows = self._sorted() if self._keyed or values.layout.groups else None
         values.columns = []  # this and the next line free the unsorted rows
-        values.layout = values.layout._replace(keys=None, ends=None, groups=None)
+        values.layout = values.layout._replace(keys=None, ends=None, groups=())
         self._met_strangers = False  # groups that have no rows
         self._inclusive = options.inclusive and not (self._keyed and self.queries.by_length)
 
@@ -102,7 +102,7 @@ class Series:
         with job.checking():
             starts_given = self._as_keys(rows, batch, START)
             stops_given = self._as_keys(rows, batch, STOP) if STOP in batch.given else None
-            codes = rows.codes(self._groups(rows, batch))
+            codes = rows.codes([] if (groups := self._groups(rows, batch)) is None else [groups])
         strangers = np.zeros(len(starts_given), bool) if codes is None else codes < 0
         self._met_strangers |= bool(strangers.any())
         crowded = self._is_crowded(batch, lambda: self._owners_of_keys(rows, codes, starts_given))

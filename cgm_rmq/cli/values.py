@@ -76,7 +76,7 @@ class Values:
                 for part in ("keys", "ends")
             )
             groups = as_labels(columns["groups"][0], lambda row: table.place(self.first + row)) if by else None
-            self.layout = Layout(keys, ends, groups, monotone=not options.sort)
+            self.layout = Layout(keys, ends, [groups] if groups is not None else [], monotone=not options.sort)
             by_number = {
                 field.column: times.in_zone(table, self.first, column, options)
                 for field, column in zip(parts["values"], columns["values"], strict=True)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from ..errors import InputError
 from .machine import Machine
 
-VERSION = 1
+VERSION = 2  # a KeyedSeries of version 1 has no names for its columns
 MARK = "cgm_rmq pickle version"
 
 State = dict[str, Any]

@@ -1,14 +1,17 @@
 """Groups as numbers. A group's *code* is the position of its first row, so it does not depend on the split."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..columns.column import Column
+from ..columns.ids import as_names
 from ..columns.inputs import integers_of, refuse
 from ..columns.labels import LabelTable, enter_labels
 from ..columns.places import Place
 from ..errors import InputError
+from ..local.digits import integers_as_text
 from ..local.hashing import distinct
 from ..local.rows import take
 from ..local.text import Text
@@ -27,13 +30,20 @@ class Groups(NamedTuple):
         return cls(np.broadcast_to(np.int32(0), count), np.zeros(min(count, 1), np.int64))
 
 
-def number_groups(machine: Machine, given: Partition, column: Column, place: Place) -> tuple[Groups, LabelTable]:
+def number_groups(
+    machine: Machine, given: Partition, columns: Sequence[Column], place: Place
+) -> tuple[Groups, LabelTable]:
     """Three rounds. A rank sends each of its groups once, and none holds the names of all."""
-    refuse(column.is_missing(), lambda i: f"{place(given.start + i)}: the group is missing")
-    names = bool(machine.allgather([column.is_text]).any())
-    labels = as_labels(column, names)
-    firsts, numbers = distinct(labels.values)
-    table, codes = enter_labels(machine, labels.take(firsts), given.start + firsts)
+    for column in columns:
+        refuse(column.is_missing(), lambda i: f"{place(given.start + i)}: the group is missing")
+    names = bool(machine.allgather([columns[0].is_text]).any())
+    if len(columns) == 1:
+        every = as_labels(columns[0], names)
+        firsts, numbers = distinct(every.values)
+        labels = every.take(firsts)
+    else:
+        firsts, numbers, labels = combinations(columns)
+    table, codes = enter_labels(machine, labels, given.start + firsts)
     if (codes[1:] < codes[:-1]).any():
         order = codes.argsort()
         codes, numbers = codes[order], take(order.argsort().astype(numbers.dtype), numbers)
@@ -51,6 +61,29 @@ def as_labels(column: Column, names: bool) -> Column:
     if names:
         return Column(column.values)
     return Column(column.array.astype(np.int64) if column.dtype.kind == "b" else integers_of(column, "groups"))
+
+
+def combinations(columns: Sequence[Column]) -> tuple[np.ndarray, np.ndarray, Column]:
+    """As `distinct`, for the rows of several columns; and one label for each different row.
+
+    A label is its parts as text, each after its length and a colon, so no two rows can spell the same one.
+    """
+    parts = [as_labels(column, column.is_text) for column in columns]
+    firsts, numbers = distinct(parts[0].values)
+    for part in parts[1:]:
+        part_firsts, part_numbers = distinct(part.values)
+        firsts, numbers = distinct(numbers.astype(np.int64) * len(part_firsts) + part_numbers)
+    colons, pieces = Text.of_strings([":"]).take(np.zeros(len(firsts), np.int64)), list[Text]()
+    for part in parts:
+        text = as_names(part.take(firsts)).text
+        pieces += integers_as_text(text.lengths), colons, text
+    by_row = Text.concatenate(pieces).take(np.arange(len(pieces) * len(firsts)).reshape(len(pieces), -1).T.ravel())
+    return firsts, numbers, Column(Text(by_row.offsets[:: len(pieces)], by_row.data))
+
+
+def shown(groups: Sequence[Column], row: int) -> str:
+    """One row's group, for a message."""
+    return ", ".join(column.show(row) for column in groups)
 
 
 class Segments(NamedTuple):

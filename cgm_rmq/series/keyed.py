@@ -1,42 +1,45 @@
 """KeyedSeries: the public face of ranges by key and by group."""
 
+from collections.abc import Sequence
 from typing import Any, TypeVar, overload
 
 import numpy as np
 
-from ..columns.blocks import Block, opening, share_blocks
+from ..columns.arrow import to_arrow
+from ..columns.blocks import Block, Blocks, opening, share_blocks
 from ..columns.column import Column
 from ..columns.inputs import (
     Array,
     Integer,
     Positions,
     Scalar,
+    Shaped,
     Values,
     as_column,
     as_probes,
-    as_shaped,
     check_choice,
     check_threads,
-    common_shape,
-    in_zone,
     refuse,
     shaped,
-    spread,
 )
-from ..errors import InputError
+from ..columns.names import listing
+from ..columns.on_demand import pa
+from ..columns.tables import ArrowTable, has_nulls, named_columns
+from ..errors import InputError, quoted
+from ..machine import balancing
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
 from ..machine.stored import Stored
 from ..rmq import crossing
 from ..rmq.block_index import Settings
 from ..rmq.found import Found
-from ..rmq.index import Index, build_index
 from ..rmq.range_index import Empty, Nan
-from ..rmq.routed import query_routed
-from ..rmq.stored import index_from, state_of
 from . import rows as keyed
-from .rows import KeyedRows, Layout, arrange, keyed_rows
-from .stored import rows_from, state_of_rows
+from .arguments import bound_arguments, group_arguments, layout_of, row_by_row, titles_of
+from .engine import EMPTY, Asked, Balance, Extreme, Fault, Ranges, Series, arranged, indexed
+from .finds import UNNAMED, extremes_wanted, titled, with_nulls
+from .groups import shown
+from .stored import Description, series_from, state_of_series
 
 P = TypeVar("P", covariant=True)
 V = TypeVar("V", covariant=True)
@@ -62,36 +65,20 @@ class KeyedFound(Found[P, V]):
         return f"KeyedFound(positions={self.positions!r}, values={self.values!r}, keys={getattr(self, 'keys', None)!r})"
 
 
-def layout_of(count: int, keys: Any, ends: Any, groups: Any) -> Layout:
-    """The door for the columns that order `count` rows."""
-    if ends is not None and keys is None:
-        raise InputError("ends need keys, which are where the runs start")
-    columns = {
-        name: None if given is None else as_column(given, name, text=name == "groups")
-        for name, given in (("keys", keys), ("ends", ends), ("groups", groups))
-    }
-    for name, column in columns.items():
-        if column is not None and len(column) != count:
-            raise InputError(f"there are {count} values, but {len(column)} {name}")
-    if columns["keys"] is not None and columns["ends"] is not None:
-        columns["ends"] = in_zone(columns["ends"], ends, columns["keys"].meaning.zone, "ends")
-    return Layout(columns["keys"], columns["ends"], columns["groups"])
-
-
 class KeyedSeries(Stored):
     """Values with keys and groups, indexed for the lowest and the highest in ranges of keys.
 
     Parameters
     ----------
-    values : array or column
-        This rank's rows: numbers or times. Rows that are in order already are not copied, so they must not change
-        while the series is in use.
+    values : array, column or table
+        This rank's rows: numbers or times. The rows of a table are arranged once for all its columns. Rows that are
+        in order already are not copied, so they must not change while the series is in use.
     keys : array or column, optional
         Numbers or times, in any order; none may be missing. Without them, a row's key is its number within its group.
     ends : array or column, optional
         Each row is then a run from its key up to its end, and a range holds the runs that it overlaps.
-    groups : array or column, optional
-        Integers or strings. Their rows may be interleaved.
+    groups : array, column or table, optional
+        Integers or strings, in one column or several. Their rows may be interleaved.
     comm : mpi4py communicator, optional
         With one, building and every method are collective. A row may be on any rank.
     nan : {"propagate", "omit", "raise"}
@@ -106,7 +93,8 @@ class KeyedSeries(Stored):
 
     Notes
     -----
-    Rounds: at most 20, and fewer if the rows are in order: each group's together, with ascending keys.
+    Rounds: at most 20, and 4 more for each further column of values. They are fewer if the rows are in order: each
+    group's together, with ascending keys.
 
     Examples
     --------
@@ -116,7 +104,7 @@ class KeyedSeries(Stored):
     2 9.25 2024-01-03
     """
 
-    _internals = "_rows", "_indexes", "_crossings"
+    _internals = "_series", "_about"
 
     def __init__(
         self,
@@ -130,37 +118,120 @@ class KeyedSeries(Stored):
         threads: int = 1,
     ) -> None:
         machine = Machine(comm)
-        with machine.operation("KeyedSeries", keyed.rounds(arrays=1) + 3, opening(np.int64)):
+        with machine.operation("KeyedSeries", None, opening(np.int64)):
             check_choice("nan", nan, "propagate", "omit", "raise")
             settings = Settings(nan="omit" if nan == "omit" else "propagate", threads=check_threads(threads))
-            column = as_column(values, "values")
-            layout = layout_of(len(column), keys, ends, groups)
+            table = named_columns(values, "values")
+            given = table or {_name_of(values): values}
+            columns = [as_column(given[title], f"values in {quoted(title)}" if table else "values") for title in given]
+            if len(set(map(len, columns))) > 1:
+                raise InputError(f"the columns of values differ in length: {[len(column) for column in columns]}")
+            layout = layout_of(len(columns[0]), keys, ends, groups)
             machine.require_same(
-                nan=nan, **{"which of keys, ends and groups there are": [part is not None for part in layout[:3]]}
+                nan=nan,
+                **{
+                    "which of keys, ends and groups there are": [part is not None for part in (keys, ends, groups)],
+                    "the names of the columns": [*(table or ()), *titles_of(groups)],
+                },
             )
-            encoded, domain, given, *_ = share_blocks(machine, Block.of(column))
-            if nan == "raise":
-                refuse(
-                    domain.is_missing(encoded),
-                    lambda i: f"the value at position {given.start + i} is {domain.missing_name}",
-                )
-            arranged = arrange(machine, given, layout, [encoded], "row {}".format)
-            rows, in_order = keyed_rows(machine, arranged), domain.decode(arranged.rows.arrays[0])
-            self._adopt(
-                rows, [build_index(machine, in_order, settings._replace(largest=largest)) for largest in (False, True)]
-            )
+            with machine.operation("KeyedSeries", keyed.rounds(len(columns)) + 3 * len(columns)):
+                blocks = [
+                    share_blocks(machine, Block.of(column), np.int64(column.dtype.kind == "f" and has_nulls(original)))
+                    for column, original in zip(columns, given.values(), strict=True)
+                ]
+                for title, block in zip(given, blocks, strict=True) if nan == "raise" else ():
+                    _refuse_missing(block, f" of {quoted(title)}" if table else "")
+                rows, in_order = arranged(machine, blocks, layout, "row {}".format)
+                both_ways = [Extreme(number, largest) for number in range(len(columns)) for largest in (False, True)]
+                series = indexed(machine, rows, in_order, both_ways, settings)
+        had_nulls = [bool(block.notes.any()) for block in blocks]
+        self._adopt(series, Description(list(given), had_nulls, titles_of(groups), has_keys=keys is not None))
 
-    def _adopt(self, rows: KeyedRows, indexes: list[Index]) -> None:
-        self._machine, self._rows, self._indexes = rows.keys.machine, rows, indexes
-        self._crossings: dict[bool, crossing.Crossings] = {}
+    def _adopt(self, series: Series, about: Description) -> None:
+        self._machine, self._series, self._about = series.machine, series, about
+
+    @property
+    def _rows(self) -> keyed.KeyedRows:
+        assert self._series.rows
+        return self._series.rows
 
     def __repr__(self) -> str:
-        rows, values = self._rows, self._indexes[0].own.domain
-        keys = f"{rows.keys.domain.dtype} keys" + f" in {rows.keys.domain.meaning.zone}" * bool(
-            rows.keys.domain.meaning.zone
-        )
+        rows, titles, keys = self._rows, self._about.titles, self._rows.keys.domain
+        dtype = self._series.domain(Extreme(0, largest=False)).dtype
+        held = f"rows of {listing(titles)}" if len(titles) > 1 else f"{dtype} values"
+        zone = f" in {keys.meaning.zone}" if keys.meaning.zone else ""
         extras = ", as runs" * bool(rows.ends) + ", in groups" * bool(rows.table) + self._machine.describe()
-        return f"<{type(self).__name__} of {rows.keys.partition.n:,} {values.dtype} values by {keys}{extras}>"
+        return f"<{type(self).__name__} of {rows.keys.partition.n:,} {held} by {keys.dtype} keys{zone}{extras}>"
+
+    def aggregate(
+        self,
+        find: Sequence[str],
+        starts: Scalar | Array,
+        stops: Scalar | Array,
+        groups: Integer | Array | None = None,
+        *,
+        inclusive: bool = False,
+        balance: bool = False,
+    ) -> ArrowTable:
+        """Several things of each range at once, as a table. The keys are searched once for them all.
+
+        Parameters
+        ----------
+        find : list of str
+            Each is ``"min:C"`` or ``"max:C"``, where C names a column. One that has no name is called ``value``.
+        starts, stops : scalar, array or column
+            This rank's ranges, as for `min`.
+        groups : scalar, array, column or table
+            The group of each range, if the series has groups. Several columns are matched by name, or else by order.
+        inclusive : bool
+            The stop is in the range.
+        balance : bool
+            Spread ranges that crowd a few ranks, as `RangeMin.query` does.
+
+        Returns
+        -------
+        pyarrow.Table
+            A row for each range. ``min:C`` gives the columns ``min_C``, ``min_C_position`` and, if the series has keys,
+            ``min_C_key``. They keep their types and zones, and are null for an empty range.
+
+        Raises
+        ------
+        InputError
+            If a column is unknown, a bound is missing or not of the keys' kind, or a range is reversed.
+
+        Notes
+        -----
+        Rounds: 4, 2 more with groups, and 4 for each thing to find. Balancing may take three times as many.
+
+        Examples
+        --------
+        >>> series = cgm_rmq.KeyedSeries({"low": [5, 3, 4], "high": [6, 7, 9]}, keys=[10, 20, 30])
+        >>> found = series.aggregate(["min:low", "max:high"], [10, 40], [35, 50])
+        >>> found.select(["min_low", "max_high", "max_high_key"]).to_pydict()
+        {'min_low': [3, None], 'max_high': [9, None], 'max_high_key': [30, None]}
+        """
+        machine, series, about = self._machine, self._series, self._about
+        with machine.operation("KeyedSeries.aggregate", None):
+            check_choice("inclusive", inclusive, True, False)
+            check_choice("balance", balance, True, False)
+            finds = extremes_wanted(find, about.titles)
+            machine.require_same(find=finds, inclusive=inclusive, balance=balance)
+            arguments = bound_arguments(self._rows, starts=starts, stops=stops)
+            grouping = group_arguments(groups, about.groups, as_table=self._rows.table is not None)
+            bounds, labels, shape = row_by_row(arguments, grouping)
+            if len(shape) > 1:
+                raise InputError(f"the ranges must be in one dimension, but have the shape {shape}")
+            labels = list(self._rows.in_own_type(labels, "groups[{}]".format))
+            exchange = balancing.ROUNDS if balance else 2
+            with machine.operation("KeyedSeries.aggregate", 2 + exchange * (2 + 2 * len(finds))):
+                asked = Asked(bounds["starts"], bounds["stops"], labels, bool(inclusive))
+                ranges = self._locate(asked, may_be_empty=True, balance=bool(balance))
+                answers = {one: series.extremes(extreme, ranges) for one, extreme in finds.items()}
+        columns: dict[str, Column] = {}
+        for one, extreme in finds.items():
+            found = with_nulls(answers[one], series.domain(extreme).dtype, about.had_nulls[extreme.column])
+            columns |= titled(one, found if about.has_keys else found._replace(keys=None))
+        return pa.table({title: to_arrow(column) for title, column in columns.items()})
 
     @overload
     def min(
@@ -192,7 +263,7 @@ class KeyedSeries(Stored):
         starts, stops : scalar, array or column
             This rank's ranges. For times also a datetime, date or ISO string; one without a zone is in the keys'
             zone, but a ``datetime64`` is UTC.
-        groups : scalar, array or column
+        groups : scalar, array, column or table
             The group of each range, if the series has groups. One that has no rows gives an empty range.
         inclusive : bool
             The stop is in the range.
@@ -251,7 +322,7 @@ class KeyedSeries(Stored):
         starts, stops : scalar, array or column
             This rank's ranges. For times also a datetime, date or ISO string; one without a zone is in the keys'
             zone, but a ``datetime64`` is UTC.
-        groups : scalar, array or column
+        groups : scalar, array, column or table
             The group of each range, if the series has groups. One that has no rows gives an empty range.
         inclusive : bool
             The stop is in the range.
@@ -311,7 +382,7 @@ class KeyedSeries(Stored):
             Keys, as for `min`.
         thresholds : scalar, array or column
             Compared exactly. A missing value never crosses, here or in the series.
-        groups : scalar, array or column
+        groups : scalar, array, column or table
             The group of each search, if the series has groups.
         stops : scalar, array or column, optional
             Each search gives up at this key.
@@ -371,7 +442,7 @@ class KeyedSeries(Stored):
             Keys, as for `min`.
         thresholds : scalar, array or column
             Compared exactly. A missing value never crosses, here or in the series.
-        groups : scalar, array or column
+        groups : scalar, array, column or table
             The group of each search, if the series has groups.
         stops : scalar, array or column, optional
             Each search gives up at this key.
@@ -400,73 +471,67 @@ class KeyedSeries(Stored):
         """
         return self._cross(True, starts, thresholds, groups, stops, strict)
 
-    def _arguments(
-        self, groups: Any, thresholds: Any = None, **bounds: Any
-    ) -> tuple[dict[str, Column], tuple[int, ...]]:
-        """Those that are given, each with a row for every range."""
-        domain = self._rows.keys.domain
-        if self._rows.keys.partition.n == 0:  # then the keys have no type to speak of
-            given = {name: as_shaped(bound, name, text=True) for name, bound in bounds.items()}
-            given = {name: bound._replace(column=Column(np.zeros(len(bound.column)))) for name, bound in given.items()}
-        else:
-            given = {name: as_probes(bound, name, domain) for name, bound in bounds.items()}
-        for name, bound in given.items():
-            refuse(bound.column.is_missing(), f"{name}[{{}}] is missing".format)
-        if thresholds is not None:
-            given["thresholds"] = as_probes(thresholds, "thresholds", self._indexes[0].own.domain)
-        if groups is not None:
-            given["groups"] = as_shaped(groups, "groups", text=True)
-        shape = common_shape(" and ".join(given), *(argument.shape for argument in given.values()))
-        return {name: spread(argument, shape) for name, argument in given.items()}, shape
+    def _only_column(self, largest: bool) -> Extreme:
+        if len(self._about.titles) > 1:
+            raise InputError(f"the series has the columns {listing(self._about.titles)}, so use aggregate")
+        return Extreme(0, largest)
 
-    def _ranges(self, given: dict[str, Column], inclusive: bool, allow_empty: bool) -> tuple[np.ndarray, np.ndarray]:
-        starts, stops, groups = given["starts"], given["stops"], given.get("groups")
-        first, stop, backwards = self._rows.ranges(self._rows.codes(groups), starts, stops, inclusive)
+    def _groups(self, groups: Any) -> list[Shaped]:
+        return group_arguments(groups, self._about.groups, as_table=bool(self._about.groups))
 
-        def fault(i: int) -> str:
-            within = "" if groups is None else f" in the group {groups.show(i)}"
-            problem = "is reversed" if backwards[i] else 'is empty; empty="missing" allows that'
-            return f"query {i}, the range from {starts.show(i)} to {stops.show(i)}{within}, {problem}"
+    def _locate(self, asked: Asked, may_be_empty: bool, balance: bool = False) -> Ranges:
+        def word(fault: Fault) -> str:
+            assert asked.stops is not None
+            span = f"from {asked.starts.show(fault.row)} to {asked.stops.show(fault.row)}"
+            within = f" in the group {shown(asked.groups, fault.row)}" if asked.groups else ""
+            advice = '; empty="missing" allows that' if fault.problem == EMPTY else ""
+            return f"query {fault.row}, the range {span}{within}, {fault.problem}{advice}"
 
-        refuse(backwards if allow_empty else backwards | (first >= stop), fault)
-        return first, stop
+        return self._series.locate(asked, may_be_empty, Balance.ALWAYS if balance else Balance.NEVER, word)
 
     def _extreme(self, largest: bool, starts: Any, stops: Any, groups: Any, inclusive: bool, empty: str) -> Any:
-        machine, index = self._machine, self._indexes[largest]
+        machine = self._machine
         with machine.operation("KeyedSeries.max" if largest else "KeyedSeries.min", rounds=10):
             check_choice("empty", empty, "raise", "missing")
             check_choice("inclusive", inclusive, True, False)
             machine.require_same(empty=empty, inclusive=inclusive)
-            given, shape = self._arguments(groups, starts=starts, stops=stops)
-            places, bits = query_routed(index, *self._ranges(given, bool(inclusive), empty == "missing"), lambda: None)
-            values = index.own.values_found(places, bits, some_empty=empty == "missing")
-            positions, keys = self._rows.rows_at(places)
+            extreme = self._only_column(largest)
+            arguments = bound_arguments(self._rows, starts=starts, stops=stops)
+            bounds, labels, shape = row_by_row(arguments, self._groups(groups))
+            ranges = self._locate(Asked(bounds["starts"], bounds["stops"], labels, bool(inclusive)), empty == "missing")
+            positions, keys, values = self._series.extremes(extreme, ranges)
+        assert keys is not None and values is not None
         found = KeyedFound(shaped(positions, shape), shaped(values, shape))
         found.keys = shaped(keys, shape)
         return found
 
     def _cross(self, largest: bool, starts: Any, thresholds: Any, groups: Any, stops: Any, strict: bool) -> Any:
-        machine, rows = self._machine, self._rows
+        machine = self._machine
         with machine.operation(f"KeyedSeries.first_{'above' if largest else 'below'}", 8 + crossing.ROUNDS):
             check_choice("strict", strict, True, False)
             machine.require_same(strict=strict, **{"whether there are stops": stops is not None})
-            given, shape = self._arguments(
-                groups,
-                [None] if thresholds is None else thresholds,
-                starts=starts,
-                **({} if stops is None else {"stops": stops}),
-            )
-            if stops is None:
-                first, stop = rows.open_ranges(rows.codes(given.get("groups")), given["starts"])
-            else:
-                first, stop = self._ranges(given, inclusive=False, allow_empty=True)
-            if largest not in self._crossings:
-                self._crossings[largest] = crossing.Crossings(self._indexes[largest])
-            places = self._crossings[largest].search(first, given["thresholds"], strict, step=1)
-            return shaped(rows.rows_at(np.where(places < stop, places, -1))[0], shape)
+            extreme = self._only_column(largest)
+            arguments = bound_arguments(self._rows, starts=starts, **({} if stops is None else {"stops": stops}))
+            levels = [None] if thresholds is None else thresholds
+            arguments["thresholds"] = as_probes(levels, "thresholds", self._series.domain(extreme))
+            given, labels, shape = row_by_row(arguments, self._groups(groups))
+            ranges = self._locate(Asked(given["starts"], given.get("stops"), labels), may_be_empty=True)
+            return shaped(self._series.first_beyond(extreme, ranges, given["thresholds"], strict).positions, shape)
 
     def _stored(self) -> dict[str, Any]:
-        return {"rows": state_of_rows(self._rows), "indexes": list(map(state_of, self._indexes))}
+        return state_of_series(self._series, self._about)
 
     def _restore(self, machine: Machine, state: dict[str, Any]) -> None:
-        self._adopt(rows_from(machine, state["rows"]), [index_from(machine, index) for index in state["indexes"]])
+        self._adopt(*series_from(machine, state))
+
+
+def _name_of(column: Any) -> str:
+    name = getattr(column, "name", None)
+    return name if isinstance(name, str) and name else UNNAMED
+
+
+def _refuse_missing(block: Blocks, whose: str) -> None:
+    values, domain, given, *_ = block
+    refuse(
+        domain.is_missing(values), lambda i: f"the value{whose} at position {given.start + i} is {domain.missing_name}"
+    )

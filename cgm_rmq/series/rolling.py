@@ -14,7 +14,7 @@ from ..machine.machine import Machine
 from ..rmq.block_index import Settings
 from ..rmq.found import Found
 from ..rmq.range_index import Nan
-from .keyed import layout_of
+from .arguments import layout_of, titles_of
 from .roll import ROUNDS, roll
 from .windows import as_window
 
@@ -84,8 +84,8 @@ def rolling_min(
         "7d" or "1h30m"; a day is 24 hours.
     keys : array or column, optional
         Numbers or times, in any order; none may be missing.
-    groups : array or column, optional
-        Integers or strings. Their rows may be interleaved.
+    groups : array, column or table, optional
+        Integers or strings, in one column or several. Their rows may be interleaved.
     center : bool
         The window lies around the row, as in pandas. With keys: ``key - window / 2 < k <= key + window / 2``.
     nan : {"propagate", "omit", "raise"}
@@ -182,8 +182,8 @@ def rolling_max(
         "7d" or "1h30m"; a day is 24 hours.
     keys : array or column, optional
         Numbers or times, in any order; none may be missing.
-    groups : array or column, optional
-        Integers or strings. Their rows may be interleaved.
+    groups : array, column or table, optional
+        Integers or strings, in one column or several. Their rows may be interleaved.
     center : bool
         The window lies around the row, as in pandas. With keys: ``key - window / 2 < k <= key + window / 2``.
     nan : {"propagate", "omit", "raise"}
@@ -238,7 +238,7 @@ def _rolling(
         if len(shape) not in (1, 2) or 0 in shape[1:]:
             raise InputError(f"values must be one column or several, but have the shape {shape}")
         layout, reach = layout_of(shape[0], keys, None, groups), as_window(window, bool(center))
-        given = {"which of keys and groups there are": (keys is not None, groups is not None)}
+        given = {"which of keys and groups there are": (keys is not None, groups is not None, *titles_of(groups))}
         machine.require_same(window=reach, nan=nan, positions=positions, **given)
         contiguous = Column(np.ascontiguousarray(column.array), column.missing, column.meaning)
         settings = Settings(largest, nan, threads=check_threads(threads))

@@ -10,19 +10,20 @@ from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
 from ..columns.domain import Domain
 from ..columns.exact import signs
+from ..columns.ids import as_names, spelled_integers
 from ..columns.inputs import refuse
 from ..columns.labels import LabelTable
-from ..columns.places import Place
+from ..columns.places import Place, refuse_rows
 from ..errors import InputError
 from ..local.hashing import distinct
 from ..local.order import bits_of
 from ..local.rows import records, take
 from ..local.text import Text
-from ..machine.balancing import Copy, has_favourite, route_with
+from ..machine.balancing import Copy, has_favourite, route_with, sample_of
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from . import checks, sorting
-from .groups import Groups, Segments, as_labels, number_groups
+from .groups import Groups, Segments, as_labels, combinations, number_groups
 from .locating import Locator, share_firsts
 
 
@@ -31,7 +32,7 @@ class Layout(NamedTuple):
 
     keys: Column | None = None
     ends: Column | None = None
-    groups: Column | None = None
+    groups: Sequence[Column] = ()
     monotone: bool = False  # it is an error unless each group's keys ascend or descend
 
 
@@ -61,7 +62,7 @@ def arrange(machine: Machine, given: Partition, layout: Layout, carried: list[np
             lambda i: f"{place(given.start + i)}: the end, {ends[i]}, is not after the key, {keys[i]}",
         )
     groups, table = Groups.one(given.stop - given.start), None
-    if layout.groups is not None:
+    if layout.groups:
         groups, table = number_groups(machine, given, layout.groups, place)
 
     order = sides[0][1].order() if sides else None
@@ -115,18 +116,40 @@ class KeyedRows:
     table: LabelTable | None
     positions: np.ndarray | None  # None if each is its place
 
-    def codes(self, groups: Column | None) -> np.ndarray | None:
+    def codes(self, groups: Sequence[Column]) -> np.ndarray | None:
         """Two rounds with groups. One that has no rows gets -1."""
-        if (groups is None) != (self.table is None):
+        if bool(groups) != (self.table is not None):
             raise InputError(
                 "the series has groups, so each range needs one" if self.table else "the series has no groups"
             )
-        if groups is None or self.table is None:
+        if self.table is None:
             return None
-        refuse(groups.is_missing(), "groups[{}] is missing".format)
+        for column in groups:
+            refuse(column.is_missing(), "groups[{}] is missing".format)
         if self.keys.partition.n == 0:  # then the groups have no type to speak of
-            return np.full(len(groups), -1)
-        return self.table.find(as_labels(groups, self.has_names))
+            return np.full(len(groups[0]), -1)
+        if len(groups) == 1:
+            return self.table.find(as_labels(groups[0], self.has_names))
+        _, numbers, labels = combinations(groups)
+        return self.table.find(labels)[numbers]
+
+    def in_own_type(self, groups: Sequence[Column], place: Place) -> Sequence[Column]:
+        """Two tables may hold the same groups, one as integers and the other as their digits. Not collective."""
+        if len(groups) != 1 or groups[0].is_text == self.has_names or not self.table or not self.keys.partition.n:
+            return groups
+        (given,) = groups
+        refuse_rows(place, given.is_missing(), "the group is missing")
+        if self.has_names:
+            return [as_names(as_labels(given, names=False))]
+        numbers, _ = spelled_integers(given.text)
+        refuse_rows(place, numbers.is_missing(), "is not an integer, as the groups are", given)
+        return [numbers]
+
+    def sampled_owners(self, codes: np.ndarray | None, starts: Column) -> np.ndarray:
+        """The ranks on which a sample of these ranges begin. Not collective."""
+        sample = sample_of(len(starts) if self.keys.partition.n else 0)
+        bits, after, _ = self.keys.domain.probes(starts.take(sample), False, "starts")
+        return self.keys.owners(None if codes is None else codes[sample], bits, after)
 
     @property
     def has_names(self) -> bool:

@@ -1,13 +1,45 @@
-"""Sorted rows as plain data, for pickles."""
+"""A series as plain data, for pickles."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..columns.stored import domain_from, state_of_domain, state_of_table, table_from
 from ..machine.machine import Machine
 from ..machine.partition import Partition
+from ..rmq.stored import index_from, state_of
+from .engine import Extreme, Series
+from .finds import UNNAMED
 from .groups import Segments
 from .locating import Locator
 from .rows import KeyedRows
+
+
+class Description(NamedTuple):
+    """What a KeyedSeries knows of the columns that it was given."""
+
+    titles: list[str]
+    had_nulls: list[bool]  # for each, whether its missing values were nulls and not NaN
+    groups: list[str]  # their titles, if they were a table
+    has_keys: bool
+
+
+# Version 1 had one column, and did not tell keys from row numbers.
+_OF_VERSION_1 = Description([UNNAMED], [False], [], has_keys=True)
+
+
+def state_of_series(series: Series, about: Description) -> dict[str, Any]:
+    """Each column has the index of its minima, and then that of its maxima."""
+    assert series.rows
+    indexes = [state_of(series.indexes[extreme]) for extreme in sorted(series.indexes)]
+    return {"rows": state_of_rows(series.rows), "indexes": indexes, "about": about._asdict()}
+
+
+def series_from(machine: Machine, state: dict[str, Any]) -> tuple[Series, Description]:
+    indexes = {
+        Extreme(number // 2, largest=number % 2 == 1): index_from(machine, index)
+        for number, index in enumerate(state["indexes"])
+    }
+    about = Description(**state["about"]) if "about" in state else _OF_VERSION_1
+    return Series(machine, rows_from(machine, state["rows"]), indexes), about
 
 
 def state_of_rows(rows: KeyedRows) -> dict[str, Any]:

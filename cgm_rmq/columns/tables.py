@@ -1,0 +1,59 @@
+"""Tables from callers: a frame of pandas or polars, an Arrow table, or a dict of columns."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from ..errors import InputError, brief, quoted
+from .frames import columns_of
+from .on_demand import pa
+
+Table: TypeAlias = Any  # none of the three libraries is needed to check a program's types
+ArrowTable: TypeAlias = Any
+
+
+def named_columns(given: Any, name: str) -> dict[str, Any] | None:
+    """The columns of a table, each in its library's own type; None for anything else."""
+    if isinstance(given, Mapping):
+        titles, columns = list(given), list(given.values())
+    elif (found := columns_of(given)) is not None:
+        titles, columns = list(given.schema.names if _is_arrow(given) else given.columns), found
+    else:
+        return None
+    titles = list(map(str, titles))
+    refuse_twins(titles, name)
+    if not titles:
+        raise InputError(f"{name} has no columns")
+    return dict(zip(titles, columns, strict=True))
+
+
+def refuse_twins(titles: list[str], name: str) -> None:
+    if len(set(titles)) < len(titles):
+        twin = next(title for number, title in enumerate(titles) if title in titles[:number])
+        raise InputError(f"{name} has more than one column called {quoted(twin)}")
+
+
+def _is_arrow(given: Any) -> bool:
+    return type(given).__module__.startswith("pyarrow")
+
+
+def has_nulls(column: Any) -> bool:
+    """Whether a column of floats marks missing values in another way than by NaN."""
+    if type(column).__module__.startswith("pandas"):  # which takes NaN for missing
+        return bool(column.isna().any())
+    count = getattr(column, "null_count", 0)
+    return bool(count() if callable(count) else count)
+
+
+def as_arrow_table(given: Any, name: str) -> ArrowTable:
+    """An index of pandas becomes a column if it has a name."""
+    try:
+        if hasattr(given, "iloc") and hasattr(given, "columns"):
+            named = [level for level in given.index.names if level is not None and level not in given.columns]
+            return pa.Table.from_pandas(given.reset_index(named) if named else given, preserve_index=False)
+        if isinstance(given, Mapping):
+            return pa.table({str(title): column for title, column in given.items()})
+        if hasattr(given, "__arrow_c_stream__") or hasattr(given, "__arrow_c_array__"):
+            return given if isinstance(given, pa.Table) else pa.table(given)
+    except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} cannot be read as a table: {brief(error, 200)}") from None
+    raise InputError(f"{name} must be a data frame, an Arrow table or a dict of columns, not {type(given).__name__}")

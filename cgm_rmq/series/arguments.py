@@ -1,0 +1,100 @@
+"""The door for series: the columns that order their rows, and the arguments that give their ranges."""
+
+from typing import Any
+
+import numpy as np
+
+from ..columns.column import Column
+from ..columns.domain import Domain
+from ..columns.inputs import Shaped, as_column, as_probes, as_shaped, common_shape, in_zone, refuse, spread
+from ..columns.names import listing, plain_name
+from ..columns.tables import named_columns
+from ..errors import InputError, quoted
+from .rows import KeyedRows, Layout
+
+
+def layout_of(count: int, keys: Any, ends: Any, groups: Any) -> Layout:
+    """For `count` rows. The groups are a column, or a table of several."""
+    if ends is not None and keys is None:
+        raise InputError("ends need keys, which are where the runs start")
+
+    def checked(given: Any, name: str) -> Column:
+        column = as_column(given, name, text=name.startswith("groups"))
+        if len(column) != count:
+            raise InputError(f"there are {count} values, but {len(column)} {name}")
+        return column
+
+    key_column = None if keys is None else checked(keys, "keys")
+    end_column = None
+    if key_column is not None and ends is not None:
+        end_column = in_zone(checked(ends, "ends"), ends, key_column.meaning.zone, "ends")
+    if table := named_columns(groups, "groups"):
+        grouping = tuple(checked(column, f"groups in {quoted(title)}") for title, column in table.items())
+    else:
+        grouping = () if groups is None else (checked(groups, "groups"),)
+    return Layout(key_column, end_column, grouping)
+
+
+def titles_of(groups: Any) -> list[str]:
+    """Those of a table of groups, and none for one column."""
+    return list(named_columns(groups, "groups") or ())
+
+
+def group_arguments(groups: Any, titles: list[str], as_table: bool) -> list[Shaped]:
+    """The groups of some ranges, in the order of the series' own columns: by name, or if no name fits, by order.
+
+    Unless `as_table`, a frame is an array of two dimensions like any other argument.
+    """
+    table = named_columns(groups, "groups") if as_table else None
+    if table is None:
+        given = [] if groups is None else [groups]
+    elif set(titles) == set(table):
+        given = [table[title] for title in titles]
+    else:
+        by_name = {plain_name(title): column for title, column in table.items()}
+        given = [by_name.get(plain_name(title)) for title in titles]
+        if not titles or len(by_name) != len(titles) or any(column is None for column in given):
+            given = _in_order(table, titles)
+    if given and len(given) != max(len(titles), 1):
+        theirs = _described(list(table or ()))
+        raise InputError(f"the series has groups in {_described(titles)}, but the ranges have them in {theirs}")
+    return [as_shaped(column, "groups", text=True) for column in given]
+
+
+def _in_order(table: dict[str, Any], titles: list[str]) -> list[Any]:
+    own = list(map(plain_name, titles))
+    for number, title in enumerate(table):
+        if len(table) == len(own) and plain_name(title) in own and own[number] != plain_name(title):
+            raise InputError(
+                f"the series has groups in {_described(titles)}, and the ranges in {_described([*table])}; "
+                "give them the same names, or the same order"
+            )
+    return list(table.values())
+
+
+def _described(titles: list[str]) -> str:
+    return f"the columns {listing(titles)}" if len(titles) > 1 else "one column"
+
+
+def bound_arguments(rows: KeyedRows, **bounds: Any) -> dict[str, Shaped]:
+    arguments = {name: _bound(bound, name, rows.keys.domain, rows.keys.partition.n) for name, bound in bounds.items()}
+    for name, bound in arguments.items():
+        refuse(bound.column.is_missing(), f"{name}[{{}}] is missing".format)
+    return arguments
+
+
+def _bound(given: Any, name: str, keys: Domain, count: int) -> Shaped:
+    if count:
+        return as_probes(given, name, keys)
+    column, shape = as_shaped(given, name, text=True)  # without rows, the keys have no type to speak of
+    return Shaped(Column(np.zeros(len(column))), shape)
+
+
+def row_by_row(
+    arguments: dict[str, Shaped], groups: list[Shaped]
+) -> tuple[dict[str, Column], list[Column], tuple[int, ...]]:
+    """Each with a row for every range; and the shape that they have in common."""
+    names = " and ".join([*arguments, *["groups"] * bool(groups)])
+    shape = common_shape(names, *(argument.shape for argument in (*arguments.values(), *groups)))
+    columns = {name: spread(argument, shape) for name, argument in arguments.items()}
+    return columns, [spread(argument, shape) for argument in groups], shape

@@ -1,0 +1,190 @@
+"""The one engine behind KeyedSeries and the commands: arrange the rows, locate ranges in them, and reduce each range.
+
+A row's *position* is its number as it was given, and its *place* that in the sorted order. Rows that have neither keys
+nor groups may be left as they are, and then the two are the same.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from ..columns.blocks import Blocks
+from ..columns.column import Column
+from ..columns.domain import Domain
+from ..columns.inputs import refuse
+from ..columns.places import Place
+from ..errors import InputError
+from ..machine import balancing
+from ..machine.machine import Machine
+from ..machine.partition import Partition
+from ..machine.routing import rebalance
+from ..notes import phase
+from ..rmq import crossing
+from ..rmq.block_index import Settings
+from ..rmq.index import Index, build_index
+from ..rmq.ranges import first_bad_range
+from ..rmq.replicated import query_replicated
+from ..rmq.routed import query_routed
+from .rows import KeyedRows, Layout, arrange, keyed_rows
+
+EMPTY, REVERSED = "is empty", "is reversed"
+
+
+class Extreme(NamedTuple):
+    """What one index finds."""
+
+    column: int
+    largest: bool
+
+
+class Balance(Enum):
+    """Whether ranges that crowd a few ranks are spread over copies. To look for a crowd costs a round."""
+
+    NEVER = "never"
+    ALWAYS = "always"
+    IF_CROWDED = "if crowded"
+
+
+class Asked(NamedTuple):
+    """This rank's ranges, in keys; or in positions, if the rows were left as they are. No bound is missing."""
+
+    starts: Column
+    stops: Column | None  # without them, a range goes on to the end of its group
+    groups: Sequence[Column] = ()
+    inclusive: bool = False
+
+
+class Fault(NamedTuple):
+    """A range that cannot be answered. The caller words it, since only the caller knows where it came from."""
+
+    row: int
+    problem: str
+    unknown_group: bool = False
+
+
+class Ranges(NamedTuple):
+    """In places."""
+
+    starts: np.ndarray
+    stops: np.ndarray
+    balanced: bool
+    may_be_empty: bool
+    unknown_groups: bool = False  # some of this rank's are in a group that has no rows
+
+
+class Answers(NamedTuple):
+    positions: Column  # -1 where no row was found
+    keys: Column | None
+    values: Column | None = None
+
+
+def arranged(machine: Machine, columns: list[Blocks], layout: Layout, place: Place) -> tuple[KeyedRows, list[Column]]:
+    """The rows sorted by group and key, and the columns in that order. One sort serves them all."""
+    with phase("sort", "sorting the rows"):
+        in_order = arrange(machine, columns[0].partition, layout, [column.values for column in columns], place)
+        values = [column.domain.decode(array) for column, array in zip(columns, in_order.rows.arrays, strict=True)]
+        return keyed_rows(machine, in_order), values
+
+
+def indexed(
+    machine: Machine, rows: KeyedRows | None, columns: list[Column], wanted: Iterable[Extreme], settings: Settings
+) -> "Series":
+    """One round for each index. The columns are in the order of `rows`."""
+    with phase("build", "building the index"):
+        indexes = {
+            extreme: build_index(machine, columns[extreme.column], settings._replace(largest=extreme.largest))
+            for extreme in dict.fromkeys(wanted)
+        }
+    return Series(machine, rows, indexes)
+
+
+@dataclass
+class Series:
+    """Its methods are collective, and belong inside an operation of the machine."""
+
+    machine: Machine
+    rows: KeyedRows | None  # None if they were left as they are
+    indexes: dict[Extreme, Index]
+    _crossings: dict[Extreme, crossing.Crossings] = field(default_factory=dict)
+
+    @property
+    def partition(self) -> Partition:
+        """Of the places."""
+        return next(iter(self.indexes.values())).overview.partition
+
+    def domain(self, extreme: Extreme) -> Domain:
+        return self.indexes[extreme].own.domain
+
+    def locate(self, asked: Asked, may_be_empty: bool, balance: Balance, word: Callable[[Fault], str]) -> Ranges:
+        if self.rows is None:
+            return self._by_position(asked, may_be_empty, balance, word)
+        rows = self.rows
+        with phase("keys"):
+            codes = rows.codes(asked.groups)
+        unknown = np.zeros(len(asked.starts), bool) if codes is None else codes < 0
+        balanced = self._is_balanced(balance, lambda: rows.sampled_owners(codes, asked.starts))
+        with phase("keys"):
+            if asked.stops is None:
+                starts, stops = rows.open_ranges(codes, asked.starts, balanced)
+                return Ranges(starts, stops, balanced, may_be_empty, bool(unknown.any()))
+            starts, stops, backwards = rows.ranges(codes, asked.starts, asked.stops, asked.inclusive, balanced)
+        refuse(
+            backwards if may_be_empty else backwards | (starts >= stops),
+            lambda row: word(Fault(row, REVERSED if backwards[row] else EMPTY, bool(unknown[row]))),
+        )
+        return Ranges(starts, stops, balanced, may_be_empty, bool(unknown.any()))
+
+    def _by_position(self, asked: Asked, may_be_empty: bool, balance: Balance, word: Callable[[Fault], str]) -> Ranges:
+        partition, starts = self.partition, asked.starts.array
+        stops = np.broadcast_to(partition.n, len(starts)) if asked.stops is None else asked.stops.array
+        stops = stops + 1 if asked.inclusive and asked.stops is not None else stops
+        if fault := first_bad_range(starts, stops, partition.n, may_be_empty):
+            raise InputError(word(Fault(*fault)))
+        balanced = self._is_balanced(balance, lambda: partition.owners(starts[balancing.sample_of(len(starts))]))
+        return Ranges(starts, stops, balanced, may_be_empty)
+
+    def _is_balanced(self, balance: Balance, sampled_owners: Callable[[], np.ndarray]) -> bool:
+        if balance is not Balance.IF_CROWDED or self.machine.size == 1:
+            return balance is Balance.ALWAYS
+        with phase("balance"):
+            return balancing.is_crowded(self.machine, sampled_owners())
+
+    def extremes(self, extreme: Extreme, ranges: Ranges, replicated: bool = False) -> Answers:
+        """The lowest or the highest row of each range."""
+        index = self.indexes[extreme]
+        if replicated:
+            places, bits = self._replicated(index, ranges)
+        else:
+            with phase("query"), self.machine.operation("query", balancing.ROUNDS if ranges.balanced else 2):
+                places, bits = query_routed(index, ranges.starts, ranges.stops, lambda: None, ranges.balanced)
+        values = index.own.values_found(places, bits, some_empty=ranges.may_be_empty)
+        return self._rows_at(places, ranges)._replace(values=values)
+
+    def _replicated(self, index: Index, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
+        """All ranks learn all ranges, and each answer returns from rank 0. The ranges must be split evenly."""
+        machine = self.machine
+        with phase("read"):
+            copies = np.tile(np.column_stack((ranges.starts, ranges.stops)), (machine.size, 1))
+            everything, _ = machine.alltoallv(copies, np.full(machine.size, len(ranges.starts)))
+        with phase("query"), machine.operation("query", rounds=1):
+            places, bits = query_replicated(index, everything[:, 0], everything[:, 1], root=0)
+        with phase("write"):
+            return rebalance(machine, places)[0], rebalance(machine, bits)[0]
+
+    def first_beyond(self, extreme: Extreme, ranges: Ranges, thresholds: Column, strict: bool) -> Answers:
+        """The first row of each range that is below its threshold, or for the largest above it."""
+        if extreme not in self._crossings:
+            self._crossings[extreme] = crossing.Crossings(self.indexes[extreme])
+        with phase("query"), self.machine.operation("crossing", crossing.ROUNDS):
+            places = self._crossings[extreme].search(ranges.starts.copy(), thresholds, strict, step=1)
+        return self._rows_at(np.where(places < ranges.stops, places, -1), ranges)
+
+    def _rows_at(self, places: np.ndarray, ranges: Ranges) -> Answers:
+        if self.rows is None:
+            return Answers(Column(places), None)
+        with phase("keys"):
+            positions, keys = self.rows.rows_at(places, ranges.balanced)
+        return Answers(Column(positions), keys)
