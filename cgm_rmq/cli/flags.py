@@ -5,11 +5,9 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from ..columns.zones import check_zone
 from ..errors import InputError
-from ..files import options
+from ..files import reading
 from ..files.output.output import FORMATS
 from ..local.engines import CHOICES
 
@@ -28,20 +26,10 @@ def whole_number(lowest: int) -> Callable[[str], int]:
     return parse
 
 
-def _dtype(text: str) -> np.dtype:
-    try:
-        dtype = np.dtype(text)
-    except (TypeError, ValueError, SyntaxError):
-        dtype = np.dtype(object)
-    if dtype.kind not in "biufmM" or dtype.itemsize > 8:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a dtype such as int32, float64, '>i2' or datetime64[s]")
-    return dtype
-
-
-def _checked(check: Callable[[str], str]) -> Callable[[str], str]:
+def _checked(check: Callable[[str], Any]) -> Callable[[str], Any]:
     """argparse would replace the message of an InputError, which is a ValueError."""
 
-    def parse(text: str) -> str:
+    def parse(text: str) -> Any:
         try:
             return check(text)
         except InputError as error:
@@ -112,23 +100,23 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--child": _column("of a table of nodes: each one's id"),
     "--parent": _column("of a table of nodes: each one's parent"),
     "--tree-number": {"type": whole_number(1), "metavar": "K", "help": "which tree of several in the file, from 1"},
-    "--dtype": {"type": _dtype, "help": "the type of the values; needed for raw binary"},
+    "--dtype": {"type": _checked(reading.as_dtype), "help": "the type of the values; needed for raw binary"},
     "--mmap": _switch("leave the values on disk (.npy and raw files)"),
     "--header": {"type": whole_number(0), "metavar": "LINE", "help": "the header's line in the first file; 0 for none"},
     "--query-header": {"type": whole_number(0), "metavar": "LINE", "help": "the same for QUERIES"},
     "--delimiter": {
-        "type": _checked(options.delimiter),
+        "type": _checked(reading.as_delimiter),
         "help": "between the cells of the first file: a character, tab or space",
     },
-    "--decimal": {"choices": [".", ","], "metavar": "MARK", "help": "the decimal mark: . or ,"},
-    "--date-order": {"choices": options.DATE_ORDERS, "help": "the order of day, month and year"},
-    "--encoding": {"type": _checked(options.encoding), "help": "of text without a byte-order mark, such as cp1251"},
+    "--decimal": {"choices": reading.DECIMAL_MARKS, "metavar": "MARK", "help": "the decimal mark: . or ,"},
+    "--date-order": {"choices": reading.DATE_ORDERS, "help": "the order of day, month and year"},
+    "--encoding": {"type": _checked(reading.as_encoding), "help": "of text without a byte-order mark, such as cp1251"},
     "--blank-lines": {
-        "choices": options.BLANK_LINES,
+        "choices": reading.BLANK_LINES,
         "help": "what a row with no cell filled is: nothing, or missing values",
     },
     "--comment": {
-        "type": _checked(options.comment),
+        "type": _checked(reading.as_comment),
         "metavar": "CHAR",
         "help": "what starts a comment line, or none (#)",
     },

@@ -90,7 +90,7 @@ class Job(Audience):
         names = "decimal", "date_order", "encoding", "blank_lines", "comment", "timezone"
         spelling = {name: getattr(self.options, name) for name in names}
         missing = tuple(self.options.missing or ())
-        return Reading(**spelling, **wishes, missing=missing, note=self.note, progress=self.progress.advance)
+        return Reading(**spelling, **wishes, missing=missing)
 
     def first_reading(self, **wishes: Any) -> Reading:
         """The same for the command's first file."""
@@ -102,7 +102,7 @@ class Job(Audience):
 
     def open_queries(self, **wishes: Any) -> Table:
         return self.open_other(
-            self.options.queries, header=self.options.query_header, header_flag="--query-header", **wishes
+            self.options.queries, header=self.options.query_header, header_option="query_header", **wishes
         )
 
     def open_other(self, name: str, **wishes: Any) -> Table:

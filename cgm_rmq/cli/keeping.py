@@ -7,6 +7,7 @@ from ..columns.column import Column
 from ..errors import quoted
 from ..files.output.output import Output
 from ..files.table import Field, Table
+from ..notes import note
 
 
 def named_columns(*flags: str | None) -> tuple[str, ...]:
@@ -48,9 +49,7 @@ class Keeping:
             while name in result or name in columns:
                 name += "_given"
             if name != title:
-                table.reading.note(
-                    f"the result has a column {quoted(title)} already, so the kept one is {quoted(name)}"
-                )
+                note(f"the result has a column {quoted(title)} already, so the kept one is {quoted(name)}")
             if column.is_text and self._output.kind == "npy" and name not in self._output.text_widths:
                 if longest:
                     self._output.text_widths[name] = longest(number)

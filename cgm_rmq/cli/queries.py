@@ -9,9 +9,9 @@ from ..columns.column import Column
 from ..columns.ids import as_labels
 from ..columns.places import counted_from
 from ..errors import InputError
-from ..files import roles
 from ..files.output.output import Output
-from ..files.roles import SPAN, START, STOP, THRESHOLD, Role
+from ..files.sniff import roles
+from ..files.sniff.roles import SPAN, START, STOP, THRESHOLD, Role
 from ..files.table import Field, Table
 from . import times
 from .job import Job

@@ -15,9 +15,9 @@ from ..columns.exact import comparable
 from ..columns.ids import as_names, spelled_integers
 from ..columns.inputs import refuse
 from ..errors import InputError
-from ..files import roles
 from ..files.output.output import Output
-from ..files.roles import START, STOP, Role
+from ..files.sniff import roles
+from ..files.sniff.roles import START, STOP, Role
 from ..machine.balancing import is_crowded, sample_of
 from ..rmq.block_index import Settings
 from ..rmq.index import Index, build_index

@@ -7,8 +7,8 @@ import numpy as np
 from ..columns.column import Column
 from ..columns.ids import as_labels
 from ..errors import InputError
-from ..files import roles
 from ..files.output.output import Output
+from ..files.sniff import roles
 from ..files.table import Field, Table
 from ..series.rows import Layout
 from . import flags, times

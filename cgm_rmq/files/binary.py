@@ -12,6 +12,7 @@ from ..columns.column import Column
 from ..columns.ids import in_one_form
 from ..errors import InputError, brief
 from ..local.text import Text
+from ..notes import advance
 from .table import Field, Reading, StoredTable
 
 MAX_HEADER = 1 << 20
@@ -52,7 +53,7 @@ class ArrayTable(StoredTable):
         step = max(1, CHUNK // max(1, self.dtype.itemsize * math.prod(self.shape[1:])))
         for at in range(start, stop, step):
             self.fill(columns, at, [result[at - start : at - start + step] for result in results])
-            self.reading.progress((at - start) / (stop - start))
+            advance((at - start) / (stop - start))
         return [Column(self._text(r, f) if r.dtype.kind in "SUO" else r) for r, f in zip(results, fields, strict=True)]
 
     def _text(self, strings: np.ndarray, field: Field) -> Text:

@@ -74,19 +74,17 @@ def open_table(machine: Machine, name: str, reading: Reading) -> Any:
 
 
 def _open_text(machine: Machine, name: str, file: BinaryIO | None, shared: bool, reading: Reading) -> Any:
-    from .text.source import Source
+    from .text.stream import TextStream
 
-    text = Source(name, file, reading.encoding) if file else None
+    text = TextStream(name, file, reading.encoding) if file else None
     first = text if machine.rank == 0 else None
     if reading.tree:
         from .trees.text import TreeText, is_tree_text
 
         if machine.bcast_object(first and is_tree_text(first)):
             return TreeText(name, first)
-    from .text import layout, ragged, reader
+    from .sniff.layout import sniff
+    from .text import ragged, reader
 
-    if reading.ragged:
-        return ragged.RaggedTable(
-            name, text, shared, machine.bcast_object(first and ragged.sniff(first, reading)), reading
-        )
-    return reader.TextTable(name, text, shared, machine.bcast_object(first and layout.sniff(first, reading)), reading)
+    kind = ragged.RaggedTable if reading.ragged else reader.TextTable
+    return kind(name, text, shared, machine.bcast_object(first and sniff(first, reading)), reading)

@@ -6,14 +6,14 @@ from functools import cache, cached_property
 from typing import Any, BinaryIO
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ..columns.arrow import from_arrow, is_text, nulls, numpy_dtype, to_numpy, to_text
 from ..columns.column import Column
 from ..columns.ids import in_one_form
+from ..columns.on_demand import pa, pq
 from ..errors import InputError, brief, quoted
 from ..machine.machine import Machine
+from ..notes import advance
 from .dealing import deal, in_turns
 from .table import Field, Reading, Rows, StoredTable, collect
 
@@ -88,7 +88,7 @@ class ParquetTable(StoredTable):
                 results.append(
                     collect(convert(pa.nulls(0, kind)), map(convert, cursor.read(start, stop)), stop - start)
                 )
-                self.reading.progress(len(results) / len(fields))
+                advance(len(results) / len(fields))
         return results
 
     def _batches(self, machine: Machine, fields: list[Field], size: int) -> Iterator[Rows]:
@@ -150,14 +150,15 @@ class ParquetTable(StoredTable):
 
     def _as_in_text(self, field: Field) -> Callable[[Any], Column]:
         """Strings and decimals follow the rules of a text table, so the whole column is surveyed first."""
+        from .sniff import types
         from .text import cells
 
-        facts: cells.Facts = {}
-        before, codes = 0, cells.codes_for(field, self.reading)
+        facts: types.Facts = {}
+        before, codes = 0, types.codes_for(field, self.reading)
         for array in self._arrays(self._file, field.column):
-            cells.merge(facts, cells.observe(_strings(array), codes), before)
+            types.merge(facts, types.observe(_strings(array), codes), before)
             before += len(array)
-        form = cells.decide(facts, field, self.reading, ",", self.place)
+        form = types.decide(facts, field, self.reading, ",", self.place)
         where = f"{self.name}, column {quoted(self.title(field.column))}"
         return lambda array: cells.convert(_strings(array), form, lambda _: where)
 

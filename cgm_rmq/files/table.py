@@ -1,10 +1,9 @@
 """What every input format looks like to the commands: named or numbered columns, read in shares or in batches."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,48 +14,7 @@ from ..columns.names import bare_name, is_index, plain_name
 from ..errors import InputError, quoted
 from ..machine.machine import Machine
 from ..machine.partition import Partition, even_share
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What the command and its flags say about one input file."""
-
-    names: tuple[str, ...] = ()  # of the columns that were asked for
-    usual_names: tuple[str, ...] = ()  # words that mark a row as the header
-    min_columns: int = 1
-    flatten: bool = False  # a text file without a header is one sequence of numbers
-    ragged: bool = False  # text has rows of any length, and opens as a RaggedTable
-    tree: bool = False  # text may be Newick or Nexus, which opens as a TreeText
-    dtype: np.dtype | None = None
-    mmap: bool = False
-    header: int | None = None  # its line number, or 0 for none
-    header_flag: str = "--header"
-    delimiter: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    encoding: str | None = None
-    blank_lines: str | None = None
-    timezone: str | None = None
-    comment: str | None = None  # one character, or "none"
-    missing: tuple[str, ...] = ()
-    note: Callable[[str], None] = lambda text: None
-    progress: Callable[[float], None] = lambda fraction: None
-
-
-class Field(NamedTuple):
-    """A column, and how to read it.
-
-    A "value" is a number or a time. So is a "bound", but a number that is a code for missing stays a number there.
-    The "label" fields of a text table are integers if they all can be, and else text. A "name" in a text table is
-    always text. A "verbatim" cell is not even trimmed.
-    """
-
-    column: int
-    kind: Literal["value", "bound", "label", "name", "verbatim"] = "value"
-
-    @property
-    def is_measure(self) -> bool:
-        return self.kind in ("value", "bound")
+from .reading import Field, Reading
 
 
 class Rows(NamedTuple):

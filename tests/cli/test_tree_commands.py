@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from cgm_rmq.files.text import source
+from cgm_rmq.files.text import stream
 
 NAMED = "child,parent,length\nr,,\ng,r,3\nA,g,1\nB,g,2\nNA,r,0.5\n"
 
@@ -81,7 +81,7 @@ def test_parquet(desk):
 
 
 def test_ncbi_dumps_and_groups(desk, monkeypatch):
-    monkeypatch.setattr(source, "BLOCK", 16)
+    monkeypatch.setattr(stream, "BLOCK", 16)
     rows = [(1, 1), (9606, 9605), (9605, 207598), (9593, 207598), (207598, 1), (562, 1)]
     desk.write("nodes.dmp", "".join(f"{node}\t|\t{parent}\t|\tno rank\t|\t\t|\t8\t|\n" for node, parent in rows))
     desk.write("merged.dmp", "12\t|\t9606\t|\n")

@@ -17,13 +17,13 @@ from cgm_rmq.columns.column import Column, Meaning
 from cgm_rmq.files import parquet
 from cgm_rmq.files.output import delimited, sinks
 from cgm_rmq.files.output.cells import as_cells
-from cgm_rmq.files.text import pieces, source, survey
+from cgm_rmq.files.text import pieces, stream, survey
 
 
 @pytest.fixture
 def expected(desk, monkeypatch):
     """The result of `query v.npy q.csv --keep id`, which is read and written in many small parts."""
-    for module, name, value in (source, "BLOCK", 300), (delimited, "CHUNK", 16), (survey, "SPOOLED_IN_MEMORY", 2000):
+    for module, name, value in (stream, "BLOCK", 300), (delimited, "CHUNK", 16), (survey, "SPOOLED_IN_MEMORY", 2000):
         monkeypatch.setattr(module, name, value)
     values, (starts, stops) = np.random.default_rng(0).integers(0, 999, 500) / 8, random_ranges(500, 200, 1)
     desk.write("v.npy", values)

@@ -11,7 +11,7 @@ from support import EXHAUSTIVE
 from cgm_rmq.cli.main import main
 from cgm_rmq.files.opening import open_table
 from cgm_rmq.files.table import Field, Reading
-from cgm_rmq.files.text import source
+from cgm_rmq.files.text import stream
 from cgm_rmq.machine.machine import Machine
 
 TRIALS = 1500 if EXHAUSTIVE else 150
@@ -37,7 +37,7 @@ def random_table(rng):
 def test_what_the_csv_module_writes_is_read_back(desk, monkeypatch):
     rng, machine = random.Random(0), Machine(desk.comm)
     for trial in range(TRIALS // machine.size):
-        monkeypatch.setattr(source, "BLOCK", rng.choice([16, 1 << 20]))
+        monkeypatch.setattr(stream, "BLOCK", rng.choice([16, 1 << 20]))
         rows, at, text = random_table(rng)
         desk.write("t.csv", text)
         table = open_table(machine, "t.csv", Reading(names=("val",), comment="none"))

@@ -9,7 +9,7 @@ from support import assert_same, joined
 from cgm_rmq import InputError
 from cgm_rmq.files.opening import open_table
 from cgm_rmq.files.table import Field, Reading
-from cgm_rmq.files.text import pieces, source
+from cgm_rmq.files.text import pieces, stream
 from cgm_rmq.machine.machine import Machine
 
 CLEAN = "day,note,price\n1,a,12.5\n2,b,\n3,c,-3.25\n4,d,1234.5\n"
@@ -46,7 +46,7 @@ SAVED = {
 
 @pytest.fixture
 def load(desk, monkeypatch):
-    monkeypatch.setattr(source, "BLOCK", 24)
+    monkeypatch.setattr(stream, "BLOCK", 24)
 
     def load(content, column=None, name="t.csv", **reading):
         desk.write(name, content)
@@ -115,16 +115,16 @@ def test_dates(load, cells, expected):
     [
         ("v\n1\n2\n\n3\n", "line 5: .* blank line above .* --blank-lines"),
         ("v\r\n\r\n3\r\n", "line 3: .* blank line above"),
-        ('v,w\n"1,234",1\n5,1\n', "line 2: '1,234' may have a decimal mark or a thousands mark.*--decimal"),
+        ('v,w\n"1,234",1\n5,1\n', "line 2: '1,234' may have a decimal mark or a thousands mark.*decimal="),
         ("v;w\n1,5;1\n2.5;1\n", "line 3: '2.5' does not have the decimal mark ','"),
-        ("v\n0.5\n" + "1\n" * 20 + "9007199254740993\n", "line 23: '9007199254740993' would lose digits.*--dtype"),
+        ("v\n0.5\n" + "1\n" * 20 + "9007199254740993\n", "line 23: '9007199254740993' would lose digits.*dtype="),
         ("v\n1\n" + "9" * 25 + "\n", "line 3: .* more than 64 bits"),
         ("v\n1\n2\n0x10\n", "line 4: '0x10' is not a number"),
         ("v\nfoo\n1\n2\n", "line 2: 'foo' is not a number"),
         ("v,w\n1,1\n#DIV/0!,1\n2,1\n", "line 3: '#DIV/0!' is not a number"),
         ("v\n2020-01-01\n2020-02-30\n", "line 3: '2020-02-30' is not a valid date"),
         ("v\n13/1/2020\n1/13/2020\n", "line 3: .* month first"),
-        ("v\n1/2/20\n", "line 2: .* --date-order"),
+        ("v\n1/2/20\n", "line 2: .* date_order="),
         ("v\n2020-01-01\n5\n", "line 3: '5' stands in a column that starts with '2020-01-01'"),
         ('v,w\n1,a\n2,"b\n3,c\n', "line 3: the row opens a quote that is never closed"),
         ("v,w\n1,a\n2,b\n3", "line 4: '3' has 1 cell, but the table has 2"),
@@ -147,12 +147,12 @@ def test_flags_settle_what_is_ambiguous(load):
     assert load('v,w\n"1,234",1\n', "v", decimal=",").tolist() == [1.234]
     assert load("0.5\n9007199254740993\n", dtype=np.dtype("f8")).tolist() == [0.5, 2**53]
     assert_same(load("v\n1/2/20\n", date_order="dmy"), np.array(["2020-02-01"], "M8[D]"))
-    with pytest.raises(InputError, match="line 3: '300' does not fit --dtype int8"):
+    with pytest.raises(InputError, match="line 3: '300' does not fit dtype=.int8"):
         load("1\n2\n300\n4\n", dtype=np.dtype("i1"))
 
 
 def test_limits(load, monkeypatch):
-    monkeypatch.setattr(source, "BLOCK", 1 << 16)
+    monkeypatch.setattr(stream, "BLOCK", 1 << 16)
     with pytest.raises(InputError, match="100,001 columns, and the limit is 100,000"):
         load("1," * 100_000 + "1\n")
     monkeypatch.setattr(pieces, "MAX_LINE", 1000)

@@ -9,7 +9,7 @@ import argparse
 import numpy as np
 
 from ...columns.exact import comparable
-from ...files.roles import START, THRESHOLD
+from ...files.sniff.roles import START, THRESHOLD
 from ...rmq import crossing
 from .. import flags, times
 from ..job import Job

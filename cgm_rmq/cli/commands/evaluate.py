@@ -10,8 +10,8 @@ import numpy as np
 
 from ...columns.column import Column
 from ...errors import InputError
-from ...files import roles
-from ...files.roles import CHILD, OPERAND, OPERATOR, PARENT
+from ...files.sniff import roles
+from ...files.sniff.roles import CHILD, OPERAND, OPERATOR, PARENT
 from ...files.table import Field
 from ...files.trees.nodes import linked, load_links
 from ...trees import contraction

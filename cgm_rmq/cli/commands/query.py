@@ -9,7 +9,7 @@ import numpy as np
 
 from ...columns.column import Column
 from ...errors import InputError
-from ...files.roles import START, STOP
+from ...files.sniff.roles import START, STOP
 from ...machine import balancing
 from ...machine.routing import rebalance
 from ...rmq.index import Index

@@ -45,10 +45,8 @@ def _replaced(cells: Text, marks: np.ndarray, others: Text | str) -> Text:
 
 
 def _by_arrow(column: Column) -> Text:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
     from ...columns.arrow import to_arrow, to_text
+    from ...columns.on_demand import pa, pc
 
     values = column.array.astype(np.float32) if column.dtype == np.float16 else column.array
     cells = to_arrow(Column(values, None, column.meaning)).cast(pa.string())

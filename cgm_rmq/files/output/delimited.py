@@ -40,7 +40,7 @@ class TextEncoder:
     def _compressed(self, data: np.ndarray) -> np.ndarray:
         if self.compression == "gzip":
             return np.frombuffer(zlib.compress(data.data, GZIP_LEVEL, GZIP_WRAPPING), np.uint8)
-        import pyarrow as pa
+        from ...columns.on_demand import pa
 
         return np.frombuffer(pa.compress(pa.py_buffer(data), "zstd"), np.uint8)
 

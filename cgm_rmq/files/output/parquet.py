@@ -5,11 +5,10 @@ rank 0 joins their footers, moving each page's offset to where it has landed.
 """
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ...columns.arrow import to_arrow
 from ...columns.column import Column
+from ...columns.on_demand import pa, pq
 from ...machine.machine import Machine
 from . import thrift
 

@@ -1,17 +1,17 @@
-"""Dates and times of day: the part of `cells.py` that is about them. Times with an offset become UTC."""
+"""Dates and times of day: how they are observed, decided and converted. Times with an offset become UTC."""
 
 import re
 from collections.abc import Callable, Container
 from typing import Any, NoReturn
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...columns.arrow import to_numpy, wrap
-from .spelling import CLOCK, DATE, MONTHS, SPACED_NUMBERS
+from ...columns.on_demand import pa, pc
+from ...notes import option
+from ..sniff.spelling import CLOCK, DATE, MONTHS, SPACED_NUMBERS
 
-Note = Callable[[str, np.ndarray], None]
+Mark = Callable[[str, np.ndarray], None]  # these rows show a fact
 _UNITS = {"nanoseconds": "ns", "microseconds": "us", "milliseconds": "ms", "time": "s", "clock": "s"}
 _YEAR, _NAME = 1, 2  # what a field of a date shows itself to be, by having four digits or letters
 
@@ -48,45 +48,45 @@ def _integers(text: Any) -> np.ndarray:
     return to_numpy(pc.utf8_lpad(text, 1, "0").cast(pa.int64()))
 
 
-def _observe_precision(nanoseconds: np.ndarray, note: Note) -> None:
+def _observe_precision(nanoseconds: np.ndarray, mark: Mark) -> None:
     for fact, step in (("milliseconds", 10**9), ("microseconds", 10**6), ("nanoseconds", 10**3)):
         rest = nanoseconds // step * step != nanoseconds  # NumPy divides by a constant much faster than it takes rests
         if not rest.any():
             return
-        note(fact, rest)
+        mark(fact, rest)
 
 
-def observe_typed(cells: Any, present: np.ndarray, note: Note) -> None:
-    note("date", present)
+def observe_typed(cells: Any, present: np.ndarray, mark: Mark) -> None:
+    mark("date", present)
     if pa.types.is_date(cells.type):
-        note("no time", present)
+        mark("no time", present)
     if pa.types.is_timestamp(cells.type):
-        note("time", present)
-        note("zone" if cells.type.tz else "no zone", present)
+        mark("time", present)
+        mark("zone" if cells.type.tz else "no zone", present)
         if cells.type.unit == "ns":
-            _observe_precision(to_numpy(cells).view(np.int64), note)
+            _observe_precision(to_numpy(cells).view(np.int64), mark)
 
 
-def observe(text: Any, note: Note) -> np.ndarray:
+def observe(text: Any, mark: Mark) -> np.ndarray:
     """Returns which cells are dates or times."""
     date = _Fields(text, DATE)
     date.found = date.found & ~to_numpy(pc.match_substring_regex(text, f"^{SPACED_NUMBERS}$"), False)
     (a, a_kind), (b, b_kind), (_, c_kind) = (date.date_field(name) for name in "abc")
-    note("date", date.found)
-    note("time", date.given("hour"))
-    note("no time", date.found & ~date.given("hour"))
-    note("zone", date.given("zone"))
-    note("no zone", date.given("hour") & ~date.given("zone"))
-    _observe_precision(date.nanoseconds(), note)
+    mark("date", date.found)
+    mark("time", date.given("hour"))
+    mark("no time", date.found & ~date.given("hour"))
+    mark("zone", date.given("zone"))
+    mark("no zone", date.given("hour") & ~date.given("zone"))
+    _observe_precision(date.nanoseconds(), mark)
     open_order = date.found & (a_kind == 0) & (b_kind == 0)
-    note("short year", date.found & (a_kind != _YEAR) & (c_kind != _YEAR))
-    note("dmy", open_order & (a > 12))
-    note("mdy", open_order & (b > 12))
-    note("either order", open_order & (a != b))
+    mark("short year", date.found & (a_kind != _YEAR) & (c_kind != _YEAR))
+    mark("dmy", open_order & (a > 12))
+    mark("mdy", open_order & (b > 12))
+    mark("either order", open_order & (a != b))
     if to_numpy(text.is_valid())[~date.found].any():
         clock = _Fields(text, CLOCK)
-        note("clock", clock.found)
-        _observe_precision(clock.nanoseconds(), note)
+        mark("clock", clock.found)
+        _observe_precision(clock.nanoseconds(), mark)
         return date.found | clock.found
     return date.found
 
@@ -95,11 +95,16 @@ def decide(facts: Container[str], order: str | None, refuse: Callable[[str, str]
     """The dtype, and the order of the fields where a date does not show it."""
     if order is None:
         if "short year" in facts:
-            refuse("short year", "has no year of four digits: settle it with --date-order dmy, mdy or ymd")
+            refuse(
+                "short year", f"has no year of four digits: settle it with {option('date_order', 'dmy', 'mdy', 'ymd')}"
+            )
         if "dmy" in facts and "mdy" in facts:
             refuse("mdy", "has the month first, but other dates in its column have the day first")
         if "either order" in facts and "dmy" not in facts and "mdy" not in facts:
-            refuse("either order", "may have the day or the month first: settle it with --date-order dmy or mdy")
+            refuse(
+                "either order",
+                f"may have the day or the month first: settle it with {option('date_order', 'dmy', 'mdy')}",
+            )
         order = "dmy" if "dmy" in facts else "mdy"
     unit = next((unit for fact, unit in _UNITS.items() if fact in facts), "D")
     return np.dtype(f"{'m' if 'clock' in facts else 'M'}8[{unit}]"), order

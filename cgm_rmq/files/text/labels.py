@@ -4,8 +4,8 @@ from typing import Any
 
 from ...columns.arrow import to_text
 from ...columns.ids import spelled_integers, trimmed
+from ..sniff.spelling import MISSING
 from ..table import Field
-from .spelling import MISSING
 
 
 def observe(given: Any, field: Field, codes: tuple[str, ...]) -> dict[str, tuple[int, str]]:

@@ -6,17 +6,16 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-from pyarrow import csv
 
 from ...columns.arrow import to_arrow, to_numpy, whole
 from ...columns.column import Column
 from ...columns.domain import EXACT_IN_FLOATS
+from ...columns.on_demand import csv, pa
 from ...errors import InputError, brief, quoted
 from ...local.text import Text
-from . import source as sources
-from .layout import Layout
-from .source import MAX_LINE, Source, decode
+from ..sniff.layout import Layout
+from . import stream as streams
+from .stream import MAX_LINE, TextStream, decode
 from .tidy import Dialect, Tidied, tidy
 
 _NULLS = ["", "NA", "N/A", "NaN", "nan", "NaT", "null", "NULL", "None", ".", "#N/A"]  # common spellings of MISSING
@@ -46,7 +45,7 @@ class PieceError(InputError):
 
 @dataclass(frozen=True)
 class Parser:
-    source: Source
+    source: TextStream
     layout: Layout
     dialect: Dialect
     columns: list[tuple[int, bool]] | None  # each with whether pyarrow may infer its type; None for whole rows as text
@@ -63,7 +62,7 @@ class Parser:
             parts = ((block, k if share.in_turns else int(done * share.size), done) for k, (block, done) in blocks)
             yield from self._pieces(parts, share, careful)
             return
-        turns = -(-(source.size - start) // (sources.BLOCK * share.size * 15 // 16 + 1)) if share.in_turns else 1
+        turns = -(-(source.size - start) // (streams.BLOCK * share.size * 15 // 16 + 1)) if share.in_turns else 1
         for part in range(share.rank, turns * share.size, share.size):
             cuts = (start + (source.size - start) * k // (turns * share.size) for k in (part, part + 1))
             first, stop = (source.next_line(cut - 1) if cut > start else cut for cut in cuts)
@@ -187,7 +186,7 @@ def _has_lone_return(data: bytes) -> bool:
 
 
 def _is_faithful(cells: Any, data: bytes) -> bool:
-    """Whether pyarrow's type says what `cells.observe` would say of the text."""
+    """Whether pyarrow's type says what `types.observe` would say of the text."""
     if pa.types.is_floating(cells.type):
         values = to_numpy(cells)
         exact = -EXACT_IN_FLOATS < values.min() and values.max() < EXACT_IN_FLOATS  # else a long integer, or an odd NaN

@@ -5,21 +5,22 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from ...columns import exchange
 from ...columns.column import Column
 from ...columns.missing_codes import as_number
+from ...columns.on_demand import pa
 from ...errors import InputError
 from ...machine.machine import Machine
 from ...machine.partition import Partition
+from ...notes import advance, note, option
 from ..dealing import deal, in_turns
+from ..sniff import types
+from ..sniff.layout import Layout, sniff
 from ..table import Field, Reading, Rows, Table, collect, readable
 from . import cells, labels
-from .head import read_head
-from .layout import Layout, sniff
 from .pieces import Parser, Piece, Share
-from .source import Source
+from .stream import TextStream
 from .survey import Keeper, Spool, Survey, Surveyed, survey
 from .tidy import BLANK, COMMENTED_ROW, EMPTY_ROW, NO_COMMENTS, Dialect
 
@@ -28,11 +29,11 @@ FEW_ROWS = 1 << 16  # which are always split evenly
 
 
 class TextTable(Table):
-    def __init__(self, name: str, source: Source | None, shared: bool, layout: Layout, reading: Reading) -> None:
+    def __init__(self, name: str, source: TextStream | None, shared: bool, layout: Layout, reading: Reading) -> None:
         """`shared` says that every rank has the source."""
         super().__init__(name, reading, layout.names, layout.width)
         self.source, self.shared, self.layout = source, shared, layout
-        self.other_names, self.dialect = layout.other_names, layout.dialect
+        self.other_names, self.dialect = layout.other_names, layout.family
         self.numeric, self.textual = layout.numeric, layout.textual
         self._longest: dict[Field, int] = {}
 
@@ -71,9 +72,9 @@ class TextTable(Table):
     def with_first_row_as_header(self, machine: Machine) -> Table:
         layout = None
         if self.source and machine.rank == 0:
-            line = read_head(self.source, self.reading).rows[0].number
+            line = self.layout.first_rows[0].number
             layout = sniff(self.source, replace(self.reading, header=line))
-            self.reading.note(f"{self.name}, line {line} was taken as the header; see {self.reading.header_flag}")
+            note(f"{self.name}, line {line} was taken as the header; see {option(self.reading.header_option)}")
         return TextTable(self.name, self.source, self.shared, machine.bcast_object(layout), self.reading)
 
     def longest(self, field: Field) -> int:
@@ -88,25 +89,25 @@ class TextTable(Table):
             before += len(piece.tidied.lines)
         return super().place(row)
 
-    def _parser(self, source: Source, fields: list[Field]) -> Parser:
+    def _parser(self, source: TextStream, fields: list[Field]) -> Parser:
         reading, layout = self.reading, self.layout
         keep = reading.blank_lines == "missing"
         comment = NO_COMMENTS if layout.comment == "none" else ord(layout.comment)
         dialect = Dialect(ord(layout.delimiter), comment, layout.flat, keep and self.width == 1, keep)
         # Where the comma may be the decimal mark, 1.234 needs a closer look than pyarrow gives it.
         typed = reading.decimal == "." or (
-            reading.decimal is None and (layout.delimiter in ", " or layout.dialect.startswith("bed"))
+            reading.decimal is None and (layout.delimiter in ", " or layout.family.startswith("bed"))
         )
         words = tuple(code for code in reading.missing if as_number(code) is None)
         return Parser(source, layout, dialect, [(field.column, typed and field.is_measure) for field in fields], words)
 
     def _survey(
         self, machine: Machine, fields: list[Field], kept: Keeper, in_turns: bool
-    ) -> tuple[Surveyed, list[cells.Format]]:
-        def observe(piece: Piece) -> dict[int, cells.Facts]:
-            self.reading.progress(piece.done)
+    ) -> tuple[Surveyed, list[types.CellType]]:
+        def observe(piece: Piece) -> dict[int, types.Facts]:
+            advance(piece.done)
             return {
-                number: cells.observe(given, cells.codes_for(field, self.reading))
+                number: types.observe(given, types.codes_for(field, self.reading))
                 if field.is_measure
                 else labels.observe(given, field, self.reading.missing)
                 for number, (field, given) in enumerate(zip(fields, piece.cells, strict=True))
@@ -120,7 +121,7 @@ class TextTable(Table):
         formats = self._formats(surveyed.whole, fields, pooled=in_turns) if machine.rank == 0 else None
         return surveyed, machine.bcast_object(formats)
 
-    def _formats(self, whole: Survey, fields: list[Field], pooled: bool) -> list[cells.Format]:
+    def _formats(self, whole: Survey, fields: list[Field], pooled: bool) -> list[types.CellType]:
         """With `pooled`, what one column shows of date order and decimal mark holds for all."""
         self._check_skipped_lines(whole)
         facts = [whole.facts.get(number, {}) for number in range(len(fields))]
@@ -130,18 +131,18 @@ class TextTable(Table):
         formats = []
         for field, seen in zip(fields, facts, strict=True):
             written = next(
-                (row[field.column] for row in self.layout.sample if any(row[field.column : field.column + 1])), ""
+                (row[field.column] for row in self.layout.first_cells if any(row[field.column : field.column + 1])), ""
             )
             if "zone" in seen and written:  # pyarrow does not keep the offset
                 seen["zone"] = seen["zone"][0], written
-            formats.append(cells.decide(clues | seen, field, self.reading, self.layout.delimiter, self.place))
+            formats.append(types.decide(clues | seen, field, self.reading, self.layout.delimiter, self.place))
         return formats
 
     def _check_skipped_lines(self, whole: Survey) -> None:
         def where(row: int) -> str:
             return f"above {self.place(row)}" if row < whole.rows else f"at the end of {self.name}"
 
-        blank, note = whole.skipped.get(BLANK, whole.rows), self.reading.note
+        blank = whole.skipped.get(BLANK, whole.rows)
         if blank < whole.rows and self._blank_is_unclear and self.reading.blank_lines is None:
             raise InputError(
                 f"{self.place(blank)}: in a table of one column, the blank line above may be an empty row or a missing "
@@ -162,5 +163,5 @@ class TextTable(Table):
     def _blank_is_unclear(self) -> bool:
         return self.width == 1 and not self.layout.flat
 
-    def _convert(self, given: Any, form: cells.Format, first_row: int) -> Column:
+    def _convert(self, given: Any, form: types.CellType, first_row: int) -> Column:
         return cells.convert(given, form, lambda row: self.place(first_row + row))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 from ...errors import InputError
 from ...machine.machine import Machine
 from ..output.target import writable
-from .cells import Facts, merge
+from ..sniff.types import Facts, merge
 from .pieces import Parser, Piece, PieceError, Share
 
 SPOOLED_IN_MEMORY = 1 << 24  # bytes

@@ -7,6 +7,7 @@ from ...columns.column import Column
 from ...errors import InputError, quoted
 from ...local.text import Text
 from ...machine.machine import Machine
+from ...notes import note
 from ...trees.labels import unique_ids
 from ..table import Reading
 from . import newick, nexus
@@ -42,12 +43,12 @@ def parsed_nodes(machine: Machine, text: TreeText, reading: Reading, number: int
             names, unused = newick.unique_names(document, tree)
             columns = [Column(tree.parents), Column(names), Column(tree.lengths)]
             if unused is not None:
-                reading.note(f"inner labels that repeat, such as {quoted(unused)}, give way to names such as node7")
+                note(f"inner labels that repeat, such as {quoted(unused)}, give way to names such as node7")
         measured = machine.bcast_object(np.count_nonzero(~np.isnan(columns[2].array[1:])))
         (parents, own, lengths), partition = exchange.rebalance(machine, columns)
         ids = unique_ids(machine, partition, own)
         parent_ids = ids.at(parents.array)
     if 0 < measured < partition.n - 1 and with_lengths:
-        reading.note(f"{partition.n - 1 - measured} edges of {text.name} have no length, and count as 0")
+        note(f"{partition.n - 1 - measured} edges of {text.name} have no length, and count as 0")
     given = np.nan_to_num(lengths.array) if measured and with_lengths else None
     return Nodes(partition, parents.array, ids, parent_ids, given, generated_names=True)

@@ -12,9 +12,9 @@ from ...errors import InputError
 from ...local.text import Text
 from ...machine.machine import Machine
 from ...trees.labels import Ids, unique_ids
-from ..roles import node_columns
+from ..sniff.roles import node_columns
+from ..sniff.spelling import MISSING
 from ..table import Field, Rows, Table
-from ..text.spelling import MISSING
 from .nodes import Nodes
 
 SEPARATORS = ",; \t"  # between the nodes of one cell, unless the tree's own names hold them

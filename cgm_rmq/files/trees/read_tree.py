@@ -1,19 +1,15 @@
 """read_tree: the public face of the tree readers."""
 
 import os
-import warnings
 from collections.abc import Sequence
-from dataclasses import replace
-from numbers import Integral
-from typing import Any, Literal
+from typing import Literal
 
-from ...columns.inputs import check_choice
 from ...errors import InputError
 from ...machine.communicator import Comm
 from ...machine.machine import Machine
+from ...notes import as_warnings
 from ...trees.tree import Tree
-from .. import options
-from ..table import Reading
+from ..reading import as_count, from_keywords
 from .reading import Choice, build, read_nodes
 
 
@@ -76,38 +72,22 @@ def read_tree(
     >>> cgm_rmq.read_tree("apes.nwk").distance("human", ["chimp", "gorilla"])
     array([12., 18.])
     """
-    machine, notes = Machine(comm), list[str]()
-    with machine.operation("read_tree", rounds=None):
+    machine = Machine(comm)
+    with as_warnings(speaks=machine.rank == 0), machine.operation("read_tree", rounds=None):
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"path must be a file's name, not {type(path).__name__}")
-        for name, value, choices in (
-            ("decimal", decimal, ".,"),
-            ("date_order", date_order, options.DATE_ORDERS),
-            ("blank_lines", blank_lines, options.BLANK_LINES),
-        ):
-            if value is not None:
-                check_choice(name, value, *choices)
-        reading = Reading(
-            header=_count("header", header, lowest=0),
-            delimiter=delimiter and options.delimiter(delimiter),
+        reading = from_keywords(
+            header=header,
+            delimiter=delimiter,
             decimal=decimal,
             date_order=date_order,
-            encoding=encoding and options.encoding(encoding),
+            encoding=encoding,
             blank_lines=blank_lines,
-            comment=comment and options.comment(comment),
-            missing=tuple(map(str, missing if isinstance(missing, list | tuple | set) else [missing])),
+            comment=comment,
+            missing=missing,
         )
         child, parent, length = (None if column is None else str(column) for column in (child, parent, length))
-        choice = Choice(child, parent, length, _count("tree_number", tree_number, lowest=1))
-        machine.require_same(**{"the options": (choice, {k: v for k, v in vars(reading).items() if not callable(v)})})
-        nodes = read_nodes(machine, os.fsdecode(path), replace(reading, note=notes.append), choice)
-        tree = Tree._of(build(machine, nodes))
-    for note in dict.fromkeys(notes) if machine.rank == 0 else ():
-        warnings.warn(note, stacklevel=2)
-    return tree
-
-
-def _count(name: str, value: Any, lowest: int) -> int | None:
-    if value is not None and (not isinstance(value, Integral) or int(value) < lowest):
-        raise InputError(f"{name} must be a whole number from {lowest} up, not {value!r}")
-    return None if value is None else int(value)
+        number = None if tree_number is None else as_count("tree_number", tree_number, lowest=1)
+        choice = Choice(child, parent, length, number)
+        machine.require_same(**{"the options": (choice, reading)})
+        return Tree._of(build(machine, read_nodes(machine, os.fsdecode(path), reading, choice)))

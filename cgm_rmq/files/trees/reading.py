@@ -7,10 +7,11 @@ import numpy as np
 
 from ...errors import InputError
 from ...machine.machine import Machine
+from ...notes import note
 from ...trees.building import Built, finish
 from ..opening import open_table
 from ..paths import suffixes
-from ..roles import CHILD, LENGTH, PARENT, Role, assign, named, says_else, usual_names
+from ..sniff.roles import CHILD, LENGTH, PARENT, Role, assign, named, says_else, usual_names
 from ..table import Field, Reading, Table
 from .nodes import Links, Nodes, first_row_is_apart, linked, load_links, repeats
 
@@ -57,9 +58,7 @@ def _table_nodes(machine: Machine, table: Table, flags: dict[Role, str], with_le
         links = _links(machine, table, flags, with_lengths)
     by_order = CHILD not in flags and PARENT not in flags and named(table, PARENT) is None and not table.dialect
     if by_order and links.own is not None and repeats(machine, links) and not repeats(machine, links.swapped()):
-        table.reading.note(
-            f"{table.name}: the parents come before the children, since they repeat; see --child and --parent"
-        )
+        note(f"{table.name}: the parents come before the children, since they repeat; see --child and --parent")
         links = links.swapped()
     nodes = linked(machine, links)
     if not links.rows.columns:
@@ -97,5 +96,5 @@ def _columns(table: Table, chosen: dict[Role, int], with_lengths: bool) -> dict[
             columns = assign(table, [CHILD, PARENT, *[LENGTH] * third], [], known)
     unused = [column for column in table.numeric if column in titled and column not in columns.values()]
     if with_lengths and LENGTH not in columns and unused:
-        table.reading.note(f"no column of {table.name} is taken as the length, so distances count edges; see --length")
+        note(f"no column of {table.name} is taken as the length, so distances count edges; see --length")
     return columns

@@ -11,7 +11,7 @@ from ...jit.decorators import inline, kernel
 from ...jit.intrinsics import pointer
 from ..paths import suffixes
 from ..table import readable
-from ..text.source import Source, decode
+from ..text.stream import TextStream, decode
 
 SUFFIXES = ".nwk", ".newick", ".nw", ".tree", ".tre", ".treefile", ".nhx", ".nex", ".nexus", ".nxs", ".trees"
 OPEN, CLOSE, COMMA, COLON, END, EQUALS, QUOTE, DOUBLE_QUOTE, COMMENT, COMMENT_END, SPACE, HASH, NEWLINE = (
@@ -25,7 +25,7 @@ STATEMENT = np.dtype([("start", np.int64), ("equals", np.int64), ("stop", np.int
 
 class TreeText(NamedTuple):
     name: str
-    source: Source | None  # on rank 0 alone
+    source: TextStream | None  # on rank 0 alone
 
     def read(self) -> "Document":
         assert self.source
@@ -34,7 +34,7 @@ class TreeText(NamedTuple):
         return Document(self.name, data if data.isascii() else decode(data).removeprefix("\ufeff").encode())
 
 
-def is_tree_text(source: Source) -> bool:
+def is_tree_text(source: TextStream) -> bool:
     head = next(source.blocks(), (b"", 0))[0].removeprefix(codecs.BOM_UTF8)
     start = match.end() if (match := REMARKS.match(head)) else 0
     return suffixes(source.name)[0] in SUFFIXES or bool(NEXUS.match(head)) or head[start : start + 1] in (b"(", b"[")

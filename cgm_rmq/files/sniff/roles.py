@@ -4,9 +4,10 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from ..columns.names import bare_name, plain_name, unit_of, words_of
-from ..errors import InputError, quoted
-from .table import Table
+from ...columns.names import bare_name, plain_name, unit_of, words_of
+from ...errors import InputError, quoted
+from ...notes import note
+from ..table import Table
 
 
 class Role(NamedTuple):
@@ -56,7 +57,7 @@ def named(table: Table, role: Role, taken: Collection[int] = ()) -> int | None:
     found = [column for name in role.names for column, title in enumerate(titles) if title == name]
     found = [column for column in found if column not in taken]
     if len(found) > 1 and role.flag:
-        table.reading.note(
+        note(
             f"of {_titles(table, found)} in {table.name}, the first is taken as the {role.names[0]}; "
             f"{role.flag} chooses"
         )
@@ -98,7 +99,7 @@ def assign(
         guesses = ", ".join(
             f"{quoted(table.title(c))} as the {r.names[0]}" for r, c in zip(open_roles, free, strict=True)
         )
-        table.reading.note(f"{table.name}: by their {how}, taking {guesses}" + f"; {flags} can choose" * bool(flags))
+        note(f"{table.name}: by their {how}, taking {guesses}" + f"; {flags} can choose" * bool(flags))
     return columns | dict(zip(open_roles, free, strict=True))
 
 
@@ -137,7 +138,7 @@ def node_columns(table: Table, wanted: str | None) -> list[int]:
         raise InputError(f"{table.name} has {table.describe()}: choose those that hold nodes with --nodes")
     numbered = len({titles[column].rstrip("0123456789") for column in found}) == 1  # node1, node2, node3
     if found != titled or (len(found) > 2 and not numbered):
-        table.reading.note(f"the nodes of {table.name} are its columns {_titles(table, found)}; --nodes chooses")
+        note(f"the nodes of {table.name} are its columns {_titles(table, found)}; --nodes chooses")
     return found
 
 
@@ -152,9 +153,7 @@ def value_column(table: Table, wanted: str | None, taken: Collection[int]) -> in
         return found
     if len(numeric) != 1:
         raise InputError(f"{table.name} has {table.describe()}: choose the values with --column")
-    table.reading.note(
-        f"the values are column {numeric[0] + 1} of {table.name}, its only column of numbers; see --column"
-    )
+    note(f"the values are column {numeric[0] + 1} of {table.name}, its only column of numbers; see --column")
     return numeric[0]
 
 
@@ -163,9 +162,7 @@ def note_shared_columns(values: Table, queries: Table, used_values: Collection[i
     for column, name in enumerate(values.names or ()):
         grouping = column in values.textual or plain_name(name) in GROUP_NAMES
         if grouping and name and column not in used_values and set(queries.matches(name)) - set(used):
-            values.reading.note(
-                f"both files have a column {quoted(name)}, which is not used; --by keeps each query to its own group"
-            )
+            note(f"both files have a column {quoted(name)}, which is not used; --by keeps each query to its own group")
 
 
 def note_units(table: Table, names: Sequence[str], epoch: str | None) -> None:
@@ -173,7 +170,7 @@ def note_units(table: Table, names: Sequence[str], epoch: str | None) -> None:
     units = {unit: quoted(name) for name in names if (unit := unit_of(name))}
     units |= {epoch: f"--epoch {epoch}"} if epoch and epoch not in units else {}
     if len(units) > 1:
-        table.reading.note(f"{' and '.join(units.values())} have different units, but no number is converted")
+        note(f"{' and '.join(units.values())} have different units, but no number is converted")
 
 
 def _titles(table: Table, columns: Sequence[int]) -> str:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from ...errors import InputError, brief
+from ...notes import option
 from ..formats import COMPRESSED, refuse_foreign
 
 BLOCK = 1 << 22
@@ -50,7 +51,7 @@ class _Cursor(io.RawIOBase):
         return data
 
 
-class Source:
+class TextStream:
     def __init__(self, name: str, file: BinaryIO, encoding: str | None) -> None:
         self.name, self.file, self.size = name, file, os.fstat(file.fileno()).st_size
         self.compression = next(
@@ -71,7 +72,7 @@ class Source:
             raise InputError(
                 f"{self.name} is compressed but is not text, and only text is read that way: unpack it first"
             )
-        raise InputError(f"{self.name} is not text. If it is raw binary, say what it holds with --dtype")
+        raise InputError(f"{self.name} is not text. If it is raw binary, say what it holds with {option('dtype')}")
 
     @property
     def seekable(self) -> bool:
@@ -99,11 +100,13 @@ class Source:
                 raise
             raise InputError(f"{self.name} is a damaged or truncated {self.compression} file: {error}") from None
         except UnicodeError as error:
-            raise InputError(f"{self.name} is not {self.encoding} text ({brief(error, 200)}); set --encoding") from None
+            raise InputError(
+                f"{self.name} is not {self.encoding} text ({brief(error, 200)}); set {option('encoding')}"
+            ) from None
 
     def _unpacked(self, cursor: _Cursor) -> Any:
         if self.compression == "zstd":
-            import pyarrow as pa
+            from ...columns.on_demand import pa
 
             return pa.CompressedInputStream(pa.PythonFile(cursor, "r"), "zstd")
         return gzip.GzipFile(fileobj=cursor, mode="rb") if self.compression else cursor

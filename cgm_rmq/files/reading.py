@@ -1,0 +1,127 @@
+"""What a caller says about one input, checked alike whether it comes as flags or as keywords."""
+
+import codecs
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from ..columns.inputs import check_choice
+from ..columns.zones import check_zone
+from ..errors import InputError, quoted
+
+DECIMAL_MARKS = ".", ","
+DATE_ORDERS = "dmy", "mdy", "ymd"
+BLANK_LINES = "skip", "missing"
+NO_COMMENTS = "none"
+
+
+@dataclass(frozen=True)
+class Reading:
+    # The options of the same names. What is None is detected.
+    header: int | None = None  # its line number, or 0 for none
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+    blank_lines: str | None = None
+    comment: str | None = None  # one character, or NO_COMMENTS
+    missing: tuple[str, ...] = ()
+    timezone: str | None = None
+    dtype: np.dtype | None = None
+    mmap: bool = False
+
+    # What the input is expected to hold.
+    names: tuple[str, ...] = ()  # of the columns that were asked for
+    usual_names: tuple[str, ...] = ()  # words that mark a row as the header
+    min_columns: int = 1
+    flatten: bool = False  # plain text without a header is one sequence of numbers
+    ragged: bool = False  # text has rows of any length
+    tree: bool = False  # text may be Newick or Nexus
+    header_option: str = "header"  # the name under which the caller sets `header` for this input
+
+
+class Field(NamedTuple):
+    """A column, and what to make of its cells.
+
+    value     a number or a time
+    bound     the same, but a number that is a code for missing stays a number
+    label     integers if all the labels of a text table can be, and else text
+    name      in a text table, always text
+    verbatim  not even trimmed
+    any       numbers or times if all its cells are, and else text
+    """
+
+    column: int
+    kind: Literal["value", "bound", "label", "name", "verbatim", "any"] = "value"
+
+    @property
+    def is_measure(self) -> bool:
+        return self.kind in ("value", "bound", "any")
+
+
+def from_keywords(**keywords: Any) -> Reading:
+    given = {name: value for name, value in keywords.items() if value is not None}
+    for name in given.keys() - _CHECKS.keys():
+        raise InputError(f"{quoted(name)} is no option for reading; those are {', '.join(_CHECKS)}")
+    return replace(Reading(), **{name: _CHECKS[name](value) for name, value in given.items()})
+
+
+def as_count(name: str, value: Any, lowest: int) -> int:
+    if not isinstance(value, Integral) or int(value) < lowest:
+        raise InputError(f"{name} must be a whole number from {lowest} up, not {value!r}")
+    return int(value)
+
+
+def as_encoding(text: str) -> str:
+    try:
+        "".encode(text)
+        codecs.getincrementaldecoder(text)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"{quoted(str(text))} is not a known text encoding") from None
+    return codecs.lookup(text).name
+
+
+def as_delimiter(text: str) -> str:
+    mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, str(text))
+    if len(mark) != 1 or not mark.isascii() or mark in '"\r\n#\0':
+        raise InputError(f"{quoted(mark)} is not one character, 'tab' or 'space'")
+    return mark
+
+
+def as_comment(text: str) -> str:
+    mark = str(text)
+    if mark != NO_COMMENTS and (len(mark) != 1 or not "!" <= mark <= "~" or mark == '"'):
+        raise InputError(f"{quoted(mark)} is not one character, or 'none'")
+    return mark
+
+
+def as_dtype(given: Any) -> np.dtype:
+    try:
+        dtype = np.dtype(given)
+    except (TypeError, ValueError, SyntaxError):
+        dtype = np.dtype(object)
+    if dtype.kind not in "biufmM" or dtype.itemsize > 8:
+        raise InputError(f"{given!r} is not a dtype such as int32, float64, '>i2' or datetime64[s]")
+    return dtype
+
+
+def _one_of(name: str, value: Any, choices: tuple[Any, ...]) -> Any:
+    check_choice(name, value, *choices)
+    return value
+
+
+_CHECKS: dict[str, Any] = {
+    "header": lambda line: as_count("header", line, lowest=0),
+    "delimiter": lambda text: as_delimiter(text) if text else None,
+    "decimal": lambda mark: _one_of("decimal", mark, DECIMAL_MARKS),
+    "date_order": lambda order: _one_of("date_order", order, DATE_ORDERS),
+    "encoding": lambda text: as_encoding(text) if text else None,
+    "blank_lines": lambda rule: _one_of("blank_lines", rule, BLANK_LINES),
+    "comment": lambda text: as_comment(text) if text else None,
+    "missing": lambda codes: tuple(map(str, codes if isinstance(codes, list | tuple | set) else [codes])),
+    "timezone": lambda zone: check_zone(str(zone)),
+    "dtype": as_dtype,
+    "mmap": lambda wanted: bool(_one_of("mmap", wanted, (True, False))),
+}

@@ -1,0 +1,118 @@
+"""Stage 2: what parts the cells, and whether the table is of a known family. A space stands for any white space."""
+
+import re
+from collections import Counter
+
+from ..paths import suffixes
+from ..reading import Reading
+from .sample import ANY_DELIMITER, QUOTED, Sample, quoted_cell
+from .spelling import looks_like_date, looks_like_number, looks_like_value
+
+DELIMITERS = "\t;|,"  # the least likely to be part of a cell first
+COMPARED_ROWS = 50  # the last of the sample, which are the surest to be data
+
+_DECIMAL_COMMA = re.compile(r"\s*[-+−]?[$€£]?[\d.\s]+,\d+([eE][-+]?\d+)?\s*[%$€£]?\s*")
+_WITH_SPACED_UNIT = re.compile(r"[$€£] \S+|\S+ [%$€£]")
+
+Cells = list[list[str]]
+
+
+def split(text: str, delimiter: str) -> list[str]:
+    """The trimmed cells of a row."""
+    if delimiter == " ":
+        cells = list(filter(None, re.findall(rf"(?:{QUOTED})?[^ \t]*", text)))
+        remark = next((at for at, cell in enumerate(cells) if at and re.match("#(?!N/A)", cell)), None)
+        cells = cells[:remark] or [""]
+    elif '"' not in text:
+        cells = text.split(delimiter)
+    else:
+        mark = re.escape(delimiter)
+        cells = re.findall(rf"((?:(?:(?!{mark})[ \t])*{QUOTED})?[^{mark}]*){mark}", text + delimiter)
+    return [(_unquoted(cell) if '"' in cell else cell).strip() for cell in cells]
+
+
+def _unquoted(cell: str) -> str:
+    match = re.fullmatch(rf"[ \t]*({QUOTED})(.*)", cell, re.DOTALL)
+    return match[1][1:-1].replace('""', '"') + match[2].rstrip(" \t") if match else cell
+
+
+def below_the_first(rows: list) -> list:
+    """The first row may be a header, so it counts only if it is alone."""
+    return rows[1:] or rows
+
+
+def usual_width(cells: Cells) -> int:
+    """Of equally common ones the last, since titles come first."""
+    return Counter(map(len, reversed(below_the_first(cells)))).most_common(1)[0][0]
+
+
+def is_table_name(name: str) -> bool:
+    return suffixes(name)[0] in (".csv", ".tsv", ".tab")
+
+
+def find_delimiter(sample: Sample, reading: Reading) -> str:
+    # With a letter for each quoted cell, so that what it holds passes for no delimiter.
+    texts = [re.sub(quoted_cell(ANY_DELIMITER), "q", row.text) if '"' in row.text else row.text for row in sample.rows]
+    if reading.ragged:
+        return _most_used(texts, sample)
+    if sample.delimiter or not texts:
+        return sample.delimiter or " "
+    body = below_the_first(texts)[-COMPARED_ROWS:]
+    if (mark := _evenly_used(texts[0], body)) is None:
+        return _spaces_or_one_column(sample, body, reading)
+    # A lone column of numbers with decimal commas looks like two columns. Any mark that does not occur will do for it.
+    is_one_column = _only_decimal_commas(body) and (
+        reading.decimal == "," or ("," not in texts[0] and _only_decimal_commas(texts))
+    )
+    return ";" if mark == "," and reading.flatten and is_one_column else mark
+
+
+def _only_decimal_commas(texts: list[str]) -> bool:
+    return all("," not in text or _DECIMAL_COMMA.fullmatch(text) for text in texts)
+
+
+def _evenly_used(first: str, body: list[str]) -> str | None:
+    """Best is a mark that gives all rows one width, and next one that gives the first row the usual width."""
+    widths = {mark: usual_width([text.split(mark) for text in (first, *body)]) for mark in DELIMITERS}
+    used = [mark for mark in DELIMITERS if widths[mark] > 1]
+    fitting = [mark for mark in used if len(first.split(mark)) == widths[mark]]
+    even = [mark for mark in fitting if all(len(text.split(mark)) == widths[mark] for text in body)]
+    return next(iter(even or fitting or used), None)
+
+
+def _most_used(texts: list[str], sample: Sample) -> str:
+    """For rows of any length. If none has the mark that is stated, their nodes may still be parted by spaces."""
+    uses = {mark: sum(mark in text for text in texts) for mark in DELIMITERS}
+    mark = sample.delimiter or max(uses, key=uses.__getitem__)
+    if mark not in uses or uses[mark]:
+        return mark
+    only_numbers = all(looks_like_number(cell) for text in below_the_first(texts) for cell in text.split())
+    return "," if is_table_name(sample.name) and not only_numbers else " "
+
+
+def _spaces_or_one_column(sample: Sample, body: list[str], reading: Reading) -> str:
+    """In a table of one column, any character that does not occur will do."""
+    if reading.min_columns > 1 or (reading.tree and all(" " in text.strip() for text in body)):
+        return " "
+    if all(looks_like_date(text.strip()) for text in body):
+        return ","
+    spaced = [
+        text
+        for text in body
+        if " " in text.strip() and not _DECIMAL_COMMA.fullmatch(text) and not _WITH_SPACED_UNIT.fullmatch(text.strip())
+    ]
+    if is_table_name(sample.name) and 2 * len(spaced) <= len(body):
+        return ";" if any(map(_DECIMAL_COMMA.fullmatch, body)) else ","
+    has_header = not looks_like_value(split(sample.rows[0].text, " ")[0])  # which may itself hold spaces
+    return "," if has_header and all(len(split(text, " ")) == 1 for text in body) else " "
+
+
+def genome_family(sample: Sample, row: list[str]) -> str:
+    """Either "bed" or "bedgraph", if the file's name or its track line says so and this row of data agrees."""
+    suffix = suffixes(sample.name)[0]
+    track = " ".join(line.text for line in sample.lines if line.number <= sample.begin.number)
+    if len(row) < 3 or not (row[1].isdecimal() and row[2].isdecimal()):
+        return ""
+    if len(row) == 4 and (suffix in (".bedgraph", ".bg", ".bdg") or "type=bedgraph" in track.lower()):
+        return "bedgraph"
+    return "bed" if suffix in (".bed", ".narrowpeak", ".broadpeak") or track.startswith(("track", "browser")) else ""

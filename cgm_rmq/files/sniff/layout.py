@@ -1,0 +1,206 @@
+"""The sniffer: runs the stages on the top of a text table, and returns how to read the rest."""
+
+import re
+from dataclasses import dataclass, replace
+
+from ...errors import InputError, quoted
+from ...notes import Doubt
+from ..paths import suffixes
+from ..reading import NO_COMMENTS, Reading
+from ..text.stream import TextStream
+from .dialect import Cells, find_delimiter, genome_family, is_table_name, split, usual_width
+from .header import (
+    SEARCHED_ROWS,
+    TYPED_COLUMNS,
+    Header,
+    Top,
+    columns_that,
+    find_header,
+    is_index_row,
+    is_unlike_the_rest,
+    lacks_index,
+    mentions,
+)
+from .sample import Line, Sample, is_comment, read_sample
+from .spelling import looks_like_number, looks_like_value
+
+MAX_COLUMNS = 100_000
+KEPT_CHARACTERS = 10_000  # of each of the first rows, since a layout is sent to all ranks
+CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp932 gbk cp949 cp950 mac-roman cp850".split()
+BED_NAMES = "chrom start end name score strand thickStart thickEnd itemRgb blockCount blockSizes blockStarts".split()
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str  # a space stands for any white space
+    comment: str  # what starts a comment, or NO_COMMENTS
+    width: int
+    offset: int  # of the first line of data, in the stream's bytes
+    line: int  # its number
+    first_rows: tuple[Line, ...] = ()  # of data
+    is_empty: bool = False
+    names: list[str] | None = None
+    other_names: tuple[list[str], ...] = ()  # for each column, from a header of several rows
+    flat: bool = False  # every cell is a row of the one column
+    family: str = ""  # "bed", "bedgraph" or "ncbi"
+    numeric: tuple[int, ...] = ()  # the columns that seem to hold numbers
+    textual: tuple[int, ...] = ()  # and those that seem to hold words
+    doubts: tuple[Doubt, ...] = ()
+
+    @property
+    def first_cells(self) -> Cells:
+        return [split(row.text, self.delimiter) for row in self.first_rows]
+
+    def doubting(self, *doubts: Doubt) -> "Layout":
+        return replace(self, doubts=(*self.doubts, *doubts))
+
+
+def sniff(stream: TextStream, reading: Reading) -> Layout:
+    """A # starts a comment, unless most rows of the table would then be comments: those are ids such as #12."""
+    sample = read_sample(stream, reading)
+    layout = _layout_of(sample, reading)
+    hashed = [line for line in sample.lines if re.match(r"#[^\s#!]", line.text) and is_comment(line.text, reading)]
+    if reading.comment or not hashed:
+        return layout
+    like_rows = [line for line in hashed if len(split(line.text, layout.delimiter)) == layout.width > 1]
+    if _outnumber_the_data(like_rows if sample.rows else hashed, sample, layout):
+        literal = replace(reading, comment=NO_COMMENTS)
+        sample = read_sample(stream, literal)
+        sample = sample._replace(rows=[row for row in sample.rows if not re.match(r"#[\s#]", row.text)])
+        doubt = Doubt("lines that start with # are taken as rows", "{} leaves them out", ("comment",), "#")
+        return _layout_of(sample, literal).doubting(doubt)
+    for line in like_rows if sample.rows else hashed:
+        if line.number < layout.line and any(map(looks_like_value, split(line.text, layout.delimiter))):
+            evidence = f"line {line.number} is taken as a comment"
+            return layout.doubting(Doubt(evidence, "{} reads it", ("comment",), NO_COMMENTS))
+    return layout
+
+
+def _outnumber_the_data(hashed: list[Line], sample: Sample, layout: Layout) -> bool:
+    if not sample.rows:  # one such line alone is more likely a header
+        return len(hashed) > 1 or bool(re.match(r"#\d", hashed[0].text))
+    below_header = sum(line.number > sample.rows[0].number for line in hashed)
+    return below_header > sum(row.number >= layout.line for row in sample.rows)
+
+
+def _layout_of(sample: Sample, reading: Reading) -> Layout:
+    delimiter = find_delimiter(sample, reading)
+    if reading.ragged:  # its header is found later, with the tree's help
+        width = max((len(split(row.text, delimiter)) for row in sample.rows), default=reading.min_columns)
+        return _after(sample.begin, sample, sample.rows, delimiter, width, reading)
+    if not sample.rows:
+        width = 3 if suffixes(sample.name)[0] == ".bed" else 4
+        layout = _after(sample.begin, sample, [], delimiter, reading.min_columns, reading)
+        family = genome_family(sample, ["", "0", "0", "0"][:width])
+        return _as_genome_table(replace(layout, width=width), family) if family else layout
+
+    cells = [["" if cell in reading.missing else cell for cell in split(row.text, delimiter)] for row in sample.rows]
+    top, is_genome_table = Top(sample.rows, cells, usual_width(cells)), bool(genome_family(sample, cells[0]))
+    if reading.header is None and not is_genome_table:
+        header = find_header(top, reading)
+    else:
+        header = Header(0, 1) if reading.header else Header(None, 0)
+    before, names = _names(sample, top, header, delimiter, reading)
+    layout = _after(before, sample, top.lines[header.first_of_data :], delimiter, len(names) or top.width, reading)
+    layout = layout.doubting(*_header_doubts(top, header, bool(names), delimiter, reading))
+
+    has_columns = names or is_table_name(sample.name) or reading.names or reading.blank_lines or is_genome_table
+    if reading.flatten and not has_columns and delimiter in " \t":
+        return _flattened(layout, cells)
+    if layout.width > MAX_COLUMNS:
+        raise InputError(f"{sample.name} has {layout.width:,} columns, and the limit is {MAX_COLUMNS:,}")
+    data = cells[header.first_of_data :]
+    layout = _with_kinds(_with_names(layout, names, [] if header.row is None else cells[: header.first_of_data]), data)
+    if data and (family := genome_family(sample, data[0])):
+        return _as_genome_table(layout, family)
+    return replace(layout, family="ncbi") if delimiter == "|" and layout.width > 3 and not names else layout
+
+
+def _after(before: Line, sample: Sample, data: list[Line], delimiter: str, width: int, reading: Reading) -> Layout:
+    """Of a table without names, whose data start after this line."""
+    first_rows = tuple(row._replace(raw=b"", text=row.text[:KEPT_CHARACTERS]) for row in data[:SEARCHED_ROWS])
+    is_empty = sample.is_all and not data
+    return Layout(delimiter, reading.comment or "#", width, before.end, before.last_number + 1, first_rows, is_empty)
+
+
+def _names(sample: Sample, top: Top, header: Header, delimiter: str, reading: Reading) -> tuple[Line, list[str]]:
+    """The last line before the data, and the names of the columns if they have any."""
+    start = header.first_of_data
+    if header.row is not None:
+        names = _decoded_names(top.lines[header.row], delimiter, reading)
+        return top.lines[start - 1], _one_for_each_column(names, top.width, top.lines[start:], top.cells[start:])
+    earlier = [line for line in sample.lines if sample.begin.number < line.number < top.lines[start].number]
+    before = next((line for line in reversed(earlier) if not re.fullmatch(r"\s*([,;]\s*)+", line.text)), sample.begin)
+    if reading.header is None and is_comment(before.text, reading):  # np.savetxt writes its header as a comment
+        names = _decoded_names(before, delimiter, reading)
+        if len(names) == top.width and mentions(names, reading.names + reading.usual_names):
+            return before, names
+    return before, []
+
+
+def _decoded_names(line: Line, delimiter: str, reading: Reading) -> list[str]:
+    """A header that is not UTF-8 is read in the code page in which it holds the names asked for."""
+    texts = [line.text]
+    if line.text.encode() != line.raw:
+        texts += [line.raw.decode(page, "replace") for page in CODE_PAGES]
+    mark_is_a_name = re.match(rf"\s*.{re.escape(delimiter.strip() or '$')}", line.text)
+    if is_comment(line.text, reading) and not mark_is_a_name:
+        texts = [text.lstrip()[1:] for text in texts]
+    return max((split(text, delimiter) for text in texts), key=lambda names: mentions(names, reading.names))
+
+
+def _one_for_each_column(names: list[str], width: int, rows: list[Line], cells: Cells) -> list[str]:
+    """Where the header differs from the rows only by an index, or by trailing separators."""
+    if lacks_index(names, rows, cells):
+        return ["", *names]
+    if cells and not any(names[width:]) and not any(any(row[len(names) :]) for row in cells):
+        return (names + [""] * width)[:width]
+    return names
+
+
+def _with_names(layout: Layout, names: list[str], above_the_data: Cells) -> Layout:
+    """In a header of several rows, a column is also called by each of its parts, and by all of them together."""
+    levels = [row for row in above_the_data if len(row) == len(names)]
+    if len(levels) < 2:
+        return replace(layout, names=names or None)
+    if is_index_row(levels[-1]):
+        names = [index or name for index, name in zip(levels[-1], names, strict=True)]
+    others = tuple([*parts, "".join(parts), ",".join(filter(None, parts))] for parts in zip(*levels, strict=True))
+    return replace(layout, names=names, other_names=others)
+
+
+def _with_kinds(layout: Layout, data: Cells) -> Layout:
+    valued = columns_that(looks_like_value, data, layout.width)
+    textual = tuple(column for column in range(min(layout.width, TYPED_COLUMNS)) if column not in valued)
+    return replace(layout, numeric=tuple(columns_that(looks_like_number, data, layout.width)), textual=textual)
+
+
+def _as_genome_table(layout: Layout, family: str) -> Layout:
+    usual = [*BED_NAMES[:3], "value"] if family == "bedgraph" else BED_NAMES
+    names = [usual[column] if column < len(usual) else f"column{column + 1}" for column in range(layout.width)]
+    return replace(layout, family=family, names=layout.names or names)
+
+
+def _flattened(layout: Layout, cells: Cells) -> Layout:
+    if len(cells) > 2 and all(len(row) == layout.width > 1 for row in cells):
+        evidence = f"the {layout.width} numbers of each line are read as one sequence"
+        layout = layout.doubting(Doubt(evidence, "{} picks a column instead", ("column",)))
+    return replace(layout, delimiter=" ", width=1, flat=True)
+
+
+def _header_doubts(top: Top, header: Header, has_names: bool, delimiter: str, reading: Reading) -> list[Doubt]:
+    settled_by, cells = (reading.header_option,), top.cells
+    if passed := top.lines[0 if header.row is None else header.row + 1 : header.first_of_data]:
+        more = f", nor were the lines up to {passed[-1].last_number}" if len(passed) > 1 else ""
+        evidence = f"line {passed[0].number} ({quoted(passed[0].text)}) was not taken as data{more}"
+        return [Doubt(evidence, "see {}", settled_by)]
+    if has_names or reading.header is not None:
+        return []
+    if is_unlike_the_rest(cells):
+        evidence = "the first row was taken as data, but is unlike the rest"
+        return [Doubt(evidence, "if it is a header, say {}", settled_by, 1)]
+    counts_from_0 = len(cells) > 1 and cells[0] == list(map(str, range(len(cells[0]))))
+    like_pandas = (delimiter == "," and len(cells[0]) > 1) or all("." in row[0] for row in cells[1:])
+    if counts_from_0 and like_pandas:
+        return [Doubt("the first row was taken as data", "if it is a header from pandas, say {}", settled_by, 1)]
+    return []

@@ -1,0 +1,100 @@
+"""Stage 1: the first lines of a text table, and which of them can be rows."""
+
+import codecs
+import re
+from typing import NamedTuple
+
+from ...errors import InputError
+from ...notes import option
+from ..reading import NO_COMMENTS, Reading
+from ..text.stream import MAX_LINE, TextStream, decode
+
+SAMPLE_LINES = 300
+ENOUGH_BYTES = 1 << 20  # for a sample, once they hold a few lines
+ANY_DELIMITER = "\t;|, "
+QUOTED = r'"(?:[^"]|"")*+"'
+
+_LINE_END = rb"\r\n|\r|\n"
+_SPREADSHEET_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]{3,}[!?])")  # such as #DIV/0!, which is a cell and no comment
+_STATED_DELIMITER = re.compile(r'"?sep=([ -!$-~\t])"?\s*', re.IGNORECASE)  # a first line that Excel understands
+_GENOME_BROWSER = re.compile(r"(track\s.*\w=|browser\s+(position|hide|pack|dense|squish|full|pix)\b|track\s*$)")
+
+
+class Line(NamedTuple):
+    """With the lines after it, if a quoted cell goes on there."""
+
+    number: int
+    last_number: int
+    end: int  # in the stream's bytes
+    raw: bytes
+    text: str
+
+
+class Sample(NamedTuple):
+    name: str
+    lines: list[Line]
+    begin: Line  # the last line that cannot be content: line 0, Excel's sep= line, or a genome browser's
+    rows: list[Line]  # the lines after that which are neither empty nor comments
+    delimiter: str | None  # if an option or the file states it
+    is_all: bool  # the file has no further lines
+
+
+def is_comment(text: str, reading: Reading) -> bool:
+    mark = reading.comment or "#"
+    return mark != NO_COMMENTS and text.lstrip(" \t").startswith(mark) and not _SPREADSHEET_ERROR.match(text)
+
+
+def quoted_cell(delimiters: str) -> str:
+    """A pattern for a quoted cell between any of these."""
+    edge = re.escape(delimiters) + r"\r\n"
+    return rf"(?<![^{edge}]) *{QUOTED}(?= *(?![^{edge}]))"
+
+
+def read_sample(stream: TextStream, reading: Reading) -> Sample:
+    data, is_all = _first_bytes(stream)
+    mark = codecs.BOM_UTF8 if data.startswith(codecs.BOM_UTF8) else b""
+    lines = _lines(data, len(mark), is_all, SAMPLE_LINES + (reading.header or 0), reading)
+    begin, delimiter = Line(0, 0, len(mark), b"", ""), reading.delimiter
+    if lines and (stated := _STATED_DELIMITER.fullmatch(lines[0].text)):
+        delimiter, begin = delimiter or stated[1], lines[0]
+    filled = [line for line in lines if line.number > begin.number and line.text.strip(" \t,;\x1a\f\v")]
+    rows = [line for line in filled if not is_comment(line.text, reading)]
+    while rows and _GENOME_BROWSER.match(rows[0].text):
+        begin = rows.pop(0)
+    if reading.header:
+        header = [line for line in lines if line.number <= reading.header <= line.last_number]
+        if not header:
+            raise InputError(f"{stream.name} has no line {reading.header} for {option(reading.header_option)}")
+        rows = [*header, *(row for row in rows if row.number > reading.header)]
+    if not delimiter and rows and "\t|\t" in rows[0].text:  # as in NCBI's dumps
+        delimiter = "|"
+    return Sample(stream.name, lines, begin, rows, delimiter, is_all and (lines or [begin])[-1].end == len(data))
+
+
+def _first_bytes(stream: TextStream) -> tuple[bytes, bool]:
+    """And whether they are the whole file."""
+    data = b""
+    for block, _ in stream.blocks():
+        data += block
+        if len(data) > MAX_LINE or (len(data) > ENOUGH_BYTES and len(re.split(rb"[\r\n]+", data, maxsplit=3)) > 3):
+            return data, False
+    return data, True
+
+
+def _lines(data: bytes, skipped: int, is_all: bool, count: int, reading: Reading) -> list[Line]:
+    """The first `count`, after `skipped` bytes."""
+    delimiters, data = reading.delimiter or ANY_DELIMITER, data[skipped:]
+    edge, ending = re.escape(delimiters), rb"(" + _LINE_END + rb"|\Z)"
+    plain = re.compile(rb"([^\r\n]*)" + ending)
+    with_quotes = re.compile(rf"((?:{quoted_cell(delimiters)}|[^\r\n{edge}]+|[{edge}])*+)".encode() + ending)
+    lines: list[Line] = []
+    at, number = 0, 1
+    while len(lines) < count and (match := plain.match(data, at)) and match[0]:
+        if b'"' in match[1] and not is_comment(decode(match[1][:100]), reading):
+            match = with_quotes.match(data, at) or match
+        if lines and not match[2] and not is_all:
+            break
+        raw, at, breaks = match[1][: MAX_LINE // 4], match.end(), len(re.findall(_LINE_END, match[1]))
+        lines.append(Line(number, number + breaks, skipped + at, raw, decode(raw)))
+        number += breaks + 1
+    return lines

@@ -1,0 +1,221 @@
+"""Stage 4: the type of a column of cells. No rank decides that from its own rows alone.
+
+`observe` notes facts about some cells, each with the first row that shows it. `decide` turns the facts of all rows into
+a CellType, or says what is ambiguous. Cells come as text, or typed by pyarrow already.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ...columns.arrow import nulls, to_numpy, wrap
+from ...columns.column import Meaning
+from ...columns.domain import EXACT_IN_FLOATS
+from ...columns.missing_codes import as_number
+from ...columns.on_demand import pa, pc
+from ...columns.places import Place
+from ...errors import InputError, quoted
+from ...notes import Doubt, note, option
+from ..reading import Field, Reading
+from ..text import dates
+from .spelling import GROUPING, INTEGER, MISSING, NUMBER, SIGNS, UNIT_SIGN, WITH_UNIT
+
+Facts = dict[str, tuple[int, str]]  # a fact: the first row that shows it, and its text
+Refuse = Callable[[str, str], NoReturn]  # the first cell that shows a fact, for this reason
+
+
+@dataclass(frozen=True)
+class CellType:
+    kind: str  # of the Field; a "label" here is an integer, since labels that are words are names
+    codes: tuple[str, ...] = ()  # further spellings of a missing value
+    dtype: np.dtype = np.dtype(np.int64)
+    gaps: bool = False  # integers, of which some are missing
+    meaning: Meaning = Meaning()
+    local_zone: str | None = None  # of the times without an offset, if others in the column have one
+    decimal: str = "."
+    date_order: str = "ymd"
+
+
+def codes_for(field: Field, reading: Reading) -> tuple[str, ...]:
+    return tuple(code for code in reading.missing if field.kind != "bound" or as_number(code) is None)
+
+
+def merge(facts: Facts, later: Facts, rows_before: int) -> None:
+    for fact, (row, text) in later.items():
+        facts.setdefault(fact, (rows_before + row, text))
+
+
+def normal(cells: Any, codes: tuple[str, ...]) -> Any:
+    """Trimmed lower-case text, with nulls for missing values."""
+    text = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
+    if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+        text = pc.utf8_normalize(text, "NFKC")
+    return pc.if_else(pc.is_in(text, pa.array([*MISSING, *map(str.lower, codes)])), pa.scalar(None, pa.string()), text)
+
+
+def signed(text: Any) -> Any:
+    """Without the sign of a currency or of percent, and with a leading "-" as the only other sign."""
+    if _matches(text, f".*{UNIT_SIGN}.*").any():
+        bare = pc.replace_substring_regex(text, *WITH_UNIT[0])
+        text = pc.if_else(pc.equal(bare, text), pc.replace_substring_regex(text, *WITH_UNIT[1]), bare)
+    if _matches(text, r"[+−–(].*|.*-|true|false").any():
+        for pattern, replacement in (*SIGNS, ("^true$", "1"), ("^false$", "0")):
+            text = pc.replace_substring_regex(text, pattern, replacement)
+    return text
+
+
+def _matches(text: Any, pattern: str) -> np.ndarray:
+    return to_numpy(pc.match_substring_regex(text, f"^(?:{pattern})$"), False)
+
+
+def plain_numbers(text: Any, decimal: str) -> Any:
+    """Numbers as a program writes them."""
+    return pc.replace_substring(pc.replace_substring_regex(text, GROUPING[decimal], ""), ",", ".")
+
+
+def observe(cells: Any, codes: tuple[str, ...]) -> Facts:
+    facts: Facts = {}
+
+    def mark(fact: str, rows: np.ndarray) -> None:
+        if fact not in facts and rows.any():
+            row = int(rows.argmax())  # pyarrow cannot print nanoseconds without pandas
+            facts[fact] = row, str(to_numpy(cells, "NaT")[row] if pa.types.is_temporal(cells.type) else cells[row])
+
+    text = normal(cells, codes) if pa.types.is_string(cells.type) else cells
+    present = ~nulls(text)
+    mark("missing", ~present)
+    if pa.types.is_integer(cells.type):
+        mark("number", present)
+        _observe_integers(to_numpy(cells), mark)
+    elif pa.types.is_floating(cells.type):
+        for fact in ("number", "fraction.", "only."):
+            mark(fact, present)
+    elif pa.types.is_temporal(cells.type):
+        dates.observe_typed(cells, present, mark)
+    elif present.any():
+        numeric = _observe_numbers(signed(text), mark)
+        signs = pc.struct_field(pc.extract_regex(text, f"(?P<sign>{UNIT_SIGN})"), "sign")
+        for sign in pc.unique(signs).drop_null().to_pylist()[:3]:
+            mark(f"unit {sign}", numeric & to_numpy(pc.equal(signs, sign), False))
+        if (present & ~numeric).any():
+            mark("bad", present & ~numeric & ~dates.observe(text, mark))
+    return facts
+
+
+def _observe_integers(values: np.ndarray, mark: dates.Mark) -> None:
+    if values.min() < 0:
+        mark("negative", values < 0)
+    if values.min() < -EXACT_IN_FLOATS or values.max() > EXACT_IN_FLOATS:
+        floats = values.astype(np.float64)
+        with np.errstate(invalid="ignore"):
+            mark("inexact", (floats >= float(np.iinfo(values.dtype).max)) | (floats.astype(values.dtype) != values))
+
+
+def _observe_numbers(text: Any, mark: dates.Mark) -> np.ndarray:
+    dot, comma = _matches(text, NUMBER["."]), _matches(text, NUMBER[","])
+    mark("number", dot | comma)
+    mark("only.", dot & ~comma)
+    mark("only,", comma & ~dot)
+    for decimal, valid in ((".", dot), (",", comma)):
+        mark(f"either{decimal}", dot & comma & to_numpy(pc.match_substring(text, decimal), False))
+        plain = plain_numbers(text, decimal)
+        whole = valid & _matches(plain, INTEGER)
+        mark(f"fraction{decimal}", valid & ~whole)
+        long = whole & (to_numpy(pc.binary_length(plain)) > 15)
+        mark("negative", whole & _matches(plain, "-0*[1-9].*"))
+        if long.any():
+            sizes = pc.utf8_ltrim(pc.if_else(wrap(long), plain, "0"), "-0")
+            sizes = pc.utf8_lpad(sizes, 20, "0")
+            huge = to_numpy(pc.or_(pc.greater(pc.binary_length(sizes), 20), pc.greater(sizes, str(2**64 - 1))))
+            values = to_numpy(pc.if_else(wrap(huge), "0", sizes).cast(pa.uint64()))
+            minus = to_numpy(pc.starts_with(plain, "-"), False)
+            mark("huge", huge | (minus & (values > 2**63)))
+            mark("unsigned", ~minus & (values >= 2**63))
+            _observe_integers(values, mark)
+    return dot | comma
+
+
+def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, place: Place) -> CellType:
+    def refuse(fact: str, problem: str) -> NoReturn:
+        row, text = facts[fact]
+        raise InputError(f"{place(row)}: {quoted(text)} {problem}")
+
+    form = CellType(field.kind, codes_for(field, reading))
+    if not field.is_measure:
+        return replace(form, kind="name") if field.kind == "label" and "name" in facts else form
+    kinds = sorted((kind for kind in ("number", "date", "clock") if kind in facts), key=lambda kind: facts[kind])
+    if "bad" in facts:
+        is_first = facts["bad"][0] == 0
+        hint = (
+            f"if it is a header, say so with {option(reading.header_option)}"
+            if is_first
+            else f"see {option('missing')}"
+        )
+        refuse("bad", f"is not a number, a date or a missing value; {hint}")
+    if len(kinds) > 1:
+        refuse(kinds[1], f"stands in a column that starts with {quoted(facts[kinds[0]][1])}")
+    if kinds and kinds[0] != "number":
+        return _decide_times(form, facts, reading, refuse, place)
+    units = sorted((fact for fact in facts if fact.startswith("unit ")), key=lambda fact: facts[fact])
+    if len(units) > 1:
+        refuse(units[1], f"has another unit than {quoted(facts[units[0]][1])}, so the two cannot be compared")
+    if units:
+        row, text = facts[units[0]]
+        note(f"{place(row)}: {quoted(text)} and the like are read as the numbers that they show, without the unit")
+    return _decide_numbers(form, facts, reading, delimiter, refuse)
+
+
+def _decide_times(form: CellType, facts: Facts, reading: Reading, refuse: Refuse, place: Place) -> CellType:
+    dtype, order = dates.decide(facts, reading.date_order, refuse)
+    zone = dates.zone_of(facts["zone"][1]) if "zone" in facts else None
+    if zone and not reading.timezone and "no zone" in facts:
+        refuse(
+            "no zone", f"has no UTC offset, but other times in its column have one; {option('timezone')} gives it one"
+        )
+    if zone and not reading.timezone and "no time" in facts:
+        note(
+            Doubt(
+                f"{place(facts['no time'][0])}: among times with an offset, a date is its midnight in UTC",
+                "see {}",
+                ("timezone",),
+            )
+        )
+    meaning = Meaning(zone, clock="clock" in facts)
+    return replace(form, dtype=dtype, meaning=meaning, local_zone=zone and reading.timezone, date_order=order)
+
+
+def _decide_numbers(form: CellType, facts: Facts, reading: Reading, delimiter: str, refuse: Refuse) -> CellType:
+    decimal = reading.decimal or _decimal_mark(facts, delimiter, refuse)
+    if (other := "only," if decimal == "." else "only.") in facts:
+        refuse(other, f"does not have the decimal mark {decimal!r} like the rest; {option('decimal')} sets the mark")
+    form = replace(form, decimal=decimal, gaps="missing" in facts)
+    if reading.dtype is not None:
+        if reading.dtype.kind not in "iuf":
+            raise InputError(f"{option('dtype')} for a text file must be an integer or float type, not {reading.dtype}")
+        return replace(form, dtype=reading.dtype.newbyteorder("="))
+    advice = f"would lose digits: {{}}; {option('dtype', 'float64')} accepts the rounding"
+    if "huge" in facts:
+        refuse("huge", advice.format("it needs more than 64 bits"))
+    if f"fraction{decimal}" in facts:
+        if "inexact" in facts:
+            refuse("inexact", advice.format(f"the column also holds {quoted(facts[f'fraction{decimal}'][1])}"))
+        return replace(form, dtype=np.dtype(np.float64))
+    if "unsigned" in facts and "negative" in facts:
+        refuse("unsigned", advice.format("the column also holds negative values"))
+    return replace(form, dtype=np.dtype(np.uint64 if "unsigned" in facts else np.int64))
+
+
+def _decimal_mark(facts: Facts, delimiter: str, refuse: Refuse) -> str:
+    certain = sorted((mark for mark in ".," if f"only{mark}" in facts), key=lambda mark: facts[f"only{mark}"])
+    if certain:
+        return certain[0]
+    # Only numbers such as 1.234 and 1,234 are left. Files with semicolons come from where the comma is the mark.
+    usual, other = (",", ".") if delimiter == ";" else (".", ",")
+    if f"either{other}" in facts:
+        refuse(
+            f"either{other}",
+            f"may have a decimal mark or a thousands mark: settle it with {option('decimal', '.', ',')}",
+        )
+    return usual
