@@ -8,8 +8,11 @@ from typing import Any
 from ..columns.zones import check_zone
 from ..errors import InputError
 from ..files import reading
-from ..files.output.output import FORMATS
+from ..files.write import BATCH_ROWS, WRITTEN
 from ..local.engines import CHOICES
+from ..series.finds import Find
+
+SEVERAL = "a file, a folder, a quoted glob, or a list with commas"
 
 
 def whole_number(lowest: int) -> Callable[[str], int]:
@@ -36,13 +39,6 @@ def _checked(check: Callable[[str], Any]) -> Callable[[str], Any]:
             raise argparse.ArgumentTypeError(str(error)) from None
 
     return parse
-
-
-def _find(text: str) -> tuple[str, str]:
-    extreme, _, column = text.partition(":")
-    if extreme not in ("min", "max") or not column:
-        raise argparse.ArgumentTypeError(f"{text!r} is not min:COLUMN or max:COLUMN")
-    return extreme, column
 
 
 class _Empty(argparse.Action):
@@ -76,10 +72,15 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--threads": {"type": whole_number(1), "default": 1, "help": "for each rank, to build and to query (1)"},
     "--protocol": {"choices": ["routed", "replicated"], "default": "routed", "help": "how queries reach the ranks"},
     "--column": {"help": "the column of values, by name or by number from 1"},
-    "--find": {"type": _find, "action": "append", "metavar": "min:COLUMN", "help": "or max:COLUMN; repeatable"},
+    "--find": {
+        "type": _checked(Find.parse),
+        "action": "append",
+        "metavar": "min:COLUMN",
+        "help": "or max:COLUMN; repeatable",
+    },
     "--key": _column("bounds and windows are in terms of this column; or Date,Time for a key in two"),
     "--key-end": _column("each row is a run from its key up to this column"),
-    "--by": _column("the column of groups; C:D if QUERIES calls it D"),
+    "--by": _column("the column of groups, or A,B for several; C:D if QUERIES calls it D"),
     "--sort": _switch("keys may be in any order; without this they ascend or descend, within each group"),
     "--timezone": {
         "type": _checked(check_zone),
@@ -121,21 +122,42 @@ FLAGS: dict[str, dict[str, Any]] = {
         "help": "what starts a comment line, or none (#)",
     },
     "--missing": {"action": "append", "metavar": "CODE", "help": "this cell or number is a missing value; repeatable"},
-    "--output": {"metavar": "FILE", "help": "write here instead of standard output; the suffix sets the format"},
-    "--format": {"choices": FORMATS, "help": "of the output, whatever its name"},
+    "--output": {
+        "metavar": "FILE",
+        "help": "instead of standard output; the suffix sets the format, and FOLDER/ gets parts in Parquet",
+    },
+    "--format": {"choices": list(WRITTEN), "help": "of the output, whatever its name"},
     "--no-gather": _switch("each rank writes its own rows into the one file"),
-    "--batch-size": {"type": whole_number(1), "default": 2**20, "metavar": "ROWS", "help": "over all ranks (2^20)"},
+    "--batch-size": {
+        "type": whole_number(1),
+        "default": BATCH_ROWS,
+        "metavar": "ROWS",
+        "help": "over all ranks (2^20)",
+    },
     "--stats": {"metavar": "FILE", "help": "write n, p, and each phase's seconds, rounds and bytes as JSON"},
 }
-
-
-# What code that commands share finds for a flag that this command does not have.
-ABSENT = dict.fromkeys("quiet find key key_end by sort timezone epoch nan keep mmap inclusive empty_given".split())
 
 
 def add(parser: Any, *flags: str, **changes: Any) -> None:
     for flag in flags:
         parser.add_argument(*(["-o"] if flag == "--output" else []), flag, **FLAGS[flag] | changes)
+
+
+def add_values(parser: argparse.ArgumentParser) -> None:
+    formats = ".npy, raw binary, CSV, TSV, text, bedGraph, Parquet or file.h5:/dataset"
+    parser.add_argument("values", metavar="VALUES", help=f"{formats}; {SEVERAL}")
+    add(parser, "--column", "--dtype", "--mmap", "--max", "--one-based")
+
+
+def add_queries(parser: argparse.ArgumentParser, rows: str) -> None:
+    parser.add_argument("queries", metavar="QUERIES", help=f"{rows}; {SEVERAL}; - for standard input")
+
+
+def add_tree(parser: argparse.ArgumentParser) -> None:
+    formats = "Newick, Nexus, nodes.dmp, a .npy of parents, or a table of child and parent"
+    parser.add_argument("tree", metavar="TREE", help=formats)
+    add(parser, "--tree-number", "--child", "--parent")
+    add(parser, "--length", help="the column of TREE that has the edges' lengths")
 
 
 def add_series(parser: argparse.ArgumentParser, *more: str) -> None:

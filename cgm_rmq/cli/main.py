@@ -2,19 +2,19 @@
 
 import argparse
 import gc
+import os
 import sys
 import traceback
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..errors import InputError, SharedError
+from ..errors import InputError, SharedError, brief
 from ..files.output.target import discard_drafts
 from ..machine import launch
 from ..machine.machine import Machine
 from ..notes import addressing
-from . import flags
 from .commands import bench, cartesian, crossing, demo, doctor, evaluate, explain, lca, nearest, query, rolling, tree
 from .job import Job
 from .signals import end_job_on_signals
@@ -39,6 +39,9 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)  # a later flag must not break an abbreviation
 
     def error(self, message: str) -> NoReturn:
+        _, unrecognized, words = message.partition("unrecognized arguments: ")
+        if unrecognized and all(map(os.path.exists, words.split())):
+            message = f"unrecognized arguments: {brief(words)}; put a glob in quotes, or the shell expands it"
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
     def _get_values(self, action: argparse.Action, strings: list[str]) -> Any:
@@ -57,37 +60,38 @@ def _parser() -> argparse.ArgumentParser:
     about = "Exact range minima, in one process or under mpirun. Without a command, it runs a demo."
     parser = _Parser(prog="cgm-rmq", description=about)
     parser.add_argument("--version", action="version", version=f"cgm-rmq {__version__}")
-    parser.set_defaults(run=demo.run, **flags.ABSENT)
+    parser.set_defaults(module=demo, quiet=False)
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
     for name, module in COMMANDS.items():
         command = commands.add_parser(name, help=str(module.__doc__).splitlines()[0], description=module.__doc__)
         module.add_arguments(command)
         command.add_argument("-q", "--quiet", action="store_true", help="no progress and no notes, only errors")
-        command.set_defaults(run=module.run)
+        command.set_defaults(module=module)
     return parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     machine, speaker = Machine(), launch.announced_rank() == 0
     try:
-        options, misuse = None, None
+        parsed, misuse = None, None
         try:
-            options = _parser().parse_args(arguments)  # --help ends here, before MPI is loaded
+            parsed = _parser().parse_args(arguments)  # --help ends here, before MPI is loaded
         except InputError as error:
             misuse = error
         machine = Machine(launch.world())
         end_job_on_signals(machine)
         with machine.together("starting"):
-            if options is None:
+            if parsed is None:
                 raise InputError(misuse)
-            if options.command != "doctor" and (problem := launch.split_world(machine.size)):
+            if parsed.command != "doctor" and (problem := launch.split_world(machine.size)):
                 raise InputError(problem)
             machine.require_same(
-                **{f"the argument {name}": value for name, value in vars(options).items() if name != "run"}
+                **{f"the argument {name}": value for name, value in vars(parsed).items() if name != "module"}
             )
         speaker = machine.rank == 0
-        with Job(machine, options) as job, addressing(job):
-            return options.run(job) or 0
+        job = Job(machine, parsed.quiet)
+        with closing(job.progress), addressing(job):
+            return parsed.module.run(job, parsed.module.Options.of(parsed)) or 0
     except SharedError as error:
         if speaker:
             print(f"cgm-rmq: error: {error}", file=sys.stderr, flush=True)

@@ -18,8 +18,8 @@ class Progress:
         if shown:
             threading.Thread(target=self._run, daemon=True).start()
 
-    def begin(self, label: str) -> None:
-        self.label, self.fraction = label, None
+    def begin(self, label: str, fraction: float | None = None) -> None:
+        self.label, self.fraction = label, fraction
 
     def advance(self, fraction: float) -> None:
         self.fraction = min(max(fraction, 0), 1)

@@ -1,147 +1,138 @@
-"""QUERIES on a series: which of its columns have which role, and each batch of them."""
+"""QUERIES on a series: each batch of them as it is read, as ranges of the engine, and as rows of the result."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
+from ..columns import times
 from ..columns.column import Column
 from ..columns.ids import as_labels
-from ..columns.places import counted_from
-from ..errors import InputError
-from ..files.output.output import Output
-from ..files.sniff import roles
+from ..columns.places import Place, refuse_rows
+from ..files.reading import Field
+from ..files.scan import batches
 from ..files.sniff.roles import SPAN, START, STOP, THRESHOLD, Role
-from ..files.table import Field, Table
-from . import times
+from ..series import bounds
+from ..series.engine import EMPTY, Answers, Asked, Balance, Fault, Ranges, Series
+from ..series.groups import shown
 from .job import Job
-from .keeping import Keeping, kept_names, named_columns
-from .values import group_names
+from .plan import QueriesPlan
+from .results import after_kept, written
 
-_RESULT_NAMES = {START: "start", STOP: "stop", THRESHOLD: "threshold"}
+BALANCED_FROM = 1 << 13  # rows of QUERIES: fewer are answered before a copy would be made
+_TITLES = {START: "start", STOP: "stop", THRESHOLD: "threshold"}
 
 
 class Batch(NamedTuple):
     """This rank's rows, as they were given. A length has become a stop."""
 
     given: dict[Role, Column]
-    groups: Column | None
+    groups: list[Column]
     kept: list[Column]
-    first: int
     total: int
+    place: Place
 
 
-def open_queries(job: Job, required: Sequence[Role]) -> Table:
-    options = job.options
-    names = named_columns(*(_flag(job, role) for role in (*_RESULT_NAMES, SPAN)), (options.by or "").split(":")[-1])
-    usual = roles.usual_names(*required, STOP, SPAN)
-    return job.open_queries(names=(*names, *kept_names(options)), usual_names=usual, min_columns=len(required))
+def read_batches(job: Job, plan: QueriesPlan) -> Iterator[Batch]:
+    parts = [
+        [Field(column, "name") for column in plan.groups],
+        [Field(column, "verbatim") for column in plan.kept],
+        *(
+            [Field(at, "value" if role is THRESHOLD else "bound") for at in columns]
+            for role, columns in plan.given.items()
+        ),
+    ]
+    fields = [field for part in parts for field in part]
+    for rows in job.follow(plan.source.name, batches(job.machine, plan.source, fields, plan.batch_size)):
+        groups, kept, *given = rows.split(parts)
+        with job.phase("read"), job.machine.together("checking the input"):
+            checked = _checked(plan, dict(zip(plan.given, given, strict=True)), rows.place)
+            groups = [as_labels(column, rows.place) for column in groups]
+            for column in groups:
+                refuse_rows(rows.place, column.is_missing(), "the group is missing")
+        yield Batch(checked, groups, kept, rows.total, rows.place)
 
 
-def _flag(job: Job, role: Role) -> str | None:
-    return getattr(job.options, role.flag.removeprefix("--"), None)
+def _checked(plan: QueriesPlan, parts: dict[Role, list[Column]], place: Place) -> dict[Role, Column]:
+    given = {role: times.joined(columns, place) for role, columns in parts.items()}
+    for role in (role for role in (START, STOP, SPAN) if role in given):
+        refuse_rows(place, given[role].is_missing(), "a bound is missing")
+        given[role] = given[role] if plan.by_key else bounds.as_positions(given[role], place)
+    if SPAN in given:  # a range of positions has so many rows, whether or not its stop is written as one of them
+        stops = bounds.stops_after(given[START], given.pop(SPAN), place)
+        given[STOP] = Column(stops.array - 1) if plan.inclusive and not plan.by_key else stops
+    return given
 
 
-def chromosome_column(table: Table) -> int | None:
-    """The column that makes the rows of QUERIES regions of a genome, if there is one."""
-    if table.dialect.startswith("bed") or (table.names is None and table.width > 2 and 0 in table.textual):
-        return 0
-    return roles.named(table, roles.CHROMOSOME)
+def locate(series: Series, plan: QueriesPlan, batch: Batch, may_be_empty: bool, values_name: str) -> Ranges:
+    """It belongs inside an operation of the machine."""
+
+    def word(fault: Fault) -> str:
+        place, start = batch.place(fault.row), batch.given[START].show(fault.row)
+        if STOP not in batch.given:
+            return f"{place}: {start} is not a start among the {series.partition.n} values"
+        within = f" in {shown(batch.groups, fault.row)}" if batch.groups else ""
+        problem = f"{place}: the range {start} to {batch.given[STOP].show(fault.row)}{within} {fault.problem}"
+        if series.partition.n == 0 or (fault.unknown_group and fault.problem == EMPTY):
+            problem += f", as {values_name} has no {'such group' if series.partition.n else 'rows'}"
+        return problem + ("; --empty missing allows that" if fault.problem == EMPTY else "")
+
+    asked = _by_key(series, plan, batch) if plan.by_key else _by_position(plan, batch)
+    groups = series.rows.in_own_type(batch.groups, batch.place) if series.rows else ()
+    balance = Balance.IF_CROWDED if min(batch.total, plan.batch_size) >= BALANCED_FROM else Balance.NEVER
+    return series.locate(asked._replace(groups=groups), may_be_empty, balance, word)
 
 
-class Queries:
-    def __init__(
-        self, job: Job, table: Table, values: Table, required: list[Role], output: Output, as_regions: bool
-    ) -> None:
-        """A stop is read where there is one, even if it is not `required`. A length may stand for it."""
-        options, self._job, self.table, self._output = job.options, job, table, output
-        group = table.column(group_names(values, options.by)[1], "--by") if options.by else None
-        self._group = chromosome_column(table) if group is None and as_regions else group
-        if options.stop and options.length:
-            raise InputError("--stop and --length both say where a range ends; give one of them")
-        self._fields = {
-            role: times.bound_fields(table, name, role.flag)
-            for role in (*required, STOP, SPAN)
-            if (name := _flag(job, role))
-        }
-        chosen = {role: fields[0].column for role, fields in self._fields.items()}
-        taken = [field.column for fields in self._fields.values() for field in fields[1:]]
-        taken += [] if self._group is None else [self._group]
-        if as_regions and table.names is None and STOP in required and not chosen:  # BED, under another name
-            chosen = {START: 1, STOP: 2}
-        known = roles.assign(table, [], [*required, STOP, SPAN], chosen, taken)
-        self.by_length = SPAN in chosen or (SPAN in known and STOP not in known)
-        ending = SPAN if self.by_length else STOP
-        needed = [ending if role is STOP else role for role in required]
-        for role, column in roles.assign(table, needed, [] if STOP in required else [ending], chosen, taken).items():
-            self._fields.setdefault(role, [Field(column, "bound")])
-        if THRESHOLD in self._fields:
-            self._fields[THRESHOLD] = [field._replace(kind="value") for field in self._fields[THRESHOLD]]
-        self.bound_names = [table.title(self._fields[role][0].column) for role in self._fields if role is not THRESHOLD]
-        self._keeping = Keeping(table, options, output)
-        self.used = {*taken, *(field.column for fields in self._fields.values() for field in fields)}
+def _by_key(series: Series, plan: QueriesPlan, batch: Batch) -> Asked:
+    def as_key(role: Role) -> Column:
+        assert series.rows
+        column = times.as_key(batch.given[role], plan.conventions.epoch, plan.conventions.timezone, batch.place)
+        return bounds.among_keys(column, series.rows.keys.domain, batch.place) if series.partition.n else column
 
-    def batches(self, keyed: bool) -> Iterator[Batch]:
-        table, grouping = self.table, [] if self._group is None else [Field(self._group, "name")]
-        fields = [*(field for fields in self._fields.values() for field in fields), *grouping, *self._keeping.fields]
-        for rows in self._job.batches(table, fields):
-            columns = iter(rows.columns)
-            with self._job.checking():
-                given = {
-                    role: times.joined(table, rows.first, [next(columns) for _ in fields])
-                    for role, fields in self._fields.items()
-                }
-                groups = as_labels(next(columns), counted_from(rows.first, table.place)) if grouping else None
-                for role, column in given.items():
-                    table.refuse(rows.first, column.is_missing() & (role is not THRESHOLD), "a bound is missing")
-                    if not keyed and role is not THRESHOLD:
-                        given[role] = self._whole_numbers(rows.first, column)
-                if groups is not None:
-                    table.refuse(rows.first, groups.is_missing(), "the group is missing")
-                if SPAN in given:
-                    given[STOP] = self._stops(rows.first, given[START], given.pop(SPAN), keyed)
-            yield Batch(given, groups, list(columns), rows.first, rows.total)
+    inclusive = plan.inclusive and SPAN not in plan.given
+    return Asked(as_key(START), as_key(STOP) if STOP in batch.given else None, inclusive=inclusive)
 
-    def _whole_numbers(self, first: int, column: Column) -> Column:
-        given = column.array
-        if given.dtype.kind not in "iuf":
-            self.table.refuse(
-                first, np.ones(len(given), bool), "is not a position; --key takes dates and times", column
-            )
-        elif given.dtype.kind == "f":
-            self.table.refuse(
-                first, given != np.floor(given), "is not a whole number; --key takes other bounds", column
-            )
-        if given.dtype.kind == "f" or given.dtype == np.uint64:
-            given = np.clip(given.astype(np.float64), -(2.0**61), 2.0**61)  # still out of bounds, and safe to convert
-        return Column(given.astype(np.int64, copy=False))
 
-    def _stops(self, first: int, starts: Column, lengths: Column, keyed: bool) -> Column:
-        """A range of positions has so many rows, whether or not its stop is written as one of them."""
-        timed = starts.dtype.kind in "mM"
-        if lengths.dtype.kind not in ("m" if timed else "iuf"):
-            problem = "is no length of time, such as 01:30:00" if timed else "is no number"
-            self.table.refuse(first, np.ones(len(lengths), bool), problem, lengths)
-            return starts
-        whole = not timed and "f" not in starts.dtype.kind + lengths.dtype.kind
-        dtype = (np.uint64 if starts.dtype == np.uint64 else np.int64) if whole else None
-        stops = np.add(starts.array, lengths.array, dtype=dtype, casting="unsafe" if whole else "same_kind")
-        return Column(stops - 1 if self._job.options.inclusive and not keyed else stops, None, starts.meaning)
+def _by_position(plan: QueriesPlan, batch: Batch) -> Asked:
+    """From 0, and half-open."""
 
-    def write(self, batch: Batch, found: dict[str, Column]) -> None:
-        """The kept columns, the query, and what was found."""
-        roles_given = [role for role in _RESULT_NAMES if role in batch.given]
-        result = {_RESULT_NAMES[role]: batch.given[role] for role in roles_given} | found
-        echoes = {
-            _RESULT_NAMES[role]: self._fields[role][0].column
-            for role in roles_given
-            if len(self._fields.get(role, ())) == 1
-        }
-        with self._job.phase("write"):
-            if self._group is not None and batch.groups is not None and self._group not in self._keeping.columns:
-                name = self.table.title(self._group) if self.table.names else "group"
-                name += "_given" * (name in result)
-                result = {name: batch.groups} | result
-                if batch.groups.is_text and self._output.kind == "npy" and name not in self._output.text_widths:
-                    self._output.text_widths[name] = self.table.longest(Field(self._group, "name"))
-            self._output.write(self._keeping.before(result, batch.kept, echoes), batch.total)
+    def moved(role: Role, distance: int) -> Column:
+        column = Column(batch.given[role].array + distance) if distance else batch.given[role]
+        if plan.groups:
+            refuse_rows(batch.place, column.array < 0, "is before the first row of its group", batch.given[role])
+        return column
+
+    origin = plan.conventions.origin
+    return Asked(moved(START, -origin), moved(STOP, plan.inclusive - origin) if STOP in batch.given else None)
+
+
+def result_rows(plan: QueriesPlan, batch: Batch, found: dict[str, Column]) -> dict[str, Column]:
+    """The kept columns, the group, the query, and what was found."""
+    heading, groups = plan.source.heading, {}
+    result = {title: batch.given[role] for role, title in _TITLES.items() if role in batch.given} | found
+    for count, (number, column) in enumerate(zip(plan.groups, batch.groups, strict=True), 1):
+        title = (
+            heading.title(number)
+            if heading.all_names[number] or heading.names
+            else f"group{count if plan.groups[1:] else ''}"
+        )
+        if number not in plan.kept:
+            groups[f"{title}_given" if title in result else title] = column
+    echoes = {
+        _TITLES[role]: columns[0] for role, columns in plan.given.items() if role in _TITLES and len(columns) == 1
+    }
+    return after_kept(heading, dict(zip(plan.kept, batch.kept, strict=True)), groups | result, echoes)
+
+
+def note_unknown_groups(job: Job, plan: QueriesPlan, values_name: str, met_some: bool) -> None:
+    if plan.groups:
+        job.note_if_any(met_some, f"some groups of {plan.source.name} are not in {values_name}, as they are spelled")
+
+
+def as_written(plan: QueriesPlan, answers: Answers) -> Answers:
+    """A row's number within its group is no key to show."""
+    positions = written(plan.conventions.origin, answers.positions.array)
+    return Answers(positions, answers.keys if plan.by_key else None, answers.values)
+
+
+def plainly_titled(answers: Answers) -> dict[str, Column]:
+    parts = {"position": answers.positions, "value": answers.values, "key": answers.keys}
+    return {title: column for title, column in parts.items() if column is not None}

@@ -1,92 +1,60 @@
-"""VALUES: which of its columns a command uses, and this rank's block of them."""
+"""VALUES: this rank's block of the columns that a plan names."""
 
-import argparse
+from typing import NamedTuple
 
-import numpy as np
-
+from ..columns import times
+from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
 from ..columns.ids import as_labels
-from ..errors import InputError
-from ..files.output.output import Output
-from ..files.sniff import roles
-from ..files.table import Field, Table
+from ..columns.places import Place, refuse_rows
+from ..columns.zones import in_stated_zone
+from ..files.reading import Field
+from ..files.scan import load
+from ..machine.partition import Partition
+from ..rmq.block_index import Settings
+from ..series.engine import Extreme, Series, arranged, indexed
 from ..series.rows import Layout
-from . import flags, times
 from .job import Job
-from .keeping import Keeping, kept_names, named_columns
+from .plan import ValuesPlan
 
 
-def add_values(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "values", metavar="VALUES", help=".npy, raw binary, CSV, TSV, text, bedGraph, Parquet or file.h5:/dataset"
-    )
-    flags.add(parser, "--column", "--dtype", "--mmap", "--max", "--one-based")
+class Values(NamedTuple):
+    columns: list[Column]  # each different one of the plan's values
+    layout: Layout
+    kept: dict[int, Column]
+    partition: Partition
+    place: Place  # of a row, by its position
 
 
-def open_values(job: Job, keeping: bool = False) -> Table:
-    """`keeping` says that --keep is about this file."""
-    options = job.options
-    finds = [column for _, column in options.find or ()]
-    names = *named_columns(options.column, options.key, options.key_end, *finds), *(options.by or "").split(":")[:1]
-    names = (*filter(None, names), *(kept_names(options) if keeping else ()))
-    return job.open(options.values, names=names, flatten=True, dtype=options.dtype, mmap=options.mmap)
+def load_values(job: Job, plan: ValuesPlan) -> Values:
+    machine, (_, epoch, zone) = job.machine, plan.conventions
+    parts = [
+        [Field(column, "value") for column in dict.fromkeys(plan.values)],
+        [Field(column, "bound") for column in plan.keys],
+        [Field(column, "bound") for column in plan.ends],
+        [Field(column, "name") for column in plan.groups],
+        [Field(column, "verbatim") for column in plan.kept],
+    ]
+    rows, partition = load(machine, plan.source, [field for part in parts for field in part])
+    (values, *bounds, groups, kept), place = rows.split(parts), rows.place
+    job.sizes["n"] = rows.total
+    with job.phase("read"), machine.together("checking the input"):
+        keys, ends = (times.as_key(times.joined(part, place), epoch, zone, place) if part else None for part in bounds)
+        layout = Layout(keys, ends, [as_labels(column, place) for column in groups], plan.keys_are_monotone)
+        values = [in_stated_zone(column, zone, place) for column in values]
+        for column in values if plan.refuses_missing else ():
+            refuse_rows(place, column.is_missing(), "the value is missing, and --nan is raise")
+    return Values(values, layout, dict(zip(plan.kept, kept, strict=True)), partition, rows.place_of_any)
 
 
-def group_names(table: Table, by: str) -> tuple[str, str]:
-    """--by C or C:D, as the column of VALUES and that of QUERIES."""
-    own, colon, theirs = by.partition(":")
-    return (by, by) if not colon or table.matches(by) else (own, theirs)
-
-
-class Values:
-    """Collective."""
-
-    def __init__(self, job: Job, table: Table, keep_for: Output | None = None, as_runs: bool = False) -> None:
-        """`as_runs` reads a bedGraph's columns as such, whatever flags are absent."""
-        options, self.table, self.origin = job.options, table, int(job.options.one_based)
-        by, key, end = ("1", "2", "3") if as_runs else (None, None, None)
-        by, key, end = options.by or by, options.key or key, options.key_end or (None if options.key else end)
-        if not key and (end or options.epoch):
-            raise InputError(f"{'--key-end' if end else '--epoch'} needs --key")
-        parts = {
-            "keys": times.bound_fields(table, key, "--key") if key else [],
-            "ends": times.bound_fields(table, end, "--key-end") if end else [],
-            "groups": [Field(table.column(group_names(table, by)[0], "--by"), "name")] if by else [],
-        }
-        taken = [field.column for fields in parts.values() for field in fields]
-        wanted = [table.column(name, "--find") for _, name in options.find or ()]
-        wanted = wanted or [roles.value_column(table, options.column, taken)]
-        self.keeping = Keeping(table, options, keep_for) if keep_for else None
-        parts |= {
-            "values": list(map(Field, dict.fromkeys(wanted))),
-            "kept": self.keeping.fields if self.keeping else [],
-        }
-        self.used = {*taken, *wanted}
-
-        rows = job.load(table, [field for fields in parts.values() for field in fields])
-        loaded = iter(rows.columns)
-        columns = {part: [next(loaded) for _ in fields] for part, fields in parts.items()}
-        self.first, self.n, self.kept = rows.first, rows.total, columns["kept"]
-        with job.checking():
-            self.partition = job.machine.partition(len(rows.columns[0]))
-            keys, ends = (
-                times.as_key(table, self.first, times.joined(table, self.first, columns[part]), options)
-                if columns[part]
-                else None
-                for part in ("keys", "ends")
-            )
-            groups = as_labels(columns["groups"][0], lambda row: table.place(self.first + row)) if by else None
-            self.layout = Layout(keys, ends, [groups] if groups is not None else [], monotone=not options.sort)
-            by_number = {
-                field.column: times.in_zone(table, self.first, column, options)
-                for field, column in zip(parts["values"], columns["values"], strict=True)
-            }
-            self.numbers, self.columns = wanted, [by_number[number] for number in wanted]
-            for column in self.columns if options.nan == "raise" else ():
-                table.refuse(self.first, column.is_missing(), "the value is missing, and --nan is raise")
-
-    def written(self, positions: np.ndarray) -> Column:
-        return Column(np.where(positions < 0, -1, positions + 1) if self.origin else positions)
-
-    def with_kept(self, result: dict[str, Column]) -> dict[str, Column]:
-        return self.keeping.before(result, self.kept) if self.keeping else result
+def load_series(job: Job, plan: ValuesPlan, largest: list[bool], settings: Settings) -> tuple[Series, list[Extreme]]:
+    """With an index for each of the plan's values, of its highest or of its lowest."""
+    machine, different = job.machine, list(dict.fromkeys(plan.values))
+    wanted = [Extreme(different.index(column), way) for column, way in zip(plan.values, largest, strict=True)]
+    columns, layout, _, _, place = load_values(job, plan)
+    with machine.together("building the series"):
+        rows = None
+        if plan.keys or plan.groups:
+            rows, columns = arranged(machine, [share_blocks(machine, Block.of(one)) for one in columns], layout, place)
+        del layout  # the last of the unsorted rows
+        return indexed(machine, rows, columns, wanted, settings), wanted

@@ -113,6 +113,15 @@ def to_arrow(column: Column) -> Any:
     return pa.Array.from_buffers(kind, len(column), [validity, pa.py_buffer(data.view(np.uint8))])
 
 
+def to_arrow_table(columns: dict[str, Column]) -> Any:
+    """Text has the usual type of strings, unless there is too much of it."""
+    arrays = [
+        to_arrow(column).cast(pa.string()) if column.is_text and column.text.offsets[-1] < 2**31 else to_arrow(column)
+        for column in columns.values()
+    ]
+    return pa.Table.from_arrays(arrays, list(columns))
+
+
 def _time_type(column: Column) -> tuple[Any, np.ndarray]:
     values, kind, (unit, _) = column.array, column.dtype.kind, np.datetime_data(column.dtype)
     if column.meaning.clock:

@@ -39,7 +39,7 @@ def mark_missing(column: Column, codes: Sequence[str]) -> Column:
 
 def with_missing(column: Column, marks: np.ndarray) -> Column:
     """With these rows missing too."""
-    missing = None if can_be_missing(column.dtype) else marks | column.is_missing()
+    missing = None if can_be_missing(column.dtype) and column.missing is None else marks | column.is_missing()
     if not marks.any():
         return Column(column.values, missing, column.meaning)
     if column.is_text:

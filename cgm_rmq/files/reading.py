@@ -7,7 +7,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ..columns.column import Column
 from ..columns.inputs import check_choice
+from ..columns.missing_codes import mark_missing
 from ..columns.zones import check_zone
 from ..errors import InputError, quoted
 
@@ -39,6 +41,7 @@ class Reading:
     flatten: bool = False  # plain text without a header is one sequence of numbers
     ragged: bool = False  # text has rows of any length
     tree: bool = False  # text may be Newick or Nexus
+    every_column: bool = False  # all are wanted, also those that only some of the files have
     header_option: str = "header"  # the name under which the caller sets `header` for this input
 
 
@@ -59,6 +62,11 @@ class Field(NamedTuple):
     @property
     def is_measure(self) -> bool:
         return self.kind in ("value", "bound", "any")
+
+
+def with_codes(column: Column, field: Field, reading: Reading) -> Column:
+    """With the caller's codes for missing values marked."""
+    return column if field.kind in ("bound", "verbatim") else mark_missing(column, reading.missing)
 
 
 def from_keywords(**keywords: Any) -> Reading:

@@ -93,10 +93,11 @@ def indexed(
     machine: Machine, rows: KeyedRows | None, columns: list[Column], wanted: Iterable[Extreme], settings: Settings
 ) -> "Series":
     """One round for each index. The columns are in the order of `rows`."""
-    with phase("build", "building the index"):
+    extremes = list(dict.fromkeys(wanted))
+    with phase("build", "building the index"), machine.operation("building the index", rounds=len(extremes)):
         indexes = {
             extreme: build_index(machine, columns[extreme.column], settings._replace(largest=extreme.largest))
-            for extreme in dict.fromkeys(wanted)
+            for extreme in extremes
         }
     return Series(machine, rows, indexes)
 

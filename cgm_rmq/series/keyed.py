@@ -5,7 +5,7 @@ from typing import Any, TypeVar, overload
 
 import numpy as np
 
-from ..columns.arrow import to_arrow
+from ..columns.arrow import to_arrow_table
 from ..columns.blocks import Block, Blocks, opening, share_blocks
 from ..columns.column import Column
 from ..columns.inputs import (
@@ -23,7 +23,6 @@ from ..columns.inputs import (
     shaped,
 )
 from ..columns.names import listing
-from ..columns.on_demand import pa
 from ..columns.tables import ArrowTable, has_nulls, named_columns
 from ..errors import InputError, quoted
 from ..machine import balancing
@@ -231,7 +230,7 @@ class KeyedSeries(Stored):
         for one, extreme in finds.items():
             found = with_nulls(answers[one], series.domain(extreme).dtype, about.had_nulls[extreme.column])
             columns |= titled(one, found if about.has_keys else found._replace(keys=None))
-        return pa.table({title: to_arrow(column) for title, column in columns.items()})
+        return to_arrow_table(columns)
 
     @overload
     def min(

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cgm_rmq import InputError, Tree, evaluate_expression
-from cgm_rmq.files.trees.newick import unique_names
+from cgm_rmq.files.formats.newick import unique_names
+from cgm_rmq.files.text.tree_text import Document
 from cgm_rmq.files.trees.parsed import parse_tree
-from cgm_rmq.files.trees.text import Document
 
 labels = st.text("ab_ ;:,=()[]'\"é\n", max_size=5)
 lengths = st.none() | st.floats(allow_nan=False, allow_infinity=False)
@@ -104,7 +104,7 @@ def test_any_bytes_give_a_tree_or_a_message(text):
         ("a(b);", "cannot follow"),
         ("(a,b));", "outside all"),
         ("(a:1:2:3:4);", "second label or length"),
-        ("(a);(b);(c);", "holds 3 trees, so choose one with --tree-number"),
+        ("(a);(b);(c);", "holds 3 trees, so choose one with tree_number="),
         ("(a:1,b:x);", "the length 'x'"),
         ("((é,(b)x#H1:1::0.4),\n (#H1,c));", "line 2, column 3: '#H1' .* a network"),
         ("#NEXUS\nbegin networks;\n network n = (a,b);\nend;", "line 3, column 2: this is a network"),

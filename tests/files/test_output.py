@@ -14,16 +14,17 @@ from support import brute_force, everyone, random_ranges, rank_and_size
 
 from cgm_rmq.columns.arrow import to_arrow
 from cgm_rmq.columns.column import Column, Meaning
-from cgm_rmq.files import parquet
-from cgm_rmq.files.output import delimited, sinks
-from cgm_rmq.files.output.cells import as_cells
-from cgm_rmq.files.text import pieces, stream, survey
+from cgm_rmq.files import counting, spool
+from cgm_rmq.files.formats import delimited, parquet
+from cgm_rmq.files.output import sinks
+from cgm_rmq.files.text import pieces, stream
+from cgm_rmq.files.text.printing import as_cells
 
 
 @pytest.fixture
 def expected(desk, monkeypatch):
     """The result of `query v.npy q.csv --keep id`, which is read and written in many small parts."""
-    for module, name, value in (stream, "BLOCK", 300), (delimited, "CHUNK", 16), (survey, "SPOOLED_IN_MEMORY", 2000):
+    for module, name, value in (stream, "BLOCK", 300), (delimited, "CHUNK", 16), (spool, "IN_MEMORY", 2000):
         monkeypatch.setattr(module, name, value)
     values, (starts, stops) = np.random.default_rng(0).integers(0, 999, 500) / 8, random_ranges(500, 200, 1)
     desk.write("v.npy", values)
@@ -57,8 +58,8 @@ def test_parquet_is_joined_from_the_ranks_row_groups(desk, expected, gather, mon
     assert pl.read_parquet("out.parquet").equals(right) and pq.read_table("out.parquet").to_pydict() == right.to_dict(
         as_series=False
     )
-    monkeypatch.setattr(parquet, "FEWEST_PIECE_ROWS", 20)
-    monkeypatch.setattr(parquet, "MOST_PIECE_ROWS", 15)
+    monkeypatch.setattr(counting, "FEWEST_TURN_ROWS", 20)
+    monkeypatch.setattr(parquet, "PIECE_ROWS", 2)
     assert desk.run("query v.npy out.parquet --keep id") == expected.decode().splitlines()
 
 

@@ -37,8 +37,8 @@ def test_against_dendropy(desk, options):
     [
         ("parent,child,branch.length\nr,g,3\ng,A,1\nr,B,2\n", {}, ""),
         ("g,r,3\nA,g,1\nB,r,2\n", {}, ""),
-        ("from,to,km\nr,g,3\ng,A,1\nr,B,2\n", {}, "--child"),
-        ("employee,manager,years\nr,,\ng,r,3\nA,g,1\nB,r,2\n", {}, "--length"),
+        ("from,to,km\nr,g,3\ng,A,1\nr,B,2\n", {}, "child="),
+        ("employee,manager,years\nr,,\ng,r,3\nA,g,1\nB,r,2\n", {}, "length="),
         ("w;x;y;z\n9;r;g;3,0\n9;g;A;1\n9;r;B;2\n", {"child": "y", "parent": 2, "length": "z"}, ""),
         ("child,parent,length\nr,?,\ng,r,3\nA,g,1\nB,r,2\n", {"missing": "?"}, ""),
     ],

@@ -9,8 +9,9 @@ import pytest
 from support import EXHAUSTIVE
 
 from cgm_rmq.cli.main import main
-from cgm_rmq.files.opening import open_table
-from cgm_rmq.files.table import Field, Reading
+from cgm_rmq.files import scan
+from cgm_rmq.files.reading import Field, Reading
+from cgm_rmq.files.source import find_files, open_source
 from cgm_rmq.files.text import stream
 from cgm_rmq.machine.machine import Machine
 
@@ -40,10 +41,10 @@ def test_what_the_csv_module_writes_is_read_back(desk, monkeypatch):
         monkeypatch.setattr(stream, "BLOCK", rng.choice([16, 1 << 20]))
         rows, at, text = random_table(rng)
         desk.write("t.csv", text)
-        table = open_table(machine, "t.csv", Reading(names=("val",), comment="none"))
-        assert table.names == [name.strip() for name in rows[0]], (trial, text)
-        fields = [Field(column, "verbatim") for column in range(table.width)]
-        loaded = table.load(machine, [*fields, Field(at)]).columns
+        source = open_source(machine, find_files(machine, ["t.csv"]), Reading(names=("val",), comment="none"))
+        assert source.heading.names == [name.strip() for name in rows[0]], (trial, text)
+        fields = [Field(column, "verbatim") for column in range(source.heading.width)]
+        loaded = scan.load(machine, source, [*fields, Field(at)])[0].columns
         mine = list(zip(*(column.text.to_objects() for column in loaded[:-1]), loaded[-1].array, strict=True))
         assert sum(machine.allgather_objects(mine), []) == [(*row, int(row[at])) for row in rows[1:]], (trial, text)
 

@@ -7,8 +7,9 @@ import pytest
 from support import assert_same, joined
 
 from cgm_rmq import InputError
-from cgm_rmq.files.opening import open_table
-from cgm_rmq.files.table import Field, Reading
+from cgm_rmq.files import scan
+from cgm_rmq.files.reading import Field, Reading
+from cgm_rmq.files.source import find_files, open_source
 from cgm_rmq.files.text import pieces, stream
 from cgm_rmq.machine.machine import Machine
 
@@ -51,8 +52,10 @@ def load(desk, monkeypatch):
     def load(content, column=None, name="t.csv", **reading):
         desk.write(name, content)
         machine = Machine(desk.comm)
-        table = open_table(machine, name, Reading(names=(column,) if column else (), flatten=True, **reading))
-        rows = table.load(machine, [Field(table.column(column, "--column") if column else 0)])
+        source = open_source(
+            machine, find_files(machine, [name]), Reading(names=(column,) if column else (), flatten=True, **reading)
+        )
+        rows, _ = scan.load(machine, source, [Field(source.heading.column(column, "column") if column else 0)])
         (found,) = rows.columns
         return joined(desk.comm, found.array if found.missing is None else np.where(found.missing, np.nan, found.array))
 
@@ -113,7 +116,7 @@ def test_dates(load, cells, expected):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("v\n1\n2\n\n3\n", "line 5: .* blank line above .* --blank-lines"),
+        ("v\n1\n2\n\n3\n", "line 5: .* blank line above .* blank_lines="),
         ("v\r\n\r\n3\r\n", "line 3: .* blank line above"),
         ('v,w\n"1,234",1\n5,1\n', "line 2: '1,234' may have a decimal mark or a thousands mark.*decimal="),
         ("v;w\n1,5;1\n2.5;1\n", "line 3: '2.5' does not have the decimal mark ','"),
@@ -130,7 +133,7 @@ def test_dates(load, cells, expected):
         ("v,w\n1,a\n2,b\n3", "line 4: '3' has 1 cell, but the table has 2"),
         ("v w\n1 2\n2 \n3 2\n4 1\n", "line 3: '2' has 1 cell"),
         ("v,V,v\n1,2,3\n", "columns 1 and 3"),
-        ("a,b\n1,2\n", "no column 'v' for --column: it has the columns 'a', 'b'"),
+        ("a,b\n1,2\n", "no column 'v' for column=: it has the columns 'a', 'b'"),
         (bytes(range(256)) + bytes(99), "is not text"),
         (b"PK\x03\x04", "zip archive"),
     ],

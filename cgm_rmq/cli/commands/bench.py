@@ -6,6 +6,7 @@ best of the repeats. A sample of the answers is checked against NumPy.
 
 import argparse
 import json
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -13,15 +14,33 @@ import numpy as np
 
 from ... import workload
 from ...errors import InputError
-from ...files.output.target import Target
+from ...files.output.target import Target, publish_text
 from ...local.memory import room
 from ...machine.launch import ranks_on_this_node
 from ...machine.partition import block_range
 from ...rmq.found import Found
+from ...rmq.range_index import Engine
 from ...rmq.range_min import RangeMin
 from .. import flags
-from ..job import Job, publish_text
+from ..job import Job
+from ..options import Options as AnyOptions
 from ..trial import timed, verify
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(AnyOptions):
+    n: int
+    q: int
+    data: tuple[str, ...]
+    ranges: tuple[str, ...]
+    seed: int
+    repeats: int
+    samples: int
+    json: str | None = None
+    dtype: np.dtype | None = None
+    engine: Engine
+    threads: int
+    protocol: str
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,8 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add(parser, "--dtype", "--engine", "--threads", "--protocol")
 
 
-def run(job: Job) -> None:
-    options, machine = job.options, job.machine
+def run(job: Job, options: Options) -> None:
+    machine = job.machine
     dtype = np.dtype(np.int32) if options.dtype is None else options.dtype.newbyteorder("=")
     with machine.together("checking the options"):
         if dtype.kind not in "iuf" or options.seed >= 2**18:
@@ -50,8 +69,8 @@ def run(job: Job) -> None:
             raise InputError(f"each rank would hold {held / 2**30:,.0f} GiB of values and queries, which do not fit")
         target = Target(options.json) if options.json and machine.rank == 0 else None
     job.progress.begin("compiling")
-    _, warm_up = timed(machine, partial(_measure, job, dtype, "sorted", 64 * machine.size, 64 * machine.size))
-    rows = [row for data in options.data for row in _measure(job, dtype, data, options.n, options.q)]
+    _, warm_up = timed(machine, partial(_measure, job, options, dtype, "sorted", 64 * machine.size, 64 * machine.size))
+    rows = [row for data in options.data for row in _measure(job, options, dtype, data, options.n, options.q)]
     settings = {name: getattr(options, name) for name in ("n", "q", "seed", "repeats", "engine", "threads", "protocol")}
     results = {"p": machine.size, "dtype": dtype.name, **settings, "compile_seconds": warm_up.seconds, "results": rows}
     if options.json != "-":
@@ -61,19 +80,19 @@ def run(job: Job) -> None:
             publish_text(target, json.dumps(results, indent=2) + "\n")
 
 
-def _measure(job: Job, dtype: np.dtype, data: str, n: int, q: int) -> list[dict[str, Any]]:
-    options, machine = job.options, job.machine
+def _measure(job: Job, options: Options, dtype: np.dtype, data: str, n: int, q: int) -> list[dict[str, Any]]:
+    machine = job.machine
     job.progress.begin(f"timing {data} data")
-    start, stop = block_range(n, job.comm)
+    start, stop = block_range(n, machine.comm)
     block = workload.values(data, dtype, n, start, stop, options.seed)
     index, timing = timed(
-        machine, partial(RangeMin, block, job.comm, engine=options.engine, threads=options.threads), options.repeats
+        machine, partial(RangeMin, block, machine.comm, engine=options.engine, threads=options.threads), options.repeats
     )
     size = {"max_index_bytes": max(machine.allgather_objects(index.nbytes))}
     rows = [{"data": data, "step": "build", "ns_each": timing.seconds / n * 1e9, **timing._asdict(), **size}]
     for shape in options.ranges:
         routed = options.protocol == "routed"
-        starts, stops = workload.ranges(shape, n, *block_range(q, job.comm if routed else None), options.seed)
+        starts, stops = workload.ranges(shape, n, *block_range(q, machine.comm if routed else None), options.seed)
         query = partial(index.query if routed else index.query_replicated, starts, stops)
         found, timing = timed(machine, query, options.repeats)
         if found is None:

@@ -7,23 +7,31 @@ import argparse
 
 from ...arrays.nearest import cartesian_parents
 from ...arrays.neighbours import ROUNDS
-from .. import flags
+from ...columns.places import counted_from, refuse_rows
+from .. import flags, results
 from ..job import Job
-from ..values import Values, add_values, open_values
+from ..options import ValuesOptions
+from ..plan import plan_values
+from ..values import load_values
+
+Options = ValuesOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_values(parser)
+    flags.add_values(parser)
     flags.add_columns(parser)
     flags.add_files(parser, queries=False)
 
 
-def run(job: Job) -> None:
-    with job.result(job.options.values) as output:
-        values = Values(job, open_values(job, keeping=True), output)
-        (column,) = values.columns
-        with job.checking():
-            values.table.refuse(values.first, column.is_missing(), "a Cartesian tree has no place for a missing value")
-        with job.phase("cartesian", "building the tree"), job.machine.operation("cartesian", ROUNDS):
-            parents = cartesian_parents(job.machine, column, job.options.max)
-        job.write_blocks(output, values.with_kept({"parent": values.written(parents)}))
+def run(job: Job, options: Options) -> None:
+    machine = job.machine
+    with results.opened(job, options, options.values) as (writer, (listing,)):
+        plan = plan_values(machine, options, listing)
+        values = load_values(job, plan)
+        (column,), place = values.columns, counted_from(values.partition.start, values.place)
+        with job.phase("cartesian", "building the tree"), machine.operation("cartesian", ROUNDS):
+            refuse_rows(place, column.is_missing(), "a Cartesian tree has no place for a missing value")
+            parents = results.written(plan.conventions.origin, cartesian_parents(machine, column, options.max))
+        writer.write_blocks(
+            results.after_kept(plan.source.heading, values.kept, {"parent": parents}), options.batch_size
+        )

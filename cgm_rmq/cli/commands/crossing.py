@@ -6,20 +6,22 @@ If QUERIES has a stop, each search gives up there, and the stop is written after
 
 import argparse
 
-import numpy as np
-
 from ...columns.exact import comparable
+from ...columns.places import refuse_column
+from ...columns.zones import in_stated_zone
 from ...files.sniff.roles import START, THRESHOLD
-from ...rmq import crossing
-from .. import flags, times
+from .. import flags, queries, results
 from ..job import Job
-from ..series import Series
-from ..values import add_values
+from ..options import QueriesOptions
+from ..plan import plan_series
+from ..values import load_series
+
+Options = QueriesOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_values(parser)
-    parser.add_argument("queries", metavar="QUERIES", help="a start and a threshold in each row; - for standard input")
+    flags.add_values(parser)
+    flags.add_queries(parser, "a start and a threshold in each row")
     flags.add(parser, "--or-equal", "--inclusive", "--engine", "--threads")
     flags.add(parser, "--nan", help="a missing value never crosses; with raise, it is an error")
     flags.add_series(parser, "--key-end")
@@ -27,19 +29,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_files(parser, queries=True)
 
 
-def run(job: Job) -> None:
-    options = job.options
-    with job.result(options.values, options.queries) as output:
-        series = Series(job, output, [START, THRESHOLD])
-        index, table = series.index(0, options.max, "omit"), series.queries.table
-        crossings, dtype = crossing.Crossings(index), index.own.domain.dtype
-        for batch in series.batches():
-            ranges = series.ranges(batch, allow_empty=True)
-            with job.checking():
-                thresholds = times.in_zone(table, batch.first, batch.given[THRESHOLD], options)
-                unlike = np.full(len(thresholds), not comparable(dtype, thresholds.dtype))
-                table.refuse(batch.first, unlike, f"cannot be compared with values of type {dtype}", thresholds)
-            with job.phase("query"), job.machine.operation("crossing", crossing.ROUNDS):
-                places = crossings.search(ranges.starts.copy(), thresholds, strict=not options.or_equal, step=1)
-            positions, keys = series.columns_at(np.where(places < ranges.stops, places, -1), ranges.crowded)
-            series.queries.write(batch, {"position": positions} | ({} if keys is None else {"key": keys}))
+def run(job: Job, options: Options) -> None:
+    with results.opened(job, options, options.values, options.queries) as (writer, listings):
+        held, asked = plan_series(job.machine, options, listings, [START, THRESHOLD])
+        series, (extreme,) = load_series(job, held, [options.max], options.settings._replace(nan="omit"))
+        dtype, met_unknown = series.domain(extreme).dtype, False
+        for batch in queries.read_batches(job, asked):
+            with job.machine.together("answering the queries"):
+                ranges = queries.locate(series, asked, batch, True, held.source.name)
+                thresholds = in_stated_zone(batch.given[THRESHOLD], asked.conventions.timezone, batch.place)
+                if not comparable(dtype, thresholds.dtype):
+                    refuse_column(batch.place, thresholds, f"cannot be compared with values of type {dtype}")
+                answers = series.first_beyond(extreme, ranges, thresholds, strict=not options.or_equal)
+            met_unknown |= ranges.unknown_groups
+            found = queries.plainly_titled(queries.as_written(asked, answers))
+            writer.write(queries.result_rows(asked, batch, found), batch.total)
+        queries.note_unknown_groups(job, asked, held.source.name, met_unknown)

@@ -8,6 +8,7 @@ from ... import workload
 from ...machine.partition import block_range
 from ...rmq.range_min import RangeMin
 from ..job import Job
+from ..options import Options
 from ..trial import Timing, timed, verify
 
 PAPER = np.array([10, 3, 11, 8, 2, 9, 7, 15, 0, 1, 14, 4, 6, 13, 12, 5], np.int32)
@@ -15,7 +16,7 @@ RANGES = (0, 3), (2, 7), (5, 14), (10, 16)
 N, Q = 2**23, 2**20
 
 
-def run(job: Job) -> None:
+def run(job: Job, options: Options) -> None:
     job.progress.begin("running the demo (the first run also compiles)")
     ranks = f"{job.machine.size} rank{'s' * (job.machine.size > 1)}"
     lines = [f"cgm_rmq: range minima on {ranks}", "", *_paper(job), "", *_generated(job), ""]
@@ -23,9 +24,9 @@ def run(job: Job) -> None:
 
 
 def _paper(job: Job) -> list[str]:
-    block = PAPER[slice(*block_range(len(PAPER), job.comm))]
+    block = PAPER[slice(*block_range(len(PAPER), job.machine.comm))]
     blocks = " | ".join(" ".join(map(str, held)) for held in job.machine.allgather_objects(block) if len(held))
-    positions, values = RangeMin(block, job.comm).query(*np.array(RANGES).T)
+    positions, values = RangeMin(block, job.machine.comm).query(*np.array(RANGES).T)
     answers = zip(RANGES, positions, values, strict=True)
     return [
         "The 16 values of Mongelli and Song's paper, rank by rank:",
@@ -35,13 +36,13 @@ def _paper(job: Job) -> list[str]:
 
 
 def _generated(job: Job) -> list[str]:
-    machine, (start, stop) = job.machine, block_range(N, job.comm)
+    machine, (start, stop) = job.machine, block_range(N, job.machine.comm)
     block = workload.values("random", np.dtype(np.int32), N, start, stop, seed=0)
-    index, timing = timed(machine, lambda: RangeMin(block, job.comm), repeats=2)
+    index, timing = timed(machine, lambda: RangeMin(block, job.machine.comm), repeats=2)
     lines = [f"{N:,} random values, and {Q:,} queries of each kind:", _line("build the index", timing)]
     checked = 0
     for shape, label in (("short", "up to 32 long"), ("mid", "up to 4,096 long"), ("wide", "any length")):
-        starts, stops = workload.ranges(shape, N, *block_range(Q, job.comm), seed=0)
+        starts, stops = workload.ranges(shape, N, *block_range(Q, job.machine.comm), seed=0)
         found, timing = timed(machine, partial(index.query, starts, stops), repeats=2)
         checked += verify(machine, block, start, starts, stops, found, samples=100)
         lines.append(_line(label, timing))

@@ -19,6 +19,7 @@ from ...jit.cpu import host_cpu
 from ...machine import launch
 from ...rmq.range_min import RangeMin
 from ..job import Job
+from ..options import Options
 from ..trial import timed
 
 VECTOR_FEATURES = "sse4.2", "avx2", "avx512f", "avx512bw", "neon", "sve", "vsx"
@@ -28,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """It takes none of its own."""
 
 
-def run(job: Job) -> int:
+def run(job: Job, options: Options) -> int:
     machine = job.machine
     library, problems = _library(), []
     mine = {**_setup(), "MPI library": library, "host": socket.gethostname()}
@@ -81,7 +82,7 @@ def _try_exchange(job: Job) -> tuple[str, bool]:
     sent = np.repeat(machine.rank * machine.size + ranks, each)
     (received, _), timing = timed(machine, lambda: machine.alltoallv(sent, counts), repeats=3)
     works = np.array_equal(received, np.repeat(ranks * machine.size + machine.rank, each))
-    works &= RangeMin([1, -machine.rank], job.comm).query(0, 2 * machine.size).positions == 2 * machine.size - 1
+    works &= RangeMin([1, -machine.rank], machine.comm).query(0, 2 * machine.size).positions == 2 * machine.size - 1
     works = all(machine.allgather_objects(works))
     verdict = "and a query are right" if works else "or a query went WRONG"
     return f"{timing.bytes:,} bytes in {timing.seconds * 1e3:.2f} ms; they {verdict}", works

@@ -5,19 +5,32 @@ Writes value.
 """
 
 import argparse
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...columns.column import Column
 from ...errors import InputError
-from ...files.sniff import roles
-from ...files.sniff.roles import CHILD, OPERAND, OPERATOR, PARENT
-from ...files.table import Field
-from ...files.trees.nodes import linked, load_links
+from ...files.heading import Heading
+from ...files.reading import Field
+from ...files.sniff.roles import CHILD, OPERAND, OPERATOR, PARENT, Role, Roles, usual_names
+from ...files.source import open_source
+from ...files.trees.tree_files import load_links
+from ...notes import note
 from ...trees import contraction
-from .. import flags
+from ...trees.links import linked
+from .. import flags, results
 from ..job import Job
-from ..keeping import named_columns
+from ..options import TableOptions
+from ..plan import names_in
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(TableOptions):
+    table: str
+    modulus: int | None = None
+    child: str | None = None
+    parent: str | None = None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,28 +40,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_files(parser, queries=False)
 
 
-def run(job: Job) -> None:
-    options, machine = job.options, job.machine
-    with job.result(options.table) as output:
-        usual = roles.usual_names(CHILD, PARENT, OPERATOR, OPERAND)
-        table = job.open(
-            options.table, names=named_columns(options.child, options.parent), usual_names=usual, min_columns=3
-        )
-        flagged = {CHILD: options.child, PARENT: options.parent}
-        chosen = {role: table.column(name, role.flag) for role, name in flagged.items() if name}
-        with_ids = CHILD in chosen or roles.named(table, CHILD) is not None or len(table.titled()) > 3
-        columns = roles.assign(table, [*[CHILD] * with_ids, PARENT, OPERATOR, OPERAND], chosen=chosen)
-        with job.phase("read", f"reading {table.name}"), machine.together(f"reading {table.name}"):
+def run(job: Job, options: Options) -> None:
+    machine, usual = job.machine, usual_names(CHILD, PARENT, OPERATOR, OPERAND)
+    with results.opened(job, options, options.table) as (writer, (listing,)):
+        reading = options.first_reading(names=names_in(options.child, options.parent), usual_names=usual, min_columns=3)
+        source = open_source(machine, listing, reading)
+        columns = _plan(source.heading, options)
+        with job.phase("read"), machine.together(f"reading {source.name}"):
             others = [Field(columns[OPERATOR], "name"), Field(columns[OPERAND])]
-            links = load_links(machine, table, columns.get(CHILD), columns[PARENT], others)
-            nodes, (signs, numbers) = linked(machine, links), links.rows.columns
-            if nodes.partition.n != links.rows.total:
-                raise InputError(f"{table.name} has no row for the root, which needs an operator")
+            links, (signs, numbers) = load_links(machine, source, columns.get(CHILD), columns[PARENT], others)
+            nodes = linked(machine, links)
+            if nodes.partition.n != links.partition.n:
+                raise InputError(f"{source.name} has no row for the root, which needs an operator")
             if numbers.dtype.kind in "mM":
-                raise InputError(f"{table.name}: the values must be numbers, not dates or times")
+                raise InputError(f"{source.name}: the values must be numbers, not dates or times")
         job.sizes["n"] = nodes.partition.n
         with job.phase("evaluate", "evaluating"), machine.together("eval"):
             arguments = nodes.parents, contraction.as_operators(signs), numbers, options.modulus, nodes.name
             value = contraction.evaluate(machine, nodes.partition, *arguments)
-        with job.phase("write"):
-            output.write({"value": Column(np.array([value])[: machine.rank == 0])}, total=1)
+        writer.write({"value": Column(np.array([value])[: machine.rank == 0])}, total=1)
+
+
+def _plan(heading: Heading, options: Options) -> dict[Role, int]:
+    roles = Roles(heading)
+    chosen = roles.chosen({CHILD: options.child or None, PARENT: options.parent or None})
+    has_ids = CHILD in chosen or roles.named(CHILD) is not None or len(heading.titled()) > 3
+    required = [CHILD, PARENT, OPERATOR, OPERAND] if has_ids else [PARENT, OPERATOR, OPERAND]
+    columns = roles.by_order(required, roles.by_name(required, chosen))
+    note(*roles.doubts)
+    return columns

@@ -11,16 +11,19 @@ import numpy as np
 from ...columns.column import Column
 from ...errors import InputError
 from ...files.output.target import Target, refuse_overwriting, writable
+from ...files.source import find_files
 from ...machine.partition import block_range
 from ...rmq.ranges import first_bad_range
 from .. import flags
 from ..explaining.text import as_text
-from ..explaining.trace import trace
+from ..explaining.trace import ExplainOptions, trace
 from ..job import Job
-from ..values import Values, open_values
+from ..plan import plan_values
+from ..values import load_values
 from .demo import PAPER
 
 MAX_VALUES = 64
+Options = ExplainOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,21 +37,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_text(parser, queries=False)
 
 
-def run(job: Job) -> None:
-    options, machine = job.options, job.machine
+def run(job: Job, options: Options) -> None:
+    machine = job.machine
     kind = os.path.splitext(options.output or "")[1].lower().lstrip(".")
     with machine.together("checking the output"):
         if options.output is not None and kind not in ("svg", "png"):
             raise InputError(f"-o needs a name that ends in .svg or .png, not {options.output}")
-        refuse_overwriting([options.output] * bool(kind), [options.values] * bool(options.values))
+        refuse_overwriting([options.output] if options.output else [], [options.values] if options.values else [])
         target = Target(options.output) if kind and machine.rank == 0 else None
         if target:
             from ..explaining.picture import draw
 
-    block, n = Column(PAPER[slice(*block_range(len(PAPER), job.comm))]), len(PAPER)
+    block, n = Column(PAPER[slice(*block_range(len(PAPER), machine.comm))]), len(PAPER)
     if options.values:
-        values = Values(job, open_values(job))
-        block, n = values.columns[0], values.n
+        values = load_values(job, plan_values(machine, options, find_files(machine, [options.values])))
+        block, n = values.columns[0], values.partition.n
     if not 0 < n <= MAX_VALUES:
         raise InputError(f"explain shows 1 to {MAX_VALUES} values, and {options.values} has {n}")
     start, stop = (1, n - 1) if n > 2 else (0, n)
@@ -57,7 +60,7 @@ def run(job: Job) -> None:
         if fault := first_bad_range(np.array([start]), np.array([stop]), n, allow_empty=False):
             raise InputError(f"the range {options.range[0]} to {options.range[1]} {fault[1]}")
 
-    story = trace(job.comm, block, start, stop, options)
+    story = trace(machine.comm, block, start, stop, options)
     job.report(as_text(story))
     with machine.together("drawing"):
         if target:

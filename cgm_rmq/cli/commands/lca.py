@@ -4,24 +4,37 @@ Writes lca, and with --distance also distance. Nodes of different trees have -1,
 """
 
 import argparse
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...columns.column import Column
 from ...columns.inputs import refuse
-from ...files.table import Table
-from ...files.trees.queries import Groups, NodeRows, Replacements
-from ...trees.building import Built
-from ...trees.pairs import Meetings
-from .. import flags
+from ...columns.places import refuse_rows
+from ...files.source import open_source
+from ...files.trees.node_rows import NodeGroups, find_nodes
+from ...files.trees.tree_files import read_replacements
+from ...trees.links import build
+from ...trees.node_groups import ids_at, pair_distances, positions_of
+from .. import flags, results
 from ..job import Job
-from ..keeping import Keeping, kept_names, named_columns
-from ..trees import add_tree, load_tree, written
+from ..options import TreeOptions
+from ..plan import kept_columns, names_in
+from ..trees import load_nodes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(TreeOptions):
+    queries: str
+    nodes: str | None = None
+    distance: bool
+    merged: str | None = None
+    unknown: str
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_tree(parser)
-    parser.add_argument("queries", metavar="QUERIES", help="ids or labels, a group in each row; - for standard input")
+    flags.add_tree(parser)
+    flags.add_queries(parser, "ids or labels, a group in each row")
     parser.add_argument("--distance", action="store_true", help="also the distance of each pair: lengths, or edges")
     parser.add_argument("--merged", metavar="FILE", help="retired ids and their replacements, as in NCBI's merged.dmp")
     parser.add_argument(
@@ -31,53 +44,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_files(parser, queries=True)
 
 
-def run(job: Job) -> None:
-    options, machine = job.options, job.machine
-    with job.result(options.tree, options.queries, *filter(None, [options.merged])) as output:
-        table = job.open_queries(
-            ragged=True, min_columns=2, names=(*named_columns(options.nodes), *kept_names(options))
-        )
-        nodes, tree = load_tree(job, output, ["lca"], with_lengths=options.distance)
+def run(job: Job, options: Options) -> None:
+    machine, inputs = job.machine, (options.tree, options.queries, *filter(None, [options.merged]))
+    with results.opened(job, options, *inputs) as (writer, (of_tree, of_queries, *of_merged)):
+        reading = options.query_reading(ragged=True, min_columns=2, names=names_in(options.nodes, *options.keep))
+        source = open_source(machine, of_queries, reading)
+        nodes = load_nodes(job, options, of_tree, with_lengths=options.distance)
+        tree = build(machine, nodes)
         with job.phase("read"):
-            rows = NodeRows(machine, table, nodes, options.nodes)
-            merged = options.merged and Replacements(machine, job.open_other(options.merged, min_columns=2), rows.names)
-        keeping = Keeping(table, options, output)
-        for groups in job.follow(table.name, rows.batches(keeping.columns, options.batch_size)):
-            with job.checking():
-                positions = _positions(tree, merged(groups.members) if merged else groups.members)
+            rows, merged = find_nodes(machine, source, nodes, options.nodes), None
+            for listing in of_merged:
+                merged = read_replacements(
+                    machine, open_source(machine, listing, options.reading(min_columns=2)), rows.names
+                )
+        kept = kept_columns(rows.source.heading, options.keep)
+        for groups in job.follow(source.name, rows.batches(machine, kept, options.batch_size)):
+            with job.phase("read"), machine.together("checking the input"):
+                positions = positions_of(tree, merged.applied_to(groups.members) if merged else groups.members)
                 offsets = np.append(0, groups.sizes.cumsum())
-                _check(job, table, groups, positions, offsets)
+                _check(options, groups, positions, offsets)
             with job.phase("query"), machine.operation("lca", rounds=10):
                 ancestors = tree.forest.lca_groups(positions, offsets)
-                columns = {"lca": written(tree, ancestors)}
+                found = {"lca": ids_at(tree, ancestors)}
                 if options.distance:
-                    columns["distance"] = Column(_distances(tree, positions, offsets, ancestors))
-            with job.phase("write"):
-                output.write(keeping.before(columns, groups.kept, longest=rows.longest), groups.total)
+                    found["distance"] = Column(pair_distances(tree, positions, offsets, ancestors))
+            kept_cells = dict(zip(kept, groups.kept, strict=True))
+            writer.write(results.after_kept(rows.source.heading, kept_cells, found), groups.total)
 
 
-def _positions(tree: Built, ids: Column) -> np.ndarray:
-    if tree.ids:
-        return tree.ids.find(ids)
-    return np.where((ids.array >= 0) & (ids.array < tree.forest.partition.n), ids.array, -1)
+def _check(options: Options, groups: NodeGroups, positions: np.ndarray, offsets: np.ndarray) -> None:
+    def place(member: int) -> str:
+        return groups.place(int(offsets.searchsorted(member, "right")) - 1)
 
-
-def _check(job: Job, table: Table, groups: Groups, positions: np.ndarray, offsets: np.ndarray) -> None:
-    def unknown(member: int) -> str:
-        place = table.place(groups.first + int(offsets.searchsorted(member, "right")) - 1)
-        return f"{place}: {groups.members.show(member)} is not in the tree; --unknown skip leaves such nodes out"
-
-    refuse((positions < 0) & (job.options.unknown == "raise"), unknown)
-    pair_with_gaps = (groups.sizes < 2) & (groups.given >= 2)
-    refuse(
-        (groups.sizes != 2) & ~pair_with_gaps & job.options.distance,
-        lambda i: f"{table.place(groups.first + i)}: --distance needs a pair, not {groups.sizes[i]} nodes",
-    )
-
-
-def _distances(tree: Built, positions: np.ndarray, offsets: np.ndarray, ancestors: np.ndarray) -> np.ndarray:
-    """A pair with an unknown or missing node has no distance, like a pair in two trees."""
-    pairs, whole = np.full((2, len(ancestors)), -1), np.diff(offsets) == 2
-    pairs[:, whole] = positions[offsets[:-1][whole]], positions[offsets[:-1][whole] + 1]
-    u, v = np.maximum(pairs, 0)
-    return tree.forest.distance(Meetings(u, v, np.where(pairs.min(axis=0) < 0, -1, ancestors)))
+    if options.unknown == "raise":
+        refuse_rows(place, positions < 0, "is not in the tree; --unknown skip leaves such nodes out", groups.members)
+    if options.distance:
+        is_pair = (groups.sizes == 2) | ((groups.sizes < 2) & (groups.given >= 2))  # perhaps with empty cells
+        refuse(~is_pair, lambda row: f"{groups.place(row)}: --distance needs a pair, not {groups.sizes[row]} nodes")

@@ -6,23 +6,28 @@ Writes left,right: positions, or -1 for none. A missing value is nobody's neighb
 import argparse
 
 from ...arrays.nearest import nearest_larger, nearest_smaller
-from .. import flags
+from .. import flags, results
 from ..job import Job
-from ..values import Values, add_values, open_values
+from ..options import ValuesOptions
+from ..plan import plan_values
+from ..values import load_values
+
+Options = ValuesOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_values(parser)
+    flags.add_values(parser)
     flags.add(parser, "--or-equal")
     flags.add_columns(parser)
     flags.add_files(parser, queries=False)
 
 
-def run(job: Job) -> None:
-    options = job.options
-    with job.result(options.values) as output:
-        values = Values(job, open_values(job, keeping=True), output)
-        nearest = nearest_larger if options.max else nearest_smaller
+def run(job: Job, options: Options) -> None:
+    with results.opened(job, options, options.values) as (writer, (listing,)):
+        plan = plan_values(job.machine, options, listing)
+        values, nearest = load_values(job, plan), nearest_larger if options.max else nearest_smaller
         with job.phase("nearest", "finding neighbours"):
-            left, right = nearest(values.columns[0], job.comm, strict=not options.or_equal)
-        job.write_blocks(output, values.with_kept({"left": values.written(left), "right": values.written(right)}))
+            sides = nearest(values.columns[0], job.machine.comm, strict=not options.or_equal)
+        left, right = (results.written(plan.conventions.origin, side) for side in sides)
+        result = results.after_kept(plan.source.heading, values.kept, {"left": left, "right": right})
+        writer.write_blocks(result, options.batch_size)

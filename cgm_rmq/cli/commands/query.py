@@ -4,76 +4,74 @@ Writes start,stop,position,value, and with --key also the key at that position. 
 """
 
 import argparse
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...columns.column import Column
 from ...errors import InputError
 from ...files.sniff.roles import START, STOP
-from ...machine import balancing
-from ...machine.routing import rebalance
-from ...rmq.index import Index
-from ...rmq.replicated import query_replicated
-from ...rmq.routed import query_routed
-from .. import flags
+from ...series.engine import Answers
+from ...series.finds import titled
+from .. import flags, queries, results
 from ..job import Job
-from ..series import Ranges, Series
-from ..values import add_values
+from ..options import QueriesOptions
+from ..plan import plan_series
+from ..values import load_series
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(QueriesOptions):
+    empty: str
+    empty_given: bool = False
+    protocol: str
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_values(parser)
-    parser.add_argument("queries", metavar="QUERIES", help="a start and a stop in each row; - for standard input")
+    flags.add_values(parser)
+    flags.add_queries(parser, "a start and a stop in each row")
     flags.add(parser, "--find", "--nan", "--empty", "--inclusive", "--engine", "--threads", "--protocol")
     flags.add_series(parser, "--key-end")
     flags.add_columns(parser, "--start", "--stop", "--length")
     flags.add_files(parser, queries=True)
 
 
-def run(job: Job) -> None:
-    options, nan_won, some_empty = job.options, False, False
+def run(job: Job, options: Options) -> None:
     if options.find and (options.column or options.max):
         raise InputError("--find names the columns and what to find in each, so it takes neither --column nor --max")
-    with job.result(options.values, options.queries) as output:
-        series, nan = Series(job, output, [START, STOP]), "omit" if options.nan == "omit" else "propagate"
-        finds = options.find or [("max" if options.max else "min", None)]
-        indexes = [series.index(number, extreme == "max", nan) for number, (extreme, _) in enumerate(finds)]
-        gaps_expected = series.genomic and not options.empty_given  # a track need not cover its genome
-        allow_empty = options.empty == "missing" or gaps_expected
-        for batch in series.batches():
-            ranges, found = series.ranges(batch, allow_empty), dict[str, Column]()
-            some_empty |= gaps_expected and bool((ranges.starts >= ranges.stops).any())
-            for index, (extreme, column) in zip(indexes, finds, strict=True):
-                places, values = _answer(job, index, ranges, allow_empty)
-                if options.nan is None and index.own.domain.can_be_missing:
-                    nan_won |= bool((values.is_missing() & (places >= 0)).any())
-                positions, keys = series.columns_at(places, ranges.crowded)
-                name = f"{extreme}_{column}"
-                if column:
-                    found |= {name: values, f"{name}_position": positions}
-                else:
-                    found |= {"position": positions, "value": values}
-                found |= {} if keys is None else {f"{name}_key" if column else "key": keys}
-            series.queries.write(batch, found)
+    with results.opened(job, options, options.values, options.queries) as (writer, listings):
+        held, asked = plan_series(job.machine, options, listings, [START, STOP])
+        series, wanted = load_series(
+            job, held, [find.largest for find in options.find] or [options.max], options.settings
+        )
+        gaps_expected = asked.are_regions and not options.empty_given  # a track need not cover its genome
+        met_unknown = met_gap = nan_won = False
+        for batch in queries.read_batches(job, asked):
+            with job.machine.together("answering the queries"):
+                ranges = queries.locate(
+                    series, asked, batch, options.empty == "missing" or gaps_expected, held.source.name
+                )
+                answers = [series.extremes(extreme, ranges, options.protocol == "replicated") for extreme in wanted]
+            met_unknown |= ranges.unknown_groups
+            met_gap |= gaps_expected and bool((ranges.starts >= ranges.stops).any())
+            nan_won |= options.nan is None and any(map(_is_missing_somewhere, answers))
+            found = _columns(options, [queries.as_written(asked, one) for one in answers])
+            writer.write(queries.result_rows(asked, batch, found), batch.total)
+        queries.note_unknown_groups(job, asked, held.source.name, met_unknown)
         job.note_if_any(
             nan_won, "some ranges hold a missing value, which is then their answer; --nan omit leaves those out"
         )
         job.note_if_any(
-            some_empty, "some regions overlap no run, and have the position -1; --empty raise makes that an error"
+            met_gap, "some regions overlap no run, and have the position -1; --empty raise makes that an error"
         )
 
 
-def _answer(job: Job, index: Index, ranges: Ranges, some_empty: bool) -> tuple[np.ndarray, Column]:
-    machine = job.machine
-    if job.options.protocol == "routed":
-        with job.phase("query"), machine.operation("query", balancing.ROUNDS if ranges.crowded else 2):
-            places, bits = query_routed(index, ranges.starts, ranges.stops, lambda: None, ranges.crowded)
-    else:
-        with job.phase("read"):
-            copies = np.tile(np.column_stack((ranges.starts, ranges.stops)), (machine.size, 1))
-            everything, _ = machine.alltoallv(copies, np.full(machine.size, len(ranges.starts)))
-        with job.phase("query"), machine.operation("query", rounds=1):
-            answers = query_replicated(index, everything[:, 0], everything[:, 1], root=0)
-        with job.phase("write"):  # each answer returns to the rank that holds its row
-            places, bits = (rebalance(machine, part)[0] for part in answers)
-    return places, index.own.values_found(places, bits, some_empty)
+def _is_missing_somewhere(answers: Answers) -> bool:
+    missing = answers.values.is_missing() if answers.values is not None else np.zeros(0, bool)
+    return bool(missing.any() and (answers.positions.array[missing] >= 0).any())
+
+
+def _columns(options: Options, answers: list[Answers]) -> dict[str, Column]:
+    if not options.find:
+        return queries.plainly_titled(answers[0])
+    return {name: column for pair in zip(options.find, answers, strict=True) for name, column in titled(*pair).items()}

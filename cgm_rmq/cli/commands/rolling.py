@@ -4,18 +4,26 @@ Writes position,value, and with --key also the key at that position.
 """
 
 import argparse
+from dataclasses import dataclass
 
 from ...columns import exchange
-from ...rmq.block_index import Settings
 from ...series.roll import roll
 from ...series.windows import as_window
-from .. import flags
+from .. import flags, results
 from ..job import Job
-from ..values import Values, add_values, open_values
+from ..options import ValuesOptions
+from ..plan import plan_values
+from ..values import load_values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(ValuesOptions):
+    window: str
+    center: bool
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_values(parser)
+    flags.add_values(parser)
     parser.add_argument("--window", required=True, help="a number of rows; with --key a number, or a time such as 7d")
     parser.add_argument("--center", action="store_true", help="the window lies around its row")
     flags.add(parser, "--nan", "--threads")
@@ -24,21 +32,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_files(parser, queries=False)
 
 
-def run(job: Job) -> None:
-    options, machine = job.options, job.machine
-    window = as_window(options.window, options.center)
-    with job.result(options.values) as output:
-        values = Values(job, open_values(job, keeping=True), keep_for=output)
-        settings = Settings(options.max, "omit" if options.nan == "omit" else "propagate", threads=options.threads)
+def run(job: Job, options: Options) -> None:
+    machine, window = job.machine, as_window(options.window, options.center)
+    with results.opened(job, options, options.values) as (writer, (listing,)):
+        plan = plan_values(machine, options, listing)
+        values = load_values(job, plan)
         with job.phase("rolling", "rolling"), machine.together("rolling"):
             positions, found = roll(
-                machine, values.columns[0], 1, values.layout, window, settings, True, values.table.place
+                machine, values.columns[0], 1, values.layout, window, options.settings, True, values.place
             )
-            result = {"position": values.written(positions), "value": found}
+            result = {"position": results.written(plan.conventions.origin, positions), "value": found}
             if (keys := values.layout.keys) is not None:
                 result["key"] = exchange.fetch(machine, values.partition, keys, positions)
-        nan_won = options.nan is None and bool(found.is_missing().any())
         job.note_if_any(
-            nan_won, "some windows hold a missing value, which is then their answer; --nan omit leaves those out"
+            options.nan is None and bool(found.is_missing().any()),
+            "some windows hold a missing value, which is then their answer; --nan omit leaves those out",
         )
-        job.write_blocks(output, values.with_kept(result))
+        writer.write_blocks(results.after_kept(plan.source.heading, values.kept, result), options.batch_size)

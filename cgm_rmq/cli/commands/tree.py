@@ -8,20 +8,24 @@ import argparse
 import numpy as np
 
 from ...columns.column import Column
-from .. import flags
+from ...trees.links import build
+from .. import flags, results
 from ..job import Job
-from ..trees import add_tree, load_tree
+from ..options import TreeOptions
+from ..trees import load_nodes
+
+Options = TreeOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_tree(parser)
+    flags.add_tree(parser)
     flags.add_files(parser, queries=False)
 
 
-def run(job: Job) -> None:
-    with job.result(job.options.tree) as output:
-        _, tree = load_tree(job, output, ["node", "parent"], with_lengths=False)
+def run(job: Job, options: Options) -> None:
+    with results.opened(job, options, options.tree) as (writer, (listing,)):
+        tree = build(job.machine, load_nodes(job, options, listing, with_lengths=False))
         share, numbering = tree.forest.partition, tree.forest.numbering
         own = tree.ids.own if tree.ids else Column(np.arange(share.start, share.stop))
         numbers = {name: Column(getattr(numbering, name)) for name in ("depth", "preorder", "postorder", "size")}
-        job.write_blocks(output, {"node": own, "parent": tree.parent, **numbers})
+        writer.write_blocks({"node": own, "parent": tree.parent, **numbers}, options.batch_size)

@@ -1,6 +1,6 @@
 """Runs the real build and query on a machine that writes down what it sends, for `explain`."""
 
-import argparse
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,15 @@ from ...rmq.index import Index, build_index
 from ...rmq.ps_arrays import construct_p_prime, construct_s_prime
 from ...rmq.replicated import query_replicated
 from ...rmq.routed import query_routed
+from ..options import ValuesOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExplainOptions(ValuesOptions):
+    range: tuple[int, int] | None = None
+    summary: bool
+    inclusive: bool
+    protocol: str
 
 
 class Rank(NamedTuple):
@@ -64,7 +73,7 @@ class _Recorder(Machine):
 class _Teller:
     """Puts one rank's records into words."""
 
-    def __init__(self, index: Index, options: argparse.Namespace) -> None:
+    def __init__(self, index: Index, options: ExplainOptions) -> None:
         self.index, self.origin, self.inclusive = index, int(options.one_based), options.inclusive
 
     def value(self, bits: Any) -> str:
@@ -113,7 +122,7 @@ def _array_name(flank: int) -> str:
     return f"S'[{flank}]" if flank > 0 else f"P'[{-flank}]"
 
 
-def trace(comm: Any, block: Column, start: int, stop: int, options: argparse.Namespace) -> Story:
+def trace(comm: Any, block: Column, start: int, stop: int, options: ExplainOptions) -> Story:
     """Collective. The story is whole on rank 0."""
     machine, plain = _Recorder(comm), Machine(comm)
     with measure() as build, machine.operation("explain", rounds=1):

@@ -1,1 +1,1 @@
-"""Results: each rank encodes its own rows, and only finished bytes reach the file."""
+"""Where the bytes of a result go, and how it takes its name only when it is whole."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...machine.machine import Machine
+from ...notes import option
 from .target import Target, watch_draft, writable
 
 
@@ -80,18 +81,17 @@ class LockingSink:
             os.fsync(self._file.fileno())
 
 
-def open_sink(machine: Machine, path: str | None, gather: bool) -> GatheringSink | LockingSink:
-    """Collective. It gathers also where some rank's locks do not work."""
+def open_sink(machine: Machine, path: str | None, gather: bool) -> tuple[GatheringSink | LockingSink, str | None]:
+    """Collective. It gathers also where some rank's locks do not work. Also returns the draft, if there is one."""
     target = Target(path) if machine.rank == 0 else None
     if draft := machine.bcast_object(target and target.draft):
         watch_draft(draft)
-    if gather:
-        return GatheringSink(machine, target)
-    if draft is None:
-        raise InputError("--no-gather needs -o with a file")
-    with writable(f"{path} (--no-gather needs a folder that all ranks share)"):
-        sink = LockingSink(machine, target, draft)
-        if machine.allgather([sink.locks_work()]).all():
-            return sink
-        sink.finish()
-    return GatheringSink(machine, target)
+    if not gather:
+        if draft is None:
+            raise InputError(f"{option('no_gather')} needs {option('output')} with a file")
+        with writable(f"{path} ({option('no_gather')} needs a folder that all ranks share)"):
+            sink = LockingSink(machine, target, draft)
+            if machine.allgather([sink.locks_work()]).all():
+                return sink, draft
+            sink.finish()
+    return GatheringSink(machine, target), draft

@@ -15,14 +15,27 @@ import numpy as np
 from ...errors import InputError, OutputError
 from ...machine.machine import before_abort
 
-_drafts: set[str] = set()  # files that must not outlive a failure
+_drafts: set[str] = set()  # files and folders that must not outlive a failure
+
+
+def draft_beside(path: str) -> str:
+    folder, name = os.path.split(path)
+    return os.path.join(folder, f".{name[:50]}.{secrets.token_hex(4)}.draft")
+
+
+def discard_draft(path: str) -> None:
+    with suppress(OSError):
+        if os.path.isdir(path):  # under another name, so that no rank can add to it any more
+            os.rename(path, doomed := draft_beside(path))
+            shutil.rmtree(doomed)
+        else:
+            os.unlink(path)
+    _drafts.discard(path)
 
 
 def discard_drafts() -> None:
     for path in list(_drafts):
-        with suppress(OSError):
-            os.unlink(path)
-    _drafts.clear()
+        discard_draft(path)
 
 
 before_abort.append(discard_drafts)
@@ -49,13 +62,12 @@ class Target:
         self.name, self.draft = self.path or "standard output", None
         self.file: IO[bytes]
         if self.path is not None and (os.path.isdir(self.path) or not os.path.basename(self.path)):
-            raise InputError(f"cannot write {self.name!r}: it is a folder, or no file name")
+            raise InputError(f"cannot write {self.name!r}: it is no file name; a folder of parts ends with /")
         if self.path is None or _is_stream(self.path):
             self.file = tempfile.SpooledTemporaryFile(max_size=1 << 24)
             return
         self.path = os.path.realpath(self.path)
-        folder, name = os.path.split(self.path)
-        self.draft = os.path.join(folder, f".{name[:50]}.{secrets.token_hex(4)}.draft")
+        self.draft = draft_beside(self.path)
         watch_draft(self.draft)
         try:
             self.file = open(self.draft, "xb")
@@ -100,7 +112,15 @@ def refuse_overwriting(outputs: list[str], inputs: list[str]) -> None:
             continue
         if any(os.path.realpath(output) == os.path.realpath(other) for other in outputs[:number]):
             raise InputError(f"two results would be written to {output}")
-        for name in inputs:
-            with suppress(OSError):
-                if os.path.samestat(os.stat(output), os.fstat(0) if name == "-" else os.stat(name)):
+        with suppress(OSError):
+            existing = os.stat(output)
+            for name in inputs:
+                held = os.path.dirname(os.path.realpath(name)) if stat.S_ISDIR(existing.st_mode) else name
+                if os.path.samestat(existing, os.fstat(0) if name == "-" else os.stat(held)):
                     raise InputError(f"{output} is an input, and inputs are never overwritten")
+
+
+def publish_text(target: Target, text: str) -> None:
+    with writable(target.name):
+        target.file.write(text.encode())
+    target.publish()

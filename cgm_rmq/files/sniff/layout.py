@@ -26,6 +26,7 @@ from .spelling import looks_like_number, looks_like_value
 
 MAX_COLUMNS = 100_000
 KEPT_CHARACTERS = 10_000  # of each of the first rows, since a layout is sent to all ranks
+LONGEST_PREAMBLE = 1 << 16
 CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp932 gbk cp949 cp950 mac-roman cp850".split()
 BED_NAMES = "chrom start end name score strand thickStart thickEnd itemRgb blockCount blockSizes blockStarts".split()
 
@@ -37,6 +38,7 @@ class Layout:
     width: int
     offset: int  # of the first line of data, in the stream's bytes
     line: int  # its number
+    preamble: bytes | None = None  # the bytes before that line, unless they are very many
     first_rows: tuple[Line, ...] = ()  # of data
     is_empty: bool = False
     names: list[str] | None = None
@@ -56,6 +58,12 @@ class Layout:
 
 
 def sniff(stream: TextStream, reading: Reading) -> Layout:
+    layout = _with_comments_settled(stream, reading)
+    preamble = stream.head(layout.offset + 1)[: layout.offset] if layout.offset < LONGEST_PREAMBLE else b""
+    return replace(layout, preamble=preamble) if len(preamble) == layout.offset else layout
+
+
+def _with_comments_settled(stream: TextStream, reading: Reading) -> Layout:
     """A # starts a comment, unless most rows of the table would then be comments: those are ids such as #12."""
     sample = read_sample(stream, reading)
     layout = _layout_of(sample, reading)
@@ -120,7 +128,9 @@ def _after(before: Line, sample: Sample, data: list[Line], delimiter: str, width
     """Of a table without names, whose data start after this line."""
     first_rows = tuple(row._replace(raw=b"", text=row.text[:KEPT_CHARACTERS]) for row in data[:SEARCHED_ROWS])
     is_empty = sample.is_all and not data
-    return Layout(delimiter, reading.comment or "#", width, before.end, before.last_number + 1, first_rows, is_empty)
+    return Layout(
+        delimiter, reading.comment or "#", width, before.end, before.last_number + 1, None, first_rows, is_empty
+    )
 
 
 def _names(sample: Sample, top: Top, header: Header, delimiter: str, reading: Reading) -> tuple[Line, list[str]]:

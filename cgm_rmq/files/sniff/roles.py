@@ -1,35 +1,35 @@
-"""Which column is which. One rule serves all commands and formats: a flag, else a known name, else the order."""
+"""Stage 5: which column is which. One rule serves all tables: an option, else a known name, else the order."""
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...columns.names import bare_name, plain_name, unit_of, words_of
+from ...columns.names import LONGEST_NAME, bare_name, listing, plain_name, unit_of, words_of
 from ...errors import InputError, quoted
-from ...notes import note
-from ..table import Table
+from ...notes import Doubt, option
+from ..heading import Heading
+from ..paths import suffixes
 
 
 class Role(NamedTuple):
-    flag: str  # that chooses its column; "" if there is none
+    option: str  # that chooses its column; "" if there is none
     names: tuple[str, ...]  # the most telling first
 
 
-def _role(flag: str, names: str) -> Role:
-    return Role(flag, tuple(map(plain_name, names.split())))
+def _role(chooser: str, names: str) -> Role:
+    return Role(chooser, tuple(map(plain_name, names.split())))
 
 
-START = _role("--start", "start starts from begin left start_date start_time chrom_start entry entry_time entry_date")
-STOP = _role(
-    "--stop", "stop stops to end right end_date end_time stop_date stop_time chrom_end exit exit_time exit_date"
-)
-SPAN = _role("--length", "length lengths len duration width")
-THRESHOLD = _role("--threshold", "threshold thresholds level limit")
-VALUE = _role("--column", "value values")
-CHILD = _role("--child", "child node id taxid name label child_id node_id")
-PARENT = _role("--parent", "parent parent_id parent_taxid parent_node parent_name")
-LENGTH = _role("--length", "length branch_length edge_length distance weight")
-CHROMOSOME = _role("--by", "chrom chr chromosome contig seqname seqnames")
+START = _role("start", "start starts from begin left start_date start_time chrom_start entry entry_time entry_date")
+STOP = _role("stop", "stop stops to end right end_date end_time stop_date stop_time chrom_end exit exit_time exit_date")
+SPAN = _role("length", "length lengths len duration width")
+THRESHOLD = _role("threshold", "threshold thresholds level limit")
+VALUE = _role("column", "value values")
+CHILD = _role("child", "child node id taxid name label child_id node_id")
+PARENT = _role("parent", "parent parent_id parent_taxid parent_node parent_name")
+LENGTH = _role("length", "length branch_length edge_length distance weight")
+CHROMOSOME = _role("by", "chrom chr chromosome contig seqname seqnames")
 OPERATOR = _role("", "operator op operation")
 OPERAND = _role("", "value constant number")
 
@@ -39,6 +39,7 @@ _BYSTANDERS = frozenset(
     "pair read lca distance support bootstrap".split()
 )
 _MEANINGFUL = _BYSTANDERS | GROUP_NAMES | {*START.names, *STOP.names, *SPAN.names, *THRESHOLD.names, *LENGTH.names}
+_NO_NODES = _BYSTANDERS | {*LENGTH.names}
 _AMOUNTS = frozenset([*SPAN.names, "size", "count", "n", "num"])  # as words in a name, these say that it is no bound
 _ID = re.compile(r".*([\s_.-][iI][dD]|[a-z]I[dD])")
 _NODE = re.compile(
@@ -51,127 +52,167 @@ def usual_names(*roles: Role) -> tuple[str, ...]:
     return tuple(name for role in roles for name in role.names)
 
 
-def named(table: Table, role: Role, taken: Collection[int] = ()) -> int | None:
-    """The column whose name gives it this role."""
-    titles = [bare_name(name) for name in table.names or ()]
-    found = [column for name in role.names for column, title in enumerate(titles) if title == name]
-    found = [column for column in found if column not in taken]
-    if len(found) > 1 and role.flag:
-        note(
-            f"of {_titles(table, found)} in {table.name}, the first is taken as the {role.names[0]}; "
-            f"{role.flag} chooses"
-        )
-    return found[0] if found else None
+def is_node_word(name: str) -> bool:
+    return bool(_NODE.fullmatch(plain_name(name[:LONGEST_NAME])))
 
 
-def assign(
-    table: Table,
-    required: Sequence[Role],
-    optional: Sequence[Role] = (),
-    chosen: dict[Role, int] | None = None,
-    taken: Collection[int] = (),
-) -> dict[Role, int]:
-    """A column for each role. `chosen` has those that flags gave, and `taken` the columns that have another use."""
-    columns = dict(chosen or {})
-    for role in (*required, *optional):
-        if role not in columns and (found := named(table, role, {*taken, *columns.values()})) is not None:
-            columns[role] = found
-    if not (open_roles := [role for role in required if role not in columns]):
+@dataclass
+class Roles:
+    """Chooses among the columns of one table, and collects its guesses in `doubts`."""
+
+    heading: Heading
+    doubts: list[Doubt] = field(default_factory=list)
+
+    def chosen(self, wanted: dict[Role, str | None]) -> dict[Role, int]:
+        """Those for which the caller has named a column."""
+        return {role: self.heading.column(name, role.option) for role, name in wanted.items() if name is not None}
+
+    def named(self, role: Role, taken: Collection[int] = ()) -> int | None:
+        """The column whose name gives it this role."""
+        titles = list(map(bare_name, self.heading.all_names))
+        found = [at for name in role.names for at, title in enumerate(titles) if title == name and at not in taken]
+        if len(found) > 1 and role.option:
+            evidence = f"of {self._titles(found)} in {self.heading.name}, the first is taken as the {role.names[0]}"
+            self.doubts.append(Doubt(evidence, "{} chooses", (role.option,)))
+        return found[0] if found else None
+
+    def by_name(self, roles: Sequence[Role], chosen: dict[Role, int], taken: Collection[int] = ()) -> dict[Role, int]:
+        """Those that are `chosen`, and those whose names show them. The columns in `taken` have another use."""
+        columns = dict(chosen)
+        for role in roles:
+            if role not in columns and (found := self.named(role, {*taken, *columns.values()})) is not None:
+                columns[role] = found
         return columns
 
-    unused = [
-        c for c in range(table.width) if c not in (*taken, *columns.values()) and not says_else(table, c, open_roles)
-    ]
-    free = unused if table.width == len(required) else [column for column in unused if column in table.titled()]
-    flags = " and ".join(role.flag for role in open_roles if role.flag)
-    if len(free) != len(open_roles):
-        needed = " and ".join(repr(role.names[0]) for role in required)
-        raise InputError(
-            f"{table.name} has {table.describe()}; it needs just {len(required)}, or ones called {needed}"
-            + f"; {flags} can choose" * bool(flags)
-        )
-    how = "order"
-    if table.names and open_roles == [START, STOP]:  # such as end_pos and start_pos
-        first, second = (words_of(table.names[column]) for column in free)
-        if (first - second) & {*STOP.names} and (second - first) & {*START.names}:
-            free, how = free[::-1], "names"
-    if table.names:
-        guesses = ", ".join(
-            f"{quoted(table.title(c))} as the {r.names[0]}" for r, c in zip(open_roles, free, strict=True)
-        )
-        note(f"{table.name}: by their {how}, taking {guesses}" + f"; {flags} can choose" * bool(flags))
-    return columns | dict(zip(open_roles, free, strict=True))
+    def by_order(
+        self, required: Sequence[Role], known: dict[Role, int], taken: Collection[int] = ()
+    ) -> dict[Role, int]:
+        """The `known` ones, and for the other roles the columns that are left, if there are just so many."""
+        heading, unfilled = self.heading, [role for role in required if role not in known]
+        if not unfilled:
+            return known
+        candidates = range(heading.width) if heading.width == len(required) else heading.titled()
+        free = [at for at in candidates if at not in (*taken, *known.values()) and not self.says_else(at, unfilled)]
+        choosers = tuple(role.option for role in unfilled if role.option)
+        if len(free) != len(unfilled):
+            needed = " and ".join(repr(role.names[0]) for role in required)
+            problem = f"{heading.name} has {heading.describe()}; it needs just {len(required)}, or ones called {needed}"
+            raise InputError(Doubt(problem, "{} can choose", choosers))
+        if heading.names:
+            is_reversed = unfilled == [START, STOP] and _ends_then_starts(*(heading.names[at] for at in free))
+            free = free[::-1] if is_reversed else free
+            guesses = (f"{self._titles([at])} as the {role.names[0]}" for role, at in zip(unfilled, free, strict=True))
+            evidence = f"{heading.name}: by their {'names' if is_reversed else 'order'}, taking {', '.join(guesses)}"
+            self.doubts.append(Doubt(evidence, "{} can choose", choosers))
+        return known | dict(zip(unfilled, free, strict=True))
 
+    def says_else(self, column: int, roles: Sequence[Role]) -> bool:
+        """Whether a column's name shows that it has none of these roles."""
+        name = self.heading.all_names[column]
+        if CHILD in roles or PARENT in roles:  # nodes are ids, and an edge may go "from" one "to" another
+            return bare_name(name) in _NO_NODES and bare_name(name) not in CHILD.names
+        words = words_of(name)
+        is_amount = len(words) > 1 and bool(words & _AMOUNTS) and not words & {*START.names, *STOP.names}
+        is_amount &= SPAN not in roles and THRESHOLD not in roles
+        return bare_name(name) in _MEANINGFUL or bool(_ID.fullmatch(name)) or is_amount
 
-def says_else(table: Table, column: int, roles: Sequence[Role]) -> bool:
-    name = table.names[column] if table.names else ""
-    if CHILD in roles or PARENT in roles:  # nodes are ids, and an edge may go "from" one "to" another
-        return bare_name(name) in _BYSTANDERS | {*LENGTH.names} and bare_name(name) not in CHILD.names
-    words = words_of(name)
-    is_amount = len(words) > 1 and bool(words & _AMOUNTS) and not words & {*START.names, *STOP.names}
-    is_amount &= not {SPAN, THRESHOLD} & {*roles}
-    return bare_name(name) in _MEANINGFUL or bool(_ID.fullmatch(name)) or is_amount
+    def values(self, wanted: str | None, taken: Sequence[int]) -> int:
+        heading = self.heading
+        if wanted is not None:
+            return heading.column(wanted, VALUE.option)
+        others = [at for at in heading.titled() or range(heading.width) if at not in taken] or list(taken[:1])
+        if len(others) == 1 or heading.family == "bedgraph":
+            return others[-1]
+        numeric = [at for at in others if at in heading.numeric]
+        if (found := self.named(VALUE, taken)) is not None and (len(numeric) != 1 or found in numeric):
+            return found
+        if len(numeric) != 1:
+            raise InputError(f"{heading.name} has {heading.describe()}: choose the values with {option(VALUE.option)}")
+        evidence = f"the values are column {numeric[0] + 1} of {heading.name}, its only column of numbers"
+        self.doubts.append(Doubt(evidence, "see {}", (VALUE.option,)))
+        return numeric[0]
 
+    def chromosome(self) -> int | None:
+        """The column that makes the rows regions of a genome, if there is one."""
+        heading = self.heading
+        is_like_bed = heading.names is None and heading.width > 2 and 0 in heading.textual
+        return 0 if heading.family.startswith("bed") or is_like_bed else self.named(CHROMOSOME)
 
-def is_node_word(name: str) -> bool:
-    return bool(_NODE.fullmatch(plain_name(name[:200])))
-
-
-def node_columns(table: Table, wanted: str | None) -> list[int]:
-    """The columns that hold the nodes of each row of queries."""
-    if wanted is not None:
-        return table.columns(wanted, "--nodes")
-    titled = table.titled()
-    if table.names is None:
-        return titled
-    worded = [column for column in titled if is_node_word(table.names[column])]
-    titles = {column: bare_name(table.names[column]) for column in titled}
-    others = _BYSTANDERS | {*LENGTH.names}
-    if len(worded) > 1:
-        found = worded
-    else:
-        found = [c for c in titled if titles[c] not in others and not _ROW_ID.fullmatch(titles[c])]
-        without_ids = [c for c in found if c in worded or not _ID.fullmatch(table.names[c])]
-        if len(without_ids) > 1 or worded:  # else the nodes themselves may be called src_id and dst_id
-            found = without_ids
-    if not found:
-        raise InputError(f"{table.name} has {table.describe()}: choose those that hold nodes with --nodes")
-    numbered = len({titles[column].rstrip("0123456789") for column in found}) == 1  # node1, node2, node3
-    if found != titled or (len(found) > 2 and not numbered):
-        note(f"the nodes of {table.name} are its columns {_titles(table, found)}; --nodes chooses")
-    return found
-
-
-def value_column(table: Table, wanted: str | None, taken: Collection[int]) -> int:
-    if wanted is not None:
-        return table.column(wanted, "--column")
-    others = [column for column in table.titled() or range(table.width) if column not in taken] or list(taken)[:1]
-    if len(others) == 1 or table.dialect == "bedgraph":
-        return others[-1]
-    numeric = [column for column in others if column in table.numeric]
-    if (found := named(table, VALUE, taken)) is not None and (len(numeric) != 1 or found in numeric):
+    def nodes(self, wanted: str | None) -> list[int]:
+        """The columns that hold the nodes of each row of queries."""
+        heading, titled = self.heading, self.heading.titled()
+        if wanted is not None:
+            return heading.columns(wanted, "nodes")
+        if heading.names is None:
+            return titled
+        if not (found := _node_columns({at: heading.names[at] for at in titled})):
+            raise InputError(
+                f"{heading.name} has {heading.describe()}: choose those that hold nodes with {option('nodes')}"
+            )
+        are_numbered = len({bare_name(heading.names[at]).rstrip("0123456789") for at in found}) == 1  # node1, node2
+        if found != titled or (len(found) > 2 and not are_numbered):
+            evidence = f"the nodes of {heading.name} are its columns {self._titles(found)}"
+            self.doubts.append(Doubt(evidence, "{} chooses", ("nodes",)))
         return found
-    if len(numeric) != 1:
-        raise InputError(f"{table.name} has {table.describe()}: choose the values with --column")
-    note(f"the values are column {numeric[0] + 1} of {table.name}, its only column of numbers; see --column")
-    return numeric[0]
+
+    def links(self, chosen: dict[Role, int], with_lengths: bool) -> dict[Role, int]:
+        """The columns of a tree. Without one of children, the parents are row numbers."""
+        heading, titled = self.heading, self.heading.titled()
+        if (suffixes(heading.lead)[0] == ".dmp" or heading.family == "ncbi") and heading.width > 1:
+            return {CHILD: 0, PARENT: 1} | chosen
+        if len(titled) == 1 and not chosen:
+            return {PARENT: titled[0]}
+        columns = self.by_name([PARENT, CHILD, LENGTH], chosen)
+        if PARENT not in columns or not (CHILD in columns or set(titled) <= {*columns.values()}):
+            spare = [at for at in titled if at not in columns.values()][len({CHILD, PARENT} - {*columns}) :]
+            has_third = len(spare) == 1 and LENGTH not in columns
+            if has_third and spare[0] in heading.textual:  # a remark, and no length
+                columns = self.by_order([CHILD, PARENT], columns, taken=spare)
+            else:
+                is_length = has_third and not self.says_else(spare[0], [LENGTH])
+                columns = self.by_order([CHILD, PARENT, LENGTH] if is_length else [CHILD, PARENT], columns)
+        if with_lengths and LENGTH not in columns and set(heading.numeric) & set(titled) - {*columns.values()}:
+            evidence = f"no column of {heading.name} is taken as the length, so distances count edges"
+            self.doubts.append(Doubt(evidence, "see {}", (LENGTH.option,)))
+        return columns
+
+    def _titles(self, columns: Sequence[int]) -> str:
+        return listing([self.heading.title(column) for column in columns])
 
 
-def note_shared_columns(values: Table, queries: Table, used_values: Collection[int], used: Collection[int]) -> None:
-    """A column of words that both files have may well say which rows a query is about."""
-    for column, name in enumerate(values.names or ()):
-        grouping = column in values.textual or plain_name(name) in GROUP_NAMES
-        if grouping and name and column not in used_values and set(queries.matches(name)) - set(used):
-            note(f"both files have a column {quoted(name)}, which is not used; --by keeps each query to its own group")
+def _ends_then_starts(first: str, second: str) -> bool:
+    """Such as end_pos and start_pos."""
+    words, others = words_of(first), words_of(second)
+    return bool((words - others) & {*STOP.names} and (others - words) & {*START.names})
 
 
-def note_units(table: Table, names: Sequence[str], epoch: str | None) -> None:
+def _node_columns(names: dict[int, str]) -> list[int]:
+    worded = [at for at, name in names.items() if is_node_word(name)]
+    if len(worded) > 1:
+        return worded
+    found = [
+        at for at, name in names.items() if bare_name(name) not in _NO_NODES and not _ROW_ID.fullmatch(bare_name(name))
+    ]
+    without_ids = [at for at in found if at in worded or not _ID.fullmatch(names[at])]
+    return without_ids if len(without_ids) > 1 or worded else found  # the nodes may be called src_id and dst_id
+
+
+def unused_groups(
+    values: Heading, queries: Heading, in_values: Collection[int], in_queries: Collection[int]
+) -> list[Doubt]:
+    """A column of words that both tables have may well say which rows a query is about."""
+    doubts = []
+    for at, name in enumerate(values.all_names):
+        could_group = at in values.textual or at >= values.width or plain_name(name) in GROUP_NAMES
+        if could_group and name and at not in in_values and set(queries.matches(name)) - set(in_queries):
+            evidence = f"both files have a column {quoted(name)}, which is not used"
+            doubts.append(Doubt(evidence, "{} keeps each query to its own group", ("by",)))
+    return doubts
+
+
+def mixed_units(names: Sequence[str], epoch: str | None) -> list[Doubt]:
     """Keys and bounds are compared as the numbers that they are, whatever their columns' names say."""
     units = {unit: quoted(name) for name in names if (unit := unit_of(name))}
-    units |= {epoch: f"--epoch {epoch}"} if epoch and epoch not in units else {}
-    if len(units) > 1:
-        note(f"{' and '.join(units.values())} have different units, but no number is converted")
-
-
-def _titles(table: Table, columns: Sequence[int]) -> str:
-    return ", ".join(quoted(table.title(column)) for column in columns[:20])
+    units |= {epoch: option("epoch", epoch)} if epoch and epoch not in units else {}
+    evidence = f"{' and '.join(units.values())} have different units, but no number is converted"
+    return [Doubt(evidence, "", ())] if len(units) > 1 else []

@@ -10,9 +10,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ...columns.arrow import nulls, to_numpy, wrap
+from ...columns.arrow import nulls, to_numpy, to_text, wrap
 from ...columns.column import Meaning
 from ...columns.domain import EXACT_IN_FLOATS
+from ...columns.ids import spelled_integers, trimmed
 from ...columns.missing_codes import as_number
 from ...columns.on_demand import pa, pc
 from ...columns.places import Place
@@ -36,6 +37,7 @@ class CellType:
     local_zone: str | None = None  # of the times without an offset, if others in the column have one
     decimal: str = "."
     date_order: str = "ymd"
+    first_row: int | None = None  # that is not missing
 
 
 def codes_for(field: Field, reading: Reading) -> tuple[str, ...]:
@@ -75,7 +77,9 @@ def plain_numbers(text: Any, decimal: str) -> Any:
     return pc.replace_substring(pc.replace_substring_regex(text, GROUPING[decimal], ""), ",", ".")
 
 
-def observe(cells: Any, codes: tuple[str, ...]) -> Facts:
+def observe(cells: Any, field: Field, reading: Reading) -> Facts:
+    if not field.is_measure:
+        return _observe_labels(cells, field, reading)
     facts: Facts = {}
 
     def mark(fact: str, rows: np.ndarray) -> None:
@@ -83,7 +87,7 @@ def observe(cells: Any, codes: tuple[str, ...]) -> Facts:
             row = int(rows.argmax())  # pyarrow cannot print nanoseconds without pandas
             facts[fact] = row, str(to_numpy(cells, "NaT")[row] if pa.types.is_temporal(cells.type) else cells[row])
 
-    text = normal(cells, codes) if pa.types.is_string(cells.type) else cells
+    text = normal(cells, codes_for(field, reading)) if pa.types.is_string(cells.type) else cells
     present = ~nulls(text)
     mark("missing", ~present)
     if pa.types.is_integer(cells.type):
@@ -95,12 +99,21 @@ def observe(cells: Any, codes: tuple[str, ...]) -> Facts:
     elif pa.types.is_temporal(cells.type):
         dates.observe_typed(cells, present, mark)
     elif present.any():
+        if field.kind == "any":
+            mark("leading zero", _matches(text, r"0\d+(\.\d*)?"))
         numeric = _observe_numbers(signed(text), mark)
         signs = pc.struct_field(pc.extract_regex(text, f"(?P<sign>{UNIT_SIGN})"), "sign")
         for sign in pc.unique(signs).drop_null().to_pylist()[:3]:
             mark(f"unit {sign}", numeric & to_numpy(pc.equal(signs, sign), False))
         if (present & ~numeric).any():
             mark("bad", present & ~numeric & ~dates.observe(text, mark))
+    return facts
+
+
+def _observe_labels(cells: Any, field: Field, reading: Reading) -> Facts:
+    facts = {"filled": (0, "")} if cells.null_count < len(cells) else {}
+    if field.kind == "label" and spelled_integers(trimmed(to_text(cells)), (*MISSING, *reading.missing))[1].any():
+        facts["word"] = 0, ""
     return facts
 
 
@@ -142,10 +155,15 @@ def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, place: 
         row, text = facts[fact]
         raise InputError(f"{place(row)}: {quoted(text)} {problem}")
 
-    form = CellType(field.kind, codes_for(field, reading))
+    kinds = sorted((kind for kind in ("number", "date", "clock", "filled") if kind in facts), key=facts.__getitem__)
+    form = CellType(field.kind, codes_for(field, reading), first_row=facts[kinds[0]][0] if kinds else None)
     if not field.is_measure:
-        return replace(form, kind="name") if field.kind == "label" and "name" in facts else form
-    kinds = sorted((kind for kind in ("number", "date", "clock") if kind in facts), key=lambda kind: facts[kind])
+        return replace(form, kind="name") if field.kind == "label" and "word" in facts else form
+    if field.kind == "any" and (odd := [fact for fact in ("bad", "leading zero", "huge", *kinds[1:]) if fact in facts]):
+        row, text = facts[odd[0]]
+        if kinds and row > facts[kinds[0]][0] and odd[0] != "leading zero":
+            note(Doubt(f"{place(row)}: because of {quoted(text)}, its column is read as text", "see {}", ("missing",)))
+        return replace(form, kind="name", first_row=row)
     if "bad" in facts:
         is_first = facts["bad"][0] == 0
         hint = (

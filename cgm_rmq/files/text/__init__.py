@@ -1,1 +1,1 @@
-"""CSV, TSV and plain text, as people save them."""
+"""The work on bytes that the text formats share: unpacking, tidying, parsing and printing."""

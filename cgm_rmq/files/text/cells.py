@@ -21,11 +21,17 @@ from . import dates
 
 def convert(cells: Any, form: CellType, place: Place) -> Column:
     if form.kind == "verbatim":
-        return Column(to_text(cells))
+        return Column(to_text(cells), nulls(cells))
     if form.kind == "name":
         return cleaned_names(to_text(cells))
     if form.kind == "label":
         return spelled_integers(trimmed(to_text(cells)), (*MISSING, *form.codes))[0]
+    column = _measures(cells, form, place)
+    is_null = form.kind == "any" and form.dtype.kind == "f"  # in a table of any columns, an empty cell is no NaN
+    return Column(column.values, column.is_missing()) if is_null else column
+
+
+def _measures(cells: Any, form: CellType, place: Place) -> Column:
     if cells.null_count == len(cells):
         gaps = np.ones(len(cells), bool) if form.gaps and form.dtype.kind in "iu" else None
         return Column(np.full(len(cells), missing_value(form.dtype)), gaps, form.meaning)

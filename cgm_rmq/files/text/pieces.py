@@ -1,8 +1,10 @@
 """Cuts a text table into pieces of whole rows, and has pyarrow parse those that are this rank's."""
 
 import re
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,95 +13,77 @@ from ...columns.arrow import to_arrow, to_numpy, whole
 from ...columns.column import Column
 from ...columns.domain import EXACT_IN_FLOATS
 from ...columns.on_demand import csv, pa
-from ...errors import InputError, brief, quoted
+from ...errors import brief, quoted
 from ...local.text import Text
+from ..formats.base import Fragment, PieceError
 from ..sniff.layout import Layout
-from . import stream as streams
 from .stream import MAX_LINE, TextStream, decode
 from .tidy import Dialect, Tidied, tidy
 
 _NULLS = ["", "NA", "N/A", "NaN", "nan", "NaT", "null", "NULL", "None", ".", "#N/A"]  # common spellings of MISSING
 
 
-class Share(NamedTuple):
-    """The file is cut into numbered parts, and part k belongs to rank k mod size."""
-
-    rank: int
-    size: int
-    in_turns: bool = False  # many small parts, instead of one for each rank
-
-
-class Piece(NamedTuple):
-    part: int
+class Parsed(NamedTuple):
+    fragment: Fragment
+    position: int  # in the file
     cells: list[Any]  # an Arrow array for each column asked for
     tidied: Tidied | None  # None if pyarrow took the bytes as they were
     line: int  # the number of its first line; right only in a careful pass
-    done: float
-
-
-class PieceError(InputError):
-    """With the part in which it was met, since the earliest is the one to report."""
-
-    part = 0
 
 
 @dataclass(frozen=True)
 class Parser:
-    source: TextStream
+    stream: TextStream
     layout: Layout
     dialect: Dialect
     columns: list[tuple[int, bool]] | None  # each with whether pyarrow may infer its type; None for whole rows as text
     nulls: tuple[str, ...] = ()
+    keeps_zeros: bool = False  # a number with a leading zero stays text
 
-    def pieces(self, share: Share, careful: bool = False) -> Iterator[Piece]:
+    def pieces(self, fragments: list[Fragment], careful: bool) -> Iterator[Parsed]:
         """A careful pass starts at the top and tidies every line, so it knows line numbers and sees every quote.
 
-        A quick one jumps to each of its parts where it can; if that is inside a quoted cell, the part before raises.
+        A quick one jumps to each fragment where it can; if that is inside a quoted cell, the fragment before raises.
         """
-        source, start = self.source, self.layout.offset
-        if careful or not source.seekable:
-            blocks = enumerate(source.blocks(start))
-            parts = ((block, k if share.in_turns else int(done * share.size), done) for k, (block, done) in blocks)
-            yield from self._pieces(parts, share, careful)
+        stream, top = self.stream, self.layout.offset
+        if careful or not stream.seekable:
+            blocks = ((block, position, _holder(fragments, position)) for block, position in stream.blocks(top))
+            yield from self._pieces(blocks, fragments[-1].stop, careful)
             return
-        turns = -(-(source.size - start) // (streams.BLOCK * share.size * 15 // 16 + 1)) if share.in_turns else 1
-        for part in range(share.rank, turns * share.size, share.size):
-            cuts = (start + (source.size - start) * k // (turns * share.size) for k in (part, part + 1))
-            first, stop = (source.next_line(cut - 1) if cut > start else cut for cut in cuts)
-            parts = (
-                (block, part, done * (1 if share.in_turns else share.size))
-                for block, done in source.blocks(first, stop)
-            )
-            yield from self._pieces(parts, share, careful)
+        for fragment in fragments:
+            first, stop = (stream.next_line(cut - 1) if cut > top else top for cut in fragment)
+            blocks = ((block, position, fragment) for block, position in stream.blocks(first, stop))
+            yield from self._pieces(blocks, stop, careful)
 
-    def _pieces(self, blocks: Iterator[tuple[bytes, int, float]], share: Share, careful: bool) -> Iterator[Piece]:
+    def _pieces(
+        self, blocks: Iterator[tuple[bytes, int, Fragment | None]], stop: int, careful: bool
+    ) -> Iterator[Parsed]:
+        """Blocks that are in no fragment are only passed over. A row belongs to the block in which it ends."""
         line, rest, following = self.layout.line, b"", next(blocks, None)
-        while following:
-            (block, part, done), following = following, next(blocks, None)
-            if part > share.rank and not share.in_turns:
-                return
-            data, mine = rest + block, part % share.size == share.rank
+        while following and following[1] < stop:
+            (block, position, fragment), following = following, next(blocks, None)
+            data = rest + block
             if not following and (not data.endswith(b"\n") or data.endswith(b"\x1a\n")):
                 data = data.rstrip(b"\x1a") + b"\n"
             used, cells, tidied = data.rfind(b"\n") + 1, None, None
             plain = used and not careful and b'"' not in data
-            if plain and mine:
+            if plain and fragment:
                 cells = self._as_it_is(data, used)
-            if not plain or (mine and cells is None) or self.layout.flat:
-                tidied = tidy(data, self.dialect) if cells is None or not self.source.seekable else None
+            if not plain or (fragment and cells is None) or self.layout.flat:
+                tidied = tidy(data, self.dialect) if cells is None or not self.stream.seekable else None
             if tidied:
-                used, cells = tidied.used, self._parse_tidied(tidied, part, line) if mine else None
-            if cells is not None:
-                yield Piece(part, cells, tidied, line, done)
+                used, cells = tidied.used, self._parse_tidied(tidied, position, line) if fragment else None
+            if fragment and cells is not None:
+                yield Parsed(fragment, position, cells, tidied, line)
             line, rest = line + (tidied.line_ends if tidied else 0), data[used:]
             if len(rest) > MAX_LINE:
-                raise self._error(part, f"line {line}: the row is longer than the limit of {MAX_LINE} bytes")
+                raise self._error(position, f"line {line}: the row is longer than the limit of {MAX_LINE} bytes")
             if rest and not following:
-                raise self._error(part, f"line {line}: the row opens a quote that is never closed")
+                raise self._error(position, f"line {line}: the row opens a quote that is never closed")
 
-    def _error(self, part: int, problem: str) -> PieceError:
-        error = PieceError(f"{self.source.name}, {problem}")
-        error.part = part
+    def _error(self, position: int, problem: str) -> PieceError:
+        error = PieceError(f"{self.stream.name}, {problem}")
+        error.position = position
         return error
 
     def _as_it_is(self, data: bytes, used: int) -> list[Any] | None:
@@ -123,7 +107,7 @@ class Parser:
             return None
         return cells
 
-    def _parse_tidied(self, tidied: Tidied, part: int, line: int) -> list[Any]:
+    def _parse_tidied(self, tidied: Tidied, position: int, line: int) -> list[Any]:
         if self.columns is None:
             return [to_arrow(Column(Text(np.append(0, tidied.ends), np.frombuffer(tidied.text, np.uint8))))]
         if not tidied.text or not self.columns:
@@ -140,10 +124,10 @@ class Parser:
             return self._parse(text, len(text), delimiter, skip_blank=False, on_odd_row=stop_at)
         except pa.ArrowInvalid as error:
             if not odd:
-                raise self._error(part, f"after line {line}: {brief(error, 200)}") from None
+                raise self._error(position, f"after line {line}: {brief(error, 200)}") from None
             row = odd[0]
             raise self._error(
-                part,
+                position,
                 f"line {line + tidied.lines[row.number - 1]}: {quoted(row.text)} has {row.actual_columns} "
                 f"cell{'s' * (row.actual_columns > 1)}, but the table has {row.expected_columns}",
             ) from None
@@ -169,9 +153,27 @@ class Parser:
 
         found = read(dict(sorted(self.columns)))  # of a column that is wanted both ways, the typed one
         found = {key: cells for key, cells in found.items() if _is_faithful(cells, data)}
+        if self.keeps_zeros and _has_leading_zero(data, delimiter):
+            found = {key: cells for key, cells in found.items() if not _holds_numbers(cells)}
         if again := {column: False for column, typed in self.columns if (column, typed) not in found}:
             found |= read(again)
         return [found[key] if key in found else found[key[0], False] for key in self.columns]
+
+
+def _holder(fragments: list[Fragment], position: int) -> Fragment | None:
+    latest = fragments[max(bisect_right(fragments, position, key=attrgetter("start")) - 1, 0)]
+    return latest if latest.start <= position < latest.stop else None
+
+
+def _holds_numbers(cells: Any) -> bool:
+    return pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
+
+
+def _has_leading_zero(data: bytes, delimiter: str) -> bool:
+    """Whether some cell may start with a zero and another digit."""
+    text = np.frombuffer(b"\n" + data, np.uint8)
+    before = text[np.flatnonzero((text[1:-1] == ord("0")) & (text[2:] - ord("0") < 10))]
+    return bool(np.isin(before, list(f'\r\n"{delimiter}'.encode())).any())
 
 
 def _has_odd_spaces(data: bytes) -> bool:

@@ -9,19 +9,27 @@ import zlib
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
+from ...columns.on_demand import pa
 from ...errors import InputError, brief
 from ...notes import option
-from ..formats import COMPRESSED, refuse_foreign
+from ..foreign import refuse_foreign
 
 BLOCK = 1 << 22
 MAX_LINE = 1 << 24  # bytes
 
+HEAD = 4096  # bytes that show the encoding
+
+_COMPRESSED = {b"\x1f\x8b\x08": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\x50\x2a\x4d\x18": "zstd"}  # the last is pzstd's
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+
+
+def compression_of(head: bytes) -> str | None:
+    return next((kind for magic, kind in _COMPRESSED.items() if head.startswith(magic)), None)
 
 
 def _as_cp1252(error: Any) -> tuple[str, int]:
@@ -39,14 +47,14 @@ def decode(data: bytes) -> str:
 class _Cursor(io.RawIOBase):
     """A position of its own in a shared file, so that an error message can look something up in mid-read."""
 
-    def __init__(self, file: BinaryIO, position: int) -> None:
-        self.file, self.position = file, position
+    def __init__(self, file: BinaryIO, size: int, position: int) -> None:
+        self.file, self.size, self.position = file, size, position
 
     def readable(self) -> bool:
         return True
 
     def read(self, size: int = -1) -> bytes:
-        data = os.pread(self.file.fileno(), size, self.position)
+        data = os.pread(self.file.fileno(), max(min(size, self.size - self.position), 0), self.position)
         self.position += len(data)
         return data
 
@@ -54,11 +62,9 @@ class _Cursor(io.RawIOBase):
 class TextStream:
     def __init__(self, name: str, file: BinaryIO, encoding: str | None) -> None:
         self.name, self.file, self.size = name, file, os.fstat(file.fileno()).st_size
-        self.compression = next(
-            (kind for magic, kind in COMPRESSED.items() if os.pread(file.fileno(), len(magic), 0) == magic), None
-        )
+        self.compression = compression_of(os.pread(file.fileno(), HEAD, 0))
         self.encoding: str | None = None  # None: the bytes pass as they are
-        head = next(self.blocks(), (b"", 0))[0][:4096]
+        head = self.head(HEAD)
         refuse_foreign(head, name)
         self.encoding = next((codec for mark, codec in _MARKS.items() if head.startswith(mark)), encoding)
         if self.encoding is None and len(re.findall(rb"[\0-\x08]", head)) > len(head) // 100 + 1:
@@ -79,21 +85,25 @@ class TextStream:
         """Whether the blocks are the file's own bytes, so that a rank can start in the middle."""
         return not self.compression and self.encoding is None
 
-    def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[bytes, float]]:
-        """Each block with the fraction of the file that lies before it. Only a seekable file takes `stop`."""
-        cursor = _Cursor(self.file, start if self.seekable else 0)
+    def head(self, size: int) -> bytes:
+        """The first bytes, up to so many."""
+        return next(self.blocks(block=size * (4 if self.encoding else 1)), (b"", 0))[0][:size]
+
+    def blocks(self, start: int = 0, stop: int | None = None, block: int = 0) -> Iterator[tuple[bytes, int]]:
+        """Each block with the byte of the file at which it begins. Only a seekable file takes `stop`."""
+        cursor = _Cursor(self.file, self.size, start if self.seekable else 0)
         skip = 0 if self.seekable else start
         stream = self._unpacked(cursor)
         decoder = codecs.getincrementaldecoder(self.encoding)() if self.encoding else None
         try:
             while True:
-                done = min(cursor.position, self.size - 1) / max(self.size, 1)
-                data = stream.read(BLOCK if stop is None else min(BLOCK, stop - cursor.position))
+                position = min(cursor.position, self.size - 1)
+                data = stream.read(block or (BLOCK if stop is None else min(BLOCK, stop - cursor.position)))
                 text = decoder.decode(data, final=not data).encode() if decoder else data
                 if not data:
                     return
                 if len(text) > skip:
-                    yield text[skip:], done
+                    yield text[skip:], position
                 skip = max(0, skip - len(text))
         except (EOFError, zlib.error, OSError) as error:
             if not self.compression or getattr(error, "errno", None):
@@ -106,8 +116,6 @@ class TextStream:
 
     def _unpacked(self, cursor: _Cursor) -> Any:
         if self.compression == "zstd":
-            from ...columns.on_demand import pa
-
             return pa.CompressedInputStream(pa.PythonFile(cursor, "r"), "zstd")
         return gzip.GzipFile(fileobj=cursor, mode="rb") if self.compression else cursor
 

@@ -7,12 +7,12 @@ from ...columns.column import Column
 from ...errors import InputError, quoted
 from ...local.text import Text
 from ...machine.machine import Machine
-from ...notes import note
+from ...notes import note, option
 from ...trees.labels import unique_ids
-from ..table import Reading
-from . import newick, nexus
-from .nodes import Nodes
-from .text import NEXUS, Document, TreeText
+from ...trees.links import Nodes
+from ..formats import newick, nexus
+from ..source import Source
+from ..text.tree_text import NEXUS, Document
 
 
 def parse_tree(document: Document, number: int | None) -> newick.Newick:
@@ -24,7 +24,8 @@ def parse_tree(document: Document, number: int | None) -> newick.Newick:
     if not entries:
         raise document.error(len(document.data), "the text ends without a tree")
     if number is None and len(entries) > 1:
-        problem = f"a second tree starts here; the file holds {len(entries)} trees, so choose one with --tree-number"
+        advice = f"so choose one with {option('tree_number')}"
+        problem = f"a second tree starts here; the file holds {len(entries)} trees, {advice}"
         raise document.error(entries[1].span[0], problem)
     if (number or 1) > len(entries):
         raise InputError(
@@ -34,11 +35,11 @@ def parse_tree(document: Document, number: int | None) -> newick.Newick:
     return nexus.translated(document, newick.parse(document, *entry.span), entry)
 
 
-def parsed_nodes(machine: Machine, text: TreeText, reading: Reading, number: int | None, with_lengths: bool) -> Nodes:
-    with machine.together(f"reading {text.name}"):
+def parsed_nodes(machine: Machine, source: Source, number: int | None, with_lengths: bool) -> Nodes:
+    with machine.together(f"reading {source.name}"):
         columns = [Column(np.empty(0, np.int64)), Column(Text.blank(0)), Column(np.empty(0))]
         if machine.rank == 0:
-            document = text.read()
+            document = newick.read_document(source.open(0).input)
             tree = parse_tree(document, number)
             names, unused = newick.unique_names(document, tree)
             columns = [Column(tree.parents), Column(names), Column(tree.lengths)]
@@ -49,6 +50,6 @@ def parsed_nodes(machine: Machine, text: TreeText, reading: Reading, number: int
         ids = unique_ids(machine, partition, own)
         parent_ids = ids.at(parents.array)
     if 0 < measured < partition.n - 1 and with_lengths:
-        note(f"{partition.n - 1 - measured} edges of {text.name} have no length, and count as 0")
+        note(f"{partition.n - 1 - measured} edges of {source.name} have no length, and count as 0")
     given = np.nan_to_num(lengths.array) if measured and with_lengths else None
     return Nodes(partition, parents.array, ids, parent_ids, given, generated_names=True)

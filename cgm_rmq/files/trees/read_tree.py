@@ -1,20 +1,21 @@
 """read_tree: the public face of the tree readers."""
 
-import os
 from collections.abc import Sequence
 from typing import Literal
 
-from ...errors import InputError
 from ...machine.communicator import Comm
 from ...machine.machine import Machine
 from ...notes import as_warnings
+from ...trees.links import build
 from ...trees.tree import Tree
+from ..paths import Paths, as_paths
 from ..reading import as_count, from_keywords
-from .reading import Choice, build, read_nodes
+from ..source import find_files
+from .tree_files import Choice, read_nodes
 
 
 def read_tree(
-    path: str | os.PathLike[str],
+    path: Paths,
     comm: Comm | None = None,
     *,
     tree_number: int | None = None,
@@ -34,8 +35,9 @@ def read_tree(
 
     Parameters
     ----------
-    path : str or path
-        A table may be text, .npy, Parquet or HDF5. Text may be compressed with gzip or zstd.
+    path : str, path or list
+        A table may be text, .npy, Parquet or HDF5, in a file, a folder, a glob or a list of those.
+        Text may be compressed with gzip or zstd.
     comm : mpi4py communicator, optional
         With one, the call is collective, and the nodes are split between the ranks.
     tree_number : int, optional
@@ -54,8 +56,7 @@ def read_tree(
     Raises
     ------
     InputError
-        If the file cannot be read or is not a tree, with the place of the fault. Messages name each keyword as its
-        flag: ``--tree-number`` for `tree_number`.
+        If the file cannot be read or is not a tree, with the place of the fault.
 
     Warns
     -----
@@ -74,8 +75,7 @@ def read_tree(
     """
     machine = Machine(comm)
     with as_warnings(speaks=machine.rank == 0), machine.operation("read_tree", rounds=None):
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"path must be a file's name, not {type(path).__name__}")
+        names = as_paths(path)
         reading = from_keywords(
             header=header,
             delimiter=delimiter,
@@ -89,5 +89,5 @@ def read_tree(
         child, parent, length = (None if column is None else str(column) for column in (child, parent, length))
         number = None if tree_number is None else as_count("tree_number", tree_number, lowest=1)
         choice = Choice(child, parent, length, number)
-        machine.require_same(**{"the options": (choice, reading)})
-        return Tree._of(build(machine, read_nodes(machine, os.fsdecode(path), reading, choice)))
+        machine.require_same(**{"the options": (names, choice, reading)})
+        return Tree._of(build(machine, read_nodes(machine, find_files(machine, names), reading, choice)))

@@ -1,5 +1,6 @@
 """One Newick tree, parsed by one compiled pass with no recursion. docs/trees.md says why no library does it."""
 
+import codecs
 import re
 from typing import Any, NamedTuple
 
@@ -11,7 +12,10 @@ from ...jit.decorators import inline, kernel
 from ...jit.intrinsics import pointer
 from ...local.hashing import HashTable, distinct
 from ...local.text import Spans, Text
-from .text import (
+from ..heading import Heading
+from ..paths import readable, suffixes
+from ..text.stream import BLOCK, decode
+from ..text.tree_text import (
     CLOSE,
     COLON,
     COMMA,
@@ -19,6 +23,7 @@ from .text import (
     COMMENT_END,
     END,
     HASH,
+    NEXUS,
     OPEN,
     SPACE,
     Document,
@@ -26,6 +31,7 @@ from .text import (
     is_quote,
     skip_comment,
 )
+from .base import Format, Input, Reader
 
 FINE, UNENDED, OPEN_COMMENT, OPEN_QUOTE, LATE_OPENING, OUTSIDE, STILL_OPEN, SECOND, STRAY_BRACKET = range(9)
 _FAULTS = {
@@ -41,6 +47,30 @@ _FAULTS = {
 LABEL, LENGTH, SUPPORT, PROBABILITY = range(4)  # a node's fields, between colons
 _NODE = np.dtype([(name, np.int64) for name in ("parent", "label", "length")])  # the last two are words, or -1
 _HYBRID = re.compile(r"#(H|R|LGT)\d+$")  # how extended Newick marks a node with several parents
+
+
+_SUFFIXES = ".nwk", ".newick", ".nw", ".tree", ".tre", ".treefile", ".nhx", ".nex", ".nexus", ".nxs", ".trees"
+_REMARKS = re.compile(rb"(\s*#[^\r\n]*)*+\s*")
+
+
+def _is_tree(source: Input) -> bool:
+    """Newick or Nexus, where a tree is expected."""
+    if not source.reading.tree:
+        return False
+    head = source.text.head(BLOCK).removeprefix(codecs.BOM_UTF8)
+    start = match.end() if (match := _REMARKS.match(head)) else 0
+    return suffixes(source.name)[0] in _SUFFIXES or bool(NEXUS.match(head)) or head[start : start + 1] in (b"(", b"[")
+
+
+def read_document(source: Input) -> Document:
+    with readable(source.name):
+        data = b"".join(block for block, _ in source.text.blocks())
+    return Document(source.name, data if data.isascii() else decode(data).removeprefix("\ufeff").encode())
+
+
+NEWICK = Format(
+    "newick", _SUFFIXES, _is_tree, lambda source: Reader(source, Heading(source.name, 0, family="newick")), is_text=True
+)
 
 
 class Newick(NamedTuple):

@@ -11,8 +11,8 @@ from ...jit.intrinsics import pointer
 from ...local.digits import integers_as_text
 from ...local.hashing import HashTable
 from ...local.text import Spans, Text
+from ..text.tree_text import COMMA, COMMENT, END, SPACE, Document, copy_quoted, is_quote, skip_comment
 from .newick import Newick
-from .text import COMMA, COMMENT, END, SPACE, Document, copy_quoted, is_quote, skip_comment
 
 _KEYWORD = re.compile(rb"[A-Za-z]*")
 

@@ -1,6 +1,5 @@
 """A text that holds trees, as Newick or as Nexus: where they are, and the words that they are made of."""
 
-import codecs
 import re
 from typing import Any, NamedTuple
 
@@ -9,35 +8,13 @@ import numpy as np
 from ...errors import InputError
 from ...jit.decorators import inline, kernel
 from ...jit.intrinsics import pointer
-from ..paths import suffixes
-from ..table import readable
-from ..text.stream import TextStream, decode
 
-SUFFIXES = ".nwk", ".newick", ".nw", ".tree", ".tre", ".treefile", ".nhx", ".nex", ".nexus", ".nxs", ".trees"
 OPEN, CLOSE, COMMA, COLON, END, EQUALS, QUOTE, DOUBLE_QUOTE, COMMENT, COMMENT_END, SPACE, HASH, NEWLINE = (
     b"(),:;='\"[] #\n"
 )
 NEXUS = re.compile(rb"\s*#nexus\b", re.IGNORECASE)
-REMARKS = re.compile(rb"(\s*#[^\r\n]*)*+\s*")
 
 STATEMENT = np.dtype([("start", np.int64), ("equals", np.int64), ("stop", np.int64)])  # `equals` is -1 if it has none
-
-
-class TreeText(NamedTuple):
-    name: str
-    source: TextStream | None  # on rank 0 alone
-
-    def read(self) -> "Document":
-        assert self.source
-        with readable(self.name):
-            data = b"".join(block for block, _ in self.source.blocks())
-        return Document(self.name, data if data.isascii() else decode(data).removeprefix("\ufeff").encode())
-
-
-def is_tree_text(source: TextStream) -> bool:
-    head = next(source.blocks(), (b"", 0))[0].removeprefix(codecs.BOM_UTF8)
-    start = match.end() if (match := REMARKS.match(head)) else 0
-    return suffixes(source.name)[0] in SUFFIXES or bool(NEXUS.match(head)) or head[start : start + 1] in (b"(", b"[")
 
 
 class Document(NamedTuple):

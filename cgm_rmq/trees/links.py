@@ -1,19 +1,19 @@
-"""The nodes of a table with a row for each, or for each edge."""
+"""From a table with a row for each node, or for each edge, to a tree."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...columns.column import Column
-from ...columns.ids import as_labels, or_none
-from ...columns.inputs import refuse
-from ...errors import InputError
-from ...local.hashing import HashTable
-from ...local.text import Text
-from ...machine.machine import Machine
-from ...machine.partition import Partition
-from ...trees.labels import Ids, enter_ids, is_none
-from ..table import Field, Rows, Table
+from ..columns.column import Column
+from ..columns.inputs import refuse
+from ..columns.places import Place, refuse_rows
+from ..local.hashing import HashTable
+from ..local.text import Text
+from ..machine.machine import Machine
+from ..machine.partition import Partition
+from ..notes import options, phase
+from .building import Built, finish
+from .labels import Ids, enter_ids, is_none
 
 _NO_PARENT = [
     "-1",
@@ -38,44 +38,18 @@ class Nodes(NamedTuple):
 
 
 class Links(NamedTuple):
-    """A table's children and parents, before it is known that they make a tree. Its methods are collective."""
+    """A table's children and parents, before it is known that they make a tree."""
 
-    table: Table
-    rows: Rows  # with the other columns that were asked for
     partition: Partition
     above: Column
     own: Column | None
     columns: tuple[int | None, int]  # of the children and of the parents
+    place: Place
 
     def swapped(self) -> "Links":
         child, parent = self.columns
         assert self.own is not None and child is not None
         return self._replace(above=self.own, own=self.above, columns=(parent, child))
-
-
-def load_links(machine: Machine, table: Table, child: int | None, parent: int, others: list[Field]) -> Links:
-    linking = [Field(column, "label") for column in (parent, child) if column is not None]
-    rows = table.load(machine, linking + others)
-    if rows.total == 0:
-        raise InputError(f"{table.name} has no nodes")
-    with machine.together(f"reading {table.name}"):
-        above, *own = (
-            or_none(as_labels(column, lambda row: table.place(rows.first + row)))
-            for column in rows.columns[: len(linking)]
-        )
-        if not own and above.is_text:
-            raise InputError(f"{table.name} has no column of nodes, so its parents must be row numbers from 0")
-        if own and own[0].is_text != above.is_text:
-            raise InputError(f"{table.name} has names in one column of nodes, and numbers in the other")
-        partition = machine.partition(len(above))
-    return Links(
-        table,
-        rows._replace(columns=rows.columns[len(linking) :]),
-        partition,
-        above,
-        own[0] if own else None,
-        (child, parent),
-    )
 
 
 def repeats(machine: Machine, links: Links) -> bool:
@@ -101,18 +75,18 @@ def first_row_is_apart(machine: Machine, links: Links) -> bool:
 
 def linked(machine: Machine, links: Links) -> Nodes:
     """If no row is a root's and all unknown parents are one, that root is added as the last node."""
-    table, rows, partition, above, _, (child, _) = links
+    partition, above, _, (child, _), place = links
     if links.own is None or child is None:
         return Nodes(partition, above.array, None, above)
     own = links.own
-    table.refuse(rows.first, is_none(own), "the node has no id")
+    refuse_rows(place, is_none(own), "the node has no id")
     ids, firsts = enter_ids(machine, partition, own)
     positions = np.arange(partition.start, partition.stop)
     refuse(
         firsts != positions,
         lambda i: (
-            f"{table.place(rows.first + i)}, column {child + 1}: the id {own.show(i)} occurs more than once; if that "
-            "node has two parents, this is a network and not a tree (--child and --parent choose the columns)"
+            f"{place(i)}, column {child + 1}: the id {own.show(i)} occurs more than once; if that "
+            f"node has two parents, this is a network and not a tree ({options('child', 'parent')} choose the columns)"
         ),
     )
     parents, rootless = ids.find(above), is_none(above)
@@ -128,8 +102,7 @@ def linked(machine: Machine, links: Links) -> Nodes:
     refuse(
         unknown,
         lambda i: (
-            f"{table.place(rows.first + i)}: the parent of node {own.show(i)}, {above.show(i)}, is not among the "
-            "nodes; list the roots too"
+            f"{place(i)}: the parent of node {own.show(i)}, {above.show(i)}, is not among the nodes; list the roots too"
         ),
     )
     if not strangers:
@@ -139,3 +112,8 @@ def linked(machine: Machine, links: Links) -> Nodes:
         parents = np.append(parents, -1)
     partition = machine.partition(len(parents))
     return Nodes(partition, parents, enter_ids(machine, partition, own)[0], above)
+
+
+def build(machine: Machine, nodes: Nodes) -> Built:
+    with phase("build", "building the tree"), machine.together("building the tree"):
+        return finish(machine, nodes.partition, nodes.parents, nodes.ids, nodes.parent_ids, nodes.lengths)

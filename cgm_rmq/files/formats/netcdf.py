@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..columns.column import Column
-from ..columns.missing_codes import with_missing
-from ..errors import InputError
+from ...columns.column import Column
+from ...columns.missing_codes import with_missing
+from ...errors import InputError
 
 # What the netCDF library writes where nothing was stored. Bytes have a default too, but it is not taken as missing.
 _DEFAULT_FILL = {

@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from ...columns.arrow import to_arrow, to_text
 from ...columns.column import Column
+from ...columns.on_demand import pa, pc
 from ...columns.zones import offsets_at
 from ...jit.decorators import inline, kernel
 from ...jit.intrinsics import pointer
+from ...jit.vectors import LANES, load, store
 from ...local.digits import integers_as_text, short_floats_as_text, times_as_text
 from ...local.text import Spans, Text
 
@@ -45,8 +48,6 @@ def _replaced(cells: Text, marks: np.ndarray, others: Text | str) -> Text:
 
 
 def _by_arrow(column: Column) -> Text:
-    from ...columns.arrow import to_arrow, to_text
-    from ...columns.on_demand import pa, pc
 
     values = column.array.astype(np.float32) if column.dtype == np.float16 else column.array
     cells = to_arrow(Column(values, None, column.meaning)).cast(pa.string())
@@ -113,3 +114,23 @@ def _escape(text: Spans, delimiter: int, cells: Spans) -> None:
         if needs_quotes:
             target[size], size = QUOTE, size + 1
         cells.offsets[row + 1] = size
+
+
+@kernel
+def join_cells(cells: Spans, width: int, delimiter: int, lines: np.ndarray) -> int:
+    """Cells that come column by column, as lines. Returns their size. Whole vectors are copied, then overwritten."""
+    offsets, source, target, size = pointer(cells.offsets), pointer(cells.data), pointer(lines), 0
+    rows = (len(cells.offsets) - 2) // width
+    for row in range(rows):
+        for column in range(width):
+            start, stop = offsets[column * rows + row], offsets[column * rows + row + 1]
+            at = start
+            while at < stop:
+                store(target, size + at - start, load(source, at))
+                at += LANES
+            size += stop - start + 1
+            target[size - 1] = delimiter
+        if width == 1 and offsets[row] == offsets[row + 1]:  # readers skip a blank line
+            target[size - 1], target[size], size = QUOTE, QUOTE, size + 2
+        target[size - 1] = NEWLINE
+    return size

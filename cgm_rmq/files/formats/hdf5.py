@@ -7,19 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ..columns.column import Column
-from ..columns.missing_codes import mark_missing, with_missing
-from ..errors import InputError, brief, quoted
+from ...columns.column import Column
+from ...columns.missing_codes import mark_missing, with_missing
+from ...errors import InputError, brief, quoted
+from ..reading import Field
 from . import netcdf
-from .binary import ArrayTable
-from .table import Field, Reading
+from .arrays import ArrayReader
+from .base import Format, Input
 
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
 MOST_NESTED = 16  # virtual datasets within virtual datasets
 
 
-class Hdf5Table(ArrayTable):
-    def __init__(self, name: str, dataset: Any, reading: Reading) -> None:
-        super().__init__(name, reading, dataset.dtype, dataset.shape or ())
+class Hdf5Reader(ArrayReader):
+    def __init__(self, source: Input, name: str, dataset: Any) -> None:
+        super().__init__(source, name, dataset.dtype, dataset.shape or ())
         _check_sources(name, dataset, MOST_NESTED)
         self.dataset, self.conventions = dataset, netcdf.conventions_of(name, dataset)
 
@@ -34,8 +36,8 @@ class Hdf5Table(ArrayTable):
         decoded = [netcdf.decoded(column.array, self.conventions) for column in columns]
         if not self.reading.missing:
             return decoded
-        coded = [  # --missing may name a number as it is stored, before it is unpacked
-            mark_missing(column, self.reading.missing if field.kind == "value" else ()).is_missing()
+        coded = [  # a code may name a number as it is stored, before it is unpacked
+            mark_missing(column, self.reading.missing if field.kind in ("value", "any") else ()).is_missing()
             for column, field in zip(columns, fields, strict=True)
         ]
         return list(map(with_missing, decoded, coded))
@@ -63,15 +65,16 @@ def _is_dataset(item: Any) -> bool:
     return hasattr(item, "is_virtual")
 
 
-def open_hdf5(path: str, dataset: str | None, reading: Reading) -> Hdf5Table:
+def open_hdf5(source: Input) -> Hdf5Reader:
+    path, dataset = source.name, source.dataset
     with _valid(path):
         file = _open(path)
         if dataset is not None and _is_dataset(found := file.get(dataset or "/")):
-            return Hdf5Table(f"{path}:{dataset}", found, reading)
+            return Hdf5Reader(source, f"{path}:{dataset}", found)
         names: list[str] = []
         file.visititems(lambda name, item: names.append(f"/{name}") if _is_dataset(item) else None)
         if dataset is None and len(names) == 1:
-            return Hdf5Table(path, file[names[0]], reading)
+            return Hdf5Reader(source, path, file[names[0]])
     fault = f"name one as {path}:/dataset" if dataset is None else f"{quoted(dataset)} is not among them"
     raise InputError(f"{path} has the datasets {', '.join(map(brief, names[:20])) or '(none)'}; {fault}")
 
@@ -105,3 +108,12 @@ def _find_source(file: Any, path: str, name: str) -> Any:
         with suppress(OSError):
             return found if _is_dataset(found := _open(candidate).get(name)) else None
     return None
+
+
+def _has_signature(source: Input) -> bool:
+    """It stands at the start, or after a user block of 512 bytes times a power of two."""
+    offsets = [0, *(1 << power for power in range(9, source.size.bit_length()))]
+    return any(os.pread(source.file.fileno(), len(SIGNATURE), offset) == SIGNATURE for offset in offsets)
+
+
+HDF5 = Format("hdf5", (".h5", ".hdf5", ".nc"), _has_signature, open_hdf5)

@@ -1,0 +1,99 @@
+"""The flags of a command as frozen values. Each field has the name of its flag, and a default for commands without."""
+
+import argparse
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from ..files.reading import Reading
+from ..files.write import BATCH_ROWS
+from ..rmq.block_index import Settings
+from ..series.finds import Find
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    @classmethod
+    def of(cls, parsed: argparse.Namespace) -> Self:
+        given = {field.name: vars(parsed).get(field.name) for field in fields(cls)}
+        return cls(**{name: tuple(v) if isinstance(v, list) else v for name, v in given.items() if v is not None})
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOptions(Options):
+    """Of a command that reads a table and writes one."""
+
+    header: int | None = None
+    query_header: int | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+    blank_lines: str | None = None
+    comment: str | None = None
+    missing: tuple[str, ...] = ()
+    timezone: str | None = None
+    keep: tuple[str, ...] = ()
+
+    output: str | None = None
+    format: str | None = None
+    no_gather: bool = False
+    batch_size: int = BATCH_ROWS
+    stats: str | None = None
+
+    def reading(self, **expected: Any) -> Reading:
+        """Of any input."""
+        shared = "decimal", "date_order", "encoding", "blank_lines", "comment", "missing", "timezone"
+        return Reading(**{name: getattr(self, name) for name in shared}, **expected)
+
+    def first_reading(self, **expected: Any) -> Reading:
+        return self.reading(header=self.header, delimiter=self.delimiter, **expected)
+
+    def query_reading(self, **expected: Any) -> Reading:
+        return self.reading(header=self.query_header, header_option="query_header", **expected)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValuesOptions(TableOptions):
+    values: str = ""
+    column: str | None = None
+    find: tuple[Find, ...] = ()
+    dtype: np.dtype | None = None
+    mmap: bool = False
+    one_based: bool = False
+
+    key: str | None = None
+    key_end: str | None = None
+    by: str | None = None
+    sort: bool = False
+    epoch: str | None = None
+
+    max: bool = False
+    or_equal: bool = False
+    nan: str | None = None
+    engine: str = "blocked"
+    threads: int = 1
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(self.max, "omit" if self.nan == "omit" else "propagate", self.engine, self.threads)
+
+
+@dataclass(frozen=True, kw_only=True)
+class QueriesOptions(ValuesOptions):
+    queries: str
+    start: str | None = None
+    stop: str | None = None
+    length: str | None = None
+    threshold: str | None = None
+    inclusive: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class TreeOptions(TableOptions):
+    tree: str
+    tree_number: int | None = None
+    child: str | None = None
+    parent: str | None = None
+    length: str | None = None

@@ -1,0 +1,66 @@
+"""A command's result: where it goes, and the user's own columns in front of it."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ..columns.column import Column
+from ..errors import InputError, quoted
+from ..files.heading import Heading
+from ..files.output.target import Target, publish_text, refuse_overwriting
+from ..files.paths import STANDARD_INPUT, Listing
+from ..files.source import by_rank_0, find_files
+from ..files.write import Writer, open_writer
+from ..notes import note
+from .job import Job
+from .options import TableOptions
+
+
+@contextmanager
+def opened(job: Job, options: TableOptions, *inputs: str) -> Iterator[tuple[Writer, list[Listing]]]:
+    """The output and the inputs' files, checked before any work is done. If all goes well, the result is published."""
+    machine = job.machine
+    if inputs.count(STANDARD_INPUT) > 1:
+        raise InputError("only one input can come from standard input")
+    listings = [find_files(machine, [name]) for name in inputs]
+    with machine.together("checking the output"):
+        outputs = [name for name in (options.output, options.stats) if name is not None]
+        by_rank_0(machine, lambda: refuse_overwriting(outputs, [file.path for one in listings for file in one.files]))
+        stats = Target(options.stats) if options.stats and machine.rank == 0 else None
+    writer = open_writer(machine, options.output, options.format, not options.no_gather, options.timezone)
+    yield writer, listings
+    writer.finish()
+    job.progress.close()
+    if options.stats:
+        with machine.together("writing the statistics"):
+            statistics = job.statistics()
+            if stats:
+                publish_text(stats, json.dumps(statistics, indent=2) + "\n")
+    writer.publish()
+
+
+def written(origin: int, positions: np.ndarray) -> Column:
+    """As they are written. -1 still means none."""
+    return Column(np.where(positions < 0, -1, positions + origin) if origin else positions)
+
+
+def after_kept(
+    heading: Heading, kept: dict[int, Column], result: dict[str, Column], echoes: dict[str, int] | None = None
+) -> dict[str, Column]:
+    """The kept columns, and then the result.
+
+    `echoes` has the result's columns that only repeat one of the table's: kept under the same name, it stands once.
+    """
+    columns, result = {}, dict(result)
+    for number, column in kept.items():
+        name = title = heading.title(number)
+        if (echoes or {}).get(name) == number:
+            del result[name]
+        while name in result or name in columns:
+            name += "_given"
+        if name != title:
+            note(f"the result has a column {quoted(title)} already, so the kept one is {quoted(name)}")
+        columns[name] = column
+    return columns | result

@@ -1,0 +1,85 @@
+"""One type for a column whose parts have several: the widest. A value that it cannot hold exactly is an error."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..local.order import can_be_missing
+from ..local.text import Text
+from ..notes import option
+from .column import Column, Meaning
+from .exact import comparable, neighbours
+from .ids import as_labels, as_names
+from .places import Place, refuse_rows
+from .zones import localized
+
+
+class ColumnType(NamedTuple):
+    dtype: np.dtype
+    masked: bool  # its columns have `missing`
+    meaning: Meaning = Meaning()
+
+    @classmethod
+    def of(cls, column: Column) -> "ColumnType":
+        return cls(column.dtype, column.missing is not None, column.meaning)
+
+    @property
+    def is_text(self) -> bool:
+        return self.dtype.kind == "T"
+
+    def with_gaps(self) -> "ColumnType":
+        return self._replace(masked=self.dtype.kind not in "mM")
+
+    def all_missing(self, count: int) -> Column:
+        nothing = Column(Text.blank(0) if self.is_text else np.empty(0, self.dtype), None, self.meaning)
+        values = nothing.take_some(np.full(count, -1)).values if count else nothing.values
+        return Column(values, np.ones(count, bool) if self.masked else None, self.meaning)
+
+    def __str__(self) -> str:
+        zone = f" in {self.meaning.zone}" if self.meaning.zone else ""
+        return "text" if self.is_text else "times of day" if self.meaning.clock else f"{self.dtype}{zone}"
+
+
+def widest(seen: dict[ColumnType, str], subject: str, are_labels: bool, zone: str | None) -> ColumnType:
+    """`seen` tells where each type occurs. Labels may be integers here and text there. `zone` is for times without."""
+    (first, first_place), kinds = next(iter(seen.items())), list(seen)
+    if len(kinds) == 1:
+        return first
+    for kind, place in seen.items():
+        zones_differ = bool(kind.meaning.zone) != bool(first.meaning.zone) and not zone
+        if zones_differ or not _can_join(first, kind, are_labels):
+            advice = f"; {option('timezone')} gives times a zone" if _can_join(first, kind, are_labels) else ""
+            raise InputError(f"{subject} holds {first} in {first_place}, but {kind} in {place}{advice}")
+    if any(kind.is_text for kind in kinds):
+        return ColumnType(Text.dtype, masked=True)
+    dtype = np.result_type(*(kind.dtype for kind in kinds))
+    if dtype.kind == "f" and all(kind.dtype.kind in "biu" for kind in kinds):  # NumPy's choice for uint64 with int64
+        dtype = np.dtype(np.uint64)
+    zones = {kind.meaning.zone for kind in kinds} - {None}
+    meaning = Meaning("UTC" if len(zones) > 1 else next(iter(zones), None), first.meaning.clock)
+    return ColumnType(dtype, any(kind.masked for kind in kinds), meaning)
+
+
+def _can_join(first: ColumnType, second: ColumnType, are_labels: bool) -> bool:
+    if first.is_text or second.is_text:
+        return all(kind.is_text or (are_labels and kind.dtype.kind in "iuf") for kind in (first, second))
+    return comparable(first.dtype, second.dtype) and first.meaning.clock == second.meaning.clock
+
+
+def widened(column: Column, kind: ColumnType, zone: str | None, place: Place) -> Column:
+    if ColumnType.of(column) == kind:
+        return column
+    missing = column.is_missing()
+    if missing.all() and (column.missing is not None or column.dtype.kind != "f" or kind.dtype.kind != "f"):
+        return kind.all_missing(len(column))
+    if kind.is_text:
+        return Column(as_names(as_labels(column, place)).values, missing)
+    values, rounded, _ = neighbours(kind.dtype, column.array, "values")
+    refuse_rows(place, (rounded != 0) & ~missing, f"does not fit {kind.dtype}, which other files need", column)
+    if kind.meaning.zone and zone and not column.meaning.zone:
+        values = localized(Column(values), zone, place).array
+    if column.has_gaps and can_be_missing(kind.dtype):
+        values = np.where(missing, np.nan, values)
+    nulls = np.zeros(len(column), bool) if column.missing is None else missing
+    return Column(values, nulls if kind.masked else None, kind.meaning)

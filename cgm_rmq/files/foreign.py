@@ -1,0 +1,34 @@
+"""Formats that are not read, and what to do about each."""
+
+import re
+
+from ..errors import InputError
+from .paths import suffixes
+
+_OTHER_COMPRESSIONS = ".lzma", ".br", ".zz", ".zlib", ".snappy", ".sz", ".lz", ".lzo"  # told by name alone
+
+_UNPACK = "only gzip and zstd are read"
+_REFUSED = {
+    rb"PK(\x03\x04|\x05\x06)": "a zip archive (.npz, .xlsx or .zip): extract the array, or save the sheet as CSV",
+    rb"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
+    rb"\xfd7zXZ": f"compressed with xz: {_UNPACK}",
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": f"compressed with bzip2: {_UNPACK}",
+    rb"\x04\x22\x4d\x18": f"compressed with lz4: {_UNPACK}",
+    rb"7z\xbc\xaf\x27\x1c|Rar!\x1a\x07|(?s:.{257})ustar[\0 ]": "an archive: extract the file",
+    rb"CDF[\x01\x02\x05]": "classic netCDF: convert it with nccopy -k nc4",
+    rb"ARROW1\0\0": "an Arrow or Feather file: save it as Parquet",
+    rb"SQLite format 3\0": "an SQLite database: export the table",
+    rb"\x80[\x04\x05]\x95(?s:.{4})\0{4}": "a pickle, which is never loaded",
+}
+
+
+def refuse_foreign(head: bytes, name: str) -> None:
+    for signature, advice in _REFUSED.items():
+        if re.match(signature, head):
+            raise InputError(f"{name} is {advice}")
+
+
+def refuse_compressed_name(name: str) -> None:
+    """These have no signature, and so would pass for raw binary."""
+    if suffixes(name)[0] in _OTHER_COMPRESSIONS:
+        raise InputError(f"{name} is compressed, going by its name: {_UNPACK}")

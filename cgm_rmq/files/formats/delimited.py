@@ -1,0 +1,139 @@
+"""CSV, TSV and plain text, as people save them. The sniffer finds out what they do not declare."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...columns.column import Column
+from ...columns.missing_codes import as_number
+from ...columns.on_demand import pa
+from ...errors import InputError
+from ...jit.vectors import LANES
+from ...local.text import Text
+from ...notes import Doubt, note, option
+from ..heading import Heading
+from ..reading import NO_COMMENTS, Field
+from ..sniff.later_files import sniff_like
+from ..sniff.layout import Layout, sniff
+from ..text import tidy
+from ..text.pieces import Parser
+from ..text.printing import as_cells, join_cells
+from .base import Encoder, Encoding, Format, Fragment, Input, Piece, Reader
+
+TABLE_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".bed", ".bedgraph", ".bg", ".bdg"
+CHUNK = 1 << 14  # rows whose cells stay in the cache until they are joined
+GZIP_LEVEL, GZIP_WRAPPING = 1, 31  # the quickest; zlib's name for a gzip header around the largest window
+
+
+def heading_of(name: str, layout: Layout) -> Heading:
+    kinds = layout.numeric, layout.textual
+    return Heading(name, layout.width, layout.names, layout.other_names, *kinds, layout.family, layout.is_empty, layout)
+
+
+def open_text(source: Input) -> "TextReader":
+    lead, reading = source.like, source.reading
+    if lead is None:
+        layout = sniff(source.text, reading)
+    elif lead.layout and lead.lead == source.name:
+        layout = lead.layout
+    else:
+        source.reading = replace(reading, ragged=reading.ragged and lead.layout is not None)
+        layout = sniff_like(source.text, lead.names or [], lead.layout, source.reading)
+    return TextReader(source, layout)
+
+
+class TextReader(Reader):
+    """Where rows have any length, its one field is each whole row."""
+
+    def __init__(self, source: Input, layout: Layout) -> None:
+        super().__init__(source, heading_of(source.name, layout))
+        self.layout = layout
+
+    def pieces(self, fields: list[Field], fragments: list[Fragment], careful: bool) -> Iterator[Piece]:
+        for piece in self._parser(fields).pieces(fragments, careful):
+            firsts = piece.tidied.first_skipped.tolist() if piece.tidied else []
+            skipped = {reason: row for reason, row in enumerate(firsts) if row >= 0 and self._is_doubtful(reason)}
+            yield Piece(piece.fragment, piece.cells, piece.position / self.input.size, skipped)
+
+    def _parser(self, fields: list[Field]) -> Parser:
+        reading, layout, keeps = self.reading, self.layout, self.reading.blank_lines == "missing"
+        comment = tidy.NO_COMMENTS if layout.comment == NO_COMMENTS else ord(layout.comment)
+        dialect = tidy.Dialect(ord(layout.delimiter), comment, layout.flat, keeps and layout.width == 1, keeps)
+        if reading.ragged:
+            dialect = dialect._replace(keep_blank=False, keep_empty=reading.blank_lines != "skip")
+            return Parser(self.input.text, layout, dialect, columns=None)
+        # Where the comma may be the decimal mark, 1.234 needs a closer look than pyarrow gives it.
+        likely_point = layout.delimiter in ", " or layout.family.startswith("bed")
+        has_point = reading.decimal == "." or (reading.decimal is None and likely_point)
+        columns = [(field.column, has_point and field.is_measure) for field in fields]
+        words = tuple(code for code in reading.missing if as_number(code) is None)
+        return Parser(self.input.text, layout, dialect, columns, words, any(field.kind == "any" for field in fields))
+
+    def place(self, row: int) -> str:
+        before = 0
+        for piece in self._parser([]).pieces([Fragment(0, self.input.size)], careful=True):
+            assert piece.tidied
+            if row - before < len(piece.tidied.lines):
+                return f"{self.name}, line {piece.line + piece.tidied.lines[row - before]}"
+            before += len(piece.tidied.lines)
+        return super().place(row)
+
+    def _is_doubtful(self, reason: int) -> bool:
+        """Whether lines that are skipped for this reason might be rows."""
+        if reason == tidy.COMMENTED_ROW:
+            return self.reading.comment is None
+        is_one_column = self.layout.width == 1 and not self.layout.flat and not self.reading.ragged
+        return self.reading.blank_lines is None and (reason == tidy.EMPTY_ROW or is_one_column)
+
+    def explain_skipped(self, reason: int, row: int, at_end: bool) -> None:
+        where = f"at the end of {self.name}" if at_end else f"above {self.place(row)}"
+        if reason == tidy.COMMENTED_ROW:
+            evidence = f"lines that start with # take no position; the first is {where}"
+            note(Doubt(evidence, "{} reads them", ("comment",), NO_COMMENTS))
+        elif reason == tidy.EMPTY_ROW:
+            evidence = f"empty rows take no position; the first is {where}"
+            note(Doubt(evidence, "{} keeps them", ("blank_lines",), "missing"))
+        elif not at_end:
+            raise InputError(
+                f"{self.place(row)}: in a table of one column, the blank line above may be an empty row or a missing "
+                f"value: settle it with {option('blank_lines', 'skip', 'missing')}"
+            )
+        elif self.layout.names:
+            note(Doubt(f"the blank line {where} takes no position", "{} keeps it", ("blank_lines",), "missing"))
+
+
+class TextEncoder(Encoder):
+    """A row's bytes depend on that row alone, and so not on the number of ranks.
+
+    Compressed, each piece is a member of its own; both compressions read such members as one stream.
+    """
+
+    def __init__(self, delimiter: str, encoding: Encoding) -> None:
+        self.delimiter, (self.compression, self.zone) = delimiter, encoding
+
+    def header(self, columns: dict[str, Column], total: int) -> bytes:
+        return self.encode({name: Column(Text.of_strings([name])) for name in columns}).tobytes()
+
+    def encode(self, columns: dict[str, Column]) -> np.ndarray:
+        count, lines, size = len(next(iter(columns.values()))), np.empty(0, np.uint8), 0
+        for start in range(0, count, CHUNK):
+            rows = [as_cells(column[start : start + CHUNK], self.delimiter, self.zone) for column in columns.values()]
+            cells = Text.concatenate([*rows, Text.of_strings([" " * LANES])])  # `join_cells` reads past a cell's end
+            most = len(cells.data) + 3 * len(cells)
+            if size + most > len(lines):  # room for the remaining chunks, if they are about like this one
+                lines, earlier = np.empty(size + most * -(-(count - start) // CHUNK) * 9 // 8, np.uint8), lines[:size]
+                lines[:size] = earlier
+            size += join_cells(cells.spans, len(columns), ord(self.delimiter), lines[size:])
+        return self._compressed(lines[:size]) if self.compression and size else lines[:size]
+
+    def _compressed(self, data: np.ndarray) -> np.ndarray:
+        if self.compression == "gzip":
+            return np.frombuffer(zlib.compress(data.data, GZIP_LEVEL, GZIP_WRAPPING), np.uint8)
+        return np.frombuffer(pa.compress(pa.py_buffer(data), "zstd"), np.uint8)
+
+
+CSV = Format("csv", (".csv",), lambda source: True, open_text, partial(TextEncoder, ","), is_text=True)
+TSV = CSV._replace(name="tsv", suffixes=(".tsv", ".tab"), encoder=partial(TextEncoder, "\t"))

@@ -1,0 +1,75 @@
+"""The columns of a table in any format, as they are known before a row is read; and how a caller chooses one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ..columns.names import columns_called, is_index, listing
+from ..errors import InputError, quoted
+from ..notes import option
+
+if TYPE_CHECKING:
+    from .sniff.layout import Layout
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Columns are numbered from 0. Those that folders add come after the files' own."""
+
+    name: str
+    width: int  # the files' own columns
+    names: list[str] | None = None
+    other_names: Sequence[Sequence[str]] = ()  # for each column, from a header of several rows
+    numeric: tuple[int, ...] = ()  # the columns that seem to hold numbers
+    textual: tuple[int, ...] = ()  # and those that seem to hold words
+    family: str = ""  # "bed", "bedgraph", "ncbi" or "newick"
+    is_empty: bool = False
+    layout: "Layout | None" = None  # of text
+    partitions: tuple[str, ...] = ()
+    lead: str = ""  # of a source: the file that shows all this
+
+    @property
+    def all_names(self) -> list[str]:
+        """With "" for a column that has none."""
+        return [*(self.names or [""] * self.width), *self.partitions]
+
+    def matches(self, wanted: str) -> list[int]:
+        names = [[name] if name or self.names else [] for name in self.all_names]
+        return columns_called(wanted, names) or columns_called(wanted, self.other_names)
+
+    def column(self, wanted: str, chooser: str) -> int:
+        """By its name, or by its number from 1. `chooser` is the option that asks for it."""
+        found = self.matches(wanted)
+        if len(found) > 1:
+            numbers = " and ".join(str(column + 1) for column in found[:5])
+            raise InputError(
+                f"{self.name}: columns {numbers} are called {quoted(wanted)}; give {option(chooser)} a number"
+            )
+        if found:
+            return found[0]
+        if wanted.isdecimal() and len(wanted) < 10 and 1 <= int(wanted) <= len(self.all_names):
+            return int(wanted) - 1
+        raise InputError(f"{self.name} has no column {quoted(wanted)} for {option(chooser)}: it has {self.describe()}")
+
+    def columns(self, wanted: str, chooser: str) -> list[int]:
+        """Those of a list with commas, unless one column has that very name."""
+        return [
+            self.column(part.strip(), chooser) for part in ([wanted] if self.matches(wanted) else wanted.split(","))
+        ]
+
+    def titled(self) -> list[int]:
+        """The files' own columns, without an index from pandas or R, or the nameless one after a trailing separator."""
+        return [column for column in range(self.width) if self.names is None or not is_index(self.names[column])]
+
+    def everything(self) -> list[int]:
+        """What a caller means by all columns. An index counts if it comes first, as the label of each row."""
+        return sorted({0, *self.titled(), *range(self.width, len(self.all_names))})
+
+    def title(self, column: int) -> str:
+        return self.all_names[column] or f"column{column + 1}"
+
+    def describe(self) -> str:
+        own = f"{self.width} column{'s' * (self.width != 1)} and no header"
+        own = own if self.names is None else f"the columns {listing(self.names)}"
+        own += f" in {self.lead}" if self.lead and not self.name.startswith(self.lead) else ""
+        return own + (f", and from its folders {listing(self.partitions)}" if self.partitions else "")

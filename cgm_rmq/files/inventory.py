@@ -1,0 +1,69 @@
+"""What the ranks must agree on before any of them converts a row: each file's rows, and each column's type."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..columns.column import Column
+from ..columns.names import listing, plain_name
+from ..columns.places import Place
+from ..columns.widening import ColumnType
+from ..notes import Doubt
+from .formats.base import Cells
+from .heading import Heading
+from .reading import Field, Reading, with_codes
+from .sniff.types import CellType
+from .source import Source
+from .text.cells import convert
+
+
+@dataclass
+class Inventory:
+    fields: list[Field]
+    reading: Reading
+    known_names: frozenset[str]
+    types: list[dict[ColumnType, int]]  # for each field, with the first file that has it
+    cell_types: dict[int, CellType] = field(default_factory=dict)  # for the fields that come as cells
+    remarks: dict[str, tuple[int, list[Doubt | str]]] = field(default_factory=dict)  # of the first file with each kind
+    file_starts: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # and the end of the last
+
+    @classmethod
+    def of(cls, source: Source, fields: list[Field]) -> "Inventory":
+        names = frozenset(map(plain_name, source.heading.all_names) if source.reading.every_column else ())
+        return cls(fields, source.reading, names, [{} for _ in fields])
+
+    @property
+    def total(self) -> int:
+        return int(self.file_starts[-1])
+
+    def set_rows(self, rows: list[int]) -> None:
+        self.file_starts = np.cumsum([0, *rows])
+
+    def file_of(self, row: int) -> int:
+        return int(self.file_starts[:-1].searchsorted(row, "right")) - 1
+
+    def see_file(self, number: int, heading: Heading) -> None:
+        if heading.layout and heading.layout.doubts:
+            self.remarks.setdefault("doubts", (number, [doubt.about(heading.name) for doubt in heading.layout.doubts]))
+        if self.known_names and (more := [n for n in heading.names or () if plain_name(n) not in self.known_names]):
+            remark = f"{heading.name} also has {listing(more)}, which the first file lacks, and so the result does too"
+            self.remarks.setdefault("more columns", (number, [remark]))
+
+    def see_columns(self, number: int, columns: list[Column | Cells]) -> None:
+        for at, column in enumerate(columns):
+            if isinstance(column, Column):
+                self.types[at].setdefault(ColumnType.of(self.typed(at, column[:0], str)), number)
+
+    def absorb(self, other: "Inventory") -> None:
+        for types, others in zip(self.types, other.types, strict=True):
+            types |= {kind: min(number, types.get(kind, number)) for kind, number in others.items()}
+        for kind, remark in other.remarks.items():
+            self.remarks[kind] = min(remark, self.remarks.get(kind, remark), key=lambda found: found[0])
+
+    def typed(self, at: int, given: Column | Cells, place: Place) -> Column:
+        """A piece of the field with this number, in its own file's type."""
+        column = given if isinstance(given, Column) else convert(given, self.cell_types[at], place)
+        return with_codes(column, self.fields[at], self.reading)
+
+    def place_in(self, source: Source) -> Place:
+        return lambda row: source.place(number := self.file_of(row), row - int(self.file_starts[number]))

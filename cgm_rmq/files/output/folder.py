@@ -1,0 +1,62 @@
+"""A folder of parts that shows itself whole or not at all, and replaces only an earlier result."""
+
+import os
+import re
+import shutil
+from typing import NamedTuple
+
+from ...errors import InputError
+from .target import discard_draft, draft_beside, watch_draft
+
+_PART = re.compile(r"part-\d+-\d+\.cgm_rmq\.parquet")
+
+
+def part_name(batch: int, rank: int) -> str:
+    """The names sort in the order of the rows, and tell our parts from those of other programs."""
+    return f"part-{batch:08}-{rank:06}.cgm_rmq.parquet"
+
+
+class FolderTarget(NamedTuple):
+    name: str
+    path: str
+    draft: str
+
+    @classmethod
+    def create(cls, name: str) -> "FolderTarget":
+        path = os.path.realpath(name)
+        target = cls(name, path, draft_beside(path))
+        try:
+            target._refuse_strangers()
+            watch_draft(target.draft)
+            os.mkdir(target.draft)
+        except OSError as error:
+            raise InputError(f"cannot write {name}: {error.strerror}") from None
+        return target
+
+    def _refuse_strangers(self) -> None:
+        strangers = (
+            sorted(name for name in os.listdir(self.path) if not _PART.fullmatch(name))
+            if os.path.exists(self.path)
+            else []
+        )
+        if strangers:
+            raise InputError(
+                f"cannot write {self.name}: it holds {strangers[0]}, which is no part of an earlier result"
+            )
+        if os.path.isdir(self.path) and os.path.samefile(self.path, os.curdir):
+            raise InputError(f"cannot write {self.name}: it is the current folder, which cannot be replaced")
+
+    def publish(self) -> None:
+        """An earlier result steps aside first, since a rename replaces only an empty folder."""
+        self._refuse_strangers()
+        if not os.path.exists(self.path):
+            return os.rename(self.draft, self.path)
+        shutil.copymode(self.path, self.draft)
+        earlier = draft_beside(self.path)
+        os.rename(self.path, earlier)
+        try:
+            os.rename(self.draft, self.path)
+        except OSError:
+            os.rename(earlier, self.path)
+            raise
+        discard_draft(earlier)

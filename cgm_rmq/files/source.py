@@ -1,0 +1,157 @@
+"""A source: the files of one table, and the columns that the first of them to have rows shows. That one is its lead."""
+
+import io
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import BinaryIO, TypeVar
+
+from ..columns.names import plain_name
+from ..errors import InputError, quoted
+from ..machine.machine import Machine
+from ..notes import option, phase
+from .formats import format_of, hdf5
+from .formats.base import Input, Reader
+from .heading import Heading
+from .paths import STANDARD_INPUT, File, Listing, list_files, readable
+from .reading import Field, Reading
+
+Result = TypeVar("Result")
+
+
+class _OpenFile(io.FileIO):
+    """It stays open for as long as a reader needs it."""
+
+    def __del__(self) -> None:
+        self.close()
+
+
+@dataclass
+class Source:
+    files: list[File]
+    reading: Reading
+    heading: Heading
+    lead: int
+    pipe: BinaryIO | None = None  # the copy of one, which rank 0 alone has
+    _latest: tuple[int, Reader] | None = None
+
+    @property
+    def name(self) -> str:
+        return self.heading.name
+
+    @property
+    def is_pipe(self) -> bool:
+        return self.files[0].size is None
+
+    def open(self, number: int) -> Reader:
+        """One file stays open, so a read can go on where the last one ended."""
+        if self._latest is None or self._latest[0] != number:
+            self._latest = number, _reader(self.files[number], self.pipe, self.reading, self.heading)
+        return self._latest[1]
+
+    def place(self, number: int, row: int) -> str:
+        if self.is_pipe and self.pipe is None:
+            return f"{self.name}, row {row} (counted from 0)"
+        with readable(self.files[number].name):
+            return self.open(number).place(row)
+
+    def fields_in(self, reader: Reader, fields: list[Field]) -> list[Field] | None:
+        """The same columns in one of the files, by name. None for a file that lacks some, but has no rows either."""
+        own, lead = reader.heading, self.heading
+        if self.reading.ragged and lead.layout and not own.layout:
+            raise InputError(f"{lead.lead} is text with rows of any length, so {own.name} must be text too")
+        if own.names == lead.names and own.width == lead.width:
+            return fields
+        try:
+            return [field._replace(column=_column_like(lead, field.column, own)) for field in fields]
+        except InputError:
+            if own.is_empty:
+                return None
+            raise
+
+
+def _column_like(lead: Heading, column: int, own: Heading) -> int:
+    if own.width == lead.width == 1 and not (own.names and lead.names):
+        return 0
+    if lead.names is None:
+        raise InputError(f"{own.name} has {own.describe()}, but {lead.name} has {lead.describe()}")
+    wanted, names = lead.names[column], own.names or []
+    found = [at for at, name in enumerate(names) if name == wanted]
+    found = found or [at for at, name in enumerate(names) if plain_name(name) == plain_name(wanted)]
+    if len(found) != 1 or lead.names.count(wanted) > 1:
+        problem = "no single column" if found else "no column"
+        raise InputError(f"{own.name} has {problem} {quoted(wanted)}, as {lead.lead} has: it has {own.describe()}")
+    return found[0]
+
+
+def by_rank_0(machine: Machine, work: Callable[[], Result]) -> Result:
+    """One round: rank 0 does the work, and all ranks get its result or raise its InputError."""
+    try:
+        outcome: object = work() if machine.rank == 0 else None
+    except InputError as error:
+        outcome = error
+    if isinstance(result := machine.bcast_object(outcome), InputError):
+        raise result
+    return result
+
+
+def find_files(machine: Machine, names: Sequence[str]) -> Listing:
+    """One round."""
+    with phase("read", f"listing {names[0]}"), machine.operation("listing files", rounds=1):
+        return by_rank_0(machine, lambda: list_files(names))
+
+
+def open_source(machine: Machine, listing: Listing, reading: Reading) -> Source:
+    """Two rounds. Rank 0 alone opens a file. The others only check that they see the same one."""
+    name, files, pipe = listing.name, listing.files, None
+    with phase("read", f"opening {name}"), machine.together(f"opening {name}"), readable(name):
+        if files[0].size is None and machine.rank == 0:
+            pipe = _copy_of_pipe(files[0].path)
+        lead, heading = by_rank_0(machine, lambda: _find_lead(listing, pipe, reading))
+        if files[lead].size is not None:
+            machine.require_same(**{f"the size of {files[lead].name}": os.stat(files[lead].path).st_size})
+    return Source(files, reading, heading, lead, pipe)
+
+
+def reopened(machine: Machine, source: Source, reading: Reading) -> Source:
+    """One round: the same files, read in another way."""
+    lead, heading = by_rank_0(machine, lambda: _find_lead(Listing(source.name, source.files), source.pipe, reading))
+    return Source(source.files, reading, heading, lead, source.pipe)
+
+
+def _copy_of_pipe(path: str) -> BinaryIO:
+    is_standard = path == STANDARD_INPUT
+    with open(0 if is_standard else path, "rb", closefd=not is_standard) as pipe, tempfile.TemporaryFile() as copy:
+        shutil.copyfileobj(pipe, copy)
+        return _OpenFile(os.dup(copy.fileno()))
+
+
+def _find_lead(listing: Listing, pipe: BinaryIO | None, reading: Reading) -> tuple[int, Heading]:
+    """If no file has rows, it is the first that has names."""
+    headings: list[Heading] = []
+    for file in listing.files:
+        with readable(file.name):
+            headings.append(_reader(file, pipe, reading, like=None).heading)
+        if not headings[-1].is_empty:
+            break
+    lead = max(range(len(headings)), key=lambda at: (not headings[at].is_empty, bool(headings[at].names)))
+    heading, file = headings[lead], listing.files[lead]
+    held = set(map(plain_name, heading.names or ()))
+    partitions = tuple(name for name in dict(file.partitions) if plain_name(name) not in held)
+    return lead, replace(heading, name=listing.name, partitions=partitions, lead=file.name)
+
+
+def _reader(file: File, pipe: BinaryIO | None, reading: Reading, like: Heading | None) -> Reader:
+    source = Input(file.name, pipe or _OpenFile(file.path), reading, file.dataset, like)
+    if file.size not in (None, source.size):
+        raise InputError(f"{file.name} had {file.size} bytes when it was listed, and now has {source.size}")
+    kind = format_of(source)
+    if file.dataset is not None and kind is not hdf5.HDF5:
+        raise InputError(f"{file.name} is not an HDF5 file, so it has no dataset {quoted(file.dataset)}")
+    if pipe and not kind.is_text:
+        raise InputError(f"{file.name} is a pipe that holds {kind.name} data; only text can be read from a pipe")
+    if reading.mmap and not kind.maps:
+        raise InputError(f"{option('mmap')} needs a .npy or raw file, and {file.name} is neither")
+    return kind.open(source)

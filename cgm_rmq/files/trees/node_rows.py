@@ -1,0 +1,133 @@
+"""Queries on a tree: a group of nodes in each row of a table, as the tree's own kind of id."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...columns.column import Column
+from ...columns.ids import as_labels, as_names, cleaned_names, spelled_integers, trimmed
+from ...columns.missing_codes import mark_missing
+from ...columns.places import Place, refuse_rows
+from ...local.text import Text
+from ...machine.machine import Machine
+from ...notes import note
+from ...trees.labels import Ids
+from ...trees.links import Nodes
+from ..reading import Field
+from ..scan import Rows, batches
+from ..sniff.node_header import KnownNodes, with_node_header
+from ..sniff.roles import Roles
+from ..sniff.spelling import MISSING
+from ..source import Source
+from ..text.ragged import cells_of, split_cells
+
+SEPARATORS = ",; \t"  # between the nodes of one cell, unless the tree's own names hold them
+WHOLE_ROW = Field(0, "verbatim")  # of text
+
+
+class NodeGroups(NamedTuple):
+    """This rank's consecutive rows."""
+
+    members: Column
+    sizes: np.ndarray
+    given: np.ndarray  # the cells of each row, with those that were empty
+    kept: list[Column]
+    first: int
+    total: int
+    place: Place
+
+
+def find_nodes(machine: Machine, source: Source, nodes: Nodes, wanted: str | None) -> "NodeRows":
+    """Collective. The header of text is found only now, since it is the row that names no node."""
+    named = nodes.ids if nodes.ids and nodes.ids.own.is_text else None
+    with machine.together(f"reading {source.name}"):
+        if layout := source.heading.layout:
+            known = KnownNodes(partial(_has_name, named) if named else None, nodes.generated_names)
+            layout = with_node_header(layout, known, source.reading)
+            heading = replace(source.heading, layout=layout, names=layout.names, width=layout.width)
+            source = Source(source.files, source.reading, heading, source.lead, source.pipe)
+        roles = Roles(source.heading)
+        columns, own = roles.nodes(wanted), named.own.text.bytes if named else np.empty(0, np.uint8)
+        note(*roles.doubts)
+        in_names = machine.allgather([ord(mark) in own for mark in SEPARATORS]).sum(axis=0).tolist()
+    separators = "".join(mark for mark, taken in zip(SEPARATORS, in_names, strict=True) if not taken)
+    return NodeRows(source, columns, open_ended=wanted is None, names=named is not None, separators=separators)
+
+
+def _has_name(ids: Ids, cells: list[str]) -> bool:
+    parts = (word for cell in cells for word in cell.replace(",", " ").split() if len(cells) < 2 or "," in cell)
+    return bool((ids.find(cleaned_names(Text.of_strings([*cells, *parts]))) >= 0).any())
+
+
+@dataclass(frozen=True)
+class NodeRows:
+    source: Source
+    columns: list[int]
+    open_ended: bool  # cells beyond the header are nodes too
+    names: bool
+    separators: str
+
+    def batches(self, machine: Machine, keep: list[int], size: int) -> Iterator[NodeGroups]:
+        heading, kept = self.source.heading, [Field(column, "verbatim") for column in keep]
+        if heading.layout:
+            fields = [WHOLE_ROW, *(field for field in kept if field.column >= heading.width)]
+        else:
+            fields = [*(Field(column, "label") for column in self.columns), *kept]
+        for rows in batches(machine, self.source, fields, size):
+            with machine.together(f"reading {heading.name}"):
+                groups = (
+                    self._from_text(rows, heading.layout.delimiter, keep)
+                    if heading.layout
+                    else self._from_columns(rows)
+                )
+            yield groups
+
+    def _from_text(self, rows: Rows, delimiter: str, keep: list[int]) -> NodeGroups:
+        (cells, counts), width = cells_of(rows.columns[0].text, delimiter), self.source.heading.width
+        starts, row_of, of_folders = (
+            counts.cumsum() - counts,
+            np.arange(len(counts)).repeat(counts),
+            iter(rows.columns[1:]),
+        )
+        kept = [
+            Column(cells.take(np.where(at < counts, starts + at, -1))) if at < width else next(of_folders)
+            for at in keep
+        ]
+        wanted = np.append(np.isin(np.arange(width), self.columns), self.open_ended)
+        if not wanted.all():
+            chosen = np.flatnonzero(wanted[np.minimum(np.arange(len(cells)) - starts[row_of], width)])
+            cells, row_of = cells.take(chosen), row_of[chosen]
+        return _groups(rows, *self._as_ids(rows, cells, row_of), kept)
+
+    def _from_columns(self, rows: Rows) -> NodeGroups:
+        count, width = len(rows.columns[0]), len(self.columns)
+        labels = [as_labels(column, rows.place) for column in rows.columns[:width]]
+        if self.names or any(column.is_text for column in labels):
+            labels = list(map(as_names, labels))
+        members = Column.concatenate(labels).take(np.arange(count * width).reshape(width, count).T.ravel())
+        row_of = np.arange(count).repeat(width)
+        if members.is_text:
+            members, row_of = self._as_ids(rows, members.text, row_of)
+        elif width > 2:  # longer groups may be padded with -1
+            members = mark_missing(members, ["-1"])
+        return _groups(rows, members, row_of, rows.columns[width:])
+
+    def _as_ids(self, rows: Rows, cells: Text, row_of: np.ndarray) -> tuple[Column, np.ndarray]:
+        codes = self.source.reading.missing
+        if len(self.columns) == 1:
+            cells, counts = split_cells(cells, self.separators)
+            row_of = row_of.repeat(counts)
+        if self.names:
+            return mark_missing(cleaned_names(cells), codes), row_of
+        members, words = spelled_integers(cells := trimmed(cells), (*MISSING, *codes))
+        refuse_rows(lambda cell: rows.place(int(row_of[cell])), words, "is not an integer id", Column(cells))
+        return mark_missing(members, codes), row_of
+
+
+def _groups(rows: Rows, members: Column, row_of: np.ndarray, kept: list[Column]) -> NodeGroups:
+    count, present = len(rows.columns[0]), np.flatnonzero(~members.is_missing())
+    sizes, given = (np.bincount(numbers, minlength=count) for numbers in (row_of[present], row_of))
+    return NodeGroups(Column(members.values).take(present), sizes, given, kept, rows.first, rows.total, rows.place)

@@ -1,0 +1,111 @@
+"""From a source to the nodes of a tree, whatever its format."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...columns.column import Column
+from ...columns.ids import as_labels, or_none
+from ...errors import InputError
+from ...machine.machine import Machine
+from ...notes import Doubt, note, option
+from ...trees.links import Links, Nodes, first_row_is_apart, linked, repeats
+from ...trees.node_groups import Replacements
+from ..paths import Listing
+from ..reading import Field, Reading
+from ..scan import load
+from ..sniff.roles import CHILD, LENGTH, PARENT, Role, Roles, usual_names
+from ..source import Source, open_source, reopened
+from .parsed import parsed_nodes
+
+
+class Choice(NamedTuple):
+    """Which tree of a text, or which columns of a table."""
+
+    child: str | None = None
+    parent: str | None = None
+    length: str | None = None
+    tree_number: int | None = None
+    with_lengths: bool = True
+
+    @property
+    def columns(self) -> dict[Role, str | None]:
+        named = {CHILD: self.child, PARENT: self.parent, LENGTH: self.length}
+        return {role: name for role, name in named.items() if name is not None}
+
+
+def read_nodes(machine: Machine, listing: Listing, reading: Reading, choice: Choice) -> Nodes:
+    names = tuple(map(str, choice.columns.values()))
+    reading = replace(reading, tree=True, names=names, usual_names=usual_names(CHILD, PARENT, LENGTH))
+    source = open_source(machine, listing, reading)
+    if source.heading.family == "newick":
+        if choice.columns:
+            chooser = option(next(iter(choice.columns)).option)
+            raise InputError(f"{source.name} is Newick or Nexus, so it has no column for {chooser}")
+        if len(source.files) > 1:
+            raise InputError(f"{source.name} is {len(source.files)} files, but a tree in Newick or Nexus is one")
+        return parsed_nodes(machine, source, choice.tree_number, choice.with_lengths)
+    if (choice.tree_number or 1) > 1:
+        raise InputError(f"{source.name} is a table, which holds one tree, so none is number {choice.tree_number}")
+    with machine.together(f"reading {source.name}"):
+        return _table_nodes(machine, source, choice)
+
+
+def _table_nodes(machine: Machine, source: Source, choice: Choice) -> Nodes:
+    links, lengths = _links(machine, source, choice)
+    layout = source.heading.layout
+    if layout and layout.names is None and source.reading.header is None and first_row_is_apart(machine, links):
+        line = layout.first_rows[0].number
+        note(Doubt(f"{source.name}, line {line} was taken as the header", "see {}", (source.reading.header_option,)))
+        source = reopened(machine, source, replace(source.reading, header=line))
+        links, lengths = _links(machine, source, choice)
+    is_stated = (
+        choice.child or choice.parent or source.heading.family or Roles(source.heading).named(PARENT) is not None
+    )
+    if not is_stated and links.own is not None and repeats(machine, links) and not repeats(machine, links.swapped()):
+        evidence = f"{source.name}: the parents come before the children, since they repeat"
+        note(Doubt(evidence, "see {}", (CHILD.option, PARENT.option)))
+        links = links.swapped()
+    nodes = linked(machine, links)
+    if not lengths:
+        return nodes
+    if lengths[0].dtype.kind not in "iuf":
+        raise InputError(f"{source.name}: the lengths must be numbers, not {lengths[0].dtype}")
+    given = np.where(lengths[0].is_missing(), np.nan, lengths[0].array)
+    return nodes._replace(lengths=np.pad(given, (0, len(nodes.parents) - len(given))))  # for a root that had no row
+
+
+def _links(machine: Machine, source: Source, choice: Choice) -> tuple[Links, list[Column]]:
+    roles = Roles(source.heading)
+    columns = roles.links(roles.chosen(choice.columns), choice.with_lengths)
+    note(*roles.doubts)
+    lengths = [Field(columns[LENGTH])] if choice.with_lengths and LENGTH in columns else []
+    return load_links(machine, source, columns.get(CHILD), columns[PARENT], lengths)
+
+
+def load_links(
+    machine: Machine, source: Source, child: int | None, parent: int, others: list[Field]
+) -> tuple[Links, list[Column]]:
+    """And the other columns that are asked for. It belongs inside an operation of the machine."""
+    linking = [Field(column, "label") for column in (parent, child) if column is not None]
+    rows, partition = load(machine, source, linking + others)
+    if rows.total == 0:
+        raise InputError(f"{source.name} has no nodes")
+    above, *own = (or_none(as_labels(column, rows.place)) for column in rows.columns[: len(linking)])
+    if not own and above.is_text:
+        raise InputError(f"{source.name} has no column of nodes, so its parents must be row numbers from 0")
+    if own and own[0].is_text != above.is_text:
+        raise InputError(f"{source.name} has names in one column of nodes, and numbers in the other")
+    return Links(partition, above, own[0] if own else None, (child, parent), rows.place), rows.columns[len(linking) :]
+
+
+def read_replacements(machine: Machine, source: Source, names: bool) -> Replacements:
+    if source.heading.width < 2:
+        raise InputError(f"{source.name} needs two columns: a retired id and its replacement")
+    with machine.together(f"reading {source.name}"):
+        rows, _ = load(machine, source, [Field(column, "name" if names else "label") for column in (0, 1)])
+        old, new = (or_none(as_labels(column, rows.place)) for column in rows.columns)
+        if not old.is_text == new.is_text == names:
+            raise InputError(f"{source.name} and the tree must both have names, or both integers")
+        return Replacements.of(machine, old, new)
