@@ -1,12 +1,16 @@
 """Imports point down only, and each outside library with a layer of its own stays in that layer."""
 
 import ast
+import re
 from importlib.util import resolve_name
 
 import pytest
+import surface
 from support import ROOT
 
-LAYERS = "errors notes jit local workload machine columns rmq arrays trees series files cli".split()
+LAYERS = (
+    "errors notes jit local workload machine columns text rmq trial explaining arrays trees series files cli".split()
+)
 OWNERS = {"mpi4py": "machine", "numba": "jit", "llvmlite": "jit"}
 PACKAGE = ROOT / "cgm_rmq"
 
@@ -43,6 +47,21 @@ def test_no_module_has_a_forbidden_import():
     assert {path: found for path, text in sources.items() if (found := forbidden_imports(path, text))} == {}
 
 
+def spelled_flags(text):
+    """In strings and comments alike."""
+    return re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)
+
+
+def test_nothing_below_the_command_line_spells_a_flag():
+    ours = {flag for command in surface.flags().values() for flag in command}
+    found = {
+        file.relative_to(PACKAGE).parts[0]
+        for file in PACKAGE.rglob("*.py")
+        if ours.intersection(spelled_flags(file.read_text()))
+    }
+    assert found == {"cli"}
+
+
 def test_every_folder_is_a_layer():
     assert {file.parent.name for file in PACKAGE.glob("*/*.py")} <= set(LAYERS)
 
@@ -53,7 +72,7 @@ def test_every_folder_is_a_layer():
         ("local/a.py", "from ..machine.launch import world"),
         ("local/a.py", "from .. import workload"),
         ("local/a.py", "def f():\n    import cgm_rmq.rmq.index"),
-        ("files/text/a.py", "from ...cli import main"),
+        ("files/sniff/a.py", "from ...cli import main"),
         ("files/a.py", "from .. import __version__"),
         ("files/a.py", "import cgm_rmq"),
         ("errors.py", "from .jit import cache"),

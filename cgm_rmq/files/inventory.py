@@ -9,12 +9,12 @@ from ..columns.names import listing, plain_name
 from ..columns.places import Place
 from ..columns.widening import ColumnType
 from ..notes import Doubt
+from ..text.cells import convert
 from .formats.base import Cells
 from .heading import Heading
 from .reading import Field, Reading, with_codes
 from .sniff.types import CellType
 from .source import Source
-from .text.cells import convert
 
 
 @dataclass

@@ -23,6 +23,7 @@ from ..local.text import Text
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import note, option, phase
+from ..text.cells import convert
 from .counting import Counted, count_rows
 from .dealing import deal
 from .inventory import Inventory
@@ -32,7 +33,6 @@ from .sniff import types
 from .source import Source
 from .spool import empty_on_disk
 from .survey import Surveyed, survey
-from .text.cells import convert
 
 UNEVEN = 1.2  # times the mean: a larger share is worth an exchange
 FEW_ROWS = 1 << 16  # which are always split evenly

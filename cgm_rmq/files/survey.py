@@ -11,6 +11,7 @@ from ..columns.column import Column
 from ..errors import InputError
 from ..machine.machine import Machine
 from ..notes import advance
+from . import stream
 from .dealing import FEWEST_TURN_ROWS, in_turns
 from .formats.base import Cells, Fragment, Piece, Reader
 from .inventory import Inventory
@@ -19,7 +20,6 @@ from .reading import Field
 from .sniff import types
 from .source import Source, by_rank_0
 from .spool import Spool
-from .text import stream
 
 COMPRESSED_WEIGHT = 4  # bytes of text for one of a compressed file, roughly
 

@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 from support import PAPER_ANSWERS, cli, python, run
 
-from cgm_rmq import workload
-from cgm_rmq.cli import trial
+from cgm_rmq import trial, workload
 from cgm_rmq.machine.machine import Machine
 
 pytestmark = pytest.mark.usefixtures("paper_files")

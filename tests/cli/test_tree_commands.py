@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from cgm_rmq.files.text import stream
+from cgm_rmq.files import stream
 
 NAMED = "child,parent,length\nr,,\ng,r,3\nA,g,1\nB,g,2\nNA,r,0.5\n"
 

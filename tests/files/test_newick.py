@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from cgm_rmq import InputError, Tree, evaluate_expression
 from cgm_rmq.files.formats.newick import unique_names
-from cgm_rmq.files.text.tree_text import Document
 from cgm_rmq.files.trees.parsed import parse_tree
+from cgm_rmq.text.tree_text import Document
 
 labels = st.text("ab_ ;:,=()[]'\"é\n", max_size=5)
 lengths = st.none() | st.floats(allow_nan=False, allow_infinity=False)

@@ -14,11 +14,10 @@ from support import brute_force, everyone, random_ranges, rank_and_size
 
 from cgm_rmq.columns.arrow import to_arrow
 from cgm_rmq.columns.column import Column, Meaning
-from cgm_rmq.files import counting, spool
-from cgm_rmq.files.formats import delimited, parquet
+from cgm_rmq.files import counting, spool, stream
+from cgm_rmq.files.formats import delimited, delimited_parser, parquet
 from cgm_rmq.files.output import sinks
-from cgm_rmq.files.text import pieces, stream
-from cgm_rmq.files.text.printing import as_cells
+from cgm_rmq.text.printing import as_cells
 
 
 @pytest.fixture
@@ -64,9 +63,9 @@ def test_parquet_is_joined_from_the_ranks_row_groups(desk, expected, gather, mon
 
 
 def test_each_rank_parses_its_share_once(desk, expected, monkeypatch):
-    parse, sizes = pieces.Parser._parse, []
+    parse, sizes = delimited_parser.Parser._parse, []
     monkeypatch.setattr(
-        pieces.Parser,
+        delimited_parser.Parser,
         "_parse",
         lambda self, data, size, *a, **k: (sizes.append(size), parse(self, data, size, *a, **k))[1],
     )

@@ -9,10 +9,9 @@ import pytest
 from support import EXHAUSTIVE
 
 from cgm_rmq.cli.main import main
-from cgm_rmq.files import scan
+from cgm_rmq.files import scan, stream
 from cgm_rmq.files.reading import Field, Reading
 from cgm_rmq.files.source import find_files, open_source
-from cgm_rmq.files.text import stream
 from cgm_rmq.machine.machine import Machine
 
 TRIALS = 1500 if EXHAUSTIVE else 150

@@ -7,10 +7,10 @@ import pytest
 from support import assert_same, joined
 
 from cgm_rmq import InputError
-from cgm_rmq.files import scan
+from cgm_rmq.files import scan, stream
+from cgm_rmq.files.formats import delimited_parser
 from cgm_rmq.files.reading import Field, Reading
 from cgm_rmq.files.source import find_files, open_source
-from cgm_rmq.files.text import pieces, stream
 from cgm_rmq.machine.machine import Machine
 
 CLEAN = "day,note,price\n1,a,12.5\n2,b,\n3,c,-3.25\n4,d,1234.5\n"
@@ -158,6 +158,6 @@ def test_limits(load, monkeypatch):
     monkeypatch.setattr(stream, "BLOCK", 1 << 16)
     with pytest.raises(InputError, match="100,001 columns, and the limit is 100,000"):
         load("1," * 100_000 + "1\n")
-    monkeypatch.setattr(pieces, "MAX_LINE", 1000)
+    monkeypatch.setattr(delimited_parser, "MAX_LINE", 1000)
     with pytest.raises(InputError, match="line 3: the row is longer than the limit"):
         load("v,w\n1,2\n3," + "4" * 200_000 + "\n5,6\n", "v")

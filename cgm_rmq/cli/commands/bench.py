@@ -21,10 +21,10 @@ from ...machine.partition import block_range
 from ...rmq.found import Found
 from ...rmq.range_index import Engine
 from ...rmq.range_min import RangeMin
+from ...trial import timed, verify
 from .. import flags
 from ..job import Job
 from ..options import Options as AnyOptions
-from ..trial import timed, verify
 
 
 @dataclass(frozen=True, kw_only=True)

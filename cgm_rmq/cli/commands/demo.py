@@ -7,9 +7,9 @@ import numpy as np
 from ... import workload
 from ...machine.partition import block_range
 from ...rmq.range_min import RangeMin
+from ...trial import Timing, timed, verify
 from ..job import Job
 from ..options import Options
-from ..trial import Timing, timed, verify
 
 PAPER = np.array([10, 3, 11, 8, 2, 9, 7, 15, 0, 1, 14, 4, 6, 13, 12, 5], np.int32)
 RANGES = (0, 3), (2, 7), (5, 14), (10, 16)

@@ -18,9 +18,9 @@ from ...jit import cache
 from ...jit.cpu import host_cpu
 from ...machine import launch
 from ...rmq.range_min import RangeMin
+from ...trial import timed
 from ..job import Job
 from ..options import Options
-from ..trial import timed
 
 VECTOR_FEATURES = "sse4.2", "avx2", "avx512f", "avx512bw", "neon", "sve", "vsx"
 

@@ -5,25 +5,34 @@ Without VALUES, the array is that of Mongelli and Song's paper. Rank 0 asks the 
 
 import argparse
 import os
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...columns.column import Column
 from ...errors import InputError
+from ...explaining.text import as_text
+from ...explaining.trace import Telling, trace
 from ...files.output.target import Target, refuse_overwriting, writable
 from ...files.source import find_files
 from ...machine.partition import block_range
 from ...rmq.ranges import first_bad_range
 from .. import flags
-from ..explaining.text import as_text
-from ..explaining.trace import ExplainOptions, trace
 from ..job import Job
+from ..options import ValuesOptions
 from ..plan import plan_values
 from ..values import load_values
 from .demo import PAPER
 
 MAX_VALUES = 64
-Options = ExplainOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(ValuesOptions):
+    range: tuple[int, int] | None = None
+    summary: bool
+    inclusive: bool
+    protocol: str
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +55,7 @@ def run(job: Job, options: Options) -> None:
         refuse_overwriting([options.output] if options.output else [], [options.values] if options.values else [])
         target = Target(options.output) if kind and machine.rank == 0 else None
         if target:
-            from ..explaining.picture import draw
+            from ...explaining.picture import draw
 
     block, n = Column(PAPER[slice(*block_range(len(PAPER), machine.comm))]), len(PAPER)
     if options.values:
@@ -60,7 +69,8 @@ def run(job: Job, options: Options) -> None:
         if fault := first_bad_range(np.array([start]), np.array([stop]), n, allow_empty=False):
             raise InputError(f"the range {options.range[0]} to {options.range[1]} {fault[1]}")
 
-    story = trace(machine.comm, block, start, stop, options)
+    telling = Telling(options.settings, options.protocol, options.summary, options.one_based, options.inclusive)
+    story = trace(machine.comm, block, start, stop, telling)
     job.report(as_text(story))
     with machine.together("drawing"):
         if target:

@@ -3,7 +3,7 @@
 from ...errors import InputError
 from ..foreign import refuse_compressed_name, refuse_foreign
 from ..paths import suffixes
-from ..text.stream import compression_of
+from ..stream import compression_of
 from . import delimited, hdf5, newick, npy, parquet, raw
 from .base import Format, Input
 

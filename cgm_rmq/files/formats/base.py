@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...machine.machine import Machine
 from ..heading import Heading
 from ..reading import Field, Reading
-from ..text.stream import TextStream
+from ..stream import TextStream
 
 PIECE_ROWS = 1 << 20  # the most that are decoded at a time, unless a rank's whole share lies in one file
 

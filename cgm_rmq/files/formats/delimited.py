@@ -14,14 +14,14 @@ from ...errors import InputError
 from ...jit.vectors import LANES
 from ...local.text import Text
 from ...notes import Doubt, note, option
+from ...text import tidy
+from ...text.printing import as_cells, join_cells
 from ..heading import Heading
 from ..reading import NO_COMMENTS, Field
 from ..sniff.later_files import sniff_like
 from ..sniff.layout import Layout, sniff
-from ..text import tidy
-from ..text.pieces import Parser
-from ..text.printing import as_cells, join_cells
 from .base import Encoder, Encoding, Format, Fragment, Input, Piece, Reader
+from .delimited_parser import Parser
 
 TABLE_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".bed", ".bedgraph", ".bg", ".bdg"
 CHUNK = 1 << 14  # rows whose cells stay in the cache until they are joined

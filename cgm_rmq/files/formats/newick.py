@@ -12,10 +12,8 @@ from ...jit.decorators import inline, kernel
 from ...jit.intrinsics import pointer
 from ...local.hashing import HashTable, distinct
 from ...local.text import Spans, Text
-from ..heading import Heading
-from ..paths import readable, suffixes
-from ..text.stream import BLOCK, decode
-from ..text.tree_text import (
+from ...text.decoding import decode
+from ...text.tree_text import (
     CLOSE,
     COLON,
     COMMA,
@@ -31,6 +29,9 @@ from ..text.tree_text import (
     is_quote,
     skip_comment,
 )
+from ..heading import Heading
+from ..paths import readable, suffixes
+from ..stream import BLOCK
 from .base import Format, Input, Reader
 
 FINE, UNENDED, OPEN_COMMENT, OPEN_QUOTE, LATE_OPENING, OUTSIDE, STILL_OPEN, SECOND, STRAY_BRACKET = range(9)

@@ -11,7 +11,7 @@ from ...jit.intrinsics import pointer
 from ...local.digits import integers_as_text
 from ...local.hashing import HashTable
 from ...local.text import Spans, Text
-from ..text.tree_text import COMMA, COMMENT, END, SPACE, Document, copy_quoted, is_quote, skip_comment
+from ...text.tree_text import COMMA, COMMENT, END, SPACE, Document, copy_quoted, is_quote, skip_comment
 from .newick import Newick
 
 _KEYWORD = re.compile(rb"[A-Za-z]*")

@@ -3,10 +3,10 @@
 import re
 from collections import Counter
 
+from ...text.spelling import looks_like_date, looks_like_number, looks_like_value
 from ..paths import suffixes
 from ..reading import Reading
 from .sample import ANY_DELIMITER, QUOTED, Sample, quoted_cell
-from .spelling import looks_like_date, looks_like_number, looks_like_value
 
 DELIMITERS = "\t;|,"  # the least likely to be part of a cell first
 COMPARED_ROWS = 50  # the last of the sample, which are the surest to be data

@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ...columns.names import LONGEST_NAME, bare_name, plain_name
+from ...text.spelling import MISSING, looks_like_date, looks_like_value
 from ..reading import Reading
 from .dialect import COMPARED_ROWS, Cells, below_the_first
 from .sample import Line
-from .spelling import MISSING, looks_like_date, looks_like_value
 
 MOST_LEVELS = 5  # rows in a header from pandas
 SEARCHED_ROWS = 50  # for a name that was asked for

@@ -5,12 +5,13 @@ import re
 from dataclasses import replace
 
 from ...errors import InputError
+from ...text.decoding import decode
+from ...text.spelling import MISSING, looks_like_value
 from ..reading import Reading
-from ..text.stream import HEAD, TextStream, decode
+from ..stream import HEAD, TextStream
 from .dialect import split
 from .layout import Layout, sniff
 from .node_header import below_header
-from .spelling import MISSING, looks_like_value
 
 
 def sniff_like(stream: TextStream, names: list[str], first: Layout | None, reading: Reading) -> Layout:

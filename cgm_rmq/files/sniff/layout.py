@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 from ...errors import InputError, quoted
 from ...notes import Doubt
+from ...text.spelling import looks_like_number, looks_like_value
 from ..paths import suffixes
 from ..reading import NO_COMMENTS, Reading
-from ..text.stream import TextStream
+from ..stream import TextStream
 from .dialect import Cells, find_delimiter, genome_family, is_table_name, split, usual_width
 from .header import (
     SEARCHED_ROWS,
@@ -22,7 +23,6 @@ from .header import (
     mentions,
 )
 from .sample import Line, Sample, is_comment, read_sample
-from .spelling import looks_like_number, looks_like_value
 
 MAX_COLUMNS = 100_000
 KEPT_CHARACTERS = 10_000  # of each of the first rows, since a layout is sent to all ranks

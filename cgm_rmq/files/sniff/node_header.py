@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from ...columns.names import plain_name
 from ...notes import Doubt
+from ...text.spelling import MISSING, looks_like_number
 from ..reading import Reading
 from .dialect import Cells
 from .header import is_numbered, lacks_index, mentions
 from .layout import Layout
 from .roles import is_node_word
-from .spelling import MISSING, looks_like_number
 
 _USUAL_HEADERS = re.compile(r"u,v|from,to|left,right|first,second|(node[01])(,node\d+)+")
 _PLAIN_TITLES = {"", "u", "v", "node1", "node2"}  # which need no note

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from ...notes import option
+from ...text.decoding import decode
 from ..reading import NO_COMMENTS, Reading
-from ..text.stream import MAX_LINE, TextStream, decode
+from ..stream import MAX_LINE, TextStream
 
 SAMPLE_LINES = 300
 ENOUGH_BYTES = 1 << 20  # for a sample, once they hold a few lines

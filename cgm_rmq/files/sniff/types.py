@@ -5,7 +5,7 @@ a CellType, or says what is ambiguous. Cells come as text, or typed by pyarrow a
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -19,25 +19,13 @@ from ...columns.on_demand import pa, pc
 from ...columns.places import Place
 from ...errors import InputError, quoted
 from ...notes import Doubt, note, option
+from ...text import dates
+from ...text.cells import CellType, matches, normal, plain_numbers, signed
+from ...text.spelling import INTEGER, MISSING, NUMBER, UNIT_SIGN
 from ..reading import Field, Reading
-from ..text import dates
-from .spelling import GROUPING, INTEGER, MISSING, NUMBER, SIGNS, UNIT_SIGN, WITH_UNIT
 
 Facts = dict[str, tuple[int, str]]  # a fact: the first row that shows it, and its text
 Refuse = Callable[[str, str], NoReturn]  # the first cell that shows a fact, for this reason
-
-
-@dataclass(frozen=True)
-class CellType:
-    kind: str  # of the Field; a "label" here is an integer, since labels that are words are names
-    codes: tuple[str, ...] = ()  # further spellings of a missing value
-    dtype: np.dtype = np.dtype(np.int64)
-    gaps: bool = False  # integers, of which some are missing
-    meaning: Meaning = Meaning()
-    local_zone: str | None = None  # of the times without an offset, if others in the column have one
-    decimal: str = "."
-    date_order: str = "ymd"
-    first_row: int | None = None  # that is not missing
 
 
 def codes_for(field: Field, reading: Reading) -> tuple[str, ...]:
@@ -47,34 +35,6 @@ def codes_for(field: Field, reading: Reading) -> tuple[str, ...]:
 def merge(facts: Facts, later: Facts, rows_before: int) -> None:
     for fact, (row, text) in later.items():
         facts.setdefault(fact, (rows_before + row, text))
-
-
-def normal(cells: Any, codes: tuple[str, ...]) -> Any:
-    """Trimmed lower-case text, with nulls for missing values."""
-    text = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
-    if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
-        text = pc.utf8_normalize(text, "NFKC")
-    return pc.if_else(pc.is_in(text, pa.array([*MISSING, *map(str.lower, codes)])), pa.scalar(None, pa.string()), text)
-
-
-def signed(text: Any) -> Any:
-    """Without the sign of a currency or of percent, and with a leading "-" as the only other sign."""
-    if _matches(text, f".*{UNIT_SIGN}.*").any():
-        bare = pc.replace_substring_regex(text, *WITH_UNIT[0])
-        text = pc.if_else(pc.equal(bare, text), pc.replace_substring_regex(text, *WITH_UNIT[1]), bare)
-    if _matches(text, r"[+−–(].*|.*-|true|false").any():
-        for pattern, replacement in (*SIGNS, ("^true$", "1"), ("^false$", "0")):
-            text = pc.replace_substring_regex(text, pattern, replacement)
-    return text
-
-
-def _matches(text: Any, pattern: str) -> np.ndarray:
-    return to_numpy(pc.match_substring_regex(text, f"^(?:{pattern})$"), False)
-
-
-def plain_numbers(text: Any, decimal: str) -> Any:
-    """Numbers as a program writes them."""
-    return pc.replace_substring(pc.replace_substring_regex(text, GROUPING[decimal], ""), ",", ".")
 
 
 def observe(cells: Any, field: Field, reading: Reading) -> Facts:
@@ -100,7 +60,7 @@ def observe(cells: Any, field: Field, reading: Reading) -> Facts:
         dates.observe_typed(cells, present, mark)
     elif present.any():
         if field.kind == "any":
-            mark("leading zero", _matches(text, r"0\d+(\.\d*)?"))
+            mark("leading zero", matches(text, r"0\d+(\.\d*)?"))
         numeric = _observe_numbers(signed(text), mark)
         signs = pc.struct_field(pc.extract_regex(text, f"(?P<sign>{UNIT_SIGN})"), "sign")
         for sign in pc.unique(signs).drop_null().to_pylist()[:3]:
@@ -127,17 +87,17 @@ def _observe_integers(values: np.ndarray, mark: dates.Mark) -> None:
 
 
 def _observe_numbers(text: Any, mark: dates.Mark) -> np.ndarray:
-    dot, comma = _matches(text, NUMBER["."]), _matches(text, NUMBER[","])
+    dot, comma = matches(text, NUMBER["."]), matches(text, NUMBER[","])
     mark("number", dot | comma)
     mark("only.", dot & ~comma)
     mark("only,", comma & ~dot)
     for decimal, valid in ((".", dot), (",", comma)):
         mark(f"either{decimal}", dot & comma & to_numpy(pc.match_substring(text, decimal), False))
         plain = plain_numbers(text, decimal)
-        whole = valid & _matches(plain, INTEGER)
+        whole = valid & matches(plain, INTEGER)
         mark(f"fraction{decimal}", valid & ~whole)
         long = whole & (to_numpy(pc.binary_length(plain)) > 15)
-        mark("negative", whole & _matches(plain, "-0*[1-9].*"))
+        mark("negative", whole & matches(plain, "-0*[1-9].*"))
         if long.any():
             sizes = pc.utf8_ltrim(pc.if_else(wrap(long), plain, "0"), "-0")
             sizes = pc.utf8_lpad(sizes, 20, "0")

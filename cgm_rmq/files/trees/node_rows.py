@@ -14,15 +14,15 @@ from ...columns.places import Place, refuse_rows
 from ...local.text import Text
 from ...machine.machine import Machine
 from ...notes import note
+from ...text.ragged import cells_of, split_cells
+from ...text.spelling import MISSING
 from ...trees.labels import Ids
 from ...trees.links import Nodes
 from ..reading import Field
 from ..scan import Rows, batches
 from ..sniff.node_header import KnownNodes, with_node_header
 from ..sniff.roles import Roles
-from ..sniff.spelling import MISSING
 from ..source import Source
-from ..text.ragged import cells_of, split_cells
 
 SEPARATORS = ",; \t"  # between the nodes of one cell, unless the tree's own names hold them
 WHOLE_ROW = Field(0, "verbatim")  # of text

@@ -8,11 +8,11 @@ from ...errors import InputError, quoted
 from ...local.text import Text
 from ...machine.machine import Machine
 from ...notes import note, option
+from ...text.tree_text import NEXUS, Document
 from ...trees.labels import unique_ids
 from ...trees.links import Nodes
 from ..formats import newick, nexus
 from ..source import Source
-from ..text.tree_text import NEXUS, Document
 
 
 def parse_tree(document: Document, number: int | None) -> newick.Newick:

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ...columns.arrow import to_arrow, to_text
-from ...columns.column import Column
-from ...columns.on_demand import pa, pc
-from ...columns.zones import offsets_at
-from ...jit.decorators import inline, kernel
-from ...jit.intrinsics import pointer
-from ...jit.vectors import LANES, load, store
-from ...local.digits import integers_as_text, short_floats_as_text, times_as_text
-from ...local.text import Spans, Text
+from ..columns.arrow import to_arrow, to_text
+from ..columns.column import Column
+from ..columns.on_demand import pa, pc
+from ..columns.zones import offsets_at
+from ..jit.decorators import inline, kernel
+from ..jit.intrinsics import pointer
+from ..jit.vectors import LANES, load, store
+from ..local.digits import integers_as_text, short_floats_as_text, times_as_text
+from ..local.text import Spans, Text
 
 TAB, NEWLINE, RETURN, QUOTE, APOSTROPHE, SEMICOLON, HASH, EQUALS, AT, PLUS, MINUS = b"\t\n\r\"';#=@+-"
 ZERO, NINE, POINT, COMMA, PERCENT, DOLLAR, SPACE, LOWER_E, UPPER_E = b"09.,%$ eE"

@@ -9,10 +9,10 @@ import zlib
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
-from ...columns.on_demand import pa
-from ...errors import InputError, brief
-from ...notes import option
-from ..foreign import refuse_foreign
+from ..columns.on_demand import pa
+from ..errors import InputError, brief
+from ..notes import option
+from .foreign import refuse_foreign
 
 BLOCK = 1 << 22
 MAX_LINE = 1 << 24  # bytes
@@ -30,18 +30,6 @@ _MARKS = {
 
 def compression_of(head: bytes) -> str | None:
     return next((kind for magic, kind in _COMPRESSED.items() if head.startswith(magic)), None)
-
-
-def _as_cp1252(error: Any) -> tuple[str, int]:
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("cgm_rmq.cp1252", _as_cp1252)
-
-
-def decode(data: bytes) -> str:
-    """UTF-8, with Windows-1252 for the bytes that are not."""
-    return data.decode("utf-8", "cgm_rmq.cp1252")
 
 
 class _Cursor(io.RawIOBase):

@@ -15,10 +15,11 @@ from ...columns.domain import EXACT_IN_FLOATS
 from ...columns.on_demand import csv, pa
 from ...errors import brief, quoted
 from ...local.text import Text
-from ..formats.base import Fragment, PieceError
+from ...text.decoding import decode
+from ...text.tidy import Dialect, Tidied, tidy
 from ..sniff.layout import Layout
-from .stream import MAX_LINE, TextStream, decode
-from .tidy import Dialect, Tidied, tidy
+from ..stream import MAX_LINE, TextStream
+from .base import Fragment, PieceError
 
 _NULLS = ["", "NA", "N/A", "NaN", "nan", "NaT", "null", "NULL", "None", ".", "#N/A"]  # common spellings of MISSING
 

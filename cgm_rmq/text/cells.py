@@ -1,22 +1,63 @@
 """From cells to a Column, once their type is decided."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...columns.arrow import first_misfit, nulls, to_numpy, to_text
-from ...columns.column import Column
-from ...columns.ids import cleaned_names, spelled_integers, trimmed
-from ...columns.inputs import refuse
-from ...columns.on_demand import pa, pc
-from ...columns.places import Place
-from ...columns.zones import localized
-from ...errors import InputError, quoted
-from ...local.order import missing_value
-from ...notes import option
-from ..sniff.spelling import MISSING
-from ..sniff.types import CellType, normal, plain_numbers, signed
+from ..columns.arrow import first_misfit, nulls, to_numpy, to_text
+from ..columns.column import Column, Meaning
+from ..columns.ids import cleaned_names, spelled_integers, trimmed
+from ..columns.inputs import refuse
+from ..columns.on_demand import pa, pc
+from ..columns.places import Place
+from ..columns.zones import localized
+from ..errors import InputError, quoted
+from ..local.order import missing_value
+from ..notes import option
 from . import dates
+from .spelling import GROUPING, MISSING, SIGNS, UNIT_SIGN, WITH_UNIT
+
+
+@dataclass(frozen=True)
+class CellType:
+    kind: str  # as a reader's Field has it; a "label" here is an integer, since labels that are words are names
+    codes: tuple[str, ...] = ()  # further spellings of a missing value
+    dtype: np.dtype = np.dtype(np.int64)
+    gaps: bool = False  # integers, of which some are missing
+    meaning: Meaning = Meaning()
+    local_zone: str | None = None  # of the times without an offset, if others in the column have one
+    decimal: str = "."
+    date_order: str = "ymd"
+    first_row: int | None = None  # that is not missing
+
+
+def normal(cells: Any, codes: tuple[str, ...]) -> Any:
+    """Trimmed lower-case text, with nulls for missing values."""
+    text = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
+    if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+        text = pc.utf8_normalize(text, "NFKC")
+    return pc.if_else(pc.is_in(text, pa.array([*MISSING, *map(str.lower, codes)])), pa.scalar(None, pa.string()), text)
+
+
+def signed(text: Any) -> Any:
+    """Without the sign of a currency or of percent, and with a leading "-" as the only other sign."""
+    if matches(text, f".*{UNIT_SIGN}.*").any():
+        bare = pc.replace_substring_regex(text, *WITH_UNIT[0])
+        text = pc.if_else(pc.equal(bare, text), pc.replace_substring_regex(text, *WITH_UNIT[1]), bare)
+    if matches(text, r"[+−–(].*|.*-|true|false").any():
+        for pattern, replacement in (*SIGNS, ("^true$", "1"), ("^false$", "0")):
+            text = pc.replace_substring_regex(text, pattern, replacement)
+    return text
+
+
+def matches(text: Any, pattern: str) -> np.ndarray:
+    return to_numpy(pc.match_substring_regex(text, f"^(?:{pattern})$"), False)
+
+
+def plain_numbers(text: Any, decimal: str) -> Any:
+    """Numbers as a program writes them."""
+    return pc.replace_substring(pc.replace_substring_regex(text, GROUPING[decimal], ""), ",", ".")
 
 
 def convert(cells: Any, form: CellType, place: Place) -> Column:

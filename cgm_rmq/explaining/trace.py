@@ -1,30 +1,30 @@
 """Runs the real build and query on a machine that writes down what it sends, for `explain`."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...columns.column import Column
-from ...local.forest import number
-from ...local.order import HIGHEST
-from ...local.papers.base import cartesian_parents
-from ...machine.machine import Machine
-from ...machine.meter import measure
-from ...rmq.block_index import Settings
-from ...rmq.index import Index, build_index
-from ...rmq.ps_arrays import construct_p_prime, construct_s_prime
-from ...rmq.replicated import query_replicated
-from ...rmq.routed import query_routed
-from ..options import ValuesOptions
+from ..columns.column import Column
+from ..local.forest import number
+from ..local.order import HIGHEST
+from ..local.papers.base import cartesian_parents
+from ..machine.machine import Machine
+from ..machine.meter import measure
+from ..rmq.block_index import Settings
+from ..rmq.index import Index, build_index
+from ..rmq.ps_arrays import construct_p_prime, construct_s_prime
+from ..rmq.replicated import query_replicated
+from ..rmq.routed import query_routed
 
 
-@dataclass(frozen=True, kw_only=True)
-class ExplainOptions(ValuesOptions):
-    range: tuple[int, int] | None = None
-    summary: bool
-    inclusive: bool
+class Telling(NamedTuple):
+    """How the query is asked, and how its numbers are shown."""
+
+    settings: Settings
     protocol: str
+    summary: bool  # it may settle the range
+    one_based: bool
+    inclusive: bool
 
 
 class Rank(NamedTuple):
@@ -73,8 +73,8 @@ class _Recorder(Machine):
 class _Teller:
     """Puts one rank's records into words."""
 
-    def __init__(self, index: Index, options: ExplainOptions) -> None:
-        self.index, self.origin, self.inclusive = index, int(options.one_based), options.inclusive
+    def __init__(self, index: Index, telling: Telling) -> None:
+        self.index, self.origin, self.inclusive = index, int(telling.one_based), telling.inclusive
 
     def value(self, bits: Any) -> str:
         own = self.index.own
@@ -122,16 +122,16 @@ def _array_name(flank: int) -> str:
     return f"S'[{flank}]" if flank > 0 else f"P'[{-flank}]"
 
 
-def trace(comm: Any, block: Column, start: int, stop: int, options: ExplainOptions) -> Story:
+def trace(comm: Any, block: Column, start: int, stop: int, telling: Telling) -> Story:
     """Collective. The story is whole on rank 0."""
     machine, plain = _Recorder(comm), Machine(comm)
     with measure() as build, machine.operation("explain", rounds=1):
-        index = build_index(machine, block, Settings(options.max, engine=options.engine))
-    if not options.summary:
+        index = build_index(machine, block, telling.settings)
+    if not telling.summary:
         index.overview.summary.cells.positions[:] = -1  # then no bucket's minimum lies inside any range
-    teller, me, starts, stops = _Teller(index, options), machine.rank, np.array([start]), np.array([stop])
+    teller, me, starts, stops = _Teller(index, telling), machine.rank, np.array([start]), np.array([stop])
 
-    if options.protocol == "routed":
+    if telling.protocol == "routed":
         positions, bits = query_routed(index, starts[: me == 0], stops[: me == 0], lambda: None)
         messages = [Message(1, me, owner, teller.request(owner, request)) for owner, request in machine.sent[0]]
         pairs = zip(machine.received, machine.sent[1], strict=True)
@@ -152,12 +152,12 @@ def trace(comm: Any, block: Column, start: int, stop: int, options: ExplainOptio
 
     ranks, messages = plain.allgather_objects(teller.holdings()), sorted(sum(plain.allgather_objects(messages), []))
     position, value = plain.allgather_objects((positions, bits))[0]
-    best = "maximum" if options.max else "minimum"
+    best = "maximum" if telling.settings.largest else "minimum"
     if messages:
         how = f"takes the leftmost {best} of what it received"
     else:
         how = f"needs only its {'summary' if machine.size > 1 else 'own index'}"
-    question = f"The {best} of {teller.span(start, stop)}, {options.protocol}"
+    question = f"The {best} of {teller.span(start, stop)}, {telling.protocol}"
     conclusion = f"Rank 0 {how}: {teller.found(position[0], value[0])}."
     asked = range(start + teller.origin, stop + teller.origin)
     return Story(ranks, build.rounds, question, asked, int(position[0]) + teller.origin, messages, conclusion)

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
-from ...jit.decorators import inline, kernel
-from ...jit.intrinsics import pointer
+from ..errors import InputError
+from ..jit.decorators import inline, kernel
+from ..jit.intrinsics import pointer
 
 OPEN, CLOSE, COMMA, COLON, END, EQUALS, QUOTE, DOUBLE_QUOTE, COMMENT, COMMENT_END, SPACE, HASH, NEWLINE = (
     b"(),:;='\"[] #\n"

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..machine.machine import Machine
-from ..machine.meter import measure
-from ..rmq.found import Found
+from .machine.machine import Machine
+from .machine.meter import measure
+from .rmq.found import Found
 
 
 class Timing(NamedTuple):

@@ -2,7 +2,7 @@
 
 from typing import IO, Any
 
-from ...errors import InputError
+from ..errors import InputError
 from .trace import Rank, Story, depths
 
 try:

@@ -6,10 +6,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ...columns.arrow import to_numpy, wrap
-from ...columns.on_demand import pa, pc
-from ...notes import option
-from ..sniff.spelling import CLOCK, DATE, MONTHS, SPACED_NUMBERS
+from ..columns.arrow import to_numpy, wrap
+from ..columns.on_demand import pa, pc
+from ..notes import option
+from .spelling import CLOCK, DATE, MONTHS, SPACED_NUMBERS
 
 Mark = Callable[[str, np.ndarray], None]  # these rows show a fact
 _UNITS = {"nanoseconds": "ns", "microseconds": "us", "milliseconds": "ms", "time": "s", "clock": "s"}

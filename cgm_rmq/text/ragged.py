@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...jit.decorators import kernel
-from ...jit.intrinsics import pointer
-from ...local.text import Spans, Text
-from .stream import decode
+from ..jit.decorators import kernel
+from ..jit.intrinsics import pointer
+from ..local.text import Spans, Text
+from .decoding import decode
 from .tidy import QUOTE
 
 

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...jit.decorators import inline, kernel
-from ...jit.intrinsics import pointer
+from ..jit.decorators import inline, kernel
+from ..jit.intrinsics import pointer
 
 TAB, NEWLINE, RETURN, SPACE, QUOTE, HASH = b'\t\n\r "#'
 UPPER_A, UPPER_N, UPPER_Z, SLASH, ZERO, BANG, QUESTION = b"ANZ/0!?"
