@@ -6,8 +6,11 @@ from .arrays.nearest import cartesian_tree, nearest_larger, nearest_smaller
 from .arrays.parentheses import match_parentheses
 from .arrays.scans import nearest_zero, prefix_min, suffix_min
 from .arrays.search import searchsorted
+from .arrays.take import take
 from .errors import InputError, RoundBudgetError
+from .files.read_table import read_table
 from .files.trees.read_tree import read_tree
+from .files.write_table import write_table
 from .machine.meter import Cost, measure
 from .machine.partition import block_range
 from .rmq.found import Found
@@ -41,11 +44,14 @@ __all__ = [
     "nearest_zero",
     "prefix_min",
     "rank_list",
+    "read_table",
     "read_tree",
     "rolling_max",
     "rolling_min",
     "searchsorted",
     "suffix_min",
+    "take",
+    "write_table",
 ]
 
 for _name in __all__:  # pickles and help() then name this package alone

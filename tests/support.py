@@ -100,6 +100,13 @@ def joined(comm, block):
     return np.concatenate(everyone(comm, block))
 
 
+def whole_table(comm, block):
+    """All ranks' rows as a dict of lists. Their tables must have one schema."""
+    import pyarrow as pa
+
+    return pa.concat_tables(everyone(comm, block)).to_pydict()
+
+
 def assert_same(actual, expected):
     """The same dtype and the same bits."""
     actual, expected = np.asarray(actual), np.asarray(expected)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, brief
+from ..errors import InputError, brief, quoted
 from ..local.order import can_be_missing, missing_value
 from ..local.text import Text
 from .column import Column, Meaning
@@ -90,6 +90,21 @@ def from_arrow(array: Any, name: str) -> Column:
         raise InputError(f"{name} must hold numbers, times or text, not {brief(array.type)}")
     meaning = Meaning(getattr(array.type, "tz", None), pa.types.is_time(array.type))
     return Column(to_numpy(array, missing_value(dtype)), None if can_be_missing(dtype) else nulls(array), meaning)
+
+
+def with_its_nulls(array: Any, name: str) -> Column:
+    """As `from_arrow`, for a column that is only carried along: among floats, a null is no NaN."""
+    if pa.types.is_null(array.type):
+        return Column(Text.blank(len(array)), np.ones(len(array), bool))
+    column = from_arrow(array, name)
+    return Column(column.values, nulls(whole(array))) if pa.types.is_floating(array.type) else column
+
+
+def from_arrow_table(table: Any) -> dict[str, Column]:
+    if not table.num_columns:
+        raise InputError("the table has no columns")
+    named = zip(table.column_names, table.columns, strict=True)
+    return {name: with_its_nulls(array, f"the column {quoted(name)}") for name, array in named}
 
 
 def _decoded(array: Any, name: str) -> Column:

@@ -45,6 +45,26 @@ def has_nulls(column: Any) -> bool:
 
 
 def as_arrow_table(given: Any, name: str) -> ArrowTable:
+    """Views of strings, which polars gives and which Arrow cannot pick rows from, become plain strings."""
+    table = _converted(given, name)
+    schema = pa.schema([field.with_type(_without_views(field.type)) for field in table.schema])
+    if schema == table.schema:
+        return table
+    columns = [column.cast(field.type) for column, field in zip(table.columns, schema, strict=True)]
+    return pa.Table.from_arrays(columns, schema=schema)
+
+
+def _without_views(kind: Any) -> Any:
+    if pa.types.is_dictionary(kind):
+        return pa.dictionary(kind.index_type, _without_views(kind.value_type), kind.ordered)
+    if pa.types.is_large_list(kind):
+        return pa.large_list(kind.value_field.with_type(_without_views(kind.value_type)))
+    if pa.types.is_struct(kind):
+        return pa.struct([field.with_type(_without_views(field.type)) for field in kind])
+    return pa.large_string() if kind == pa.string_view() else pa.large_binary() if kind == pa.binary_view() else kind
+
+
+def _converted(given: Any, name: str) -> ArrowTable:
     """An index of pandas becomes a column if it has a name."""
     try:
         if hasattr(given, "iloc") and hasattr(given, "columns"):

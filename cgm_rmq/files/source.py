@@ -11,7 +11,7 @@ from typing import BinaryIO, TypeVar
 from ..columns.names import plain_name
 from ..errors import InputError, quoted
 from ..machine.machine import Machine
-from ..notes import option, phase
+from ..notes import Doubt, note, option, phase
 from .formats import format_of, hdf5
 from .formats.base import Input, Reader
 from .heading import Heading
@@ -115,9 +115,15 @@ def open_source(machine: Machine, listing: Listing, reading: Reading) -> Source:
     return Source(files, reading, heading, lead, pipe)
 
 
-def reopened(machine: Machine, source: Source, reading: Reading) -> Source:
-    """One round: the same files, read in another way."""
-    lead, heading = by_rank_0(machine, lambda: _find_lead(Listing(source.name, source.files), source.pipe, reading))
+def with_first_row_as_header(machine: Machine, source: Source) -> Source:
+    """One round: the same text, for a caller who has a reason of its own to doubt the sniffer."""
+    assert source.heading.layout
+    line, listing = source.heading.layout.first_rows[0].number, Listing(source.name, source.files)
+    note(
+        Doubt(f"{source.heading.lead}, line {line} was taken as the header", "see {}", (source.reading.header_option,))
+    )
+    reading = replace(source.reading, header=line)
+    lead, heading = by_rank_0(machine, lambda: _find_lead(listing, source.pipe, reading))
     return Source(source.files, reading, heading, lead, source.pipe)
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...columns.arrow import from_arrow, is_text, nulls, numpy_dtype, to_arrow_table, to_numpy, to_text
+from ...columns.arrow import from_arrow, is_text, nulls, numpy_dtype, to_arrow_table, to_numpy, to_text, with_its_nulls
 from ...columns.collecting import collect
 from ...columns.column import Column
 from ...columns.ids import in_one_form
@@ -164,9 +164,7 @@ def _arrays(file: Any, leaf: int, first_group: int) -> Iterator[Any]:
 
 def _numbers(array: Any, keeps_nulls: bool, has_nulls: bool) -> Column:
     """Or times. Among floats, `keeps_nulls` tells a null from NaN."""
-    column = from_arrow(array, "a column")
-    if keeps_nulls and has_nulls and pa.types.is_floating(array.type):
-        return Column(column.values, nulls(array))
+    column = (with_its_nulls if keeps_nulls and has_nulls else from_arrow)(array, "a column")
     if not has_nulls and column.has_gaps:
         raise pa.ArrowInvalid("it has nulls that its statistics deny")
     return column if has_nulls else Column(column.values, None, column.meaning)

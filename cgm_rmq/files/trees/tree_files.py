@@ -16,7 +16,7 @@ from ..paths import Listing
 from ..reading import Field, Reading
 from ..scan import load
 from ..sniff.roles import CHILD, LENGTH, PARENT, Role, Roles, usual_names
-from ..source import Source, open_source, reopened
+from ..source import Source, open_source, with_first_row_as_header
 from .parsed import parsed_nodes
 
 
@@ -56,9 +56,7 @@ def _table_nodes(machine: Machine, source: Source, choice: Choice) -> Nodes:
     links, lengths = _links(machine, source, choice)
     layout = source.heading.layout
     if layout and layout.names is None and source.reading.header is None and first_row_is_apart(machine, links):
-        line = layout.first_rows[0].number
-        note(Doubt(f"{source.name}, line {line} was taken as the header", "see {}", (source.reading.header_option,)))
-        source = reopened(machine, source, replace(source.reading, header=line))
+        source = with_first_row_as_header(machine, source)
         links, lengths = _links(machine, source, choice)
     is_stated = (
         choice.child or choice.parent or source.heading.family or Roles(source.heading).named(PARENT) is not None

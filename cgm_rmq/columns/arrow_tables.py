@@ -1,0 +1,75 @@
+"""Arrow tables of which each rank holds a block. They travel in Arrow's own encoding, so columns may be of any type."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ..errors import InputError, brief
+from ..local.hashing import distinct
+from ..machine.machine import Machine
+from ..machine.partition import Partition
+from ..machine.routing import ByOwner
+from .arrow import to_arrow
+from .column import Column
+from .names import listing
+from .on_demand import pa
+from .tables import ArrowTable
+
+
+@contextmanager
+def _refused_by_arrow(problem: str) -> Iterator[None]:
+    try:
+        yield
+    except pa.ArrowException as error:
+        raise InputError(f"{problem}: {brief(error, 200)}") from None
+
+
+def in_one_schema(machine: Machine, table: ArrowTable) -> tuple[ArrowTable, Partition]:
+    """One round. Each column takes the widest of the ranks' types. Ranks without rows have no say."""
+    schemas, lengths = zip(*machine.allgather_objects((table.schema.remove_metadata(), len(table))), strict=True)
+    voices = [rank for rank, length in enumerate(lengths) if length] or [0]
+    first = schemas[voices[0]]
+    for rank in (rank for rank in voices if schemas[rank].names != first.names):
+        mine, theirs = listing(first.names), listing(schemas[rank].names)
+        raise InputError(f"ranks disagree on the columns: rank {voices[0]} has {mine}, rank {rank} has {theirs}")
+    with _refused_by_arrow("ranks disagree on the type of a column"):
+        others = [schemas[rank] for rank in voices if schemas[rank] != first]
+        schema = pa.unify_schemas([first, *others], promote_options="permissive") if others else first
+        if not len(table):
+            table = pa.Table.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema)
+        return table if table.schema == schema else table.cast(schema), Partition(lengths, machine.rank)
+
+
+def fetch_rows(machine: Machine, partition: Partition, block: ArrowTable, positions: np.ndarray) -> ArrowTable:
+    """Two rounds: the rows at these global positions, each asked for once. Position -1 gives a row of nulls."""
+    if machine.size == 1:
+        machine.barrier()
+        machine.barrier()
+        return _rows_at(block, positions)
+    firsts, numbers = distinct(positions)
+    wanted, slots = positions[firsts], np.full(len(firsts), -1)
+    by_owner = ByOwner.of(partition.owners(wanted[wanted >= 0]), machine.size)
+    slots[wanted >= 0] = by_owner.slots
+    asked, due = machine.alltoallv(by_owner.sort(wanted[wanted >= 0]), by_owner.counts)
+
+    found = _rows_at(block, asked - partition.start)
+    packets = [_packed(found.slice(stop - count, count)) for count, stop in zip(due, due.cumsum(), strict=True)]
+    received, sizes = machine.alltoallv(np.concatenate(packets), np.array(list(map(len, packets))))
+    parts = [
+        pa.ipc.open_stream(pa.py_buffer(part)).read_all() for part in np.split(received, sizes.cumsum()) if len(part)
+    ]
+    return _rows_at(pa.concat_tables([block.slice(0, 0), *parts]), slots[numbers])
+
+
+def _rows_at(table: ArrowTable, places: np.ndarray) -> ArrowTable:
+    with _refused_by_arrow("these rows cannot be taken"):
+        return table.take(to_arrow(Column(np.maximum(places, 0), places < 0)))
+
+
+def _packed(table: ArrowTable) -> np.ndarray:
+    if not len(table):
+        return np.empty(0, np.uint8)
+    with pa.ipc.new_stream(sink := pa.BufferOutputStream(), table.schema) as stream:
+        stream.write_table(table)
+    return np.frombuffer(sink.getvalue(), np.uint8)

@@ -1,0 +1,103 @@
+"""read_table: the public face of the scan."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..columns.arrow import to_arrow_table
+from ..columns.tables import ArrowTable
+from ..columns.zones import in_stated_zone
+from ..errors import InputError, quoted
+from ..machine.communicator import Comm
+from ..machine.machine import Machine
+from ..notes import as_warnings
+from .heading import Heading
+from .paths import Paths, as_paths
+from .reading import Field, from_keywords
+from .scan import load
+from .source import find_files, open_source, with_first_row_as_header
+
+
+def read_table(
+    source: Paths, columns: Sequence[str | int] | None = None, comm: Comm | None = None, **options: Any
+) -> ArrowTable:
+    """This rank's even share of a table's rows, in order.
+
+    Parameters
+    ----------
+    source : str, path or list
+        A file, a folder, a glob or a list of those: Parquet, text, .npy, raw binary or HDF5. Files follow each other
+        in the natural order of their paths, and a folder ``name=value`` adds a column of text.
+    columns : list of str or int, optional
+        By name, or by number from 1. Without them, all.
+    comm : mpi4py communicator, optional
+        With one, the call is collective, and each rank reads only its own share.
+    options : optional
+        `header`, `delimiter`, `decimal`, `date_order`, `encoding`, `blank_lines`, `comment`, `missing`, `timezone`,
+        `dtype` and `mmap`, as the command line's flags of the same names. What is not given is detected.
+
+    Returns
+    -------
+    pyarrow.Table
+        Each column has the widest of the files' types. One of a text file holds numbers or times if all its cells do.
+
+    Raises
+    ------
+    InputError
+        If there is no such file, a file lacks a column, or a cell is ambiguous; with the file, and the line or row.
+
+    Warns
+    -----
+    UserWarning
+        On rank 0, for each guess that could change an answer.
+
+    Notes
+    -----
+    Rounds: at most 16, however many files there are.
+
+    Examples
+    --------
+    >>> _ = pathlib.Path("prices.csv").write_text("ticker,low\\nA,9.5\\nB,\\n")
+    >>> cgm_rmq.read_table("prices.csv").to_pydict()
+    {'ticker': ['A', 'B'], 'low': [9.5, None]}
+    """
+    machine = Machine(comm)
+    with as_warnings(speaks=machine.rank == 0), machine.operation("read_table", rounds=16):
+        paths, wanted = as_paths(source), _as_names(columns)
+        reading = replace(from_keywords(**options), names=wanted, every_column=not wanted)
+        machine.require_same(**{"the source": paths, "the options": reading})
+        opened = open_source(machine, find_files(machine, paths), reading)
+        heading = opened.heading
+        if heading.layout and not heading.names and reading.header is None and len(heading.textual) == heading.width:
+            opened = with_first_row_as_header(machine, opened)  # above nothing but words, it has no other sign
+        chosen = _chosen(opened.heading, wanted)
+        rows, _ = load(machine, opened, [_field(opened.heading, at) for at in chosen.values()], exactly_even=True)
+        in_zones = [in_stated_zone(column, reading.timezone, rows.place) for column in rows.columns]
+        machine.barrier()
+    return to_arrow_table(dict(zip(chosen, in_zones, strict=True)))
+
+
+def _as_names(columns: Any) -> tuple[str, ...]:
+    listed = [columns] if isinstance(columns, str | int) else columns
+    if columns is not None and (not hasattr(listed, "__len__") or not len(listed)):
+        raise InputError(f"columns must be None, or a list of one or more names or numbers, not {columns!r:.60}")
+    return () if columns is None else tuple(map(str, listed))
+
+
+def _chosen(heading: Heading, wanted: tuple[str, ...]) -> dict[str, int]:
+    """By their titles in the result: a column that is asked for by name has that name."""
+    named = [(name, heading.column(name, "columns")) for name in wanted]
+    titled = [(name if heading.matches(name) else heading.title(at), at) for name, at in named]
+    is_left_out = [bool(heading.names) and at > 0 and not name for at, name in enumerate(heading.all_names)]
+    titled = titled or [(heading.title(at), at) for at, left_out in enumerate(is_left_out) if not left_out]
+    chosen = dict(titled)
+    for title in (title for title, at in titled if chosen[title] != at):
+        raise InputError(f"{heading.name} has more than one column called {quoted(title)}; choose one by its number")
+    return chosen
+
+
+def _field(heading: Heading, column: int) -> Field:
+    """Text that a format declares stays as it is."""
+    if column >= heading.width or (column in heading.textual and not heading.layout):
+        return Field(column, "verbatim")
+    return Field(column, "name" if column in heading.textual else "any")
