@@ -98,6 +98,7 @@ FLAGS: dict[str, dict[str, Any]] = {
         "metavar": "C,C",
         "help": "these columns, or all, come first in the result as they were written",
     },
+    "--fetch": {"action": "append", "metavar": "C,C", "help": "these columns of VALUES, from the row that is found"},
     "--child": _column("of a table of nodes: each one's id"),
     "--parent": _column("of a table of nodes: each one's parent"),
     "--tree-number": {"type": whole_number(1), "metavar": "K", "help": "which tree of several in the file, from 1"},
@@ -146,7 +147,7 @@ def add(parser: Any, *flags: str, **changes: Any) -> None:
 def add_values(parser: argparse.ArgumentParser) -> None:
     formats = ".npy, raw binary, CSV, TSV, text, bedGraph, Parquet or file.h5:/dataset"
     parser.add_argument("values", metavar="VALUES", help=f"{formats}; {SEVERAL}")
-    add(parser, "--column", "--dtype", "--mmap", "--max", "--one-based")
+    add(parser, "--column", "--fetch", "--dtype", "--mmap", "--max", "--one-based")
 
 
 def add_queries(parser: argparse.ArgumentParser, rows: str) -> None:

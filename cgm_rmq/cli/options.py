@@ -59,6 +59,7 @@ class ValuesOptions(TableOptions):
     values: str = ""
     column: str | None = None
     find: tuple[Find, ...] = ()
+    fetch: tuple[str, ...] = ()
     dtype: np.dtype | None = None
     mmap: bool = False
     one_based: bool = False

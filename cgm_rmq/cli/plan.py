@@ -34,6 +34,7 @@ class ValuesPlan:
     ends: list[int]
     groups: list[int]
     kept: list[int]
+    fetched: list[int]
     conventions: Conventions
     keys_are_monotone: bool
     refuses_missing: bool
@@ -58,7 +59,7 @@ def plan_values(machine: Machine, options: ValuesOptions, listing: Listing) -> V
     groups = [own for own, _ in _group_names(options.by, source.heading, None)]
     plan = _values_plan(source, options, groups, choosing := Roles(source.heading))
     note(*choosing.doubts)
-    return replace(plan, kept=kept_columns(source.heading, options.keep))
+    return replace(plan, kept=listed_columns(source.heading, options.keep, "keep"))
 
 
 def plan_series(
@@ -87,7 +88,7 @@ def plan_series(
         given = {START: [1], STOP: [2]}
     given = _with_unflagged(in_queries, required, given, groups)
     values = _values_plan(held, options, own_groups, in_values)
-    kept, is_keyed = kept_columns(asked.heading, options.keep), bool(values.keys)
+    kept, is_keyed = listed_columns(asked.heading, options.keep, "keep"), bool(values.keys)
     queries = QueriesPlan(
         asked,
         given,
@@ -105,7 +106,10 @@ def plan_series(
 
 def _open_values(machine: Machine, options: ValuesOptions, listing: Listing, more_names: tuple[str, ...]) -> Source:
     finds = (find.column for find in options.find)
-    names = *names_in(options.column, options.key, options.key_end, *finds, *_one_side(options.by, 0)), *more_names
+    names = (
+        *names_in(options.column, options.key, options.key_end, *finds, *options.fetch, *_one_side(options.by, 0)),
+        *more_names,
+    )
     reading = options.first_reading(names=names, flatten=True, dtype=options.dtype, mmap=options.mmap)
     return open_source(machine, listing, reading)
 
@@ -118,8 +122,11 @@ def _values_plan(source: Source, options: ValuesOptions, group_names: list[str],
     groups = [heading.column(name, "by") for name in group_names]
     values = [heading.column(find.column, "find") for find in options.find]
     values = values or [choosing.values(options.column, taken=[*keys, *ends, *groups])]
+    fetched = listed_columns(heading, options.fetch, "fetch")
     conventions = Conventions(int(options.one_based), options.epoch, options.timezone)
-    return ValuesPlan(source, values, keys, ends, groups, [], conventions, not options.sort, options.nan == "raise")
+    return ValuesPlan(
+        source, values, keys, ends, groups, [], fetched, conventions, not options.sort, options.nan == "raise"
+    )
 
 
 def _with_unflagged(
@@ -154,7 +161,7 @@ def names_in(*flags: str | None) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for flag in given for name in (flag, *map(str.strip, flag.split(",")))))
 
 
-def kept_columns(heading: Heading, flags: tuple[str, ...], chooser: str = "keep") -> list[int]:
+def listed_columns(heading: Heading, flags: tuple[str, ...], chooser: str) -> list[int]:
     chosen = [
         heading.everything() if flag == "all" and not heading.matches(flag) else heading.columns(flag, chooser)
         for flag in flags

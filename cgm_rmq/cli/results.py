@@ -64,3 +64,13 @@ def after_kept(
             note(f"the result has a column {quoted(title)} already, so the kept one is {quoted(name)}")
         columns[name] = column
     return columns | result
+
+
+def with_fetched(result: dict[str, Column], fetched: dict[str, Column]) -> dict[str, Column]:
+    """The result, and then the fetched columns. One whose name is taken is called NAME_fetched."""
+    columns = dict(result)
+    for name, column in fetched.items():
+        while name in columns:
+            name += "_fetched"
+        columns[name] = column
+    return columns

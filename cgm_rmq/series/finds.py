@@ -29,6 +29,10 @@ class Find(NamedTuple):
     def largest(self) -> bool:
         return self.aggregate == "max"
 
+    @property
+    def title(self) -> str:
+        return f"{self.aggregate}_{self.column}"
+
 
 def extremes_wanted(find: Any, titles: list[str]) -> dict[Find, Extreme]:
     """A caller's list, for a series whose columns have these titles."""
@@ -45,7 +49,7 @@ def extremes_wanted(find: Any, titles: list[str]) -> dict[Find, Extreme]:
 
 
 def titled(find: Find, answers: Answers) -> dict[str, Column]:
-    title = f"{find.aggregate}_{find.column}"
+    title = find.title
     parts = {title: answers.values, f"{title}_position": answers.positions, f"{title}_key": answers.keys}
     return {name: column for name, column in parts.items() if column is not None}
 

@@ -7,6 +7,8 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from support import rank_and_size
 
@@ -125,3 +127,46 @@ def test_crowded_queries_are_balanced_by_themselves(desk, flags):
             == (starts + values[starts[:, None] + np.arange(9)].argmin(axis=1)).tolist()
         )
         assert json.loads(Path("s.json").read_text())["balanced"] == (crowded and size > 1)
+
+
+def test_groups_in_several_columns(desk):
+    desk.write("v.csv", "chrom,strand,pos,v\nchr1,f,1,5\nchr1,r,2,2\nchr2,f,3,1\nchr1,f,4,4\n")
+    desk.write("q.csv", "start,stop,s,chrom\n0,9,f,chr1\n0,9,r,chr1\n")
+    for by in "chrom,strand:s", "chrom,strand:chrom,s", "'1:chrom, 2:3'":
+        assert desk.run(f"query v.csv q.csv --by {by} --key pos --column v") == [
+            "chrom,s,start,stop,position,value,key",
+            "chr1,f,0,9,3,4,4",
+            "chr1,r,0,9,1,2,2",
+        ]
+    assert desk.column("rolling v.csv --by chrom,strand --column v --window 2 --max", "value") == list("5215")
+    desk.write("q.csv", "chr2,r,0,9\n")
+    desk.refused("query v.csv q.csv --by 1,2 --column v", "in 'chr2', 'r' is empty, as v.csv has no such group")
+    assert desk.run("query v.csv q.csv --by 1,2 --column v --empty missing")[0].startswith("group1,group2,start")
+    desk.write("v.csv", '"a,b",a,b,v\nx,1,1,5\nx,2,2,3\n')
+    assert desk.column("rolling v.csv --by a,b --column v --window 2 --max", "value") == ["5", "5"]
+
+
+def test_fetch(desk):
+    desk.write("v.csv", "day,note,value,High\n3,007,4,9\n2,=x,5,6\n1,,6,7\n")
+    desk.write("q.csv", "start,stop,level\n1,3,6\n2,9,5\n7,9,0\n")
+    line = "query v.csv q.csv --key day --empty missing --batch-size 2"
+    assert desk.run(f"{line} --fetch note,value --one-based") == [
+        "start,stop,position,value,key,note,value_fetched",
+        "1,3,2,5,2,'=x,5",
+        "2,9,1,4,3,007,4",
+        "7,9,-1,0,0,,",
+    ]
+    assert desk.column(f"{line} --find min:value --find max:High --fetch note", "max_High_note") == ["", "007", ""]
+    assert desk.column("crossing v.csv q.csv --key day --fetch High", "High") == ["6", "9", ""]
+    assert desk.column("rolling v.csv --window 2 --fetch day --keep day", "day_fetched") == ["3", "3", "2"]
+    assert desk.run("nearest v.csv --fetch day")[:3] == ["left,right,left_day,right_day", "-1,-1,,", "0,-1,3,"]
+    assert desk.column("cartesian v.csv --fetch day", "parent_day") == ["", "3", "2"]
+    desk.refused(f"{line} --fetch size", "no column 'size' for --fetch")
+
+
+def test_fetched_columns_keep_their_types_and_nulls(desk):
+    own = pa.table({"big": [2**60 + 1, None], "x": [None, 0.5], "t": pa.array([0, None], pa.timestamp("ms", "+09:00"))})
+    desk.once(lambda: pq.write_table(own.append_column("v", [[1, 2]]), "v.parquet"))
+    desk.write("q.txt", "1 2\n0 0\n0 2\n")
+    desk.run("query v.parquet q.txt --column v --fetch big,x,t --empty missing -o out/")
+    assert pq.read_table("out").select(own.column_names) == own.take([1, None, 0])

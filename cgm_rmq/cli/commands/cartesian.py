@@ -31,7 +31,7 @@ def run(job: Job, options: Options) -> None:
         (column,), place = values.columns, counted_from(values.partition.start, values.place)
         with job.phase("cartesian", "building the tree"), machine.operation("cartesian", ROUNDS):
             refuse_rows(place, column.is_missing(), "a Cartesian tree has no place for a missing value")
-            parents = results.written(plan.conventions.origin, cartesian_parents(machine, column, options.max))
-        writer.write_blocks(
-            results.after_kept(plan.source.heading, values.kept, {"parent": parents}), options.batch_size
-        )
+            parents = cartesian_parents(machine, column, options.max)
+        result = {"parent": results.written(plan.conventions.origin, parents)}
+        result = results.after_kept(plan.source.heading, values.kept, result)
+        writer.write_blocks(results.with_fetched(result, values.fetch(parents, "parent_")), options.batch_size)

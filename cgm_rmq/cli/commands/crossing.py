@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(job: Job, options: Options) -> None:
     with results.opened(job, options, options.values, options.queries) as (writer, listings):
         held, asked = plan_series(job.machine, options, listings, [START, THRESHOLD])
-        series, (extreme,) = load_series(job, held, [options.max], options.settings._replace(nan="omit"))
+        series, (extreme,), fetch = load_series(job, held, [options.max], options.settings._replace(nan="omit"))
         dtype, met_unknown = series.domain(extreme).dtype, False
         for batch in queries.read_batches(job, asked):
             with job.machine.together("answering the queries"):
@@ -43,5 +43,6 @@ def run(job: Job, options: Options) -> None:
                 answers = series.first_beyond(extreme, ranges, thresholds, strict=not options.or_equal)
             met_unknown |= ranges.unknown_groups
             found = queries.plainly_titled(queries.as_written(asked, answers))
-            writer.write(queries.result_rows(asked, batch, found), batch.total)
+            result = queries.result_rows(asked, batch, found)
+            writer.write(results.with_fetched(result, fetch(answers.positions.array)), batch.total)
         queries.note_unknown_groups(job, asked, held.source.name, met_unknown)

@@ -19,7 +19,7 @@ from ...trees.node_groups import ids_at, pair_distances, positions_of
 from .. import flags, results
 from ..job import Job
 from ..options import TreeOptions
-from ..plan import kept_columns, names_in
+from ..plan import listed_columns, names_in
 from ..trees import load_nodes
 
 
@@ -57,7 +57,7 @@ def run(job: Job, options: Options) -> None:
                 merged = read_replacements(
                     machine, open_source(machine, listing, options.reading(min_columns=2)), rows.names
                 )
-        kept = kept_columns(rows.source.heading, options.keep)
+        kept = listed_columns(rows.source.heading, options.keep, "keep")
         for groups in job.follow(source.name, rows.batches(machine, kept, options.batch_size)):
             with job.phase("read"), machine.together("checking the input"):
                 positions = positions_of(tree, merged.applied_to(groups.members) if merged else groups.members)

@@ -28,6 +28,9 @@ def run(job: Job, options: Options) -> None:
         values, nearest = load_values(job, plan), nearest_larger if options.max else nearest_smaller
         with job.phase("nearest", "finding neighbours"):
             sides = nearest(values.columns[0], job.machine.comm, strict=not options.or_equal)
-        left, right = (results.written(plan.conventions.origin, side) for side in sides)
-        result = results.after_kept(plan.source.heading, values.kept, {"left": left, "right": right})
+        result, fetched = {}, {}
+        for name, positions in zip(("left", "right"), sides, strict=True):
+            result[name] = results.written(plan.conventions.origin, positions)
+            fetched |= values.fetch(positions, f"{name}_")
+        result = results.with_fetched(results.after_kept(plan.source.heading, values.kept, result), fetched)
         writer.write_blocks(result, options.batch_size)

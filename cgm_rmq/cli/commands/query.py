@@ -12,12 +12,12 @@ from ...columns.column import Column
 from ...errors import InputError
 from ...files.sniff.roles import START, STOP
 from ...series.engine import Answers
-from ...series.finds import titled
+from ...series.finds import Find, titled
 from .. import flags, queries, results
 from ..job import Job
 from ..options import QueriesOptions
-from ..plan import plan_series
-from ..values import load_series
+from ..plan import QueriesPlan, plan_series
+from ..values import Fetcher, load_series
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +41,7 @@ def run(job: Job, options: Options) -> None:
         raise InputError("--find names the columns and what to find in each, so it takes neither --column nor --max")
     with results.opened(job, options, options.values, options.queries) as (writer, listings):
         held, asked = plan_series(job.machine, options, listings, [START, STOP])
-        series, wanted = load_series(
+        series, wanted, fetch = load_series(
             job, held, [find.largest for find in options.find] or [options.max], options.settings
         )
         gaps_expected = asked.are_regions and not options.empty_given  # a track need not cover its genome
@@ -55,8 +55,7 @@ def run(job: Job, options: Options) -> None:
             met_unknown |= ranges.unknown_groups
             met_gap |= gaps_expected and bool((ranges.starts >= ranges.stops).any())
             nan_won |= options.nan is None and any(map(_is_missing_somewhere, answers))
-            found = _columns(options, [queries.as_written(asked, one) for one in answers])
-            writer.write(queries.result_rows(asked, batch, found), batch.total)
+            writer.write(_result(options.find, asked, batch, answers, fetch), batch.total)
         queries.note_unknown_groups(job, asked, held.source.name, met_unknown)
         job.note_if_any(
             nan_won, "some ranges hold a missing value, which is then their answer; --nan omit leaves those out"
@@ -71,7 +70,12 @@ def _is_missing_somewhere(answers: Answers) -> bool:
     return bool(missing.any() and (answers.positions.array[missing] >= 0).any())
 
 
-def _columns(options: Options, answers: list[Answers]) -> dict[str, Column]:
-    if not options.find:
-        return queries.plainly_titled(answers[0])
-    return {name: column for pair in zip(options.find, answers, strict=True) for name, column in titled(*pair).items()}
+def _result(
+    finds: tuple[Find, ...], plan: QueriesPlan, batch: queries.Batch, answers: list[Answers], fetch: Fetcher
+) -> dict[str, Column]:
+    found, fetched = dict[str, Column](), dict[str, Column]()
+    for find, one in zip(finds or [None], answers, strict=True):
+        written = queries.as_written(plan, one)
+        found |= titled(find, written) if find else queries.plainly_titled(written)
+        fetched |= fetch(one.positions.array, f"{find.title}_" if find else "")
+    return results.with_fetched(queries.result_rows(plan, batch, found), fetched)

@@ -48,4 +48,5 @@ def run(job: Job, options: Options) -> None:
             options.nan is None and bool(found.is_missing().any()),
             "some windows hold a missing value, which is then their answer; --nan omit leaves those out",
         )
-        writer.write_blocks(results.after_kept(plan.source.heading, values.kept, result), options.batch_size)
+        result = results.after_kept(plan.source.heading, values.kept, result)
+        writer.write_blocks(results.with_fetched(result, values.fetch(positions)), options.batch_size)
