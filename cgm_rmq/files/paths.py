@@ -143,10 +143,13 @@ def _size(path: str) -> int:
     return os.stat(path).st_size
 
 
-def _natural_order(path: str) -> tuple[list[list[str | int]], str]:
-    """Numbers count as numbers: p9 comes before p10."""
-    words = [re.split(r"([0-9]+)", part) for part in path.split(os.sep)]
-    return [[int(word) if at % 2 else word for at, word in enumerate(part)] for part in words], path
+def _natural_order(path: str) -> list[tuple[list[str | int], str]]:
+    """Folder by folder. Numbers count as numbers, so p9 comes before p10."""
+
+    def words(name: str) -> list[str | int]:
+        return [int(word) if at % 2 else word for at, word in enumerate(re.split(r"([0-9]+)", name))]
+
+    return [(words(name), name) for name in path.split(os.sep)]
 
 
 def _partitions(path: str, root: str) -> tuple[tuple[str, str | None], ...]:

@@ -6,6 +6,7 @@ Writes left,right: positions, or -1 for none. A missing value is nobody's neighb
 import argparse
 
 from ...arrays.nearest import nearest_larger, nearest_smaller
+from ...columns.column import Column
 from .. import flags, results
 from ..job import Job
 from ..options import ValuesOptions
@@ -28,7 +29,7 @@ def run(job: Job, options: Options) -> None:
         values, nearest = load_values(job, plan), nearest_larger if options.max else nearest_smaller
         with job.phase("nearest", "finding neighbours"):
             sides = nearest(values.columns[0], job.machine.comm, strict=not options.or_equal)
-        result, fetched = {}, {}
+        result, fetched = dict[str, Column](), dict[str, Column]()
         for name, positions in zip(("left", "right"), sides, strict=True):
             result[name] = results.written(plan.conventions.origin, positions)
             fetched |= values.fetch(positions, f"{name}_")

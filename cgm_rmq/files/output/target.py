@@ -103,7 +103,7 @@ class Target:
 def _is_stream(path: str) -> bool:
     if path in ("/dev/stdout", "/dev/stderr") or path.startswith("/dev/fd/"):
         return True
-    return os.path.exists(path) and not stat.S_ISREG(os.stat(path).st_mode)
+    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 
 def refuse_overwriting(outputs: list[str], inputs: list[str]) -> None:
@@ -117,7 +117,7 @@ def refuse_overwriting(outputs: list[str], inputs: list[str]) -> None:
             for name in inputs:
                 held = os.path.dirname(os.path.realpath(name)) if stat.S_ISDIR(existing.st_mode) else name
                 if os.path.samestat(existing, os.fstat(0) if name == "-" else os.stat(held)):
-                    raise InputError(f"{output} is an input, and inputs are never overwritten")
+                    raise InputError(f"{output} is or holds an input, and inputs are never overwritten")
 
 
 def publish_text(target: Target, text: str) -> None:
