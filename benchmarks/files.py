@@ -20,6 +20,7 @@ from pyarrow import csv, parquet
 from .harness import alone, race, ranges, report
 
 ROWS, QUERIES = 20_000_000, 8_000_000
+CHECKOUT = Path(__file__).parent.parent
 
 
 class Job(NamedTuple):
@@ -60,21 +61,20 @@ def command(job: Job) -> list[str]:
     return [sys.executable, "-m", "cgm_rmq", "query", "-q", job.values, job.queries, "-o", job.result, *job.flags]
 
 
-def run(
-    folder: Path, job: Job, ranks: int = 1, checkout: Path = Path(__file__).parent.parent, **environment: str
-) -> None:
+def run(folder: Path, job: Job, ranks: int = 1, checkout: Path = CHECKOUT, **environment: str) -> None:
     (folder / job.result).unlink(missing_ok=True)
     launcher, environment["PYTHONPATH"] = ["mpirun", "-n", str(ranks)] if ranks > 1 else [], str(checkout)
     subprocess.run([*launcher, *command(job)], cwd=folder, env=os.environ | environment, check=True)
 
 
-def peak(folder: Path, job: Job) -> int:
+def peak(folder: Path, job: Job, checkout: Path = CHECKOUT) -> int:
     """The job's peak memory. A small process starts it, since a child inherits the peak of its parent."""
     starter = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    return int(subprocess.check_output([sys.executable, "-c", starter, *command(job)], cwd=folder))
+    environment = os.environ | {"PYTHONPATH": str(checkout)}
+    return int(subprocess.check_output([sys.executable, "-c", starter, *command(job)], cwd=folder, env=environment))
 
 
 def read(path: Path) -> pa.Table | np.ndarray:
@@ -103,10 +103,19 @@ def whole_job(folder: Path, name: str, options: argparse.Namespace) -> dict[str,
     )
     row = {"job": name, "1 rank, s": times["one"], "2 ranks, s": times["two"], "speed-up": times["one"] / times["two"]}
     row["reading and writing alone, s"] = times["limit"]
-    if options.baseline:
-        ours = read(folder / JOBS[name].result)["position"]
-        row["over the baseline"] = alone(partial(job, checkout=options.baseline))() / times["one"]
-        np.testing.assert_array_equal(read(folder / JOBS[name].result)["position"], ours)
+    return row
+
+
+def beside_baseline(folder: Path, name: str, options: argparse.Namespace) -> dict[str, object]:
+    """Ratios: above 1, this version is faster, or takes less memory."""
+    job, row = JOBS[name], dict[str, object](job=name)
+    for ranks in 1, 2:
+        ours, theirs = partial(run, folder, job, ranks), partial(run, folder, job, ranks, options.baseline)
+        times = race(options.turns, ours=alone(ours), theirs=alone(theirs))
+        row[f"speed, {ranks} rank{'s' * (ranks > 1)}"] = times["theirs"] / times["ours"]
+    positions = read(folder / job.result)["position"]
+    row["memory"] = peak(folder, job, options.baseline) / peak(folder, job)
+    np.testing.assert_array_equal(read(folder / job.result)["position"], positions)
     return row
 
 
@@ -132,12 +141,17 @@ def start_up(folder: Path) -> list[dict[str, object]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, help="keeps the inputs (2 GB) for the next run")
-    parser.add_argument("--baseline", type=Path, metavar="CHECKOUT", help="another version, to run once on 1 rank")
+    parser.add_argument(
+        "--baseline", type=Path, metavar="CHECKOUT", help="another version: only compare the jobs with it"
+    )
     parser.add_argument("--turns", type=int, default=3)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.folder or Path(scratch)
         write_inputs(folder)
+        if options.baseline:
+            report("baseline", "Over the baseline", [beside_baseline(folder, name, options) for name in JOBS])
+            sys.exit()
         report("start_up", "A job of 100 queries", start_up(folder))
         report("jobs", "Whole jobs", [whole_job(folder, name, options) for name in JOBS])
         report("growth", "Ten times the queries", [growth(folder, name) for name in list(JOBS)[2:]])
