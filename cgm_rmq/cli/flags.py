@@ -8,7 +8,8 @@ from typing import Any
 from ..columns.zones import check_zone
 from ..errors import InputError
 from ..files import reading
-from ..files.write import BATCH_ROWS, WRITTEN
+from ..files.formats import WRITTEN
+from ..files.write import BATCH_ROWS
 from ..local.engines import CHOICES
 from ..series.finds import Find
 
@@ -127,7 +128,7 @@ FLAGS: dict[str, dict[str, Any]] = {
         "metavar": "FILE",
         "help": "instead of standard output; the suffix sets the format, and FOLDER/ gets parts in Parquet",
     },
-    "--format": {"choices": list(WRITTEN), "help": "of the output, whatever its name"},
+    "--format": {"choices": sorted(WRITTEN), "help": "of the output, whatever its name"},
     "--no-gather": _switch("each rank writes its own rows into the one file"),
     "--batch-size": {
         "type": whole_number(1),

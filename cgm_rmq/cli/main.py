@@ -2,11 +2,13 @@
 
 import argparse
 import gc
+import importlib
 import os
 import sys
 import traceback
 from collections.abc import Sequence
 from contextlib import closing, suppress
+from types import ModuleType
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -15,23 +17,15 @@ from ..files.output.target import discard_drafts
 from ..machine import launch
 from ..machine.machine import Machine
 from ..notes import addressing
-from .commands import bench, cartesian, crossing, demo, doctor, evaluate, explain, lca, nearest, query, rolling, tree
 from .job import Job
 from .signals import end_job_on_signals
 
-COMMANDS = {
-    "query": query,
-    "rolling": rolling,
-    "nearest": nearest,
-    "cartesian": cartesian,
-    "crossing": crossing,
-    "lca": lca,
-    "tree": tree,
-    "eval": evaluate,
-    "explain": explain,
-    "bench": bench,
-    "doctor": doctor,
-}
+COMMANDS = "query rolling nearest cartesian crossing lca tree eval explain bench doctor".split()
+
+
+def _module(command: str | None) -> ModuleType:
+    """Its file in commands/. Importing them all would add a tenth to a short run."""
+    return importlib.import_module(f"{__package__}.commands.{'evaluate' if command == 'eval' else command or 'demo'}")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -56,17 +50,17 @@ class _Parser(argparse.ArgumentParser):
             super()._print_message(message, file)
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(wanted: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     about = "Exact range minima, in one process or under mpirun. Without a command, it runs a demo."
     parser = _Parser(prog="cgm-rmq", description=about)
     parser.add_argument("--version", action="version", version=f"cgm-rmq {__version__}")
-    parser.set_defaults(module=demo, quiet=False)
+    parser.set_defaults(quiet=False)
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
-    for name, module in COMMANDS.items():
+    for name in wanted:
+        module = _module(name)
         command = commands.add_parser(name, help=str(module.__doc__).splitlines()[0], description=module.__doc__)
         module.add_arguments(command)
         command.add_argument("-q", "--quiet", action="store_true", help="no progress and no notes, only errors")
-        command.set_defaults(module=module)
     return parser
 
 
@@ -75,7 +69,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         parsed, misuse = None, None
         try:
-            parsed = _parser().parse_args(arguments)  # --help ends here, before MPI is loaded
+            words = list(sys.argv[1:] if arguments is None else arguments)
+            parser = _parser([word for word in words[:1] if word in COMMANDS] or COMMANDS)
+            parsed = parser.parse_args(words)  # --help ends here, before MPI is loaded
         except InputError as error:
             misuse = error
         machine = Machine(launch.world())
@@ -85,13 +81,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 raise InputError(misuse)
             if parsed.command != "doctor" and (problem := launch.split_world(machine.size)):
                 raise InputError(problem)
-            machine.require_same(
-                **{f"the argument {name}": value for name, value in vars(parsed).items() if name != "module"}
-            )
+            machine.require_same(**{f"the argument {name}": value for name, value in vars(parsed).items()})
         speaker = machine.rank == 0
-        job = Job(machine, parsed.quiet)
+        job, command = Job(machine, parsed.quiet), _module(parsed.command)
         with closing(job.progress), addressing(job):
-            return parsed.module.run(job, parsed.module.Options.of(parsed)) or 0
+            return command.run(job, command.Options.of(parsed)) or 0
     except SharedError as error:
         if speaker:
             print(f"cgm-rmq: error: {error}", file=sys.stderr, flush=True)

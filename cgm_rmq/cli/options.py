@@ -2,7 +2,7 @@
 
 import argparse
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
 
@@ -11,8 +11,16 @@ from ..files.write import BATCH_ROWS
 from ..rmq.block_index import Settings
 from ..series.finds import Find
 
+Class = TypeVar("Class")
 
-@dataclass(frozen=True, kw_only=True)
+
+@dataclass_transform(kw_only_default=True, frozen_default=True)
+def frozen(options: type[Class]) -> type[Class]:
+    """Options are never compared or printed, and to generate those methods would take milliseconds of every run."""
+    return dataclass(frozen=True, kw_only=True, eq=False, repr=False)(options)
+
+
+@frozen
 class Options:
     @classmethod
     def of(cls, parsed: argparse.Namespace) -> Self:
@@ -20,7 +28,7 @@ class Options:
         return cls(**{name: tuple(v) if isinstance(v, list) else v for name, v in given.items() if v is not None})
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class TableOptions(Options):
     """Of a command that reads a table and writes one."""
 
@@ -54,7 +62,7 @@ class TableOptions(Options):
         return self.reading(header=self.query_header, header_option="query_header", **expected)
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class ValuesOptions(TableOptions):
     values: str = ""
     column: str | None = None
@@ -81,7 +89,7 @@ class ValuesOptions(TableOptions):
         return Settings(self.max, "omit" if self.nan == "omit" else "propagate", self.engine, self.threads)
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class QueriesOptions(ValuesOptions):
     queries: str
     start: str | None = None
@@ -91,7 +99,7 @@ class QueriesOptions(ValuesOptions):
     inclusive: bool = False
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class TreeOptions(TableOptions):
     tree: str
     tree_number: int | None = None

@@ -1,5 +1,6 @@
 """Between Arrow's arrays and Column, by their buffers: pyarrow's own conversions would import pandas."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,12 @@ def whole(array: Any) -> Any:
     return array.chunk(0) if array.num_chunks == 1 else pa.concat_arrays(array.chunks or [pa.nulls(0, array.type)])
 
 
+@cache
 def is_text(kind: Any) -> bool:
     return str(kind).removeprefix("large_").removesuffix("_view") in ("string", "binary")
 
 
+@cache
 def numpy_dtype(kind: Any) -> np.dtype | None:
     """None unless it is a type of numbers or times."""
     if pa.types.is_timestamp(kind):

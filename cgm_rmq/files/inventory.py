@@ -1,6 +1,8 @@
 """What the ranks must agree on before any of them converts a row: each file's rows, and each column's type."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -9,12 +11,13 @@ from ..columns.names import listing, plain_name
 from ..columns.places import Place
 from ..columns.widening import ColumnType
 from ..notes import Doubt
-from ..text.cells import convert
 from .formats.base import Cells
 from .heading import Heading
 from .reading import Field, Reading, with_codes
-from .sniff.types import CellType
 from .source import Source
+
+if TYPE_CHECKING:
+    from ..text.cells import CellType
 
 
 @dataclass
@@ -23,7 +26,7 @@ class Inventory:
     reading: Reading
     known_names: frozenset[str]
     types: list[dict[ColumnType, int]]  # for each field, with the first file that has it
-    cell_types: dict[int, CellType] = field(default_factory=dict)  # for the fields that come as cells
+    cell_types: dict[int, "CellType"] = field(default_factory=dict)  # for the fields that come as cells
     remarks: dict[str, tuple[int, list[Doubt | str]]] = field(default_factory=dict)  # of the first file with each kind
     file_starts: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # and the end of the last
 
@@ -62,8 +65,24 @@ class Inventory:
 
     def typed(self, at: int, given: Column | Cells, place: Place) -> Column:
         """A piece of the field with this number, in its own file's type."""
-        column = given if isinstance(given, Column) else convert(given, self.cell_types[at], place)
+        column = given if isinstance(given, Column) else self.cell_types[at].convert(given, place)
         return with_codes(column, self.fields[at], self.reading)
 
     def place_in(self, source: Source) -> Place:
         return lambda row: source.place(number := self.file_of(row), row - int(self.file_starts[number]))
+
+
+class Supply(Protocol):
+    """Where a rank's rows come from, once the inventory is agreed."""
+
+    @property
+    def inventory(self) -> Inventory: ...
+
+    def shares(self, ranks: int) -> np.ndarray:
+        """The rows of each rank, if they are all read at once."""
+
+    def turns(self, ranks: int, batch_size: int) -> Iterator[np.ndarray]:
+        """The rows of each rank in each turn, if they are read in batches."""
+
+    def pieces(self, first: int, count: int) -> Iterator[list[Column | Cells]]:
+        """This rank's next rows, each piece in its own file's types."""

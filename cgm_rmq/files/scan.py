@@ -11,28 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..columns import exchange
-from ..columns.arrow import to_arrow
 from ..columns.collecting import collect
 from ..columns.column import Column
-from ..columns.names import plain_name
 from ..columns.on_demand import pa
 from ..columns.places import Place, counted_from
 from ..columns.widening import ColumnType, widened, widest
-from ..errors import InputError, quoted
-from ..local.text import Text
+from ..errors import quoted
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import note, option, phase
-from ..text.cells import convert
-from .counting import Counted, count_rows
+from .counting import count_rows
 from .dealing import deal
-from .inventory import Inventory
+from .inventory import Inventory, Supply
 from .paths import readable
-from .reading import Field, with_codes
-from .sniff import types
+from .reading import Field
 from .source import Source
 from .spool import empty_on_disk
-from .survey import Surveyed, survey
 
 UNEVEN = 1.2  # times the mean: a larger share is worth an exchange
 FEW_ROWS = 1 << 16  # which are always split evenly
@@ -94,7 +88,7 @@ def batches(machine: Machine, source: Source, fields: list[Field], size: int) ->
 class _Scan:
     source: Source
     fields: list[Field]  # all that were asked for
-    supply: Counted | Surveyed  # of those that the files hold
+    supply: Supply  # of those that the files hold
     types: list[ColumnType]
     by_file: dict[Field, Column]  # the others: a value for each file
 
@@ -123,21 +117,24 @@ class _Scan:
 
 
 def _prepare(machine: Machine, source: Source, fields: list[Field], in_turns: bool) -> _Scan:
-    heading = source.heading
-    own = [field for field in fields if field.column < heading.width] or [Field(0, "verbatim")]  # to count the rows
-    supply = count_rows(machine, source, own) or survey(machine, source, own, in_turns)
-    worded = [at for at, kind in supply.inventory.cell_types.items() if (own[at].kind, kind.kind) == ("any", "name")]
-    if worded:  # their cells may have been kept as numbers
-        own = [field._replace(kind="name") if at in worded else field for at, field in enumerate(own)]
-        del supply
-        supply = survey(machine, source, own, in_turns)
+    """What only text and partitions need is imported only for them, since it would slow the start of every job."""
+    own = [field for field in fields if field.column < source.heading.width]
+    counted = own or [Field(0, "verbatim")]  # some column must tell the rows
+    supply: Supply | None = count_rows(machine, source, counted)
+    if supply is None:
+        from .survey import survey
+
+        supply = survey(machine, source, counted, in_turns)
     inventory = supply.inventory
     note(*(remark for _, remarks in inventory.remarks.values() for remark in remarks))
     if source.reading.mmap and len(source.files) > 1:
         note(f"{source.name} has several files, so {option('mmap')} maps a copy of them in the temporary folder")
-    widest_types = [_type_of(source, inventory, at) for at in range(len(own))]
-    by_file = {field: _partition(source, inventory, field) for field in fields if field.column >= heading.width}
-    return _Scan(source, fields, supply, widest_types, by_file)
+    by_file = {}
+    for field in (field for field in fields if field not in own):
+        from .partitions import value_of_each_file
+
+        by_file[field] = value_of_each_file(source, field, np.diff(inventory.file_starts))
+    return _Scan(source, fields, supply, [_type_of(source, inventory, at) for at in range(len(counted))], by_file)
 
 
 def _type_of(source: Source, inventory: Inventory, at: int) -> ColumnType:
@@ -154,17 +151,3 @@ def _type_of(source: Source, inventory: Inventory, at: int) -> ColumnType:
     subject = f"the column {quoted(source.heading.title(field.column))}"
     kind = widest(seen, subject, are_labels=not field.is_measure, zone=source.reading.timezone)
     return kind._replace(masked=False) if kind.dtype.kind == "f" and field.kind in ("value", "bound") else kind
-
-
-def _partition(source: Source, inventory: Inventory, field: Field) -> Column:
-    """Each file's value is a cell like any other."""
-    name, values = source.heading.title(field.column), list[str | None]()
-    for file, rows in zip(source.files, np.diff(inventory.file_starts), strict=True):
-        folders = {plain_name(folder): value for folder, value in file.partitions}
-        if rows and plain_name(name) not in folders:
-            raise InputError(f"{file.name} has no column {quoted(name)}: it is in no folder {name}=...")
-        values.append(folders[plain_name(name)] if rows else None)
-    text = Column(Text.of_strings([value or "" for value in values]), np.array([value is None for value in values]))
-    cells, place = to_arrow(text).cast(pa.string()), lambda number: source.files[number].name
-    kind = types.decide(types.observe(cells, field, source.reading), field, source.reading, ",", place)
-    return with_codes(convert(cells, kind, place), field, source.reading)

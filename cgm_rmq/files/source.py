@@ -12,7 +12,7 @@ from ..columns.names import plain_name
 from ..errors import InputError, quoted
 from ..machine.machine import Machine
 from ..notes import Doubt, note, option, phase
-from .formats import format_of, hdf5
+from .formats import BINARY, format_of
 from .formats.base import Input, Reader
 from .heading import Heading
 from .paths import STANDARD_INPUT, File, Listing, list_files, readable
@@ -154,9 +154,9 @@ def _reader(file: File, pipe: BinaryIO | None, reading: Reading, like: Heading |
     if file.size not in (None, source.size):
         raise InputError(f"{file.name} had {file.size} bytes when it was listed, and now has {source.size}")
     kind = format_of(source)
-    if file.dataset is not None and kind is not hdf5.HDF5:
+    if file.dataset is not None and kind.name != "hdf5":
         raise InputError(f"{file.name} is not an HDF5 file, so it has no dataset {quoted(file.dataset)}")
-    if pipe and not kind.is_text:
+    if pipe and kind.name in BINARY:
         raise InputError(f"{file.name} is a pipe that holds {kind.name} data; only text can be read from a pipe")
     if reading.mmap and not kind.maps:
         raise InputError(f"{option('mmap')} needs a .npy or raw file, and {file.name} is neither")

@@ -72,7 +72,20 @@ class Surveyed(NamedTuple):
 
 
 def survey(machine: Machine, source: Source, fields: list[Field], in_turns: bool) -> Surveyed:
-    """Two rounds. A rank takes one stretch of the source; or `in_turns` many short ones, which wait on disk."""
+    """A rank takes one stretch of the source; or `in_turns` many short ones, which wait on disk."""
+    surveyed = _survey(machine, source, fields, in_turns)
+    decided = surveyed.inventory.cell_types
+    worded = [at for at in decided if fields[at].kind == "any" and decided[at].kind == "name"]
+    if not worded:
+        return surveyed
+    del surveyed  # their cells may have been kept as numbers
+    return _survey(
+        machine, source, [f._replace(kind="name") if at in worded else f for at, f in enumerate(fields)], in_turns
+    )
+
+
+def _survey(machine: Machine, source: Source, fields: list[Field], in_turns: bool) -> Surveyed:
+    """Two rounds, or three if it must be careful."""
     fragments = _fragments(machine, source, in_turns)
     for careful in False, True:  # a careful pass finds the line of an error, or that there was none
         kept: Pieces = Spool() if in_turns else deque()

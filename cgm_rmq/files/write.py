@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..machine.machine import Machine
 from ..notes import note, option, phase
 from .dealing import deal
-from .formats import FORMATS, delimited, parquet
+from .formats import BINARY, WRITTEN, format_called
 from .formats.base import Columns, Encoder, Encoding, Format
 from .output.folder import FolderTarget, part_name
 from .output.sinks import GatheringSink, open_sink
@@ -20,7 +20,6 @@ from .paths import suffixes
 from .source import by_rank_0
 from .spool import Spool
 
-WRITTEN = {kind.name: kind for kind in FORMATS if kind.encoder}
 BATCH_ROWS = 1 << 20  # over all ranks, unless the caller chooses
 _MISLEADING = frozenset(  # CSV under such a name would not open where people expect it to
     ".zip .npz .xlsx .xls .ods .h5 .hdf5 .hdf .nc .nc4 .mat .json .jsonl .ndjson .xml .html .bz2 .xz .lz4 .lzma .br "
@@ -84,16 +83,16 @@ def open_writer(
             return _FolderWriter(machine, path)
         (suffix, compression), chosen = suffixes(path or ""), _format_for(path or "", kind)
         if kind is None and suffix in _MISLEADING:
-            raise InputError(f"cannot write {suffix} files: the formats are {', '.join(WRITTEN)}")
-        if compression and not chosen.is_text:
+            raise InputError(f"cannot write {suffix} files: the formats are {', '.join(sorted(WRITTEN))}")
+        if compression and chosen.name in BINARY:
             raise InputError(f"cannot write {name}: only CSV and TSV are compressed")
         assert chosen.encoder
         return _FileWriter(machine, path, chosen.encoder(Encoding(compression, zone)), gather)
 
 
 def _format_for(path: str, kind: str | None) -> Format:
-    named = (one for one in WRITTEN.values() if suffixes(path)[0] in one.suffixes)
-    return WRITTEN[kind] if kind else next(named, delimited.CSV)
+    named = (one for one in map(format_called, WRITTEN) if suffixes(path)[0] in one.suffixes)
+    return format_called(kind) if kind else next(named, None) or format_called("csv")
 
 
 class _FileWriter(Writer):
@@ -164,8 +163,10 @@ class _FolderWriter(Writer):
         self._batch += 1
 
     def _write_part(self, columns: Columns) -> None:
+        from .formats.parquet import write_file
+
         with open(os.path.join(self._target.draft, part_name(self._batch, self.machine.rank)), "xb") as file:
-            parquet.write_file(columns, file)
+            write_file(columns, file)
             file.flush()
             os.fsync(file.fileno())
         self._has_parts = True

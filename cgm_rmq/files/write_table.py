@@ -10,7 +10,8 @@ from ..columns.tables import Table, as_arrow_table, refuse_twins
 from ..errors import InputError, OutputError
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
-from .write import WRITTEN, open_writer
+from .formats import WRITTEN
+from .write import open_writer
 
 
 def write_table(

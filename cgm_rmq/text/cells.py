@@ -31,6 +31,17 @@ class CellType:
     date_order: str = "ymd"
     first_row: int | None = None  # that is not missing
 
+    def convert(self, cells: Any, place: Place) -> Column:
+        if self.kind == "verbatim":
+            return Column(to_text(cells), nulls(cells))
+        if self.kind == "name":
+            return cleaned_names(to_text(cells))
+        if self.kind == "label":
+            return spelled_integers(trimmed(to_text(cells)), (*MISSING, *self.codes))[0]
+        column = _measures(cells, self, place)
+        is_null = self.kind == "any" and self.dtype.kind == "f"  # in a table of any columns, an empty cell is no NaN
+        return Column(column.values, column.is_missing()) if is_null else column
+
 
 def normal(cells: Any, codes: tuple[str, ...]) -> Any:
     """Trimmed lower-case text, with nulls for missing values."""
@@ -58,18 +69,6 @@ def matches(text: Any, pattern: str) -> np.ndarray:
 def plain_numbers(text: Any, decimal: str) -> Any:
     """Numbers as a program writes them."""
     return pc.replace_substring(pc.replace_substring_regex(text, GROUPING[decimal], ""), ",", ".")
-
-
-def convert(cells: Any, form: CellType, place: Place) -> Column:
-    if form.kind == "verbatim":
-        return Column(to_text(cells), nulls(cells))
-    if form.kind == "name":
-        return cleaned_names(to_text(cells))
-    if form.kind == "label":
-        return spelled_integers(trimmed(to_text(cells)), (*MISSING, *form.codes))[0]
-    column = _measures(cells, form, place)
-    is_null = form.kind == "any" and form.dtype.kind == "f"  # in a table of any columns, an empty cell is no NaN
-    return Column(column.values, column.is_missing()) if is_null else column
 
 
 def _measures(cells: Any, form: CellType, place: Place) -> Column:

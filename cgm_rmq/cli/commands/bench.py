@@ -6,7 +6,6 @@ best of the repeats. A sample of the answers is checked against NumPy.
 
 import argparse
 import json
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -25,9 +24,10 @@ from ...trial import timed, verify
 from .. import flags
 from ..job import Job
 from ..options import Options as AnyOptions
+from ..options import frozen
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class Options(AnyOptions):
     n: int
     q: int

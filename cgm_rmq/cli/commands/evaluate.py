@@ -5,7 +5,6 @@ Writes value.
 """
 
 import argparse
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,11 +20,11 @@ from ...trees import contraction
 from ...trees.links import linked
 from .. import flags, results
 from ..job import Job
-from ..options import TableOptions
+from ..options import TableOptions, frozen
 from ..plan import names_in
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class Options(TableOptions):
     table: str
     modulus: int | None = None

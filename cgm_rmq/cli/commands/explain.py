@@ -5,7 +5,6 @@ Without VALUES, the array is that of Mongelli and Song's paper. Rank 0 asks the 
 
 import argparse
 import os
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from ...machine.partition import block_range
 from ...rmq.ranges import first_bad_range
 from .. import flags
 from ..job import Job
-from ..options import ValuesOptions
+from ..options import ValuesOptions, frozen
 from ..plan import plan_values
 from ..values import load_values
 from .demo import PAPER
@@ -27,7 +26,7 @@ from .demo import PAPER
 MAX_VALUES = 64
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class Options(ValuesOptions):
     range: tuple[int, int] | None = None
     summary: bool

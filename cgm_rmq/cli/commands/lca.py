@@ -4,7 +4,6 @@ Writes lca, and with --distance also distance. Nodes of different trees have -1,
 """
 
 import argparse
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,12 +17,12 @@ from ...trees.links import build
 from ...trees.node_groups import ids_at, pair_distances, positions_of
 from .. import flags, results
 from ..job import Job
-from ..options import TreeOptions
+from ..options import TreeOptions, frozen
 from ..plan import listed_columns, names_in
 from ..trees import load_nodes
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class Options(TreeOptions):
     queries: str
     nodes: str | None = None

@@ -4,7 +4,6 @@ Writes start,stop,position,value, and with --key also the key at that position. 
 """
 
 import argparse
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,12 +14,12 @@ from ...series.engine import Answers
 from ...series.finds import Find, titled
 from .. import flags, queries, results
 from ..job import Job
-from ..options import QueriesOptions
+from ..options import QueriesOptions, frozen
 from ..plan import QueriesPlan, plan_series
 from ..values import Fetcher, load_series
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class Options(QueriesOptions):
     empty: str
     empty_given: bool = False

@@ -4,19 +4,18 @@ Writes position,value, and with --key also the key at that position.
 """
 
 import argparse
-from dataclasses import dataclass
 
 from ...columns import exchange
 from ...series.roll import roll
 from ...series.windows import as_window
 from .. import flags, results
 from ..job import Job
-from ..options import ValuesOptions
+from ..options import ValuesOptions, frozen
 from ..plan import plan_values
 from ..values import load_values
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen
 class Options(ValuesOptions):
     window: str
     center: bool

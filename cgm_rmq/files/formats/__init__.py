@@ -1,34 +1,38 @@
 """The formats, and which of them a file has. Its contents decide; its name only tells raw binary from text."""
 
+import importlib
+
 from ...errors import InputError
 from ..foreign import refuse_compressed_name, refuse_foreign
 from ..paths import suffixes
 from ..stream import compression_of
-from . import delimited, hdf5, newick, npy, parquet, raw
 from .base import Format, Input
 
-FORMATS = npy.NPY, parquet.PARQUET, hdf5.HDF5, raw.RAW, newick.NEWICK, delimited.CSV, delimited.TSV
+BINARY = "npy", "parquet", "hdf5", "raw"  # both in the order in which they are tried
+TEXT = "newick", "csv"  # these may be compressed, or come from a pipe
+WRITTEN = "npy", "parquet", "tsv", "csv"
+_SHARED_MODULES = {"csv": "delimited", "tsv": "delimited"}
+_TEXT_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".bed", ".bedgraph", ".bg", ".bdg"
+
+
+def format_called(name: str) -> Format:
+    """It stands in capitals in the module of its name. A job imports only the formats that it comes to."""
+    return getattr(importlib.import_module(f"{__name__}.{_SHARED_MODULES.get(name, name)}"), name.upper())
 
 
 def format_of(source: Input) -> Format:
-    suffix, _ = suffixes(source.name)
-    binary = [kind for kind in FORMATS if not kind.is_text]
-    named = [kind for kind in binary if suffix in kind.suffixes]
+    (suffix, packed_by_name), has_dtype = suffixes(source.name), source.reading.dtype is not None
+    named = (kind for kind in map(format_called, BINARY) if suffix in kind.suffixes)
     if not compression_of(source.head):
-        if found := [kind for kind in binary if kind.recognises(source)]:
-            return found[0]
+        if found := next((kind for kind in map(format_called, BINARY) if kind.recognises(source)), None):
+            return found
         refuse_foreign(source.head, source.name)
-        if source.reading.dtype is not None:
+        if has_dtype:
             refuse_compressed_name(source.name)
-        if named:  # raw, or damaged: its reader will say how
-            return named[0]
-        if source.reading.dtype is not None and not _is_named_as_text(source.name):
-            return raw.RAW
-    elif named:
+        if found := next(named, None):  # raw, or damaged: its reader will say how
+            return found
+        if has_dtype and not (suffix in _TEXT_SUFFIXES or packed_by_name or source.name == "standard input"):
+            return format_called("raw")
+    elif next(named, None):
         raise InputError(f"{source.name} is compressed, and only text is read that way: unpack it first")
-    return next(kind for kind in FORMATS if kind.is_text and kind.recognises(source))
-
-
-def _is_named_as_text(name: str) -> bool:
-    suffix, compression = suffixes(name)
-    return suffix in delimited.TABLE_SUFFIXES or compression is not None or name == "standard input"
+    return next(kind for kind in map(format_called, TEXT) if kind.recognises(source))

@@ -140,5 +140,4 @@ class Format(NamedTuple):
     recognises: Callable[[Input], bool]  # by its contents
     open: Callable[[Input], Reader]
     encoder: Callable[[Encoding], Encoder] | None = None
-    is_text: bool = False  # then it may be compressed, or come from a pipe
-    maps: bool = False
+    maps: bool = False  # its values can be left on disk

@@ -23,7 +23,6 @@ from ..sniff.layout import Layout, sniff
 from .base import Encoder, Encoding, Format, Fragment, Input, Piece, Reader
 from .delimited_parser import Parser
 
-TABLE_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".bed", ".bedgraph", ".bg", ".bdg"
 CHUNK = 1 << 14  # rows whose cells stay in the cache until they are joined
 GZIP_LEVEL, GZIP_WRAPPING = 1, 31  # the quickest; zlib's name for a gzip header around the largest window
 
@@ -135,5 +134,5 @@ class TextEncoder(Encoder):
         return np.frombuffer(pa.compress(pa.py_buffer(data), "zstd"), np.uint8)
 
 
-CSV = Format("csv", (".csv",), lambda source: True, open_text, partial(TextEncoder, ","), is_text=True)
+CSV = Format("csv", (".csv",), lambda source: True, open_text, partial(TextEncoder, ","))
 TSV = CSV._replace(name="tsv", suffixes=(".tsv", ".tab"), encoder=partial(TextEncoder, "\t"))

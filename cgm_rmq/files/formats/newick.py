@@ -69,9 +69,7 @@ def read_document(source: Input) -> Document:
     return Document(source.name, data if data.isascii() else decode(data).removeprefix("\ufeff").encode())
 
 
-NEWICK = Format(
-    "newick", _SUFFIXES, _is_tree, lambda source: Reader(source, Heading(source.name, 0, family="newick")), is_text=True
-)
+NEWICK = Format("newick", _SUFFIXES, _is_tree, lambda source: Reader(source, Heading(source.name, 0, family="newick")))
 
 
 class Newick(NamedTuple):

@@ -116,12 +116,14 @@ class ParquetReader(CountedReader):
         column, kind, file = field.column, self._types[field.column], self._file
         if not (is_text(kind) or pa.types.is_decimal(kind) or pa.types.is_null(kind) or numpy_dtype(kind) is not None):
             raise self._refusal(column, f"holds {brief(kind)}, not numbers or times")
-        if field.is_measure and getattr(self.schema[column].type, "ordered", False) and is_text(kind):
+        if field.is_measure and is_text(kind) and getattr(self.schema[column].type, "ordered", False):
             raise self._refusal(column, "is an ordered categorical; store its codes")
         if self.metadata.schema.column(self._leaves[column]).physical_type == "INT96" and self._outruns_ns(column):
             file = self._in_microseconds
         cursor = _Cursor(partial(_arrays, file, self._leaves[column]), self._group_starts)
-        return _Chosen(cursor, file.schema_arrow[column].type, self._converter(field))
+        return _Chosen(
+            cursor, (self.schema if file is self._file else file.schema_arrow)[column].type, self._converter(field)
+        )
 
     def _converter(self, field: Field) -> Callable[[Any], Column] | None:
         """Strings and decimals that should be numbers or times follow the rules of a text table."""

@@ -17,7 +17,6 @@ from ..reading import Field, Reading
 from ..scan import load
 from ..sniff.roles import CHILD, LENGTH, PARENT, Role, Roles, usual_names
 from ..source import Source, open_source, with_first_row_as_header
-from .parsed import parsed_nodes
 
 
 class Choice(NamedTuple):
@@ -45,6 +44,8 @@ def read_nodes(machine: Machine, listing: Listing, reading: Reading, choice: Cho
             raise InputError(f"{source.name} is Newick or Nexus, so it has no column for {chooser}")
         if len(source.files) > 1:
             raise InputError(f"{source.name} is {len(source.files)} files, but a tree in Newick or Nexus is one")
+        from .parsed import parsed_nodes  # only now, to spare other jobs its kernels
+
         return parsed_nodes(machine, source, choice.tree_number, choice.with_lengths)
     if (choice.tree_number or 1) > 1:
         raise InputError(f"{source.name} is a table, which holds one tree, so none is number {choice.tree_number}")

@@ -1,0 +1,26 @@
+"""The columns that folders called name=value add. Each file's value is a cell like any other."""
+
+import numpy as np
+
+from ..columns.arrow import to_arrow
+from ..columns.column import Column
+from ..columns.names import plain_name
+from ..columns.on_demand import pa
+from ..errors import InputError, quoted
+from ..local.text import Text
+from .reading import Field, with_codes
+from .sniff import types
+from .source import Source
+
+
+def value_of_each_file(source: Source, field: Field, file_rows: np.ndarray) -> Column:
+    name, values = source.heading.title(field.column), list[str | None]()
+    for file, rows in zip(source.files, file_rows, strict=True):
+        folders = {plain_name(folder): value for folder, value in file.partitions}
+        if rows and plain_name(name) not in folders:
+            raise InputError(f"{file.name} has no column {quoted(name)}: it is in no folder {name}=...")
+        values.append(folders[plain_name(name)] if rows else None)
+    text = Column(Text.of_strings([value or "" for value in values]), np.array([value is None for value in values]))
+    cells, place = to_arrow(text).cast(pa.string()), lambda number: source.files[number].name
+    kind = types.decide(types.observe(cells, field, source.reading), field, source.reading, ",", place)
+    return with_codes(kind.convert(cells, place), field, source.reading)
