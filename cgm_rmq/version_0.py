@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from .columns.column import Column
+from .columns.column_states import state_of_column, state_of_domain
 from .columns.domain import Domain
-from .columns.stored import state_of_column, state_of_domain
 from .local import engines
 from .local.order import bits_of, bits_with_key, order_of
 from .machine.stored import State

@@ -9,7 +9,7 @@ from ..columns.column import Column
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import advance
-from .dealing import FEWEST_TURN_ROWS, in_turns
+from .batching import FEWEST_TURN_ROWS, in_turns
 from .formats.base import PIECE_ROWS, CountedReader
 from .inventory import Inventory
 from .paths import readable

@@ -20,8 +20,8 @@ from ..errors import quoted
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import note, option, phase
+from .batching import deal
 from .counting import count_rows
-from .dealing import deal
 from .inventory import Inventory, Supply
 from .paths import readable
 from .reading import Field

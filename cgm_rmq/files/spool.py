@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..columns.column import Column
-from ..columns.stored import column_from, state_of_column
+from ..columns.column_states import column_from, state_of_column
 from .output.target import writable
 
 IN_MEMORY = 1 << 24  # bytes

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..machine.machine import Machine
 from ..notes import advance
 from . import stream
-from .dealing import FEWEST_TURN_ROWS, in_turns
+from .batching import FEWEST_TURN_ROWS, in_turns
 from .formats.base import Cells, Fragment, Piece, Reader
 from .inventory import Inventory
 from .paths import readable, suffixes

@@ -10,7 +10,7 @@ from ..columns.column import Column
 from ..errors import InputError
 from ..machine.machine import Machine
 from ..notes import note, option, phase
-from .dealing import deal
+from .batching import deal
 from .formats import BINARY, WRITTEN, format_called
 from .formats.base import Columns, Encoder, Encoding, Format
 from .output.folder import FolderTarget, part_name

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..columns.stored import domain_from, state_of_domain
+from ..columns.column_states import domain_from, state_of_domain
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from .block_index import BlockIndex, Settings

@@ -8,7 +8,7 @@ import numpy as np
 from ..columns.column import Column
 from ..columns.ids import as_names
 from ..columns.inputs import integers_of, refuse
-from ..columns.labels import LabelTable, enter_labels
+from ..columns.label_table import LabelTable, enter_labels
 from ..columns.places import Place
 from ..errors import InputError
 from ..local.digits import integers_as_text

@@ -38,7 +38,7 @@ from .arguments import bound_arguments, group_arguments, layout_of, row_by_row, 
 from .engine import EMPTY, Asked, Balance, Extreme, Fault, Ranges, Series, arranged, indexed
 from .finds import UNNAMED, extremes_wanted, titled, with_nulls
 from .groups import shown
-from .stored import Description, series_from, state_of_series
+from .series_state import Description, series_from, state_of_series
 
 P = TypeVar("P", covariant=True)
 V = TypeVar("V", covariant=True)

@@ -15,7 +15,7 @@ from ..rmq.block_index import Settings
 from ..rmq.found import Found
 from ..rmq.range_index import Nan
 from .arguments import layout_of, titles_of
-from .roll import ROUNDS, roll
+from .window_minima import ROUNDS, roll
 from .windows import as_window
 
 WindowLike: TypeAlias = float | str | datetime.timedelta | np.number[Any] | np.timedelta64

@@ -12,7 +12,7 @@ from ..columns.domain import Domain
 from ..columns.exact import signs
 from ..columns.ids import as_names, spelled_integers
 from ..columns.inputs import refuse
-from ..columns.labels import LabelTable
+from ..columns.label_table import LabelTable
 from ..columns.places import Place, refuse_rows
 from ..errors import InputError
 from ..local.hashing import distinct

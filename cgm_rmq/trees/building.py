@@ -12,7 +12,7 @@ from ..machine.machine import Machine
 from ..machine.partition import Partition
 from . import forest, ranking
 from .forest import Forest, build_forest
-from .labels import Ids, as_ids, is_none, number_by_appearance, unique_ids
+from .node_ids import Ids, as_ids, is_none, number_by_appearance, unique_ids
 from .tour import root_edges
 
 _OPENING = np.dtype([("length", np.int64), ("names", bool)])

@@ -13,7 +13,7 @@ from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import options, phase
 from .building import Built, finish
-from .labels import Ids, enter_ids, is_none
+from .node_ids import Ids, enter_ids, is_none
 
 _NO_PARENT = [
     "-1",

@@ -7,7 +7,7 @@ import numpy as np
 from ..columns.column import Column
 from ..machine.machine import Machine
 from .building import Built
-from .labels import Ids, unique_ids
+from .node_ids import Ids, unique_ids
 from .pairs import Meetings
 
 

@@ -8,7 +8,7 @@ from ..local.text import Text
 from ..machine.meter import is_metered
 from ..rmq.single import INTEGERS, SingleRange
 from .forest import Forest
-from .labels import Ids
+from .node_ids import Ids
 
 INT64 = range(-(2**63), 2**63)
 

@@ -7,16 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..columns.column import Column
+from ..columns.column_states import column_from, state_of_column
 from ..columns.inputs import Array, Integer, Positions, Values, as_column, as_nodes, as_shaped, check_choice, shaped
-from ..columns.stored import column_from, state_of_column
 from ..errors import InputError
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
 from ..machine.stored import Stored
-from . import building, stored
+from . import building
+from . import tree_state as stored
 from .building import Built
 from .forest import LCA_ROUNDS
-from .labels import as_ids
+from .node_ids import as_ids
 from .pairs import Meetings
 from .single import SinglePair
 

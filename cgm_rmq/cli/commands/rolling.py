@@ -6,7 +6,7 @@ Writes position,value, and with --key also the key at that position.
 import argparse
 
 from ...columns import exchange
-from ...series.roll import roll
+from ...series.window_minima import roll
 from ...series.windows import as_window
 from .. import flags, results
 from ..job import Job

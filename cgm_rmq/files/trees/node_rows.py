@@ -16,8 +16,8 @@ from ...machine.machine import Machine
 from ...notes import note
 from ...text.ragged import cells_of, split_cells
 from ...text.spelling import MISSING
-from ...trees.labels import Ids
 from ...trees.links import Nodes
+from ...trees.node_ids import Ids
 from ..reading import Field
 from ..scan import Rows, batches
 from ..sniff.node_header import KnownNodes, with_node_header

@@ -9,8 +9,8 @@ from ...local.text import Text
 from ...machine.machine import Machine
 from ...notes import note, option
 from ...text.tree_text import NEXUS, Document
-from ...trees.labels import unique_ids
 from ...trees.links import Nodes
+from ...trees.node_ids import unique_ids
 from ..formats import newick, nexus
 from ..source import Source
 

@@ -18,7 +18,7 @@ from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..machine.routing import ByOwner
 from ..rmq.block_index import Settings
-from .outer import Minima, add_outer
+from .remote_windows import Minima, add_outer
 from .rows import Layout, arrange
 from .sorting import Sorted
 from .windows import Window, reach_of

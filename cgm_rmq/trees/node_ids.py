@@ -7,7 +7,7 @@ import numpy as np
 from ..columns import exchange
 from ..columns.column import Column
 from ..columns.inputs import integers_of, refuse
-from ..columns.labels import LabelTable, enter_labels
+from ..columns.label_table import LabelTable, enter_labels
 from ..errors import InputError
 from ..local.hashing import distinct
 from ..local.text import Text

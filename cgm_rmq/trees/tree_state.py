@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from ..columns.stored import column_from, state_of_column, state_of_table, table_from
+from ..columns.column_states import column_from, state_of_column, state_of_table, table_from
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..rmq.stored import index_from, state_of
 from .forest import Forest
-from .labels import Ids
 from .lengths import RootDistances
+from .node_ids import Ids
 from .tour import Numbering
 
 

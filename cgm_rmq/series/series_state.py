@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..columns.stored import domain_from, state_of_domain, state_of_table, table_from
+from ..columns.column_states import domain_from, state_of_domain, state_of_table, table_from
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..rmq.stored import index_from, state_of

@@ -9,7 +9,7 @@ from ..local.text import Text
 from ..machine.machine import Machine
 from .column import Column, Meaning
 from .domain import Domain
-from .labels import LabelTable
+from .label_table import LabelTable
 
 
 def state_of_column(column: Column) -> dict[str, Any]:
