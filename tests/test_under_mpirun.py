@@ -1,5 +1,6 @@
-"""Runs the tests that take `comm` under a real mpirun."""
+"""Runs the tests that take `comm` under a real mpirun. The Makefile chooses a plan through TEST_PLAN."""
 
+import os
 import re
 
 import pytest
@@ -7,16 +8,29 @@ from support import EXHAUSTIVE, ROOT, python
 
 LIBRARY = "machine", "columns", "rmq", "arrays", "trees", "series", "release"
 EVERYTHING = *LIBRARY, "files", "cli"
-QUICK = {2: EVERYTHING, 3: LIBRARY, 7: ("machine", "rmq")}  # many ranks take turns on few cores
-FOLDERS = dict.fromkeys([1, 2, 3, 4, 7, 13], EVERYTHING) if EXHAUSTIVE else QUICK
+SPLITTING = "files/test_folders.py", "files/test_output.py", "files/test_tables.py"  # where ranks share out files
+
+# The tests for each number of ranks. Many ranks take turns on few cores, so they get what depends on their number.
+PLANS = {
+    "quick": {2: LIBRARY, 3: EVERYTHING, 7: ("machine", "rmq")},
+    "more ranks": {
+        1: ("machine", "release"),
+        4: ("release", "cli/test_explain.py", "cli/test_parity.py"),
+        7: ("columns", "arrays", "trees", "series", *SPLITTING),
+        13: ("machine", "rmq", "release"),
+    },
+    "another MPI": {2: EVERYTHING, 3: ("machine", "rmq")},
+    "exhaustive": dict.fromkeys([1, 2, 3, 4, 7, 13], EVERYTHING),
+}
+PLAN = PLANS["exhaustive" if EXHAUSTIVE else os.environ.get("TEST_PLAN", "quick")]
 
 
-@pytest.mark.parametrize("ranks", FOLDERS)
+@pytest.mark.parametrize("ranks", PLAN)
 def test_distributed_suite(ranks):
     options = "--with-mpi", "-q", "-x", "-p", "no:cacheprovider", "-p", "no:faulthandler"
-    if ranks != 2 and not EXHAUSTIVE:
+    if ranks > 3 and not EXHAUSTIVE:
         options += ("-k", "not (gabow or ps-tree or star-tree)")
-    folders = (f"tests/{folder}" for folder in FOLDERS[ranks])
+    folders = (f"tests/{folder}" for folder in PLAN[ranks])
     done = python("-m", "pytest", *options, *folders, ranks=ranks, cwd=ROOT, timeout=2400, EXPECT_RANKS=ranks)
     assert done.returncode == 0, done.stderr + done.stdout
     assert len(re.findall(r"\d+ passed", done.stdout)) == ranks, done.stdout

@@ -98,6 +98,7 @@ def _names_something(name: str) -> bool:
 
 def _expanded(name: str) -> list[File]:
     """A name that exists is never taken for a pattern, or for a list with commas."""
+    name = name if os.path.lexists(name) else os.path.expanduser(name)  # no shell does that within quotes
     path, dataset = _split_dataset(name)
     if not _names_something(path) and "," in name and any(map(_names_something, name.split(","))):
         return [file for part in filter(None, name.split(",")) for file in _expanded(part)]

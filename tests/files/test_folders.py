@@ -43,7 +43,8 @@ def read(desk):
     return lambda *arguments, **options: whole_table(desk.comm, read_table(*arguments, comm=desk.comm, **options))
 
 
-def test_which_files_and_in_what_order(desk, lay, read):
+def test_which_files_and_in_what_order(desk, lay, read, monkeypatch):
+    monkeypatch.setenv("HOME", os.getcwd())
     lay({f"d/{name}.csv": f"v\n{v}\n" for v, name in enumerate(["a2/p1", "a10/p9", "a10/p10", "b"])})
     lay(dict.fromkeys(["d/_SUCCESS", "d/.b.csv.crc", "d/README.md", "d/a2/readme", "d/_temporary/p.csv"], "v\n-1\n"))
     lay({"x[1],y.csv": "v\n7\n"})
@@ -52,6 +53,7 @@ def test_which_files_and_in_what_order(desk, lay, read):
         (Path("d").resolve(), [0, 1, 2, 3]),
         ("d/", [0, 1, 2, 3]),
         ("d/*", [0, 1, 2, 3]),
+        ("~/d/a2/*", [0]),
         ("d/**", [0, 1, 2, 3]),
         ("d/**/p*.csv", [0, 1, 2]),
         ("d/_t*/*", [-1]),
