@@ -46,6 +46,9 @@ on_two_hosts doctor | tee doctor.txt
 grep -q "(2), $b (2)" doctor.txt
 on_two_hosts query values.npy queries.npy -o two.csv
 cmp one.csv two.csv
+on_two_hosts query values.npy queries.npy -o parts/ --batch-size 40000
+on_two_hosts query values.npy parts -o again.csv
+cmp one.csv again.csv
 
 carried=$(ip netns exec $b cat /sys/class/net/wire/statistics/tx_bytes)
 test "$carried" -gt 1000000
