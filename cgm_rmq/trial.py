@@ -2,13 +2,18 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import workload
 from .machine.machine import Machine
 from .machine.meter import measure
+from .machine.partition import block_range
 from .rmq.found import Found
+from .rmq.range_index import Engine
+from .rmq.range_min import RangeMin
 
 
 class Timing(NamedTuple):
@@ -49,3 +54,39 @@ def verify(
         if (expected := min(filter(None, candidates))) != tuple(answer):
             raise RuntimeError(f"wrong answer for [{start}, {stop}): {answer}, but NumPy finds {expected}")
     return len(sample)
+
+
+class Trial(NamedTuple):
+    n: int
+    q: int
+    dtype: np.dtype
+    ranges: tuple[str, ...]
+    seed: int
+    repeats: int
+    samples: int  # answers to check
+    engine: Engine
+    threads: int
+    protocol: str
+
+
+def measure_queries(machine: Machine, trial: Trial, data: str) -> list[dict[str, Any]]:
+    """The build, and each shape of ranges, on one shape of data."""
+    n, q, dtype = trial.n, trial.q, trial.dtype
+    start, stop = block_range(n, machine.comm)
+    block = workload.values(data, dtype, n, start, stop, trial.seed)
+    index, timing = timed(
+        machine, partial(RangeMin, block, machine.comm, engine=trial.engine, threads=trial.threads), trial.repeats
+    )
+    size = {"max_index_bytes": max(machine.allgather_objects(index.nbytes))}
+    rows = [{"data": data, "step": "build", "ns_each": timing.seconds / n * 1e9, **timing._asdict(), **size}]
+    for shape in trial.ranges:
+        routed = trial.protocol == "routed"
+        starts, stops = workload.ranges(shape, n, *block_range(q, machine.comm if routed else None), trial.seed)
+        query = partial(index.query if routed else index.query_replicated, starts, stops)
+        found, timing = timed(machine, query, trial.repeats)
+        if found is None:
+            starts, stops, found = starts[:0], stops[:0], Found(starts[:0], block[:0])
+        checks = {"verified": verify(machine, block, start, starts, stops, found, trial.samples)}
+        checks["checksum"] = sum(machine.allgather_objects(int(found.positions.sum()))) % 2**64
+        rows.append({"data": data, "step": shape, "ns_each": timing.seconds / q * 1e9, **timing._asdict(), **checks})
+    return rows

@@ -71,6 +71,7 @@ class ValuesOptions(TableOptions):
     dtype: np.dtype | None = None
     mmap: bool = False
     one_based: bool = False
+    inclusive: bool = False
 
     key: str | None = None
     key_end: str | None = None
@@ -96,7 +97,6 @@ class QueriesOptions(ValuesOptions):
     stop: str | None = None
     length: str | None = None
     threshold: str | None = None
-    inclusive: bool = False
 
 
 @frozen

@@ -13,13 +13,14 @@ from ..machine.machine import Machine
 from ..notes import Doubt, note, option
 from .options import QueriesOptions, ValuesOptions
 
-RUNS = {"by": "1", "key": "2", "key_end": "3"}  # the columns of a bedGraph
+CHROMOSOME, RUN_START, RUN_END = "1", "2", "3"  # the columns of a bedGraph
 
 
 class Conventions(NamedTuple):
     """What the numbers in both tables mean."""
 
     origin: int  # the first position
+    inclusive: bool  # a stop is in its range
     epoch: str | None
     timezone: str | None
 
@@ -48,14 +49,13 @@ class QueriesPlan:
     kept: list[int]
     conventions: Conventions
     by_key: bool  # else by position
-    inclusive: bool
     are_regions: bool  # of a genome, on a track
     batch_size: int
 
 
 def plan_values(machine: Machine, options: ValuesOptions, listing: Listing) -> ValuesPlan:
     """For a command without QUERIES, which keeps columns of VALUES."""
-    source = _open_values(machine, options, listing, names_in(*options.keep))
+    source = _open_values(machine, options, listing, options.keep)
     groups = [own for own, _ in _group_names(options.by, source.heading, None)]
     plan = _values_plan(source, options, groups, choosing := Roles(source.heading))
     note(*choosing.doubts)
@@ -72,44 +72,34 @@ def plan_series(
     names = names_in(*flagged.values(), *_one_side(options.by, -1), *options.keep)
     expected = {"names": names, "usual_names": roles.usual_names(*required, STOP, SPAN), "min_columns": len(required)}
     asked = open_source(machine, listings[1], options.query_reading(**expected))
-    held = _open_values(machine, options, listings[0], ())
+    held = _open_values(machine, options, listings[0], kept=())
     in_values, in_queries = Roles(held.heading), Roles(asked.heading)
 
     pairs = _group_names(options.by, held.heading, asked.heading)
     own_groups, groups = [own for own, _ in pairs], [asked.heading.column(theirs, "by") for _, theirs in pairs]
+    given = {role: _one_or_two(asked.heading, name, role.option) for role, name in flagged.items() if name}
+
+    # Regions of a genome on a bedGraph need no flags.
     chromosome = in_queries.chromosome() if held.heading.family == "bedgraph" else None
     if chromosome is not None:
-        own_groups, groups = own_groups or [RUNS["by"]], groups or [chromosome]
-        options = (
-            options if options.key else replace(options, key=RUNS["key"], key_end=options.key_end or RUNS["key_end"])
-        )
-    given = {role: _one_or_two(asked.heading, name, role.option) for role, name in flagged.items() if name}
-    if chromosome is not None and asked.heading.names is None and STOP in required and not given:  # BED, unnamed
-        given = {START: [1], STOP: [2]}
+        own_groups, groups = own_groups or [CHROMOSOME], groups or [chromosome]
+        if not options.key:
+            options = replace(options, key=RUN_START, key_end=options.key_end or RUN_END)
+        if asked.heading.names is None and STOP in required and not given:  # BED, under another name
+            given = {START: [1], STOP: [2]}
+
     given = _with_unflagged(in_queries, required, given, groups)
     values = _values_plan(held, options, own_groups, in_values)
-    kept, is_keyed = listed_columns(asked.heading, options.keep, "keep"), bool(values.keys)
-    queries = QueriesPlan(
-        asked,
-        given,
-        groups,
-        kept,
-        values.conventions,
-        is_keyed,
-        options.inclusive,
-        chromosome is not None,
-        options.batch_size,
-    )
+    kept = listed_columns(asked.heading, options.keep, "keep")
+    by_key, are_regions = bool(values.keys), chromosome is not None
+    queries = QueriesPlan(asked, given, groups, kept, values.conventions, by_key, are_regions, options.batch_size)
     note(*in_queries.doubts, *in_values.doubts, *_doubts_between(values, queries))
     return values, queries
 
 
-def _open_values(machine: Machine, options: ValuesOptions, listing: Listing, more_names: tuple[str, ...]) -> Source:
-    finds = (find.column for find in options.find)
-    names = (
-        *names_in(options.column, options.key, options.key_end, *finds, *options.fetch, *_one_side(options.by, 0)),
-        *more_names,
-    )
+def _open_values(machine: Machine, options: ValuesOptions, listing: Listing, kept: tuple[str, ...]) -> Source:
+    finds, groups = (find.column for find in options.find), _one_side(options.by, 0)
+    names = names_in(options.column, options.key, options.key_end, *finds, *groups, *options.fetch, *kept)
     reading = options.first_reading(names=names, flatten=True, dtype=options.dtype, mmap=options.mmap)
     return open_source(machine, listing, reading)
 
@@ -123,10 +113,9 @@ def _values_plan(source: Source, options: ValuesOptions, group_names: list[str],
     values = [heading.column(find.column, "find") for find in options.find]
     values = values or [choosing.values(options.column, taken=[*keys, *ends, *groups])]
     fetched = listed_columns(heading, options.fetch, "fetch")
-    conventions = Conventions(int(options.one_based), options.epoch, options.timezone)
-    return ValuesPlan(
-        source, values, keys, ends, groups, [], fetched, conventions, not options.sort, options.nan == "raise"
-    )
+    conventions = Conventions(int(options.one_based), options.inclusive, options.epoch, options.timezone)
+    monotone, refuses_missing = not options.sort, options.nan == "raise"
+    return ValuesPlan(source, values, keys, ends, groups, [], fetched, conventions, monotone, refuses_missing)
 
 
 def _with_unflagged(

@@ -58,7 +58,7 @@ def _checked(plan: QueriesPlan, parts: dict[Role, list[Column]], place: Place) -
         given[role] = given[role] if plan.by_key else bounds.as_positions(given[role], place)
     if SPAN in given:  # a range of positions has so many rows, whether or not its stop is written as one of them
         stops = bounds.stops_after(given[START], given.pop(SPAN), place)
-        given[STOP] = Column(stops.array - 1) if plan.inclusive and not plan.by_key else stops
+        given[STOP] = Column(stops.array - 1) if plan.conventions.inclusive and not plan.by_key else stops
     return given
 
 
@@ -87,7 +87,7 @@ def _by_key(series: Series, plan: QueriesPlan, batch: Batch) -> Asked:
         column = times.as_key(batch.given[role], plan.conventions.epoch, plan.conventions.timezone, batch.place)
         return bounds.among_keys(column, series.rows.keys.domain, batch.place) if series.partition.n else column
 
-    inclusive = plan.inclusive and SPAN not in plan.given
+    inclusive = plan.conventions.inclusive and SPAN not in plan.given
     return Asked(as_key(START), as_key(STOP) if STOP in batch.given else None, inclusive=inclusive)
 
 
@@ -100,8 +100,8 @@ def _by_position(plan: QueriesPlan, batch: Batch) -> Asked:
             refuse_rows(batch.place, column.array < 0, "is before the first row of its group", batch.given[role])
         return column
 
-    origin = plan.conventions.origin
-    return Asked(moved(START, -origin), moved(STOP, plan.inclusive - origin) if STOP in batch.given else None)
+    origin, inclusive = plan.conventions.origin, plan.conventions.inclusive
+    return Asked(moved(START, -origin), moved(STOP, inclusive - origin) if STOP in batch.given else None)
 
 
 def result_rows(plan: QueriesPlan, batch: Batch, found: dict[str, Column]) -> dict[str, Column]:
@@ -109,11 +109,8 @@ def result_rows(plan: QueriesPlan, batch: Batch, found: dict[str, Column]) -> di
     heading, groups = plan.source.heading, {}
     result = {title: batch.given[role] for role, title in _TITLES.items() if role in batch.given} | found
     for count, (number, column) in enumerate(zip(plan.groups, batch.groups, strict=True), 1):
-        title = (
-            heading.title(number)
-            if heading.all_names[number] or heading.names
-            else f"group{count if plan.groups[1:] else ''}"
-        )
+        unnamed = f"group{count}" if len(plan.groups) > 1 else "group"
+        title = heading.title(number) if heading.names or heading.all_names[number] else unnamed
         if number not in plan.kept:
             groups[f"{title}_given" if title in result else title] = column
     echoes = {

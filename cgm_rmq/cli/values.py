@@ -51,7 +51,7 @@ class Values(NamedTuple):
 
 
 def load_values(job: Job, plan: ValuesPlan) -> Values:
-    machine, (_, epoch, zone) = job.machine, plan.conventions
+    machine, epoch, zone = job.machine, plan.conventions.epoch, plan.conventions.timezone
     parts = [
         [Field(column, "value") for column in dict.fromkeys(plan.values)],
         [Field(column, "bound") for column in plan.keys],

@@ -35,9 +35,8 @@ class Counted(NamedTuple):
         """Each rank reads its share of each batch. If that would cut row groups, they take row groups in turn."""
         total = self.inventory.total
         if self.cuts is None:
-            return (
-                Partition.even(min(batch_size, total - at), 0, ranks).lengths for at in range(0, total or 1, batch_size)
-            )
+            sizes = (min(batch_size, total - first) for first in range(0, total or 1, batch_size))
+            return (Partition.even(size, 0, ranks).lengths for size in sizes)
         chosen = [0]
         for cut in self.cuts:
             if cut - chosen[-1] >= FEWEST_TURN_ROWS or cut == total > chosen[-1]:

@@ -56,10 +56,8 @@ def load(machine: Machine, source: Source, fields: list[Field], exactly_even: bo
     with phase("read", f"reading {source.name}"), machine.together(f"reading {source.name}"), readable(source.name):
         scan = _prepare(machine, source, fields, in_turns=False)
         held = Partition(scan.supply.shares(machine.size), machine.rank)
-        columns, even = (
-            scan.read(held.start, held.stop - held.start),
-            Partition.even(held.n, machine.rank, machine.size),
-        )
+        even = Partition.even(held.n, machine.rank, machine.size)
+        columns = scan.read(held.start, held.stop - held.start)
         is_even_enough = held.n >= FEW_ROWS and held.lengths.max() <= UNEVEN * held.lengths.mean() and not exactly_even
         if not is_even_enough and (held.lengths != even.lengths).any():
             columns, held = exchange.alltoallv(machine, columns, held.overlaps(even))[0], even
@@ -102,10 +100,8 @@ class _Scan:
         for piece in self.supply.pieces(first, count):
             place = counted_from(first, inventory.place_in(self.source))
             first += len(piece[0])
-            yield [
-                widened(inventory.typed(at, given, place), self.types[at], zone, place)
-                for at, given in enumerate(piece)
-            ]
+            typed = (inventory.typed(at, given, place) for at, given in enumerate(piece))
+            yield [widened(column, kind, zone, place) for column, kind in zip(typed, self.types, strict=True)]
 
     def rows(self, columns: list[Column], first: int) -> Rows:
         inventory, own = self.supply.inventory, iter(columns)
@@ -138,10 +134,8 @@ def _prepare(machine: Machine, source: Source, fields: list[Field], in_turns: bo
 
 
 def _type_of(source: Source, inventory: Inventory, at: int) -> ColumnType:
-    field, seen = (
-        inventory.fields[at],
-        {kind: source.files[number].name for kind, number in inventory.types[at].items()},
-    )
+    field = inventory.fields[at]
+    seen = {kind: source.files[number].name for kind, number in inventory.types[at].items()}
     if (cells := inventory.cell_types.get(at)) is not None:
         of_cells = ColumnType.of(inventory.typed(at, pa.nulls(0), str))
         if cells.first_row is not None:

@@ -12,7 +12,7 @@ from ..columns.names import plain_name
 from ..errors import InputError, quoted
 from ..machine.machine import Machine
 from ..notes import Doubt, note, option, phase
-from .formats import BINARY, format_of
+from .formats import BINARY, format_of, refuse_strays
 from .formats.base import Input, Reader
 from .heading import Heading
 from .paths import STANDARD_INPUT, File, Listing, list_files, readable
@@ -136,6 +136,8 @@ def _copy_of_pipe(path: str) -> BinaryIO:
 
 def _find_lead(listing: Listing, pipe: BinaryIO | None, reading: Reading) -> tuple[int, Heading]:
     """If no file has rows, it is the first that has names."""
+    if reading.dtype is not None and len(listing.files) > 1:
+        refuse_strays([file.name for file in listing.files])
     headings: list[Heading] = []
     for file in listing.files:
         with readable(file.name):

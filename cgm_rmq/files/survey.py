@@ -79,9 +79,8 @@ def survey(machine: Machine, source: Source, fields: list[Field], in_turns: bool
     if not worded:
         return surveyed
     del surveyed  # their cells may have been kept as numbers
-    return _survey(
-        machine, source, [f._replace(kind="name") if at in worded else f for at, f in enumerate(fields)], in_turns
-    )
+    as_words = [field._replace(kind="name") if at in worded else field for at, field in enumerate(fields)]
+    return _survey(machine, source, as_words, in_turns)
 
 
 def _survey(machine: Machine, source: Source, fields: list[Field], in_turns: bool) -> Surveyed:
@@ -162,9 +161,8 @@ def _new_facts(piece: Piece, fields: list[Field], reader: Reader, known: list[se
     new = {}
     for at, (one, cells) in enumerate(zip(fields, piece.columns, strict=True)):
         if not isinstance(cells, Column):
-            facts = {
-                fact: row for fact, row in types.observe(cells, one, reader.reading).items() if fact not in known[at]
-            }
+            observed = types.observe(cells, one, reader.reading)
+            facts = {fact: row for fact, row in observed.items() if fact not in known[at]}
             if "zone" in facts and (layout := reader.heading.layout):  # pyarrow does not keep the offset
                 written = (cell for row in layout.first_cells for cell in row[one.column : one.column + 1] if cell)
                 facts["zone"] = facts["zone"][0], next(written, facts["zone"][1])

@@ -218,6 +218,8 @@ def test_arrays_in_several_files(desk, lay):
     for values in "n", "r --dtype int16", "t", "h:/v", "'h/*.h5:/v'", "n --mmap":
         assert desk.column(f"query {values} q --batch-size 2", "position") == ["1", "3", "4"], values
     assert "maps a copy" in desk.notes
+    lay({"r/0.json": "{}"})
+    desk.refused("query r q --dtype int16", "r/0.json may hold no values")
     lay({"q/b.txt": "\n1 6\n"})
     desk.refused("query n q", "q/b.txt, line 2: the range 1 to 6 reaches past")
     desk.refused("query n/0.npy n/1.npy n/2.npy q", "put a glob in quotes")

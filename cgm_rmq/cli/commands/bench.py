@@ -16,11 +16,8 @@ from ...errors import InputError
 from ...files.output.target import Target, publish_text
 from ...local.memory import room
 from ...machine.launch import ranks_on_this_node
-from ...machine.partition import block_range
-from ...rmq.found import Found
 from ...rmq.range_index import Engine
-from ...rmq.range_min import RangeMin
-from ...trial import timed, verify
+from ...trial import Trial, measure_queries, timed
 from .. import flags
 from ..job import Job
 from ..options import Options as AnyOptions
@@ -69,8 +66,12 @@ def run(job: Job, options: Options) -> None:
             raise InputError(f"each rank would hold {held / 2**30:,.0f} GiB of values and queries, which do not fit")
         target = Target(options.json) if options.json and machine.rank == 0 else None
     job.progress.begin("compiling")
-    _, warm_up = timed(machine, partial(_measure, job, options, dtype, "sorted", 64 * machine.size, 64 * machine.size))
-    rows = [row for data in options.data for row in _measure(job, options, dtype, data, options.n, options.q)]
+    trial = Trial(**{name: getattr(options, name) for name in Trial._fields})._replace(dtype=dtype)
+    small, rows = trial._replace(n=64 * machine.size, q=64 * machine.size), []
+    _, warm_up = timed(machine, partial(measure_queries, machine, small, "sorted"))
+    for data in options.data:
+        job.progress.begin(f"timing {data} data")
+        rows += measure_queries(machine, trial, data)
     settings = {name: getattr(options, name) for name in ("n", "q", "seed", "repeats", "engine", "threads", "protocol")}
     results = {"p": machine.size, "dtype": dtype.name, **settings, "compile_seconds": warm_up.seconds, "results": rows}
     if options.json != "-":
@@ -78,29 +79,6 @@ def run(job: Job, options: Options) -> None:
     with machine.together("writing the results"):
         if target:
             publish_text(target, json.dumps(results, indent=2) + "\n")
-
-
-def _measure(job: Job, options: Options, dtype: np.dtype, data: str, n: int, q: int) -> list[dict[str, Any]]:
-    machine = job.machine
-    job.progress.begin(f"timing {data} data")
-    start, stop = block_range(n, machine.comm)
-    block = workload.values(data, dtype, n, start, stop, options.seed)
-    index, timing = timed(
-        machine, partial(RangeMin, block, machine.comm, engine=options.engine, threads=options.threads), options.repeats
-    )
-    size = {"max_index_bytes": max(machine.allgather_objects(index.nbytes))}
-    rows = [{"data": data, "step": "build", "ns_each": timing.seconds / n * 1e9, **timing._asdict(), **size}]
-    for shape in options.ranges:
-        routed = options.protocol == "routed"
-        starts, stops = workload.ranges(shape, n, *block_range(q, machine.comm if routed else None), options.seed)
-        query = partial(index.query if routed else index.query_replicated, starts, stops)
-        found, timing = timed(machine, query, options.repeats)
-        if found is None:
-            starts, stops, found = starts[:0], stops[:0], Found(starts[:0], block[:0])
-        checks = {"verified": verify(machine, block, start, starts, stops, found, options.samples)}
-        checks["checksum"] = sum(machine.allgather_objects(int(found.positions.sum()))) % 2**64
-        rows.append({"data": data, "step": shape, "ns_each": timing.seconds / q * 1e9, **timing._asdict(), **checks})
-    return rows
 
 
 def _table(results: dict[str, Any]) -> str:

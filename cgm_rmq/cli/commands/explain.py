@@ -30,7 +30,6 @@ MAX_VALUES = 64
 class Options(ValuesOptions):
     range: tuple[int, int] | None = None
     summary: bool
-    inclusive: bool
     protocol: str
 
 

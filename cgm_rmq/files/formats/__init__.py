@@ -36,3 +36,13 @@ def format_of(source: Input) -> Format:
     elif next(named, None):
         raise InputError(f"{source.name} is compressed, and only text is read that way: unpack it first")
     return next(kind for kind in map(format_called, TEXT) if kind.recognises(source))
+
+
+def refuse_strays(names: list[str]) -> None:
+    """With a dtype, any file passes for raw binary. So one with an unknown suffix must be like all the others."""
+    by_suffix = {suffix if suffix.strip(".0123456789") else "": name for name in names for suffix in suffixes(name)[:1]}
+    known = {*_TEXT_SUFFIXES, *(suffix for kind in map(format_called, BINARY) for suffix in kind.suffixes)}
+    if len(by_suffix) > 1 and (unknown := sorted(by_suffix.keys() - known)):
+        raise InputError(
+            f"the files differ in their suffixes, and {by_suffix[unknown[-1]]} may hold no values: use a glob"
+        )

@@ -73,9 +73,8 @@ class ParquetReader(CountedReader):
         self._leaves = np.cumsum([0, *(_leaves(field.type) for field in self.schema)]).tolist()
         self._types = [f.type.value_type if pa.types.is_dictionary(f.type) else f.type for f in self.schema]
         self._chosen: dict[Field, _Chosen] = {}
-        numeric, textual = (
-            tuple(at for at, kind in enumerate(self._types) if is_a(kind)) for is_a in (_is_number, is_text)
-        )
+        numeric = tuple(column for column, kind in enumerate(self._types) if _is_number(kind))
+        textual = tuple(column for column, kind in enumerate(self._types) if is_text(kind))
         super().__init__(source, Heading(self.name, len(names), names, (), numeric, textual, is_empty=not self.rows))
 
     def _open(self, int96_unit: str) -> Any:

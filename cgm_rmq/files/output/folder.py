@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from itertools import filterfalse
 from typing import NamedTuple
 
 from ...errors import InputError
@@ -34,12 +35,8 @@ class FolderTarget(NamedTuple):
         return target
 
     def _refuse_strangers(self) -> None:
-        strangers = (
-            sorted(name for name in os.listdir(self.path) if not _PART.fullmatch(name))
-            if os.path.exists(self.path)
-            else []
-        )
-        if strangers:
+        held = os.listdir(self.path) if os.path.exists(self.path) else []
+        if strangers := sorted(filterfalse(_PART.fullmatch, held)):
             raise InputError(
                 f"cannot write {self.name}: it holds {strangers[0]}, which is no part of an earlier result"
             )

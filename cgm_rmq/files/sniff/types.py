@@ -125,12 +125,9 @@ def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, place: 
             note(Doubt(f"{place(row)}: because of {quoted(text)}, its column is read as text", "see {}", ("missing",)))
         return replace(form, kind="name", first_row=row)
     if "bad" in facts:
-        is_first = facts["bad"][0] == 0
-        hint = (
-            f"if it is a header, say so with {option(reading.header_option)}"
-            if is_first
-            else f"see {option('missing')}"
-        )
+        hint = f"see {option('missing')}"
+        if facts["bad"][0] == 0:
+            hint = f"if it is a header, say so with {option(reading.header_option)}"
         refuse("bad", f"is not a number, a date or a missing value; {hint}")
     if len(kinds) > 1:
         refuse(kinds[1], f"stands in a column that starts with {quoted(facts[kinds[0]][1])}")

@@ -72,26 +72,19 @@ class NodeRows:
 
     def batches(self, machine: Machine, keep: list[int], size: int) -> Iterator[NodeGroups]:
         heading, kept = self.source.heading, [Field(column, "verbatim") for column in keep]
-        if heading.layout:
+        if layout := heading.layout:
             fields = [WHOLE_ROW, *(field for field in kept if field.column >= heading.width)]
         else:
             fields = [*(Field(column, "label") for column in self.columns), *kept]
         for rows in batches(machine, self.source, fields, size):
             with machine.together(f"reading {heading.name}"):
-                groups = (
-                    self._from_text(rows, heading.layout.delimiter, keep)
-                    if heading.layout
-                    else self._from_columns(rows)
-                )
+                groups = self._from_text(rows, layout.delimiter, keep) if layout else self._from_columns(rows)
             yield groups
 
     def _from_text(self, rows: Rows, delimiter: str, keep: list[int]) -> NodeGroups:
         (cells, counts), width = cells_of(rows.columns[0].text, delimiter), self.source.heading.width
-        starts, row_of, of_folders = (
-            counts.cumsum() - counts,
-            np.arange(len(counts)).repeat(counts),
-            iter(rows.columns[1:]),
-        )
+        starts, row_of = counts.cumsum() - counts, np.arange(len(counts)).repeat(counts)
+        of_folders = iter(rows.columns[1:])
         kept = [
             Column(cells.take(np.where(at < counts, starts + at, -1))) if at < width else next(of_folders)
             for at in keep

@@ -59,9 +59,8 @@ def _table_nodes(machine: Machine, source: Source, choice: Choice) -> Nodes:
     if layout and layout.names is None and source.reading.header is None and first_row_is_apart(machine, links):
         source = with_first_row_as_header(machine, source)
         links, lengths = _links(machine, source, choice)
-    is_stated = (
-        choice.child or choice.parent or source.heading.family or Roles(source.heading).named(PARENT) is not None
-    )
+    has_parent = Roles(source.heading).named(PARENT) is not None
+    is_stated = has_parent or choice.child or choice.parent or source.heading.family
     if not is_stated and links.own is not None and repeats(machine, links) and not repeats(machine, links.swapped()):
         evidence = f"{source.name}: the parents come before the children, since they repeat"
         note(Doubt(evidence, "see {}", (CHILD.option, PARENT.option)))
