@@ -18,7 +18,7 @@ from ..machine import launch
 from ..machine.machine import Machine
 from ..notes import addressing
 from .job import Job
-from .signals import end_job_on_signals
+from .signals import end_job_on_signals, stopping
 
 COMMANDS = "query rolling nearest cartesian crossing lca tree eval explain bench doctor".split()
 
@@ -87,7 +87,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with closing(job.progress), addressing(job):
             return command.run(job, command.Options.of(parsed)) or 0
     except SharedError as error:
-        if speaker:
+        if speaker and not stopping.is_set():
             print(f"cgm-rmq: error: {error}", file=sys.stderr, flush=True)
         _let_go(error)
         discard_drafts()

@@ -11,6 +11,8 @@ from contextlib import suppress
 
 from ..machine.machine import Machine
 
+stopping = threading.Event()  # errors from then on only follow from the loss of the drafts
+
 
 def end_job_on_signals(machine: Machine) -> None:
     reader, writer = os.pipe()
@@ -24,6 +26,7 @@ def end_job_on_signals(machine: Machine) -> None:
     def wait() -> None:
         while (number := os.read(reader, 1)[0]) not in watched:
             pass
+        stopping.set()
         if machine.rank == 0:
             with suppress(OSError):
                 os.write(2, f"cgm-rmq: stopped by {signal.Signals(number).name}\n".encode())

@@ -43,7 +43,7 @@ def write_table(
 
     Notes
     -----
-    Rounds: 10 for a folder that all ranks share. Otherwise 8, and up to 5 for every 2^20 rows.
+    Rounds: 8 for a folder that all ranks share. Otherwise at most 9, and up to 5 for every 2^20 rows.
 
     Examples
     --------

@@ -66,6 +66,18 @@ def test_a_fault_in_mid_query(fault):
     assert "killed" in fault or not list(Path().glob(".*.draft"))
 
 
+def test_a_signal_leaves_no_part_of_a_folder():
+    np.save("q.npy", np.tile([0, 9], (10**6, 1)))
+    command = [*mpirun(3), *PROGRAM, *QUERY, "-o", "out/", "--batch-size", "10"]
+    with subprocess.Popen(command, env=environment(), stdin=subprocess.DEVNULL, start_new_session=True) as job:
+        try:
+            wait_until(lambda: len(list(Path().glob(".*.draft/*"))) > 1000, 120)
+        finally:
+            job.terminate()
+        assert job.wait(timeout=10) != 0
+    assert sorted(os.listdir()) == ["q.npy", "v.npy"]
+
+
 @pytest.mark.parametrize("flags", [["-o", "out.csv"], ["-o", "out.parquet"], ["-o", "out.npy", "--no-gather"]])
 def test_no_room_for_the_result(flags):
     """A limit on file size makes writes fail as a full disk does, and needs no root."""

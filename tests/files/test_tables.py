@@ -36,7 +36,8 @@ def own_rows(comm, table, seed=1):
 
 @pytest.mark.parametrize("path", ["t.parquet", "t/", "t.csv", "t.tsv.gz"])
 def test_what_is_written_is_read_in_even_shares(desk, path):
-    write_table(own_rows(desk.comm, TABLE), path, desk.comm)
+    with measure(max_rounds=8 if path == "t/" else 9 + 5):
+        write_table(own_rows(desk.comm, TABLE), path, desk.comm)
     assert read_table(path, comm=desk.comm, timezone="Asia/Tokyo").drop("day") == mine(desk.comm, TABLE).drop("day")
     assert read_table(path, ["DAY", 1], desk.comm) == mine(desk.comm, TABLE).select([3, 0]).rename_columns(
         ["DAY", "big"]

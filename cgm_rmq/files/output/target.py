@@ -24,12 +24,15 @@ def draft_beside(path: str) -> str:
 
 
 def discard_draft(path: str) -> None:
+    """Any number of ranks may do this at once, and none returns before it is done."""
+    doomed = path.removesuffix(".draft") + "-gone.draft"
     with suppress(OSError):
-        if os.path.isdir(path):  # under another name, so that no rank can add to it any more
-            os.rename(path, doomed := draft_beside(path))
-            shutil.rmtree(doomed)
+        if os.path.isdir(path):
+            os.rename(path, doomed)  # so that no rank can add a part any more
         else:
             os.unlink(path)
+    for _ in range(2):  # one may have been adding a part just then
+        shutil.rmtree(doomed, ignore_errors=True)
     _drafts.discard(path)
 
 
