@@ -67,7 +67,7 @@ class Source:
         try:
             return [field._replace(column=_column_like(lead, field.column, own)) for field in fields]
         except InputError:
-            if own.is_empty:
+            if own.is_empty and not (own.layout and own.names):  # a lone line of text may be anything
                 return None
             raise
 

@@ -31,8 +31,8 @@ _MISLEADING = frozenset(  # CSV under such a name would not open where people ex
 class Writer(ABC):
     """Its methods are collective, but for `discard`. After the last rows come `finish` and `publish`."""
 
-    def __init__(self, machine: Machine, name: str, draft: str | None) -> None:
-        self.machine, self.name, self.draft = machine, name, draft
+    def __init__(self, machine: Machine, name: str, draft: str | None, encoder: Encoder) -> None:
+        self.machine, self.name, self.draft, self.encoder = machine, name, draft, encoder
 
     def write(self, columns: Columns, total: int) -> None:
         """This rank's rows of the next batch, which follow those of the rank before it. All batches have `total`."""
@@ -77,17 +77,17 @@ def open_writer(
     """Without a path it writes to standard output. Text shows the times that have a zone in `zone`, or in UTC."""
     name = path or "standard output"
     with machine.together(f"creating {name}"):
-        if path and path.endswith(os.sep):
-            if kind not in (None, "parquet"):
-                raise InputError(f"cannot write {name} as {kind}: a folder is written as parts in Parquet")
-            return _FolderWriter(machine, path)
-        (suffix, compression), chosen = suffixes(path or ""), _format_for(path or "", kind)
+        is_folder, (suffix, compression) = name.endswith(os.sep), suffixes(name)
+        chosen = _format_for(name, kind or ("parquet" if is_folder else None))
+        if is_folder and chosen.name != "parquet":
+            raise InputError(f"cannot write {name} as {kind}: a folder is written as parts in Parquet")
         if kind is None and suffix in _MISLEADING:
             raise InputError(f"cannot write {suffix} files: the formats are {', '.join(sorted(WRITTEN))}")
         if compression and chosen.name in BINARY:
             raise InputError(f"cannot write {name}: only CSV and TSV are compressed")
         assert chosen.encoder
-        return _FileWriter(machine, path, chosen.encoder(Encoding(compression, zone)), gather)
+        encoder = chosen.encoder(Encoding(compression, zone))
+        return _FolderWriter(machine, name, encoder) if is_folder else _FileWriter(machine, path, encoder, gather)
 
 
 def _format_for(path: str, kind: str | None) -> Format:
@@ -98,15 +98,15 @@ def _format_for(path: str, kind: str | None) -> Format:
 class _FileWriter(Writer):
     def __init__(self, machine: Machine, path: str | None, encoder: Encoder, gather: bool) -> None:
         self._sink, draft = open_sink(machine, path, gather)
-        super().__init__(machine, path or "standard output", draft)
-        self._encoder, self._waiting = encoder, Spool()
+        super().__init__(machine, path or "standard output", draft, encoder)
+        self._waiting = Spool()
         self._titles, self._total = list[str](), 0  # of the batches that wait
         self._size: int | None = None  # of all that has been written
         if not gather and isinstance(self._sink, GatheringSink):
             note(f"byte-range locks do not work beside {path}, so rank 0 writes all rows despite {option('no_gather')}")
 
     def _write(self, columns: Columns, total: int) -> None:
-        widths, texts = self._encoder.text_widths, {n: column.text for n, column in columns.items() if column.is_text}
+        widths, texts = self.encoder.text_widths, {n: column.text for n, column in columns.items() if column.is_text}
         if widths is None or not texts:
             return self._append(columns, total)
         widths |= {name: max(widths.get(name, 1), int(text.lengths.max(initial=0))) for name, text in texts.items()}
@@ -115,21 +115,21 @@ class _FileWriter(Writer):
 
     def _append(self, columns: Columns, total: int) -> None:
         if self._size is None:
-            header = self._encoder.header(columns, total)
+            header = self.encoder.header(columns, total)
             self._size = len(header)
             self._sink.write_alone(0, header)
-        data = self._encoder.encode(columns)
+        data = self.encoder.encode(columns)
         parts = self.machine.partition(len(data))
-        self._encoder.placed(self.machine, self._size + parts.offsets)
+        self.encoder.placed(self.machine, self._size + parts.offsets)
         self._sink.write(self._size + parts.start, data)
         self._size += parts.n
 
     def _finish(self) -> None:
-        if widths := self._encoder.text_widths:
+        if widths := self.encoder.text_widths:
             widths |= zip(widths, self.machine.allgather(list(widths.values())).max(axis=0).tolist(), strict=True)
         while self._waiting:
             self._append(dict(zip(self._titles, self._waiting.popleft(), strict=True)), self._total)
-        self._sink.write_alone(self._size or 0, self._encoder.footer() if self.machine.rank == 0 else b"")
+        self._sink.write_alone(self._size or 0, self.encoder.footer() if self.machine.rank == 0 else b"")
         self._sink.finish()
 
     def _publish(self) -> None:
@@ -140,9 +140,9 @@ class _FileWriter(Writer):
 class _FolderWriter(Writer):
     """Each rank writes its own parts. If they do not all see the folder, rank 0 writes them all."""
 
-    def __init__(self, machine: Machine, path: str) -> None:
+    def __init__(self, machine: Machine, path: str, encoder: Encoder) -> None:
         self._target = by_rank_0(machine, lambda: FolderTarget.create(path))
-        super().__init__(machine, path, self._target.draft)
+        super().__init__(machine, path, self._target.draft, encoder)
         watch_draft(self._target.draft)
         self._is_shared = bool(machine.allgather([os.path.isdir(self._target.draft)]).all())
         self._batch, self._has_parts = 0, False

@@ -133,6 +133,7 @@ def test_a_column_takes_the_widest_type(desk, lay, first, second, widest):
         ("k,v\n1,1\n", "k,v (m)\n1,1\n", "d/b has no column 'v'"),
         ("k,v\n1,1\n", "2,2\n3,3\n", "d/b has no column 'v', as d/a has: it has 2 columns and no header"),
         ("k,v\n1,1\n", "k,v\n1,1\n\n# why\n2\n", "d/b, line 5: '2' has 1 cell"),
+        ("k,v\n1,1\n", '{"rows": "one"}', "d/b has no column 'v'"),
         ("v\n13/1/2020\n", "v\n1/1/2020\n1/13/2020\n", "d/b, line 3: .* month first"),
         ("v\n1\n\n", "v\n2\n\n3\n", "d/b, line 4: .* blank line above"),
     ],

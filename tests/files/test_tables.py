@@ -36,7 +36,7 @@ def own_rows(comm, table, seed=1):
 
 @pytest.mark.parametrize("path", ["t.parquet", "t/", "t.csv", "t.tsv.gz"])
 def test_what_is_written_is_read_in_even_shares(desk, path):
-    with measure(max_rounds=8 if path == "t/" else 9 + 5):
+    with measure(max_rounds=9 if path == "t/" else 10 + 5):
         write_table(own_rows(desk.comm, TABLE), path, desk.comm)
     assert read_table(path, comm=desk.comm, timezone="Asia/Tokyo").drop("day") == mine(desk.comm, TABLE).drop("day")
     assert read_table(path, ["DAY", 1], desk.comm) == mine(desk.comm, TABLE).select([3, 0]).rename_columns(
@@ -56,6 +56,19 @@ def test_others_read_what_is_written(desk):
     assert pq.read_table("t").to_pydict() == pl.read_parquet("t").to_dict(as_series=False) == expected
     assert duckdb.sql("select v, s from 't/*.parquet'").fetchall() == np.load("t.npy").astype("i8,U9").tolist()
     assert whole_table(desk.comm, read_table("t.npy", comm=desk.comm)) == expected
+
+
+def test_what_a_format_cannot_keep_is_said(desk):
+    table = TABLE.select(["time", "big"]).append_column("span", pa.array(range(5), pa.duration("ms")))
+    for path, expected in (
+        ("t.npy", ["'big' loses its nulls", "'time' loses its zone"]),
+        ("t.csv", ["'span' loses its unit"]),
+    ):
+        with warnings.catch_warnings(record=True) as notes:
+            warnings.simplefilter("always")
+            write_table(mine(desk.comm, table), path, desk.comm)
+        said = [str(note.message).split("column ")[1].split(",")[0] for note in notes]
+        assert said == ([] if rank_and_size(desk.comm)[0] else expected)
 
 
 def test_a_nan_is_no_null_in_parquet(desk):

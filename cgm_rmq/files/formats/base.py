@@ -123,6 +123,10 @@ class Encoder(ABC):
     def placed(self, machine: Machine, offsets: np.ndarray) -> None:  # noqa: B027
         """Collective: where in the file each rank's latest bytes begin."""
 
+    def loses(self, column: Column) -> str:
+        """What the format cannot say of this column."""
+        return ""
+
     def footer(self) -> bytes:
         return b""
 

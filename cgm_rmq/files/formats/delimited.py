@@ -113,6 +113,9 @@ class TextEncoder(Encoder):
     def __init__(self, delimiter: str, encoding: Encoding) -> None:
         self.delimiter, (self.compression, self.zone) = delimiter, encoding
 
+    def loses(self, column: Column) -> str:
+        return "its unit" if column.dtype.kind == "m" and not column.meaning.clock else ""
+
     def header(self, columns: dict[str, Column], total: int) -> bytes:
         return self.encode({name: Column(Text.of_strings([name])) for name in columns}).tobytes()
 

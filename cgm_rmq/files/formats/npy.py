@@ -47,6 +47,9 @@ class NpyEncoder(Encoder):
     def __init__(self) -> None:
         self.text_widths = {}
 
+    def loses(self, column: Column) -> str:
+        return "its zone" if column.meaning.zone else "its nulls" if column.has_gaps else ""
+
     def _record(self, columns: dict[str, Column]) -> np.dtype:
         return np.dtype(
             [
