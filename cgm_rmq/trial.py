@@ -1,4 +1,4 @@
-"""Timing and checking queries on generated data, for the demo and `bench`."""
+"""Timing and checking queries on generated data, for the demo, `bench` and `doctor`."""
 
 import time
 from collections.abc import Callable
@@ -90,3 +90,16 @@ def measure_queries(machine: Machine, trial: Trial, data: str) -> list[dict[str,
         checks["checksum"] = sum(machine.allgather_objects(int(found.positions.sum()))) % 2**64
         rows.append({"data": data, "step": shape, "ns_each": timing.seconds / q * 1e9, **timing._asdict(), **checks})
     return rows
+
+
+def try_exchange(machine: Machine) -> tuple[str, bool]:
+    """A report, and whether data and a query came out right."""
+    each = max(1, 2**17 // machine.size)
+    counts, ranks = np.full(machine.size, each), np.arange(machine.size)
+    sent = np.repeat(machine.rank * machine.size + ranks, each)
+    (received, _), timing = timed(machine, lambda: machine.alltoallv(sent, counts), repeats=3)
+    works = np.array_equal(received, np.repeat(ranks * machine.size + machine.rank, each))
+    works &= RangeMin([1, -machine.rank], machine.comm).query(0, 2 * machine.size).positions == 2 * machine.size - 1
+    works = all(machine.allgather_objects(works))
+    verdict = "and a query are right" if works else "or a query went WRONG"
+    return f"{timing.bytes:,} bytes in {timing.seconds * 1e3:.2f} ms; they {verdict}", works

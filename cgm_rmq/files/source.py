@@ -119,9 +119,8 @@ def with_first_row_as_header(machine: Machine, source: Source) -> Source:
     """One round: the same text, for a caller who has a reason of its own to doubt the sniffer."""
     assert source.heading.layout
     line, listing = source.heading.layout.first_rows[0].number, Listing(source.name, source.files)
-    note(
-        Doubt(f"{source.heading.lead}, line {line} was taken as the header", "see {}", (source.reading.header_option,))
-    )
+    evidence = f"{source.heading.lead}, line {line} was taken as the header"
+    note(Doubt(evidence, "see {}", (source.reading.header_option,)))
     reading = replace(source.reading, header=line)
     lead, heading = by_rank_0(machine, lambda: _find_lead(listing, source.pipe, reading))
     return Source(source.files, reading, heading, lead, source.pipe)

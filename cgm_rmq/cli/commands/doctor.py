@@ -10,15 +10,12 @@ import socket
 from collections import Counter
 from importlib.metadata import version
 
-import numpy as np
-
 from ... import __version__
 from ...errors import InputError
 from ...jit import cache
 from ...jit.cpu import host_cpu
 from ...machine import launch
-from ...rmq.range_min import RangeMin
-from ...trial import timed
+from ...trial import try_exchange
 from ..job import Job
 from ..options import Options
 
@@ -37,10 +34,9 @@ def run(job: Job, options: Options) -> int:
     hosts = Counter(rank.pop("host") for rank in everyone)
     facts = {name: " | ".join(dict.fromkeys(rank[name] for rank in everyone)) for name in everyone[0]}
     facts["ranks"] = str(machine.size)
-    facts["hosts"] = ", ".join(f"{host} ({count})" for host, count in list(hosts.items())[:8]) + ", ..." * (
-        len(hosts) > 8
-    )
-    facts["exchange"], works = _try_exchange(job)
+    shown = [f"{host} ({count})" for host, count in hosts.items()]
+    facts["hosts"] = ", ".join(shown if len(shown) <= 8 else [*shown[:8], "..."])
+    facts["exchange"], works = try_exchange(machine)
 
     if problem := launch.split_world(machine.size):
         problems.append(problem)
@@ -74,15 +70,3 @@ def _setup() -> dict[str, str]:
         "CPU": f"{cpu}: {vectors}{target}",
         "kernel cache": str(cache.directory() or "none"),
     }
-
-
-def _try_exchange(job: Job) -> tuple[str, bool]:
-    machine, each = job.machine, max(1, 2**17 // job.machine.size)
-    counts, ranks = np.full(machine.size, each), np.arange(machine.size)
-    sent = np.repeat(machine.rank * machine.size + ranks, each)
-    (received, _), timing = timed(machine, lambda: machine.alltoallv(sent, counts), repeats=3)
-    works = np.array_equal(received, np.repeat(ranks * machine.size + machine.rank, each))
-    works &= RangeMin([1, -machine.rank], machine.comm).query(0, 2 * machine.size).positions == 2 * machine.size - 1
-    works = all(machine.allgather_objects(works))
-    verdict = "and a query are right" if works else "or a query went WRONG"
-    return f"{timing.bytes:,} bytes in {timing.seconds * 1e3:.2f} ms; they {verdict}", works

@@ -53,9 +53,8 @@ def run(job: Job, options: Options) -> None:
         with job.phase("read"):
             rows, merged = find_nodes(machine, source, nodes, options.nodes), None
             for listing in of_merged:
-                merged = read_replacements(
-                    machine, open_source(machine, listing, options.reading(min_columns=2)), rows.names
-                )
+                replacing = open_source(machine, listing, options.reading(min_columns=2))
+                merged = read_replacements(machine, replacing, rows.names)
         kept = listed_columns(rows.source.heading, options.keep, "keep")
         for groups in job.follow(source.name, rows.batches(machine, kept, options.batch_size)):
             with job.phase("read"), machine.together("checking the input"):

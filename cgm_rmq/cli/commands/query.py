@@ -18,6 +18,9 @@ from ..options import QueriesOptions, frozen
 from ..plan import QueriesPlan, plan_series
 from ..values import Fetcher, load_series
 
+_NAN_WON = "some ranges hold a missing value, which is then their answer; --nan omit leaves those out"
+_GAPS = "some regions overlap no run, and have the position -1; --empty raise makes that an error"
+
 
 @frozen
 class Options(QueriesOptions):
@@ -40,28 +43,22 @@ def run(job: Job, options: Options) -> None:
         raise InputError("--find names the columns and what to find in each, so it takes neither --column nor --max")
     with results.opened(job, options, options.values, options.queries) as (writer, listings):
         held, asked = plan_series(job.machine, options, listings, [START, STOP])
-        series, wanted, fetch = load_series(
-            job, held, [find.largest for find in options.find] or [options.max], options.settings
-        )
+        largest = [find.largest for find in options.find] or [options.max]
+        series, wanted, fetch = load_series(job, held, largest, options.settings)
         gaps_expected = asked.are_regions and not options.empty_given  # a track need not cover its genome
+        may_be_empty = options.empty == "missing" or gaps_expected
         met_unknown = met_gap = nan_won = False
         for batch in queries.read_batches(job, asked):
             with job.machine.together("answering the queries"):
-                ranges = queries.locate(
-                    series, asked, batch, options.empty == "missing" or gaps_expected, held.source.name
-                )
+                ranges = queries.locate(series, asked, batch, may_be_empty, held.source.name)
                 answers = [series.extremes(extreme, ranges, options.protocol == "replicated") for extreme in wanted]
             met_unknown |= ranges.unknown_groups
             met_gap |= gaps_expected and bool((ranges.starts >= ranges.stops).any())
             nan_won |= options.nan is None and any(map(_is_missing_somewhere, answers))
             writer.write(_result(options.find, asked, batch, answers, fetch), batch.total)
         queries.note_unknown_groups(job, asked, held.source.name, met_unknown)
-        job.note_if_any(
-            nan_won, "some ranges hold a missing value, which is then their answer; --nan omit leaves those out"
-        )
-        job.note_if_any(
-            met_gap, "some regions overlap no run, and have the position -1; --empty raise makes that an error"
-        )
+        job.note_if_any(nan_won, _NAN_WON)
+        job.note_if_any(met_gap, _GAPS)
 
 
 def _is_missing_somewhere(answers: Answers) -> bool:

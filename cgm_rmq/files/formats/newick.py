@@ -48,8 +48,6 @@ _FAULTS = {
 LABEL, LENGTH, SUPPORT, PROBABILITY = range(4)  # a node's fields, between colons
 _NODE = np.dtype([(name, np.int64) for name in ("parent", "label", "length")])  # the last two are words, or -1
 _HYBRID = re.compile(r"#(H|R|LGT)\d+$")  # how extended Newick marks a node with several parents
-
-
 _SUFFIXES = ".nwk", ".newick", ".nw", ".tree", ".tre", ".treefile", ".nhx", ".nex", ".nexus", ".nxs", ".trees"
 _REMARKS = re.compile(rb"(\s*#[^\r\n]*)*+\s*")
 
