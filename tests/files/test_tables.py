@@ -100,6 +100,21 @@ def test_the_last_cell_can_make_a_column_text(desk, monkeypatch, last, expected,
     assert all(note.filename == __file__ for note in notes)
 
 
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ("07,1\n2,3\n", {"k": ["07", "2"], "v": [1, 3]}),
+        ("1,2\n09,3\n", {"k": ["1", "09"], "v": [2, 3]}),
+        ("1,2\r00,3\r", {"k": ["1", "00"], "v": [2, 3]}),
+        ('1,2\n3,"07"\n', {"k": [1, 3], "v": ["2", "07"]}),
+        ("0,0.5\n107,1.05\n", {"k": [0, 107], "v": [0.5, 1.05]}),
+    ],
+)
+def test_a_leading_zero_is_kept_wherever_a_cell_starts(desk, rows, expected):
+    desk.write("t.csv", "k,v\n" + rows)
+    assert whole_table(desk.comm, read_table("t.csv", comm=desk.comm)) == expected
+
+
 def test_options_are_keywords(desk):
     desk.write("t.csv", "day;v\n01.02.2024;-99\n02.02.2024;1,5\n")
     with pytest.raises(InputError, match=r"""t.csv, line 2: .* settle it with date_order="dmy" or "mdy"$"""):

@@ -16,6 +16,7 @@ from ...columns.on_demand import csv, pa
 from ...errors import brief, quoted
 from ...local.text import Text
 from ...text.decoding import decode
+from ...text.leading_zeros import has_leading_zero
 from ...text.tidy import Dialect, Tidied, tidy
 from ..sniff.layout import Layout
 from ..stream import MAX_LINE, TextStream
@@ -154,7 +155,7 @@ class Parser:
 
         found = read(dict(sorted(self.columns)))  # of a column that is wanted both ways, the typed one
         found = {key: cells for key, cells in found.items() if _is_faithful(cells, data)}
-        if self.keeps_zeros and _has_leading_zero(data, delimiter):
+        if self.keeps_zeros and has_leading_zero(data, delimiter):
             found = {key: cells for key, cells in found.items() if not _holds_numbers(cells)}
         if again := {column: False for column, typed in self.columns if (column, typed) not in found}:
             found |= read(again)
@@ -168,13 +169,6 @@ def _holder(fragments: list[Fragment], position: int) -> Fragment | None:
 
 def _holds_numbers(cells: Any) -> bool:
     return pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
-
-
-def _has_leading_zero(data: bytes, delimiter: str) -> bool:
-    """Whether some cell may start with a zero and another digit."""
-    text = np.frombuffer(b"\n" + data, np.uint8)
-    before = text[np.flatnonzero((text[1:-1] == ord("0")) & (text[2:] - ord("0") < 10))]
-    return bool(np.isin(before, list(f'\r\n"{delimiter}'.encode())).any())
 
 
 def _has_odd_spaces(data: bytes) -> bool:
