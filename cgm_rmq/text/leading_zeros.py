@@ -1,26 +1,40 @@
 """Finds cells such as 007 in a text table, whose zeros a parser of numbers would drop."""
 
+import re
+
 import numpy as np
 
-from ..jit.decorators import kernel
+from ..jit.decorators import inline, kernel
 from ..jit.intrinsics import pointer
-from .tidy import NEWLINE, QUOTE, RETURN, ZERO
+from .tidy import NEWLINE, QUOTE, RETURN, SPACE, TAB, ZERO
 
 NINE = ord("9")
+_IN_FIRST_TWO_BYTES = re.compile(rb"\D?0\d")
 
 
 def has_leading_zero(data: bytes, delimiter: str) -> bool:
-    """Whether some cell may start with a zero and another digit."""
-    in_first_cell = data[:1] == b"0" and data[1:2].isdigit()
-    return in_first_cell or _in_later_cell(np.frombuffer(data, np.uint8), ord(delimiter))
+    """Whether some cell may start with a zero and another digit, after any blanks."""
+    return bool(_IN_FIRST_TWO_BYTES.match(data)) or _in_later_bytes(np.frombuffer(data, np.uint8), ord(delimiter))
+
+
+@inline
+def _opens_cell(byte: int, delimiter: int) -> bool:
+    return (byte == delimiter) | (byte == NEWLINE) | (byte == RETURN) | (byte == QUOTE)
+
+
+@inline
+def _is_blank(byte: int) -> bool:
+    return (byte == SPACE) | (byte == TAB)
 
 
 @kernel
-def _in_later_cell(text: np.ndarray, delimiter: int) -> bool:
+def _in_later_bytes(text: np.ndarray, delimiter: int) -> bool:
     """It has no branch and no early end, so that the loop is vectorised."""
     data, found = pointer(text), False
-    for at in range(len(text) - 2):
-        before, first, second = data[at], data[at + 1], data[at + 2]
-        starts_cell = (before == delimiter) | (before == NEWLINE) | (before == RETURN) | (before == QUOTE)
+    for at in range(len(text) - 3):
+        earlier, before, first, second = data[at], data[at + 1], data[at + 2], data[at + 3]
+        # One blank inside a cell, as in 2024-01-02 09:30, is no padding.
+        is_padded = _is_blank(before) & (_is_blank(earlier) | _opens_cell(earlier, delimiter))
+        starts_cell = _opens_cell(before, delimiter) | is_padded
         found |= starts_cell & (first == ZERO) & (second >= ZERO) & (second <= NINE)
     return found
