@@ -5,19 +5,60 @@ name, and the current *audience* shows that as a keyword or as a flag.
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import NamedTuple
 
-from .errors import printable
+from .errors import InputError, printable
+
+# The kinds of doubt whose guess no other option can confirm. The option `accept` takes these names.
+ACCEPTABLE = (
+    "century",
+    "empty-files",
+    "epoch",
+    "float32",
+    "missing-lengths",
+    "newest-first",
+    "newick-fields",
+    "no-delta-log",
+    "points",
+    "row-numbers",
+    "short-window",
+    "spelling",
+    "units",
+    "zero-based",
+)
+
+
+class Doubt(NamedTuple):
+    """A guess that the input cannot settle, and that could change an answer."""
+
+    evidence: str
+    advice: str = ""  # with {} where the options stand
+    settled_by: tuple[str, ...] = ()  # their names
+    value: object = None  # that the one option needs for the other reading
+    kind: str = ""  # of several doubts of one kind, only the first is told
+
+    def __str__(self) -> str:
+        spelled = options(*self.settled_by) if self.value is None else option(*self.settled_by, self.value)
+        advice = self.advice.format(spelled) if spelled or "{}" not in self.advice else ""
+        accepting = f"{option('accept', self.kind)} if that is as meant" if self.kind in ACCEPTABLE else ""
+        return "; ".join(filter(None, [self.evidence, advice, accepting]))
+
+    def about(self, name: str) -> "Doubt":
+        return self._replace(evidence=f"{name}: {self.evidence}")
+
+
+Remark = Doubt | str
 
 
 class Audience:
-    """A Python caller, who passes keywords and is shown no progress. The command line overrides each method."""
+    """A Python caller, who passes keywords and is shown no progress. The command line overrides most methods."""
 
-    def __init__(self) -> None:
-        self.heard: dict[str, None] = {}  # each note once, in order
+    def __init__(self, strict: bool = False, accepted: Collection[str] = ()) -> None:
+        self.strict, self.accepted = strict, accepted
+        self.heard: dict[str, Remark] = {}  # each once, in order
 
     def keyword(self, name: str) -> str:
         return f"{name}="
@@ -28,8 +69,17 @@ class Audience:
     def value(self, value: object) -> str:
         return f'"{value}"' if isinstance(value, str) else str(value)
 
-    def note(self, text: str) -> None:
-        self.heard[text] = None
+    def note(self, remark: Remark) -> None:
+        if isinstance(remark, Doubt) and remark.kind in self.accepted:
+            return
+        if isinstance(remark, Doubt) and self.strict:
+            raise InputError(f"{remark} (a doubt, and so an error under {self.keyword('strict')})")
+        if (topic := (isinstance(remark, Doubt) and remark.kind) or str(remark)) not in self.heard:
+            self.heard[topic] = remark
+            self.tell(remark)
+
+    def tell(self, remark: Remark) -> None:
+        """Of one that is new."""
 
     def phase(self, name: str, label: str | None) -> AbstractContextManager[None]:
         return nullcontext()
@@ -38,7 +88,14 @@ class Audience:
         """So much of the current phase is done."""
 
 
-_PYTHON = Audience()
+class _Unprepared(Audience):
+    """The caller of a function that reads no file, and so collects no notes: each is a warning on its own rank."""
+
+    def note(self, remark: Remark) -> None:
+        warnings.warn(printable(str(remark)), stacklevel=2)
+
+
+_PYTHON = _Unprepared()
 _audience: ContextVar[Audience] = ContextVar("audience", default=_PYTHON)
 
 
@@ -52,11 +109,12 @@ def addressing(audience: Audience) -> Iterator[None]:
 
 
 @contextmanager
-def as_warnings(speaks: bool) -> Iterator[None]:
+def as_warnings(speaks: bool, audience: Audience) -> Iterator[None]:
     """For the body of a public function: if it succeeds, the rank that `speaks` warns of each note."""
-    with addressing(audience := Audience()):
+    with addressing(audience):
         yield
-    for text in audience.heard if speaks else ():
+        texts = list(map(str, audience.heard.values() if speaks else ()))
+    for text in texts:
         warnings.warn(printable(text), stacklevel=4)  # above this generator, its `with`, and the public function
 
 
@@ -76,26 +134,23 @@ def listed(words: list[str], conjunction: str) -> str:
     return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-class Doubt(NamedTuple):
-    """A guess that the input cannot settle, and that could change an answer."""
+def note(*remarks: Remark) -> None:
+    """Rank 0's are told at once, and the others' when they are shared.
 
-    evidence: str
-    advice: str  # with {} where the options stand
-    settled_by: tuple[str, ...]  # their names
-    value: object = None  # that the one option needs for the other reading
-
-    def __str__(self) -> str:
-        spelled = options(*self.settled_by) if self.value is None else option(*self.settled_by, self.value)
-        return f"{self.evidence}; {self.advice.format(spelled)}" if spelled else self.evidence
-
-    def about(self, name: str) -> "Doubt":
-        return self._replace(evidence=f"{name}: {self.evidence}")
-
-
-def note(*remarks: Doubt | str) -> None:
-    """Only what rank 0 notes is heard."""
+    A strict audience raises InputError for a doubt. So a rank notes one only where it may also raise.
+    """
     for remark in remarks:
-        _audience.get().note(str(remark))
+        _audience.get().note(remark)
+
+
+def heard() -> list[Remark]:
+    """This rank's notes so far."""
+    return list(_audience.get().heard.values())
+
+
+def is_accepted(kind: str) -> bool:
+    """If so, there is no need to look for such a doubt. It is the same on all ranks."""
+    return kind in _audience.get().accepted
 
 
 def phase(name: str, label: str | None = None) -> AbstractContextManager[None]:

@@ -11,6 +11,7 @@ from ..files import reading
 from ..files.formats import WRITTEN
 from ..files.write import BATCH_ROWS
 from ..local.engines import CHOICES
+from ..notes import ACCEPTABLE, Doubt, option
 from ..series.finds import Find
 
 SEVERAL = "a file, a folder, a quoted glob, or a list with commas"
@@ -42,11 +43,21 @@ def _checked(check: Callable[[str], Any]) -> Callable[[str], Any]:
     return parse
 
 
-class _Empty(argparse.Action):
-    """Also notes that the flag was given, since for a bedGraph its absence means something else."""
+class Store(argparse.Action):
+    """As argparse's own, but it also keeps all that each flag was given, in `given`."""
 
     def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, flag: str | None = None) -> None:
-        namespace.empty, namespace.empty_given = value, True
+        setattr(namespace, self.dest, value)
+        vars(namespace).setdefault("given", {}).setdefault(self.dest, []).append(value)
+
+
+def repeated(parsed: argparse.Namespace) -> list[Doubt]:
+    """For each flag that takes one value, and was given different ones."""
+    return [
+        Doubt(f"both {option(name, values[0])} and {option(name, values[-1])} are given, and the last counts; give one")
+        for name, all_given in vars(parsed).get("given", {}).items()
+        if len(values := [value for value in all_given if value != all_given[-1]] + all_given[-1:]) > 1
+    ]
 
 
 def _column(text: str) -> dict[str, Any]:
@@ -60,12 +71,7 @@ def _switch(text: str) -> dict[str, Any]:
 FLAGS: dict[str, dict[str, Any]] = {
     "--max": _switch("look for larger values instead of smaller ones"),
     "--nan": {"choices": ["propagate", "omit", "raise"], "help": "missing values win (default), are left out, or fail"},
-    "--empty": {
-        "choices": ["raise", "missing"],
-        "default": "raise",
-        "action": _Empty,
-        "help": "an empty range fails, or gives -1",
-    },
+    "--empty": {"choices": ["raise", "missing"], "default": "raise", "help": "an empty range fails, or gives -1"},
     "--or-equal": _switch("an equal value counts too"),
     "--inclusive": _switch("the stop is in the range"),
     "--one-based": _switch("positions, read and written, count from 1; -1 still means none"),
@@ -137,6 +143,13 @@ FLAGS: dict[str, dict[str, Any]] = {
         "help": "over all ranks (2^20)",
     },
     "--stats": {"metavar": "FILE", "help": "write n, p, and each phase's seconds, rounds and bytes as JSON"},
+    "--strict": _switch("a doubt is an error; recommended for batch jobs"),
+    "--accept": {
+        "choices": ACCEPTABLE,
+        "action": "append",
+        "metavar": "DOUBT",
+        "help": "the guess of this doubt, as its note names it, is right; repeatable",
+    },
 }
 
 
@@ -180,3 +193,4 @@ def add_files(parser: argparse.ArgumentParser, queries: bool) -> None:
     """The flags of every command that reads a table and writes one."""
     add_text(parser, queries)
     add(parser.add_argument_group("output"), "--output", "--format", "--no-gather", "--batch-size", "--stats")
+    add(parser.add_argument_group("the plan and its doubts"), "--strict", "--accept")

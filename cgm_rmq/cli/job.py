@@ -2,7 +2,7 @@
 
 import shlex
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
@@ -12,7 +12,7 @@ from ..errors import printable
 from ..files.output.target import Target, publish_text
 from ..machine.machine import Machine
 from ..machine.meter import measure
-from ..notes import Audience
+from ..notes import Audience, Remark
 from .progress import Progress
 
 
@@ -27,8 +27,8 @@ Batch = TypeVar("Batch", bound=_Batch)
 
 
 class Job(Audience):
-    def __init__(self, machine: Machine, quiet: bool) -> None:
-        super().__init__()
+    def __init__(self, machine: Machine, quiet: bool, strict: bool = False, accepted: Collection[str] = ()) -> None:
+        super().__init__(strict, accepted)
         self.machine, self._speaks = machine, machine.rank == 0 and not quiet
         self.progress, self.sizes = Progress(self._speaks), {"p": machine.size}
         self._spent: dict[str, np.ndarray] = {}  # for each phase: seconds, rounds and bytes
@@ -43,15 +43,9 @@ class Job(Audience):
     def value(self, value: object) -> str:
         return shlex.quote(str(value))
 
-    def note(self, text: str) -> None:
-        if self._speaks and text not in self.heard:
-            super().note(text)
-            self.progress.print(f"cgm-rmq: note: {printable(text)}\n")
-
-    def note_if_any(self, condition: bool, text: str) -> None:
-        """One round: if it holds on any rank."""
-        if self.machine.allgather([condition]).any():
-            self.note(text)
+    def tell(self, remark: Remark) -> None:
+        if self._speaks:
+            self.progress.print(f"cgm-rmq: note: {printable(str(remark))}\n")
 
     def advance(self, fraction: float) -> None:
         if self._labels and self._labels[-1]:

@@ -16,7 +16,8 @@ from ..errors import InputError, SharedError, brief
 from ..files.output.target import discard_drafts
 from ..machine import launch
 from ..machine.machine import Machine
-from ..notes import addressing
+from ..notes import addressing, note
+from . import flags
 from .job import Job
 from .signals import end_job_on_signals, stopping
 
@@ -31,6 +32,7 @@ def _module(command: str | None) -> ModuleType:
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)  # a later flag must not break an abbreviation
+        self.register("action", None, flags.Store)
 
     def error(self, message: str) -> NoReturn:
         _, unrecognized, words = message.partition("unrecognized arguments: ")
@@ -54,13 +56,13 @@ def _parser(wanted: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     about = "Exact range minima, in one process or under mpirun. Without a command, it runs a demo."
     parser = _Parser(prog="cgm-rmq", description=about)
     parser.add_argument("--version", action="version", version=f"cgm-rmq {__version__}")
-    parser.set_defaults(quiet=False)
+    parser.set_defaults(quiet=False, strict=False, accept=None)
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
     for name in wanted:
         module = _module(name)
         command = commands.add_parser(name, help=str(module.__doc__).splitlines()[0], description=module.__doc__)
         module.add_arguments(command)
-        command.add_argument("-q", "--quiet", action="store_true", help="no progress and no notes, only errors")
+        command.add_argument("-q", "--quiet", action="store_true", help="no plan, progress or notes, only errors")
     return parser
 
 
@@ -83,8 +85,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 raise InputError(problem)
             machine.require_same(**{f"the argument {name}": value for name, value in vars(parsed).items()})
         speaker = machine.rank == 0
-        job, command = Job(machine, parsed.quiet), _module(parsed.command)
+        job, command = Job(machine, parsed.quiet, parsed.strict, parsed.accept or ()), _module(parsed.command)
         with closing(job.progress), addressing(job):
+            note(*flags.repeated(parsed))
             return command.run(job, command.Options.of(parsed)) or 0
     except SharedError as error:
         if speaker and not stopping.is_set():

@@ -1,6 +1,7 @@
 """The flags of a command as frozen values. Each field has the name of its flag, and a default for commands without."""
 
 import argparse
+from collections.abc import Container
 from dataclasses import dataclass, fields
 from typing import Any, Self, TypeVar, dataclass_transform
 
@@ -49,6 +50,7 @@ class TableOptions(Options):
     no_gather: bool = False
     batch_size: int = BATCH_ROWS
     stats: str | None = None
+    given: Container[str] = ()  # the names of the flags that were given a value, even if it is their default
 
     def reading(self, **expected: Any) -> Reading:
         """Of any input."""

@@ -10,6 +10,7 @@ from ..columns.places import Place, refuse_rows
 from ..files.reading import Field
 from ..files.scan import batches
 from ..files.sniff.roles import SPAN, START, STOP, THRESHOLD, Role
+from ..notes import note
 from ..series import bounds
 from ..series.engine import EMPTY, Answers, Asked, Balance, Fault, Ranges, Series
 from ..series.groups import shown
@@ -78,7 +79,10 @@ def locate(series: Series, plan: QueriesPlan, batch: Batch, may_be_empty: bool, 
     asked = _by_key(series, plan, batch) if plan.by_key else _by_position(plan, batch)
     groups = series.rows.in_own_type(batch.groups, batch.place) if series.rows else ()
     balance = Balance.IF_CROWDED if min(batch.total, plan.batch_size) >= BALANCED_FROM else Balance.NEVER
-    return series.locate(asked._replace(groups=groups), may_be_empty, balance, word)
+    ranges = series.locate(asked._replace(groups=groups), may_be_empty, balance, word)
+    if ranges.unknown_groups:
+        note(f"some groups of {plan.source.name} are not in {values_name}, as they are spelled")
+    return ranges
 
 
 def _by_key(series: Series, plan: QueriesPlan, batch: Batch) -> Asked:
@@ -117,11 +121,6 @@ def result_rows(plan: QueriesPlan, batch: Batch, found: dict[str, Column]) -> di
         _TITLES[role]: columns[0] for role, columns in plan.given.items() if role in _TITLES and len(columns) == 1
     }
     return after_kept(heading, dict(zip(plan.kept, batch.kept, strict=True)), groups | result, echoes)
-
-
-def note_unknown_groups(job: Job, plan: QueriesPlan, values_name: str, met_some: bool) -> None:
-    if plan.groups:
-        job.note_if_any(met_some, f"some groups of {plan.source.name} are not in {values_name}, as they are spelled")
 
 
 def as_written(plan: QueriesPlan, answers: Answers) -> Answers:

@@ -32,6 +32,8 @@ def opened(job: Job, options: TableOptions, *inputs: str) -> Iterator[tuple[Writ
     writer = open_writer(machine, options.output, options.format, not options.no_gather, options.timezone)
     yield writer, listings
     writer.finish()
+    with machine.operation("sharing the notes", rounds=1):
+        machine.share_notes()
     job.progress.close()
     if options.stats:
         with machine.together("writing the statistics"):

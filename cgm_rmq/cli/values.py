@@ -17,7 +17,7 @@ from ..files.reading import Field
 from ..files.scan import load
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from ..notes import phase
+from ..notes import Doubt, phase
 from ..rmq.block_index import Settings
 from ..series.engine import Extreme, Series, arranged, indexed
 from ..series.rows import Layout
@@ -87,3 +87,8 @@ def load_series(
             rows, columns = arranged(machine, [share_blocks(machine, Block.of(one)) for one in columns], layout, place)
         del layout  # the last of the unsorted rows
         return indexed(machine, rows, columns, wanted, settings), wanted, fetch
+
+
+def missing_value_won(where: str) -> Doubt:
+    evidence = f"some {where} hold a missing value, which is then their answer"
+    return Doubt(evidence, "{} leaves those out", ("nan",), "omit")

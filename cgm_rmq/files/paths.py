@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 from urllib.parse import unquote
 
 from ..errors import InputError
-from ..notes import note, option
+from ..notes import Doubt, note, option
 
 COMPRESSIONS = {".gz": "gzip", ".zst": "zstd"}
 STANDARD_INPUT = "-"
@@ -74,7 +74,7 @@ def list_files(names: Sequence[str]) -> Listing:
     if len(names) == 1 and os.path.isfile(_split_dataset(title)[0]):
         return Listing(title, [files[0]._replace(partitions=())])
     if damaged := [file for file in files if not file.size and suffixes(file.path)[0] in (".parquet", ".npy")]:
-        note(f"{damaged[0].name} has no bytes, and is taken to have no rows")
+        note(Doubt(f"{damaged[0].name} has no bytes, and is taken to have no rows", kind="empty-files"))
     return Listing(title, [file for file in files if file.size] or files[:1])
 
 
@@ -125,7 +125,10 @@ def _files_below(folder: str, ancestors: tuple[str, ...]) -> Iterator[str]:
         entries = list(listing)
     for entry in entries:
         if entry.name == "_delta_log":
-            note(f"{folder} is a Delta table, but its log is not read: rows that were deleted or replaced count too")
+            evidence = (
+                f"{folder} is a Delta table, but its log is not read: rows that were deleted or replaced count too"
+            )
+            note(Doubt(evidence, kind="no-delta-log"))
         if not _is_skipped(entry.name):
             yield from _files_below(entry.path, (*ancestors, real)) if entry.is_dir() else [entry.path]
 

@@ -13,13 +13,19 @@ from ..machine.machine import Machine
 from ..notes import as_warnings
 from .heading import Heading
 from .paths import Paths, as_paths
-from .reading import Field, from_keywords
+from .reading import Field, audience_for, check_audience, from_keywords
 from .scan import load
 from .source import find_files, open_source, with_first_row_as_header
 
 
 def read_table(
-    source: Paths, columns: Sequence[str | int] | None = None, comm: Comm | None = None, **options: Any
+    source: Paths,
+    columns: Sequence[str | int] | None = None,
+    comm: Comm | None = None,
+    *,
+    strict: bool = False,
+    accept: str | Sequence[str] = (),
+    **options: Any,
 ) -> ArrowTable:
     """This rank's even share of a table's rows, in order.
 
@@ -32,6 +38,10 @@ def read_table(
         By name, or by number from 1. Without them, all.
     comm : mpi4py communicator, optional
         With one, the call is collective, and each rank reads only its own share.
+    strict : bool
+        A doubt, which is a guess that could change an answer, is an InputError and no warning.
+    accept : str or list of str
+        The doubts whose guess is right, by the names that their warnings give.
     options : optional
         `header`, `delimiter`, `decimal`, `date_order`, `encoding`, `blank_lines`, `comment`, `missing`, `timezone`,
         `dtype` and `mmap`, as the command line's flags of the same names. What is not given is detected.
@@ -49,7 +59,7 @@ def read_table(
     Warns
     -----
     UserWarning
-        On rank 0, for each guess that could change an answer.
+        On rank 0, for each doubt.
 
     Notes
     -----
@@ -61,11 +71,12 @@ def read_table(
     >>> cgm_rmq.read_table("prices.csv").to_pydict()
     {'ticker': ['A', 'B'], 'low': [9.5, None]}
     """
-    machine = Machine(comm)
-    with as_warnings(speaks=machine.rank == 0), machine.operation("read_table", rounds=16):
+    machine, audience = Machine(comm), audience_for(strict, accept)
+    with as_warnings(machine.rank == 0, audience), machine.operation("read_table", rounds=16):
+        check_audience(audience)
         paths, wanted = as_paths(source), _as_names(columns)
         reading = replace(from_keywords(**options), names=wanted, every_column=not wanted)
-        machine.require_same(**{"the source": paths, "the options": reading})
+        machine.require_same(**{"the source": paths, "the options": (reading, strict, audience.accepted)})
         opened = open_source(machine, find_files(machine, paths), reading)
         heading = opened.heading
         if heading.layout and not heading.names and reading.header is None and len(heading.textual) == heading.width:
@@ -73,7 +84,7 @@ def read_table(
         chosen = _chosen(opened.heading, wanted)
         rows, _ = load(machine, opened, [_field(opened.heading, at) for at in chosen.values()], exactly_even=True)
         in_zones = [in_stated_zone(column, reading.timezone, rows.place) for column in rows.columns]
-        machine.barrier()
+        machine.share_notes()
     return to_arrow_table(dict(zip(chosen, in_zones, strict=True)))
 
 

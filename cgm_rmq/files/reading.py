@@ -12,6 +12,7 @@ from ..columns.inputs import check_choice
 from ..columns.missing_codes import mark_missing
 from ..columns.zones import check_zone
 from ..errors import InputError, quoted
+from ..notes import ACCEPTABLE, Audience
 
 DECIMAL_MARKS = ".", ","
 DATE_ORDERS = "dmy", "mdy", "ymd"
@@ -74,6 +75,17 @@ def from_keywords(**keywords: Any) -> Reading:
     for name in given.keys() - _CHECKS.keys():
         raise InputError(f"{quoted(name)} is no option for reading; those are {', '.join(_CHECKS)}")
     return replace(Reading(), **{name: _CHECKS[name](value) for name, value in given.items()})
+
+
+def audience_for(strict: Any, accept: Any) -> Audience:
+    """It is checked by `check_audience`, since an error may be raised only inside the call's operation."""
+    return Audience(strict, tuple(sorted(map(str, accept))) if isinstance(accept, list | tuple | set) else (accept,))
+
+
+def check_audience(audience: Audience) -> None:
+    check_choice("strict", audience.strict, True, False)
+    for kind in audience.accepted:
+        check_choice("accept", kind, *ACCEPTABLE)
 
 
 def as_count(name: str, value: Any, lowest: int) -> int:

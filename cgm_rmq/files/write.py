@@ -7,7 +7,7 @@ import numpy as np
 
 from ..columns import exchange
 from ..columns.column import Column
-from ..errors import InputError
+from ..errors import InputError, quoted
 from ..machine.machine import Machine
 from ..notes import note, option, phase
 from .batching import deal
@@ -37,6 +37,9 @@ class Writer(ABC):
     def write(self, columns: Columns, total: int) -> None:
         """This rank's rows of the next batch, which follow those of the rank before it. All batches have `total`."""
         with phase("write"), self.machine.together(f"writing {self.name}"), writable(self.name):
+            for title, column in columns.items():
+                if lost := self.encoder.loses(column):
+                    note(f"{self.name}: the column {quoted(title)} loses {lost}, which Parquet would keep")
             self._write(columns, total)
 
     def write_blocks(self, columns: Columns, size: int = BATCH_ROWS) -> None:

@@ -7,10 +7,10 @@ from ..columns.arrow import from_arrow_table
 from ..columns.arrow_tables import in_one_schema
 from ..columns.inputs import check_choice
 from ..columns.tables import Table, as_arrow_table, refuse_twins
-from ..errors import InputError, OutputError, quoted
+from ..errors import InputError, OutputError
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
-from ..notes import as_warnings, note
+from ..notes import Audience, as_warnings
 from .formats import WRITTEN
 from .write import open_writer
 
@@ -54,7 +54,7 @@ def write_table(
     """
     machine, writer = Machine(comm), None
     try:
-        with as_warnings(speaks=machine.rank == 0), machine.operation("write_table", rounds=None):
+        with as_warnings(machine.rank == 0, Audience()), machine.operation("write_table", rounds=None):
             if not isinstance(path, str | os.PathLike) or not os.fsdecode(path):
                 raise InputError(f"path must be the name of a file or a folder, not {path!r:.60}")
             if format is not None:
@@ -63,10 +63,8 @@ def write_table(
             block, _ = in_one_schema(machine, as_arrow_table(table, "the table"))
             refuse_twins(block.column_names, "the table")
             columns, writer = from_arrow_table(block), open_writer(machine, os.fsdecode(path), format)
-            lost = {(name, what) for name, column in columns.items() if (what := writer.encoder.loses(column))}
-            for name, what in sorted(set().union(*machine.allgather_objects(lost))):
-                note(f"{writer.name}: the column {quoted(name)} loses {what}, which Parquet would keep")
             writer.write_blocks(columns)
+            machine.share_notes()
             writer.finish()
             writer.publish()
     except OutputError as error:

@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 
 from ..errors import SharedError
 from ..local.rows import as_bytes, width
+from ..notes import heard, note
 from .agreement import Agreement
 from .communicator import Comm, check_communicator
 from .meter import budget, count_round
@@ -117,6 +118,11 @@ class Machine:
         """Every rank gets every rank's small Python object. Never for bulk data."""
         self.barrier()
         return self._transport.allgather_objects(item) if self._transport else [item]
+
+    def share_notes(self) -> None:
+        """Rank 0 hears what the others have noted."""
+        for remarks in self.allgather_objects(heard() if self.rank else []):
+            note(*remarks if self.rank == 0 else ())
 
     def bcast_object(self, item: Any) -> Any:
         """Every rank gets rank 0's small Python object."""

@@ -68,7 +68,7 @@ def test_what_a_format_cannot_keep_is_said(desk):
             warnings.simplefilter("always")
             write_table(mine(desk.comm, table), path, desk.comm)
         said = [str(note.message).split("column ")[1].split(",")[0] for note in notes]
-        assert said == ([] if rank_and_size(desk.comm)[0] else expected)
+        assert sorted(said) == ([] if rank_and_size(desk.comm)[0] else expected)
 
 
 def test_a_nan_is_no_null_in_parquet(desk):

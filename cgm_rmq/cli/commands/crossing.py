@@ -33,7 +33,7 @@ def run(job: Job, options: Options) -> None:
     with results.opened(job, options, options.values, options.queries) as (writer, listings):
         held, asked = plan_series(job.machine, options, listings, [START, THRESHOLD])
         series, (extreme,), fetch = load_series(job, held, [options.max], options.settings._replace(nan="omit"))
-        dtype, met_unknown = series.domain(extreme).dtype, False
+        dtype = series.domain(extreme).dtype
         for batch in queries.read_batches(job, asked):
             with job.machine.together("answering the queries"):
                 ranges = queries.locate(series, asked, batch, True, held.source.name)
@@ -41,8 +41,6 @@ def run(job: Job, options: Options) -> None:
                 if not comparable(dtype, thresholds.dtype):
                     refuse_column(batch.place, thresholds, f"cannot be compared with values of type {dtype}")
                 answers = series.first_beyond(extreme, ranges, thresholds, strict=not options.or_equal)
-            met_unknown |= ranges.unknown_groups
             found = queries.plainly_titled(queries.as_written(asked, answers))
             result = queries.result_rows(asked, batch, found)
             writer.write(results.with_fetched(result, fetch(answers.positions.array)), batch.total)
-        queries.note_unknown_groups(job, asked, held.source.name, met_unknown)

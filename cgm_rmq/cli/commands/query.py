@@ -10,22 +10,21 @@ import numpy as np
 from ...columns.column import Column
 from ...errors import InputError
 from ...files.sniff.roles import START, STOP
+from ...notes import Doubt, note
 from ...series.engine import Answers
 from ...series.finds import Find, titled
 from .. import flags, queries, results
 from ..job import Job
 from ..options import QueriesOptions, frozen
 from ..plan import QueriesPlan, plan_series
-from ..values import Fetcher, load_series
+from ..values import Fetcher, load_series, missing_value_won
 
-_NAN_WON = "some ranges hold a missing value, which is then their answer; --nan omit leaves those out"
-_GAPS = "some regions overlap no run, and have the position -1; --empty raise makes that an error"
+_GAPS = Doubt("some regions overlap no run, and have the position -1", "see {}", ("empty",))
 
 
 @frozen
 class Options(QueriesOptions):
     empty: str
-    empty_given: bool = False
     protocol: str
 
 
@@ -45,20 +44,17 @@ def run(job: Job, options: Options) -> None:
         held, asked = plan_series(job.machine, options, listings, [START, STOP])
         largest = [find.largest for find in options.find] or [options.max]
         series, wanted, fetch = load_series(job, held, largest, options.settings)
-        gaps_expected = asked.are_regions and not options.empty_given  # a track need not cover its genome
+        gaps_expected = asked.are_regions and "empty" not in options.given  # a track need not cover its genome
         may_be_empty = options.empty == "missing" or gaps_expected
-        met_unknown = met_gap = nan_won = False
         for batch in queries.read_batches(job, asked):
             with job.machine.together("answering the queries"):
                 ranges = queries.locate(series, asked, batch, may_be_empty, held.source.name)
                 answers = [series.extremes(extreme, ranges, options.protocol == "replicated") for extreme in wanted]
-            met_unknown |= ranges.unknown_groups
-            met_gap |= gaps_expected and bool((ranges.starts >= ranges.stops).any())
-            nan_won |= options.nan is None and any(map(_is_missing_somewhere, answers))
+                if gaps_expected and (ranges.starts >= ranges.stops).any():
+                    note(_GAPS)
+                if options.nan is None and any(map(_is_missing_somewhere, answers)):
+                    note(missing_value_won("ranges"))
             writer.write(_result(options.find, asked, batch, answers, fetch), batch.total)
-        queries.note_unknown_groups(job, asked, held.source.name, met_unknown)
-        job.note_if_any(nan_won, _NAN_WON)
-        job.note_if_any(met_gap, _GAPS)
 
 
 def _is_missing_somewhere(answers: Answers) -> bool:

@@ -6,13 +6,14 @@ Writes position,value, and with --key also the key at that position.
 import argparse
 
 from ...columns import exchange
+from ...notes import note
 from ...series.window_minima import roll
 from ...series.windows import as_window
 from .. import flags, results
 from ..job import Job
 from ..options import ValuesOptions, frozen
 from ..plan import plan_values
-from ..values import load_values
+from ..values import load_values, missing_value_won
 
 
 @frozen
@@ -43,9 +44,7 @@ def run(job: Job, options: Options) -> None:
             result = {"position": results.written(plan.conventions.origin, positions), "value": found}
             if (keys := values.layout.keys) is not None:
                 result["key"] = exchange.fetch(machine, values.partition, keys, positions)
-        job.note_if_any(
-            options.nan is None and bool(found.is_missing().any()),
-            "some windows hold a missing value, which is then their answer; --nan omit leaves those out",
-        )
+            if options.nan is None and found.is_missing().any():
+                note(missing_value_won("windows"))
         result = results.after_kept(plan.source.heading, values.kept, result)
         writer.write_blocks(results.with_fetched(result, values.fetch(positions)), options.batch_size)

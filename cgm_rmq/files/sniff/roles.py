@@ -215,4 +215,4 @@ def mixed_units(names: Sequence[str], epoch: str | None) -> list[Doubt]:
     units = {unit: quoted(name) for name in names if (unit := unit_of(name))}
     units |= {epoch: option("epoch", epoch)} if epoch and epoch not in units else {}
     evidence = f"{' and '.join(units.values())} have different units, but no number is converted"
-    return [Doubt(evidence, "", ())] if len(units) > 1 else []
+    return [Doubt(evidence, kind="units")] if len(units) > 1 else []

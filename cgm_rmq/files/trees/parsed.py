@@ -7,7 +7,7 @@ from ...columns.column import Column
 from ...errors import InputError, quoted
 from ...local.text import Text
 from ...machine.machine import Machine
-from ...notes import note, option
+from ...notes import Doubt, note, option
 from ...text.tree_text import NEXUS, Document
 from ...trees.links import Nodes
 from ...trees.node_ids import unique_ids
@@ -50,6 +50,7 @@ def parsed_nodes(machine: Machine, source: Source, number: int | None, with_leng
         ids = unique_ids(machine, partition, own)
         parent_ids = ids.at(parents.array)
     if 0 < measured < partition.n - 1 and with_lengths:
-        note(f"{partition.n - 1 - measured} edges of {source.name} have no length, and count as 0")
+        evidence = f"{partition.n - 1 - measured} edges of {source.name} have no length, and count as 0"
+        note(Doubt(evidence, kind="missing-lengths"))
     given = np.nan_to_num(lengths.array) if measured and with_lengths else None
     return Nodes(partition, parents.array, ids, parent_ids, given, generated_names=True)

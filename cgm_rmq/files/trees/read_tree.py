@@ -9,7 +9,7 @@ from ...notes import as_warnings
 from ...trees.links import build
 from ...trees.tree import Tree
 from ..paths import Paths, as_paths
-from ..reading import as_count, from_keywords
+from ..reading import as_count, audience_for, check_audience, from_keywords
 from ..source import find_files
 from .tree_files import Choice, read_nodes
 
@@ -30,6 +30,8 @@ def read_tree(
     blank_lines: Literal["skip", "missing"] | None = None,
     comment: str | None = None,
     missing: str | float | Sequence[str | float] = (),
+    strict: bool = False,
+    accept: str | Sequence[str] = (),
 ) -> Tree:
     """A tree from a file: Newick, Nexus, NCBI's nodes.dmp, or a table of children and parents.
 
@@ -46,6 +48,10 @@ def read_tree(
         The columns of a table, by name or by number from 1. Otherwise their names or their order decide.
     header, delimiter, decimal, date_order, encoding, blank_lines, comment, missing : optional
         For a text table, as the command line's flags of the same names. What is not given is detected.
+    strict : bool
+        A doubt, which is a guess that could change an answer, is an InputError and no warning.
+    accept : str or list of str
+        The doubts whose guess is right, by the names that their warnings give.
 
     Returns
     -------
@@ -61,7 +67,7 @@ def read_tree(
     Warns
     -----
     UserWarning
-        On rank 0, for each guess that could change an answer.
+        On rank 0, for each doubt.
 
     Notes
     -----
@@ -73,8 +79,9 @@ def read_tree(
     >>> cgm_rmq.read_tree("apes.nwk").distance("human", ["chimp", "gorilla"])
     array([12., 18.])
     """
-    machine = Machine(comm)
-    with as_warnings(speaks=machine.rank == 0), machine.operation("read_tree", rounds=None):
+    machine, audience = Machine(comm), audience_for(strict, accept)
+    with as_warnings(machine.rank == 0, audience), machine.operation("read_tree", rounds=None):
+        check_audience(audience)
         names = as_paths(path)
         reading = from_keywords(
             header=header,
@@ -89,5 +96,5 @@ def read_tree(
         child, parent, length = (None if column is None else str(column) for column in (child, parent, length))
         number = None if tree_number is None else as_count("tree_number", tree_number, lowest=1)
         choice = Choice(child, parent, length, number)
-        machine.require_same(**{"the options": (names, choice, reading)})
+        machine.require_same(**{"the options": (names, choice, reading, strict, audience.accepted)})
         return Tree._of(build(machine, read_nodes(machine, find_files(machine, names), reading, choice)))
