@@ -5,19 +5,21 @@ from typing import Literal
 
 import numpy as np
 
-from ..errors import InputError, quoted
+from ..errors import InputError
 from ..local.digits import SECONDS_A_DAY
-from .arrow import to_arrow, to_numpy
 from .column import Column, Meaning
 from .exact import rounded_down
-from .on_demand import pa, pc
 from .places import Place
+from .zone_rules import offsets_by_rules
 
-_FIXED_OFFSET = re.compile(r"([-+])([01]\d|2[0-3]):?([0-5]\d)")
+_FIXED_OFFSET = re.compile(r"([-+])([01]\d|2[0-3]):?([0-5]\d)?")
 _SECONDS = np.dtype("M8[s]")
 
 
 def check_zone(zone: str) -> str:
+    """As Arrow spells it, so that a file which states it can be read back."""
+    if fixed := _FIXED_OFFSET.fullmatch(zone):
+        return f"{fixed[1]}{fixed[2]}:{fixed[3] or '00'}"
     offsets_at(np.zeros(1, _SECONDS), zone)
     return zone
 
@@ -27,32 +29,8 @@ def offsets_at(instants: np.ndarray, zone: str) -> np.ndarray:
     if zone == "UTC":
         return np.zeros(len(instants), "m8[s]")
     if fixed := _FIXED_OFFSET.fullmatch(zone):
-        return np.full(len(instants), int(f"{fixed[1]}1") * (int(fixed[2]) * 3600 + int(fixed[3]) * 60), "m8[s]")
-    seconds = np.where(np.isnat(instants), np.datetime64(0, "s"), rounded_down(instants, _SECONDS)[0])
-    seconds = _within_the_rules(seconds)
-    try:
-        return to_numpy(pc.local_timestamp(to_arrow(Column(seconds, None, Meaning(zone))))) - seconds
-    except pa.ArrowException:
-        raise InputError(f"{quoted(zone)} is not a known time zone; name one such as Europe/Berlin or +01:00") from None
-
-
-def _within_the_rules(seconds: np.ndarray) -> np.ndarray:
-    """Arrow's zone tables end in 2037. A later time takes the rules of an earlier year that has the same calendar."""
-    seconds = np.maximum(seconds, np.datetime64("0001-01-01", "s"))
-    late = np.flatnonzero(seconds >= np.datetime64("2038", "s"))
-    if len(late):
-        known = np.arange("2010", "2038", dtype="M8[Y]")
-        twins = np.empty(14, known.dtype)
-        twins[_calendars(known)] = known
-        years = seconds[late].astype("M8[Y]")
-        seconds[late] = twins[_calendars(years)].astype(_SECONDS) + (seconds[late] - years.astype(_SECONDS))
-    return seconds
-
-
-def _calendars(years: np.ndarray) -> np.ndarray:
-    """A number below 14 from each year's first weekday and its length."""
-    first, following = (part.astype("M8[D]").view(np.int64) for part in (years, years + np.timedelta64(1, "Y")))
-    return first % 7 + 7 * (following - first - 365)
+        return np.full(len(instants), int(f"{fixed[1]}1") * (int(fixed[2]) * 3600 + int(fixed[3] or 0) * 60), "m8[s]")
+    return offsets_by_rules(rounded_down(instants, _SECONDS)[0], zone)
 
 
 def localized(column: Column, zone: str, place: Place, bounds: bool = False) -> Column:
