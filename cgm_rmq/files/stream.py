@@ -16,6 +16,7 @@ from .foreign import refuse_foreign
 
 BLOCK = 1 << 22
 MAX_LINE = 1 << 24  # bytes
+TOO_LONG = f"the row is longer than the limit of {MAX_LINE} bytes"
 
 HEAD = 4096  # bytes that show the encoding
 

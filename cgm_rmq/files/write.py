@@ -22,9 +22,18 @@ from .spool import Spool
 
 BATCH_ROWS = 1 << 20  # over all ranks, unless the caller chooses
 _MISLEADING = frozenset(  # CSV under such a name would not open where people expect it to
-    ".zip .npz .xlsx .xls .ods .h5 .hdf5 .hdf .nc .nc4 .mat .json .jsonl .ndjson .xml .html .bz2 .xz .lz4 .lzma .br "
-    ".zstd .gzip .bgz .7z .rar .tar .tgz .feather .arrow .ipc .orc .avro .pkl .pickle .rds .db .sqlite .duckdb .bin "
-    ".raw .bed .bedgraph .bw .nwk .nex .pdf .png .svg".split()
+    suffix
+    for suffixes_of_a_kind in (
+        ".zip .bz2 .xz .lz4 .lzma .br .zstd .gzip .bgz .bgzf .7z .rar .tar .tgz .z .snappy",
+        ".xlsx .xlsm .xlsb .xls .ods .numbers .doc .docx .odt .rtf .pdf .png .svg .jpg .jpeg .gif .tif .tiff",
+        ".npz .h5 .hdf5 .hdf .he5 .h5ad .loom .nc .nc4 .cdf .zarr .n5 .mat .fits .grib .grb .grib2 .root .bin .raw",
+        ".json .jsonl .ndjson .geojson .xml .html .htm .yaml .yml .toml .msgpack .bson .sql",
+        ".feather .arrow .arrows .ipc .orc .avro .lance .delta .db .sqlite .sqlite3 .duckdb .dbf .shp .gpkg",
+        ".pkl .pickle .joblib .pt .safetensors .rds .rda .rdata .fst .sav .dta .sas7bdat .xpt .jld2",
+        ".bed .bedgraph .bg .bdg .bedpe .narrowpeak .broadpeak .gappedpeak .wig .bw .bigwig .bb .bigbed .d4",
+        ".gff .gff2 .gff3 .gtf .vcf .bcf .sam .bam .cram .fa .fasta .nwk .newick .nex .nexus .tre .tree",
+    )
+    for suffix in suffixes_of_a_kind.split()
 )
 
 
@@ -80,17 +89,24 @@ def open_writer(
     """Without a path it writes to standard output. Text shows the times that have a zone in `zone`, or in UTC."""
     name = path or "standard output"
     with machine.together(f"creating {name}"):
-        is_folder, (suffix, compression) = name.endswith(os.sep), suffixes(name)
+        is_folder, compression = name.endswith(os.sep), suffixes(name)[1]
         chosen = _format_for(name, kind or ("parquet" if is_folder else None))
         if is_folder and chosen.name != "parquet":
             raise InputError(f"cannot write {name} as {kind}: a folder is written as parts in Parquet")
-        if kind is None and suffix in _MISLEADING:
-            raise InputError(f"cannot write {suffix} files: the formats are {', '.join(sorted(WRITTEN))}")
+        if kind is None:
+            _refuse_misleading(name)
         if compression and chosen.name in BINARY:
             raise InputError(f"cannot write {name}: only CSV and TSV are compressed")
         assert chosen.encoder
         encoder = chosen.encoder(Encoding(compression, zone))
         return _FolderWriter(machine, name, encoder) if is_folder else _FileWriter(machine, path, encoder, gather)
+
+
+def _refuse_misleading(path: str) -> None:
+    name = path.rstrip(os.sep).lower()
+    for suffix in _MISLEADING.intersection([os.path.splitext(name)[1], suffixes(name)[0]]):
+        formats, anyway = ", ".join(sorted(WRITTEN)), f"{option('format')} writes one of them under any name"
+        raise InputError(f"cannot write {suffix} files: the formats are {formats}; {anyway}")
 
 
 def _format_for(path: str, kind: str | None) -> Format:

@@ -3,8 +3,9 @@
 import datetime
 import math
 import re
+import sys
 from fractions import Fraction
-from numbers import Integral, Real
+from numbers import Integral, Rational, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,6 +66,10 @@ def as_window(given: Any, center: bool) -> Window:
         terms = _TERM.findall(given)
         if all(unit in _SPELLINGS for _, unit in terms):
             size = sum((Fraction(count) * _SECONDS[_SPELLINGS[unit]] for count, unit in terms), Fraction())
+    elif (
+        isinstance(given, Rational) and abs(int(given.numerator)) // int(given.denominator) > sys.float_info.max
+    ):  # which not even `repr` may take
+        raise InputError(f"the window must be a number above 0, and at most {sys.float_info.max:.1e}")
     elif isinstance(given, Real) and not isinstance(given, bool) and math.isfinite(given):
         size = Fraction(int(given) if isinstance(given, Integral) else float(given))
     if size is None or size <= 0:

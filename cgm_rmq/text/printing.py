@@ -81,7 +81,7 @@ def _escaped(text: Text, delimiter: str) -> Text:
 
 @inline
 def _looks_like_formula(data: Any, start: int, stop: int) -> bool:
-    """A spreadsheet would run such a cell. A signed number, perhaps with a unit's sign, is none."""
+    """A spreadsheet would run such a cell. A lone sign is none, nor is a signed number, perhaps with a unit's sign."""
     first = data[start]
     if first != PLUS and first != MINUS:
         return first in (EQUALS, AT, TAB, RETURN)
@@ -92,7 +92,7 @@ def _looks_like_formula(data: Any, start: int, stop: int) -> bool:
         harmless = byte in (POINT, COMMA, PERCENT, DOLLAR, SPACE) or (digits > 0 and byte in (LOWER_E, UPPER_E))
         if not (ZERO <= byte <= NINE or harmless or (in_exponent and byte in (PLUS, MINUS))):
             return True
-    return digits == 0
+    return digits == 0 and stop - start > 1
 
 
 @kernel

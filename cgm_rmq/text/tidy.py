@@ -10,6 +10,7 @@ from ..jit.intrinsics import pointer
 TAB, NEWLINE, RETURN, SPACE, QUOTE, HASH = b'\t\n\r "#'
 UPPER_A, UPPER_N, UPPER_Z, SLASH, ZERO, BANG, QUESTION = b"ANZ/0!?"
 NO_COMMENTS = -1
+GROWTH_OF_A_ROW = 2  # bytes at the most: a blank line may become ""
 
 # Why a line is skipped. The last two might be taken for rows.
 BLANK, EMPTY_ROW, COMMENTED_ROW = range(3)
@@ -33,7 +34,9 @@ class Tidied(NamedTuple):
 
 
 def tidy(data: bytes, dialect: Dialect) -> Tidied:
-    text, (ends, lines) = np.empty(3 * len(data) + 3, np.uint8), np.empty((2, len(data) + 1), np.int64)
+    most_rows = sum(map(data.count, b"\n\r \t" if dialect.one_cell_a_row else b"\n\r"))
+    ends, lines = np.empty((2, most_rows + 1), np.int64)
+    text = np.empty(len(data) + GROWTH_OF_A_ROW * (most_rows + 1), np.uint8)
     first_skipped = np.full(3, -1)
     size, rows, *progress = _tidy(np.frombuffer(data, np.uint8), dialect, text, ends, lines, first_skipped)
     return Tidied(text[:size].tobytes(), ends[:rows], lines[:rows], first_skipped, *progress)

@@ -19,9 +19,10 @@ from ...text.decoding import decode
 from ...text.leading_zeros import has_leading_zero
 from ...text.tidy import Dialect, Tidied, tidy
 from ..sniff.layout import Layout
-from ..stream import MAX_LINE, TextStream
+from ..stream import MAX_LINE, TOO_LONG, TextStream
 from .base import Fragment, PieceError
 
+_LINE_END = re.compile(rb"[\r\n]")
 _NULLS = ["", "NA", "N/A", "NaN", "nan", "NaT", "null", "NULL", "None", ".", "#N/A"]  # common spellings of MISSING
 
 
@@ -67,6 +68,8 @@ class Parser:
             data = rest + block
             if not following and (not data.endswith(b"\n") or data.endswith(b"\x1a\n")):
                 data = data.rstrip(b"\x1a") + b"\n"
+            if len(data) > MAX_LINE and not self.layout.flat and not _LINE_END.search(data, 0, MAX_LINE + 1):
+                raise self._error(position, f"line {line}: {TOO_LONG}")
             used, cells, tidied = data.rfind(b"\n") + 1, None, None
             plain = used and not careful and b'"' not in data
             if plain and fragment:
@@ -79,7 +82,7 @@ class Parser:
                 yield Parsed(fragment, position, cells, tidied, line)
             line, rest = line + (tidied.line_ends if tidied else 0), data[used:]
             if len(rest) > MAX_LINE:
-                raise self._error(position, f"line {line}: the row is longer than the limit of {MAX_LINE} bytes")
+                raise self._error(position, f"line {line}: {TOO_LONG}")
             if rest and not following:
                 raise self._error(position, f"line {line}: the row opens a quote that is never closed")
 

@@ -230,7 +230,7 @@ class ParquetEncoder(Encoder):
 
 PARQUET = Format(
     "parquet",
-    (".parquet", ".pq"),
+    (".parquet", ".pq", ".parq", ".pqt"),
     lambda source: source.head.startswith(MAGIC),
     ParquetReader,
     lambda _: ParquetEncoder(),

@@ -2,12 +2,11 @@
 
 import os
 import re
-import shutil
 from itertools import filterfalse
 from typing import NamedTuple
 
 from ...errors import InputError
-from .target import discard_draft, draft_beside, watch_draft
+from .target import discard_draft, draft_beside, pass_on_ownership, refuse_read_only, watch_draft
 
 _PART = re.compile(r"part-\d+-\d+\.cgm_rmq\.parquet")
 
@@ -40,6 +39,8 @@ class FolderTarget(NamedTuple):
             raise InputError(
                 f"cannot write {self.name}: it holds {strangers[0]}, which is no part of an earlier result"
             )
+        for path in self.path, *(os.path.join(self.path, part) for part in held):
+            refuse_read_only(path, self.name)
         if os.path.isdir(self.path) and os.path.samefile(self.path, os.curdir):
             raise InputError(f"cannot write {self.name}: it is the current folder, which cannot be replaced")
 
@@ -48,7 +49,10 @@ class FolderTarget(NamedTuple):
         self._refuse_strangers()
         if not os.path.exists(self.path):
             return os.rename(self.draft, self.path)
-        shutil.copymode(self.path, self.draft)
+        held = sorted(os.listdir(self.path))
+        for part in os.listdir(self.draft) if held else ():
+            pass_on_ownership(os.path.join(self.path, held[0]), os.path.join(self.draft, part))
+        pass_on_ownership(self.path, self.draft)
         earlier = draft_beside(self.path)
         os.rename(self.path, earlier)
         try:

@@ -15,6 +15,8 @@ import numpy as np
 from ...errors import InputError, OutputError
 from ...machine.machine import before_abort
 
+ANY_MAY_WRITE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+
 _drafts: set[str] = set()  # files and folders that must not outlive a failure
 
 
@@ -49,6 +51,22 @@ def watch_draft(path: str) -> None:
     _drafts.add(path)
 
 
+def refuse_read_only(path: str, name: str) -> None:
+    """A rename would replace it all the same. The system lets root write anything, so the mode counts too."""
+    if os.path.exists(path) and not (os.access(path, os.W_OK) and os.stat(path).st_mode & ANY_MAY_WRITE):
+        raise InputError(f"cannot write {name}: it is read-only")
+
+
+def pass_on_ownership(earlier: str, draft: str) -> None:
+    """The draft takes the group, owner and mode of what it will replace, as far as this user may give them."""
+    with suppress(OSError):
+        status = os.stat(earlier)
+        for owner, group in (-1, status.st_gid), (status.st_uid, -1):
+            with suppress(OSError):
+                os.chown(draft, owner, group)
+        shutil.copymode(earlier, draft)
+
+
 @contextmanager
 def writable(name: str) -> Iterator[None]:
     try:
@@ -70,14 +88,15 @@ class Target:
             self.file = tempfile.SpooledTemporaryFile(max_size=1 << 24)
             return
         self.path = os.path.realpath(self.path)
+        refuse_read_only(self.path, self.name)
         self.draft = draft_beside(self.path)
         watch_draft(self.draft)
         try:
             self.file = open(self.draft, "xb")
         except OSError as error:
             raise InputError(f"cannot write {self.name}: {error.strerror}") from None
-        with suppress(OSError):
-            shutil.copymode(self.path, self.draft)
+        with suppress(OSError):  # a private result is private from its first byte
+            os.chmod(self.draft, os.stat(self.path).st_mode | stat.S_IRUSR | stat.S_IWUSR)
 
     def append(self, *parts: np.ndarray) -> None:
         """The system is asked to start on the disk now, so that `publish` has little left to wait for."""
@@ -93,6 +112,7 @@ class Target:
             if self.draft and self.path:
                 self.file.flush()
                 os.fsync(self.file.fileno())
+                pass_on_ownership(self.path, self.draft)
                 os.replace(self.draft, self.path)
                 return
             self.file.seek(0)

@@ -2,16 +2,18 @@
 
 import codecs
 import re
+from itertools import islice
 from typing import NamedTuple
 
 from ...errors import InputError
 from ...notes import option
 from ...text.decoding import decode
+from ...text.spelling import MISSING, looks_like_value
 from ..reading import NO_COMMENTS, Reading
-from ..stream import MAX_LINE, TextStream
+from ..stream import HEAD, MAX_LINE, TOO_LONG, TextStream
 
 SAMPLE_LINES = 300
-ENOUGH_BYTES = 1 << 20  # for a sample, once they hold a few lines
+ENOUGH_BYTES, FEWEST_LINES = 1 << 20, 6  # a sample of both is enough
 ANY_DELIMITER = "\t;|, "
 QUOTED = r'"(?:[^"]|"")*+"'
 
@@ -52,7 +54,7 @@ def quoted_cell(delimiters: str) -> str:
 
 
 def read_sample(stream: TextStream, reading: Reading) -> Sample:
-    data, is_all = _first_bytes(stream)
+    data, is_all = _first_bytes(stream, reading)
     mark = codecs.BOM_UTF8 if data.startswith(codecs.BOM_UTF8) else b""
     lines = _lines(data, len(mark), is_all, SAMPLE_LINES + (reading.header or 0), reading)
     begin, delimiter = Line(0, 0, len(mark), b"", ""), reading.delimiter
@@ -72,14 +74,24 @@ def read_sample(stream: TextStream, reading: Reading) -> Sample:
     return Sample(stream.name, lines, begin, rows, delimiter, is_all and (lines or [begin])[-1].end == len(data))
 
 
-def _first_bytes(stream: TextStream) -> tuple[bytes, bool]:
+def _first_bytes(stream: TextStream, reading: Reading) -> tuple[bytes, bool]:
     """And whether they are the whole file."""
     data = b""
     for block, _ in stream.blocks():
         data += block
-        if len(data) > MAX_LINE or (len(data) > ENOUGH_BYTES and len(re.split(rb"[\r\n]+", data, maxsplit=3)) > 3):
+        ends = [0, *(found.end() for found in islice(re.finditer(_LINE_END, data), FEWEST_LINES))]
+        if len(data) > ENOUGH_BYTES and len(ends) > FEWEST_LINES:
+            return data, False
+        if len(data) - ends[-1] > MAX_LINE:
+            if not (reading.flatten and _are_spaced_values(data[-HEAD:])):  # which may all stand on one line
+                raise InputError(f"{stream.name}, line {len(ends)}: {TOO_LONG}")
             return data, False
     return data, True
+
+
+def _are_spaced_values(data: bytes) -> bool:
+    words = decode(data).lower().split()[1:-1]
+    return bool(words) and all(looks_like_value(word) or word in MISSING for word in words)
 
 
 def _lines(data: bytes, skipped: int, is_all: bool, count: int, reading: Reading) -> list[Line]:
