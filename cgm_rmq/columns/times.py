@@ -1,13 +1,18 @@
-"""Times that a table holds in another form: a date beside a time of day, or a count since 1970. Any rank may raise."""
+"""Times that a table holds in another form: in two columns, as a count since 1970, or as digits. Any rank may raise."""
 
 import numpy as np
 
-from ..notes import option
+from ..local.digits import SECONDS_A_DAY
+from ..notes import Doubt, note, option
 from .column import Column, Meaning
 from .places import Place, refuse_column, refuse_rows
 from .zones import in_stated_zone
 
 _FINER = {"s": ("us", 10**6), "ms": ("us", 10**3), "us": ("ns", 10**3), "ns": ("ns", 1)}  # for numbers with fractions
+_TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_SECONDS_A_YEAR = 365.25 * SECONDS_A_DAY
+_LIKELY_YEARS, _LAST_CREDIBLE_YEAR = (1990, 2100), 2300  # of a count since 1970
+_SERIAL_DAYS = 1, 80_000  # as a spreadsheet counts them, up to the year 2119
 
 
 def joined(parts: list[Column], place: Place) -> Column:
@@ -15,6 +20,8 @@ def joined(parts: list[Column], place: Place) -> Column:
     if len(parts) == 1:
         return parts[0]
     date, time = parts
+    if date.dtype.kind in "iuf" and time.dtype.kind == "m":
+        date = from_digits(date, place)
     if date.dtype.kind != "M":
         refuse_column(place, date, "is not a date")
     if time.dtype.kind != "m":
@@ -32,6 +39,7 @@ def as_key(column: Column, epoch: str | None, zone: str | None, place: Place) ->
 def _since_1970(column: Column, unit: str, place: Place) -> Column:
     missing = column.is_missing()
     numbers, scale = np.where(missing, 0, column.array) if missing.any() else column.array, 1
+    _doubt_the_unit(Column(numbers), unit, place)
     if numbers.dtype.kind == "f":
         unit, scale = _FINER[unit]
     beyond = np.abs(numbers, dtype=np.float64) * scale >= 2.0**63
@@ -40,3 +48,41 @@ def _since_1970(column: Column, unit: str, place: Place) -> Column:
     if numbers.dtype.kind == "f":
         ticks += np.rint((numbers - np.trunc(numbers)).astype(np.float64) * scale).astype(np.int64)
     return Column(np.where(missing, np.datetime64("NaT"), ticks.view(f"M8[{unit}]")), None, Meaning("UTC"))
+
+
+def _doubt_the_unit(counts: Column, unit: str, place: Place) -> None:
+    """If the lowest or the highest count is a strange time in this unit, and a likely one in another."""
+    for row in (int(counts.array.argmin()), int(counts.array.argmax())) if len(counts) else ():
+        years = {u: 1970 + float(counts.array[row]) / ticks / _SECONDS_A_YEAR for u, ticks in _TICKS_A_SECOND.items()}
+        likely = [other for other, year in years.items() if _LIKELY_YEARS[0] <= year < _LIKELY_YEARS[1]]
+        if likely and not 1971 <= years[unit] <= _LAST_CREDIBLE_YEAR:
+            read, other = f"the year {years[unit] // 1:.0f} in {unit}", f"{years[likely[0]] // 1:.0f} in {likely[0]}"
+            evidence = f"{place(row)}: {counts.show(row)} is {read}, but {other}"
+            note(Doubt(evidence, "{} sets one unit for all rows", ("epoch",), kind="epoch"))
+
+
+def from_digits(column: Column, place: Place) -> Column:
+    """Numbers such as 20240103, 202401030930 or 20240103093000, where times are due. Dates, if all are of the first."""
+    missing, given = column.is_missing(), column.array
+    fits = _are_whole(given) if given.dtype.kind == "f" else (given >= 0) & (given < 10**14)
+    numbers = np.where(missing, 19700101, np.where(fits, given, 0).astype(np.int64))
+    digits = numbers * np.select([numbers < 10**8, numbers < 10**12], [10**6, 10**2], 1)  # fourteen, if it is a time
+    year, month, day = digits // 10**10, digits // 10**8 % 100, digits // 10**6 % 100
+    hour, minute, second = digits // 10**4 % 100, digits // 100 % 100, digits % 100
+    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+    days, seconds = months.astype("M8[D]") + (day - 1).astype("m8[D]"), (hour * 60 + minute) * 60 + second
+    is_day = (year >= 1000) & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
+    if (bad := ~is_day | (minute > 59) | (second > 59) | (seconds > SECONDS_A_DAY)).any():
+        problem = f"stands where a time is due, and is no date such as 20240103; see {option('epoch')}"
+        if _SERIAL_DAYS[0] <= given[bad.argmax()] <= _SERIAL_DAYS[1]:
+            problem += ", or if it is a spreadsheet's serial day, format the column as dates and save it again"
+        refuse_rows(place, bad, problem, column)
+    times = days + seconds.astype("m8[s]") if (numbers >= 10**8).any() else days
+    return Column(np.where(missing, np.datetime64("NaT"), times))
+
+
+def _are_whole(floats: np.ndarray) -> np.ndarray:
+    """And small enough for their type to hold every digit."""
+    return (
+        (floats >= 0) & (floats < min(1e14, 2.0 ** (np.finfo(floats.dtype).nmant + 1))) & (floats == np.floor(floats))
+    )

@@ -163,9 +163,6 @@ def _new_facts(piece: Piece, fields: list[Field], reader: Reader, known: list[se
         if not isinstance(cells, Column):
             observed = types.observe(cells, one, reader.reading)
             facts = {fact: row for fact, row in observed.items() if fact not in known[at]}
-            if "zone" in facts and (layout := reader.heading.layout):  # pyarrow does not keep the offset
-                written = (cell for row in layout.first_cells for cell in row[one.column : one.column + 1] if cell)
-                facts["zone"] = facts["zone"][0], next(written, facts["zone"][1])
             known[at] |= facts.keys()
             new[at] = facts
     return new

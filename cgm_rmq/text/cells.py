@@ -16,7 +16,8 @@ from ..errors import InputError, quoted
 from ..local.order import missing_value
 from ..notes import option
 from . import dates
-from .spelling import GROUPING, MISSING, SIGNS, UNIT_SIGN, WITH_UNIT
+from .spelling import GROUPING, MISSING, SIGNS, UNIT_SIGN, WITH_UNIT, ZONE_ABBREVIATIONS
+from .zone_names import zone_called
 
 
 @dataclass(frozen=True)
@@ -79,20 +80,26 @@ def _measures(cells: Any, form: CellType, place: Place) -> Column:
 
 
 def _times(cells: Any, form: CellType, place: Place) -> Column:
+    def refuse_cells(rows: np.ndarray, problem: str) -> None:
+        refuse(rows, lambda row: f"{place(row)}: {quoted(cells[row : row + 1].cast(pa.string())[0].as_py())} {problem}")
+
     if pa.types.is_string(cells.type):
-        values, bad, aware = dates.convert(normal(cells, form.codes), form.dtype, form.date_order)
+        values, invalid, zones = dates.convert(normal(cells, form.codes), form.dtype, form.date_order)
     else:
-        values, bad = dates.in_unit(to_numpy(cells, "NaT"), form.dtype)
-        aware = np.array(bool(getattr(cells.type, "tz", 0)))
-    refuse(
-        bad,
-        lambda row: (
-            f"{place(row)}: {quoted(cells[row : row + 1].cast(pa.string())[0].as_py())} is not a valid date or time"
-        ),
-    )
-    if form.local_zone and not aware.all():
-        local = localized(Column(np.where(aware, np.datetime64("NaT"), values)), form.local_zone, place)
-        values = np.where(aware, values, local.array)
+        values, invalid = dates.in_unit(to_numpy(cells, "NaT"), form.dtype)
+        zones = {"utc": np.ones(len(cells), bool)} if getattr(cells.type, "tz", None) else {}
+    refuse_cells(invalid, "is not a valid date or time")
+    rows_by_zone, unzoned = list[tuple[str, np.ndarray]](), np.ones(len(cells), bool)
+    for written, rows in zones.items():
+        if (zone := zone_called(written, form.local_zone)) is None:
+            advice = f"; {option('timezone')} can name the one that is meant" * (written in ZONE_ABBREVIATIONS)
+            refuse_cells(rows, f"names no one zone{advice}")
+        rows_by_zone.append((str(zone), rows))
+        unzoned &= ~rows
+    for zone, rows in [*rows_by_zone, (form.local_zone or "UTC", unzoned)]:
+        if zone != "UTC" and rows.any():
+            in_utc = localized(Column(np.where(rows, values, np.datetime64("NaT"))), zone, place)
+            values = np.where(rows, in_utc.array, values)
     return Column(values, None, form.meaning)
 
 

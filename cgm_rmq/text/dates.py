@@ -1,19 +1,31 @@
-"""Dates and times of day: how they are observed, decided and converted. Times with an offset become UTC."""
+"""Dates and times of day: how they are observed, decided and converted. Times with a zone become UTC."""
 
-import re
-from collections.abc import Callable, Container
-from typing import Any, NoReturn
+import datetime
+from collections.abc import Callable, Container, Iterable
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from ..columns.arrow import to_numpy, wrap
 from ..columns.on_demand import pa, pc
+from ..local.digits import SECONDS_A_DAY
 from ..notes import option
-from .spelling import CLOCK, DATE, MONTHS, SPACED_NUMBERS
+from .spelling import CLOCK, COMPACT_TIMES, DATE, MONTHS, SPACED_NUMBERS
+from .zone_names import zone_called
 
 Mark = Callable[[str, np.ndarray], None]  # these rows show a fact
 _UNITS = {"nanoseconds": "ns", "microseconds": "us", "milliseconds": "ms", "time": "s", "clock": "s"}
+_TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _YEAR, _NAME = 1, 2  # what a field of a date shows itself to be, by having four digits or letters
+FIRST_OF_THE_1900S = 69  # of years in two digits, by the rule of POSIX
+
+
+class Times(NamedTuple):
+    """Cells as their clocks show them."""
+
+    values: np.ndarray
+    invalid: np.ndarray  # they name no real day or time
+    zones: dict[str, np.ndarray]  # as they are written, each with its rows
 
 
 class _Fields:
@@ -40,8 +52,20 @@ class _Fields:
         numbers = np.where(named, months, _integers(pc.if_else(wrap(named), "", text)))
         return numbers, np.where(named, _NAME, _YEAR * (to_numpy(pc.binary_length(text)) == 4))
 
+    def zones(self) -> dict[str, np.ndarray]:
+        """An offset says more than a name beside it."""
+        written = pc.if_else(wrap(self.given("offset")), self.text("offset"), self.text("zone_name"))
+        codes = pc.dictionary_encode(written)
+        return {zone: to_numpy(codes.indices) == code for code, zone in enumerate(codes.dictionary.to_pylist()) if zone}
+
     def nanoseconds(self) -> np.ndarray:
         return _integers(pc.utf8_rpad(self.text("fraction"), 9, "0"))
+
+
+def _with_separators(text: Any) -> Any:
+    for pattern, replacement in COMPACT_TIMES if pc.any(pc.match_substring_regex(text, r"^\d{8}")).as_py() else ():
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    return text
 
 
 def _integers(text: Any) -> np.ndarray:
@@ -63,23 +87,33 @@ def observe_typed(cells: Any, present: np.ndarray, mark: Mark) -> None:
     if pa.types.is_timestamp(cells.type):
         mark("time", present)
         mark("zone" if cells.type.tz else "no zone", present)
-        if cells.type.unit == "ns":
-            _observe_precision(to_numpy(cells).view(np.int64), mark)
+        if cells.type.tz:
+            mark(f"zone {cells.type.tz}", present)
+        if cells.type.unit != "s":
+            per_second = _TICKS_A_SECOND[cells.type.unit]
+            ticks = to_numpy(cells).view(np.int64)
+            _observe_precision(ticks if per_second == 10**9 else ticks % per_second * (10**9 // per_second), mark)
 
 
 def observe(text: Any, mark: Mark) -> np.ndarray:
     """Returns which cells are dates or times."""
-    date = _Fields(text, DATE)
+    date = _Fields(text := _with_separators(text), DATE)
     date.found = date.found & ~to_numpy(pc.match_substring_regex(text, f"^{SPACED_NUMBERS}$"), False)
-    (a, a_kind), (b, b_kind), (_, c_kind) = (date.date_field(name) for name in "abc")
+    (a, a_kind), (b, b_kind), (c, c_kind) = (date.date_field(name) for name in "abc")
     mark("date", date.found)
     mark("time", date.given("hour"))
     mark("no time", date.found & ~date.given("hour"))
-    mark("zone", date.given("zone"))
-    mark("no zone", date.given("hour") & ~date.given("zone"))
+    is_zoned = date.given("offset") | date.given("zone_name")
+    mark("zone", is_zoned)
+    mark("no zone", date.given("hour") & ~is_zoned)
+    for written, rows in date.zones().items() if is_zoned.any() else ():
+        mark(f"zone {zone_called(written) or 'UTC'}", rows)
     _observe_precision(date.nanoseconds(), mark)
     open_order = date.found & (a_kind == 0) & (b_kind == 0)
-    mark("short year", date.found & (a_kind != _YEAR) & (c_kind != _YEAR))
+    mark("short year", is_short := date.found & (a_kind != _YEAR) & (c_kind != _YEAR))
+    next_year = datetime.date.today().year + 1 - 2000
+    for end, years in ("first", a), ("last", c):
+        mark(f"future if the year is {end}", is_short & (next_year < years) & (years < FIRST_OF_THE_1900S))
     mark("dmy", open_order & (a > 12))
     mark("mdy", open_order & (b > 12))
     mark("either order", open_order & (a != b))
@@ -110,10 +144,10 @@ def decide(facts: Container[str], order: str | None, refuse: Callable[[str, str]
     return np.dtype(f"{'m' if 'clock' in facts else 'M'}8[{unit}]"), order
 
 
-def zone_of(cell: str) -> str:
-    """The offset at the end of a time, as the name of a zone."""
-    offset = re.search(r":\d\d(?:[.,]\d+)? ?(?:[ap]m ?)?([-+](?:[01]\d|2[0-3])):?([0-5]\d)?$", cell.lower())
-    return f"{offset[1]}:{offset[2] or '00'}" if offset and offset[1][1:] + (offset[2] or "00") != "0000" else "UTC"
+def zone_among(facts: Iterable[str]) -> str | None:
+    """That of a column: the one that all its cells state, or else UTC."""
+    zones = [fact.removeprefix("zone ") for fact in facts if fact.startswith("zone ")]
+    return "UTC" if len(zones) > 1 else next(iter(zones), None)
 
 
 def in_unit(times: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
@@ -127,28 +161,27 @@ def in_unit(times: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]
     return (ticks // (wanted // given)).view(dtype), nothing
 
 
-def convert(text: Any, dtype: np.dtype, order: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The values, which cells name no real day or time, and which have an offset."""
-    fields = _Fields(text, DATE if dtype.kind == "M" else CLOCK)
+def convert(text: Any, dtype: np.dtype, order: str) -> Times:
+    fields = _Fields(_with_separators(text), DATE if dtype.kind == "M" else CLOCK)
     hour, minute, second = (fields.number(name) for name in ("hour", "minute", "second"))
-    bad = (hour > 23) | (minute > 59) | (second > 59) | (fields.given("half") & (hour > 12))
+    nanoseconds = fields.nanoseconds()
+    ends_the_day = (hour == 24) & (minute + second + nanoseconds == 0)
+    bad = ((hour > 23) & ~ends_the_day) | (minute > 59) | (second > 59) | (fields.given("half") & (hour > 12))
     hour = np.where(fields.given("half"), hour % 12 + 12 * to_numpy(pc.equal(fields.text("half"), "pm")), hour)
     seconds = (hour * 60 + minute) * 60 + second
     if dtype.kind == "M":
         days, no_such_day = _days(fields, order)
-        offset = _integers(pc.utf8_rpad(pc.replace_substring_regex(fields.text("zone"), r"\D", ""), 4, "0"))
-        sign = np.where(to_numpy(pc.starts_with(fields.text("zone"), "-")), -1, 1)
-        seconds += days * 86400 - sign * (offset // 100 * 3600 + offset % 100 * 60)
+        seconds += days * SECONDS_A_DAY
         bad |= no_such_day
     unit = np.datetime_data(dtype)[0]
     if unit == "D":
-        ticks = seconds // 86400
+        ticks = seconds // SECONDS_A_DAY
     else:
-        rate = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[unit]
-        ticks = seconds * rate + fields.nanoseconds() // (10**9 // rate)
+        rate = _TICKS_A_SECOND[unit]
+        ticks = seconds * rate + nanoseconds // (10**9 // rate)
         bad |= np.abs(seconds) >= 2**63 // rate - 1
-    aware = fields.given("zone") if dtype.kind == "M" else np.zeros(len(ticks), bool)
-    return np.where(fields.found, ticks, np.iinfo(np.int64).min).view(dtype), bad & fields.found, aware
+    values = np.where(fields.found, ticks, np.iinfo(np.int64).min).view(dtype)
+    return Times(values, bad & fields.found, fields.zones() if dtype.kind == "M" else {})
 
 
 def _days(fields: _Fields, order: str) -> tuple[np.ndarray, np.ndarray]:
@@ -158,7 +191,7 @@ def _days(fields: _Fields, order: str) -> tuple[np.ndarray, np.ndarray]:
     year, month = np.where(year_first, a, c), np.where(month_first, a, b)
     day = np.where(year_first, c, np.where(month_first, b, a))
     short = (a_kind != _YEAR) & (c_kind != _YEAR)
-    year = np.where(short, year + np.where(year < 69, 2000, 1900), year)  # the POSIX rule
+    year = np.where(short, year + np.where(year < FIRST_OF_THE_1900S, 2000, 1900), year)
     months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
     days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
     unsettled = (order == "ymd") & ~year_first & (a_kind == 0) & (b_kind == 0) & (a != b)

@@ -24,17 +24,42 @@ WITH_UNIT = (rf"^([-+−–(]?) ?{UNIT_SIGN} ?", r"\1"), (rf" ?{UNIT_SIGN}(\)?)$
 
 _FIELD = rf"\d{{1,4}}|(?:{'|'.join(MONTHS)})[a-z]*"
 CLOCK = r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)? ?(?P<half>[ap]m)?"
-_ZONE = r" ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
-DATE = rf"(?P<a>{_FIELD})(?:[-/ ]|\. ?)(?P<b>{_FIELD})(?:[-/]|\. ?|,? )(?P<c>\d{{1,4}})(?:(?:t|,? ){CLOCK}{_ZONE})?"
 
+# Hours ahead of UTC. Several zones use each of those that have None.
+ZONE_ABBREVIATIONS = {
+    **{"hst": -10, "akst": -9, "akdt": -8, "pst": -8, "pdt": -7, "mst": -7, "mdt": -6, "cdt": -5, "est": -5, "edt": -4},
+    **{"wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "msk": 3, "sast": 2},
+    **{"hkt": 8, "sgt": 8, "awst": 8, "jst": 9, "kst": 9, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11},
+    **{"nzst": 12, "nzdt": 13, "cst": None, "ist": None, "bst": None, "ast": None, "adt": None},
+}
+_OFFSET = r"z|(?:utc|gmt)(?:[-+]\d\d?(?::?\d\d)?)?|[-+]\d\d(?::?\d\d)?"
+_ZONE_NAME = "|".join([r"[a-z]+(?:/[-+\w]+)+", *ZONE_ABBREVIATIONS, "utc|gmt|japan|hongkong|singapore|israel|gb"])
+_ZONE = rf" ?(?P<offset>{_OFFSET})?(?:[ \[(]+(?P<zone_name>{_ZONE_NAME})[\])]?)?"
+DATE = rf"(?P<a>{_FIELD})(?:[-/ ]|\. ?)(?P<b>{_FIELD})(?:[-/]|\. ?|,? )(?P<c>\d{{1,4}})(?:(?:t|,? +){CLOCK}{_ZONE})?"
+
+# From a time without separators, such as 20240103T0930, to one that DATE takes. Eight digits alone are a number.
+COMPACT_TIMES = (
+    (r"^(\d{8})(?:t|-| +)(\d\d)(\d\d)(\d\d)(\D|$)", r"\1 \2:\3:\4\5"),
+    (r"^(\d{8})t(\d\d)(\d\d)(\D|$)", r"\1 \2:\3\4"),
+    (r"^(\d{4})(\d\d)(\d\d)(?:t|-| +)(\d\d?:)", r"\1-\2-\3 \4"),
+)
 SPACED_NUMBERS = r"\d+([-/.]\d+)? \d+( \d+)?"  # no date, although DATE would take it
 
 _DATE_OR_CLOCK = re.compile(DATE, re.ASCII), re.compile(CLOCK, re.ASCII)
 _NUMBER = re.compile("|".join([*NUMBER.values(), "true|false"]))
 
 
+def date_fields(cell: str) -> re.Match[str] | None:
+    """The groups of DATE or of CLOCK."""
+    if re.fullmatch(SPACED_NUMBERS, text := cell.lower()):
+        return None
+    for pattern, replacement in COMPACT_TIMES if text[:8].isdecimal() else ():
+        text = re.sub(pattern, replacement, text)
+    return next(filter(None, (pattern.fullmatch(text) for pattern in _DATE_OR_CLOCK)), None)
+
+
 def looks_like_date(cell: str) -> bool:
-    return any(pattern.fullmatch(cell.lower()) for pattern in _DATE_OR_CLOCK) and not re.fullmatch(SPACED_NUMBERS, cell)
+    return date_fields(cell) is not None
 
 
 def looks_like_number(cell: str) -> bool:

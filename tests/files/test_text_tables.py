@@ -46,7 +46,7 @@ SAVED = {
 
 
 @pytest.fixture
-def load(desk, monkeypatch):
+def load(desk, monkeypatch, recwarn):
     monkeypatch.setattr(stream, "BLOCK", 24)
 
     def load(content, column=None, name="t.csv", **reading):

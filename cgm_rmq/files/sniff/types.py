@@ -144,19 +144,17 @@ def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, place: 
 
 def _decide_times(form: CellType, facts: Facts, reading: Reading, refuse: Refuse, place: Place) -> CellType:
     dtype, order = dates.decide(facts, reading.date_order, refuse)
-    zone = dates.zone_of(facts["zone"][1]) if "zone" in facts else None
+    zone = dates.zone_among(facts)
     if zone and not reading.timezone and "no zone" in facts:
         refuse(
             "no zone", f"has no UTC offset, but other times in its column have one; {option('timezone')} gives it one"
         )
     if zone and not reading.timezone and "no time" in facts:
-        note(
-            Doubt(
-                f"{place(facts['no time'][0])}: among times with an offset, a date is its midnight in UTC",
-                "see {}",
-                ("timezone",),
-            )
-        )
+        evidence = f"{place(facts['no time'][0])}: among times with an offset, a date is its midnight in UTC"
+        note(Doubt(evidence, "see {}", ("timezone",)))
+    if future := facts.get(f"future if the year is {'first' if order == 'ymd' else 'last'}"):
+        evidence = f"{place(future[0])}: the year of {quoted(future[1])} is taken as 20xx, which lies in the future"
+        note(Doubt(evidence, "write years in four digits", kind="century"))
     meaning = Meaning(zone, clock="clock" in facts)
     return replace(form, dtype=dtype, meaning=meaning, local_zone=zone and reading.timezone, date_order=order)
 

@@ -1,0 +1,42 @@
+"""From what follows a time in a cell, in lower case, to the name of a zone."""
+
+import datetime
+import re
+import zoneinfo
+from functools import cache
+
+from .spelling import ZONE_ABBREVIATIONS, date_fields
+
+_SEASONS = datetime.datetime(2020, 1, 15), datetime.datetime(2020, 7, 15)  # in which a zone shows its abbreviations
+
+
+def zone_of(cell: str) -> str | None:
+    """That of a whole cell; None if it states none."""
+    fields = found.groupdict() if (found := date_fields(cell)) else {}
+    written = fields.get("offset") or fields.get("zone_name")
+    return written and (zone_called(written) or "UTC")
+
+
+def zone_called(written: str, stated: str | None = None) -> str | None:
+    """An abbreviation means what it does in the `stated` zone. None if it has no one meaning, or is unknown."""
+    if offset := re.fullmatch(r"(?:z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?", written):
+        sign, hours, minutes = offset.groups("0")
+        minutes_ahead = (int(hours) * 60 + int(minutes)) * (-1 if sign == "-" else 1)
+        return _fixed(minutes_ahead) if int(hours) < 24 and int(minutes) < 60 else None
+    if written not in ZONE_ABBREVIATIONS:
+        return _zones_in_lower_case().get(written)
+    for season in _SEASONS if stated and stated[0] not in "+-" else ():
+        local = season.replace(tzinfo=zoneinfo.ZoneInfo(str(stated)))
+        if str(local.tzname()).lower() == written:
+            return _fixed((local.utcoffset() or datetime.timedelta()) // datetime.timedelta(minutes=1))
+    usual = ZONE_ABBREVIATIONS[written]
+    return None if usual is None else _fixed(int(60 * usual))
+
+
+def _fixed(minutes: int) -> str:
+    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}" if minutes else "UTC"
+
+
+@cache
+def _zones_in_lower_case() -> dict[str, str]:
+    return {zone.lower(): zone for zone in zoneinfo.available_timezones()}
