@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..columns import times
-from ..columns.arrow import from_arrow_table, to_arrow_table
 from ..columns.arrow_tables import fetch_rows
 from ..columns.blocks import Block, share_blocks
+from ..columns.carried import from_arrow_table, to_arrow_table
 from ..columns.column import Column
 from ..columns.ids import as_labels
 from ..columns.places import Place, refuse_rows

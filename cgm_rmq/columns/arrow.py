@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, brief, quoted
+from ..errors import InputError, brief
 from ..local.order import can_be_missing, missing_value
 from ..local.text import Text
 from .column import Column, Meaning
 from .on_demand import pa
+from .zone_rules import name_of
 
 _UNITS = "s", "ms", "us", "ns"  # Arrow has no others, but it has dates
 
@@ -91,23 +92,9 @@ def from_arrow(array: Any, name: str) -> Column:
     dtype = numpy_dtype(array.type)
     if dtype is None:
         raise InputError(f"{name} must hold numbers, times or text, not {brief(array.type)}")
-    meaning = Meaning(getattr(array.type, "tz", None), pa.types.is_time(array.type))
+    zone = getattr(array.type, "tz", None)
+    meaning = Meaning(zone and (name_of(zone) or "UTC"), pa.types.is_time(array.type))
     return Column(to_numpy(array, missing_value(dtype)), None if can_be_missing(dtype) else nulls(array), meaning)
-
-
-def with_its_nulls(array: Any, name: str) -> Column:
-    """As `from_arrow`, for a column that is only carried along: among floats, a null is no NaN."""
-    if pa.types.is_null(array.type):
-        return Column(Text.blank(len(array)), np.ones(len(array), bool))
-    column = from_arrow(array, name)
-    return Column(column.values, nulls(whole(array))) if pa.types.is_floating(array.type) else column
-
-
-def from_arrow_table(table: Any) -> dict[str, Column]:
-    if not table.num_columns:
-        raise InputError("the table has no columns")
-    named = zip(table.column_names, table.columns, strict=True)
-    return {name: with_its_nulls(array, f"the column {quoted(name)}") for name, array in named}
 
 
 def _decoded(array: Any, name: str) -> Column:
@@ -129,15 +116,6 @@ def to_arrow(column: Column) -> Any:
         kind, values = pa.from_numpy_dtype(column.dtype), column.array
     data = np.packbits(values, bitorder="little") if values.dtype.kind == "b" else np.ascontiguousarray(values)
     return pa.Array.from_buffers(kind, len(column), [validity, pa.py_buffer(data.view(np.uint8))])
-
-
-def to_arrow_table(columns: dict[str, Column]) -> Any:
-    """Text has the usual type of strings, unless there is too much of it."""
-    arrays = [
-        to_arrow(column).cast(pa.string()) if column.is_text and column.text.offsets[-1] < 2**31 else to_arrow(column)
-        for column in columns.values()
-    ]
-    return pa.Table.from_arrays(arrays, list(columns))
 
 
 def _time_type(column: Column) -> tuple[Any, np.ndarray]:

@@ -19,6 +19,7 @@ class Meaning(NamedTuple):
 
     zone: str | None = None  # of a datetime64, whose values are then in UTC
     clock: bool = False  # a timedelta64 is a time of day
+    declared: bytes | None = None  # the Arrow type of a column that is only carried along; see `carried.py`
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Column:
         masked = any(part.missing is not None for part in parts)
         missing = np.concatenate([part.is_missing() for part in parts]) if masked else None
         if parts[0].is_text:
-            return cls(Text.concatenate([part.text for part in parts]), missing)
+            return cls(Text.concatenate([part.text for part in parts]), missing, parts[0].meaning)
         return cls(np.concatenate([part.array for part in parts]), missing, parts[0].meaning)
 
     def __len__(self) -> int:
@@ -90,7 +91,7 @@ class Column:
             return self.take(places)
         if self.is_text:
             inherited = self.missing[places] if self.missing is not None and len(self) else False
-            return Column(self.text.take(places), absent | inherited)
+            return Column(self.text.take(places), absent | inherited, self.meaning)
         taken = self.take(np.maximum(places, 0)) if len(self) else Column(np.zeros(len(places), self.dtype))
         taken.array[absent] = missing_value(self.dtype)
         return Column(taken.values, None if can_be_missing(self.dtype) else taken.is_missing() | absent, self.meaning)

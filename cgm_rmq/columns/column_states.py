@@ -12,9 +12,13 @@ from .domain import Domain
 from .label_table import LabelTable
 
 
+def _state_of_meaning(meaning: Meaning) -> dict[str, Any]:
+    return {"zone": meaning.zone, "clock": meaning.clock}
+
+
 def state_of_column(column: Column) -> dict[str, Any]:
     values = {"lengths": column.text.lengths, "bytes": column.text.bytes} if column.is_text else column.array
-    return {"values": values, "missing": column.missing, **column.meaning._asdict()}
+    return {"values": values, "missing": column.missing, **_state_of_meaning(column.meaning)}
 
 
 def column_from(state: dict[str, Any]) -> Column:
@@ -24,7 +28,7 @@ def column_from(state: dict[str, Any]) -> Column:
 
 
 def state_of_domain(domain: Domain) -> dict[str, Any]:
-    return {"dtype": domain.dtype.str, "gaps": domain.gaps, "large": domain.large, **domain.meaning._asdict()}
+    return {"dtype": domain.dtype.str, "gaps": domain.gaps, "large": domain.large, **_state_of_meaning(domain.meaning)}
 
 
 def domain_from(state: dict[str, Any]) -> Domain:

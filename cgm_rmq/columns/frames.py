@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, brief
-from .arrow import from_arrow, whole
-from .column import Column, untyped
+from . import decimals, periods
+from .arrow import from_arrow, nulls, to_numpy, whole
+from .column import Column, Meaning, untyped
 from .on_demand import pa
+from .zone_rules import fixed_zone, name_of
 
 
 def is_frame_column(given: Any) -> bool:
@@ -20,9 +22,18 @@ def is_frame_column(given: Any) -> bool:
     )
 
 
+def _is_xarray(given: Any) -> bool:
+    return type(given).__module__.partition(".")[0] == "xarray"
+
+
+def unwrapped(given: Any) -> Any:
+    """An array of xarray as the one of NumPy or pandas that it holds. Anything else stays."""
+    return getattr(given, "data", given) if _is_xarray(given) else given
+
+
 def columns_of(given: Any) -> list[Any] | None:
     """The columns of a data frame or an Arrow table; None for anything else."""
-    if not is_frame_column(given) or len(getattr(given, "shape", ())) != 2:
+    if not is_frame_column(given) or _is_xarray(given) or len(getattr(given, "shape", ())) != 2:
         return None
     if hasattr(given, "iloc"):  # pandas
         return [column for _, column in given.items()]
@@ -35,6 +46,8 @@ def from_frame(given: Any, name: str, compared: bool) -> Column | np.ndarray:
     if isinstance(dtype, np.dtype) or type(dtype).__name__ in ("NumpyEADtype", "SparseDtype"):
         return np.asarray(given)
     try:
+        if getattr(dtype, "tz", None):  # of pandas. Arrow does not know every kind of zone
+            return _zoned_times(given)
         if isinstance(given, pa.Array | pa.ChunkedArray):
             array = given
         elif type(given).__module__.partition(".")[0] == "pandas" or not hasattr(given, "__arrow_c_stream__"):
@@ -47,6 +60,29 @@ def from_frame(given: Any, name: str, compared: bool) -> Column | np.ndarray:
             categories = from_arrow(whole(array).dictionary, name)
             if categories.is_text or (categories.array[1:] < categories.array[:-1]).any():
                 raise InputError(f"{name} is an ordered categorical with an order of its own; pass its codes instead")
-        return from_arrow(array, name)
-    except (pa.ArrowException, TypeError) as error:
+        if pa.types.is_decimal(array.type) and decimals.may_merge(array.type):
+            decimals.doubt_long_ones(array, decimals.long_digits(whole(array)), name)
+        return from_arrow_of_any_kind(array, name)
+    except (pa.ArrowException, TypeError, AttributeError) as error:
         raise InputError(f"{name} cannot be read as a column of numbers, times or text: {brief(error, 200)}") from None
+
+
+def _zoned_times(given: Any) -> Column:
+    """A zone without a name is its offset, if that is fixed."""
+    times = getattr(given, "array", given)
+    zone = name_of(times.tz) or fixed_zone({times.tz.utcoffset(None)} if _is_fixed(times.tz) else set())
+    return Column(np.asarray(times.tz_convert(None)), None, Meaning(zone))
+
+
+def _is_fixed(tzinfo: Any) -> bool:
+    return type(tzinfo).__name__ in ("timezone", "tzoffset", "_FixedOffset")
+
+
+def from_arrow_of_any_kind(array: Any, name: str) -> Column:
+    """As `from_arrow`; and decimals as numbers, and periods as the times at which they start."""
+    if pa.types.is_decimal(array.type):
+        return decimals.as_numbers(whole(array))
+    if frequency := periods.frequency_of(pa.field("", array.type)):
+        counts = whole(array).storage
+        return Column(periods.starts(to_numpy(counts), nulls(counts), frequency, name))
+    return from_arrow(array, name)

@@ -14,7 +14,7 @@ from ..local.text import Text
 from .column import Column, untyped
 from .domain import Domain
 from .exact import comparable, neighbours
-from .frames import columns_of, from_frame, is_frame_column
+from .frames import columns_of, from_frame, is_frame_column, unwrapped
 from .objects import exactly, from_objects, parse_times
 from .zones import beside_keys
 
@@ -46,6 +46,7 @@ def as_shaped(given: Any, name: str, text: bool = False) -> Shaped:
 
 
 def _converted(given: Any, name: str, compared: bool) -> Shaped:
+    given = unwrapped(given)
     if isinstance(given, Column):
         return Shaped(given, (len(given),))
     if isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given):
@@ -136,6 +137,7 @@ def in_zone(column: Column, given: Any, zone: str | None, name: str) -> Column:
 
 
 def _is_datetime64(given: Any) -> bool:
+    given = unwrapped(given)
     return not (isinstance(given, Column) or is_frame_column(given)) and np.asarray(given).dtype.kind == "M"
 
 

@@ -43,5 +43,5 @@ def with_missing(column: Column, marks: np.ndarray) -> Column:
     if not marks.any():
         return Column(column.values, missing, column.meaning)
     if column.is_text:
-        return Column(column.text.take(np.where(marks, -1, np.arange(len(column)))), missing)
+        return Column(column.text.take(np.where(marks, -1, np.arange(len(column)))), missing, column.meaning)
     return Column(np.where(marks, missing_value(column.dtype), column.array), missing, column.meaning)

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Sequence
 from contextlib import suppress
+from decimal import Decimal
 from numbers import Integral
 from operator import attrgetter, methodcaller
 from typing import Any
@@ -13,9 +14,11 @@ from ..errors import InputError, brief
 from ..local.text import Text
 from .arrow import first_misfit, to_arrow, to_numpy, wrap
 from .column import Column, Meaning, untyped
+from .decimals import doubt_long_ones, long_digits_in
 from .domain import EXACT_IN_FLOATS
 from .on_demand import pa, pc
 from .places import Place
+from .zone_rules import fixed_zone, name_of
 from .zones import localized
 
 _NULL_TYPES = "NoneType", "NAType", "NaTType"
@@ -54,9 +57,13 @@ def _present(items: list[Any], kinds: set[type], name: str) -> Column:
     if kinds == {datetime.date}:
         return Column(np.array(items, "M8[D]"))
     if all_are(datetime.datetime) and len(kinds) == 1:
-        zones = set(map(attrgetter("tzinfo"), items))
-        if len(zones) == 1:
-            return _instants(items, zones.pop(), name)
+        zones = list(map(attrgetter("tzinfo"), items))  # those of dateutil have no hash
+        if zones.count(zones[0]) == len(zones):
+            return _instants(items, zones[0], name)
+    if {kind.__name__ for kind in kinds} == {"Period"}:
+        return _present(starts := list(map(attrgetter("start_time"), items)), set(map(type, starts)), name)
+    if all_are(Decimal, int) and Decimal in kinds:
+        return _decimals(items, name)
     if all_are(datetime.date, str, np.datetime64) and not all_are(np.datetime64):
         return Column(Text.of_strings(list(map(_iso, items))))
     if all_are(datetime.timedelta):
@@ -81,9 +88,14 @@ def _instants(items: list[Any], zone: Any, name: str) -> Column:
         values -= np.array(list(map(methodcaller("utcoffset"), items)), "m8[us]") if zone else np.timedelta64(0, "us")
     if zone is None:
         return Column(values)
-    offset = items[0].strftime("%z")
-    unnamed = "UTC" if offset == "+0000" else f"{offset[:3]}:{offset[3:5]}"
-    return Column(values, None, Meaning(getattr(zone, "key", None) or getattr(zone, "zone", None) or unnamed))
+    return Column(values, None, Meaning(name_of(zone) or fixed_zone(set(map(methodcaller("utcoffset"), items)))))
+
+
+def _decimals(items: list[Any], name: str) -> Column:
+    """Always floats, so that all ranks agree. NaN and the infinities are decimals too."""
+    written = to_arrow(Column(Text.of_strings(list(map(str, items)))))
+    doubt_long_ones(written, long_digits_in(written), name)
+    return Column(np.array(items, np.float64))
 
 
 def parse_times(column: Column, zone: str, place: Place) -> Column:

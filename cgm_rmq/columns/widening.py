@@ -51,13 +51,14 @@ def widest(seen: dict[ColumnType, str], subject: str, are_labels: bool, zone: st
         if zones_differ or not _can_join(first, kind, are_labels):
             advice = f"; {option('timezone')} gives times a zone" if _can_join(first, kind, are_labels) else ""
             raise InputError(f"{subject} holds {first} in {first_place}, but {kind} in {place}{advice}")
+    declared = first.meaning.declared if len({kind.meaning.declared for kind in kinds}) == 1 else None
     if any(kind.is_text for kind in kinds):
-        return ColumnType(Text.dtype, masked=True)
+        return ColumnType(Text.dtype, True, Meaning(declared=declared))
     dtype = np.result_type(*(kind.dtype for kind in kinds))
     if dtype.kind == "f" and all(kind.dtype.kind in "biu" for kind in kinds):  # NumPy's choice for uint64 with int64
         dtype = np.dtype(np.uint64)
     zones = {kind.meaning.zone for kind in kinds} - {None}
-    meaning = Meaning("UTC" if len(zones) > 1 else next(iter(zones), None), first.meaning.clock)
+    meaning = Meaning("UTC" if len(zones) > 1 else next(iter(zones), None), first.meaning.clock, declared)
     return ColumnType(dtype, any(kind.masked for kind in kinds), meaning)
 
 
@@ -74,7 +75,7 @@ def widened(column: Column, kind: ColumnType, zone: str | None, place: Place) ->
     if missing.all() and (column.missing is not None or column.dtype.kind != "f" or kind.dtype.kind != "f"):
         return kind.all_missing(len(column))
     if kind.is_text:
-        return Column(as_names(as_labels(column, place)).values, missing)
+        return Column(as_names(as_labels(column, place)).values, missing, kind.meaning)
     values, rounded, _ = neighbours(kind.dtype, column.array, "values")
     refuse_rows(place, (rounded != 0) & ~missing, f"does not fit {kind.dtype}, which other files need", column)
     if kind.meaning.zone and zone and not column.meaning.zone:

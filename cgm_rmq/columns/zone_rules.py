@@ -33,6 +33,12 @@ def name_of(tzinfo: Any) -> str | None:
     return None if name is None or name.startswith("/") else name
 
 
+def fixed_zone(offsets: set[datetime.timedelta]) -> str:
+    """For times that have these offsets from UTC: their one offset, or else UTC."""
+    minutes = next(iter(offsets)) // datetime.timedelta(minutes=1) if len(offsets) == 1 else 0
+    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}" if minutes else "UTC"
+
+
 def offsets_by_rules(instants: np.ndarray, zone: str) -> np.ndarray:
     """For times in UTC, in seconds. That of NaT is arbitrary."""
     rules_of(zone)

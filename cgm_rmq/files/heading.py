@@ -1,7 +1,8 @@
 """The columns of a table in any format, as they are known before a row is read; and how a caller chooses one."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from ..columns.names import columns_called, is_index, listing
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Heading:
-    """Columns are numbered from 0. Those that folders add come after the files' own."""
+    """Columns are numbered from 0. After the files' own come those that they imply, and those that folders add."""
 
     name: str
     width: int  # the files' own columns
@@ -22,16 +23,24 @@ class Heading:
     other_names: Sequence[Sequence[str]] = ()  # for each column, from a header of several rows
     numeric: tuple[int, ...] = ()  # the columns that seem to hold numbers
     textual: tuple[int, ...] = ()  # and those that seem to hold words
+    timed: Mapping[int, str | None] = field(default_factory=dict)  # or dates, each with its zone if it states one
+    long_decimals: tuple[int, ...] = ()  # the columns whose type has more digits than a float
     family: str = ""  # "bed", "bedgraph", "ncbi" or "newick"
     is_empty: bool = False
     layout: "Layout | None" = None  # of text
+    implied: tuple[str, ...] = ()  # such as a netCDF variable's coordinates. They are used only if asked for
     partitions: tuple[str, ...] = ()
     lead: str = ""  # of a source: the file that shows all this
 
     @property
     def all_names(self) -> list[str]:
         """With "" for a column that has none."""
-        return [*(self.names or [""] * self.width), *self.partitions]
+        return [*(self.names or [""] * self.width), *self.implied, *self.partitions]
+
+    @property
+    def in_files(self) -> int:
+        """The number of columns that do not come from folders."""
+        return self.width + len(self.implied)
 
     def matches(self, wanted: str) -> list[int]:
         names = [[name] if name or self.names else [] for name in self.all_names]
@@ -63,13 +72,19 @@ class Heading:
 
     def everything(self) -> list[int]:
         """What a caller means by all columns. An index counts if it comes first, as the label of each row."""
-        return sorted({0, *self.titled(), *range(self.width, len(self.all_names))})
+        return sorted({0, *self.titled(), *range(self.in_files, len(self.all_names))})
 
     def title(self, column: int) -> str:
         return self.all_names[column] or f"column{column + 1}"
 
+    def shown(self, column: int) -> str:
+        """For a message."""
+        name = self.all_names[column] or next(chain(*self.other_names[column : column + 1]), "")
+        return quoted(name) if name else f"column {column + 1}"
+
     def describe(self) -> str:
         own = f"{self.width} column{'s' * (self.width != 1)} and no header"
         own = own if self.names is None else f"the columns {listing(self.names)}"
+        own += f" (and {listing(self.implied)})" if self.implied else ""
         own += f" in {self.lead}" if self.lead and not self.name.startswith(self.lead) else ""
         return own + (f", and from its folders {listing(self.partitions)}" if self.partitions else "")

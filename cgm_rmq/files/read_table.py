@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..columns.arrow import to_arrow_table
+from ..columns.carried import to_arrow_table
 from ..columns.tables import ArrowTable
 from ..columns.zones import in_stated_zone
 from ..errors import InputError, quoted
@@ -109,6 +109,6 @@ def _chosen(heading: Heading, wanted: tuple[str, ...]) -> dict[str, int]:
 
 def _field(heading: Heading, column: int) -> Field:
     """Text that a format declares stays as it is."""
-    if column >= heading.width or (column in heading.textual and not heading.layout):
+    if column >= heading.in_files or (column in heading.textual and not heading.layout):
         return Field(column, "verbatim")
     return Field(column, "name" if column in heading.textual else "any")

@@ -54,20 +54,26 @@ class Field(NamedTuple):
     label     integers if all the labels of a text table can be, and else text
     name      in a text table, always text
     verbatim  not even trimmed
+    kept      as verbatim; but in a text table, numbers or times if all its cells are written as programs write those
     any       numbers or times if all its cells are, and else text
+    digits    those of each decimal that has more than a float can tell apart
     """
 
     column: int
-    kind: Literal["value", "bound", "label", "name", "verbatim", "any"] = "value"
+    kind: Literal["value", "bound", "label", "name", "verbatim", "kept", "any", "digits"] = "value"
 
     @property
     def is_measure(self) -> bool:
         return self.kind in ("value", "bound", "any")
 
+    @property
+    def is_carried(self) -> bool:
+        return self.kind in ("verbatim", "kept")
+
 
 def with_codes(column: Column, field: Field, reading: Reading) -> Column:
     """With the caller's codes for missing values marked."""
-    return column if field.kind in ("bound", "verbatim") else mark_missing(column, reading.missing)
+    return column if field.kind in ("bound", "digits") or field.is_carried else mark_missing(column, reading.missing)
 
 
 def from_keywords(**keywords: Any) -> Reading:

@@ -23,6 +23,7 @@ from ..notes import note, option, phase
 from .batching import deal
 from .counting import count_rows
 from .inventory import Inventory, Supply
+from .merged_decimals import doubt_merged
 from .paths import readable
 from .reading import Field
 from .source import Source
@@ -54,14 +55,27 @@ class Rows(NamedTuple):
 def load(machine: Machine, source: Source, fields: list[Field], exactly_even: bool = False) -> tuple[Rows, Partition]:
     """This rank's share, which is about even. Collective."""
     with phase("read", f"reading {source.name}"), machine.together(f"reading {source.name}"), readable(source.name):
-        scan = _prepare(machine, source, fields, in_turns=False)
+        scan = _prepare(machine, source, [*fields, *(long := _long_decimals(source, fields)).values()], in_turns=False)
         held = Partition(scan.supply.shares(machine.size), machine.rank)
         even = Partition.even(held.n, machine.rank, machine.size)
         columns = scan.read(held.start, held.stop - held.start)
         is_even_enough = held.n >= FEW_ROWS and held.lengths.max() <= UNEVEN * held.lengths.mean() and not exactly_even
         if not is_even_enough and (held.lengths != even.lengths).any():
             columns, held = exchange.alltoallv(machine, columns, held.overlaps(even))[0], even
-        return scan.rows(columns, held.start), held
+        rows = scan.rows(columns, held.start)
+        for at, digits in zip(long, rows.columns[len(fields) :], strict=True):
+            doubt_merged(
+                machine, rows.columns[at], digits.text, f"{source.name}: {source.heading.shown(fields[at].column)}"
+            )
+        return rows._replace(columns=rows.columns[: len(fields)]), held
+
+
+def _long_decimals(source: Source, fields: list[Field]) -> dict[int, Field]:
+    """For each field whose numbers floats might merge, one that tells them apart. A stated dtype accepts that."""
+    columns = source.heading.long_decimals if source.reading.dtype is None else ()
+    return {
+        at: Field(one.column, "digits") for at, one in enumerate(fields) if one.is_measure and one.column in columns
+    }
 
 
 def batches(machine: Machine, source: Source, fields: list[Field], size: int) -> Iterator[Rows]:
@@ -114,7 +128,7 @@ class _Scan:
 
 def _prepare(machine: Machine, source: Source, fields: list[Field], in_turns: bool) -> _Scan:
     """What only text and partitions need is imported only for them, since it would slow the start of every job."""
-    own = [field for field in fields if field.column < source.heading.width]
+    own = [field for field in fields if field.column < source.heading.in_files]
     counted = own or [Field(0, "verbatim")]  # some column must tell the rows
     supply: Supply | None = count_rows(machine, source, counted)
     if supply is None:

@@ -62,7 +62,7 @@ class Source:
         own, lead = reader.heading, self.heading
         if self.reading.ragged and lead.layout and not own.layout:
             raise InputError(f"{lead.lead} is text with rows of any length, so {own.name} must be text too")
-        if own.names == lead.names and own.width == lead.width:
+        if (own.names, own.width, own.implied) == (lead.names, lead.width, lead.implied):
             return fields
         try:
             return [field._replace(column=_column_like(lead, field.column, own)) for field in fields]
@@ -73,14 +73,16 @@ class Source:
 
 
 def _column_like(lead: Heading, column: int, own: Heading) -> int:
-    if own.width == lead.width == 1 and not (own.names and lead.names):
-        return 0
-    if lead.names is None:
+    if column < lead.width == own.width and (
+        lead.names == own.names or (own.width == 1 and not (own.names and lead.names))
+    ):
+        return column
+    if lead.names is None and column < lead.width:
         raise InputError(f"{own.name} has {own.describe()}, but {lead.name} has {lead.describe()}")
-    wanted, names = lead.names[column], own.names or []
+    wanted, names = lead.all_names[column], own.all_names
     found = [at for at, name in enumerate(names) if name == wanted]
     found = found or [at for at, name in enumerate(names) if plain_name(name) == plain_name(wanted)]
-    if len(found) != 1 or lead.names.count(wanted) > 1:
+    if len(found) != 1 or lead.all_names.count(wanted) > 1:
         problem = "no single column" if found else "no column"
         raise InputError(f"{own.name} has {problem} {quoted(wanted)}, as {lead.lead} has: it has {own.describe()}")
     return found[0]
@@ -145,7 +147,7 @@ def _find_lead(listing: Listing, pipe: BinaryIO | None, reading: Reading) -> tup
             break
     lead = max(range(len(headings)), key=lambda at: (not headings[at].is_empty, bool(headings[at].names)))
     heading, file = headings[lead], listing.files[lead]
-    held = set(map(plain_name, heading.names or ()))
+    held = set(map(plain_name, heading.all_names))
     partitions = tuple(name for name in dict(file.partitions) if plain_name(name) not in held)
     return lead, replace(heading, name=listing.name, partitions=partitions, lead=file.name)
 

@@ -3,6 +3,7 @@
 import os
 import pickle
 import tempfile
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,14 +30,23 @@ class Spool:
 
     def append(self, columns: list[Any]) -> None:
         with writable(_ROOM):
-            pickle.dump([state_of_column(c) if isinstance(c, Column) else c for c in columns], self._file, protocol=5)
+            pickle.dump(list(map(_stored, columns)), self._file, protocol=5)
         self._count += 1
 
     def popleft(self) -> list[Any]:
         self._file.seek(self._read_at)
         stored = pickle.load(self._file)
         self._read_at, self._count = self._file.tell(), self._count - 1
-        return [column_from(column) if isinstance(column, dict) else column for column in stored]
+        return list(map(_loaded, stored))
+
+
+def _stored(column: Any) -> Any:
+    """A slice of text is stored without the bytes around it."""
+    return (state_of_column(column), column.meaning) if isinstance(column, Column) else column
+
+
+def _loaded(stored: Any) -> Any:
+    return replace(column_from(stored[0]), meaning=stored[1]) if isinstance(stored, tuple) else stored
 
 
 def empty_on_disk(count: int, dtype: np.dtype) -> np.ndarray:

@@ -3,8 +3,8 @@
 import os
 from typing import Literal
 
-from ..columns.arrow import from_arrow_table
 from ..columns.arrow_tables import in_one_schema
+from ..columns.carried import from_arrow_table
 from ..columns.inputs import check_choice
 from ..columns.tables import Table, as_arrow_table, refuse_twins
 from ..errors import InputError, OutputError

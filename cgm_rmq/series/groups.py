@@ -60,7 +60,9 @@ def as_labels(column: Column, names: bool) -> Column:
         )
     if names:
         return Column(column.values)
-    return Column(column.array.astype(np.int64) if column.dtype.kind == "b" else integers_of(column, "groups"))
+    if column.dtype.kind == "b" or column.dtype == np.uint64:  # hashes, whose bits serve as well as their values
+        return Column(column.array.astype(np.int64))
+    return Column(integers_of(column, "groups"))
 
 
 def combinations(columns: Sequence[Column]) -> tuple[np.ndarray, np.ndarray, Column]:

@@ -5,8 +5,8 @@ from typing import Any, TypeVar, overload
 
 import numpy as np
 
-from ..columns.arrow import to_arrow_table
 from ..columns.blocks import Block, Blocks, opening, share_blocks
+from ..columns.carried import to_arrow_table
 from ..columns.column import Column
 from ..columns.inputs import (
     Array,

@@ -14,8 +14,10 @@ from ..columns.places import Place
 from ..columns.zones import localized
 from ..errors import InputError, quoted
 from ..local.order import missing_value
+from ..local.text import Text
 from ..notes import option
 from . import dates
+from .plain_cells import plainly_typed
 from .spelling import GROUPING, MISSING, SIGNS, UNIT_SIGN, WITH_UNIT, ZONE_ABBREVIATIONS
 from .zone_names import zone_called
 
@@ -35,12 +37,18 @@ class CellType:
     def convert(self, cells: Any, place: Place) -> Column:
         if self.kind == "verbatim":
             return Column(to_text(cells), nulls(cells))
+        if self.kind == "digits":  # of a file that has no decimals, among others that have
+            return Column(Text.blank(len(cells)))
         if self.kind == "name":
             return cleaned_names(to_text(cells))
         if self.kind == "label":
             return spelled_integers(trimmed(to_text(cells)), (*MISSING, *self.codes))[0]
-        column = _measures(cells, self, place)
-        is_null = self.kind == "any" and self.dtype.kind == "f"  # in a table of any columns, an empty cell is no NaN
+        column = _measures(
+            plainly_typed(cells) if self.kind == "kept" and cells.type == pa.string() else cells, self, place
+        )
+        is_null = (
+            self.kind in ("any", "kept") and self.dtype.kind == "f"
+        )  # in a table of any columns, an empty cell is no NaN
         return Column(column.values, column.is_missing()) if is_null else column
 
 

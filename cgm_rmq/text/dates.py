@@ -140,8 +140,13 @@ def decide(facts: Container[str], order: str | None, refuse: Callable[[str, str]
                 f"may have the day or the month first: settle it with {option('date_order', 'dmy', 'mdy')}",
             )
         order = "dmy" if "dmy" in facts else "mdy"
+    return dtype_of(facts), order
+
+
+def dtype_of(facts: Container[str]) -> np.dtype:
+    """With the coarsest unit that holds all cells."""
     unit = next((unit for fact, unit in _UNITS.items() if fact in facts), "D")
-    return np.dtype(f"{'m' if 'clock' in facts else 'M'}8[{unit}]"), order
+    return np.dtype(f"{'m' if 'clock' in facts else 'M'}8[{unit}]")
 
 
 def zone_among(facts: Iterable[str]) -> str | None:

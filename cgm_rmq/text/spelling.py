@@ -62,6 +62,11 @@ def looks_like_date(cell: str) -> bool:
     return date_fields(cell) is not None
 
 
+def is_clock(cell: str) -> bool:
+    """A time of day alone."""
+    return bool(_DATE_OR_CLOCK[1].fullmatch(cell.lower()))
+
+
 def looks_like_number(cell: str) -> bool:
     return len(cell) < 1000 and bool(
         _NUMBER.fullmatch(re.sub(UNIT_SIGN, "", cell.lower(), count=1).strip("+-−–() \u00a0"))

@@ -5,6 +5,7 @@ import re
 import zoneinfo
 from functools import cache
 
+from ..columns.zone_rules import fixed_zone
 from .spelling import ZONE_ABBREVIATIONS, date_fields
 
 _SEASONS = datetime.datetime(2020, 1, 15), datetime.datetime(2020, 7, 15)  # in which a zone shows its abbreviations
@@ -21,20 +22,16 @@ def zone_called(written: str, stated: str | None = None) -> str | None:
     """An abbreviation means what it does in the `stated` zone. None if it has no one meaning, or is unknown."""
     if offset := re.fullmatch(r"(?:z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?", written):
         sign, hours, minutes = offset.groups("0")
-        minutes_ahead = (int(hours) * 60 + int(minutes)) * (-1 if sign == "-" else 1)
-        return _fixed(minutes_ahead) if int(hours) < 24 and int(minutes) < 60 else None
+        ahead = datetime.timedelta(hours=int(hours), minutes=int(minutes))
+        return fixed_zone({-ahead if sign == "-" else ahead}) if int(hours) < 24 and int(minutes) < 60 else None
     if written not in ZONE_ABBREVIATIONS:
         return _zones_in_lower_case().get(written)
     for season in _SEASONS if stated and stated[0] not in "+-" else ():
         local = season.replace(tzinfo=zoneinfo.ZoneInfo(str(stated)))
         if str(local.tzname()).lower() == written:
-            return _fixed((local.utcoffset() or datetime.timedelta()) // datetime.timedelta(minutes=1))
+            return fixed_zone({local.utcoffset() or datetime.timedelta()})
     usual = ZONE_ABBREVIATIONS[written]
-    return None if usual is None else _fixed(int(60 * usual))
-
-
-def _fixed(minutes: int) -> str:
-    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}" if minutes else "UTC"
+    return None if usual is None else fixed_zone({datetime.timedelta(hours=usual)})
 
 
 @cache

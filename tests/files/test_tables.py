@@ -5,7 +5,6 @@ import errno
 import math
 import os
 import warnings
-from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -164,8 +163,8 @@ def test_a_folder_replaces_only_an_earlier_result(desk):
     ]:
         with pytest.raises(InputError, match=message):
             write_table({"v": [1]}, path, desk.comm, **options)
-    with pytest.raises(InputError, match="the column 'p' must hold numbers, times or text, not decimal"):
-        write_table({"p": [Decimal("1.5")]}, "u/", desk.comm)
+    with pytest.raises(InputError, match="the column 'p' must hold numbers, times or text, not list"):
+        write_table({"p": [[1.5]]}, "u/", desk.comm)
     assert (sorted(os.listdir()), sorted(os.listdir("t"))) == (["f", "t"], before)
 
 

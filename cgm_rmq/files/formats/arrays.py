@@ -30,7 +30,9 @@ class ArrayReader(CountedReader):
         kinds = [dtype[name].kind for name in self.names]
         numeric, textual = (tuple(at for at, kind in enumerate(kinds) if kind in some) for some in ("iuf", "SUO"))
         width = len(self.names) or math.prod(shape[1:])
-        super().__init__(source, Heading(name, width, self.names or None, (), numeric, textual, is_empty=not self.rows))
+        timed = dict.fromkeys(at for at, kind in enumerate(kinds or [dtype.kind] * min(width, 2)) if kind == "M")
+        heading = Heading(name, width, self.names or None, (), numeric, textual, timed, is_empty=not self.rows)
+        super().__init__(source, heading)
 
     def column_dtype(self, field: Field) -> np.dtype:
         dtype = self.dtype[field.column] if self.names else self.dtype
@@ -53,10 +55,15 @@ class ArrayReader(CountedReader):
         results = [np.empty(stop - start, self.column_dtype(field).newbyteorder("=")) for field in fields]
         columns = [field.column for field in fields]
         step = max(1, CHUNK // max(1, self.dtype.itemsize * math.prod(self.shape[1:])))
-        for at in range(start, stop, step):
+        for at in range(start, stop if fields else start, step):
             self.fill(columns, at, [result[at - start : at - start + step] for result in results])
             advance((at - start) / (stop - start))
-        return [Column(self._text(r, f) if r.dtype.kind in "SUO" else r) for r, f in zip(results, fields, strict=True)]
+        return list(map(self._column, results, fields))
+
+    def _column(self, array: np.ndarray, field: Field) -> Column:
+        if field.kind == "digits":  # an array has no decimals, but other files of its source have
+            return Column(Text.blank(len(array)))
+        return Column(self._text(array, field) if array.dtype.kind in "SUO" else array)
 
     def _text(self, strings: np.ndarray, field: Field) -> Text:
         try:
@@ -66,7 +73,7 @@ class ArrayReader(CountedReader):
                 text = Text.of_strings(list(map(bytes.decode, strings)))
         except (TypeError, ValueError, SystemError):
             raise InputError(f"{self.name}: column {field.column + 1} holds neither numbers nor valid text") from None
-        return text if field.kind == "verbatim" else in_one_form(text)
+        return text if field.is_carried else in_one_form(text)
 
     def fill(self, columns: list[int], start: int, parts: list[np.ndarray]) -> None:
         rows = self.read_rows(start, start + len(parts[0]))

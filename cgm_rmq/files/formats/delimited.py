@@ -28,8 +28,8 @@ GZIP_LEVEL, GZIP_WRAPPING = 1, 31  # the quickest; zlib's name for a gzip header
 
 
 def heading_of(name: str, layout: Layout) -> Heading:
-    kinds = layout.numeric, layout.textual
-    return Heading(name, layout.width, layout.names, layout.other_names, *kinds, layout.family, layout.is_empty, layout)
+    columns = layout.width, layout.names, layout.other_names, layout.numeric, layout.textual, dict(layout.timed)
+    return Heading(name, *columns, family=layout.family, is_empty=layout.is_empty, layout=layout)
 
 
 def open_text(source: Input) -> "TextReader":

@@ -18,7 +18,6 @@ from ...local.text import Text
 from ...text.decoding import decode
 from ...text.leading_zeros import has_leading_zero
 from ...text.tidy import Dialect, Tidied, tidy
-from ...text.zone_names import zone_of
 from ..sniff.layout import Layout
 from ..stream import MAX_LINE, TOO_LONG, TextStream
 from .base import Fragment, PieceError
@@ -162,7 +161,7 @@ class Parser:
         if self.keeps_zeros and has_leading_zero(data, delimiter):
             found = {key: cells for key, cells in found.items() if not _holds_numbers(cells)}
         for (column, typed), cells in found.items():
-            if getattr(cells.type, "tz", None) and (zone := self._first_zone(column)) not in (None, "UTC"):
+            if getattr(cells.type, "tz", None) and (zone := dict(self.layout.timed).get(column)) not in (None, "UTC"):
                 # pyarrow forgets the offsets. A column has one zone only if all its cells have that of the first.
                 written = read({column: False})[column, False].filter(cells.is_valid())
                 is_the_same = pc.all(pc.match_substring_regex(written, _endings(zone))).as_py()
@@ -170,10 +169,6 @@ class Parser:
         if again := {column: False for column, typed in self.columns if (column, typed) not in found}:
             found |= read(again)
         return [found[key] if key in found else found[key[0], False] for key in self.columns]
-
-    def _first_zone(self, column: int) -> str | None:
-        cells = (cell for row in self.layout.first_cells for cell in row[column : column + 1])
-        return next(filter(None, map(zone_of, cells)), None)
 
 
 def _endings(zone: str | None) -> str:

@@ -3,25 +3,33 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...columns.column import Column
 from ...columns.missing_codes import mark_missing, with_missing
+from ...columns.names import plain_name
 from ...errors import InputError, brief, quoted
+from ..heading import Heading
 from ..reading import Field
-from . import netcdf
+from . import netcdf, netcdf_time
 from .arrays import ArrayReader
-from .base import Format, Input
+from .base import Cells, CountedReader, Format, Input
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
+NOT_A_COORDINATE, BARE_DIMENSION = "_nc4_non_coord_", "This is a netCDF dimension but not a netCDF variable"
 MOST_NESTED = 16  # virtual datasets within virtual datasets
 
 
-class Hdf5Reader(ArrayReader):
+class _DatasetReader(ArrayReader):
+    """Axes of length 1 do not count, so the series of one point of a grid is a sequence."""
+
     def __init__(self, source: Input, name: str, dataset: Any) -> None:
-        super().__init__(source, name, dataset.dtype, dataset.shape or ())
+        shape = dataset.shape or ()
+        wide = tuple(extent for extent in shape[1:] if extent != 1)
+        super().__init__(source, name, dataset.dtype, (*shape[:1], *wide) if len(shape) > 2 else shape)
         _check_sources(name, dataset, MOST_NESTED)
         self.dataset, self.conventions = dataset, netcdf.conventions_of(name, dataset)
 
@@ -33,7 +41,7 @@ class Hdf5Reader(ArrayReader):
         columns = super().read(fields, start, stop)
         if self.conventions is None:
             return columns
-        decoded = [netcdf.decoded(column.array, self.conventions) for column in columns]
+        decoded = [one if one.is_text else netcdf.decoded(one.array, self.conventions) for one in columns]
         if not self.reading.missing:
             return decoded
         coded = [  # a code may name a number as it is stored, before it is unpacked
@@ -41,6 +49,65 @@ class Hdf5Reader(ArrayReader):
             for column, field in zip(columns, fields, strict=True)
         ]
         return list(map(with_missing, decoded, coded))
+
+
+class Hdf5Reader(CountedReader):
+    """A dataset; and as implied columns, the variables that run along its rows."""
+
+    def __init__(self, source: Input, name: str, dataset: Any) -> None:
+        self._own = _DatasetReader(source, name, dataset)
+        self._beside = _variables_along(dataset, source.reading.names, self._own.heading)
+        own, self.rows = self._own.heading, self._own.rows
+        timed = {
+            own.width + number: "UTC" if source.reading.timezone else None
+            for number, variable in enumerate(self._beside.values())
+            if netcdf_time.counts_time(variable.attrs)
+        }
+        called = [[_name_of(dataset)]] if own.width == 1 and own.names is None else ()
+        super().__init__(source, replace(own, other_names=called, timed=timed, implied=tuple(self._beside)))
+
+    def read(self, fields: list[Field], start: int, stop: int) -> list[Column | Cells]:
+        width = self.heading.width
+        own = iter(self._own.read([field for field in fields if field.column < width], start, stop))
+        return [next(own) if field.column < width else self._read_beside(field, start, stop) for field in fields]
+
+    def _read_beside(self, field: Field, start: int, stop: int) -> Column | Cells:
+        variable = self._beside[self.heading.all_names[field.column]]
+        name = f"{self.input.name}:{variable.name}"
+        with _valid(name):
+            (column,) = _DatasetReader(self.input, name, variable).read([field._replace(column=0)], start, stop)
+            if field.column not in self.heading.timed or column.is_text:
+                return column
+            axis = netcdf_time.time_axis(name, variable.attrs)
+        # Such times are UTC. They are marked so only where that could matter, so that plain dates fit them.
+        return netcdf_time.as_cells(column, axis, "UTC" if axis.states_offset else self.heading.timed[field.column])
+
+
+def _name_of(dataset: Any) -> str:
+    return dataset.name.rpartition("/")[2].removeprefix(NOT_A_COORDINATE)
+
+
+def _is_bare_dimension(dataset: Any) -> bool:
+    """netCDF stores a dimension without coordinates as a dataset that holds nothing."""
+    return netcdf_time.text_of(dataset.attrs.get("NAME", "")).startswith(BARE_DIMENSION)
+
+
+def _scales(dataset: Any) -> list[Any]:
+    """Those of its first axis."""
+    return [dataset] if dataset.is_scale else list(dataset.dims[0].values())
+
+
+def _variables_along(dataset: Any, asked: tuple[str, ...], own: Heading) -> dict[str, Any]:
+    """The coordinates of its first axis, and those of the variables asked for that have this axis alone."""
+    scales, wanted = _scales(dataset), {plain_name(name) for name in asked if not own.matches(name)}
+    neighbours = [
+        dataset.parent.get(name) for name in dataset.parent if plain_name(name.removeprefix(NOT_A_COORDINATE)) in wanted
+    ]
+    along = [
+        one for one in neighbours if _is_dataset(one) and one.shape == dataset.shape[:1] and _scales(one) == scales
+    ]
+    found = (one for one in (*scales, *along) if one.shape == dataset.shape[:1] and one != dataset)
+    return {_name_of(one): one for one in found if not _is_bare_dimension(one) and not one.dtype.names}
 
 
 @contextmanager
@@ -65,16 +132,27 @@ def _is_dataset(item: Any) -> bool:
     return hasattr(item, "is_virtual")
 
 
+def _variable(file: Any, path: str) -> Any:
+    """One that is named as a dimension, and is not its coordinate, is stored under another name."""
+    group, slash, name = path.rpartition("/")
+    found = map(file.get, (f"{group}{slash}{NOT_A_COORDINATE}{name}", path))
+    return next((one for one in found if _is_dataset(one) and not _is_bare_dimension(one)), None)
+
+
 def open_hdf5(source: Input) -> Hdf5Reader:
     path, dataset = source.name, source.dataset
     with _valid(path):
         file = _open(path)
-        if dataset is not None and _is_dataset(found := file.get(dataset or "/")):
+        if dataset is not None and (found := _variable(file, dataset or "/")) is not None:
             return Hdf5Reader(source, f"{path}:{dataset}", found)
-        names: list[str] = []
-        file.visititems(lambda name, item: names.append(f"/{name}") if _is_dataset(item) else None)
-        if dataset is None and len(names) == 1:
-            return Hdf5Reader(source, path, file[names[0]])
+        held: list[Any] = []
+        file.visititems(
+            lambda _, item: held.append(item) if _is_dataset(item) and not _is_bare_dimension(item) else None
+        )
+        candidates = [one for one in held if not one.is_scale] or held
+        if dataset is None and len(candidates) == 1:
+            return Hdf5Reader(source, path, candidates[0])
+        names = [one.name.replace(NOT_A_COORDINATE, "") for one in held]
     fault = f"name one as {path}:/dataset" if dataset is None else f"{quoted(dataset)} is not among them"
     raise InputError(f"{path} has the datasets {', '.join(map(brief, names[:20])) or '(none)'}; {fault}")
 

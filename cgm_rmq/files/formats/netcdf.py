@@ -59,14 +59,27 @@ def conventions_of(name: str, dataset: Any) -> Conventions | None:
     codes = numbers("missing_value")
     with np.errstate(invalid="ignore"):
         missing = np.concatenate([part.astype(dtype)[part.astype(dtype) == part] for part in (fill, codes)])
+    scale, offset = numbers("scale_factor", raw=False)[:1], numbers("add_offset", raw=False)[:1]
+
     valid = numbers("valid_range")
-    if len(valid) == 2:
-        lowest, highest = valid[:1], valid[1:]
-    else:
-        lowest, highest = numbers("valid_min")[:1], numbers("valid_max")[:1]
-    packing = numbers("scale_factor", raw=False)[:1], numbers("add_offset", raw=False)[:1]
-    found = Conventions(dtype, missing, lowest, highest, *packing)
+    lowest, highest = (
+        (valid[:1], valid[1:]) if len(valid) == 2 else (numbers("valid_min")[:1], numbers("valid_max")[:1])
+    )
+    of_limits, of_packing = (
+        {part.dtype for part in pair if len(part)} for pair in ((lowest, highest), (scale, offset))
+    )
+    if stored.kind != "f" and of_limits <= of_packing - {dtype}:  # then the limits are in unpacked units
+        lowest, highest = _as_packed(lowest, highest, scale, offset)
+    found = Conventions(dtype, missing, lowest, highest, scale, offset)
     return found if unsigned or any(map(len, found[1:])) else None
+
+
+def _as_packed(lowest: np.ndarray, highest: np.ndarray, scale: np.ndarray, offset: np.ndarray) -> list[np.ndarray]:
+    """A value on a limit stays valid, although the attributes are rounded."""
+    step, zero = float(np.append(scale, 1)[0]), float(np.append(offset, 0)[0])
+    with np.errstate(all="ignore"):
+        limits = [np.round((limit.astype(np.float64) - zero) / step, 1) for limit in (lowest, highest)]
+    return limits[::-1] if step < 0 else limits
 
 
 def decoded(raw: np.ndarray, conventions: Conventions) -> Column:

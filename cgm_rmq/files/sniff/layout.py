@@ -2,10 +2,12 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from ...errors import InputError, quoted
 from ...notes import Doubt
-from ...text.spelling import looks_like_number, looks_like_value
+from ...text.spelling import is_clock, looks_like_date, looks_like_number, looks_like_value
+from ...text.zone_names import zone_of
 from ..paths import suffixes
 from ..reading import NO_COMMENTS, Reading
 from ..stream import TextStream
@@ -47,6 +49,7 @@ class Layout:
     family: str = ""  # "bed", "bedgraph" or "ncbi"
     numeric: tuple[int, ...] = ()  # the columns that seem to hold numbers
     textual: tuple[int, ...] = ()  # and those that seem to hold words
+    timed: tuple[tuple[int, str | None], ...] = ()  # or dates, each with the zone of its first
     doubts: tuple[Doubt, ...] = ()
 
     @property
@@ -182,7 +185,11 @@ def _with_names(layout: Layout, names: list[str], above_the_data: Cells) -> Layo
 def _with_kinds(layout: Layout, data: Cells) -> Layout:
     valued = columns_that(looks_like_value, data, layout.width)
     textual = tuple(column for column in range(min(layout.width, TYPED_COLUMNS)) if column not in valued)
-    return replace(layout, numeric=tuple(columns_that(looks_like_number, data, layout.width)), textual=textual)
+    numeric, timed = tuple(columns_that(looks_like_number, data, layout.width)), []
+    for column in (column for column in valued if column not in numeric):
+        dates = filter(looks_like_date, (cell for row in data for cell in row[column : column + 1]))
+        timed += [(column, zone_of(first)) for first in islice(dates, 1) if not is_clock(first)]
+    return replace(layout, numeric=numeric, textual=textual, timed=tuple(timed))
 
 
 def _as_genome_table(layout: Layout, family: str) -> Layout:

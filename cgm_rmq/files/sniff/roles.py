@@ -203,7 +203,7 @@ def unused_groups(
     """A column of words that both tables have may well say which rows a query is about."""
     doubts = []
     for at, name in enumerate(values.all_names):
-        could_group = at in values.textual or at >= values.width or plain_name(name) in GROUP_NAMES
+        could_group = at in values.textual or at >= values.in_files or plain_name(name) in GROUP_NAMES
         if could_group and name and at not in in_values and set(queries.matches(name)) - set(in_queries):
             evidence = f"both files have a column {quoted(name)}, which is not used"
             doubts.append(Doubt(evidence, "{} keeps each query to its own group", ("by",)))

@@ -4,7 +4,7 @@
 a CellType, or says what is ambiguous. Cells come as text, or typed by pyarrow already.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NoReturn
 
@@ -21,6 +21,7 @@ from ...errors import InputError, quoted
 from ...notes import Doubt, note, option
 from ...text import dates
 from ...text.cells import CellType, matches, normal, plain_numbers, signed
+from ...text.plain_cells import plainly_typed
 from ...text.spelling import INTEGER, MISSING, NUMBER, UNIT_SIGN
 from ..reading import Field, Reading
 
@@ -38,7 +39,9 @@ def merge(facts: Facts, later: Facts, rows_before: int) -> None:
 
 
 def observe(cells: Any, field: Field, reading: Reading) -> Facts:
-    if not field.is_measure:
+    if field.kind == "kept" and pa.types.is_string(cells.type):
+        return _observe_kept(cells, field)
+    if not field.is_measure and not pa.types.is_temporal(cells.type):
         return _observe_labels(cells, field, reading)
     facts: Facts = {}
 
@@ -68,6 +71,14 @@ def observe(cells: Any, field: Field, reading: Reading) -> Facts:
         if (present & ~numeric).any():
             mark("bad", present & ~numeric & ~dates.observe(text, mark))
     return facts
+
+
+def _observe_kept(cells: Any, field: Field) -> Facts:
+    if (typed := plainly_typed(cells)) is None:
+        return {"filled": (0, "")}
+    if typed.null_count == len(typed):
+        return {"missing": (0, "")}
+    return observe(cells if getattr(typed.type, "tz", None) else typed, field._replace(kind="any"), Reading())
 
 
 def _observe_labels(cells: Any, field: Field, reading: Reading) -> Facts:
@@ -117,6 +128,12 @@ def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, place: 
 
     kinds = sorted((kind for kind in ("number", "date", "clock", "filled") if kind in facts), key=facts.__getitem__)
     form = CellType(field.kind, codes_for(field, reading), first_row=facts[kinds[0]][0] if kinds else None)
+    if field.kind == "kept":
+        return _decide_kept(
+            form, facts, kinds, has_points=(reading.decimal or ("," if delimiter == ";" else ".")) == "."
+        )
+    if not field.is_measure and "date" in facts:  # of a format that declares them
+        return _decide_times(replace(form, kind="bound"), facts, reading, refuse, place)
     if not field.is_measure:
         return replace(form, kind="name") if field.kind == "label" and "word" in facts else form
     if field.kind == "any" and (odd := [fact for fact in ("bad", "leading zero", "huge", *kinds[1:]) if fact in facts]):
@@ -140,6 +157,16 @@ def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, place: 
         row, text = facts[units[0]]
         note(f"{place(row)}: {quoted(text)} and the like are read as the numbers that they show, without the unit")
     return _decide_numbers(form, facts, reading, delimiter, refuse)
+
+
+def _decide_kept(form: CellType, facts: Facts, kinds: Sequence[str], has_points: bool) -> CellType:
+    """Where another column would be ambiguous or an error, this one stays as it is written."""
+    form, is_fraction = replace(form, codes=()), "fraction." in facts
+    if kinds == ["number"] and not (is_fraction and ("inexact" in facts or not has_points)):
+        return replace(form, dtype=np.dtype(np.float64 if is_fraction else np.int64), gaps="missing" in facts)
+    if kinds == ["date"] and not ("zone" in facts and ("no zone" in facts or "no time" in facts)):
+        return replace(form, dtype=dates.dtype_of(facts), meaning=Meaning(dates.zone_among(facts)))
+    return replace(form, kind="verbatim", first_row=form.first_row or 0)
 
 
 def _decide_times(form: CellType, facts: Facts, reading: Reading, refuse: Refuse, place: Place) -> CellType:

@@ -73,7 +73,7 @@ class NodeRows:
     def batches(self, machine: Machine, keep: list[int], size: int) -> Iterator[NodeGroups]:
         heading, kept = self.source.heading, [Field(column, "verbatim") for column in keep]
         if layout := heading.layout:
-            fields = [WHOLE_ROW, *(field for field in kept if field.column >= heading.width)]
+            fields = [WHOLE_ROW, *(field for field in kept if field.column >= heading.in_files)]
         else:
             fields = [*(Field(column, "label") for column in self.columns), *kept]
         for rows in batches(machine, self.source, fields, size):

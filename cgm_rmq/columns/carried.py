@@ -1,0 +1,90 @@
+"""Columns that are only carried along into a result. One of a type that we never compute with gets it back there."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, quoted
+from ..local.text import Text
+from .arrow import nulls, to_arrow, to_text, whole
+from .column import Column
+from .frames import from_arrow_of_any_kind
+from .on_demand import pa
+
+UUID_BYTES, UUID_HYPHENS = 16, [8, 12, 16, 20]  # before these of its hexadecimal digits
+_HEXADECIMAL = np.frombuffer(b"0123456789abcdef", np.uint8)
+
+
+def is_spelled(kind: Any) -> bool:
+    """Whether values of this type are carried as the text that a person would write for them."""
+    is_uuid = getattr(kind, "extension_name", None) == "arrow.uuid"
+    return is_uuid or pa.types.is_decimal(kind) or pa.types.is_fixed_size_binary(kind)
+
+
+def carried(array: Any, name: str) -> Column:
+    """Among floats, a null is no NaN."""
+    kind = array.type
+    if pa.types.is_null(kind):
+        return Column(Text.blank(len(array)), np.ones(len(array), bool))
+    if is_spelled(kind):
+        column = Column(spelled(whole(array)), nulls(whole(array)))
+    else:
+        column = from_arrow_of_any_kind(array, name)
+    missing = nulls(whole(array)) if pa.types.is_floating(kind) else column.missing
+    declared = pa.schema([("", kind)]).serialize().to_pybytes() if _needs_declaring(kind) else None
+    return Column(column.values, missing, column.meaning._replace(declared=declared))
+
+
+def _needs_declaring(kind: Any) -> bool:
+    """The order of an ordered categorical's words is not carried, so it becomes plain text."""
+    if pa.types.is_dictionary(kind):
+        return not kind.ordered and kind.value_type in (pa.string(), pa.large_string())
+    others = pa.large_string(), pa.binary(), pa.large_binary(), pa.date64(), pa.time64("us")
+    return is_spelled(kind) or pa.types.is_time32(kind) or kind in others
+
+
+def spelled(array: Any) -> Text:
+    if pa.types.is_decimal(array.type):
+        return to_text(array.cast(pa.string()))
+    array = getattr(array, "storage", array)
+    width, stop = array.type.byte_width, array.offset + len(array)
+    rows = np.frombuffer(array.buffers()[1] or b"", np.uint8, stop * width).reshape(stop, width)[array.offset :]
+    digits = _HEXADECIMAL[np.stack((rows >> 4, rows & 15), axis=-1).reshape(len(rows), 2 * width)]
+    digits = np.insert(digits, UUID_HYPHENS, ord("-"), axis=1) if width == UUID_BYTES else digits
+    present = ~nulls(array)
+    return Text.of_lengths(present * digits.shape[1], digits[present].ravel())
+
+
+def _from_hexadecimal(column: Column, kind: Any) -> Any:
+    stored, present = getattr(kind, "storage_type", kind), ~column.is_missing()
+    digits = _HEXADECIMAL.searchsorted(column.text.bytes[column.text.bytes != ord("-")]).astype(np.uint8)
+    rows = np.zeros((len(column), stored.byte_width), np.uint8)
+    rows[present] = (digits[::2] << 4 | digits[1::2]).reshape(-1, stored.byte_width)
+    buffers = [pa.py_buffer(np.packbits(present, bitorder="little")), pa.py_buffer(rows)]
+    array = pa.Array.from_buffers(stored, len(column), buffers)
+    return array if kind == stored else pa.ExtensionArray.from_storage(kind, array)
+
+
+def restored(column: Column) -> Any:
+    """Text of no declared type has the usual one of strings, unless there is too much of it."""
+    array = to_arrow(column)
+    if column.meaning.declared is None:
+        return array.cast(pa.string()) if column.is_text and column.text.offsets[-1] < 2**31 else array
+    kind = pa.ipc.read_schema(pa.py_buffer(column.meaning.declared)).types[0]
+    if is_spelled(kind) and not pa.types.is_decimal(kind):
+        return _from_hexadecimal(column, kind)
+    if not pa.types.is_dictionary(kind):
+        return array.cast(kind)
+    coded = array.cast(kind.value_type).dictionary_encode()
+    return coded.cast(kind) if len(coded.dictionary) < 2 ** (kind.index_type.bit_width - 1) else coded
+
+
+def from_arrow_table(table: Any) -> dict[str, Column]:
+    if not table.num_columns:
+        raise InputError("the table has no columns")
+    named = zip(table.column_names, table.columns, strict=True)
+    return {name: carried(array, f"the column {quoted(name)}") for name, array in named}
+
+
+def to_arrow_table(columns: dict[str, Column]) -> Any:
+    return pa.Table.from_arrays(list(map(restored, columns.values())), list(columns))

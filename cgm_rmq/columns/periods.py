@@ -1,0 +1,43 @@
+"""The periods of pandas, as the times at which they start. They are stored as counts since 1970."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, quoted
+
+EXTENSION = "pandas.period"
+
+_UNITS = {"D": "D", "h": "h", "H": "h", "min": "m", "T": "m", "s": "s", "S": "s", "ms": "ms", "us": "us", "ns": "ns"}
+_MONTHS_IN = {"M": 1, "Q": 3, "Y": 12, "A": 12}
+_MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()
+_WEEKDAYS = "MON TUE WED THU FRI SAT SUN".split()
+_MONDAY_OF_WEEK_0 = np.datetime64("1969-12-22")  # among weeks that end on a Sunday
+
+
+def frequency_of(field: Any) -> str | None:
+    """If an Arrow field holds periods. Its type tells only once pandas has been loaded."""
+    if getattr(field.type, "extension_name", None) == EXTENSION:
+        return json.loads(field.type.__arrow_ext_serialize__())["freq"]
+    if (field.metadata or {}).get(b"ARROW:extension:name") == EXTENSION.encode():
+        return json.loads(field.metadata[b"ARROW:extension:metadata"])["freq"]
+    return None
+
+
+def starts(counts: np.ndarray, missing: np.ndarray, frequency: str, name: str) -> np.ndarray:
+    """A frequency such as Q-MAR names the month or the day with which its year or week ends."""
+    base, _, last = re.sub(r"^\d+", "", frequency).partition("-")
+    counts = np.where(missing, 0, counts)
+    if base in _UNITS:
+        times = counts.view(f"M8[{_UNITS[base]}]")
+        times = times.astype("M8[s]") if _UNITS[base] in ("h", "m") else times
+    elif base in _MONTHS_IN and (last or "DEC") in _MONTHS:
+        months_early = len(_MONTHS) - 1 - _MONTHS.index(last or "DEC")
+        times = (counts * _MONTHS_IN[base] - months_early).view("M8[M]").astype("M8[D]")
+    elif base == "W" and (last or "SUN") in _WEEKDAYS:
+        times = _MONDAY_OF_WEEK_0 + (7 * counts + (_WEEKDAYS.index(last or "SUN") + 1) % 7).view("m8[D]")
+    else:
+        raise InputError(f"{name} holds periods of the frequency {quoted(frequency)}; convert them to times")
+    return np.where(missing, np.datetime64("NaT"), times)

@@ -1,0 +1,19 @@
+"""Whether two decimals of a column have become the same float."""
+
+import numpy as np
+
+from ..columns.column import Column
+from ..columns.twins import find_twins
+from ..local.text import Text
+from ..machine.machine import Machine
+from ..notes import Doubt, note
+
+
+def doubt_merged(machine: Machine, numbers: Column, long_digits: Text, subject: str) -> None:
+    """One round, and two more if some decimal is long. Short ones never merge with each other."""
+    if numbers.dtype != np.float64 or not machine.allgather([len(long_digits.bytes) > 0]).any():
+        return
+    rows = np.flatnonzero(~numbers.is_missing())
+    if twins := find_twins(machine, Column(numbers.array[rows].view(np.int64)), long_digits.take(rows)):
+        evidence = f"{subject} has different decimals that are all {twins[0].array.view(np.float64)[0]} as floats"
+        note(Doubt(evidence, "{} accepts the rounding", ("dtype",), "float64"))
