@@ -46,11 +46,12 @@ class Doubt(NamedTuple):
         accepting = f"{option('accept', self.kind)} if that is as meant" if self.kind in ACCEPTABLE else ""
         return "; ".join(filter(None, [self.evidence, advice, accepting]))
 
-    def about(self, name: str) -> "Doubt":
-        return self._replace(evidence=f"{name}: {self.evidence}")
-
 
 Remark = Doubt | str
+
+
+def about(name: str, remark: Remark) -> Remark:
+    return remark._replace(evidence=f"{name}: {remark.evidence}") if isinstance(remark, Doubt) else f"{name}: {remark}"
 
 
 class Audience:

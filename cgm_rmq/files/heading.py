@@ -1,13 +1,14 @@
 """The columns of a table in any format, as they are known before a row is read; and how a caller chooses one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import TYPE_CHECKING
 
 from ..columns.names import columns_called, is_index, listing
 from ..errors import InputError, quoted
-from ..notes import option
+from ..notes import Remark, about, option
+from ..text.decoding import encoding_doubt
 
 if TYPE_CHECKING:
     from .sniff.layout import Layout
@@ -41,6 +42,15 @@ class Heading:
     def in_files(self) -> int:
         """The number of columns that do not come from folders."""
         return self.width + len(self.implied)
+
+    @property
+    def doubts(self) -> list[Remark]:
+        """Those of the sniffer."""
+        return [about(self.lead or self.name, remark) for remark in (self.layout.doubts if self.layout else ())]
+
+    def doubts_of_names(self, used: Collection[int]) -> list[Remark]:
+        guessed = [column for column in (self.layout.guessed_names if self.layout else ()) if column in used]
+        return [encoding_doubt(f"the header of {self.lead}", self.title(column)) for column in guessed[:1]]
 
     def matches(self, wanted: str) -> list[int]:
         names = [[name] if name or self.names else [] for name in self.all_names]

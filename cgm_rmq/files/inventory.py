@@ -10,7 +10,7 @@ from ..columns.column import Column
 from ..columns.names import listing, plain_name
 from ..columns.places import Place
 from ..columns.widening import ColumnType
-from ..notes import Doubt
+from ..notes import Remark
 from .formats.base import Cells
 from .heading import Heading
 from .reading import Field, Reading, with_codes
@@ -27,7 +27,7 @@ class Inventory:
     known_names: frozenset[str]
     types: list[dict[ColumnType, int]]  # for each field, with the first file that has it
     cell_types: dict[int, "CellType"] = field(default_factory=dict)  # for the fields that come as cells
-    remarks: dict[str, tuple[int, list[Doubt | str]]] = field(default_factory=dict)  # of the first file with each kind
+    remarks: dict[str, tuple[int, list[Remark]]] = field(default_factory=dict)  # of the first file with each kind
     file_starts: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # and the end of the last
 
     @classmethod
@@ -47,7 +47,7 @@ class Inventory:
 
     def see_file(self, number: int, heading: Heading) -> None:
         if heading.layout and heading.layout.doubts:
-            self.remarks.setdefault("doubts", (number, [doubt.about(heading.name) for doubt in heading.layout.doubts]))
+            self.remarks.setdefault("doubts", (number, heading.doubts))
         if self.known_names and (more := [n for n in heading.names or () if plain_name(n) not in self.known_names]):
             remark = f"{heading.name} also has {listing(more)}, which the first file lacks, and so the result does too"
             self.remarks.setdefault("more columns", (number, [remark]))

@@ -136,6 +136,7 @@ def _prepare(machine: Machine, source: Source, fields: list[Field], in_turns: bo
 
         supply = survey(machine, source, counted, in_turns)
     inventory = supply.inventory
+    note(*source.heading.doubts_of_names([field.column for field in fields]))
     note(*(remark for _, remarks in inventory.remarks.values() for remark in remarks))
     if source.reading.mmap and len(source.files) > 1:
         note(f"{source.name} has several files, so {option('mmap')} maps a copy of them in the temporary folder")

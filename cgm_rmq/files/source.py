@@ -120,10 +120,15 @@ def open_source(machine: Machine, listing: Listing, reading: Reading) -> Source:
 def with_first_row_as_header(machine: Machine, source: Source) -> Source:
     """One round: the same text, for a caller who has a reason of its own to doubt the sniffer."""
     assert source.heading.layout
-    line, listing = source.heading.layout.first_rows[0].number, Listing(source.name, source.files)
+    line = source.heading.layout.first_rows[0].number
     evidence = f"{source.heading.lead}, line {line} was taken as the header"
     note(Doubt(evidence, "see {}", (source.reading.header_option,)))
-    reading = replace(source.reading, header=line)
+    return reopened(machine, source, replace(source.reading, header=line))
+
+
+def reopened(machine: Machine, source: Source, reading: Reading) -> Source:
+    """One round."""
+    listing = Listing(source.name, source.files)
     lead, heading = by_rank_0(machine, lambda: _find_lead(listing, source.pipe, reading))
     return Source(source.files, reading, heading, lead, source.pipe)
 

@@ -149,6 +149,8 @@ def _parse(
                         facts = _new_facts(piece, own_fields, reader, known)
                         report.inventory.see_columns(number, piece.columns)
                         kept.append(piece.columns)
+                    if piece.doubt:
+                        report.inventory.remarks.setdefault("encoding", (number, [piece.doubt]))
                     report.seen.append(_Seen(number, piece.fragment, rank, rows, facts, piece.skipped))
                     advance((done + piece.done * reader.input.size / own[-1].stop) / len(fragments))
         except InputError as error:

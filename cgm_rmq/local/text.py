@@ -93,6 +93,11 @@ class Text:
     def item(self, row: int) -> str:
         return self.data[self.offsets[row] : self.offsets[row + 1]].tobytes().decode(errors="replace")
 
+    def first_beyond_ascii(self) -> str | None:
+        if self.bytes.max(initial=0) < 128:
+            return None
+        return self.item(int(self.offsets.searchsorted(self.offsets[0] + (self.bytes >= 128).argmax(), "right")) - 1)
+
     def take(self, places: np.ndarray, base: int = 0) -> "Text":
         """The strings number places - base, with "" for those that are negative."""
         places, offsets = places.astype(np.int64, copy=False), np.zeros(len(places) + 1, np.int64)

@@ -3,6 +3,9 @@
 import codecs
 from typing import Any
 
+from ..errors import quoted
+from ..notes import Doubt
+
 
 def _as_cp1252(error: Any) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
@@ -14,3 +17,17 @@ codecs.register_error("cgm_rmq.cp1252", _as_cp1252)
 def decode(data: bytes) -> str:
     """UTF-8, with Windows-1252 for the bytes that are not."""
     return data.decode("utf-8", "cgm_rmq.cp1252")
+
+
+def is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def encoding_doubt(where: str, example: str) -> Doubt:
+    """For text that is matched or reaches a result."""
+    evidence = f"{where} is not UTF-8, and is read in a guessed code page as {quoted(example)}"
+    return Doubt(evidence, "{} names the right one, such as cp1252, cp1251 or gbk", ("encoding",))

@@ -9,6 +9,8 @@ from ..jit.intrinsics import pointer
 
 TAB, NEWLINE, RETURN, SPACE, QUOTE, HASH = b'\t\n\r "#'
 UPPER_A, UPPER_N, UPPER_Z, SLASH, ZERO, BANG, QUESTION = b"ANZ/0!?"
+NAME_OF_A_SEQUENCE, STOP_CODON, GAP = b">*-"
+LOWER_CASE = 0x20  # the bit of a letter
 NO_COMMENTS = -1
 GROWTH_OF_A_ROW = 2  # bytes at the most: a blank line may become ""
 
@@ -22,6 +24,8 @@ class Dialect(NamedTuple):
     one_cell_a_row: bool  # every cell that is not empty becomes a row
     keep_blank: bool  # a blank line is a row of one empty cell
     keep_empty: bool  # delimiters alone are a row
+    quotes: bool = True  # they enclose a cell, and a comment may follow cells that white space parts
+    skip_sequences: bool = False  # a line of FASTA is no row
 
 
 class Tidied(NamedTuple):
@@ -66,6 +70,15 @@ def _is_comment(data: Any, at: int, n: int, comment: int) -> bool:
 
 
 @inline
+def _is_sequence(data: Any, at: int, n: int) -> bool:
+    """Its name after a >, or nothing but its letters."""
+    end = at
+    while end < n and (UPPER_A <= data[end] & ~LOWER_CASE <= UPPER_Z or data[end] == STOP_CODON or data[end] == GAP):
+        end += 1
+    return data[at] == NAME_OF_A_SEQUENCE or (end > at and (end == n or _ends_line(data[end])))
+
+
+@inline
 def _copy_quoted(data: Any, at: int, n: int, text: Any, size: int) -> tuple[int, int, int]:
     """Up to and with the closing quote. Returns the new `at` and `size`, and the line breaks passed."""
     quotes, breaks = 0, 0
@@ -89,17 +102,21 @@ def _tidy(
             padded_from = at
             while at < n and _is_space(data[at], delimiter):
                 at += 1
-            if at < n and (cells == 0 or spaced) and _is_comment(data, at, n, dialect.comment):
+            if at < n and (cells == 0 or (spaced and dialect.quotes)) and _is_comment(data, at, n, dialect.comment):
                 comment, like_row = True, at + 1 < n and data[at + 1] > SPACE and data[at + 1] != data[at]
                 while at < n and not _ends_line(data[at]):
                     like_row |= data[at] == delimiter and not spaced
+                    at += 1
+            elif at < n and cells == 0 and dialect.skip_sequences and _is_sequence(data, at, n):
+                comment = True
+                while at < n and not _ends_line(data[at]):
                     at += 1
             if at < n and _ends_line(data[at]) and (cells == 0 or spaced):
                 break
             if cells and not dialect.one_cell_a_row:
                 text[size], size = TAB if spaced else delimiter, size + 1
 
-            begin, content, quoted = size, at, at < n and data[at] == QUOTE
+            begin, content, quoted = size, at, dialect.quotes and at < n and data[at] == QUOTE
             if quoted:
                 at, size, breaks = _copy_quoted(data, at, n, text, size)
                 line += breaks

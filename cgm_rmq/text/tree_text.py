@@ -12,7 +12,9 @@ from ..jit.intrinsics import pointer
 OPEN, CLOSE, COMMA, COLON, END, EQUALS, QUOTE, DOUBLE_QUOTE, COMMENT, COMMENT_END, SPACE, HASH, NEWLINE = (
     b"(),:;='\"[] #\n"
 )
-NEXUS = re.compile(rb"\s*#nexus\b", re.IGNORECASE)
+NEXUS = re.compile(  # up to its first statement. Some programs leave out the mark, or write a comment above it
+    rb"(?:\s|\[[^\[\]]*+\])*+(?:#nexus\b|(?=begin\s+\w+\s*;))", re.IGNORECASE
+)
 
 STATEMENT = np.dtype([("start", np.int64), ("equals", np.int64), ("stop", np.int64)])  # `equals` is -1 if it has none
 
@@ -20,15 +22,19 @@ STATEMENT = np.dtype([("start", np.int64), ("equals", np.int64), ("stop", np.int
 class Document(NamedTuple):
     name: str
     data: bytes
+    was_utf8: bool = True  # before it was decoded
 
     @property
     def array(self) -> np.ndarray:
         return np.frombuffer(self.data, np.uint8)
 
-    def error(self, at: int, problem: str) -> InputError:
+    def place(self, at: int) -> str:
         line, line_start = self.data.count(b"\n", 0, at) + 1, self.data.rfind(b"\n", 0, at) + 1
         column = len(self.data[line_start:at].decode(errors="replace")) + 1
-        return InputError(f"{self.name}, line {line}, column {column}: {problem}")
+        return f"{self.name}, line {line}, column {column}"
+
+    def error(self, at: int, problem: str) -> InputError:
+        return InputError(f"{self.place(at)}: {problem}")
 
     def statements(self, start: int) -> np.ndarray:
         """Each runs from its first word to just after its ';', or the last one to the end of the text."""

@@ -161,7 +161,7 @@ def test_a_column_without_nulls_is_not_copied():
 
 
 @pytest.mark.parametrize(
-    "column", [pl.Series([[1], [2]]), pd.Series(["a"]), pd.period_range("2020", periods=2, freq="M")]
+    "column", [pl.Series([[1], [2]]), pd.Series(["a"]), pd.interval_range(0, 2)]
 )
 def test_other_columns_are_refused(column):
     with pytest.raises(InputError, match="must hold"):

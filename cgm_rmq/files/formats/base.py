@@ -12,6 +12,7 @@ import numpy as np
 from ...columns.column import Column
 from ...errors import InputError
 from ...machine.machine import Machine
+from ...notes import Doubt
 from ..heading import Heading
 from ..reading import Field, Reading
 from ..stream import TextStream
@@ -59,6 +60,7 @@ class Piece(NamedTuple):
     columns: list[Column | Cells]
     done: float  # the share of the file that lies before them
     skipped: dict[int, int]  # for each reason why lines were no rows, the number of rows before the first such line
+    doubt: Doubt | None = None  # of their encoding
 
 
 class PieceError(InputError):

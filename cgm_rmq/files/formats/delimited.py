@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from ...columns.arrow import to_text
 from ...columns.column import Column
 from ...columns.missing_codes import as_number
 from ...columns.on_demand import pa
@@ -15,12 +16,13 @@ from ...jit.vectors import LANES
 from ...local.text import Text
 from ...notes import Doubt, note, option
 from ...text import tidy
+from ...text.decoding import encoding_doubt
 from ...text.printing import as_cells, join_cells
 from ..heading import Heading
 from ..reading import NO_COMMENTS, Field
 from ..sniff.later_files import sniff_like
 from ..sniff.layout import Layout, sniff
-from .base import Encoder, Encoding, Format, Fragment, Input, Piece, Reader
+from .base import Cells, Encoder, Encoding, Format, Fragment, Input, Piece, Reader
 from .delimited_parser import Parser
 
 CHUNK = 1 << 14  # rows whose cells stay in the cache until they are joined
@@ -55,12 +57,22 @@ class TextReader(Reader):
         for piece in self._parser(fields).pieces(fragments, careful):
             firsts = piece.tidied.first_skipped.tolist() if piece.tidied else []
             skipped = {reason: row for reason, row in enumerate(firsts) if row >= 0 and self._is_doubtful(reason)}
-            yield Piece(piece.fragment, piece.cells, piece.position / self.input.size, skipped)
+            doubt = self._doubt_the_encoding(fields, piece.cells) if piece.is_decoded_by_guess else None
+            yield Piece(piece.fragment, piece.cells, piece.position / self.input.size, skipped, doubt)
+
+    def _doubt_the_encoding(self, fields: list[Field], columns: list[Cells]) -> Doubt | None:
+        """Whole rows are decoded by their user, who knows which of their cells count."""
+        for field, cells in zip(fields, columns, strict=True) if not self.reading.ragged else ():
+            if field.kind not in ("value", "bound") and pa.types.is_string(cells.type):
+                if (example := to_text(cells).first_beyond_ascii()) is not None:
+                    return encoding_doubt(f"{self.name}: {self.heading.shown(field.column)}", example)
+        return None
 
     def _parser(self, fields: list[Field]) -> Parser:
         reading, layout, keeps = self.reading, self.layout, self.reading.blank_lines == "missing"
         comment = tidy.NO_COMMENTS if layout.comment == NO_COMMENTS else ord(layout.comment)
         dialect = tidy.Dialect(ord(layout.delimiter), comment, layout.flat, keeps and layout.width == 1, keeps)
+        dialect = dialect._replace(quotes=layout.quotes, skip_sequences=layout.sequences)
         if reading.ragged:
             dialect = dialect._replace(keep_blank=False, keep_empty=reading.blank_lines != "skip")
             return Parser(self.input.text, layout, dialect, columns=None)

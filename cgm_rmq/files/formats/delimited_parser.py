@@ -15,7 +15,7 @@ from ...columns.domain import EXACT_IN_FLOATS
 from ...columns.on_demand import csv, pa, pc
 from ...errors import brief, quoted
 from ...local.text import Text
-from ...text.decoding import decode
+from ...text.decoding import decode, is_utf8
 from ...text.leading_zeros import has_leading_zero
 from ...text.tidy import Dialect, Tidied, tidy
 from ..sniff.layout import Layout
@@ -32,6 +32,10 @@ class Parsed(NamedTuple):
     cells: list[Any]  # an Arrow array for each column asked for
     tidied: Tidied | None  # None if pyarrow took the bytes as they were
     line: int  # the number of its first line; right only in a careful pass
+
+    @property
+    def is_decoded_by_guess(self) -> bool:
+        return self.tidied is not None and not self.tidied.text.isascii() and not is_utf8(self.tidied.text)
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ class Parser:
             if len(data) > MAX_LINE and not self.layout.flat and not _LINE_END.search(data, 0, MAX_LINE + 1):
                 raise self._error(position, f"line {line}: {TOO_LONG}")
             used, cells, tidied = data.rfind(b"\n") + 1, None, None
-            plain = used and not careful and b'"' not in data
+            plain = used and not careful and not (self.layout.quotes and b'"' in data)
             if plain and fragment:
                 cells = self._as_it_is(data, used)
             if not plain or (fragment and cells is None) or self.layout.flat:
@@ -143,7 +147,8 @@ class Parser:
         reading = csv.ReadOptions(use_threads=False, block_size=size + 1, column_names=everything)
         parsing = csv.ParseOptions(
             delimiter=delimiter,
-            newlines_in_values=on_odd_row is not None,
+            quote_char='"' if self.layout.quotes else False,
+            newlines_in_values=on_odd_row is not None and self.layout.quotes,
             ignore_empty_lines=skip_blank,
             invalid_row_handler=on_odd_row,
         )

@@ -12,7 +12,8 @@ from ...jit.decorators import inline, kernel
 from ...jit.intrinsics import pointer
 from ...local.hashing import HashTable, distinct
 from ...local.text import Spans, Text
-from ...text.decoding import decode
+from ...notes import Doubt
+from ...text.decoding import decode, encoding_doubt, is_utf8
 from ...text.tree_text import (
     CLOSE,
     COLON,
@@ -31,6 +32,7 @@ from ...text.tree_text import (
 )
 from ..heading import Heading
 from ..paths import readable, suffixes
+from ..reading import Reading
 from ..stream import BLOCK
 from .base import Format, Input, Reader
 
@@ -46,8 +48,10 @@ _FAULTS = {
     STRAY_BRACKET: "this ']' closes no comment",
 }
 LABEL, LENGTH, SUPPORT, PROBABILITY = range(4)  # a node's fields, between colons
-_NODE = np.dtype([(name, np.int64) for name in ("parent", "label", "length")])  # the last two are words, or -1
+# A label and a length are the numbers of words, and a support is its place in the text. Each is -1 if there is none.
+_NODE = np.dtype([(name, np.int64) for name in ("parent", "label", "length", "support")])
 _HYBRID = re.compile(r"#(H|R|LGT)\d+$")  # how extended Newick marks a node with several parents
+_DECIMAL_COMMA = re.compile(rb"(:\s*[-+]?\d+),(?=\d+(?:[eE][-+]?\d+)?\s*[,);\[])")
 _SUFFIXES = ".nwk", ".newick", ".nw", ".tree", ".tre", ".treefile", ".nhx", ".nex", ".nexus", ".nxs", ".trees"
 _REMARKS = re.compile(rb"(\s*#[^\r\n]*)*+\s*")
 
@@ -64,7 +68,9 @@ def _is_tree(source: Input) -> bool:
 def read_document(source: Input) -> Document:
     with readable(source.name):
         data = b"".join(block for block, _ in source.text.blocks())
-    return Document(source.name, data if data.isascii() else decode(data).removeprefix("\ufeff").encode())
+    if data.isascii():
+        return Document(source.name, data)
+    return Document(source.name, decode(data).removeprefix("\ufeff").encode(), is_utf8(data))
 
 
 NEWICK = Format("newick", _SUFFIXES, _is_tree, lambda source: Reader(source, Heading(source.name, 0, family="newick")))
@@ -77,6 +83,7 @@ class Newick(NamedTuple):
     labels: Text
     lengths: np.ndarray
     places: np.ndarray  # of the labels in the document
+    first_support: int = -1  # the place of a number after a second colon
 
     @property
     def is_leaf(self) -> np.ndarray:
@@ -102,7 +109,29 @@ def parse(document: Document, start: int, stop: int) -> Newick:
         raise document.error(places[nodes["length"][given[bad[0]]]], problem)
     tree = Newick(nodes["parent"].copy(), in_one_form(words.take(nodes["label"])), lengths, places[nodes["label"]])
     _refuse_network(document, tree)
-    return tree
+    supports = nodes["support"][nodes["support"] >= 0]
+    return tree._replace(first_support=int(supports.min()) if len(supports) else -1)
+
+
+def with_decimal_points(document: Document) -> Document:
+    """For lengths that have decimal commas."""
+    return document._replace(data=_DECIMAL_COMMA.sub(rb"\1.", document.data))
+
+
+def doubts_of(document: Document, tree: Newick, reading: Reading, with_lengths: bool) -> list[Doubt]:
+    doubts = []
+    if with_lengths and tree.first_support >= 0:
+        evidence = "of two numbers after colons the first is taken as the length, but some programs put a support there"
+        doubts.append(Doubt(f"{document.place(tree.first_support)}: {evidence}", kind="newick-fields"))
+    bare = tree.places[np.isnan(tree.lengths) & (tree.labels.lengths > 0)]  # the labels of nodes without a length
+    if reading.decimal is None and len(bare):
+        after_commas = np.fromiter(map(re.Match.end, _DECIMAL_COMMA.finditer(document.data)), np.int64)
+        for place in np.intersect1d(after_commas, bare)[:1]:
+            evidence = f"{document.place(place)}: these digits are taken as a leaf, but may follow a decimal comma"
+            doubts.append(Doubt(evidence, "{} settles the mark", ("decimal",)))
+    if not document.was_utf8 and (example := tree.labels.first_beyond_ascii()):
+        doubts.append(encoding_doubt(document.name, example))
+    return doubts
 
 
 def _numbers(text: Text) -> np.ndarray:
@@ -206,6 +235,8 @@ def _parse(
                 nodes[node].label = word
             elif field == LENGTH:
                 nodes[node].length = word
+            elif field == SUPPORT:
+                nodes[node].support = here
             if field <= LENGTH:
                 places[word], words.offsets[word + 1], word = here, size, word + 1
             fresh, filled = False, True

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...columns.ids import in_one_form
+from ...errors import quoted
 from ...jit.decorators import kernel
 from ...jit.intrinsics import pointer
 from ...local.digits import integers_as_text
@@ -15,6 +16,7 @@ from ...text.tree_text import COMMA, COMMENT, END, SPACE, Document, copy_quoted,
 from .newick import Newick
 
 _KEYWORD = re.compile(rb"[A-Za-z]*")
+_TAXA_LINK = re.compile(r"""\btaxa\s*=\s*('(?:[^']|'')*'|"[^"]*"|[^\s;,]+)""", re.IGNORECASE)
 
 Span = tuple[int, int]
 
@@ -29,23 +31,25 @@ class Entry(NamedTuple):
 
 def find_trees(document: Document, start: int) -> list[Entry]:
     block, translation, taxa, network, entries = "", None, None, None, []
-    title, taxa_by_title = "", {}  # of a file with several blocks of taxa
+    title, own_taxa, taxa_by_title = None, None, dict[str, Span]()  # of a file with several blocks of taxa
     for first, equals, stop in document.statements(start).tolist():
         match = _KEYWORD.match(document.data, first)
         assert match
         keyword, rest = match[0].lower(), (match.end(), stop)
         if keyword == b"begin":
             words, _ = _words(document, rest)
-            block, translation = words.item(0).lower() if len(words) else "", None
+            block, translation, title, own_taxa = words.item(0).lower() if len(words) else "", None, None, None
         elif keyword in (b"end", b"endblock"):
             block = ""
+            taxa_by_title |= {title: own_taxa} if title and own_taxa else {}
         elif keyword == b"taxlabels":
-            taxa = taxa_by_title[title] = rest
+            taxa = own_taxa = rest
         elif keyword == b"title":
-            title = " ".join(_words(document, rest)[0].to_objects()).lower()
-        elif block == "trees" and keyword == b"link":
-            link = " ".join(_words(document, rest)[0].to_objects()).lower()
-            taxa = taxa_by_title.get(re.sub(r"^taxa ?= ?'?|'$", "", link), taxa)
+            title = _as_nexus_compares(" ".join(_words(document, rest)[0].to_objects()))
+        elif block == "trees" and keyword == b"link" and (linked := _linked_taxa(document, rest)):
+            if len(taxa_by_title) > 1 and linked not in taxa_by_title:
+                raise document.error(first, f"no block of taxa has the title {quoted(linked)}")
+            taxa = taxa_by_title.get(linked, taxa)
         elif block == "trees" and keyword == b"translate":
             translation = rest
         elif block == "trees" and keyword in (b"tree", b"utree"):
@@ -59,6 +63,23 @@ def find_trees(document: Document, start: int) -> list[Entry]:
     return entries
 
 
+def _as_nexus_compares(name: str) -> str:
+    """Letter case does not count, and an underscore is a space."""
+    return name.casefold().replace("_", " ")
+
+
+def _folded(names: Text) -> Text:
+    return Text.of_strings(list(map(_as_nexus_compares, names.to_objects())))
+
+
+def _linked_taxa(document: Document, span: Span) -> str | None:
+    """The title in LINK TAXA = title, which may stand beside other links."""
+    statement = re.sub(r"\[[^]]*\]", " ", document.data[slice(*span)].decode())
+    if not (link := _TAXA_LINK.search(statement)):
+        return None
+    return _as_nexus_compares(link[1][1:-1].replace("''", "'") if link[1][0] in "'\"" else link[1])
+
+
 def translated(document: Document, tree: Newick, entry: Entry) -> Newick:
     """Without a Translate table, a leaf that is no taxon may be a taxon's number."""
     if entry.translation:
@@ -70,6 +91,8 @@ def translated(document: Document, tree: Newick, entry: Entry) -> Newick:
     else:
         return tree
     found = HashTable(keys).find(tree.labels)
+    if entry.translation and len(unmatched := np.flatnonzero(tree.is_leaf & (found < 0))):
+        found[unmatched] = HashTable(_folded(keys)).find(_folded(tree.labels.take(unmatched)))
     chosen = np.where(tree.is_leaf & (found >= 0), len(tree.labels) + found, np.arange(len(found)))
     return tree._replace(labels=Text.concatenate([tree.labels, names]).take(chosen))
 

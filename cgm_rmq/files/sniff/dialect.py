@@ -12,6 +12,7 @@ DELIMITERS = "\t;|,"  # the least likely to be part of a cell first
 COMPARED_ROWS = 50  # the last of the sample, which are the surest to be data
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+−]?[$€£]?[\d.\s]+,\d+([eE][-+]?\d+)?\s*[%$€£]?\s*")
+_COMMA_IN_NUMBER = re.compile(r"\|\s*-?\d+,\d+\s*$")
 _WITH_SPACED_UNIT = re.compile(r"[$€£] \S+|\S+ [%$€£]")
 
 Cells = list[list[str]]
@@ -58,7 +59,9 @@ def find_delimiter(sample: Sample, reading: Reading) -> str:
     if sample.delimiter or not texts:
         return sample.delimiter or " "
     body = below_the_first(texts)[-COMPARED_ROWS:]
-    if (mark := _evenly_used(texts[0], body)) is None:
+    has_names = reading.tree and suffixes(sample.name)[0] == ".csv" and not any(map(_COMMA_IN_NUMBER.search, body))
+    marks = DELIMITERS.replace("|,", ",|") if has_names else DELIMITERS  # the names of nodes often hold bars
+    if (mark := _evenly_used(texts[0], body, marks)) is None:
         return _spaces_or_one_column(sample, body, reading)
     # A lone column of numbers with decimal commas looks like two columns. Any mark that does not occur will do for it.
     is_one_column = _only_decimal_commas(body) and (
@@ -71,10 +74,10 @@ def _only_decimal_commas(texts: list[str]) -> bool:
     return all("," not in text or _DECIMAL_COMMA.fullmatch(text) for text in texts)
 
 
-def _evenly_used(first: str, body: list[str]) -> str | None:
+def _evenly_used(first: str, body: list[str], marks: str) -> str | None:
     """Best is a mark that gives all rows one width, and next one that gives the first row the usual width."""
-    widths = {mark: usual_width([text.split(mark) for text in (first, *body)]) for mark in DELIMITERS}
-    used = [mark for mark in DELIMITERS if widths[mark] > 1]
+    widths = {mark: usual_width([text.split(mark) for text in (first, *body)]) for mark in marks}
+    used = [mark for mark in marks if widths[mark] > 1]
     fitting = [mark for mark in used if len(first.split(mark)) == widths[mark]]
     even = [mark for mark in fitting if all(len(text.split(mark)) == widths[mark] for text in body)]
     return next(iter(even or fitting or used), None)

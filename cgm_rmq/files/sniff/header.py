@@ -10,13 +10,17 @@ from ...columns.names import LONGEST_NAME, bare_name, plain_name
 from ...text.spelling import MISSING, looks_like_date, looks_like_value
 from ..reading import Reading
 from .dialect import COMPARED_ROWS, Cells, below_the_first
-from .sample import Line
+from .sample import HEADER_LINES, Line
 
 MOST_LEVELS = 5  # rows in a header from pandas
-SEARCHED_ROWS = 50  # for a name that was asked for
 SEARCHED_FOR_USUAL_NAMES = 10  # rows, unless all above are titles
 SEARCHED_COLUMNS, TYPED_COLUMNS = 1000, 200  # of a wide table, the others are not looked at
 
+_BASE_UNIT = (
+    r"([kMGhdcmuµn]?(m|s|g|l|L|Pa|W|Wh|V|A|Hz|J|N|S|mol|bar)|ft|in|mi|kts?|mph|cfs|psi|min|hr?|sec|day|d|yr|K|%|ppm|ppb"
+    r"|(°|deg(rees?)?)[ _]?[CFT]?|USD|EUR|GBP)(\^?-?\d|[²³])?"
+)
+_UNIT = re.compile(rf"(1/|10\^-?\d+[ /]?)?{_BASE_UNIT}([ /.*·]{_BASE_UNIT})*|UTC|[yY]{{4}}[-/.]?[mM]{{2}}.*")
 _YEAR = re.compile(r"(19|20)\d\d")
 
 
@@ -100,18 +104,22 @@ def _of_several_levels(top: Top, first: int) -> Header | None:
 
 def _with_known_names(top: Top, reading: Reading) -> Header | None:
     """A name that was asked for; else two of the usual names near the top; else one of those above the data."""
-    asked = tuple(name for name in reading.names if not (name.isdecimal() and int(name) <= top.width))
-    row = _most_mentions(top, asked, SEARCHED_ROWS, fewest=1)
+    row = _most_mentions(top, asked_names(reading, top.width), HEADER_LINES, fewest=1)
     if row is None:
         row = _most_mentions(top, reading.usual_names, SEARCHED_FOR_USUAL_NAMES, fewest=2)
     if row is None:
         row = _most_mentions(top, reading.usual_names, top.first_of_data + 1, fewest=1)
     if row is None:
         return None
-    first_of_data = _with_rows_below(top, row).first_of_data
+    first_of_data = with_rows_below(top, row).first_of_data
     while row and is_index_row(top.cells[first_of_data - 1]) and _is_level(top, row - 1):
         row -= 1
     return Header(row, first_of_data)
+
+
+def asked_names(reading: Reading, width: int) -> tuple[str, ...]:
+    """Without the numbers of columns."""
+    return tuple(name for name in reading.names if not (name.isdecimal() and int(name) <= width))
 
 
 def _most_mentions(top: Top, names: Sequence[str], rows: int, fewest: int) -> int | None:
@@ -124,14 +132,15 @@ def _is_level(top: Top, row: int) -> bool:
     return len(top.cells[row]) == top.width and all(top.cells[row][1:]) and top.follows_directly(row + 1)
 
 
-def _with_rows_below(top: Top, header: int) -> Header:
-    """Levels or units may follow. With one column of values, a word there is more likely a bad value."""
+def with_rows_below(top: Top, header: int) -> Header:
+    """Levels or units may follow. With one column of values, an unknown word there is more likely a bad value."""
     if found := _of_several_levels(top, header):
         return found
 
     def is_units(row: int) -> bool:
         in_brackets = any(top.cells[row]) and all(re.fullmatch(r"\[.*\]|\(\D*\)|", cell) for cell in top.cells[row])
-        return in_brackets or (len(top.typed) > 1 and top.is_words(row))
+        is_named_so = is_formats(top.cells[row]) or _is_known_units(top.cells[row], top.typed)
+        return in_brackets or is_named_so or (len(top.typed) > 1 and top.is_words(row))
 
     return Header(header, next((row for row in range(header + 1, len(top.cells)) if not is_units(row)), len(top.cells)))
 
@@ -159,7 +168,7 @@ def _words_above_the_data(top: Top) -> Header | None:
     if not above:
         return None
     best = max(above, key=lambda row: (len(cells[row]) == width, len(set(cells[row]) - {""})))
-    return _of_several_levels(top, above[0]) or (Header(best, stop) if width > 1 else _with_rows_below(top, best))
+    return _of_several_levels(top, above[0]) or (Header(best, stop) if width > 1 else with_rows_below(top, best))
 
 
 # ---- What a row may look like
@@ -178,6 +187,19 @@ def columns_that(is_kind: Callable[[str], bool], cells: Cells, width: int) -> li
     full = [row for row in cells if len(row) == width][-COMPARED_ROWS:]
     filled = [[row[c] for row in full if row[c].lower() not in MISSING] for c in range(min(width, TYPED_COLUMNS))]
     return [column for column, seen in enumerate(filled) if 2 * sum(map(is_kind, seen)) >= len(seen)]
+
+
+def is_formats(cells: list[str]) -> bool:
+    """The row below the names of an RDB table, as the USGS writes it: a width and a type for each, such as 14n."""
+    return (
+        len(cells) > 1 and all(re.fullmatch(r"\d*[sdnSDN]", cell) for cell in cells) and any(len(c) > 1 for c in cells)
+    )
+
+
+def _is_known_units(cells: list[str], typed: list[int]) -> bool:
+    """Where the data have numbers stands a unit, or what says that there is none."""
+    seen = [cell for column, cell in enumerate(cells) if column in typed and cell not in ("", "-", "1")]
+    return bool(seen) and all(_UNIT.fullmatch(cell[:LONGEST_NAME]) for cell in seen)
 
 
 def is_numbered(cells: list[str]) -> bool:

@@ -5,31 +5,34 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from ...errors import InputError, quoted
-from ...notes import Doubt
+from ...notes import Doubt, Remark
 from ...text.spelling import is_clock, looks_like_date, looks_like_number, looks_like_value
 from ...text.zone_names import zone_of
 from ..paths import suffixes
 from ..reading import NO_COMMENTS, Reading
 from ..stream import TextStream
-from .dialect import Cells, find_delimiter, genome_family, is_table_name, split, usual_width
+from .dialect import DELIMITERS, Cells, find_delimiter, genome_family, is_table_name, split, usual_width
 from .header import (
-    SEARCHED_ROWS,
     TYPED_COLUMNS,
     Header,
     Top,
+    asked_names,
     columns_that,
     find_header,
+    is_formats,
     is_index_row,
     is_unlike_the_rest,
     lacks_index,
     mentions,
+    with_rows_below,
 )
-from .sample import Line, Sample, is_comment, read_sample
+from .sample import ANY_DELIMITER, DATA_LINES, HEADER_LINES, Line, Sample, is_comment, read_sample
 
 MAX_COLUMNS = 100_000
 KEPT_CHARACTERS = 10_000  # of each of the first rows, since a layout is sent to all ranks
 LONGEST_PREAMBLE = 1 << 16
 CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp932 gbk cp949 cp950 mac-roman cp850".split()
+_LABEL = re.compile(r"(columns|fields|names|header):? +", re.IGNORECASE)  # before the names in a comment
 BED_NAMES = "chrom start end name score strand thickStart thickEnd itemRgb blockCount blockSizes blockStarts".split()
 
 
@@ -50,13 +53,16 @@ class Layout:
     numeric: tuple[int, ...] = ()  # the columns that seem to hold numbers
     textual: tuple[int, ...] = ()  # and those that seem to hold words
     timed: tuple[tuple[int, str | None], ...] = ()  # or dates, each with the zone of its first
-    doubts: tuple[Doubt, ...] = ()
+    guessed_names: tuple[int, ...] = ()  # the columns whose names are not UTF-8
+    quotes: bool = True  # a quoted cell may hold delimiters, and a remark may follow spaced cells
+    sequences: bool = False  # lines of FASTA may follow the rows
+    doubts: tuple[Remark, ...] = ()
 
     @property
     def first_cells(self) -> Cells:
         return [split(row.text, self.delimiter) for row in self.first_rows]
 
-    def doubting(self, *doubts: Doubt) -> "Layout":
+    def doubting(self, *doubts: Remark) -> "Layout":
         return replace(self, doubts=(*self.doubts, *doubts))
 
 
@@ -70,6 +76,8 @@ def _with_comments_settled(stream: TextStream, reading: Reading) -> Layout:
     """A # starts a comment, unless most rows of the table would then be comments: those are ids such as #12."""
     sample = read_sample(stream, reading)
     layout = _layout_of(sample, reading)
+    if lower := _below_a_long_preamble(sample, layout, reading):
+        sample, layout = lower, _layout_of(lower, reading)
     hashed = [line for line in sample.lines if re.match(r"#[^\s#!]", line.text) and is_comment(line.text, reading)]
     if reading.comment or not hashed:
         return layout
@@ -85,6 +93,27 @@ def _with_comments_settled(stream: TextStream, reading: Reading) -> Layout:
             evidence = f"line {line.number} is taken as a comment"
             return layout.doubting(Doubt(evidence, "{} reads it", ("comment",), NO_COMMENTS))
     return layout
+
+
+def _below_a_long_preamble(sample: Sample, layout: Layout, reading: Reading) -> Sample | None:
+    """Titles and settings may outnumber the data, and so set the dialect. Then the expected names show the table."""
+    rows = sample.rows
+    if reading.header is not None or reading.ragged or len(rows) < 3 or not (reading.names or reading.usual_names):
+        return None
+
+    def score(cells: list[str]) -> tuple[int, int]:
+        """A name that was asked for counts most; of the usual ones it takes two."""
+        return mentions(cells, asked_names(reading, len(cells))), mentions(cells, reading.usual_names) // 2
+
+    def best_score(row: Line) -> tuple[int, int]:
+        return max(score(split(row.text[:KEPT_CHARACTERS], mark)) for mark in sample.delimiter or ANY_DELIMITER)
+
+    are_alike = len({tuple(map(row.text.count, DELIMITERS)) + (len(row.text.split()),) for row in rows}) == 1
+    if are_alike or any(score(layout.names or [])) or layout.other_names:
+        return None
+    scores = list(map(best_score, rows[: min(HEADER_LINES, len(rows) - 1)]))
+    header = scores.index(max(scores))
+    return sample._replace(begin=rows[header - 1], rows=rows[header:]) if header else None
 
 
 def _outnumber_the_data(hashed: list[Line], sample: Sample, layout: Layout) -> bool:
@@ -110,10 +139,11 @@ def _layout_of(sample: Sample, reading: Reading) -> Layout:
     if reading.header is None and not is_genome_table:
         header = find_header(top, reading)
     else:
-        header = Header(0, 1) if reading.header else Header(None, 0)
-    before, names = _names(sample, top, header, delimiter, reading)
+        header = with_rows_below(top, 0) if reading.header else Header(None, 0)
+    before, names, naming = _names(sample, top, header, delimiter, reading)
     layout = _after(before, sample, top.lines[header.first_of_data :], delimiter, len(names) or top.width, reading)
-    layout = layout.doubting(*_header_doubts(top, header, bool(names), delimiter, reading))
+    layout = replace(layout, guessed_names=guessed_names(naming, names))
+    layout = layout.doubting(*_header_doubts(sample.name, top, header, bool(names), delimiter, reading))
 
     has_columns = names or is_table_name(sample.name) or reading.names or reading.blank_lines or is_genome_table
     if reading.flatten and not has_columns and delimiter in " \t":
@@ -129,26 +159,43 @@ def _layout_of(sample: Sample, reading: Reading) -> Layout:
 
 def _after(before: Line, sample: Sample, data: list[Line], delimiter: str, width: int, reading: Reading) -> Layout:
     """Of a table without names, whose data start after this line."""
-    first_rows = tuple(row._replace(raw=b"", text=row.text[:KEPT_CHARACTERS]) for row in data[:SEARCHED_ROWS])
+    first_rows = tuple(row._replace(raw=b"", text=row.text[:KEPT_CHARACTERS]) for row in data[:DATA_LINES])
     is_empty = sample.is_all and not data
     return Layout(
         delimiter, reading.comment or "#", width, before.end, before.last_number + 1, None, first_rows, is_empty
     )
 
 
-def _names(sample: Sample, top: Top, header: Header, delimiter: str, reading: Reading) -> tuple[Line, list[str]]:
-    """The last line before the data, and the names of the columns if they have any."""
+def _names(sample: Sample, top: Top, header: Header, delimiter: str, reading: Reading) -> tuple[Line, list[str], Line]:
+    """The last line before the data, the names of the columns if they have any, and the line of those."""
     start = header.first_of_data
     if header.row is not None:
-        names = _decoded_names(top.lines[header.row], delimiter, reading)
-        return top.lines[start - 1], _one_for_each_column(names, top.width, top.lines[start:], top.cells[start:])
+        names = _decoded_names(naming := top.lines[header.row], delimiter, reading)
+        names = _one_for_each_column(names, top.width, top.lines[start:], top.cells[start:])
+        return top.lines[start - 1], names, naming
     earlier = [line for line in sample.lines if sample.begin.number < line.number < top.lines[start].number]
     before = next((line for line in reversed(earlier) if not re.fullmatch(r"\s*([,;]\s*)+", line.text)), sample.begin)
-    if reading.header is None and is_comment(before.text, reading):  # np.savetxt writes its header as a comment
-        names = _decoded_names(before, delimiter, reading)
-        if len(names) == top.width and mentions(names, reading.names + reading.usual_names):
-            return before, names
-    return before, []
+    comments = [line for line in earlier if is_comment(line.text, reading)] if reading.header is None else []
+    naming, names = names_in_comments(comments, delimiter, top.width, reading) or (before, [])
+    return before, names, naming
+
+
+def names_in_comments(
+    comments: list[Line], delimiter: str, width: int, reading: Reading
+) -> tuple[Line, list[str]] | None:
+    """The last one that has a name for each column, and some that are expected. Units or a rule may follow it."""
+    for line in reversed(comments):
+        names = _decoded_names(line, delimiter, reading)
+        if len(names) > 1 and (label := _LABEL.match(names[0] + " ")):
+            names = [*filter(None, [names[0][label.end() :]]), *names[1:]]
+        if len(names) == width and mentions(names, reading.names + reading.usual_names):
+            return line, names
+    return None
+
+
+def guessed_names(line: Line, names: list[str]) -> tuple[int, ...]:
+    is_utf8 = line.text.encode() == line.raw
+    return tuple(column for column, name in enumerate(names) if not (is_utf8 or name.isascii()))
 
 
 def _decoded_names(line: Line, delimiter: str, reading: Reading) -> list[str]:
@@ -158,7 +205,7 @@ def _decoded_names(line: Line, delimiter: str, reading: Reading) -> list[str]:
         texts += [line.raw.decode(page, "replace") for page in CODE_PAGES]
     mark_is_a_name = re.match(rf"\s*.{re.escape(delimiter.strip() or '$')}", line.text)
     if is_comment(line.text, reading) and not mark_is_a_name:
-        texts = [text.lstrip()[1:] for text in texts]
+        texts = [text.lstrip().lstrip(line.text.lstrip()[0]) for text in texts]
     return max((split(text, delimiter) for text in texts), key=lambda names: mentions(names, reading.names))
 
 
@@ -205,12 +252,15 @@ def _flattened(layout: Layout, cells: Cells) -> Layout:
     return replace(layout, delimiter=" ", width=1, flat=True)
 
 
-def _header_doubts(top: Top, header: Header, has_names: bool, delimiter: str, reading: Reading) -> list[Doubt]:
+def _header_doubts(
+    name: str, top: Top, header: Header, has_names: bool, delimiter: str, reading: Reading
+) -> list[Remark]:
     settled_by, cells = (reading.header_option,), top.cells
-    if passed := top.lines[0 if header.row is None else header.row + 1 : header.first_of_data]:
+    between = range(0 if header.row is None else header.row + 1, header.first_of_data)
+    if passed := [top.lines[row] for row in between if not is_formats(cells[row])]:
         more = f", nor were the lines up to {passed[-1].last_number}" if len(passed) > 1 else ""
         evidence = f"line {passed[0].number} ({quoted(passed[0].text)}) was not taken as data{more}"
-        return [Doubt(evidence, "see {}", settled_by)]
+        return [evidence if reading.header else Doubt(evidence, "see {}", settled_by)]
     if has_names or reading.header is not None:
         return []
     if is_unlike_the_rest(cells):
@@ -218,6 +268,7 @@ def _header_doubts(top: Top, header: Header, has_names: bool, delimiter: str, re
         return [Doubt(evidence, "if it is a header, say {}", settled_by, 1)]
     counts_from_0 = len(cells) > 1 and cells[0] == list(map(str, range(len(cells[0]))))
     like_pandas = (delimiter == "," and len(cells[0]) > 1) or all("." in row[0] for row in cells[1:])
+    like_pandas |= is_table_name(name) and len(cells[0]) == 1
     if counts_from_0 and like_pandas:
         return [Doubt("the first row was taken as data", "if it is a header from pandas, say {}", settled_by, 1)]
     return []

@@ -12,7 +12,7 @@ from ...text.spelling import MISSING, looks_like_value
 from ..reading import NO_COMMENTS, Reading
 from ..stream import HEAD, MAX_LINE, TOO_LONG, TextStream
 
-SAMPLE_LINES = 300
+HEADER_LINES, DATA_LINES = 300, 50  # a header is among so many, and so many more show the data below it
 ENOUGH_BYTES, FEWEST_LINES = 1 << 20, 6  # a sample of both is enough
 ANY_DELIMITER = "\t;|, "
 QUOTED = r'"(?:[^"]|"")*+"'
@@ -56,7 +56,7 @@ def quoted_cell(delimiters: str) -> str:
 def read_sample(stream: TextStream, reading: Reading) -> Sample:
     data, is_all = _first_bytes(stream, reading)
     mark = codecs.BOM_UTF8 if data.startswith(codecs.BOM_UTF8) else b""
-    lines = _lines(data, len(mark), is_all, SAMPLE_LINES + (reading.header or 0), reading)
+    lines = _lines(data, len(mark), is_all, max(HEADER_LINES, reading.header or 0) + DATA_LINES, reading)
     begin, delimiter = Line(0, 0, len(mark), b"", ""), reading.delimiter
     if lines and (stated := _STATED_DELIMITER.fullmatch(lines[0].text)):
         delimiter, begin = delimiter or stated[1], lines[0]

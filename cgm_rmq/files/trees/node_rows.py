@@ -14,17 +14,21 @@ from ...columns.places import Place, refuse_rows
 from ...local.text import Text
 from ...machine.machine import Machine
 from ...notes import note
+from ...text.decoding import encoding_doubt, is_utf8
 from ...text.ragged import cells_of, split_cells
 from ...text.spelling import MISSING
 from ...trees.links import Nodes
 from ...trees.node_ids import Ids
 from ..reading import Field
 from ..scan import Rows, batches
+from ..sniff.dialect import split
+from ..sniff.layout import Layout
 from ..sniff.node_header import KnownNodes, with_node_header
 from ..sniff.roles import Roles
-from ..source import Source
+from ..source import Source, reopened
 
 SEPARATORS = ",; \t"  # between the nodes of one cell, unless the tree's own names hold them
+MARKS = ",; \t|"  # between cells, or between nodes
 WHOLE_ROW = Field(0, "verbatim")  # of text
 
 
@@ -44,17 +48,32 @@ def find_nodes(machine: Machine, source: Source, nodes: Nodes, wanted: str | Non
     """Collective. The header of text is found only now, since it is the row that names no node."""
     named = nodes.ids if nodes.ids and nodes.ids.own.is_text else None
     with machine.together(f"reading {source.name}"):
+        own = named.own.text.bytes if named else np.empty(0, np.uint8)
+        uses = machine.allgather([ord(mark) in own for mark in MARKS]).sum(axis=0).tolist()
+        in_names = {mark for mark, is_used in zip(MARKS, uses, strict=True) if is_used}
+        if named and (layout := source.heading.layout) and layout.delimiter in in_names:
+            source = _parted_between_names(machine, source, layout, named)
         if layout := source.heading.layout:
             known = KnownNodes(partial(_has_name, named) if named else None, nodes.generated_names)
             layout = with_node_header(layout, known, source.reading)
             heading = replace(source.heading, layout=layout, names=layout.names, width=layout.width)
             source = Source(source.files, source.reading, heading, source.lead, source.pipe)
         roles = Roles(source.heading)
-        columns, own = roles.nodes(wanted), named.own.text.bytes if named else np.empty(0, np.uint8)
+        columns = roles.nodes(wanted)
         note(*roles.doubts)
-        in_names = machine.allgather([ord(mark) in own for mark in SEPARATORS]).sum(axis=0).tolist()
-    separators = "".join(mark for mark, taken in zip(SEPARATORS, in_names, strict=True) if not taken)
+    separators = "".join(mark for mark in SEPARATORS if mark not in in_names)
     return NodeRows(source, columns, open_ended=wanted is None, names=named is not None, separators=separators)
+
+
+def _parted_between_names(machine: Machine, source: Source, layout: Layout, ids: Ids) -> Source:
+    """The sniffer's delimiter is part of some names. The right one is that which leaves the most names whole."""
+
+    def names_found(mark: str) -> int:
+        cells = [cell for row in layout.first_rows for cell in split(row.text, mark)]
+        return int((ids.find(cleaned_names(Text.of_strings(cells))) >= 0).sum())
+
+    best = max(dict.fromkeys(layout.delimiter + MARKS), key=names_found)
+    return source if best == layout.delimiter else reopened(machine, source, replace(source.reading, delimiter=best))
 
 
 def _has_name(ids: Ids, cells: list[str]) -> bool:
@@ -93,6 +112,9 @@ class NodeRows:
         if not wanted.all():
             chosen = np.flatnonzero(wanted[np.minimum(np.arange(len(cells)) - starts[row_of], width)])
             cells, row_of = cells.take(chosen), row_of[chosen]
+        if rows.columns[0].text.bytes.max(initial=0) >= 128 and not is_utf8(rows.columns[0].text.bytes.tobytes()):
+            examples = (text.first_beyond_ascii() for text in (cells, *(one.text for one in kept)))
+            note(*(encoding_doubt(self.source.name, one)._replace(kind="encoding") for one in filter(None, examples)))
         return _groups(rows, *self._as_ids(rows, cells, row_of), kept)
 
     def _from_columns(self, rows: Rows) -> NodeGroups:

@@ -40,7 +40,9 @@ def parsed_nodes(machine: Machine, source: Source, number: int | None, with_leng
         columns = [Column(np.empty(0, np.int64)), Column(Text.blank(0)), Column(np.empty(0))]
         if machine.rank == 0:
             document = newick.read_document(source.open(0).input)
+            document = newick.with_decimal_points(document) if source.reading.decimal == "," else document
             tree = parse_tree(document, number)
+            note(*newick.doubts_of(document, tree, source.reading, with_lengths))
             names, unused = newick.unique_names(document, tree)
             columns = [Column(tree.parents), Column(names), Column(tree.lengths)]
             if unused is not None:
