@@ -22,6 +22,7 @@ ACCEPTABLE = (
     "newest-first",
     "newick-fields",
     "no-delta-log",
+    "numbers",
     "points",
     "row-numbers",
     "short-window",
@@ -147,6 +148,11 @@ def note(*remarks: Remark) -> None:
 def heard() -> list[Remark]:
     """This rank's notes so far."""
     return list(_audience.get().heard.values())
+
+
+def has_heard(kind: str) -> bool:
+    """Whether this rank has noted such a doubt. Its evidence may be costly to find again."""
+    return kind in _audience.get().heard
 
 
 def is_accepted(kind: str) -> bool:

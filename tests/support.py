@@ -204,7 +204,7 @@ class Desk:
     """Every method is collective, and gives all ranks what rank 0 saw."""
 
     def __init__(self, comm, capfd):
-        self.comm, self.capfd, self.notes = comm, capfd, ""
+        self.comm, self.capfd, self.plan, self.notes = comm, capfd, "", ""
 
     def once(self, action):
         everyone(self.comm, None)
@@ -224,7 +224,9 @@ class Desk:
 
     def run(self, line):
         """The lines that it prints."""
-        out, self.notes = self._call(line, 0)
+        out, err = self._call(line, 0)
+        self.plan = "".join(re.findall("cgm-rmq: plan: (.*\n)", err))
+        self.notes = re.sub("cgm-rmq: plan: .*\n", "", err)
         return out.splitlines()
 
     def column(self, line, name):
@@ -232,7 +234,15 @@ class Desk:
 
     def refused(self, line, message):
         out, err = self._call(line, 2)
-        assert out == "" and err.count("error:") == 1 and re.search(message, err), err
+        assert out == "" and err.count("error:") == 1 and re.search(message, re.sub(".*: plan: .*\n", "", err)), err
+
+    def doubted(self, line, evidence, settled_by):
+        """It notes a doubt, which --strict refuses and these flags settle. Returns the lines that it prints."""
+        self.refused(f"{line} --strict", f"error: .*{evidence}")
+        self.run(f"{line} {settled_by} --strict")
+        printed = self.run(line)
+        assert re.search(f"note: .*{evidence}", self.notes) and settled_by.split()[0] in self.notes, self.notes
+        return printed
 
 
 def mpirun(ranks):

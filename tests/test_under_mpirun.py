@@ -9,6 +9,7 @@ from support import EXHAUSTIVE, ROOT, python
 LIBRARY = "machine", "columns", "rmq", "arrays", "trees", "series", "release"
 EVERYTHING = *LIBRARY, "files", "cli"
 SPLITTING = "files/test_folders.py", "files/test_output.py", "files/test_tables.py"  # where ranks share out files
+ACROSS_BLOCKS = "cli/test_tracks.py", "cli/test_doubts.py"  # gaps and twins that span several ranks
 
 # The tests for each number of ranks. Many ranks take turns on few cores, so they get what depends on their number.
 PLANS = {
@@ -16,7 +17,7 @@ PLANS = {
     "more ranks": {
         1: ("machine", "release"),
         4: ("release", "cli/test_explain.py", "cli/test_parity.py"),
-        7: ("columns", "arrays", "trees", "series", *SPLITTING),
+        7: ("columns", "arrays", "trees", "series", *SPLITTING, *ACROSS_BLOCKS),
         13: ("machine", "rmq", "release"),
     },
     "another MPI": {2: EVERYTHING, 3: ("machine", "rmq")},

@@ -31,6 +31,13 @@ def whole_number(lowest: int) -> Callable[[str], int]:
     return parse
 
 
+def _number(text: str) -> float:
+    try:
+        return int(text) if re.fullmatch(r"[-+]?\d{1,18}", text) else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+
+
 def _checked(check: Callable[[str], Any]) -> Callable[[str], Any]:
     """argparse would replace the message of an InputError, which is a ValueError."""
 
@@ -53,11 +60,12 @@ class Store(argparse.Action):
 
 def repeated(parsed: argparse.Namespace) -> list[Doubt]:
     """For each flag that takes one value, and was given different ones."""
-    return [
-        Doubt(f"both {option(name, values[0])} and {option(name, values[-1])} are given, and the last counts; give one")
-        for name, all_given in vars(parsed).get("given", {}).items()
-        if len(values := [value for value in all_given if value != all_given[-1]] + all_given[-1:]) > 1
-    ]
+    doubts = []
+    for name, values in vars(parsed).get("given", {}).items():
+        *earlier, last = (option(name, value) for value in values)
+        for other in [one for one in earlier if one != last][:1]:
+            doubts.append(Doubt(f"both {other} and {last} are given, and the last counts", "give one"))
+    return doubts
 
 
 def _column(text: str) -> dict[str, Any]:
@@ -72,9 +80,10 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--max": _switch("look for larger values instead of smaller ones"),
     "--nan": {"choices": ["propagate", "omit", "raise"], "help": "missing values win (default), are left out, or fail"},
     "--empty": {"choices": ["raise", "missing"], "default": "raise", "help": "an empty range fails, or gives -1"},
+    "--fill": {"type": _number, "metavar": "V", "help": "the value of what no run covers, such as 0 or nan"},
     "--or-equal": _switch("an equal value counts too"),
     "--inclusive": _switch("the stop is in the range"),
-    "--one-based": _switch("positions, read and written, count from 1; -1 still means none"),
+    "--one-based": _switch("positions count from 1; so does a plain table beside a genome file, with its ends"),
     "--engine": {"default": "blocked", "help": f"the local index: {CHOICES}"},
     "--threads": {"type": whole_number(1), "default": 1, "help": "for each rank, to build and to query (1)"},
     "--protocol": {"choices": ["routed", "replicated"], "default": "routed", "help": "how queries reach the ranks"},
@@ -143,6 +152,7 @@ FLAGS: dict[str, dict[str, Any]] = {
         "help": "over all ranks (2^20)",
     },
     "--stats": {"metavar": "FILE", "help": "write n, p, and each phase's seconds, rounds and bytes as JSON"},
+    "--dry-run": _switch("print the whole plan and its doubts, and stop"),
     "--strict": _switch("a doubt is an error; recommended for batch jobs"),
     "--accept": {
         "choices": ACCEPTABLE,
@@ -159,7 +169,7 @@ def add(parser: Any, *flags: str, **changes: Any) -> None:
 
 
 def add_values(parser: argparse.ArgumentParser) -> None:
-    formats = ".npy, raw binary, CSV, TSV, text, bedGraph, Parquet or file.h5:/dataset"
+    formats = ".npy, raw binary, CSV, TSV, text, BED, bedGraph, bigWig, Parquet or file.h5:/dataset"
     parser.add_argument("values", metavar="VALUES", help=f"{formats}; {SEVERAL}")
     add(parser, "--column", "--fetch", "--dtype", "--mmap", "--max", "--one-based")
 
@@ -193,4 +203,4 @@ def add_files(parser: argparse.ArgumentParser, queries: bool) -> None:
     """The flags of every command that reads a table and writes one."""
     add_text(parser, queries)
     add(parser.add_argument_group("output"), "--output", "--format", "--no-gather", "--batch-size", "--stats")
-    add(parser.add_argument_group("the plan and its doubts"), "--strict", "--accept")
+    add(parser.add_argument_group("the plan and its doubts"), "--dry-run", "--strict", "--accept")

@@ -31,6 +31,7 @@ class Job(Audience):
         super().__init__(strict, accepted)
         self.machine, self._speaks = machine, machine.rank == 0 and not quiet
         self.progress, self.sizes = Progress(self._speaks), {"p": machine.size}
+        self.held: list[Remark] | None = None  # the notes that wait for the plan to be told
         self._spent: dict[str, np.ndarray] = {}  # for each phase: seconds, rounds and bytes
         self._labels: list[str | None] = []  # of the phases that have begun and not ended
 
@@ -42,6 +43,30 @@ class Job(Audience):
 
     def value(self, value: object) -> str:
         return shlex.quote(str(value))
+
+    def note(self, remark: Remark) -> None:
+        if self.held is None:
+            super().note(remark)
+        elif remark not in self.held:
+            self.held.append(remark)
+
+    def tell_plan(self, lines: list[str]) -> None:
+        """And then the notes that have waited for it. One round."""
+        if self._speaks:
+            self.progress.print("".join(f"cgm-rmq: plan: {printable(line)}\n" for line in lines))
+        with self.machine.together("planning"):
+            self._release_notes()
+
+    def close(self) -> None:
+        """Notes that still wait may explain the error that has come before the plan."""
+        self.strict = False
+        self._release_notes()
+        self.progress.close()
+
+    def _release_notes(self) -> None:
+        held, self.held = self.held or [], None
+        for remark in held:
+            self.note(remark)
 
     def tell(self, remark: Remark) -> None:
         if self._speaks:

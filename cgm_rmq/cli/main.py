@@ -86,7 +86,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             machine.require_same(**{f"the argument {name}": value for name, value in vars(parsed).items()})
         speaker = machine.rank == 0
         job, command = Job(machine, parsed.quiet, parsed.strict, parsed.accept or ()), _module(parsed.command)
-        with closing(job.progress), addressing(job):
+        with addressing(job), closing(job):
+            job.held = [] if "dry_run" in parsed else None  # the commands that tell a plan
             note(*flags.repeated(parsed))
             return command.run(job, command.Options.of(parsed)) or 0
     except SharedError as error:

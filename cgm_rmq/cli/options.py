@@ -50,6 +50,7 @@ class TableOptions(Options):
     no_gather: bool = False
     batch_size: int = BATCH_ROWS
     stats: str | None = None
+    dry_run: bool = False
     given: Container[str] = ()  # the names of the flags that were given a value, even if it is their default
 
     def reading(self, **expected: Any) -> Reading:
@@ -99,6 +100,7 @@ class QueriesOptions(ValuesOptions):
     stop: str | None = None
     length: str | None = None
     threshold: str | None = None
+    fill: float | None = None
 
 
 @frozen

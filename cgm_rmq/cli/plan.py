@@ -6,23 +6,30 @@ from typing import NamedTuple
 from ..errors import InputError
 from ..files.heading import Heading
 from ..files.paths import Listing
-from ..files.sniff import roles
+from ..files.reading import Field
+from ..files.sniff import between_tables, roles
 from ..files.sniff.roles import SPAN, START, STOP, THRESHOLD, Role, Roles
 from ..files.source import Source, open_source
+from ..files.write import keeps_types
 from ..machine.machine import Machine
-from ..notes import Doubt, note, option
+from ..notes import Doubt, note
+from .naming import group_names, listed_columns, names_in, one_or_two, one_side
 from .options import QueriesOptions, ValuesOptions
-
-CHROMOSOME, RUN_START, RUN_END = "1", "2", "3"  # the columns of a bedGraph
 
 
 class Conventions(NamedTuple):
     """What the numbers in both tables mean."""
 
-    origin: int  # the first position
-    inclusive: bool  # a stop is in its range
+    origin: int  # the first position in the result
     epoch: str | None
     timezone: str | None
+
+
+class Counting(NamedTuple):
+    """How one table gives a range, of positions or of a genome's coordinates."""
+
+    origin: int = 0
+    inclusive: bool = False  # its stop or its end is in it
 
 
 @dataclass(frozen=True)
@@ -34,11 +41,15 @@ class ValuesPlan:
     keys: list[int]
     ends: list[int]
     groups: list[int]
-    kept: list[int]
-    fetched: list[int]
+    kept: list[Field]
+    fetched: list[Field]
     conventions: Conventions
     keys_are_monotone: bool
     refuses_missing: bool
+    counting: Counting | None = None  # if the keys are a genome's coordinates
+    may_be_points: bool = False  # if the rows cannot be runs
+    are_bases: bool = False  # each row is a run of one base
+    times_are_due: bool = False  # the keys will be compared with times
 
 
 @dataclass(frozen=True)
@@ -46,20 +57,24 @@ class QueriesPlan:
     source: Source
     given: dict[Role, list[int]]
     groups: list[int]
-    kept: list[int]
+    kept: list[Field]
     conventions: Conventions
+    counting: Counting
     by_key: bool  # else by position
-    are_regions: bool  # of a genome, on a track
+    keys_origin: int | None  # if the bounds are regions of a genome: what the keys count from
     batch_size: int
 
 
 def plan_values(machine: Machine, options: ValuesOptions, listing: Listing) -> ValuesPlan:
-    """For a command without QUERIES, which keeps columns of VALUES."""
+    """For a command without QUERIES, which keeps columns of VALUES. A track's rows keep to their chromosome."""
     source = _open_values(machine, options, listing, options.keep)
-    groups = [own for own, _ in _group_names(options.by, source.heading, None)]
-    plan = _values_plan(source, options, groups, choosing := Roles(source.heading))
-    note(*choosing.doubts)
-    return replace(plan, kept=listed_columns(source.heading, options.keep, "keep"))
+    heading = source.heading
+    groups = [heading.column(own, "by") for own, _ in group_names(options.by, heading, None)]
+    if heading.genome and heading.genome.chromosome not in groups:
+        groups = [heading.genome.chromosome, *groups]
+    plan = _values_plan(source, options, one_or_two(heading, options.key, "key"), groups)
+    kept = listed_columns(heading, options.keep, "keep")
+    return replace(plan, kept=carried_fields(heading, kept, options, [*plan.values, *plan.keys], groups))
 
 
 def plan_series(
@@ -69,53 +84,111 @@ def plan_series(
     flagged = {START: options.start, STOP: options.stop, SPAN: options.length, THRESHOLD: options.threshold}
     if options.stop and options.length:
         raise InputError("--stop and --length both say where a range ends; give one of them")
-    names = names_in(*flagged.values(), *_one_side(options.by, -1), *options.keep)
+    names = names_in(*flagged.values(), *one_side(options.by, -1), *options.keep)
     expected = {"names": names, "usual_names": roles.usual_names(*required, STOP, SPAN), "min_columns": len(required)}
     asked = open_source(machine, listings[1], options.query_reading(**expected))
     held = _open_values(machine, options, listings[0], kept=())
-    in_values, in_queries = Roles(held.heading), Roles(asked.heading)
+    own, theirs, choosing = held.heading, asked.heading, Roles(asked.heading)
 
-    pairs = _group_names(options.by, held.heading, asked.heading)
-    own_groups, groups = [own for own, _ in pairs], [asked.heading.column(theirs, "by") for _, theirs in pairs]
-    given = {role: _one_or_two(asked.heading, name, role.option) for role, name in flagged.items() if name}
+    pairs = group_names(options.by, own, theirs)
+    own_groups, groups = [own.column(name, "by") for name, _ in pairs], [theirs.column(name, "by") for _, name in pairs]
+    keys = one_or_two(own, options.key, "key")
+    given = {role: one_or_two(theirs, name, role.option) for role, name in flagged.items() if name}
 
-    # Regions of a genome on a bedGraph need no flags.
-    chromosome = in_queries.chromosome() if held.heading.family == "bedgraph" else None
-    if chromosome is not None:
-        own_groups, groups = own_groups or [CHROMOSOME], groups or [chromosome]
-        if not options.key:
-            options = replace(options, key=RUN_START, key_end=options.key_end or RUN_END)
-        if asked.heading.names is None and STOP in required and not given:  # BED, under another name
-            given = {START: [1], STOP: [2]}
+    # Regions on a track need no flags.
+    if own.genome and own.genome.chromosome in own_groups:
+        keys = keys or [own.genome.start]
+    elif own.genome and (chromosome := choosing.chromosome()) is not None:
+        own_groups, groups = [own.genome.chromosome, *own_groups], [chromosome, *groups]
+        keys = keys or [own.genome.start]
+    is_like_bed = own.genome and theirs.names is None and groups == [0] and STOP in required
+    if is_like_bed and not given:
+        given = {START: [1], STOP: [2]}
+    if theirs.genome:
+        given = {START: [theirs.genome.start], **({} if SPAN in given else {STOP: [theirs.genome.end]})} | given
 
-    given = _with_unflagged(in_queries, required, given, groups)
-    values = _values_plan(held, options, own_groups, in_values)
-    kept = listed_columns(asked.heading, options.keep, "keep")
-    by_key, are_regions = bool(values.keys), chromosome is not None
-    queries = QueriesPlan(asked, given, groups, kept, values.conventions, by_key, are_regions, options.batch_size)
-    note(*in_queries.doubts, *in_values.doubts, *_doubts_between(values, queries))
+    given = _with_unflagged(choosing, required, given, groups)
+    values = _with_meaning_of_keys(_values_plan(held, options, keys, own_groups), options, theirs, given[START])
+    in_use = [column for columns in given.values() for column in columns]
+    queries = QueriesPlan(
+        asked,
+        given,
+        groups,
+        carried_fields(theirs, listed_columns(theirs, options.keep, "keep"), options, in_use, groups),
+        values.conventions,
+        _counting_of_bounds(options, theirs, values),
+        by_key=bool(keys),
+        keys_origin=values.counting.origin if values.counting else None,
+        batch_size=options.batch_size,
+    )
+    note(*theirs.doubts, *choosing.doubts, *_doubts_between(values, queries, options))
     return values, queries
 
 
+def carried_fields(
+    heading: Heading, columns: list[int], options: ValuesOptions, measures: list[int], groups: list[int]
+) -> list[Field]:
+    """Text shows a cell as it was written. Parquet has types: that in which the job reads a column, or a plain one."""
+    if not keeps_types(options.output, options.format):
+        return [Field(column, "verbatim") for column in columns]
+    chromosome = [heading.genome.chromosome] if heading.genome else []
+
+    def field(column: int) -> Field:
+        if column in measures and heading.layout:
+            return Field(column, "bound")
+        return Field(column, "verbatim" if column in (*groups, *chromosome) or column >= heading.in_files else "kept")
+
+    return list(map(field, columns))
+
+
 def _open_values(machine: Machine, options: ValuesOptions, listing: Listing, kept: tuple[str, ...]) -> Source:
-    finds, groups = (find.column for find in options.find), _one_side(options.by, 0)
+    finds, groups = (find.column for find in options.find), one_side(options.by, 0)
     names = names_in(options.column, options.key, options.key_end, *finds, *groups, *options.fetch, *kept)
     reading = options.first_reading(names=names, flatten=True, dtype=options.dtype, mmap=options.mmap)
     return open_source(machine, listing, reading)
 
 
-def _values_plan(source: Source, options: ValuesOptions, group_names: list[str], choosing: Roles) -> ValuesPlan:
-    heading = source.heading
-    if not options.key and (options.key_end or options.epoch):
+def _values_plan(source: Source, options: ValuesOptions, keys: list[int], groups: list[int]) -> ValuesPlan:
+    heading, choosing = source.heading, Roles(source.heading)
+    if not keys and (options.key_end or options.epoch):
         raise InputError(f"{'--key-end' if options.key_end else '--epoch'} needs --key")
-    keys, ends = _one_or_two(heading, options.key, "key"), _one_or_two(heading, options.key_end, "key_end")
-    groups = [heading.column(name, "by") for name in group_names]
+    ends = one_or_two(heading, options.key_end, "key_end")
     values = [heading.column(find.column, "find") for find in options.find]
     values = values or [choosing.values(options.column, taken=[*keys, *ends, *groups])]
-    fetched = listed_columns(heading, options.fetch, "fetch")
-    conventions = Conventions(int(options.one_based), options.inclusive, options.epoch, options.timezone)
-    monotone, refuses_missing = not options.sort, options.nan == "raise"
-    return ValuesPlan(source, values, keys, ends, groups, [], fetched, conventions, monotone, refuses_missing)
+    fetched = carried_fields(heading, listed_columns(heading, options.fetch, "fetch"), options, values + keys, groups)
+    note(*heading.doubts, *choosing.doubts)
+    return ValuesPlan(
+        source,
+        values,
+        keys,
+        ends,
+        groups,
+        kept=[],
+        fetched=fetched,
+        conventions=Conventions(int(options.one_based), options.epoch, options.timezone),
+        keys_are_monotone=not (options.sort or heading.genome),
+        refuses_missing=options.nan == "raise",
+    )
+
+
+def _with_meaning_of_keys(plan: ValuesPlan, options: QueriesOptions, theirs: Heading, starts: list[int]) -> ValuesPlan:
+    """They are coordinates if either table is in a genome format. A track's start brings its end with it."""
+    genome = plan.source.heading.genome
+    if genome and plan.keys == [genome.start] and not plan.ends:
+        plan = replace(plan, ends=[genome.end], may_be_points=bool(options.key) and options.fill is None)
+    if plan.keys and (theirs.genome or (genome and plan.keys in ([genome.start], [genome.end]))):
+        origin = genome.origin if genome else int(options.one_based)
+        are_bases = options.fill is not None and not plan.ends
+        plan = replace(plan, counting=Counting(origin, inclusive=origin == 1), are_bases=are_bases)
+    if options.fill is not None and not (plan.ends or plan.are_bases):
+        raise InputError("--fill is the value between runs, so it needs a track, or --key and --key-end")
+    return replace(plan, times_are_due=starts[0] in theirs.timed or len(starts) > 1)
+
+
+def _counting_of_bounds(options: QueriesOptions, theirs: Heading, values: ValuesPlan) -> Counting:
+    """On a genome, what counts from 1 includes its end."""
+    origin = theirs.genome.origin if theirs.genome else int(options.one_based)
+    return Counting(origin, options.inclusive or (origin == 1 and bool(theirs.genome or values.counting)))
 
 
 def _with_unflagged(
@@ -126,59 +199,27 @@ def _with_unflagged(
     taken = [*groups, *(column for columns in flagged.values() for column in columns[1:])]
     named = choosing.by_name([*required, STOP, SPAN], chosen, taken)
     ending, unused = (SPAN, STOP) if SPAN in chosen or (SPAN in named and STOP not in named) else (STOP, SPAN)
+    choosing.doubt_the_ending(named, chosen)
     named.pop(unused, None)
     found = choosing.by_order([ending if role is STOP else role for role in required], named, taken)
+    choosing.doubt_rivals({role: at for role, at in found.items() if role not in chosen}, [*taken, *found.values()])
     return {role: [column] for role, column in found.items()} | flagged
 
 
-def _doubts_between(values: ValuesPlan, queries: QueriesPlan) -> list[Doubt]:
+def _doubts_between(values: ValuesPlan, queries: QueriesPlan, options: QueriesOptions) -> list[Doubt]:
     own, theirs = values.source.heading, queries.source.heading
     used = [*queries.groups, *(column for columns in queries.given.values() for column in columns)]
-    doubts = roles.unused_groups(own, theirs, [*values.values, *values.keys, *values.ends, *values.groups], used)
-    if not values.keys:
-        return doubts
-    bounds = [theirs.title(columns[0]) for role, columns in queries.given.items() if role is not THRESHOLD]
-    return doubts + roles.mixed_units([*map(own.title, values.keys), *bounds], values.conventions.epoch)
-
-
-# ---- How flags name columns
-
-
-def names_in(*flags: str | None) -> tuple[str, ...]:
-    """The names that these flags may give, which help to find a header."""
-    given = [flag for flag in flags if flag and flag != "all"]
-    return tuple(dict.fromkeys(name for flag in given for name in (flag, *map(str.strip, flag.split(",")))))
-
-
-def listed_columns(heading: Heading, flags: tuple[str, ...], chooser: str) -> list[int]:
-    chosen = [
-        heading.everything() if flag == "all" and not heading.matches(flag) else heading.columns(flag, chooser)
-        for flag in flags
-    ]
-    return list(dict.fromkeys(column for columns in chosen for column in columns))
-
-
-def _one_or_two(heading: Heading, wanted: str | None, chooser: str) -> list[int]:
-    columns = heading.columns(wanted, chooser) if wanted else []
-    if len(columns) > 2:
-        raise InputError(f"{option(chooser)} takes one column, or two: a date and a time of day")
-    return columns
-
-
-def _one_side(by: str | None, side: int) -> list[str]:
-    """What --by may name in VALUES (side 0) or in QUERIES (side -1)."""
-    return [part.split(":")[side] for part in (by, *by.split(","))] if by else []
-
-
-def _group_names(by: str | None, values: Heading, queries: Heading | None) -> list[tuple[str, str]]:
-    """Each column of --by C,C, as VALUES and QUERIES call it: C, or C:D. A column of that very name wins."""
-    if not by or values.matches(by):
-        return [(by, by)] if by else []
-    own, colon, theirs = by.partition(":")
-    if colon and values.matches(own) and ("," not in theirs or (queries and queries.matches(theirs))):
-        return [(own, theirs)]
-    if "," not in by:
-        return [(own, theirs if colon else own)]
-    if by.count(":") == 1 and own.count(",") == theirs.count(","):  # A,B:a,b
-        return [(mine.strip(), its.strip()) for mine, its in zip(own.split(","), theirs.split(","), strict=True)]
-    return [pair for part in by.split(",") for pair in _group_names(part.strip(), values, queries)]
+    doubts = between_tables.unused_groups(
+        own, theirs, [*values.values, *values.keys, *values.ends, *values.groups], used
+    )
+    if own.genome and not values.keys:
+        evidence = f"{theirs.name} has no column of chromosomes, so its bounds are taken as numbers of rows"
+        doubts.append(Doubt(evidence, "{} names one", ("by",), kind="row-numbers"))
+    if values.counting and not options.one_based and not own.genome:
+        doubts += between_tables.unknown_origin(values.source, values.keys[0])
+    if values.counting and not options.one_based and not theirs.genome:
+        doubts += between_tables.unknown_origin(queries.source, queries.given[START][0])
+    if values.keys:
+        bounds = [theirs.title(columns[0]) for role, columns in queries.given.items() if role is not THRESHOLD]
+        doubts += between_tables.mixed_units([*map(own.title, values.keys), *bounds], values.conventions.epoch)
+    return doubts

@@ -7,15 +7,20 @@ from contextlib import contextmanager
 import numpy as np
 
 from ..columns.column import Column
-from ..errors import InputError, quoted
+from ..errors import InputError, printable, quoted
 from ..files.heading import Heading
-from ..files.output.target import Target, publish_text, refuse_overwriting
+from ..files.output.target import Target, discard_drafts, publish_text, refuse_overwriting
 from ..files.paths import STANDARD_INPUT, Listing
 from ..files.source import by_rank_0, find_files
 from ..files.write import Writer, open_writer
-from ..notes import note
+from ..notes import Doubt, note
 from .job import Job
 from .options import TableOptions
+from .telling import Told, in_full
+
+
+class _DryRun(Exception):
+    """The plan has been told, and that is all."""
 
 
 @contextmanager
@@ -30,7 +35,10 @@ def opened(job: Job, options: TableOptions, *inputs: str) -> Iterator[tuple[Writ
         by_rank_0(machine, lambda: refuse_overwriting(outputs, [file.path for one in listings for file in one.files]))
         stats = Target(options.stats) if options.stats and machine.rank == 0 else None
     writer = open_writer(machine, options.output, options.format, not options.no_gather, options.timezone)
-    yield writer, listings
+    try:
+        yield writer, listings
+    except _DryRun:
+        return discard_drafts()
     writer.finish()
     with machine.operation("sharing the notes", rounds=1):
         machine.share_notes()
@@ -41,6 +49,18 @@ def opened(job: Job, options: TableOptions, *inputs: str) -> Iterator[tuple[Writ
             if stats:
                 publish_text(stats, json.dumps(statistics, indent=2) + "\n")
     writer.publish()
+
+
+def announce(job: Job, options: TableOptions, *inputs: Told) -> None:
+    """Tell the plan and its doubts. A dry run ends here. Collective."""
+    if options.dry_run:
+        remarks = [one for one in job.held or () if not (isinstance(one, Doubt) and one.kind in job.accepted)]
+        notes = [f"{'doubt' if isinstance(one, Doubt) else 'note'}: {one}" for one in remarks]
+        lines = [*in_full(list(inputs), options), *notes, "Other doubts may show once all rows are read."]
+        job.report("".join(f"{printable(line)}\n" for line in lines))
+    job.tell_plan([told.line for told in inputs])
+    if options.dry_run:
+        raise _DryRun
 
 
 def written(origin: int, positions: np.ndarray) -> Column:

@@ -9,7 +9,6 @@ from ..columns.arrow_tables import fetch_rows
 from ..columns.blocks import Block, share_blocks
 from ..columns.carried import from_arrow_table, to_arrow_table
 from ..columns.column import Column
-from ..columns.ids import as_labels
 from ..columns.places import Place, refuse_rows
 from ..columns.tables import ArrowTable, refuse_twins
 from ..columns.zones import in_stated_zone
@@ -17,10 +16,13 @@ from ..files.reading import Field
 from ..files.scan import load
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from ..notes import Doubt, phase
+from ..notes import Doubt, note, phase
 from ..rmq.block_index import Settings
+from ..series import bounds
 from ..series.engine import Extreme, Series, arranged, indexed
+from ..series.groups import as_groups
 from ..series.rows import Layout
+from ..series.spellings import Spellings
 from .job import Job
 from .plan import ValuesPlan
 
@@ -48,45 +50,81 @@ class Values(NamedTuple):
     fetch: Fetcher
     partition: Partition
     place: Place  # of a row, by its position
+    spellings: Spellings  # of its groups, once the rows are arranged
 
 
 def load_values(job: Job, plan: ValuesPlan) -> Values:
-    machine, epoch, zone = job.machine, plan.conventions.epoch, plan.conventions.timezone
+    machine, heading, zone = job.machine, plan.source.heading, plan.conventions.timezone
     parts = [
         [Field(column, "value") for column in dict.fromkeys(plan.values)],
         [Field(column, "bound") for column in plan.keys],
         [Field(column, "bound") for column in plan.ends],
         [Field(column, "name") for column in plan.groups],
-        [Field(column, "verbatim") for column in plan.kept],
-        [Field(column, "verbatim") for column in plan.fetched],
+        plan.kept,
+        plan.fetched,
     ]
     rows, partition = load(machine, plan.source, [field for part in parts for field in part])
-    (values, *bounds, groups, kept, fetched), place = rows.split(parts), rows.place
-    job.sizes["n"] = rows.total
+    (values, keys, ends, groups, kept, fetched), place = rows.split(parts), rows.place
+    job.sizes["n"], spellings = rows.total, Spellings()
     with job.phase("read"), machine.together("checking the input"):
-        keys, ends = (times.as_key(times.joined(part, place), epoch, zone, place) if part else None for part in bounds)
-        layout = Layout(keys, ends, [as_labels(column, place) for column in groups], plan.keys_are_monotone)
+        layout = Layout(
+            *_keys_and_ends(machine, plan, keys, ends, place),
+            groups=[as_groups(machine, column, place) for column in groups],
+            monotone=plan.keys_are_monotone,
+            unless_runs=_doubt_points if plan.may_be_points else None,
+            see_groups=spellings.see,
+        )
         values = [in_stated_zone(column, zone, place) for column in values]
         for column in values if plan.refuses_missing else ():
             refuse_rows(place, column.is_missing(), "the value is missing, and --nan is raise")
-    refuse_twins(titles := list(map(plan.source.heading.title, plan.fetched)), "--fetch")
+    refuse_twins(titles := [heading.title(field.column) for field in plan.fetched], "--fetch")
     fetch = Fetcher(machine, partition, to_arrow_table(dict(zip(titles, fetched, strict=True))) if fetched else None)
-    return Values(values, layout, dict(zip(plan.kept, kept, strict=True)), fetch, partition, rows.place_of_any)
+    by_number = {field.column: column for field, column in zip(plan.kept, kept, strict=True)}
+    return Values(values, layout, by_number, fetch, partition, rows.place_of_any, spellings)
 
 
-def load_series(
-    job: Job, plan: ValuesPlan, largest: list[bool], settings: Settings
-) -> tuple[Series, list[Extreme], Fetcher]:
+def _keys_and_ends(
+    machine: Machine, plan: ValuesPlan, keys: list[Column], ends: list[Column], place: Place
+) -> tuple[Column | None, Column | None]:
+    """An end is the first key after its run."""
+
+    def as_key(parts: list[Column]) -> Column:
+        column, epoch = times.joined(machine, parts, place), plan.conventions.epoch
+        if plan.counting and plan.source.heading.genome:
+            return bounds.as_coordinates(column, place)
+        if plan.times_are_due and not epoch and column.dtype.kind in "iuf":
+            column = times.from_digits(machine, column, place)
+        return times.as_key(column, epoch, plan.conventions.timezone, place)
+
+    key, end = (as_key(parts) if parts else None for parts in (keys, ends))
+    if key is not None and plan.are_bases:
+        return key, bounds.moved(key, 1)
+    return key, bounds.moved(end, 1) if end is not None and plan.counting and plan.counting.inclusive else end
+
+
+def _doubt_points(reason: str) -> None:
+    note(Doubt(f"{reason}, so each row is taken as a point at its start", "merge them into runs", kind="points"))
+
+
+class Indexed(NamedTuple):
+    series: Series
+    wanted: list[Extreme]  # for each of the plan's values
+    fetch: Fetcher
+    spellings: Spellings
+
+
+def load_series(job: Job, plan: ValuesPlan, largest: list[bool], settings: Settings) -> Indexed:
     """With an index for each of the plan's values, of its highest or of its lowest."""
     machine, different = job.machine, list(dict.fromkeys(plan.values))
     wanted = [Extreme(different.index(column), way) for column, way in zip(plan.values, largest, strict=True)]
-    columns, layout, _, fetch, _, place = load_values(job, plan)
+    columns, layout, _, fetch, _, place, spellings = load_values(job, plan)
     with machine.together("building the series"):
         rows = None
         if plan.keys or plan.groups:
             rows, columns = arranged(machine, [share_blocks(machine, Block.of(one)) for one in columns], layout, place)
         del layout  # the last of the unsorted rows
-        return indexed(machine, rows, columns, wanted, settings), wanted, fetch
+        spellings.doubt_twins(machine, plan.source.name)
+        return Indexed(indexed(machine, rows, columns, wanted, settings), wanted, fetch, spellings)
 
 
 def missing_value_won(where: str) -> Doubt:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..local.digits import SECONDS_A_DAY
-from ..notes import Doubt, note, option
+from ..machine.machine import Machine
+from ..notes import Doubt, has_heard, note, option
 from .column import Column, Meaning
 from .places import Place, refuse_column, refuse_rows
 from .zones import in_stated_zone
@@ -12,16 +13,17 @@ _FINER = {"s": ("us", 10**6), "ms": ("us", 10**3), "us": ("ns", 10**3), "ns": ("
 _TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _SECONDS_A_YEAR = 365.25 * SECONDS_A_DAY
 _LIKELY_YEARS, _LAST_CREDIBLE_YEAR = (1990, 2100), 2300  # of a count since 1970
-_SERIAL_DAYS = 1, 80_000  # as a spreadsheet counts them, up to the year 2119
+_LIKELY_DIGITS = 18000101, 21001231
+_SERIAL_DAYS = 7306, 73_050  # as a spreadsheet counts them, from 1920 to 2099
 
 
-def joined(parts: list[Column], place: Place) -> Column:
+def joined(machine: Machine, parts: list[Column], place: Place) -> Column:
     """One column as it is, or a date and a time of day as one."""
     if len(parts) == 1:
         return parts[0]
     date, time = parts
     if date.dtype.kind in "iuf" and time.dtype.kind == "m":
-        date = from_digits(date, place)
+        date = from_digits(machine, date, place)
     if date.dtype.kind != "M":
         refuse_column(place, date, "is not a date")
     if time.dtype.kind != "m":
@@ -52,7 +54,9 @@ def _since_1970(column: Column, unit: str, place: Place) -> Column:
 
 def _doubt_the_unit(counts: Column, unit: str, place: Place) -> None:
     """If the lowest or the highest count is a strange time in this unit, and a likely one in another."""
-    for row in (int(counts.array.argmin()), int(counts.array.argmax())) if len(counts) else ():
+    for row in (
+        (int(counts.array.argmin()), int(counts.array.argmax())) if len(counts) and not has_heard("epoch") else ()
+    ):
         years = {u: 1970 + float(counts.array[row]) / ticks / _SECONDS_A_YEAR for u, ticks in _TICKS_A_SECOND.items()}
         likely = [other for other, year in years.items() if _LIKELY_YEARS[0] <= year < _LIKELY_YEARS[1]]
         if likely and not 1971 <= years[unit] <= _LAST_CREDIBLE_YEAR:
@@ -61,8 +65,8 @@ def _doubt_the_unit(counts: Column, unit: str, place: Place) -> None:
             note(Doubt(evidence, "{} sets one unit for all rows", ("epoch",), kind="epoch"))
 
 
-def from_digits(column: Column, place: Place) -> Column:
-    """Numbers such as 20240103, 202401030930 or 20240103093000, where times are due. Dates, if all are of the first."""
+def from_digits(machine: Machine, column: Column, place: Place) -> Column:
+    """One round: numbers such as 20240103, 202401030930 or 20240103093000, where times are due."""
     missing, given = column.is_missing(), column.array
     fits = _are_whole(given) if given.dtype.kind == "f" else (given >= 0) & (given < 10**14)
     numbers = np.where(missing, 19700101, np.where(fits, given, 0).astype(np.int64))
@@ -77,8 +81,24 @@ def from_digits(column: Column, place: Place) -> Column:
         if _SERIAL_DAYS[0] <= given[bad.argmax()] <= _SERIAL_DAYS[1]:
             problem += ", or if it is a spreadsheet's serial day, format the column as dates and save it again"
         refuse_rows(place, bad, problem, column)
-    times = days + seconds.astype("m8[s]") if (numbers >= 10**8).any() else days
+    times = days + seconds.astype("m8[s]") if machine.allgather([(numbers >= 10**8).any()]).any() else days
     return Column(np.where(missing, np.datetime64("NaT"), times))
+
+
+def doubt_digits(machine: Machine, column: Column, what: str) -> None:
+    """One round for integers: if all could be dates such as 20240131, then adding to them is not adding days."""
+    if column.dtype.kind in "iu":
+        numbers = column.array
+        is_inside = not len(numbers) or _LIKELY_DIGITS[0] <= numbers.min() <= numbers.max() <= _LIKELY_DIGITS[1]
+        could_be = is_inside and bool(
+            ((numbers // 100 % 100 <= 12) & (numbers % 100 <= 31) & (numbers % 100 > 0)).all()
+        )
+        votes, counts = machine.allgather([could_be, len(numbers)]).T
+        if votes.all() and counts.any() and len(numbers):
+            evidence = (
+                f"{numbers[0]} and the like could be dates, but {what} is a plain number, which skips at a month's end"
+            )
+            note(Doubt(evidence, "write it as a time", kind="numbers"))
 
 
 def _are_whole(floats: np.ndarray) -> np.ndarray:

@@ -17,6 +17,10 @@ _REFUSED = {
     rb"7z\xbc\xaf\x27\x1c|Rar!\x1a\x07|(?s:.{257})ustar[\0 ]": "an archive: extract the file",
     rb"CDF[\x01\x02\x05]": "classic netCDF: convert it with nccopy -k nc4",
     rb"ARROW1\0\0": "an Arrow or Feather file: save it as Parquet",
+    rb"\xeb\xf2\x89\x87|\x87\x89\xf2\xeb": "a bigBed file: convert it with bigBedToBed",
+    rb"BAM\x01|CRAM[\x02\x03]": "a file of alignments: compute their coverage as a bedGraph",
+    rb"BCF\x02": "a BCF file: convert it to VCF with bcftools view",
+    rb"(TBI|CSI)\x01": "the index of a genome file, and not that file",
     rb"SQLite format 3\0": "an SQLite database: export the table",
     rb"\x80[\x04\x05]\x95(?s:.{4})\0{4}": "a pickle, which is never loaded",
 }
@@ -26,6 +30,12 @@ def refuse_foreign(head: bytes, name: str) -> None:
     for signature, advice in _REFUSED.items():
         if re.match(signature, head):
             raise InputError(f"{name} is {advice}")
+
+
+def refuse_foreign_text(top: str, name: str) -> None:
+    """Such text would pass for a table."""
+    if re.search(r"(?im)(^|\r)[ \t\"]*(fixed|variable)Step\b.*chrom=", top):
+        raise InputError(f"{name} is a wiggle file, which is not read: convert it with wigToBigWig, or to a bedGraph")
 
 
 def refuse_compressed_name(name: str) -> None:

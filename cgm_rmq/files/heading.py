@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..columns.names import columns_called, is_index, listing
 from ..errors import InputError, quoted
@@ -12,6 +12,17 @@ from ..text.decoding import encoding_doubt
 
 if TYPE_CHECKING:
     from .sniff.layout import Layout
+
+
+class Coordinates(NamedTuple):
+    """What a genome format declares: that its rows are runs on a chromosome, and in which columns."""
+
+    format: str
+    chromosome: int
+    start: int
+    end: int
+    origin: int  # a format that counts from 1 includes its end, and one that counts from 0 does not
+    value: int | None = None
 
 
 @dataclass(frozen=True)
@@ -26,7 +37,8 @@ class Heading:
     textual: tuple[int, ...] = ()  # and those that seem to hold words
     timed: Mapping[int, str | None] = field(default_factory=dict)  # or dates, each with its zone if it states one
     long_decimals: tuple[int, ...] = ()  # the columns whose type has more digits than a float
-    family: str = ""  # "bed", "bedgraph", "ncbi" or "newick"
+    family: str = ""  # "ncbi" or "newick"
+    genome: Coordinates | None = None
     is_empty: bool = False
     layout: "Layout | None" = None  # of text
     implied: tuple[str, ...] = ()  # such as a netCDF variable's coordinates. They are used only if asked for

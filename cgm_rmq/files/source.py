@@ -62,6 +62,8 @@ class Source:
         own, lead = reader.heading, self.heading
         if self.reading.ragged and lead.layout and not own.layout:
             raise InputError(f"{lead.lead} is text with rows of any length, so {own.name} must be text too")
+        if _counting(own) != _counting(lead) and not own.is_empty:
+            raise InputError(f"{own.name} is {_counting(own)}, but {lead.lead} is {_counting(lead)}")
         if (own.names, own.width, own.implied) == (lead.names, lead.width, lead.implied):
             return fields
         try:
@@ -70,6 +72,10 @@ class Source:
             if own.is_empty and not (own.layout and own.names):  # a lone line of text may be anything
                 return None
             raise
+
+
+def _counting(heading: Heading) -> str:
+    return f"in a genome format that counts from {heading.genome.origin}" if heading.genome else "a plain table"
 
 
 def _column_like(lead: Heading, column: int, own: Heading) -> int:

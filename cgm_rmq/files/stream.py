@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 from ..columns.on_demand import pa
 from ..errors import InputError, brief
 from ..notes import option
-from .foreign import refuse_foreign
+from .foreign import refuse_foreign, refuse_foreign_text
 
 BLOCK = 1 << 22
 MAX_LINE = 1 << 24  # bytes
@@ -21,6 +21,8 @@ TOO_LONG = f"the row is longer than the limit of {MAX_LINE} bytes"
 HEAD = 4096  # bytes that show the encoding
 
 _COMPRESSED = {b"\x1f\x8b\x08": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\x50\x2a\x4d\x18": "zstd"}  # the last is pzstd's
+_BGZF = re.compile(rb"\x1f\x8b\x08\x04.{8}BC\x02\0", re.DOTALL)
+_END_OF_AN_EMPTY_BLOCK = bytes(8)  # its checksum and its size
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -31,6 +33,12 @@ _MARKS = {
 
 def compression_of(head: bytes) -> str | None:
     return next((kind for magic, kind in _COMPRESSED.items() if head.startswith(magic)), None)
+
+
+def _refuse_cut_bgzf(name: str, file: BinaryIO, size: int) -> None:
+    """Each of its blocks is a whole gzip file, so only the empty one at its end shows that none was lost."""
+    if _BGZF.match(os.pread(file.fileno(), 16, 0)) and os.pread(file.fileno(), 8, size - 8) != _END_OF_AN_EMPTY_BLOCK:
+        raise InputError(f"{name} is a truncated BGZF file: it lacks the empty block with which bgzip ends a file")
 
 
 class _Cursor(io.RawIOBase):
@@ -52,12 +60,15 @@ class TextStream:
     def __init__(self, name: str, file: BinaryIO, encoding: str | None) -> None:
         self.name, self.file, self.size = name, file, os.fstat(file.fileno()).st_size
         self.compression = compression_of(os.pread(file.fileno(), HEAD, 0))
+        _refuse_cut_bgzf(name, file, self.size)
         self.encoding: str | None = None  # None: the bytes pass as they are
         head = self.head(HEAD)
         refuse_foreign(head, name)
         self.encoding = next((codec for mark, codec in _MARKS.items() if head.startswith(mark)), encoding)
         if self.encoding is None and len(re.findall(rb"[\0-\x08]", head)) > len(head) // 100 + 1:
             self.encoding = self._unmarked_utf16(head)
+        self.top = (self.head(HEAD) if self.encoding else head).decode("utf-8-sig", "replace")  # which shows a format
+        refuse_foreign_text(self.top, name)
 
     def _unmarked_utf16(self, head: bytes) -> str:
         for codec, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):

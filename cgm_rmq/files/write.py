@@ -90,7 +90,7 @@ def open_writer(
     name = path or "standard output"
     with machine.together(f"creating {name}"):
         is_folder, compression = name.endswith(os.sep), suffixes(name)[1]
-        chosen = _format_for(name, kind or ("parquet" if is_folder else None))
+        chosen = format_for(name, kind)
         if is_folder and chosen.name != "parquet":
             raise InputError(f"cannot write {name} as {kind}: a folder is written as parts in Parquet")
         if kind is None:
@@ -102,6 +102,11 @@ def open_writer(
         return _FolderWriter(machine, name, encoder) if is_folder else _FileWriter(machine, path, encoder, gather)
 
 
+def keeps_types(path: str | None, kind: str | None) -> bool:
+    """Whether such a result is Parquet."""
+    return format_for(path or "", kind).name == "parquet"
+
+
 def _refuse_misleading(path: str) -> None:
     name = path.rstrip(os.sep).lower()
     for suffix in _MISLEADING.intersection([os.path.splitext(name)[1], suffixes(name)[0]]):
@@ -109,7 +114,8 @@ def _refuse_misleading(path: str) -> None:
         raise InputError(f"cannot write {suffix} files: the formats are {formats}; {anyway}")
 
 
-def _format_for(path: str, kind: str | None) -> Format:
+def format_for(path: str, kind: str | None) -> Format:
+    kind = kind or ("parquet" if path.endswith(os.sep) else None)
     named = (one for one in map(format_called, WRITTEN) if suffixes(path)[0] in one.suffixes)
     return format_called(kind) if kind else next(named, None) or format_called("csv")
 

@@ -7,7 +7,7 @@ from ..columns.domain import Domain
 from ..columns.exact import comparable
 from ..columns.places import Place, refuse_column, refuse_rows
 from ..columns.zones import beside_keys
-from ..notes import Doubt, note, option
+from ..notes import Doubt, has_heard, is_accepted, note, option
 
 FAR_BEYOND = 2.0**61  # any position, and yet safe to convert and to add to
 
@@ -47,3 +47,46 @@ def among_keys(bounds: Column, keys: Domain, place: Place) -> Column:
         evidence = f"the {zoned} are in the zone {zone}, but the {unzoned} have none and count as UTC"
         note(Doubt(evidence, "{} gives them one", ("timezone",)))
     return beside_keys(bounds, keys.meaning.zone, "utc", place)
+
+
+def as_coordinates(column: Column, place: Place) -> Column:
+    """A genome format's, which R may have written as 1e+05."""
+    if column.dtype.kind not in "iuf":
+        refuse_column(place, column, "is not a coordinate")
+    elif column.dtype.kind == "f":
+        is_whole = (column.array == np.floor(column.array)) & (np.abs(column.array) < FAR_BEYOND)
+        refuse_rows(place, ~is_whole & ~column.is_missing(), "is not a whole number, as a coordinate is", column)
+        return Column(np.where(is_whole, column.array, 0).astype(np.int64), column.is_missing())
+    return column
+
+
+def moved(column: Column, distance: int | np.ndarray) -> Column:
+    """Numbers by so much. Anything else stays, to be refused where it is compared."""
+    if column.dtype.kind not in "iuf" or not np.any(distance):
+        return column
+    dtype = np.float64 if column.dtype.kind == "f" else np.int64
+    return Column(np.add(column.array, distance, dtype=dtype, casting="unsafe"), column.missing)
+
+
+def narrowed(column: Column, dtype: np.dtype) -> Column | None:
+    """Wider floats as they would be if they had been stored as `dtype`. None if they are no such floats."""
+    if (
+        column.dtype.kind != "f"
+        or dtype.kind != "f"
+        or column.dtype.itemsize <= dtype.itemsize
+        or is_accepted("float32")
+    ):
+        return None
+    with np.errstate(over="ignore"):
+        return Column(column.array.astype(dtype))
+
+
+def doubt_rounding(differ: np.ndarray, given: Column, dtype: np.dtype, place: Place) -> None:
+    """`differ` marks the rows whose answer would be another with the `narrowed` number."""
+    if differ.any() and not has_heard("float32"):
+        row = int(differ.argmax())
+        stored = float(given.array[row].astype(dtype))
+        evidence = (
+            f"{place(row)}: {given.show(row)} is compared exactly, but as {dtype} it is {stored}, with another answer"
+        )
+        note(Doubt(evidence, kind="float32"))

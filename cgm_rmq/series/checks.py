@@ -56,18 +56,16 @@ def _earliest(machine: Machine, faults: list[np.ndarray], width: int) -> list[in
     return None if first[0] == HIGHEST else first
 
 
-def refuse_overlaps(machine: Machine, rows: Sorted, keys: np.ndarray, ends: np.ndarray, place: Place) -> None:
-    """Two rounds."""
-    faults = []
-    for chunk in _chunks(machine, rows, key=keys, end=ends):
-        earlier, later = chunk[:-1], chunk[1:]
+def first_overlap(machine: Machine, rows: Sorted, keys: np.ndarray, ends: np.ndarray, place: Place) -> str | None:
+    """Two rounds: which runs overlap, in words."""
+
+    def overlaps(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
         bad = (earlier["code"] == later["code"]) & (signs(earlier["end"], later["key"], "ends") > 0)
-        faults.append(np.sort(np.column_stack((earlier["position"][bad], later["position"][bad])), axis=1))
-    if pair := _earliest(machine, faults, 2):
-        raise InputError(
-            f"the runs at {place(pair[0])} and at {place(pair[1])} overlap; merge or split them, or give them "
-            "different groups"
-        )
+        return np.sort(np.column_stack((earlier["position"][bad], later["position"][bad])), axis=1)
+
+    faults = [overlaps(chunk[:-1], chunk[1:]) for chunk in _chunks(machine, rows, key=keys, end=ends)]
+    pair = _earliest(machine, faults, 2)
+    return f"the runs at {place(pair[0])} and at {place(pair[1])} overlap" if pair else None
 
 
 def refuse_turns(

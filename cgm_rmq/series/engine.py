@@ -72,7 +72,7 @@ class Ranges(NamedTuple):
     stops: np.ndarray
     balanced: bool
     may_be_empty: bool
-    unknown_groups: bool = False  # some of this rank's are in a group that has no rows
+    unknown_groups: np.ndarray | None = None  # which are in a group that has no rows; None if there are no groups
 
 
 class Answers(NamedTuple):
@@ -130,13 +130,13 @@ class Series:
         with phase("keys"):
             if asked.stops is None:
                 starts, stops = rows.open_ranges(codes, asked.starts, balanced)
-                return Ranges(starts, stops, balanced, may_be_empty, bool(unknown.any()))
+                return Ranges(starts, stops, balanced, may_be_empty, None if codes is None else unknown)
             starts, stops, backwards = rows.ranges(codes, asked.starts, asked.stops, asked.inclusive, balanced)
         refuse(
             backwards if may_be_empty else backwards | (starts >= stops),
             lambda row: word(Fault(row, REVERSED if backwards[row] else EMPTY, bool(unknown[row]))),
         )
-        return Ranges(starts, stops, balanced, may_be_empty, bool(unknown.any()))
+        return Ranges(starts, stops, balanced, may_be_empty, None if codes is None else unknown)
 
     def _by_position(self, asked: Asked, may_be_empty: bool, balance: Balance, word: Callable[[Fault], str]) -> Ranges:
         partition, starts = self.partition, asked.starts.array

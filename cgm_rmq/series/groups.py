@@ -1,10 +1,11 @@
 """Groups as numbers. A group's *code* is the position of its first row, so it does not depend on the split."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..columns import ids
 from ..columns.column import Column
 from ..columns.ids import as_names
 from ..columns.inputs import integers_of, refuse
@@ -31,7 +32,11 @@ class Groups(NamedTuple):
 
 
 def number_groups(
-    machine: Machine, given: Partition, columns: Sequence[Column], place: Place
+    machine: Machine,
+    given: Partition,
+    columns: Sequence[Column],
+    place: Place,
+    see: Callable[[list[Column]], None] | None,
 ) -> tuple[Groups, LabelTable]:
     """Three rounds. A rank sends each of its groups once, and none holds the names of all."""
     for column in columns:
@@ -43,11 +48,20 @@ def number_groups(
         labels = every.take(firsts)
     else:
         firsts, numbers, labels = combinations(columns)
+    if see:
+        see([column.take(firsts) for column in columns])
     table, codes = enter_labels(machine, labels, given.start + firsts)
     if (codes[1:] < codes[:-1]).any():
         order = codes.argsort()
         codes, numbers = codes[order], take(order.argsort().astype(numbers.dtype), numbers)
     return Groups(numbers, codes), table
+
+
+def as_groups(machine: Machine, column: Column, place: Place) -> Column:
+    """A table's column as text or int64. Integers beyond that become their digits; to look for those takes a round."""
+    if column.dtype == np.uint64 and machine.allgather([column.array.max(initial=0) > np.iinfo(np.int64).max]).any():
+        return as_names(column)
+    return ids.as_labels(column, place)
 
 
 def as_labels(column: Column, names: bool) -> Column:

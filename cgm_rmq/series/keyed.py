@@ -33,6 +33,7 @@ from ..rmq import crossing
 from ..rmq.block_index import Settings
 from ..rmq.found import Found
 from ..rmq.range_index import Empty, Nan
+from . import gaps
 from . import rows as keyed
 from .arguments import bound_arguments, group_arguments, layout_of, row_by_row, titles_of
 from .engine import EMPTY, Asked, Balance, Extreme, Fault, Ranges, Series, arranged, indexed
@@ -171,6 +172,7 @@ class KeyedSeries(Stored):
         *,
         inclusive: bool = False,
         balance: bool = False,
+        fill: float | None = None,
     ) -> ArrowTable:
         """Several things of each range at once, as a table. The keys are searched once for them all.
 
@@ -186,6 +188,8 @@ class KeyedSeries(Stored):
             The stop is in the range.
         balance : bool
             Spread ranges that crowd a few ranks, as `RangeMin.query` does.
+        fill : number, optional
+            For runs: the value of what no run covers. Where that wins, the position is null and the key is the gap's.
 
         Returns
         -------
@@ -200,7 +204,8 @@ class KeyedSeries(Stored):
 
         Notes
         -----
-        Rounds: 4, 2 more with groups, and 4 for each thing to find. Balancing may take three times as many.
+        Rounds: 4, 2 more with groups, 4 for each thing to find, and 4 with `fill`.
+        Balancing may take three times as many.
 
         Examples
         --------
@@ -213,8 +218,8 @@ class KeyedSeries(Stored):
         with machine.operation("KeyedSeries.aggregate", None):
             check_choice("inclusive", inclusive, True, False)
             check_choice("balance", balance, True, False)
-            finds = extremes_wanted(find, about.titles)
-            machine.require_same(find=finds, inclusive=inclusive, balance=balance)
+            finds, fill = extremes_wanted(find, about.titles), None if fill is None else gaps.as_fill(fill)
+            machine.require_same(find=finds, inclusive=inclusive, balance=balance, fill=fill)
             arguments = bound_arguments(self._rows, starts=starts, stops=stops)
             grouping = group_arguments(groups, about.groups, as_table=self._rows.table is not None)
             bounds, labels, shape = row_by_row(arguments, grouping)
@@ -222,14 +227,20 @@ class KeyedSeries(Stored):
                 raise InputError(f"the ranges must be in one dimension, but have the shape {shape}")
             labels = list(self._rows.in_own_type(labels, "groups[{}]".format))
             exchange = balancing.ROUNDS if balance else 2
-            with machine.operation("KeyedSeries.aggregate", 2 + exchange * (2 + 2 * len(finds))):
+            rounds = 2 + exchange * (2 + 2 * len(finds)) + (0 if fill is None else gaps.ROUNDS)
+            with machine.operation("KeyedSeries.aggregate", rounds):
                 asked = Asked(bounds["starts"], bounds["stops"], labels, bool(inclusive))
                 ranges = self._locate(asked, may_be_empty=True, balance=bool(balance))
+                first_gaps = None if fill is None else gaps.Stretches.of(machine, self._rows).first_gaps(asked, ranges)
                 answers = {one: series.extremes(extreme, ranges) for one, extreme in finds.items()}
-        columns: dict[str, Column] = {}
-        for one, extreme in finds.items():
-            found = with_nulls(answers[one], series.domain(extreme).dtype, about.had_nulls[extreme.column])
-            columns |= titled(one, found if about.has_keys else found._replace(keys=None))
+            columns: dict[str, Column] = {}
+            for one, extreme in finds.items():
+                found = with_nulls(answers[one], series.domain(extreme).dtype, about.had_nulls[extreme.column])
+                if first_gaps and fill is not None:
+                    found = gaps.with_fill(found, first_gaps, fill, series, extreme)
+                columns |= titled(one, found if about.has_keys else found._replace(keys=None))
+            if fill is not None:
+                machine.barrier()  # any rank may have found that the fill does not suit its answers
         return to_arrow_table(columns)
 
     @overload

@@ -1,6 +1,6 @@
 """Rows sorted by group and key, and the way from a range of keys to their places in that order, and back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from ..columns.exact import signs
 from ..columns.ids import as_names, spelled_integers
 from ..columns.inputs import refuse
 from ..columns.label_table import LabelTable
-from ..columns.places import Place, refuse_rows
+from ..columns.places import Place, counted_from, refuse_rows
 from ..errors import InputError
 from ..local.hashing import distinct
 from ..local.order import bits_of
@@ -34,6 +34,8 @@ class Layout(NamedTuple):
     ends: Column | None = None
     groups: Sequence[Column] = ()
     monotone: bool = False  # it is an error unless each group's keys ascend or descend
+    unless_runs: Callable[[str], None] | None = None  # hears why the rows cannot be runs, and then they are points
+    see_groups: Callable[[list[Column]], None] | None = None  # is shown this rank's different groups
 
 
 class Arranged(NamedTuple):
@@ -55,26 +57,40 @@ def arrange(machine: Machine, given: Partition, layout: Layout, carried: list[np
         for name, column in (("key", layout.keys), ("end", layout.ends))
         if column is not None
     ]
-    if len(sides) == 2:
-        (keys, _), (ends, _) = sides
-        refuse(
-            signs(ends, keys, "keys") <= 0,
-            lambda i: f"{place(given.start + i)}: the end, {ends[i]}, is not after the key, {keys[i]}",
-        )
+    if len(sides) == 2 and not _have_lengths(
+        machine, sides[0][0], sides[1][0], layout, counted_from(given.start, place)
+    ):
+        del sides[1]
     groups, table = Groups.one(given.stop - given.start), None
     if layout.groups:
-        groups, table = number_groups(machine, given, layout.groups, place)
+        groups, table = number_groups(machine, given, layout.groups, place, layout.see_groups)
 
     order = sides[0][1].order() if sides else None
     rows = sorting.sort_rows(machine, given, groups, order, [*(bits_of(values) for values, _ in sides), *carried])
     if layout.monotone and order:
         checks.refuse_turns(machine, given, groups, bits_of(sides[0][0]), order, rows, place)
     in_order = [bits.view(values.dtype) for bits, (values, _) in zip(rows.arrays, sides, strict=False)]
-    if len(sides) == 2:
-        checks.refuse_overlaps(machine, rows, in_order[0], in_order[1], place)
-    locators = [_locator(machine, rows, values, domain) for values, (_, domain) in zip(in_order, sides, strict=True)]
-    by_key, by_end = (locators[side] if side < len(sides) else None for side in (0, 1))
+    if len(sides) == 2 and (overlap := checks.first_overlap(machine, rows, in_order[0], in_order[1], place)):
+        if layout.unless_runs is None:
+            raise InputError(f"{overlap}; merge or split them, or give them different groups")
+        layout.unless_runs(overlap)
+        del in_order[1]
+    locators = [_locator(machine, rows, values, domain) for values, (_, domain) in zip(in_order, sides, strict=False)]
+    by_key, by_end = (locators[side] if side < len(locators) else None for side in (0, 1))
     return Arranged(rows._replace(arrays=rows.arrays[len(sides) :]), table, by_key, by_end)
+
+
+def _have_lengths(machine: Machine, keys: np.ndarray, ends: np.ndarray, layout: Layout, place: Place) -> bool:
+    """One round if the rows may be points."""
+    rows = np.flatnonzero(signs(ends, keys, "keys") <= 0)[:1]
+    problems = [f"{place(row)}: the end, {ends[row]}, is not after the key, {keys[row]}" for row in rows.tolist()]
+    if layout.unless_runs is None:
+        if problems:
+            raise InputError(problems[0])
+        return True
+    if problems := sum(machine.allgather_objects(problems), []):
+        layout.unless_runs(problems[0])
+    return not problems
 
 
 def _agreed(machine: Machine, given: Partition, column: Column, name: str, place: Place) -> tuple[np.ndarray, Domain]:

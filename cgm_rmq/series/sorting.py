@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..local.order import BY_VALUE, Order, keys_of
-from ..local.rows import records, take
+from ..local.rows import put, records, take
 from ..local.search import first_descent
 from ..local.sorting import classify, stable_order, take_runs
 from ..machine.machine import Machine
@@ -145,3 +145,19 @@ def _by_key_within(segments: Segments, keys: np.ndarray) -> np.ndarray:
     del keys
     numbers = np.arange(len(segments.codes), dtype=np.int32).repeat(np.diff(segments.bounds))
     return ByOwner.of(take(numbers, order), len(segments.codes)).sort(order)
+
+
+def as_given(machine: Machine, given: Partition, rows: Sorted, results: list[np.ndarray]) -> list[np.ndarray]:
+    """A round for each result and one more, if the rows were sorted: each goes back to where its row came from."""
+    if rows.positions is None:
+        return results
+    by_owner = ByOwner.of(given.owners(rows.positions), machine.size) if machine.size > 1 else None
+
+    def sent_home(array: np.ndarray) -> np.ndarray:
+        return machine.alltoallv(*((by_owner.sort(array), by_owner.counts) if by_owner else (array, given.lengths)))[0]
+
+    positions, placed = sent_home(rows.positions), []
+    for result in results:
+        placed.append(np.empty((len(positions), result.shape[1]), result.dtype))
+        put(placed[-1], positions, sent_home(result), given.start)
+    return placed

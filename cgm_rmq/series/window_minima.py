@@ -1,5 +1,6 @@
 """Rolling windows across the ranks: sort the rows, slide along each block, add what lies beyond it, and sort back."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,17 +12,16 @@ from ..columns.places import Place
 from ..errors import InputError
 from ..jit.threads import in_slices
 from ..local.order import Order, bits_of
-from ..local.rows import put, take
+from ..local.rows import take
 from ..local.sliding import Windows, slide
 from ..local.sliding_vectors import slide_vectors
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from ..machine.routing import ByOwner
 from ..rmq.block_index import Settings
 from .remote_windows import Minima, add_outer
 from .rows import Layout, arrange
-from .sorting import Sorted
-from .windows import Window, reach_of
+from .sorting import Sorted, as_given
+from .windows import Reach, Window, reach_of
 
 ROUNDS = 36
 LONG_GROUP = 128  # rows, on average, from which vectors pay
@@ -36,6 +36,7 @@ def roll(
     settings: Settings,
     with_positions: bool,
     place: Place,
+    see_reach: Callable[[Reach], None] | None = None,
 ) -> tuple[np.ndarray, Column]:
     """`column` holds `width` values for each row, and so do the results. Without positions, there are none."""
     values, domain, cells, widths, _ = share_blocks(machine, Block.of(column), np.int64(width))
@@ -52,6 +53,8 @@ def roll(
 
     arranged = arrange(machine, given, layout, [bits_of(values).reshape(-1, width)], place)
     reach, rows = reach_of(machine, arranged, window), arranged.rows
+    if see_reach:
+        see_reach(reach)
     columns = np.ascontiguousarray(rows.arrays.pop().T)
     del arranged
     minima = _inner_minima(rows, columns, order, reach.inner, with_positions, settings.threads)
@@ -60,7 +63,7 @@ def roll(
         add_outer(machine, rows, columns, order, reach.late_stops, 1, minima)
     del columns, reach
 
-    bits, *wanted = _as_given(machine, given, rows, [minima.bits.T, minima.positions.T][: 1 + with_positions])
+    bits, *wanted = as_given(machine, given, rows, [minima.bits.T, minima.positions.T][: 1 + with_positions])
     found, positions = bits.reshape(-1).view(values.dtype), wanted[0].reshape(-1) if wanted else np.empty(0, np.int64)
     if with_positions and settings.nan == "omit" and domain.can_be_missing:
         positions[domain.is_missing(found)] = -1
@@ -83,19 +86,3 @@ def _inner_minima(
         elif with_positions and rows.partition.start:
             positions += rows.partition.start
     return minima
-
-
-def _as_given(machine: Machine, given: Partition, rows: Sorted, results: list[np.ndarray]) -> list[np.ndarray]:
-    """A round for each result and one more, if the rows were sorted: each goes back to where its row came from."""
-    if rows.positions is None:
-        return results
-    by_owner = ByOwner.of(given.owners(rows.positions), machine.size) if machine.size > 1 else None
-
-    def sent_home(array: np.ndarray) -> np.ndarray:
-        return machine.alltoallv(*((by_owner.sort(array), by_owner.counts) if by_owner else (array, given.lengths)))[0]
-
-    positions, placed = sent_home(rows.positions), []
-    for result in results:
-        placed.append(np.empty((len(positions), result.shape[1]), result.dtype))
-        put(placed[-1], positions, sent_home(result), given.start)
-    return placed

@@ -16,6 +16,7 @@ from ..local.order import bits_of
 from ..local.search import search
 from ..local.sliding import NO_BOUNDS, Windows
 from ..machine.machine import Machine
+from ..notes import Doubt, note
 from .locating import Locator
 from .rows import Arranged, group_extent
 
@@ -42,6 +43,15 @@ _SPELLINGS = {
     }.items()
     for spelling in spellings.split()
 }
+_WORDS = {
+    "D": "day",
+    "h": "hour",
+    "m": "minute",
+    "s": "second",
+    "ms": "millisecond",
+    "us": "microsecond",
+    "ns": "nanosecond",
+}
 _NUMBER = r"\d{1,30}(?:\.\d{1,30})?"
 _TERM = re.compile(rf"\s*({_NUMBER})\s*([^\d\s]+)")
 
@@ -50,6 +60,14 @@ class Window(NamedTuple):
     size: Fraction
     timed: bool  # it is in seconds
     center: bool
+
+    def in_words(self) -> str:
+        """A time is in the longest unit of which it is a whole number."""
+        if not self.timed:
+            return f"{float(self.size):.15g}"
+        unit = next((unit for unit in _WORDS if self.size % _SECONDS[unit] == 0), "ns")
+        count = self.size / _SECONDS[unit]
+        return f"{float(count):.15g} {_WORDS[unit]}{'s' * (count != 1)}"
 
 
 def as_window(given: Any, center: bool) -> Window:
@@ -92,6 +110,21 @@ class Reach(NamedTuple):
     inner: Windows
     early_starts: np.ndarray  # of its first rows
     late_stops: np.ndarray  # of its last rows
+
+    def joins_rows(self) -> bool:
+        """Whether some window by key holds another row than its own."""
+        own = np.arange(len(self.inner.starts))
+        is_wide = (self.inner.starts < own).any() or (self.inner.stops > own[: len(self.inner.stops)] + 1).any()
+        return bool(is_wide or len(self.early_starts) or len(self.late_stops))
+
+
+def doubt_a_short_window(machine: Machine, window: Window, reach: Reach) -> None:
+    """One round. Such a window is most often in the wrong unit, as 3m is for three months."""
+    if not machine.allgather([reach.joins_rows()]).any():
+        evidence = (
+            f"a window of {window.in_words()} is no longer than any step between keys, so each holds its own row alone"
+        )
+        note(Doubt(evidence, "see {}", ("window",), kind="short-window"))
 
 
 def reach_of(machine: Machine, arranged: Arranged, window: Window) -> Reach:

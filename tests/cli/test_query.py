@@ -227,7 +227,7 @@ def test_ranges_by_key(desk):
     desk.write("q.csv", "1986-01-05,1986-01-04\n")
     desk.refused(f"{line} --empty missing", "line 1: the range 1986-01-05 to 1986-01-04 is reversed")
     desk.write("q.csv", "0,3\n")
-    desk.refused(line, "line 1: 0 is not of the key's type")
+    desk.refused(line, "line 1: 0 stands where a time is due")
     desk.write("v.csv", "date,price\n1,5\n2,4\n\n4,4\n3,1\n")
     desk.refused(line, "v.csv, line 6: the key is smaller than the one before it")
 

@@ -160,9 +160,7 @@ def test_a_column_without_nulls_is_not_copied():
         assert np.shares_memory(RangeMin(column)._index.own.values, values)
 
 
-@pytest.mark.parametrize(
-    "column", [pl.Series([[1], [2]]), pd.Series(["a"]), pd.interval_range(0, 2)]
-)
+@pytest.mark.parametrize("column", [pl.Series([[1], [2]]), pd.Series(["a"]), pd.interval_range(0, 2)])
 def test_other_columns_are_refused(column):
     with pytest.raises(InputError, match="must hold"):
         RangeMin(column)

@@ -1,6 +1,7 @@
 """The Cartesian tree of an array.
 
 Writes parent: a position, or -1 at the root. Of equal values the leftmost is the ancestor.
+A track has a tree for each chromosome.
 """
 
 import argparse
@@ -8,7 +9,8 @@ import argparse
 from ...arrays.nearest import cartesian_parents
 from ...arrays.neighbours import ROUNDS
 from ...columns.places import counted_from, refuse_rows
-from .. import flags, results
+from ...series.grouped_neighbours import parents_in_groups
+from .. import flags, results, telling
 from ..job import Job
 from ..options import ValuesOptions
 from ..plan import plan_values
@@ -27,11 +29,22 @@ def run(job: Job, options: Options) -> None:
     machine = job.machine
     with results.opened(job, options, options.values) as (writer, (listing,)):
         plan = plan_values(machine, options, listing)
+        results.announce(
+            job,
+            options,
+            telling.of_values(plan, [f"the Cartesian tree of the {'maxima' if options.max else 'minima'} of {{}}"]),
+        )
         values = load_values(job, plan)
         (column,), place = values.columns, counted_from(values.partition.start, values.place)
-        with job.phase("cartesian", "building the tree"), machine.operation("cartesian", ROUNDS):
+        with (
+            job.phase("cartesian", "building the tree"),
+            machine.operation("cartesian", None if plan.groups else ROUNDS),
+        ):
             refuse_rows(place, column.is_missing(), "a Cartesian tree has no place for a missing value")
-            parents = cartesian_parents(machine, column, options.max)
+            if plan.groups:
+                parents = parents_in_groups(machine, column, values.layout, options.max, values.place)
+            else:
+                parents = cartesian_parents(machine, column, options.max)
         result = {"parent": results.written(plan.conventions.origin, parents)}
         result = results.after_kept(plan.source.heading, values.kept, result)
         writer.write_blocks(results.with_fetched(result, values.fetch(parents, "parent_")), options.batch_size)

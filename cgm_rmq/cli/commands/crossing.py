@@ -9,11 +9,16 @@ import argparse
 from ...columns.exact import comparable
 from ...columns.places import refuse_column
 from ...columns.zones import in_stated_zone
-from ...files.sniff.roles import START, THRESHOLD
-from .. import flags, queries, results
+from ...files.newest_first import doubt_newest_first
+from ...files.sniff.roles import START, STOP, THRESHOLD
+from ...series import bounds
+from ...series.engine import Answers, Extreme, Series
+from ...series.gaps import crossed_in_gaps
+from .. import flags, queries, results, telling
 from ..job import Job
 from ..options import QueriesOptions
 from ..plan import plan_series
+from ..ranges import Located, Locator, doubt_gaps
 from ..values import load_series
 
 Options = QueriesOptions
@@ -22,7 +27,7 @@ Options = QueriesOptions
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_values(parser)
     flags.add_queries(parser, "a start and a threshold in each row")
-    flags.add(parser, "--or-equal", "--inclusive", "--engine", "--threads")
+    flags.add(parser, "--or-equal", "--fill", "--inclusive", "--engine", "--threads")
     flags.add(parser, "--nan", help="a missing value never crosses; with raise, it is an error")
     flags.add_series(parser, "--key-end")
     flags.add_columns(parser, "--start", "--threshold", "--stop", "--length")
@@ -32,15 +37,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(job: Job, options: Options) -> None:
     with results.opened(job, options, options.values, options.queries) as (writer, listings):
         held, asked = plan_series(job.machine, options, listings, [START, THRESHOLD])
-        series, (extreme,), fetch = load_series(job, held, [options.max], options.settings._replace(nan="omit"))
-        dtype = series.domain(extreme).dtype
-        for batch in queries.read_batches(job, asked):
+        crossing = f"the first of {{}} {'at or ' * options.or_equal}{'above' if options.max else 'below'} a threshold"
+        if not held.keys:
+            doubt_newest_first(job.machine, held.source, held.groups, "and so does each search")
+        results.announce(job, options, telling.of_values(held, [crossing]), telling.of_queries(asked))
+        series, (extreme,), fetch, spellings = load_series(
+            job, held, [options.max], options.settings._replace(nan="omit")
+        )
+        locator = Locator(series, asked, held.source.name, spellings)
+        for batch in queries.read_batches(job, asked, series):
             with job.machine.together("answering the queries"):
-                ranges = queries.locate(series, asked, batch, True, held.source.name)
-                thresholds = in_stated_zone(batch.given[THRESHOLD], asked.conventions.timezone, batch.place)
-                if not comparable(dtype, thresholds.dtype):
-                    refuse_column(batch.place, thresholds, f"cannot be compared with values of type {dtype}")
-                answers = series.first_beyond(extreme, ranges, thresholds, strict=not options.or_equal)
+                answers = _search(series, extreme, locator.locate(batch, may_be_empty=True), batch, options)
             found = queries.plainly_titled(queries.as_written(asked, answers))
             result = queries.result_rows(asked, batch, found)
             writer.write(results.with_fetched(result, fetch(answers.positions.array)), batch.total)
+
+
+def _search(series: Series, extreme: Extreme, located: Located, batch: queries.Batch, options: Options) -> Answers:
+    (ranges, gaps), dtype, strict = located, series.domain(extreme).dtype, not options.or_equal
+    thresholds = in_stated_zone(batch.given[THRESHOLD], options.timezone, batch.place)
+    if not comparable(dtype, thresholds.dtype):
+        refuse_column(batch.place, thresholds, f"cannot be compared with values of type {dtype}")
+    answers = series.first_beyond(extreme, ranges, thresholds, strict)
+    if (narrow := bounds.narrowed(thresholds, dtype)) is not None:
+        others = series.first_beyond(extreme, ranges, narrow, strict)
+        bounds.doubt_rounding(others.positions.array != answers.positions.array, thresholds, dtype, batch.place)
+    if gaps and options.fill is not None:
+        return crossed_in_gaps(answers, gaps, options.fill, thresholds, dtype, options.max, strict)
+    if gaps:  # a search without a stop ends at the last run
+        doubt_gaps(batch, gaps.come_before(answers) & ((answers.positions.array >= 0) | (STOP in batch.given)))
+    return answers

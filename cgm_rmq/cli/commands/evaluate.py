@@ -20,8 +20,9 @@ from ...trees import contraction
 from ...trees.links import linked
 from .. import flags, results
 from ..job import Job
+from ..naming import names_in
 from ..options import TableOptions, frozen
-from ..plan import names_in
+from ..telling import Told
 
 
 @frozen
@@ -45,6 +46,8 @@ def run(job: Job, options: Options) -> None:
         reading = options.first_reading(names=names_in(options.child, options.parent), usual_names=usual, min_columns=3)
         source = open_source(machine, listing, reading)
         columns = _plan(source.heading, options)
+        taken = ", ".join(f"the {role.names[0]} is {source.heading.shown(at)}" for role, at in columns.items())
+        results.announce(job, options, Told(f"{source.name}: {taken}", source))
         with job.phase("read"), machine.together(f"reading {source.name}"):
             others = [Field(columns[OPERATOR], "name"), Field(columns[OPERAND])]
             links, (signs, numbers) = load_links(machine, source, columns.get(CHILD), columns[PARENT], others)
@@ -66,5 +69,5 @@ def _plan(heading: Heading, options: Options) -> dict[Role, int]:
     has_ids = CHILD in chosen or roles.named(CHILD) is not None or len(heading.titled()) > 3
     required = [CHILD, PARENT, OPERATOR, OPERAND] if has_ids else [PARENT, OPERATOR, OPERAND]
     columns = roles.by_order(required, roles.by_name(required, chosen))
-    note(*roles.doubts)
+    note(*heading.doubts, *roles.doubts)
     return columns

@@ -13,12 +13,14 @@ from ...columns.places import refuse_rows
 from ...files.source import open_source
 from ...files.trees.node_rows import NodeGroups, find_nodes
 from ...files.trees.tree_files import read_replacements
+from ...notes import note
 from ...trees.links import build
 from ...trees.node_groups import ids_at, pair_distances, positions_of
 from .. import flags, results
 from ..job import Job
+from ..naming import listed_columns, names_in
 from ..options import TreeOptions, frozen
-from ..plan import listed_columns, names_in
+from ..telling import Told
 from ..trees import load_nodes
 
 
@@ -48,14 +50,22 @@ def run(job: Job, options: Options) -> None:
     with results.opened(job, options, *inputs) as (writer, (of_tree, of_queries, *of_merged)):
         reading = options.query_reading(ragged=True, min_columns=2, names=names_in(options.nodes, *options.keep))
         source = open_source(machine, of_queries, reading)
-        nodes = load_nodes(job, options, of_tree, with_lengths=options.distance)
-        tree = build(machine, nodes)
+        nodes, of_nodes = load_nodes(job, options, of_tree, with_lengths=options.distance)
         with job.phase("read"):
             rows, merged = find_nodes(machine, source, nodes, options.nodes), None
+        heading = rows.source.heading
+        cells = (
+            "its cells" if heading.names is None and rows.open_ended else ", ".join(map(heading.shown, rows.columns))
+        )
+        of_rows = f"{source.name}: the nodes of each row are {cells}, as {'names' if rows.names else 'integers'}"
+        kept = listed_columns(heading, options.keep, "keep")
+        note(*heading.doubts)
+        results.announce(job, options, of_nodes, Told(of_rows, rows.source))
+        tree = build(machine, nodes)
+        with job.phase("read"):
             for listing in of_merged:
                 replacing = open_source(machine, listing, options.reading(min_columns=2))
                 merged = read_replacements(machine, replacing, rows.names)
-        kept = listed_columns(rows.source.heading, options.keep, "keep")
         for groups in job.follow(source.name, rows.batches(machine, kept, options.batch_size)):
             with job.phase("read"), machine.together("checking the input"):
                 positions = positions_of(tree, merged.applied_to(groups.members) if merged else groups.members)
@@ -67,7 +77,7 @@ def run(job: Job, options: Options) -> None:
                 if options.distance:
                     found["distance"] = Column(pair_distances(tree, positions, offsets, ancestors))
             kept_cells = dict(zip(kept, groups.kept, strict=True))
-            writer.write(results.after_kept(rows.source.heading, kept_cells, found), groups.total)
+            writer.write(results.after_kept(heading, kept_cells, found), groups.total)
 
 
 def _check(options: Options, groups: NodeGroups, positions: np.ndarray, offsets: np.ndarray) -> None:

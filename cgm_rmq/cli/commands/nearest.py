@@ -4,14 +4,19 @@ Writes left,right: positions, or -1 for none. A missing value is nobody's neighb
 """
 
 import argparse
+from collections.abc import Sequence
+
+import numpy as np
 
 from ...arrays.nearest import nearest_larger, nearest_smaller
 from ...columns.column import Column
-from .. import flags, results
+from ...machine.machine import Machine
+from ...series.grouped_neighbours import nearest_in_groups
+from .. import flags, results, telling
 from ..job import Job
 from ..options import ValuesOptions
 from ..plan import plan_values
-from ..values import load_values
+from ..values import Values, load_values
 
 Options = ValuesOptions
 
@@ -26,12 +31,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(job: Job, options: Options) -> None:
     with results.opened(job, options, options.values) as (writer, (listing,)):
         plan = plan_values(job.machine, options, listing)
-        values, nearest = load_values(job, plan), nearest_larger if options.max else nearest_smaller
+        finding = f"the nearest {'larger' if options.max else 'smaller'}{' or equal' * options.or_equal} values of {{}}"
+        results.announce(job, options, telling.of_values(plan, [finding]))
+        values = load_values(job, plan)
         with job.phase("nearest", "finding neighbours"):
-            sides = nearest(values.columns[0], job.machine.comm, strict=not options.or_equal)
+            sides = _neighbours(job.machine, values, options)
         result, fetched = dict[str, Column](), dict[str, Column]()
         for name, positions in zip(("left", "right"), sides, strict=True):
             result[name] = results.written(plan.conventions.origin, positions)
             fetched |= values.fetch(positions, f"{name}_")
         result = results.with_fetched(results.after_kept(plan.source.heading, values.kept, result), fetched)
         writer.write_blocks(result, options.batch_size)
+
+
+def _neighbours(machine: Machine, values: Values, options: Options) -> Sequence[np.ndarray]:
+    (column,), strict = values.columns, not options.or_equal
+    if not values.layout.groups:
+        return (nearest_larger if options.max else nearest_smaller)(column, machine.comm, strict)
+    with machine.together("nearest"):
+        return nearest_in_groups(machine, column, values.layout, options.max, strict, values.place)

@@ -13,13 +13,15 @@ from ...files.sniff.roles import START, STOP
 from ...notes import Doubt, note
 from ...series.engine import Answers
 from ...series.finds import Find, titled
-from .. import flags, queries, results
+from ...series.gaps import with_fill
+from .. import flags, queries, results, telling
 from ..job import Job
 from ..options import QueriesOptions, frozen
 from ..plan import QueriesPlan, plan_series
+from ..ranges import Locator, doubt_gaps
 from ..values import Fetcher, load_series, missing_value_won
 
-_GAPS = Doubt("some regions overlap no run, and have the position -1", "see {}", ("empty",))
+_UNCOVERED = Doubt("some regions overlap no run, and have the position -1", "see {}", ("fill", "empty"))
 
 
 @frozen
@@ -31,7 +33,7 @@ class Options(QueriesOptions):
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_values(parser)
     flags.add_queries(parser, "a start and a stop in each row")
-    flags.add(parser, "--find", "--nan", "--empty", "--inclusive", "--engine", "--threads", "--protocol")
+    flags.add(parser, "--find", "--nan", "--empty", "--fill", "--inclusive", "--engine", "--threads", "--protocol")
     flags.add_series(parser, "--key-end")
     flags.add_columns(parser, "--start", "--stop", "--length")
     flags.add_files(parser, queries=True)
@@ -43,17 +45,26 @@ def run(job: Job, options: Options) -> None:
     with results.opened(job, options, options.values, options.queries) as (writer, listings):
         held, asked = plan_series(job.machine, options, listings, [START, STOP])
         largest = [find.largest for find in options.find] or [options.max]
-        series, wanted, fetch = load_series(job, held, largest, options.settings)
-        gaps_expected = asked.are_regions and "empty" not in options.given  # a track need not cover its genome
-        may_be_empty = options.empty == "missing" or gaps_expected
-        for batch in queries.read_batches(job, asked):
+        finding = [f"the {'maximum' if is_largest else 'minimum'} of {{}}" for is_largest in largest]
+        results.announce(job, options, telling.of_values(held, finding), telling.of_queries(asked))
+        series, wanted, fetch, spellings = load_series(job, held, largest, options.settings)
+        locator = Locator(series, asked, held.source.name, spellings)
+        is_on_a_track = bool(held.source.heading.genome and held.counting and held.groups)  # which need not cover them
+        gaps_expected = options.fill is None and is_on_a_track and "empty" not in options.given
+        may_be_empty = options.empty == "missing" or gaps_expected or options.fill is not None
+        for batch in queries.read_batches(job, asked, series):
             with job.machine.together("answering the queries"):
-                ranges = queries.locate(series, asked, batch, may_be_empty, held.source.name)
+                ranges, gaps = locator.locate(batch, may_be_empty)
                 answers = [series.extremes(extreme, ranges, options.protocol == "replicated") for extreme in wanted]
-                if gaps_expected and (ranges.starts >= ranges.stops).any():
-                    note(_GAPS)
                 if options.nan is None and any(map(_is_missing_somewhere, answers)):
                     note(missing_value_won("ranges"))
+                if gaps and options.fill is not None:
+                    pairs = zip(answers, wanted, strict=True)
+                    answers = [with_fill(found, gaps, options.fill, series, extreme) for found, extreme in pairs]
+                elif gaps:
+                    doubt_gaps(batch, gaps.exist & (ranges.starts < ranges.stops))
+                if gaps_expected and (ranges.starts >= ranges.stops).any():
+                    note(_UNCOVERED)
             writer.write(_result(options.find, asked, batch, answers, fetch), batch.total)
 
 

@@ -24,7 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(job: Job, options: Options) -> None:
     with results.opened(job, options, options.tree) as (writer, (listing,)):
-        tree = build(job.machine, load_nodes(job, options, listing, with_lengths=False))
+        nodes, told = load_nodes(job, options, listing, with_lengths=False)
+        results.announce(job, options, told)
+        tree = build(job.machine, nodes)
         share, numbering = tree.forest.partition, tree.forest.numbering
         own = tree.ids.own if tree.ids else Column(np.arange(share.start, share.stop))
         numbers = {name: Column(getattr(numbering, name)) for name in ("depth", "preorder", "postorder", "size")}

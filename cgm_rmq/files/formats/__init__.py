@@ -1,4 +1,4 @@
-"""The formats, and which of them a file has. Its contents decide; its name only tells raw binary from text."""
+"""The formats, and which of them a file has. Its contents decide; its name only where they show nothing."""
 
 import importlib
 
@@ -8,11 +8,11 @@ from ..paths import suffixes
 from ..stream import compression_of
 from .base import Format, Input
 
-BINARY = "npy", "parquet", "hdf5", "raw"  # both in the order in which they are tried
-TEXT = "newick", "csv"  # these may be compressed, or come from a pipe
+BINARY = "npy", "parquet", "hdf5", "bigwig", "raw"  # both in the order in which they are tried
+TEXT = "newick", "vcf", "gff", "bed", "csv"  # these may be compressed, or come from a pipe
 WRITTEN = "npy", "parquet", "tsv", "csv"
 _SHARED_MODULES = {"csv": "delimited", "tsv": "delimited"}
-_TEXT_SUFFIXES = ".csv", ".tsv", ".tab", ".txt", ".bed", ".bedgraph", ".bg", ".bdg"
+_TEXT_SUFFIXES = ".csv .tsv .tab .txt .bed .bedgraph .bg .bdg .narrowpeak .broadpeak .gff .gff3 .gtf .vcf .wig".split()
 
 
 def format_called(name: str) -> Format:

@@ -31,7 +31,7 @@ GZIP_LEVEL, GZIP_WRAPPING = 1, 31  # the quickest; zlib's name for a gzip header
 
 def heading_of(name: str, layout: Layout) -> Heading:
     columns = layout.width, layout.names, layout.other_names, layout.numeric, layout.textual, dict(layout.timed)
-    return Heading(name, *columns, family=layout.family, is_empty=layout.is_empty, layout=layout)
+    return Heading(name, *columns, family=layout.family, genome=layout.genome, is_empty=layout.is_empty, layout=layout)
 
 
 def open_text(source: Input) -> "TextReader":
@@ -77,7 +77,7 @@ class TextReader(Reader):
             dialect = dialect._replace(keep_blank=False, keep_empty=reading.blank_lines != "skip")
             return Parser(self.input.text, layout, dialect, columns=None)
         # Where the comma may be the decimal mark, 1.234 needs a closer look than pyarrow gives it.
-        likely_point = layout.delimiter in ", " or layout.family.startswith("bed")
+        likely_point = layout.delimiter in ", " or layout.genome is not None
         has_point = reading.decimal == "." or (reading.decimal is None and likely_point)
         columns = [(field.column, has_point and field.is_measure) for field in fields]
         words = tuple(code for code in reading.missing if as_number(code) is None)
@@ -94,6 +94,8 @@ class TextReader(Reader):
 
     def _is_doubtful(self, reason: int) -> bool:
         """Whether lines that are skipped for this reason might be rows."""
+        if self.layout.genome:  # its rules say that they are none
+            return False
         if reason == tidy.COMMENTED_ROW:
             return self.reading.comment is None
         is_one_column = self.layout.width == 1 and not self.layout.flat and not self.reading.ragged

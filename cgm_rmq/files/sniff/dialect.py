@@ -1,4 +1,4 @@
-"""Stage 2: what parts the cells, and whether the table is of a known family. A space stands for any white space."""
+"""Stage 2: what parts the cells. A space stands for any white space."""
 
 import re
 from collections import Counter
@@ -108,14 +108,3 @@ def _spaces_or_one_column(sample: Sample, body: list[str], reading: Reading) -> 
         return ";" if any(map(_DECIMAL_COMMA.fullmatch, body)) else ","
     has_header = not looks_like_value(split(sample.rows[0].text, " ")[0])  # which may itself hold spaces
     return "," if has_header and all(len(split(text, " ")) == 1 for text in body) else " "
-
-
-def genome_family(sample: Sample, row: list[str]) -> str:
-    """Either "bed" or "bedgraph", if the file's name or its track line says so and this row of data agrees."""
-    suffix = suffixes(sample.name)[0]
-    track = " ".join(line.text for line in sample.lines if line.number <= sample.begin.number)
-    if len(row) < 3 or not (row[1].isdecimal() and row[2].isdecimal()):
-        return ""
-    if len(row) == 4 and (suffix in (".bedgraph", ".bg", ".bdg") or "type=bedgraph" in track.lower()):
-        return "bedgraph"
-    return "bed" if suffix in (".bed", ".narrowpeak", ".broadpeak") or track.startswith(("track", "browser")) else ""

@@ -6,12 +6,13 @@ from itertools import islice
 
 from ...errors import InputError, quoted
 from ...notes import Doubt, Remark
+from ...text.decoding import is_utf8
 from ...text.spelling import is_clock, looks_like_date, looks_like_number, looks_like_value
 from ...text.zone_names import zone_of
-from ..paths import suffixes
+from ..heading import Coordinates
 from ..reading import NO_COMMENTS, Reading
 from ..stream import TextStream
-from .dialect import DELIMITERS, Cells, find_delimiter, genome_family, is_table_name, split, usual_width
+from .dialect import DELIMITERS, Cells, find_delimiter, is_table_name, split, usual_width
 from .header import (
     TYPED_COLUMNS,
     Header,
@@ -33,7 +34,6 @@ KEPT_CHARACTERS = 10_000  # of each of the first rows, since a layout is sent to
 LONGEST_PREAMBLE = 1 << 16
 CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp932 gbk cp949 cp950 mac-roman cp850".split()
 _LABEL = re.compile(r"(columns|fields|names|header):? +", re.IGNORECASE)  # before the names in a comment
-BED_NAMES = "chrom start end name score strand thickStart thickEnd itemRgb blockCount blockSizes blockStarts".split()
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,8 @@ class Layout:
     names: list[str] | None = None
     other_names: tuple[list[str], ...] = ()  # for each column, from a header of several rows
     flat: bool = False  # every cell is a row of the one column
-    family: str = ""  # "bed", "bedgraph" or "ncbi"
+    family: str = ""  # "ncbi", or none
+    genome: Coordinates | None = None
     numeric: tuple[int, ...] = ()  # the columns that seem to hold numbers
     textual: tuple[int, ...] = ()  # and those that seem to hold words
     timed: tuple[tuple[int, str | None], ...] = ()  # or dates, each with the zone of its first
@@ -129,14 +130,11 @@ def _layout_of(sample: Sample, reading: Reading) -> Layout:
         width = max((len(split(row.text, delimiter)) for row in sample.rows), default=reading.min_columns)
         return _after(sample.begin, sample, sample.rows, delimiter, width, reading)
     if not sample.rows:
-        width = 3 if suffixes(sample.name)[0] == ".bed" else 4
-        layout = _after(sample.begin, sample, [], delimiter, reading.min_columns, reading)
-        family = genome_family(sample, ["", "0", "0", "0"][:width])
-        return _as_genome_table(replace(layout, width=width), family) if family else layout
+        return _after(sample.begin, sample, [], delimiter, reading.min_columns, reading)
 
     cells = [["" if cell in reading.missing else cell for cell in split(row.text, delimiter)] for row in sample.rows]
-    top, is_genome_table = Top(sample.rows, cells, usual_width(cells)), bool(genome_family(sample, cells[0]))
-    if reading.header is None and not is_genome_table:
+    top = Top(sample.rows, cells, usual_width(cells))
+    if reading.header is None:
         header = find_header(top, reading)
     else:
         header = with_rows_below(top, 0) if reading.header else Header(None, 0)
@@ -145,15 +143,13 @@ def _layout_of(sample: Sample, reading: Reading) -> Layout:
     layout = replace(layout, guessed_names=guessed_names(naming, names))
     layout = layout.doubting(*_header_doubts(sample.name, top, header, bool(names), delimiter, reading))
 
-    has_columns = names or is_table_name(sample.name) or reading.names or reading.blank_lines or is_genome_table
+    has_columns = names or is_table_name(sample.name) or reading.names or reading.blank_lines
     if reading.flatten and not has_columns and delimiter in " \t":
         return _flattened(layout, cells)
     if layout.width > MAX_COLUMNS:
         raise InputError(f"{sample.name} has {layout.width:,} columns, and the limit is {MAX_COLUMNS:,}")
     data = cells[header.first_of_data :]
     layout = _with_kinds(_with_names(layout, names, [] if header.row is None else cells[: header.first_of_data]), data)
-    if data and (family := genome_family(sample, data[0])):
-        return _as_genome_table(layout, family)
     return replace(layout, family="ncbi") if delimiter == "|" and layout.width > 3 and not names else layout
 
 
@@ -170,7 +166,7 @@ def _names(sample: Sample, top: Top, header: Header, delimiter: str, reading: Re
     """The last line before the data, the names of the columns if they have any, and the line of those."""
     start = header.first_of_data
     if header.row is not None:
-        names = _decoded_names(naming := top.lines[header.row], delimiter, reading)
+        names = decoded_names(naming := top.lines[header.row], delimiter, reading)
         names = _one_for_each_column(names, top.width, top.lines[start:], top.cells[start:])
         return top.lines[start - 1], names, naming
     earlier = [line for line in sample.lines if sample.begin.number < line.number < top.lines[start].number]
@@ -185,7 +181,7 @@ def names_in_comments(
 ) -> tuple[Line, list[str]] | None:
     """The last one that has a name for each column, and some that are expected. Units or a rule may follow it."""
     for line in reversed(comments):
-        names = _decoded_names(line, delimiter, reading)
+        names = decoded_names(line, delimiter, reading)
         if len(names) > 1 and (label := _LABEL.match(names[0] + " ")):
             names = [*filter(None, [names[0][label.end() :]]), *names[1:]]
         if len(names) == width and mentions(names, reading.names + reading.usual_names):
@@ -194,14 +190,13 @@ def names_in_comments(
 
 
 def guessed_names(line: Line, names: list[str]) -> tuple[int, ...]:
-    is_utf8 = line.text.encode() == line.raw
-    return tuple(column for column, name in enumerate(names) if not (is_utf8 or name.isascii()))
+    return tuple(column for column, name in enumerate(names) if not (name.isascii() or is_utf8(line.raw)))
 
 
-def _decoded_names(line: Line, delimiter: str, reading: Reading) -> list[str]:
+def decoded_names(line: Line, delimiter: str, reading: Reading) -> list[str]:
     """A header that is not UTF-8 is read in the code page in which it holds the names asked for."""
     texts = [line.text]
-    if line.text.encode() != line.raw:
+    if not is_utf8(line.raw):
         texts += [line.raw.decode(page, "replace") for page in CODE_PAGES]
     mark_is_a_name = re.match(rf"\s*.{re.escape(delimiter.strip() or '$')}", line.text)
     if is_comment(line.text, reading) and not mark_is_a_name:
@@ -237,12 +232,6 @@ def _with_kinds(layout: Layout, data: Cells) -> Layout:
         dates = filter(looks_like_date, (cell for row in data for cell in row[column : column + 1]))
         timed += [(column, zone_of(first)) for first in islice(dates, 1) if not is_clock(first)]
     return replace(layout, numeric=numeric, textual=textual, timed=tuple(timed))
-
-
-def _as_genome_table(layout: Layout, family: str) -> Layout:
-    usual = [*BED_NAMES[:3], "value"] if family == "bedgraph" else BED_NAMES
-    names = [usual[column] if column < len(usual) else f"column{column + 1}" for column in range(layout.width)]
-    return replace(layout, family=family, names=layout.names or names)
 
 
 def _flattened(layout: Layout, cells: Cells) -> Layout:

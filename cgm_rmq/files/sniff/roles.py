@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...columns.names import LONGEST_NAME, bare_name, listing, plain_name, unit_of, words_of
-from ...errors import InputError, quoted
+from ...columns.names import LONGEST_NAME, bare_name, listing, plain_name, words_of
+from ...errors import InputError
 from ...notes import Doubt, option
 from ..heading import Heading
 from ..paths import suffixes
@@ -29,7 +29,7 @@ VALUE = _role("column", "value values")
 CHILD = _role("child", "child node id taxid name label child_id node_id")
 PARENT = _role("parent", "parent parent_id parent_taxid parent_node parent_name")
 LENGTH = _role("length", "length branch_length edge_length distance weight")
-CHROMOSOME = _role("by", "chrom chr chromosome contig seqname seqnames")
+CHROMOSOME = _role("by", "chrom chr chromosome contig seqname seqnames seqid")
 OPERATOR = _role("", "operator op operation")
 OPERAND = _role("", "value constant number")
 
@@ -41,6 +41,10 @@ _BYSTANDERS = frozenset(
 _MEANINGFUL = _BYSTANDERS | GROUP_NAMES | {*START.names, *STOP.names, *SPAN.names, *THRESHOLD.names, *LENGTH.names}
 _NO_NODES = _BYSTANDERS | {*LENGTH.names}
 _AMOUNTS = frozenset([*SPAN.names, "size", "count", "n", "num"])  # as words in a name, these say that it is no bound
+_NO_BOUNDS = frozenset(
+    "price px value level cost fee loss profit pnl qty quantity size count reason id name thick".split()
+)
+_PARTNERS = {"right": "left", "to": "from", "exit": "entry"}  # a stop whose name has other meanings, and its start
 _ID = re.compile(r".*([\s_.-][iI][dD]|[a-z]I[dD])")
 _NODE = re.compile(
     r"[a-z]|left|right|first|second|third|from|to|[a-z]+\d+|.*(node|leaf|tip|taxon|taxa|taxid|species).*"
@@ -106,6 +110,29 @@ class Roles:
             self.doubts.append(Doubt(evidence, "{} can choose", choosers))
         return known | dict(zip(unfilled, free, strict=True))
 
+    def doubt_the_ending(self, named: dict[Role, int], chosen: Collection[Role]) -> None:
+        """Beside a length, a word such as `right` is a stop for certain only if the start is called `left`."""
+        if {START, STOP, SPAN} <= named.keys() and STOP not in chosen and SPAN not in chosen:
+            start, stop = (bare_name(self.heading.all_names[named[role]]) for role in (START, STOP))
+            if _PARTNERS.get(stop, start) != start:
+                stop, span = (self._titles([named[role]]) for role in (STOP, SPAN))
+                evidence = f"{self.heading.name}: ranges end at {stop}, and not after their {span}"
+                self.doubts.append(Doubt(evidence, "{} choose", (STOP.option, SPAN.option)))
+
+    def doubt_rivals(self, guessed: dict[Role, int], taken: Collection[int]) -> None:
+        """Beside `entry`, a column `entry_bar` with the same kind of cells could be the start as well."""
+        heading = self.heading
+        for role, column in guessed.items():
+            for other, name in enumerate(heading.names or () if not heading.genome else ()):
+                is_alike = all((other in kind) == (column in kind) for kind in (heading.numeric, heading.timed))
+                words, is_a_known_name = words_of(name), bare_name(name) in role.names
+                if is_alike and other not in taken and words & {*role.names} and not is_a_known_name:
+                    if role is THRESHOLD or not words & _NO_BOUNDS:
+                        pair = self._titles([column, other])
+                        evidence = f"of {pair} in {heading.name}, the first is taken as the {role.names[0]}"
+                        self.doubts.append(Doubt(evidence, "{} chooses", (role.option,)))
+                        return
+
     def says_else(self, column: int, roles: Sequence[Role]) -> bool:
         """Whether a column's name shows that it has none of these roles."""
         name = self.heading.all_names[column]
@@ -121,8 +148,12 @@ class Roles:
         if wanted is not None:
             return heading.column(wanted, VALUE.option)
         others = [at for at in heading.titled() or range(heading.width) if at not in taken] or list(taken[:1])
-        if len(others) == 1 or heading.family == "bedgraph":
-            return others[-1]
+        if heading.genome and heading.genome.value is not None:
+            return heading.genome.value
+        if genome := heading.genome:
+            others = [at for at in others if at not in (genome.chromosome, genome.start, genome.end)]
+        if len(others) == 1:
+            return others[0]
         numeric = [at for at in others if at in heading.numeric]
         if (found := self.named(VALUE, taken)) is not None and (len(numeric) != 1 or found in numeric):
             return found
@@ -136,7 +167,7 @@ class Roles:
         """The column that makes the rows regions of a genome, if there is one."""
         heading = self.heading
         is_like_bed = heading.names is None and heading.width > 2 and 0 in heading.textual
-        return 0 if heading.family.startswith("bed") or is_like_bed else self.named(CHROMOSOME)
+        return heading.genome.chromosome if heading.genome else 0 if is_like_bed else self.named(CHROMOSOME)
 
     def nodes(self, wanted: str | None) -> list[int]:
         """The columns that hold the nodes of each row of queries."""
@@ -195,24 +226,3 @@ def _node_columns(names: dict[int, str]) -> list[int]:
     ]
     without_ids = [at for at in found if at in worded or not _ID.fullmatch(names[at])]
     return without_ids if len(without_ids) > 1 or worded else found  # the nodes may be called src_id and dst_id
-
-
-def unused_groups(
-    values: Heading, queries: Heading, in_values: Collection[int], in_queries: Collection[int]
-) -> list[Doubt]:
-    """A column of words that both tables have may well say which rows a query is about."""
-    doubts = []
-    for at, name in enumerate(values.all_names):
-        could_group = at in values.textual or at >= values.in_files or plain_name(name) in GROUP_NAMES
-        if could_group and name and at not in in_values and set(queries.matches(name)) - set(in_queries):
-            evidence = f"both files have a column {quoted(name)}, which is not used"
-            doubts.append(Doubt(evidence, "{} keeps each query to its own group", ("by",)))
-    return doubts
-
-
-def mixed_units(names: Sequence[str], epoch: str | None) -> list[Doubt]:
-    """Keys and bounds are compared as the numbers that they are, whatever their columns' names say."""
-    units = {unit: quoted(name) for name in names if (unit := unit_of(name))}
-    units |= {epoch: option("epoch", epoch)} if epoch and epoch not in units else {}
-    evidence = f"{' and '.join(units.values())} have different units, but no number is converted"
-    return [Doubt(evidence, kind="units")] if len(units) > 1 else []

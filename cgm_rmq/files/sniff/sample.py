@@ -19,8 +19,8 @@ QUOTED = r'"(?:[^"]|"")*+"'
 
 _LINE_END = rb"\r\n|\r|\n"
 _SPREADSHEET_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]{3,}[!?])")  # such as #DIV/0!, which is a cell and no comment
-_STATED_DELIMITER = re.compile(r'"?sep=([ -!$-~\t])"?\s*', re.IGNORECASE)  # a first line that Excel understands
-_GENOME_BROWSER = re.compile(r"(track\s.*\w=|browser\s+(position|hide|pack|dense|squish|full|pix)\b|track\s*$)")
+STATED_DELIMITER = re.compile(r'"?sep=([ -!$-~\t])"?\s*', re.IGNORECASE)  # a first line that Excel understands
+GENOME_BROWSER = re.compile(r"(track\s.*\w=|browser\s+(position|hide|pack|dense|squish|full|pix)\b|track\s*$)")
 
 
 class Line(NamedTuple):
@@ -58,11 +58,11 @@ def read_sample(stream: TextStream, reading: Reading) -> Sample:
     mark = codecs.BOM_UTF8 if data.startswith(codecs.BOM_UTF8) else b""
     lines = _lines(data, len(mark), is_all, max(HEADER_LINES, reading.header or 0) + DATA_LINES, reading)
     begin, delimiter = Line(0, 0, len(mark), b"", ""), reading.delimiter
-    if lines and (stated := _STATED_DELIMITER.fullmatch(lines[0].text)):
+    if lines and (stated := STATED_DELIMITER.fullmatch(lines[0].text)):
         delimiter, begin = delimiter or stated[1], lines[0]
     filled = [line for line in lines if line.number > begin.number and line.text.strip(" \t,;\x1a\f\v")]
     rows = [line for line in filled if not is_comment(line.text, reading)]
-    while rows and _GENOME_BROWSER.match(rows[0].text):
+    while rows and GENOME_BROWSER.match(rows[0].text):
         begin = rows.pop(0)
     if reading.header:
         header = [line for line in lines if line.number <= reading.header <= line.last_number]

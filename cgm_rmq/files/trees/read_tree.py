@@ -97,4 +97,4 @@ def read_tree(
         number = None if tree_number is None else as_count("tree_number", tree_number, lowest=1)
         choice = Choice(child, parent, length, number)
         machine.require_same(**{"the options": (names, choice, reading, strict, audience.accepted)})
-        return Tree._of(build(machine, read_nodes(machine, find_files(machine, names), reading, choice)))
+        return Tree._of(build(machine, read_nodes(machine, find_files(machine, names), reading, choice).nodes))

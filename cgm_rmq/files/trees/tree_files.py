@@ -34,7 +34,13 @@ class Choice(NamedTuple):
         return {role: name for role, name in named.items() if name is not None}
 
 
-def read_nodes(machine: Machine, listing: Listing, reading: Reading, choice: Choice) -> Nodes:
+class TreeFile(NamedTuple):
+    nodes: Nodes
+    source: Source
+    columns: dict[Role, int]  # of a table, as they were taken
+
+
+def read_nodes(machine: Machine, listing: Listing, reading: Reading, choice: Choice) -> TreeFile:
     names = tuple(map(str, choice.columns.values()))
     reading = replace(reading, tree=True, names=names, usual_names=usual_names(CHILD, PARENT, LENGTH))
     source = open_source(machine, listing, reading)
@@ -46,40 +52,41 @@ def read_nodes(machine: Machine, listing: Listing, reading: Reading, choice: Cho
             raise InputError(f"{source.name} is {len(source.files)} files, but a tree in Newick or Nexus is one")
         from .parsed import parsed_nodes  # only now, to spare other jobs its kernels
 
-        return parsed_nodes(machine, source, choice.tree_number, choice.with_lengths)
+        return TreeFile(parsed_nodes(machine, source, choice.tree_number, choice.with_lengths), source, {})
     if (choice.tree_number or 1) > 1:
         raise InputError(f"{source.name} is a table, which holds one tree, so none is number {choice.tree_number}")
     with machine.together(f"reading {source.name}"):
         return _table_nodes(machine, source, choice)
 
 
-def _table_nodes(machine: Machine, source: Source, choice: Choice) -> Nodes:
-    links, lengths = _links(machine, source, choice)
+def _table_nodes(machine: Machine, source: Source, choice: Choice) -> TreeFile:
+    links, lengths, columns = _links(machine, source, choice)
     layout = source.heading.layout
     if layout and layout.names is None and source.reading.header is None and first_row_is_apart(machine, links):
         source = with_first_row_as_header(machine, source)
-        links, lengths = _links(machine, source, choice)
+        links, lengths, columns = _links(machine, source, choice)
     has_parent = Roles(source.heading).named(PARENT) is not None
     is_stated = has_parent or choice.child or choice.parent or source.heading.family
     if not is_stated and links.own is not None and repeats(machine, links) and not repeats(machine, links.swapped()):
         evidence = f"{source.name}: the parents come before the children, since they repeat"
         note(Doubt(evidence, "see {}", (CHILD.option, PARENT.option)))
-        links = links.swapped()
+        links, columns = links.swapped(), columns | {CHILD: columns[PARENT], PARENT: columns[CHILD]}
     nodes = linked(machine, links)
     if not lengths:
-        return nodes
+        return TreeFile(nodes, source, columns)
     if lengths[0].dtype.kind not in "iuf":
         raise InputError(f"{source.name}: the lengths must be numbers, not {lengths[0].dtype}")
     given = np.where(lengths[0].is_missing(), np.nan, lengths[0].array)
-    return nodes._replace(lengths=np.pad(given, (0, len(nodes.parents) - len(given))))  # for a root that had no row
+    given = np.pad(given, (0, len(nodes.parents) - len(given)))  # for a root that had no row
+    return TreeFile(nodes._replace(lengths=given), source, columns)
 
 
-def _links(machine: Machine, source: Source, choice: Choice) -> tuple[Links, list[Column]]:
+def _links(machine: Machine, source: Source, choice: Choice) -> tuple[Links, list[Column], dict[Role, int]]:
     roles = Roles(source.heading)
     columns = roles.links(roles.chosen(choice.columns), choice.with_lengths)
     note(*roles.doubts)
     lengths = [Field(columns[LENGTH])] if choice.with_lengths and LENGTH in columns else []
-    return load_links(machine, source, columns.get(CHILD), columns[PARENT], lengths)
+    return *load_links(machine, source, columns.get(CHILD), columns[PARENT], lengths), columns
 
 
 def load_links(

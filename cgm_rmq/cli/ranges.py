@@ -1,0 +1,135 @@
+"""From a batch of QUERIES to the engine's ranges, with the doubts that only their rows can raise."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..columns import times
+from ..columns.column import Column
+from ..columns.places import refuse_rows
+from ..files.sniff.roles import SPAN, START, STOP, Role
+from ..notes import Doubt, has_heard, note, phase
+from ..series import bounds
+from ..series.engine import EMPTY, Asked, Balance, Fault, Ranges, Series
+from ..series.gaps import Gaps, Stretches
+from ..series.groups import shown
+from ..series.spellings import Spellings
+from .plan import QueriesPlan
+from .queries import Batch
+
+BALANCED_FROM = 1 << 13  # rows of QUERIES: fewer are answered before a copy would be made
+
+
+class Located(NamedTuple):
+    ranges: Ranges
+    gaps: Gaps | None  # if the rows are runs
+
+
+@dataclass
+class Locator:
+    """Its methods are collective, and belong inside an operation of the machine."""
+
+    series: Series
+    plan: QueriesPlan
+    values_name: str
+    spellings: Spellings
+
+    def locate(self, batch: Batch, may_be_empty: bool) -> Located:
+        series, plan = self.series, self.plan
+        asked, is_between_bases = self._by_key(batch) if plan.by_key else (self._by_position(batch), False)
+        asked = asked._replace(groups=series.rows.in_own_type(batch.groups, batch.place) if series.rows else ())
+        balance = Balance.IF_CROWDED if min(batch.total, plan.batch_size) >= BALANCED_FROM else Balance.NEVER
+        ranges = series.locate(asked, may_be_empty, balance, lambda fault: self._worded(fault, batch))
+        if ranges.unknown_groups is not None and may_be_empty:
+            self._tell_of_unknown(batch, np.flatnonzero(ranges.unknown_groups))
+        if series.rows and plan.by_key:
+            self._doubt_rounding(asked, ranges, batch)
+        if not (series.rows and series.rows.ends):
+            return Located(ranges, None)
+        with phase("keys"):
+            gaps = self._stretches.first_gaps(asked, ranges)
+        touches_a_run = is_between_bases & (ranges.starts < ranges.stops)
+        return Located(ranges, gaps._replace(exist=gaps.exist & ~touches_a_run))
+
+    @cached_property
+    def _stretches(self) -> Stretches:
+        assert self.series.rows
+        return Stretches.of(self.series.machine, self.series.rows)
+
+    def _by_key(self, batch: Batch) -> tuple[Asked, np.ndarray | bool]:
+        """And which are regions of no length. Such a one lies between two bases, and holds them both."""
+        plan, rows = self.plan, self.series.rows
+        assert rows
+
+        def as_key(role: Role) -> Column:
+            column = times.as_key(batch.given[role], plan.conventions.epoch, plan.conventions.timezone, batch.place)
+            return bounds.among_keys(column, rows.keys.domain, batch.place) if self.series.partition.n else column
+
+        starts, stops = as_key(START), as_key(STOP) if STOP in batch.given else None
+        if plan.keys_origin is None:
+            return Asked(starts, stops, inclusive=plan.counting.inclusive and SPAN not in plan.given), False
+        shift = plan.keys_origin - plan.counting.origin
+        if stops is None:
+            return Asked(bounds.moved(starts, shift), None), False
+        is_between = (starts.array == stops.array) & (not plan.counting.inclusive)
+        stops = bounds.moved(stops, shift + plan.counting.inclusive + is_between)
+        return Asked(bounds.moved(starts, shift - is_between), stops), is_between
+
+    def _by_position(self, batch: Batch) -> Asked:
+        """From 0, and half-open."""
+
+        def moved(role: Role, distance: int) -> Column:
+            column = bounds.moved(batch.given[role], distance)
+            if self.plan.groups:
+                refuse_rows(batch.place, column.array < 0, "is before the first row of its group", batch.given[role])
+            return column
+
+        origin, inclusive = self.plan.counting
+        return Asked(moved(START, -origin), moved(STOP, inclusive - origin) if STOP in batch.given else None)
+
+    def _worded(self, fault: Fault, batch: Batch) -> str:
+        count = self.series.partition.n
+        if STOP not in batch.given:
+            start = batch.given[START].show(fault.row)
+            return f"{batch.place(fault.row)}: {start} is not a start among the {count} values"
+        problem = f"{described(batch, fault.row)} {fault.problem}"
+        if count == 0 or (fault.unknown_group and fault.problem == EMPTY):
+            problem += f", as {self.values_name} has no {'such group' if count else 'rows'}"
+        return problem + ("; --empty missing allows that" if fault.problem == EMPTY else "")
+
+    def _tell_of_unknown(self, batch: Batch, rows: np.ndarray) -> None:
+        """One round, and more if some groups are unknown, to look for their twins."""
+        machine, names = self.series.machine, f"{self.values_name} and {self.plan.source.name}"
+        if machine.allgather([len(rows)]).any():
+            self.spellings.doubt_twins(machine, names, [column.take(rows) for column in batch.groups])
+            note(f"some groups of {self.plan.source.name} are not in {self.values_name}, as they are spelled")
+
+    def _doubt_rounding(self, asked: Asked, ranges: Ranges, batch: Batch) -> None:
+        assert self.series.rows
+        dtype = self.series.rows.keys.values.dtype
+        starts, stops = (None if one is None else bounds.narrowed(one, dtype) for one in (asked.starts, asked.stops))
+        if starts is None and stops is None:
+            return
+        narrow = asked._replace(starts=asked.starts if starts is None else starts)
+        narrow = narrow._replace(stops=asked.stops if stops is None else stops)
+        with phase("keys"):
+            other = self.series.locate(narrow, True, Balance.NEVER, lambda fault: self._worded(fault, batch))
+        bounds.doubt_rounding(other.starts != ranges.starts, asked.starts, dtype, batch.place)
+        if asked.stops is not None:
+            bounds.doubt_rounding(other.stops != ranges.stops, asked.stops, dtype, batch.place)
+
+
+def described(batch: Batch, row: int) -> str:
+    """A query and its place, for a message."""
+    start, within = batch.given[START].show(row), f" in {shown(batch.groups, row)}" if batch.groups else ""
+    span = f"{start} to {batch.given[STOP].show(row)}" if STOP in batch.given else f"from {start}"
+    return f"{batch.place(row)}: the range {span}{within}"
+
+
+def doubt_gaps(batch: Batch, rows: np.ndarray) -> None:
+    """In these rows, the answer leaves out what no run covers."""
+    if rows.any() and not has_heard("gaps"):
+        evidence = f"{described(batch, int(rows.argmax()))} is covered only in part, and its gaps are left out"
+        note(Doubt(evidence, "{} gives them a value, and --fill nan --nan omit leaves them out", ("fill",), 0, "gaps"))

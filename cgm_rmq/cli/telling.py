@@ -1,0 +1,119 @@
+"""A plan in words. One who reads them catches a misreading that no doubt foresees."""
+
+from typing import NamedTuple
+
+from ..errors import quoted
+from ..files.heading import Heading
+from ..files.sniff.roles import SPAN, START, STOP, THRESHOLD
+from ..files.source import Source
+from ..files.write import format_for
+from .options import TableOptions
+from .plan import Conventions, QueriesPlan, ValuesPlan
+
+MOST_LISTED = 200  # columns
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "white space", "|": "bars"}
+
+
+class Told(NamedTuple):
+    """What is understood of one input."""
+
+    line: str
+    source: Source | None = None
+
+
+def of_values(plan: ValuesPlan, finding: list[str]) -> Told:
+    """`finding` says what is done with each of the plan's values, with {} for its column."""
+    heading = plan.source.heading
+    parts = [" and ".join(what.format(heading.shown(at)) for what, at in zip(finding, plan.values, strict=True))]
+    if plan.ends:
+        inclusive = bool(plan.counting and plan.counting.inclusive)
+        parts.append(f"in runs from {_shown(heading, plan.keys)} {_up_to(_shown(heading, plan.ends), inclusive)}")
+    else:
+        parts.append(f"by the key {_shown(heading, plan.keys)}" if plan.keys else "by the order of the rows")
+    if plan.counting:
+        parts.append(f"counted from {plan.counting.origin}")
+    elif plan.keys:
+        parts += _zone(heading, plan.keys[0], plan.conventions, plan.times_are_due)
+    return Told(_line(heading, parts, plan.groups), plan.source)
+
+
+def of_queries(plan: QueriesPlan) -> Told:
+    heading, given = plan.source.heading, plan.given
+    span = f"from {_shown(heading, given[START])}"
+    if STOP in given:
+        span += f" {_up_to(_shown(heading, given[STOP]), plan.counting.inclusive)}"
+    elif SPAN in given:
+        span += f" for the length {_shown(heading, given[SPAN])}"
+    parts = [span, *([f"with the threshold {_shown(heading, given[THRESHOLD])}"] if THRESHOLD in given else [])]
+    if plan.by_key and plan.keys_origin is None:
+        parts += _zone(heading, given[START][0], plan.conventions, False)
+    else:
+        parts.append(f"counted from {plan.counting.origin}")
+    return Told(_line(heading, parts, plan.groups), plan.source)
+
+
+def _line(heading: Heading, parts: list[str], groups: list[int]) -> str:
+    within = [f"within each {_shown(heading, groups)}"] if groups else []
+    return f"{heading.name}{f' ({heading.genome.format})' if heading.genome else ''}: {', '.join(parts + within)}"
+
+
+def _shown(heading: Heading, columns: list[int]) -> str:
+    return " and ".join(map(heading.shown, columns))
+
+
+def _up_to(stop: str, inclusive: bool) -> str:
+    return f"to {stop} ({'included' if inclusive else 'not included'})"
+
+
+def _zone(heading: Heading, column: int, conventions: Conventions, times_are_due: bool) -> list[str]:
+    """As far as the heading shows it."""
+    shown_in = f", shown in {conventions.timezone}" if conventions.timezone else ""
+    if conventions.epoch and column not in heading.timed:
+        return [f"as {conventions.epoch} since 1970 in UTC{shown_in}"]
+    if zone := heading.timed.get(column):
+        return [
+            f"as times in {zone}{shown_in}"
+            if heading.layout is None
+            else f"as times with their own zones, the first in {zone}{shown_in}"
+        ]
+    if column in heading.timed or times_are_due or (conventions.timezone and column not in heading.numeric):
+        return [f"as times in {conventions.timezone}" if conventions.timezone else "as times with no zone (UTC)"]
+    return []
+
+
+def in_full(inputs: list[Told], options: TableOptions) -> list[str]:
+    """For a dry run."""
+    lines = []
+    for line, source in inputs:
+        lines += [line, *(f"  {detail}" for detail in (_details(source) if source else ()))]
+    lines.append(
+        f"result: {options.output or 'standard output'}, as {format_for(options.output or '', options.format).name}"
+    )
+    return lines + [
+        f"  {name}: {', '.join(given)}" for name in ("keep", "fetch") if (given := getattr(options, name, ()))
+    ]
+
+
+def _details(source: Source) -> list[str]:
+    heading, reading, count = source.heading, source.reading, len(source.files)
+    size = sum(file.size or 0 for file in source.files)
+    details = [f"files: {count:,} of {size:,} bytes, read like {heading.lead}"] if not source.is_pipe else []
+    if layout := heading.layout:
+        marks = _DELIMITERS.get(layout.delimiter, quoted(layout.delimiter))
+        shape = (
+            "one sequence of values" if layout.flat else "a column" if layout.width == 1 else f"cells between {marks}"
+        )
+        details.append(
+            f"text: {shape}, in {reading.encoding or 'UTF-8 unless it is marked'}; data from line {layout.line}"
+        )
+    if heading.all_names:
+        details.append(
+            f"columns: {', '.join(_with_kind(heading, at) for at in range(len(heading.all_names))[:MOST_LISTED])}"
+        )
+    return details + ([f"missing values: also {', '.join(reading.missing)}"] if reading.missing else [])
+
+
+def _with_kind(heading: Heading, column: int) -> str:
+    kinds = {"times": heading.timed, "numbers": heading.numeric, "text": heading.textual}
+    kinds["from folders"] = range(heading.in_files, len(heading.all_names))
+    return heading.shown(column) + next((f" ({kind})" for kind, columns in kinds.items() if column in columns), "")

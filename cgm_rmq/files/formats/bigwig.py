@@ -1,0 +1,161 @@
+"""bigWig (Kent et al. 2010): runs in blocks that are packed apart from each other, so a rank decodes only its own."""
+
+import os
+import zlib
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ...columns.column import Column
+from ...errors import InputError
+from ...local.text import Text
+from ..heading import Coordinates, Heading
+from ..reading import Field
+from .base import Format, Fragment, Input, Piece, Reader
+
+MAGIC, NAMES_MAGIC, INDEX_MAGIC = 0x888FFC26, 0x78CA8C91, 0x2468ACE0
+BEDGRAPH, VARIABLE_STEP, FIXED_STEP = 1, 2, 3  # the kinds of block
+CHROMOSOME, START, END, VALUE = range(4)  # columns
+BLOCKS_A_PIECE = 256  # each has about a thousand runs
+LARGEST_BLOCK = 24 + 12 * 2**16  # bytes: its header, and as many runs as that can count
+
+# The records of the file, in the order of their fields.
+_HEADER = "magic u4, version u2, zooms u2, names u8, data u8, index u8, unused V20, unpacked_size u4"
+_NAMES_HEADER = "magic u4, fan_out u4, name_size u4, value_size u4, count u8, unused u8"
+_INDEX_HEADER = "magic u4, fan_out u4, count u8, unused V32"
+_NODE = "is_leaf u1, unused u1, count u2"
+_INDEX_BRANCH, _INDEX_LEAF = "extent V16, child u8", "extent V16, offset u8, size u8"
+_BLOCK = "chromosome u4, start u4, end u4, step u4, span u4, kind u1, unused u1, count u2"
+_RUNS = {BEDGRAPH: "start u4, end u4, value f4", VARIABLE_STEP: "start u4, value f4", FIXED_STEP: "value f4"}
+
+
+def _byte_order(head: bytes) -> str | None:
+    return {MAGIC.to_bytes(4, "little"): "<", MAGIC.to_bytes(4, "big"): ">"}.get(head[:4])
+
+
+class BigWigReader(Reader):
+    def __init__(self, source: Input) -> None:
+        self.input, self.name, self._order = source, source.name, _byte_order(source.head) or "<"
+        self._types: dict[str, np.dtype] = {}
+        self._header = self._record(_HEADER, 0, MAGIC)
+        is_empty = self._record(_INDEX_HEADER, self._header["index"], INDEX_MAGIC)["count"] == 0
+        heading = Heading(
+            source.name,
+            width=4,
+            names=["chrom", "start", "end", "value"],
+            numeric=(START, END, VALUE),
+            textual=(CHROMOSOME,),
+            genome=Coordinates("bigWig", CHROMOSOME, START, END, origin=0, value=VALUE),
+            is_empty=bool(is_empty),
+        )
+        super().__init__(source, heading)
+
+    def _damaged(self, problem: str) -> InputError:
+        return InputError(f"{self.name} is a damaged or truncated bigWig file: {problem}")
+
+    def _type(self, fields: str) -> np.dtype:
+        if fields not in self._types:
+            pairs = map(str.split, fields.split(","))
+            self._types[fields] = np.dtype([(name, self._order + kind) for name, kind in pairs])
+        return self._types[fields]
+
+    def _bytes(self, offset: int, size: int) -> bytes:
+        if offset + size > self.input.size:
+            raise self._damaged(f"it has {self.input.size} bytes, but points to byte {offset + size}")
+        return os.pread(self.input.file.fileno(), size, offset)
+
+    def _records(self, fields: str, offset: int, count: int) -> np.ndarray:
+        return np.frombuffer(self._bytes(int(offset), int(count) * self._type(fields).itemsize), self._type(fields))
+
+    def _record(self, fields: str, offset: int, magic: int | None = None) -> np.void:
+        record = self._records(fields, offset, 1)[0]
+        if magic is not None and record["magic"] != magic:
+            raise self._damaged(f"byte {offset} does not begin the part that it should")
+        return record
+
+    def _items(self, node: int, fields: str) -> np.ndarray:
+        return self._records(fields, node + self._type(_NODE).itemsize, self._record(_NODE, node)["count"])
+
+    def _leaves(self, root: int, branch: str) -> list[int]:
+        """The leaves of one of the file's two trees, in order. They all have the same depth."""
+        level, seen = [root], {root}
+        while level and not self._record(_NODE, level[0])["is_leaf"]:
+            level = [child for node in level for child in self._items(node, branch)["child"].tolist()]
+            if not seen.isdisjoint(level) or len(set(level)) < len(level):
+                raise self._damaged("a node of its index is reached twice")
+            seen.update(level)
+        return level
+
+    @cached_property
+    def _chromosomes(self) -> tuple[np.ndarray, Text]:
+        """Their ascending numbers, and their names."""
+        header = self._record(_NAMES_HEADER, start := int(self._header["names"]), NAMES_MAGIC)
+        if not 0 < header["name_size"] < 2**16:
+            raise self._damaged(f"the names of its chromosomes have {header['name_size']} bytes")
+        name = f"name S{header['name_size']}"
+        leaves = self._leaves(start + header.dtype.itemsize, f"{name}, child u8")
+        leaf = f"{name}, number u4, length u4"
+        entries = np.concatenate([self._items(node, leaf) for node in leaves] or [np.empty(0, self._type(leaf))])
+        entries = entries[entries["number"].argsort()]
+        return entries["number"], Text.of_array(entries["name"])
+
+    @cached_property
+    def _index(self) -> list[int]:
+        return self._leaves(int(self._header["index"]) + self._type(_INDEX_HEADER).itemsize, _INDEX_BRANCH)
+
+    def _blocks(self, fragment: Fragment) -> np.ndarray:
+        """A fragment stands for the same share of the index as it has of the file."""
+        size, parts = self.input.size, [np.empty(0, self._type(_INDEX_LEAF))]
+        first, last = (min(byte, size) * len(self._index) for byte in fragment)  # in leaves, times `size`
+        for leaf in range(first // size, -(-last // size)):
+            blocks = self._items(self._index[leaf], _INDEX_LEAF)
+            start, stop = (len(blocks) * min(max(end - leaf * size, 0), size) // size for end in (first, last))
+            parts.append(blocks[start:stop])
+        return np.concatenate(parts)
+
+    def pieces(self, fields: list[Field], fragments: list[Fragment], careful: bool) -> Iterator[Piece]:
+        for field in fields:
+            if field.column == CHROMOSOME and field.kind in ("value", "bound"):
+                raise InputError(f"{self.name}: column 'chrom' holds names, not numbers")
+        for fragment in fragments:
+            blocks = self._blocks(fragment)
+            for first in range(0, len(blocks), BLOCKS_A_PIECE):
+                columns = self._decoded(blocks[first : first + BLOCKS_A_PIECE])
+                done = (fragment.start + (fragment.stop - fragment.start) * first / len(blocks)) / self.input.size
+                yield Piece(fragment, [columns[field.column] for field in fields], done, {})
+
+    def _decoded(self, blocks: np.ndarray) -> list[Column]:
+        numbers, starts, ends, values = zip(
+            *map(self._runs, blocks["offset"].tolist(), blocks["size"].tolist()), strict=True
+        )
+        known, names = self._chromosomes
+        if not np.isin(numbers, known).all():
+            raise self._damaged("a block is on a chromosome that has no name")
+        return [
+            Column(names.take(known.searchsorted(numbers).repeat(list(map(len, values))))),
+            Column(np.concatenate(starts, dtype=np.int64)),
+            Column(np.concatenate(ends, dtype=np.int64)),
+            Column(np.concatenate(values, dtype=np.float32)),
+        ]
+
+    def _runs(self, offset: int, size: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+        """One block's chromosome, starts, ends and values."""
+        data = self._bytes(offset, size)
+        try:
+            if self._header["unpacked_size"]:
+                data = (unpacker := zlib.decompressobj()).decompress(data, LARGEST_BLOCK)
+                if not unpacker.eof:
+                    raise ValueError("it does not end")
+            block = np.frombuffer(data, self._type(_BLOCK), 1)
+            chromosome, start, _, step, span, kind, _, count = block.item()
+            runs = np.frombuffer(data, self._type(_RUNS[kind]), count, block.nbytes)
+        except (zlib.error, ValueError, KeyError) as error:
+            raise self._damaged(f"the block at byte {offset} cannot be read ({error})") from None
+        if kind == BEDGRAPH:
+            return chromosome, runs["start"], runs["end"], runs["value"]
+        starts = runs["start"].astype(np.int64) if kind == VARIABLE_STEP else start + step * np.arange(count)
+        return chromosome, starts, starts + span, runs["value"]
+
+
+BIGWIG = Format("bigwig", (".bw", ".bigwig"), lambda source: bool(_byte_order(source.head)), BigWigReader)

@@ -1,0 +1,184 @@
+"""What BED, GFF and VCF share: comments, then rows of a chromosome and coordinates, with no quoting."""
+
+import re
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+from ...errors import InputError, quoted
+from ...notes import Doubt
+from ...text.decoding import decode
+from ...text.spelling import MISSING, looks_like_number
+from ..heading import Coordinates
+from ..reading import Reading
+from ..sniff import dialect
+from ..sniff.header import columns_that
+from ..sniff.layout import KEPT_CHARACTERS, Layout, decoded_names, guessed_names, names_in_comments
+from ..sniff.sample import DATA_LINES, GENOME_BROWSER, HEADER_LINES, STATED_DELIMITER, Line, is_comment
+from ..stream import MAX_LINE, TOO_LONG, TextStream
+from .base import Input
+
+TABS, SPACES = "\t", " "
+FROM_A_SPREADSHEET = ",;|"  # no format allows these, but such a file can mean nothing else
+
+_WHOLE_NUMBER = re.compile(r"\+?\d+(\.0*)?|\d(\.\d+)?[eE]\+?\d+")  # R writes 100000 as 1e+05
+_LINE = re.compile(rb"([^\r\n]*)(\r\n|\r(?=[^\n])|\n)")
+
+
+class Rules(NamedTuple):
+    """Of one format."""
+
+    coordinates: Coordinates
+    names: list[str]  # of its standard columns
+    fewest: int  # columns
+    delimiters: str
+    textual: tuple[int, ...]  # the columns that are never numbers
+    aliases: dict[str, str]
+
+    def fits(self, cells: list[str]) -> bool:
+        own = [column for column in (self.coordinates.start, self.coordinates.end) if column < self.fewest]
+        return len(cells) >= self.fewest and all(_WHOLE_NUMBER.fullmatch(cells[at].removeprefix("-")) for at in own)
+
+
+def expects_a_table(source: Input) -> bool:
+    return not (source.reading.ragged or source.reading.tree)
+
+
+def layout_by_rules(source: Input, find_layout: Callable[[Input], Layout | None]) -> Layout | None:
+    """The ranks that read the first file of a source have its layout already."""
+    lead = source.like
+    return lead.layout if lead and lead.lead == source.name else find_layout(source)
+
+
+def declared_layout(source: Input, rules: Rules) -> Layout | None:
+    """None if the file has rows, but none that fits."""
+    reading = source.reading
+    comments, rows, last = _top(source.text, reading, rules)
+    marks = reading.delimiter or rules.delimiters + FROM_A_SPREADSHEET
+    first = next((at for at, row in enumerate(rows) if any(rules.fits(_cells(row, mark)) for mark in marks)), None)
+    if first is None and len(rows) > bool(reading.header):
+        return None
+    if first is None:
+        empty = Layout(marks[0], reading.comment or "#", rules.fewest, last.end, last.number + 1, is_empty=True)
+        return _named(empty, rules, [], [])
+
+    delimiter = _delimiter(rows[first:], marks, rules)
+    width = len(_cells(rows[first], delimiter))
+    while first > bool(reading.header) and (
+        reading.header is not None or _is_faulty_row(rows[first - 1], delimiter, rules)
+    ):
+        first -= 1
+    above, data = rows[:first], rows[first:][:DATA_LINES]
+    layout = Layout(
+        delimiter,
+        reading.comment or "#",
+        width,
+        offset=data[0].end - len(data[0].raw),
+        line=data[0].number,
+        first_rows=tuple(row._replace(raw=b"", text=row.text[:KEPT_CHARACTERS]) for row in data),
+        quotes=_has_quotes(data[0], delimiter),
+    )
+    layout, own_names = _with_header(layout, above, [line for line in comments if line.number < layout.line], reading)
+    return _named(layout, rules, own_names, [_cells(row, delimiter) for row in data])
+
+
+def _lines(stream: TextStream) -> Iterator[Line]:
+    """The `raw` of each has its line end."""
+    rest, end, number = b"", 0, 0
+    for block in _blocks_and_a_line_end(stream):
+        data, used = rest + block, 0
+        while found := _LINE.match(data, used):
+            used, number = found.end(), number + 1
+            text = decode(found[1])
+            yield Line(number, number, end + used, found[0], text.removeprefix("\ufeff"))
+        rest, end = data[used:], end + used
+        if len(rest) > MAX_LINE:
+            raise InputError(f"{stream.name}, line {number + 1}: {TOO_LONG}")
+
+
+def _blocks_and_a_line_end(stream: TextStream) -> Iterator[bytes]:
+    yield from (block for block, _ in stream.blocks())
+    yield b"\n"
+
+
+def _top(stream: TextStream, reading: Reading, rules: Rules) -> tuple[list[Line], list[Line], Line]:
+    """The last comments above the rows, of which there may be any number; the first rows; and the last line read."""
+    comments, rows, line = deque[Line](maxlen=DATA_LINES), list[Line](), Line(0, 0, 0, b"", "")
+    for line in islice(_lines(stream), max((reading.header or 0) - 1, 0), None):
+        if line.number == reading.header:
+            rows.append(line)
+        elif line.text.startswith("##FASTA"):
+            break
+        elif is_comment(line.text, reading):
+            comments.append(line)
+        elif line.text.strip(" \t,;\x1a") and not (
+            GENOME_BROWSER.match(line.text) or STATED_DELIMITER.match(line.text)
+        ):
+            rows.append(line)
+        if len(rows) == HEADER_LINES + DATA_LINES:
+            break
+    return list(comments), rows, line
+
+
+def _has_quotes(row: Line, delimiter: str) -> bool:
+    """R quotes every word, and so the chromosome too. Otherwise a quote is a character like any other."""
+    return row.text.lstrip().startswith('"') or delimiter in FROM_A_SPREADSHEET
+
+
+def _cells(row: Line, delimiter: str) -> list[str]:
+    if _has_quotes(row, delimiter):
+        return dialect.split(row.text, delimiter)
+    return row.text.split() if delimiter == SPACES else [cell.strip() for cell in row.text.split(delimiter)]
+
+
+def _delimiter(rows: list[Line], marks: str, rules: Rules) -> str:
+    """The first under which all rows are alike; or else that of the first row, so that the odd one is named."""
+    fitting = [mark for mark in marks if rules.fits(_cells(rows[0], mark))]
+
+    def are_alike(mark: str) -> bool:
+        cells = [_cells(row, mark) for row in rows[:DATA_LINES]]
+        return all(map(rules.fits, cells)) and len(set(map(len, cells))) == 1
+
+    return next(filter(are_alike, fitting), fitting[0])
+
+
+def _is_faulty_row(row: Line, delimiter: str, rules: Rules) -> bool:
+    """Above the first good row: data with a fault, which is then an error, and no header or title."""
+    cells = _cells(row, delimiter)
+    coordinates = cells[rules.coordinates.start : rules.coordinates.end + 1][
+        : 1 + (rules.coordinates.end < rules.fewest)
+    ]
+    return len(cells) >= rules.fewest and any(cell[:1].isdecimal() or cell.lower() in MISSING for cell in coordinates)
+
+
+def _with_header(layout: Layout, above: list[Line], comments: list[Line], reading: Reading) -> tuple[Layout, list[str]]:
+    """Names of the file's own, in a row or in a comment. Any other row above the data is a title."""
+    named = ((line, decoded_names(line, layout.delimiter, reading)) for line in reversed(above))
+    found = next(((line, names) for line, names in named if len(names) == layout.width), None)
+    if found is None and reading.header is None:
+        expected = replace(reading, usual_names=(*reading.usual_names, "chrom", "chr", "start", "chromStart", "pos"))
+        found = names_in_comments(comments, layout.delimiter, layout.width, expected)
+    line, names = found or (None, [])
+    if titles := [row for row in above if row is not line and row.number != reading.header]:
+        evidence = f"line {titles[0].number} ({quoted(titles[0].text)}) was not taken as data"
+        layout = layout.doubting(Doubt(evidence, "start it with # if it is a title"))
+    return replace(layout, guessed_names=guessed_names(line, names) if line else ()), names
+
+
+def _named(layout: Layout, rules: Rules, own_names: list[str], cells: list[list[str]]) -> Layout:
+    """The standard names serve as well as the file's own. The empty cell after a trailing separator has none."""
+    filled = max((at + 1 for row in cells for at, cell in enumerate(row) if cell), default=layout.width)
+    standard = [*rules.names, *(f"column{at + 1}" for at in range(len(rules.names), layout.width))][: layout.width]
+    standard[max(filled, rules.fewest) :] = [""] * (layout.width - max(filled, rules.fewest))
+    declared = rules.textual if not own_names else [at for at in rules.textual if at < rules.fewest]
+    numeric = [at for at in columns_that(looks_like_number, cells, layout.width) if at not in declared]
+    return replace(
+        layout,
+        names=own_names or standard,
+        other_names=tuple([name, *rules.aliases.get(name, "").split()] for name in standard),
+        numeric=tuple(numeric),
+        textual=tuple(at for at in range(layout.width) if at not in numeric),
+        genome=rules.coordinates,
+    )

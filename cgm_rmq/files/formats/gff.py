@@ -1,0 +1,43 @@
+"""GFF and GTF: nine columns between tabs. They count from 1, and include their end."""
+
+from dataclasses import replace
+
+from ...errors import InputError
+from ..heading import Coordinates
+from ..paths import suffixes
+from ..sniff.layout import Layout
+from .base import Format, Input
+from .delimited import TextReader
+from .genome_text import SPACES, TABS, Rules, declared_layout, expects_a_table, layout_by_rules
+
+_SUFFIXES = ".gff", ".gff3", ".gff2", ".gtf"
+_RULES = Rules(
+    Coordinates("GFF", chromosome=0, start=3, end=4, origin=1, value=5),
+    names=["seqid", "source", "type", "start", "end", "score", "strand", "phase", "attributes"],
+    fewest=8,  # before version 3, the attributes may be absent
+    delimiters=TABS + SPACES,
+    textual=(0, 1, 2, 6, 8),
+    aliases={"seqid": "seqname chrom", "type": "feature", "phase": "frame", "attributes": "attribute group"},
+)
+
+
+def _is_gff(source: Input) -> bool:
+    is_marked = source.text.top.lower().startswith(("##gff-version", "#gtf-version", "#!gtf-version"))
+    return expects_a_table(source) and (is_marked or suffixes(source.name)[0] in _SUFFIXES)
+
+
+def _layout(source: Input) -> Layout | None:
+    """The sequences that may end the file are no rows."""
+    layout = declared_layout(source, _RULES)
+    return layout and replace(layout, sequences=True)
+
+
+def open_gff(source: Input) -> TextReader:
+    if (layout := layout_by_rules(source, _layout)) is None:
+        raise InputError(
+            f"{source.name} is not GFF or GTF: no row has nine columns, with a start and an end in 4 and 5"
+        )
+    return TextReader(source, layout)
+
+
+GFF = Format("gff", _SUFFIXES, _is_gff, open_gff)

@@ -1,0 +1,87 @@
+"""VCF. It counts from 1. A row implies its END, which is included: that of REF, or of a structural variant."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...columns.arrow import first_misfit, to_numpy
+from ...columns.column import Column
+from ...columns.on_demand import pa, pc
+from ...errors import InputError, quoted
+from ..heading import Coordinates
+from ..paths import suffixes
+from ..reading import Field
+from ..sniff.layout import Layout
+from .base import Cells, Format, Fragment, Input, Piece
+from .delimited import TextReader
+from .genome_text import SPACES, TABS, Rules, declared_layout, expects_a_table, layout_by_rules
+
+POS, REF, ALT, INFO = 1, 3, 4, 7  # columns
+
+_RULES = Rules(
+    Coordinates("VCF", chromosome=0, start=POS, end=INFO + 1, origin=1, value=5),
+    names=["CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"],
+    fewest=INFO + 1,
+    delimiters=TABS + SPACES,
+    textual=(0, 2, REF, ALT, 6, INFO, 8),
+    aliases={"POS": "start"},
+)
+_SPANS_ITS_SVLEN = "<(DEL|DUP|INV|CNV)"  # an insertion has a length too, but covers no more of the reference
+
+
+class VcfReader(TextReader):
+    def __init__(self, source: Input, layout: Layout) -> None:
+        super().__init__(source, layout)
+        self.heading = replace(self.heading, implied=("END",))
+
+    def pieces(self, fields: list[Field], fragments: list[Fragment], careful: bool) -> Iterator[Piece]:
+        own = [field for field in fields if field.column < self.heading.width]
+        for_the_end = [Field(column, "verbatim") for column in (POS, REF, ALT, INFO) if len(own) < len(fields)]
+        for piece in super().pieces([*own, *for_the_end], fragments, careful):
+            cells, ends = iter(piece.columns), self._ends(*piece.columns[len(own) :]) if for_the_end else None
+            yield piece._replace(columns=[next(cells) if field in own else ends for field in fields])
+
+    def _ends(self, positions: Cells, references: Cells, alleles: Cells, infos: Cells) -> Column:
+        if not len(positions):
+            return Column(np.empty(0, np.int64))
+        starts = self._integers(pc.utf8_trim_whitespace(positions), "POS")
+        ends = starts + to_numpy(pc.binary_length(pc.utf8_trim_whitespace(references))) - 1
+        is_spanning = to_numpy(pc.match_substring_regex(alleles, _SPANS_ITS_SVLEN))
+        if is_spanning.any():
+            ends = np.maximum(ends, starts + is_spanning * self._longest(infos, "SVLEN"))
+        return Column(np.maximum(ends, self._longest(infos, "END")))
+
+    def _longest(self, infos: Cells, key: str) -> np.ndarray:
+        """The largest of the numbers that each INFO gives for a key, without its sign; 0 if there is none."""
+        given = pc.struct_field(pc.extract_regex(infos, rf"(?:^|;)\s*{key}=(?P<given>[^;]*)"), "given")
+        lists, longest = pc.split_pattern(given, ","), np.zeros(len(infos), np.int64)
+        numbers = pc.replace_substring_regex(pc.utf8_trim(lists.flatten(), " -+"), r"^\.?$", "0")
+        np.maximum.at(longest, to_numpy(pc.list_parent_indices(lists)), self._integers(numbers, key))
+        return longest
+
+    def _integers(self, cells: Cells, what: str) -> np.ndarray:
+        try:
+            return to_numpy(cells.cast(pa.float64()).cast(pa.int64()))
+        except pa.ArrowInvalid:
+            odd = cells[first_misfit(cells, pa.int64())].as_py()
+            raise InputError(f"{self.name}: the {what} {quoted(odd)} is not a whole number") from None
+
+
+def _is_vcf(source: Input) -> bool:
+    is_marked = source.text.top.lower().startswith("##fileformat=vcf")
+    return expects_a_table(source) and (is_marked or suffixes(source.name)[0] == ".vcf")
+
+
+def _layout(source: Input) -> Layout | None:
+    layout = declared_layout(source, _RULES)
+    return layout and replace(layout, genome=_RULES.coordinates._replace(end=layout.width))
+
+
+def open_vcf(source: Input) -> VcfReader:
+    if (layout := layout_by_rules(source, _layout)) is None:
+        raise InputError(f"{source.name} is not VCF: no row has eight columns, with a position in the second")
+    return VcfReader(source, layout)
+
+
+VCF = Format("vcf", (".vcf",), _is_vcf, open_vcf)

@@ -1,0 +1,67 @@
+"""Nearest smaller values and Cartesian trees that keep to each row's group."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays.nearest import left_and_right
+from ..arrays.neighbours import Rule, meet_neighbours
+from ..columns import exchange
+from ..columns.blocks import Block, share_blocks
+from ..columns.column import Column
+from ..columns.exact import signs
+from ..columns.places import Place
+from ..machine.machine import Machine
+from ..machine.partition import Partition
+from .rows import Layout, arrange, group_extent
+from .sorting import Sorted, as_given
+
+
+class _Neighbours(NamedTuple):
+    """Of the rows in the order of their groups, as places in that order."""
+
+    given: Partition
+    rows: Sorted
+    values: Column
+    left: np.ndarray
+    right: np.ndarray
+
+
+def nearest_in_groups(
+    machine: Machine, column: Column, layout: Layout, largest: bool, strict: bool, place: Place
+) -> list[np.ndarray]:
+    near = _neighbours(machine, column, layout, Rule(largest, strict, strict, allow_missing=True), place)
+    return _as_positions(machine, near, [near.left, near.right])
+
+
+def parents_in_groups(machine: Machine, column: Column, layout: Layout, largest: bool, place: Place) -> np.ndarray:
+    """A tree for each group. A row hangs from the larger of its two neighbours, or of equal ones from the right."""
+    rule = Rule(largest, strict_left=False, strict_right=True, allow_missing=False)
+    near = _neighbours(machine, column, layout, rule, place)
+    left, right = (exchange.fetch(machine, near.rows.partition, near.values, side) for side in (near.left, near.right))
+    left_is_nearer = signs(left.array, right.array, "values") == (-1 if largest else 1)
+    from_the_left = (near.right < 0) | ((near.left >= 0) & left_is_nearer)
+    return _as_positions(machine, near, [np.where(from_the_left, near.left, near.right)])[0]
+
+
+def _neighbours(machine: Machine, column: Column, layout: Layout, rule: Rule, place: Place) -> _Neighbours:
+    """Once each group's rows stand together, a nearest value in another group means that there is none in its own."""
+    blocks = share_blocks(machine, Block.of(column))
+    rows = arrange(machine, blocks.partition, layout, [blocks.values], place).rows
+    values = blocks.domain.decode(rows.arrays[0])
+    left, right = left_and_right(meet_neighbours(machine, values, rule))
+    bounds, lengths = rows.partition.start + rows.segments.bounds, np.diff(rows.segments.bounds)
+    bounds[0], bounds[-1] = group_extent(machine, rows.partition, rows.segments)
+    left[left < bounds[:-1].repeat(lengths)] = -1
+    right[right >= bounds[1:].repeat(lengths)] = -1
+    return _Neighbours(blocks.partition, rows, values, left, right)
+
+
+def _as_positions(machine: Machine, near: _Neighbours, results: list[np.ndarray]) -> list[np.ndarray]:
+    if near.rows.positions is None:
+        return results
+    own = Column(near.rows.positions.astype(np.int64))
+    found = [
+        np.where(places < 0, -1, exchange.fetch(machine, near.rows.partition, own, places).array) for places in results
+    ]
+    return [result[:, 0] for result in as_given(machine, near.given, near.rows, [one[:, None] for one in found])]

@@ -1,0 +1,51 @@
+"""Groups that are different only in their spelling, such as ACME and Acme, 5.0 and 5, or chr1 and 1."""
+
+from collections.abc import Sequence
+
+from ..columns.arrow import to_arrow, to_text
+from ..columns.column import Column
+from ..columns.ids import as_names
+from ..columns.on_demand import pc
+from ..columns.twins import find_twins
+from ..errors import quoted
+from ..local.hashing import distinct
+from ..local.text import Text
+from ..machine.machine import Machine
+from ..notes import Doubt, is_accepted, note
+
+KIND = "spelling"
+
+_FOLDS = (r"^\+?(-?\d+)\.0*$", r"\1"), (r"^chr(\d+|[xym]|mt)$", r"\1"), ("^mt$", "m")
+_LOST_ZEROS = r"^0+(\d)", r"\1"  # within one table 0700 is not 700, but a spreadsheet may have saved the other
+
+
+class Spellings:
+    """The different groups that this rank has seen, in each of their columns."""
+
+    def __init__(self) -> None:
+        self._columns: list[Column] = []
+
+    def see(self, groups: list[Column]) -> None:
+        self._columns = [_different(column) for column in groups]
+
+    def doubt_twins(self, machine: Machine, where: str, unknown: Sequence[Column] = ()) -> None:
+        """Two rounds for each column of text. `unknown` are groups of another table that were not found in this."""
+        columns = self._columns if not is_accepted(KIND) else []
+        if unknown:
+            pairs = zip(columns, map(_different, unknown), strict=False)
+            columns = [Column.concatenate([as_names(own), as_names(other)]) for own, other in pairs]
+        for column in columns:
+            if column.is_text and (twins := find_twins(machine, _folded(column.text, bool(unknown)), column.text)):
+                first, second = sorted(map(quoted, twins[1].to_objects()))
+                note(Doubt(f"{first} and {second} in {where} are different groups", "spell them alike", kind=KIND))
+
+
+def _different(column: Column) -> Column:
+    return Column(column.values).take(distinct(column.values)[0])
+
+
+def _folded(names: Text, between_tables: bool) -> Column:
+    folded = pc.utf8_lower(pc.utf8_trim_whitespace(to_arrow(Column(names))))
+    for pattern, replacement in (*_FOLDS, *[_LOST_ZEROS] * between_tables):
+        folded = pc.replace_substring_regex(folded, pattern, replacement)
+    return Column(to_text(folded))

@@ -1,0 +1,371 @@
+"""Genome formats, each by its own rules. The oracle is a value for every base."""
+
+import csv
+import gzip
+import struct
+import subprocess
+import zlib
+
+import numpy as np
+import pyarrow.parquet as pq
+import pybigtools
+import pytest
+from support import mine, whole_table
+
+import cgm_rmq
+
+RUNS = "chr1 0 100 2\nchr1 100 200 9\nchr1 200 300 4\nchr2 0 50 11\n"
+LENGTH = 400  # of each random chromosome
+
+
+def tabs(text):
+    return text.replace(" ", "\t")
+
+
+def lines(rows):
+    return "".join("\t".join(map(str, row)) + "\n" for row in rows)
+
+
+def bgzf(*pieces):
+    def block(data):
+        packed = zlib.compress(data, wbits=-15)
+        head = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0" + struct.pack("<H", len(packed) + 25)
+        return head + packed + struct.pack("<II", zlib.crc32(data), len(data))
+
+    return b"".join(block(piece.encode()) for piece in pieces)
+
+
+@pytest.fixture
+def track(desk):
+    desk.write("s.bedgraph", tabs(RUNS))
+    return desk
+
+
+def random_track(seed, covered=0.8):
+    """Runs and regions. Chromosome 3 has no runs."""
+    rng, runs = np.random.default_rng(seed), []
+    for name in "1", "2":
+        cuts = np.unique(rng.integers(0, LENGTH, 40)).tolist()
+        pairs = zip(cuts, cuts[1:], strict=False)
+        runs += [(name, start, end, int(rng.integers(-3, 6))) for start, end in pairs if rng.random() < covered]
+    starts = rng.integers(1, LENGTH - 80, 80).tolist()
+    return runs, [(str(rng.choice([1, 1, 2, 2, 3])), start, start + int(rng.integers(1, 80))) for start in starts]
+
+
+def bases(runs, name, fill):
+    """The value of each base, and the number of its run or -1."""
+    values, rows = np.full(LENGTH, float(fill)), np.full(LENGTH, -1)
+    for row, (own, start, end, value) in enumerate(runs):
+        if own == name:
+            values[start:end], rows[start:end] = value, row
+    return values, rows
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("s.per-base.bed.gz", gzip.compress(tabs(RUNS).encode(), mtime=0)),
+        ("s.BED", RUNS),
+        ("s.bg", RUNS.replace("chr1 100", "chr1 \t100").replace("\n", "\r\n")),
+        ("s.bdg", tabs(RUNS).replace("\n", "\t\r")),
+        ("s.bg.bgz", bgzf(tabs(RUNS)[:17], tabs(RUNS)[17:].replace("200", "2e+02"), "")),
+        ("s.txt", f'browser position chr1:1-9\n# a remark\ntrack type=bedGraph name="a b\n{tabs(RUNS)}'),
+        ("s.wig", "#bedGraph section chr1:0-300\n" + tabs(RUNS).replace("chr2", "#bedGraph section\nchr2")),
+        ("s.bed", "#chrom\tchromStart\tchromEnd\tdepth\n" + tabs(RUNS)),
+        ("s.bed", '"chr"\t"from"\t"to"\t"x"\n' + tabs(RUNS).replace("chr1", '"chr1"').replace("chr2", '"chr2"')),
+        ("s.bedgraph", ("\n" + RUNS.replace(" ", ";") + ";;;\n").encode("utf-16")),
+        ("s.bed", "#\n" * 2000 + lines((*row.split()[:3], "a b", row.split()[3], "+") for row in RUNS.splitlines())),
+        ("s.bed", tabs("chr2 0 50 11\nchr1 200 300 4\nchr1 0 100 2\nchr1 100 200 9\n")),
+    ],
+    ids=lambda given: given if len(given) < 20 else "",
+)
+def test_rows_are_runs_under_any_name_and_spelling(desk, name, content):
+    desk.write(name, content)
+    desk.write("r.bed", tabs("chr1 150 250\nchr1 0 100\nchr2 10 20\n"))
+    for flags in "", "--key 2":
+        found = list(csv.DictReader(desk.run(f"query {name} r.bed --max --strict {flags}")))
+        assert [(row["value"], row["key"]) for row in found] == [("9", "100"), ("2", "0"), ("11", "0")]
+        assert not desk.notes
+
+
+def vcf(*rows):
+    top = "##fileformat=VCFv4.2\n" + "##contig=<ID=x>\n" * 500 + tabs("#CHROM POS ID REF ALT QUAL FILTER INFO\n")
+    return top + lines(("chr1", at, ".", ref, alt, 9, "PASS", info) for at, ref, alt, info in rows)
+
+
+GENES = tabs('chr1 x exon 200 260 . + . ID="a\n###\nchr1 x exon 20 100 . - 0 ID=b\nchr1 x exon 101 101 . . . c#d\n')
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "flags"),
+    [
+        ("g.gff3", f"{GENES}##FASTA\n>chr1 a sequence\n" + "ACGTN\n" * 40, ""),
+        ("g.txt", f"##gff-version 3\n{GENES}", "--inclusive"),
+        ("g.gtf", GENES.replace("ID=b", 'gene_id "b"; tag "x y";'), "--start 4 --stop 5 --by 1"),
+        (
+            "g.vcf",
+            vcf((200, "N", "<DEL>", "SVLEN=-60"), (20, "N", "<*>", "CIEND=1,999;END=100"), (101, "A", "T", ".")),
+            "",
+        ),
+        (
+            "g.vcf",
+            vcf((200, "A" * 61, "A", "."), (20, "N", "<DUP>,<DUP>", "SVLEN=8,80"), (101, "A", "<INS>", "SVLEN=500")),
+            "",
+        ),
+        ("g.csv", "seqnames,start,end\nchr1,200,260\nchr1,20,100\nchr1,101,101\n", "--one-based"),
+    ],
+    ids=lambda given: given if len(given) < 9 else "",
+)
+def test_regions_that_count_from_1(track, name, content, flags):
+    track.write(name, content)
+    found = csv.DictReader(track.run(f"query s.bedgraph {name} --max --strict {flags}"))
+    assert [(row["start"], row["stop"], row["value"]) for row in found] == [
+        ("200", "260", "9"),
+        ("20", "100", "2"),
+        ("101", "101", "9"),
+    ]
+    assert "(included), counted from 1" in track.plan
+
+
+def test_values_that_count_from_1(desk):
+    desk.write("r.bed", tabs("chr1 1 4\nchr1 4 4\n"))
+    desk.write("d.tsv", tabs("chr1 1 3\nchr1 2 30\nchr1 3 28\nchr1 4 12\nchr1 5 1\n"))
+    line = "query d.tsv r.bed --by 1 --key 2 --column 3"
+    assert desk.column(f"{line} --one-based", "value") == ["12", "1"]
+    desk.doubted(line, "d.tsv does not say where its coordinates start", "--one-based")
+    desk.write("v.gff", tabs("chr1 x a 1 1 3 . . .\nchr1 x a 2 4 12 . . .\nchr1 x a 5 9 1 . . .\n"))
+    assert desk.column("query v.gff r.bed --strict", "key") == ["2", "5"]
+    desk.write("d.tsv", tabs("chr1 2 30\nchr1 4 12\nchr1 5 1\n"))
+    assert desk.column(f"{line} --one-based --fill 0", "key") == ["3", "5"]
+
+
+def test_a_plain_table_may_count_from_1(track):
+    track.write("g.csv", "chr,start,end\nchr1,200,260\n")
+    line = "query s.bedgraph g.csv --max"
+    assert track.doubted(line, "g.csv does not say", "--accept zero-based")[1] == "chr1,200,260,2,4,200"
+    for sure in "chrom,chromStart,chromEnd\nchr1,200,260\n", "chr,start,end\nchr1,0,260\n":
+        track.write("g.csv", sure)
+        track.run(f"{line} --strict")
+    track.write("q.txt", "1 3\n")
+    assert track.doubted("query s.bedgraph q.txt", "numbers of rows", "--accept row-numbers")[1] == "1,3,2,4"
+
+
+def test_a_region_of_no_length_holds_the_runs_that_touch_it(track):
+    track.write("r.bed", tabs("chr1 150 150\nchr1 100 100\nchr1 0 0\nchr1 300 300\nchr1 200 200\n"))
+    assert track.column("query s.bedgraph r.bed --strict", "value") == ["9", "2", "2", "4", "4"]
+    assert track.column("query s.bedgraph r.bed --fill -1", "value") == ["9", "2", "2", "4", "4"]
+
+
+def test_standard_names_and_no_quoting(track):
+    track.write("r.narrowPeak", tabs('chr1 0 50 "a 0 + 3.5 2 1 20\nchr1 150 160 b" 0 - 4.5 2 1 30\n'))
+    assert track.run("query s.bedgraph r.narrowPeak --keep name,strand,signalValue,peak")[1:] == [
+        '"""a",+,3.5,20,chr1,0,50,0,2,0',
+        '"b""",-,4.5,30,chr1,150,160,1,9,100',
+    ]
+    assert (
+        track.column("query r.narrowPeak s.bedgraph --column signalValue --fill 0 --max", "value")
+        == "3.5 4.5 0 0".split()
+    )
+    track.refused("query r.narrowPeak s.bedgraph", "choose the values with --column")
+    track.write("r.bed", "7 0 9 #x 5 + 0 9 255,0,0 2 567,488 0,3512\n")
+    row = whole_table(track.comm, cgm_rmq.read_table("r.bed", ["chrom", "chromEnd", "name", "blockSizes"], track.comm))
+    assert row == {"chrom": ["7"], "chromEnd": [9], "name": ["#x"], "blockSizes": ["567,488"]}
+
+
+@pytest.mark.parametrize("second", ["chr1 5 9 b 99 -", "chr1 5 5 b 99 -"])
+def test_intervals_that_cannot_be_runs(desk, second):
+    desk.write("s.bed", tabs(f"chr1 0 8 a 10 +\n{second}\n"))
+    desk.write("r.bed", tabs("chr1 3 7\n"))
+    assert desk.doubted("query s.bed r.bed --key start", "taken as a point", "--accept points")[1] == "chr1,3,7,1,99,5"
+    desk.refused("query s.bed r.bed", "s.bed, line 2.* (overlap|not after)")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("s.bg.gz", bgzf("chr1\t0\t100\t3\nchr1\t100\t200\t12"), "truncated BGZF"),
+        ("f.wig", "track type=wiggle_0\nfixedStep chrom=chr1 start=3 step=1\n5\n6\n", "wiggle"),
+        ("f.txt.gz", gzip.compress(b"variableStep chrom=chr1\n3 5\n", mtime=0), "wiggle"),
+        ("s.bb", b"\xeb\xf2\x89\x87" + bytes(60), "bigBed"),
+        ("s.bw", b"\x26\xfc\x8f\x88" + bytes(10), "truncated bigWig"),
+        ("s.gff", "chr1\t1\t2\t3\n", "is not GFF"),
+        ("s.bedgraph", tabs("chr1 1O 20 3\nchr1 20 30 4\n"), "line 1: '1O'"),
+        ("s.bedgraph", tabs("chr1 10 20 3\nchr1 20.5 30 4\n"), "line 2: 20.5 is not a whole number"),
+        ("s.bedgraph", tabs("chr1 10 20 3\nchr1 20 30\n"), "line 2: .* has 3 cells"),
+    ],
+    ids=lambda given: given if len(given) < 12 else "",
+)
+def test_what_is_refused(desk, name, content, message):
+    desk.write(name, content)
+    desk.write("r.bed", tabs("chr1 0 200\n"))
+    desk.refused(f"query {name} r.bed", message)
+
+
+def test_one_source_has_one_way_to_count(track):
+    track.write("a.bed", tabs("chr1 0 9\n"))
+    track.write("b.gff", GENES)
+    track.refused("query s.bedgraph a.bed,b.gff", "b.gff is in a genome format that counts from 1, but a.bed")
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_every_command_keeps_to_a_chromosome(desk, shuffled):
+    runs, _ = random_track(0)
+    runs = [runs[at] for at in np.random.default_rng(0).permutation(len(runs))] if shuffled else runs
+    desk.write("s.bed", lines(runs))
+    expected = {name: [None] * len(runs) for name in ("rolling", "left", "right", "parent")}
+    for name in "1", "2":
+        rows = [at for at, run in enumerate(runs) if run[0] == name]
+        values = [runs[at][3] for at in rows]
+
+        def hang(start, stop, parent, rows=rows, values=values):
+            if start < stop:
+                root = start + int(np.argmin(values[start:stop]))
+                expected["parent"][rows[root]] = parent
+                hang(start, root, rows[root])
+                hang(root + 1, stop, rows[root])
+
+        hang(0, len(rows), -1)
+        for k, at in enumerate(rows):
+            expected["rolling"][at] = min(values[max(k - 2, 0) : k + 1])
+            expected["left"][at] = next((rows[j] for j in reversed(range(k)) if values[j] < values[k]), -1)
+            expected["right"][at] = next((rows[j] for j in range(k, len(rows)) if values[j] < values[k]), -1)
+    for command, title, name in (
+        ("rolling s.bed --window 3", "value", "rolling"),
+        ("nearest s.bed", "left", "left"),
+        ("nearest s.bed", "right", "right"),
+        ("cartesian s.bed", "parent", "parent"),
+    ):
+        assert list(map(int, desk.column(command, title))) == expected[name]
+
+
+@pytest.mark.parametrize(("fill", "flags"), [("0", ""), ("2.5", "--max"), ("nan", ""), ("nan", "--max --nan omit")])
+@pytest.mark.parametrize("covered", [0.7, 0.97])
+def test_gaps_with_a_value(desk, fill, flags, covered):
+    runs, regions = random_track(1, covered)
+    desk.write("s.bg", lines(runs))
+    desk.write("r.bed", lines(regions))
+    found = csv.DictReader(desk.run(f"query s.bg r.bed --fill {fill} {flags} --strict --batch-size 30"))
+    for (name, start, end), row in zip(regions, found, strict=True):
+        values, rows = (part[start:end] for part in bases(runs, name, fill))
+        if "omit" in flags and np.isnan(values).all():
+            assert (row["position"], row["value"]) == ("-1", "nan")
+            continue
+        best = np.nanargmax(values) if "omit" in flags else values.argmax() if flags else values.argmin()
+        key = start + best if rows[best] < 0 else runs[rows[best]][1]
+        np.testing.assert_equal(
+            (int(row["position"]), float(row["value"]), int(row["key"])), (rows[best], values[best], key)
+        )
+
+
+def test_the_library_fills_gaps_too(comm):
+    runs, regions = random_track(2)
+    names, starts, ends, values = (mine(comm, np.array(column)) for column in zip(*runs, strict=True))
+    series = cgm_rmq.KeyedSeries(values, starts, ends=ends, groups=names, comm=comm)
+    where, lows, highs = (mine(comm, np.array(column)) for column in zip(*regions, strict=True))
+    found = whole_table(comm, series.aggregate(["min:value", "max:value"], lows, highs, where, fill=1))
+    windows = [[part[start:end] for part in bases(runs, name, 1)] for name, start, end in regions]
+    assert found["max_value"] == [values.max() for values, _ in windows]
+    assert found["min_value_position"] == [
+        row if (row := rows[values.argmin()]) >= 0 else None for values, rows in windows
+    ]
+    with pytest.raises(cgm_rmq.InputError, match="fill= is the value between runs"):
+        cgm_rmq.KeyedSeries(values, starts, comm=comm).aggregate(["min:value"], 0, 9, fill=0)
+
+
+def test_a_crossing_in_a_gap(desk):
+    runs, regions = random_track(3)
+    desk.write("s.bg", lines(runs))
+    desk.write("r.bed", lines((*region, at % 5 - 2) for at, region in enumerate(regions)))
+    line = "crossing s.bg r.bed --threshold 4"
+    desk.doubted(line, "covered only in part", "--fill 0")
+    for at, row in enumerate(csv.DictReader(desk.run(f"{line} --fill 0"))):
+        name, start, end = regions[at]
+        values, rows = (part[start:end] for part in bases(runs, name, 0))
+        first = next(iter(np.flatnonzero(values < at % 5 - 2)), None)
+        key = "nan" if first is None else start + first if rows[first] < 0 else runs[rows[first]][1]
+        assert (row["position"], row["key"]) == (str(-1 if first is None else rows[first]), str(key))
+
+
+@pytest.mark.parametrize("region", ["chr1 50 180", "chr1 120 160", "chr1 190 201"])
+def test_a_region_that_is_covered_in_part(desk, region):
+    desk.write("s.bg", tabs("chr1 0 100 20\nchr1 150 170 25\nchr1 170 200 25\nchr2 200 300 1\n"))
+    desk.write("r.bed", tabs("chr1 0 100\nchr1 150 200\n" * 3 + region + "\n"))
+    desk.doubted("query s.bg r.bed", "r.bed, line 7: the range .* is covered only in part", "--fill 0")
+    desk.write("r.bed", tabs("chr1 0 100\nchr1 150 200\n"))
+    desk.run("query s.bg r.bed --strict")
+
+
+def test_chromosomes_of_another_spelling(track):
+    track.write("r.bed", tabs("1 0 50\n"))
+    track.doubted("query s.bedgraph r.bed --fill 0", "'1' and 'chr1' in .* are different groups", "--accept spelling")
+
+
+def write_bigwig(path, runs, length):
+    pybigtools.open(path, "w").write(dict.fromkeys((run[0] for run in runs), length), iter(runs))
+
+
+def test_a_bigwig_against_pybigtools_and_bedtools(desk):
+    rng, runs, regions = np.random.default_rng(0), [], []
+    for name in "chr1", "chr10", "chr2":
+        cuts = rng.integers(1, 30, 3000).cumsum().tolist()
+        pairs = zip(cuts, cuts[1:], rng.integers(-500, 500, 3000).tolist(), strict=False)
+        runs += [(name, start, end, value / 4) for start, end, value in pairs if value % 7]
+        regions += [(name, at, at + int(rng.integers(0, 300))) for at in np.sort(rng.integers(1, 46_000, 200)).tolist()]
+    desk.once(lambda: write_bigwig("s.bw", runs, 10**5))
+    desk.write("s.bg", lines(runs))
+    desk.write("r.bed", lines(regions))
+    table = whole_table(desk.comm, cgm_rmq.read_table("s.bw", comm=desk.comm))
+    assert list(zip(*table.values(), strict=True)) == runs
+    mapped = desk.once(lambda: subprocess.check_output("bedtools map -a r.bed -b s.bg -c 4 -o max -null nan".split()))
+    desk.run("query s.bw r.bed --max -o o.parquet")
+    np.testing.assert_equal(
+        pq.read_table("o.parquet")["value"].to_numpy(), [float(row.split()[3]) for row in mapped.splitlines()]
+    )
+
+
+def test_a_bigwig_of_many_chromosomes(desk):
+    runs = [(f"contig{number:04}", number, number + 5, float(number)) for number in range(700)]
+    desk.once(lambda: write_bigwig("s.bigWig", runs, 999))
+    assert (
+        list(zip(*whole_table(desk.comm, cgm_rmq.read_table("s.bigWig", comm=desk.comm)).values(), strict=True)) == runs
+    )
+
+
+def stepped_bigwig(order):
+    """Unpacked blocks of the two kinds that pybigtools does not write."""
+    blocks = [
+        struct.pack(f"{order}5IBBH2f", 7, 10, 35, 20, 5, 3, 0, 2, 1.5, 2.5),
+        struct.pack(f"{order}5IBBHIfIf", 7, 50, 63, 0, 3, 2, 0, 2, 50, 3.5, 60, 4.5),
+    ]
+    names = struct.pack(f"{order}4I2QBBH4sII", 0x78CA8C91, 1, 4, 8, 1, 0, 1, 0, 1, b"X", 7, 99)
+    first = 64 + len(names)
+    index = struct.pack(f"{order}IIQ32xBBH", 0x2468ACE0, 256, 2, 1, 0, 2)
+    index += struct.pack(f"{order}16xQQ16xQQ", first, len(blocks[0]), first + len(blocks[0]), len(blocks[1]))
+    header = struct.pack(f"{order}IHH3Q32x", 0x888FFC26, 4, 0, 64, first, first + sum(map(len, blocks)))
+    return header + names + b"".join(blocks) + index
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_a_bigwig_with_steps(desk, order):
+    desk.write("s.dat", stepped_bigwig(order))
+    assert whole_table(desk.comm, cgm_rmq.read_table("s.dat", comm=desk.comm)) == {
+        "chrom": ["X"] * 4,
+        "start": [10, 30, 50, 60],
+        "end": [15, 35, 53, 63],
+        "value": [1.5, 2.5, 3.5, 4.5],
+    }
+
+
+def test_a_damaged_bigwig_is_refused_or_whole(tmp_path):
+    runs = [("a", at, at + 1, float(at)) for at in range(1500)]
+    write_bigwig(path := str(tmp_path / "s.bw"), runs, 2000)
+    good, refused = (tmp_path / "s.bw").read_bytes(), 0
+    index = struct.unpack_from("<Q", good, 24)[0]
+    for at in [*range(8, 32), *range(400, index + 116, 41), *range(index + 48, index + 116)]:
+        for damaged in good[:at], good[:at] + bytes([good[at] ^ 0x81]) + good[at + 1 :]:
+            (tmp_path / "s.bw").write_bytes(damaged)
+            try:
+                assert cgm_rmq.read_table(path)["value"].to_pylist() == list(range(1500))
+            except cgm_rmq.InputError:
+                refused += 1
+    assert refused > 200
