@@ -1,20 +1,16 @@
-"""Rolling windows and keyed series on 10 million rows: python -m benchmarks.series [rolling groups tracks memory]
+"""Rolling windows and keyed series on 10 million rows: python -m benchmarks.series [rolling groups memory]
 
-Each job runs on one core beside its peer (extra [peers], and bedtools). Under `mpirun -n 2` it compares 2 ranks with 1.
+Each job runs on one core beside its peer (extra [peers]). Under `mpirun -n 2` it compares 2 ranks with 1.
 """
 
 import os
-import subprocess
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv
 
 from cgm_rmq import KeyedSeries, RangeMin, rolling_min
 
@@ -99,34 +95,6 @@ def groups() -> Rows:
     yield versus("500 groups, 20,000 windows", "DuckDB's range join", partial(lows, few), join, 1)
 
 
-def tracks() -> Rows:
-    rng, chromosomes, runs, regions = np.random.default_rng(0), 20, 250_000, 25_000
-    names = np.array(sorted(f"chr{number + 1}" for number in range(chromosomes)))
-    ends = rng.integers(1, 100, (chromosomes, runs + 1)).cumsum(axis=1)
-    starts = np.sort(rng.integers(100, ends[:, -1].min(), (chromosomes, regions))).ravel()
-    tables = {
-        "cover.bedgraph": [
-            names.repeat(runs),
-            ends[:, :-1].ravel(),
-            ends[:, 1:].ravel(),
-            rng.poisson(30, ends[:, 1:].size),
-        ],
-        "regions.bed": [names.repeat(regions), starts, starts + rng.integers(1, 5000, len(starts))],
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        for name, columns in tables.items():
-            plain = csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
-            csv.write_csv(pa.table(columns, names=list("abcd"[: len(columns)])), Path(folder, name), plain)
-        run = partial(subprocess.run, shell=True, cwd=folder, check=True)
-        ours = partial(run, f"{sys.executable} -m cgm_rmq query cover.bedgraph regions.bed --max -q -o ours.csv")
-        theirs = partial(run, "bedtools map -a regions.bed -b cover.bedgraph -c 4 -o max > theirs.tsv")
-        time = race(3, ours=alone(ours), theirs=alone(theirs))
-        expected = np.loadtxt(Path(folder, "theirs.tsv"), usecols=3)
-        np.testing.assert_array_equal(csv.read_csv(Path(folder, "ours.csv"))["value"], expected)
-    figures = {"ms": time["ours"] * 1e3, "speed-up": time["theirs"] / time["ours"]}
-    yield {"job": "5 million bedGraph runs, 500,000 regions", "peer": "bedtools map", **figures}
-
-
 def jobs(data: Trades, comm: Any = None) -> dict[str, Callable[[], Any]]:
     in_order = lambda: KeyedSeries(data.prices, data.times, comm=comm).min(data.starts, data.stops)  # noqa: E731
     return {
@@ -158,6 +126,6 @@ def ranks() -> Rows:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in ([ranks] if COMM else [rolling, groups, tracks, memory])}
+    parts = {part.__name__: part for part in ([ranks] if COMM else [rolling, groups, memory])}
     for part in sys.argv[1:] or parts:
         report(f"series_{part}", f"Series: {part}", list(parts[part]()))

@@ -105,6 +105,8 @@ def signs(first: np.ndarray, second: np.ndarray, name: str) -> np.ndarray:
     """That of first - second, exactly. Neither has missing values; `name` is that of the second."""
     if len(first) == 0:
         return np.zeros(0, np.int8)
+    if first.dtype == second.dtype and first.dtype.kind not in "mM":
+        return _sign(first > second, first < second)
     values, sides, _ = neighbours(first.dtype, second, name)
     if first.dtype.kind in "mM":  # comparing times is slow, for the sake of NaT
         first, values = first.view(np.int64), values.view(np.int64)

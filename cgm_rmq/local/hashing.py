@@ -6,7 +6,7 @@ import numpy as np
 
 from ..jit.decorators import inline, kernel, signed, unsigned
 from ..jit.intrinsics import pointer, prefetch
-from .text import Spans, Text
+from .text import CodedText, Spans, Text
 
 AHEAD = 16
 VACANT = -1
@@ -56,9 +56,19 @@ class HashTable:
 
 def distinct(labels: Labels) -> tuple[np.ndarray, np.ndarray]:
     """Where each different label first occurs, and for every label its number among those. Linear time."""
+    if isinstance(labels, CodedText):
+        return _distinct_by_codes(labels)
     numbers = HashTable(labels).firsts
     firsts = np.empty(len(labels), np.int64)
     return firsts[: _renumber(numbers, firsts)], numbers
+
+
+def _distinct_by_codes(labels: CodedText) -> tuple[np.ndarray, np.ndarray]:
+    """Only the first of each run of equal codes is looked at. Several words may be the same."""
+    codes = labels.codes
+    starts = np.flatnonzero(np.append(True, codes[1:] != codes[:-1])[: len(codes)])
+    firsts, numbers = distinct(distinct(labels.words)[1][codes[starts]].astype(np.int64))
+    return starts[firsts], numbers.repeat(np.diff(starts, append=len(codes)))
 
 
 def homes(labels: Labels, count: int) -> np.ndarray:

@@ -68,8 +68,11 @@ class Text:
 
     @classmethod
     def concatenate(cls, parts: Sequence["Text"]) -> "Text":
+        coded = [part for part in parts if isinstance(part, CodedText)]
+        if len(coded) == len(parts):
+            return CodedText.joined(coded)
         lengths = np.concatenate([part.lengths for part in parts])
-        return cls.of_lengths(lengths, np.concatenate([part.bytes for part in parts]))
+        return Text.of_lengths(lengths, np.concatenate([part.bytes for part in parts]))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -121,6 +124,37 @@ class Text:
         rows = np.zeros((len(self), width), np.uint8)
         rows[np.arange(width) < self.lengths[:, None]] = self.bytes
         return rows.view(f"S{width}")[:, 0]
+
+
+class CodedText(Text):
+    """String i is words[codes[i]], for a file that stores each word once. It is spelled out only if it must be."""
+
+    def __init__(self, words: Text, codes: np.ndarray) -> None:
+        self.words, self.codes = words, codes
+
+    @classmethod
+    def joined(cls, parts: Sequence["CodedText"]) -> "CodedText":
+        codes, start, known = np.empty(sum(map(len, parts)), np.int32), 0, 0
+        for part in parts:
+            np.add(part.codes, known, out=codes[start : start + len(part)])
+            start, known = start + len(part), known + len(part.words)
+        return cls(Text.concatenate([part.words for part in parts]), codes)
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name not in ("offsets", "data"):
+            raise AttributeError(name)
+        self.offsets, self.data = self.words.take(self.codes).spans
+        return getattr(self, name)
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: slice) -> "CodedText":
+        return CodedText(self.words, self.codes[rows])
+
+    def take(self, places: np.ndarray, base: int = 0) -> Text:
+        rows = places.astype(np.int64) - base
+        return self.words.take(np.where(rows < 0, -1, self.codes[np.maximum(rows, 0)]) if len(self) else rows)
 
 
 @inline

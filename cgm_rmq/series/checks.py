@@ -28,9 +28,11 @@ def last_row_before(machine: Machine, rows: np.ndarray) -> np.ndarray:
 
 
 def _positions(rows: Sorted, start: int, stop: int) -> np.ndarray:
-    return (
-        rows.partition.start + np.arange(start, stop) if rows.positions is None else rows.positions[start:stop]
-    ).astype(int)
+    return _positions_at(rows, np.arange(start, stop))
+
+
+def _positions_at(rows: Sorted, places: np.ndarray) -> np.ndarray:
+    return (rows.partition.start + places if rows.positions is None else rows.positions[places]).astype(int)
 
 
 def _chunks(machine: Machine, rows: Sorted, **arrays: np.ndarray) -> Iterator[np.ndarray]:
@@ -58,12 +60,17 @@ def _earliest(machine: Machine, faults: list[np.ndarray], width: int) -> list[in
 
 def first_overlap(machine: Machine, rows: Sorted, keys: np.ndarray, ends: np.ndarray, place: Place) -> str | None:
     """Two rounds: which runs overlap, in words."""
-
-    def overlaps(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        bad = (earlier["code"] == later["code"]) & (signs(earlier["end"], later["key"], "ends") > 0)
-        return np.sort(np.column_stack((earlier["position"][bad], later["position"][bad])), axis=1)
-
-    faults = [overlaps(chunk[:-1], chunk[1:]) for chunk in _chunks(machine, rows, key=keys, end=ends)]
+    codes, bounds = rows.segments
+    overlaps = signs(ends[:-1], keys[1:], "ends") > 0  # the next row
+    overlaps[bounds[1:-1] - 1] = False
+    earlier = np.flatnonzero(overlaps)
+    pairs = np.column_stack([_positions_at(rows, earlier + step) for step in (0, 1)])
+    last = _positions(rows, max(len(keys) - 1, 0), len(keys))
+    before = last_row_before(machine, records(code=codes[-1:], end=ends[-1:], position=last))
+    if len(before) and len(keys) and before["code"] == codes[0] and signs(before["end"], keys[:1], "ends") > 0:
+        pairs = np.append(pairs, [[before["position"][0], _positions(rows, 0, 1)[0]]], axis=0)
+    pairs.sort(axis=1)
+    faults = [pairs[pairs[:, 0] == pairs[:, 0].min(initial=HIGHEST)]]
     pair = _earliest(machine, faults, 2)
     return f"the runs at {place(pair[0])} and at {place(pair[1])} overlap" if pair else None
 

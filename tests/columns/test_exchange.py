@@ -4,7 +4,8 @@ from support import everyone, python, rank_and_size
 from cgm_rmq import measure
 from cgm_rmq.columns import exchange
 from cgm_rmq.columns.column import Column, Meaning
-from cgm_rmq.local.text import Text
+from cgm_rmq.local.hashing import distinct
+from cgm_rmq.local.text import CodedText, Text
 from cgm_rmq.machine.machine import Machine
 
 WORDS = ["", "a", "é" * 700, "with\0nul", "😀"]
@@ -46,3 +47,16 @@ import cgm_rmq, pyarrow as pa
 print(cgm_rmq.searchsorted(pa.array([0, 10**5, None], pa.timestamp("s", "Asia/Tokyo")), "1970-01-02"))
 """
     assert python("-c", program).stdout == "1\n"
+
+
+def test_coded_text_is_the_text_that_it_spells():
+    rng = np.random.default_rng(0)
+    words = [["a", "", "bc", "a"], ["bc", "d"], ["unused"]]
+    codes = [rng.integers(0, 4, 30).repeat(2), rng.integers(0, 2, 9), np.empty(0, int)]
+    coded = Text.concatenate([CodedText(Text.of_strings(w), c.astype("i4")) for w, c in zip(words, codes, strict=True)])
+    strings = [own[code] for own, part in zip(words, codes, strict=True) for code in part][3:]
+    firsts, numbers = distinct(coded := coded[3:])
+    assert coded.take(firsts).to_objects().tolist() == (different := list(dict.fromkeys(strings)))
+    assert numbers.tolist() == list(map(different.index, strings))
+    assert coded.take(np.array([12, 9]), base=10).to_objects().tolist() == [strings[2], ""]
+    assert coded.to_objects().tolist() == strings

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...columns.column import Column
 from ...errors import InputError
-from ...local.text import Text
+from ...local.text import CodedText, Text
 from ..heading import Coordinates, Heading
 from ..reading import Field
 from .base import Format, Fragment, Input, Piece, Reader
@@ -132,8 +132,9 @@ class BigWigReader(Reader):
         known, names = self._chromosomes
         if not np.isin(numbers, known).all():
             raise self._damaged("a block is on a chromosome that has no name")
+        blocks_of_runs = np.arange(len(blocks), dtype=np.int32).repeat(list(map(len, values)))
         return [
-            Column(names.take(known.searchsorted(numbers).repeat(list(map(len, values))))),
+            Column(CodedText(names.take(known.searchsorted(np.array(numbers))), blocks_of_runs)),
             Column(np.concatenate(starts, dtype=np.int64)),
             Column(np.concatenate(ends, dtype=np.int64)),
             Column(np.concatenate(values, dtype=np.float32)),
