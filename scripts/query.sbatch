@@ -4,7 +4,7 @@
 #
 # Runs any cgm-rmq command as a Slurm job, one rank for each task:
 #
-#   sbatch --nodes=4 --ntasks=128 scripts/query.sbatch query values.npy queries.npy -o answers.npy --no-gather
+#   sbatch --nodes=4 --ntasks=128 scripts/query.sbatch query values.npy queries.npy -o answers.npy --no-gather --strict
 #
 # Give the size as --ntasks or as --nodes and --ntasks-per-node. A default --ntasks here would override the latter.
 # Submit it with your site's MPI module loaded and the Python environment active; the job inherits both.
