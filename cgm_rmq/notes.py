@@ -22,12 +22,15 @@ ACCEPTABLE = (
     "newest-first",
     "newick-fields",
     "no-delta-log",
+    "no-groups",
     "numbers",
     "points",
     "row-numbers",
     "short-window",
+    "skipped-lines",
     "spelling",
     "units",
+    "valid-range",
     "zero-based",
 )
 
@@ -47,12 +50,11 @@ class Doubt(NamedTuple):
         accepting = f"{option('accept', self.kind)} if that is as meant" if self.kind in ACCEPTABLE else ""
         return "; ".join(filter(None, [self.evidence, advice, accepting]))
 
+    def about(self, name: str) -> "Doubt":
+        return self._replace(evidence=f"{name}: {self.evidence}")
+
 
 Remark = Doubt | str
-
-
-def about(name: str, remark: Remark) -> Remark:
-    return remark._replace(evidence=f"{name}: {remark.evidence}") if isinstance(remark, Doubt) else f"{name}: {remark}"
 
 
 class Audience:

@@ -129,6 +129,11 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--decimal": {"choices": reading.DECIMAL_MARKS, "metavar": "MARK", "help": "the decimal mark: . or ,"},
     "--date-order": {"choices": reading.DATE_ORDERS, "help": "the order of day, month and year"},
     "--encoding": {"type": _checked(reading.as_encoding), "help": "of text without a byte-order mark, such as cp1251"},
+    "--query-encoding": {
+        "type": _checked(reading.as_encoding),
+        "metavar": "ENCODING",
+        "help": "of QUERIES, if it has another",
+    },
     "--blank-lines": {
         "choices": reading.BLANK_LINES,
         "help": "what a row with no cell filled is: nothing, or missing values",
@@ -196,7 +201,7 @@ def add_columns(parser: argparse.ArgumentParser, *roles: str) -> None:
 def add_text(parser: argparse.ArgumentParser, queries: bool) -> None:
     text = parser.add_argument_group("text input (detected unless given)")
     add(text, "--header", *["--query-header"] * queries, "--delimiter", "--decimal", "--date-order")
-    add(text, "--encoding", "--blank-lines", "--comment", "--missing")
+    add(text, "--encoding", *["--query-encoding"] * queries, "--blank-lines", "--comment", "--missing")
 
 
 def add_files(parser: argparse.ArgumentParser, queries: bool) -> None:

@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Container
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
@@ -39,6 +39,7 @@ class TableOptions(Options):
     decimal: str | None = None
     date_order: str | None = None
     encoding: str | None = None
+    query_encoding: str | None = None
     blank_lines: str | None = None
     comment: str | None = None
     missing: tuple[str, ...] = ()
@@ -62,7 +63,8 @@ class TableOptions(Options):
         return self.reading(header=self.header, delimiter=self.delimiter, **expected)
 
     def query_reading(self, **expected: Any) -> Reading:
-        return self.reading(header=self.query_header, header_option="query_header", **expected)
+        reading = self.reading(header=self.query_header, header_option="query_header", **expected)
+        return replace(reading, encoding=self.query_encoding or self.encoding)
 
 
 @frozen

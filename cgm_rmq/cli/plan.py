@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..files.heading import Heading
+from ..files.heading import Coordinates, Heading
 from ..files.paths import Listing
 from ..files.reading import Field
 from ..files.sniff import between_tables, roles
@@ -73,6 +73,7 @@ def plan_values(machine: Machine, options: ValuesOptions, listing: Listing) -> V
     if heading.genome and heading.genome.chromosome not in groups:
         groups = [heading.genome.chromosome, *groups]
     plan = _values_plan(source, options, one_or_two(heading, options.key, "key"), groups)
+    plan = _as_runs(plan, may_be_points=True)
     kept = listed_columns(heading, options.keep, "keep")
     return replace(plan, kept=carried_fields(heading, kept, options, [*plan.values, *plan.keys], groups))
 
@@ -98,7 +99,7 @@ def plan_series(
     # Regions on a track need no flags.
     if own.genome and own.genome.chromosome in own_groups:
         keys = keys or [own.genome.start]
-    elif own.genome and (chromosome := choosing.chromosome()) is not None:
+    elif own.genome and (chromosome := choosing.chromosome(any_first=not given)) is not None:
         own_groups, groups = [own.genome.chromosome, *own_groups], [chromosome, *groups]
         keys = keys or [own.genome.start]
     is_like_bed = own.genome and theirs.names is None and groups == [0] and STOP in required
@@ -107,7 +108,7 @@ def plan_series(
     if theirs.genome:
         given = {START: [theirs.genome.start], **({} if SPAN in given else {STOP: [theirs.genome.end]})} | given
 
-    given = _with_unflagged(choosing, required, given, groups)
+    given = _with_unflagged(choosing, required, given, groups, options.inclusive or options.one_based)
     values = _with_meaning_of_keys(_values_plan(held, options, keys, own_groups), options, theirs, given[START])
     in_use = [column for columns in given.values() for column in columns]
     queries = QueriesPlan(
@@ -134,9 +135,13 @@ def carried_fields(
     chromosome = [heading.genome.chromosome] if heading.genome else []
 
     def field(column: int) -> Field:
+        if column in (*groups, *chromosome) or column >= heading.in_files:
+            return Field(column, "verbatim")
         if column in measures and heading.layout:
             return Field(column, "bound")
-        return Field(column, "verbatim" if column in (*groups, *chromosome) or column >= heading.in_files else "kept")
+        if heading.genome and column in heading.numeric and heading.title(column) != "name":  # where . is missing
+            return Field(column, "any")
+        return Field(column, "kept")
 
     return list(map(field, columns))
 
@@ -171,18 +176,36 @@ def _values_plan(source: Source, options: ValuesOptions, keys: list[int], groups
     )
 
 
+def _coordinates_of(plan: ValuesPlan) -> Coordinates | None:
+    """What its format declares; unless the values are the last of three columns, as in `samtools depth > d.bed`."""
+    heading = plan.source.heading
+    return None if heading.genome and heading.width == 3 and heading.genome.end in plan.values else heading.genome
+
+
+def _as_runs(plan: ValuesPlan, may_be_points: bool) -> ValuesPlan:
+    """A track's start brings its end with it."""
+    if not (genome := _coordinates_of(plan)) or plan.keys not in ([genome.start], [genome.end]):
+        return plan
+    plan = replace(plan, counting=Counting(genome.origin, inclusive=genome.origin == 1))
+    is_start = plan.keys == [genome.start] and not plan.ends
+    return replace(plan, ends=[genome.end], may_be_points=may_be_points) if is_start else plan
+
+
 def _with_meaning_of_keys(plan: ValuesPlan, options: QueriesOptions, theirs: Heading, starts: list[int]) -> ValuesPlan:
-    """They are coordinates if either table is in a genome format. A track's start brings its end with it."""
-    genome = plan.source.heading.genome
-    if genome and plan.keys == [genome.start] and not plan.ends:
-        plan = replace(plan, ends=[genome.end], may_be_points=bool(options.key) and options.fill is None)
-    if plan.keys and (theirs.genome or (genome and plan.keys in ([genome.start], [genome.end]))):
-        origin = genome.origin if genome else int(options.one_based)
-        are_bases = options.fill is not None and not plan.ends
-        plan = replace(plan, counting=Counting(origin, inclusive=origin == 1), are_bases=are_bases)
+    """They are coordinates if either table is in a genome format."""
+    plan = _as_runs(plan, may_be_points=bool(options.key) and options.fill is None)
+    if plan.keys and theirs.genome and not plan.counting:
+        origin = genome.origin if (genome := _coordinates_of(plan)) else int(options.one_based)
+        plan = replace(plan, counting=Counting(origin, inclusive=origin == 1))
+    plan = replace(plan, are_bases=bool(plan.counting) and options.fill is not None and not plan.ends)
     if options.fill is not None and not (plan.ends or plan.are_bases):
         raise InputError("--fill is the value between runs, so it needs a track, or --key and --key-end")
-    return replace(plan, times_are_due=starts[0] in theirs.timed or len(starts) > 1)
+    widths = (
+        between_tables.digits_of_times(plan.source.heading, plan.keys),
+        between_tables.digits_of_times(theirs, starts),
+    )
+    are_digits_of_two_widths = all(widths) and widths[0] != widths[1] and not plan.counting
+    return replace(plan, times_are_due=starts[0] in theirs.timed or len(starts) > 1 or are_digits_of_two_widths)
 
 
 def _counting_of_bounds(options: QueriesOptions, theirs: Heading, values: ValuesPlan) -> Counting:
@@ -192,14 +215,14 @@ def _counting_of_bounds(options: QueriesOptions, theirs: Heading, values: Values
 
 
 def _with_unflagged(
-    choosing: Roles, required: list[Role], flagged: dict[Role, list[int]], groups: list[int]
+    choosing: Roles, required: list[Role], flagged: dict[Role, list[int]], groups: list[int], may_count_ends: bool
 ) -> dict[Role, list[int]]:
     """The columns of all roles. A range ends at its stop; or at its length, if only that is named."""
     chosen = {role: columns[0] for role, columns in flagged.items()}
     taken = [*groups, *(column for columns in flagged.values() for column in columns[1:])]
     named = choosing.by_name([*required, STOP, SPAN], chosen, taken)
     ending, unused = (SPAN, STOP) if SPAN in chosen or (SPAN in named and STOP not in named) else (STOP, SPAN)
-    choosing.doubt_the_ending(named, chosen)
+    choosing.doubt_the_ending(named, chosen, may_count_ends)
     named.pop(unused, None)
     found = choosing.by_order([ending if role is STOP else role for role in required], named, taken)
     choosing.doubt_rivals({role: at for role, at in found.items() if role not in chosen}, [*taken, *found.values()])
@@ -212,14 +235,31 @@ def _doubts_between(values: ValuesPlan, queries: QueriesPlan, options: QueriesOp
     doubts = between_tables.unused_groups(
         own, theirs, [*values.values, *values.keys, *values.ends, *values.groups], used
     )
-    if own.genome and not values.keys:
-        evidence = f"{theirs.name} has no column of chromosomes, so its bounds are taken as numbers of rows"
-        doubts.append(Doubt(evidence, "{} names one", ("by",), kind="row-numbers"))
-    if values.counting and not options.one_based and not own.genome:
-        doubts += between_tables.unknown_origin(values.source, values.keys[0])
-    if values.counting and not options.one_based and not theirs.genome:
-        doubts += between_tables.unknown_origin(queries.source, queries.given[START][0])
+    doubts += _doubts_on_a_genome(values, queries, options.one_based) if own.genome or theirs.genome else []
     if values.keys:
         bounds = [theirs.title(columns[0]) for role, columns in queries.given.items() if role is not THRESHOLD]
         doubts += between_tables.mixed_units([*map(own.title, values.keys), *bounds], values.conventions.epoch)
+    return doubts
+
+
+def _doubts_on_a_genome(values: ValuesPlan, queries: QueriesPlan, one_based: bool) -> list[Doubt]:
+    own, theirs, doubts = values.source.heading, queries.source.heading, []
+    if theirs.is_empty:
+        return []
+    if own.genome and own.genome.chromosome not in values.groups:
+        taken, kind = ("on any of them", "no-groups") if values.keys else ("numbers of rows", "row-numbers")
+        evidence = f"{theirs.name} has no column of chromosomes, so its bounds are taken as {taken}"
+        doubts.append(Doubt(evidence, "{} names one", ("by",), kind=kind))
+    elif not values.keys:
+        evidence = f"the regions of {theirs.name} are taken as numbers of rows of {own.name}"
+        doubts.append(Doubt(evidence, "{} name its coordinates", ("key", "key_end"), kind="row-numbers"))
+    elif (
+        not own.genome and not values.ends and (end := Roles(own).named(STOP, values.keys + values.values)) is not None
+    ):
+        evidence = f"the rows of {own.name} are taken as points, although it has a column {own.shown(end)}"
+        doubts.append(Doubt(evidence, "{} makes them runs", ("key_end",), own.title(end), "points"))
+    if values.counting and not one_based and not _coordinates_of(values):
+        doubts += between_tables.unknown_origin(own, values.keys[0])
+    if values.counting and not one_based and not theirs.genome:
+        doubts += between_tables.unknown_origin(theirs, queries.given[START][0])
     return doubts

@@ -25,7 +25,6 @@ class Batch(NamedTuple):
 
     given: dict[Role, Column]
     groups: list[Column]
-    groups_shown: list[Column]  # in the result
     kept: list[Column]
     total: int
     place: Place
@@ -46,11 +45,10 @@ def read_batches(job: Job, plan: QueriesPlan, series: Series) -> Iterator[Batch]
         named, kept, *given = rows.split(parts)
         with job.phase("read"), machine.together("checking the input"):
             checked = _checked(machine, plan, dict(zip(plan.given, given, strict=True)), times_are_due, rows.place)
-            groups = [as_groups(machine, column, rows.place) for column in named]
+            groups = [as_groups(column, rows.place) for column in named]
             for column in groups:
                 refuse_rows(rows.place, column.is_missing(), "the group is missing")
-        shown = [own if own.dtype == "u8" else group for own, group in zip(named, groups, strict=True)]
-        yield Batch(checked, groups, shown, kept, rows.total, rows.place)
+        yield Batch(checked, groups, kept, rows.total, rows.place)
 
 
 def _checked(
@@ -78,7 +76,7 @@ def result_rows(plan: QueriesPlan, batch: Batch, found: dict[str, Column]) -> di
     heading, groups = plan.source.heading, {}
     kept = {field.column: column for field, column in zip(plan.kept, batch.kept, strict=True)}
     result = {title: batch.given[role] for role, title in _TITLES.items() if role in batch.given} | found
-    for count, (number, column) in enumerate(zip(plan.groups, batch.groups_shown, strict=True), 1):
+    for count, (number, column) in enumerate(zip(plan.groups, batch.groups, strict=True), 1):
         unnamed = f"group{count}" if len(plan.groups) > 1 else "group"
         title = heading.title(number) if heading.names or heading.all_names[number] else unnamed
         if number not in kept:

@@ -1,6 +1,7 @@
 """A command's result: where it goes, and the user's own columns in front of it."""
 
 import json
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -58,7 +59,8 @@ def announce(job: Job, options: TableOptions, *inputs: Told) -> None:
         notes = [f"{'doubt' if isinstance(one, Doubt) else 'note'}: {one}" for one in remarks]
         lines = [*in_full(list(inputs), options), *notes, "Other doubts may show once all rows are read."]
         job.report("".join(f"{printable(line)}\n" for line in lines))
-    job.tell_plan([told.line for told in inputs])
+    is_on_the_screen = options.dry_run and sys.stdout.isatty()
+    job.tell_plan([] if is_on_the_screen else [told.line for told in inputs])
     if options.dry_run:
         raise _DryRun
 

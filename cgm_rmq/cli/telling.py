@@ -28,6 +28,7 @@ def of_values(plan: ValuesPlan, finding: list[str]) -> Told:
     if plan.ends:
         inclusive = bool(plan.counting and plan.counting.inclusive)
         parts.append(f"in runs from {_shown(heading, plan.keys)} {_up_to(_shown(heading, plan.ends), inclusive)}")
+        parts += ["or in points if those overlap"] * plan.may_be_points
     else:
         parts.append(f"by the key {_shown(heading, plan.keys)}" if plan.keys else "by the order of the rows")
     if plan.counting:

@@ -69,7 +69,7 @@ def load_values(job: Job, plan: ValuesPlan) -> Values:
     with job.phase("read"), machine.together("checking the input"):
         layout = Layout(
             *_keys_and_ends(machine, plan, keys, ends, place),
-            groups=[as_groups(machine, column, place) for column in groups],
+            groups=[as_groups(column, place) for column in groups],
             monotone=plan.keys_are_monotone,
             unless_runs=_doubt_points if plan.may_be_points else None,
             see_groups=spellings.see,
@@ -103,7 +103,7 @@ def _keys_and_ends(
 
 
 def _doubt_points(reason: str) -> None:
-    note(Doubt(f"{reason}, so each row is taken as a point at its start", "merge them into runs", kind="points"))
+    note(Doubt(f"{reason}, so each row is taken as a point at its start", kind="points"))
 
 
 class Indexed(NamedTuple):

@@ -31,8 +31,29 @@ def carried(array: Any, name: str) -> Column:
     else:
         column = from_arrow_of_any_kind(array, name)
     missing = nulls(whole(array)) if pa.types.is_floating(kind) else column.missing
-    declared = pa.schema([("", kind)]).serialize().to_pybytes() if _needs_declaring(kind) else None
+    declared = _as_bytes(kind) if _needs_declaring(kind) else None
     return Column(column.values, missing, column.meaning._replace(declared=declared))
+
+
+def _as_bytes(kind: Any) -> bytes:
+    return pa.schema([("", kind)]).serialize().to_pybytes()
+
+
+def _from_bytes(declared: bytes) -> Any:
+    return pa.ipc.read_schema(pa.py_buffer(declared)).types[0]
+
+
+def widest_declared(declared: set[bytes | None]) -> bytes | None:
+    """For a column of several files: their one type, or the decimal that holds all their decimals."""
+    if len(declared) == 1 or None in declared:
+        return None if None in declared else next(iter(declared))
+    kinds = list(map(_from_bytes, filter(None, declared)))
+    if not all(map(pa.types.is_decimal, kinds)):
+        return None
+    scale = max(kind.scale for kind in kinds)
+    precision = max(kind.precision - kind.scale for kind in kinds) + scale
+    fitting = [make for make, most in ((pa.decimal128, 38), (pa.decimal256, 76)) if precision <= most]
+    return _as_bytes(fitting[0](precision, scale)) if fitting else None
 
 
 def _needs_declaring(kind: Any) -> bool:
@@ -70,7 +91,7 @@ def restored(column: Column) -> Any:
     array = to_arrow(column)
     if column.meaning.declared is None:
         return array.cast(pa.string()) if column.is_text and column.text.offsets[-1] < 2**31 else array
-    kind = pa.ipc.read_schema(pa.py_buffer(column.meaning.declared)).types[0]
+    kind = _from_bytes(column.meaning.declared)
     if is_spelled(kind) and not pa.types.is_decimal(kind):
         return _from_hexadecimal(column, kind)
     if not pa.types.is_dictionary(kind):

@@ -36,8 +36,10 @@ def domain_from(state: dict[str, Any]) -> Domain:
 
 
 def state_of_table(table: LabelTable) -> dict[str, Any]:
-    return {"at home": state_of_column(Column(table.at_home.labels)), "their positions": table.at_home.numbers}
+    state = {"at home": state_of_column(Column(table.at_home.labels)), "their positions": table.at_home.numbers}
+    return state | {"of digits": True} if table.of_digits else state
 
 
 def table_from(machine: Machine, state: dict[str, Any]) -> LabelTable:
-    return LabelTable(machine, Directory(column_from(state["at home"]).values, state["their positions"]))
+    at_home = Directory(column_from(state["at home"]).values, state["their positions"])
+    return LabelTable(machine, at_home, state.get("of digits", False))

@@ -16,6 +16,7 @@ class LabelTable(NamedTuple):
 
     machine: Machine
     at_home: Directory
+    of_digits: bool = False  # the text spells integers, of which some are beyond int64
 
     def find(self, labels: Column) -> np.ndarray:
         """Two rounds: the number of each label, or -1. A label is asked for once, however often it occurs."""

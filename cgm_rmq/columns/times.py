@@ -22,7 +22,9 @@ def joined(machine: Machine, parts: list[Column], place: Place) -> Column:
     if len(parts) == 1:
         return parts[0]
     date, time = parts
-    if date.dtype.kind in "iuf" and time.dtype.kind == "m":
+    if date.dtype.kind in "iuf" and time.dtype.kind != "m":
+        refuse_column(place, time, "is not a time of day, such as 09:30")
+    elif date.dtype.kind in "iuf":
         date = from_digits(machine, date, place)
     if date.dtype.kind != "M":
         refuse_column(place, date, "is not a date")
@@ -70,12 +72,13 @@ def from_digits(machine: Machine, column: Column, place: Place) -> Column:
     missing, given = column.is_missing(), column.array
     fits = _are_whole(given) if given.dtype.kind == "f" else (given >= 0) & (given < 10**14)
     numbers = np.where(missing, 19700101, np.where(fits, given, 0).astype(np.int64))
-    digits = numbers * np.select([numbers < 10**8, numbers < 10**12], [10**6, 10**2], 1)  # fourteen, if it is a time
+    digits = numbers * np.select([numbers < 10**8, numbers < 10**10, numbers < 10**12], [10**6, 10**4, 10**2], 1)
     year, month, day = digits // 10**10, digits // 10**8 % 100, digits // 10**6 % 100
     hour, minute, second = digits // 10**4 % 100, digits // 100 % 100, digits % 100
     months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
     days, seconds = months.astype("M8[D]") + (day - 1).astype("m8[D]"), (hour * 60 + minute) * 60 + second
-    is_day = (year >= 1000) & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
+    earliest = np.where(numbers < 10**8, 1000, 1900)  # ten digits from 1700 on are more likely seconds since 1970
+    is_day = (year >= earliest) & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
     if (bad := ~is_day | (minute > 59) | (second > 59) | (seconds > SECONDS_A_DAY)).any():
         problem = f"stands where a time is due, and is no date such as 20240103; see {option('epoch')}"
         if _SERIAL_DAYS[0] <= given[bad.argmax()] <= _SERIAL_DAYS[1]:

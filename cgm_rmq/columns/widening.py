@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..local.order import can_be_missing
 from ..local.text import Text
 from ..notes import option
+from .carried import widest_declared
 from .column import Column, Meaning
 from .exact import comparable, neighbours
 from .ids import as_labels, as_names
@@ -51,7 +52,7 @@ def widest(seen: dict[ColumnType, str], subject: str, are_labels: bool, zone: st
         if zones_differ or not _can_join(first, kind, are_labels):
             advice = f"; {option('timezone')} gives times a zone" if _can_join(first, kind, are_labels) else ""
             raise InputError(f"{subject} holds {first} in {first_place}, but {kind} in {place}{advice}")
-    declared = first.meaning.declared if len({kind.meaning.declared for kind in kinds}) == 1 else None
+    declared = widest_declared({kind.meaning.declared for kind in kinds})
     if any(kind.is_text for kind in kinds):
         return ColumnType(Text.dtype, True, Meaning(declared=declared))
     dtype = np.result_type(*(kind.dtype for kind in kinds))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..columns.names import columns_called, is_index, listing
 from ..errors import InputError, quoted
-from ..notes import Remark, about, option
+from ..notes import Doubt, option
 from ..text.decoding import encoding_doubt
 
 if TYPE_CHECKING:
@@ -56,11 +56,11 @@ class Heading:
         return self.width + len(self.implied)
 
     @property
-    def doubts(self) -> list[Remark]:
+    def doubts(self) -> list[Doubt]:
         """Those of the sniffer."""
-        return [about(self.lead or self.name, remark) for remark in (self.layout.doubts if self.layout else ())]
+        return [doubt.about(self.lead or self.name) for doubt in (self.layout.doubts if self.layout else ())]
 
-    def doubts_of_names(self, used: Collection[int]) -> list[Remark]:
+    def doubts_of_names(self, used: Collection[int]) -> list[Doubt]:
         guessed = [column for column in (self.layout.guessed_names if self.layout else ()) if column in used]
         return [encoding_doubt(f"the header of {self.lead}", self.title(column)) for column in guessed[:1]]
 

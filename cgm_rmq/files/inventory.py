@@ -47,7 +47,7 @@ class Inventory:
 
     def see_file(self, number: int, heading: Heading) -> None:
         if heading.layout and heading.layout.doubts:
-            self.remarks.setdefault("doubts", (number, heading.doubts))
+            self.remarks.setdefault("doubts", (number, [*heading.doubts]))
         if self.known_names and (more := [n for n in heading.names or () if plain_name(n) not in self.known_names]):
             remark = f"{heading.name} also has {listing(more)}, which the first file lacks, and so the result does too"
             self.remarks.setdefault("more columns", (number, [remark]))

@@ -16,6 +16,7 @@ from ..notes import Doubt, note, option
 COMPRESSIONS = {".gz": "gzip", ".bgz": "gzip", ".bgzf": "gzip", ".zst": "zstd"}
 STANDARD_INPUT = "-"
 HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+_INDEXES = ".tbi", ".csi", ".gzi"  # which lie beside genome files
 _WILDCARD = re.compile(r"[*?[]")
 
 
@@ -115,7 +116,7 @@ def _expanded(name: str) -> list[File]:
 
 
 def _is_skipped(name: str) -> bool:
-    return name.startswith(("_", ".")) or name.lower().partition(".")[0] == "readme"
+    return name.startswith(("_", ".")) or name.endswith(_INDEXES) or name.lower().partition(".")[0] == "readme"
 
 
 def _files_below(folder: str, ancestors: tuple[str, ...]) -> Iterator[str]:

@@ -88,6 +88,7 @@ def _column_like(lead: Heading, column: int, own: Heading) -> int:
     wanted, names = lead.all_names[column], own.all_names
     found = [at for at, name in enumerate(names) if name == wanted]
     found = found or [at for at, name in enumerate(names) if plain_name(name) == plain_name(wanted)]
+    found = found or (own.matches(wanted) if own.genome else [])
     if len(found) != 1 or lead.all_names.count(wanted) > 1:
         problem = "no single column" if found else "no column"
         raise InputError(f"{own.name} has {problem} {quoted(wanted)}, as {lead.lead} has: it has {own.describe()}")

@@ -64,7 +64,8 @@ class TextStream:
         self.encoding: str | None = None  # None: the bytes pass as they are
         head = self.head(HEAD)
         refuse_foreign(head, name)
-        self.encoding = next((codec for mark, codec in _MARKS.items() if head.startswith(mark)), encoding)
+        stated = None if head.startswith(codecs.BOM_UTF8) else encoding
+        self.encoding = next((codec for mark, codec in _MARKS.items() if head.startswith(mark)), stated)
         if self.encoding is None and len(re.findall(rb"[\0-\x08]", head)) > len(head) // 100 + 1:
             self.encoding = self._unmarked_utf16(head)
         self.top = (self.head(HEAD) if self.encoding else head).decode("utf-8-sig", "replace")  # which shows a format

@@ -57,6 +57,9 @@ def as_coordinates(column: Column, place: Place) -> Column:
         is_whole = (column.array == np.floor(column.array)) & (np.abs(column.array) < FAR_BEYOND)
         refuse_rows(place, ~is_whole & ~column.is_missing(), "is not a whole number, as a coordinate is", column)
         return Column(np.where(is_whole, column.array, 0).astype(np.int64), column.is_missing())
+    elif column.dtype != np.int64:
+        refuse_rows(place, column.array >= FAR_BEYOND, "is too large for a coordinate", column)
+        return Column(column.array.astype(np.int64), column.missing)
     return column
 
 

@@ -41,9 +41,10 @@ def number_groups(
     """Three rounds. A rank sends each of its groups once, and none holds the names of all."""
     for column in columns:
         refuse(column.is_missing(), lambda i: f"{place(given.start + i)}: the group is missing")
-    names = bool(machine.allgather([columns[0].is_text]).any())
+    kinds = machine.allgather([columns[0].is_text, beyond_int64(columns[0]).any()])
+    names, need_digits = bool(kinds[:, 0].any()), bool(kinds[:, 1].any())
     if len(columns) == 1:
-        every = as_labels(columns[0], names)
+        every = as_digits(columns[0]) if need_digits and not names else as_labels(columns[0], names)
         firsts, numbers = distinct(every.values)
         labels = every.take(firsts)
     else:
@@ -54,14 +55,30 @@ def number_groups(
     if (codes[1:] < codes[:-1]).any():
         order = codes.argsort()
         codes, numbers = codes[order], take(order.argsort().astype(numbers.dtype), numbers)
-    return Groups(numbers, codes), table
+    return Groups(numbers, codes), table._replace(of_digits=need_digits and not names and len(columns) == 1)
 
 
-def as_groups(machine: Machine, column: Column, place: Place) -> Column:
-    """A table's column as text or int64. Integers beyond that become their digits; to look for those takes a round."""
-    if column.dtype == np.uint64 and machine.allgather([column.array.max(initial=0) > np.iinfo(np.int64).max]).any():
-        return as_names(column)
-    return ids.as_labels(column, place)
+def beyond_int64(column: Column) -> np.ndarray:
+    """As hashes are. Such groups are known by their digits."""
+    return column.array > np.iinfo(np.int64).max if column.dtype == np.uint64 else np.zeros(0, bool)
+
+
+def as_digits(column: Column) -> Column:
+    return as_names(Column(column.values) if column.dtype == np.uint64 else as_labels(column, names=False))
+
+
+def as_groups(column: Column, place: Place) -> Column:
+    """A table's column as text or as integers."""
+    return column if column.dtype == np.uint64 else ids.as_labels(column, place)
+
+
+def find_codes(table: LabelTable, column: Column, has_names: bool) -> np.ndarray:
+    """Two rounds: the code of each of one column's groups, or -1."""
+    if has_names:
+        return table.find(as_digits(column) if table.of_digits and not column.is_text else as_labels(column, True))
+    if not (is_beyond := beyond_int64(column)).any():
+        return table.find(as_labels(column, False))
+    return np.where(is_beyond, -1, table.find(Column(column.array.astype(np.int64))))
 
 
 def as_labels(column: Column, names: bool) -> Column:
@@ -74,7 +91,7 @@ def as_labels(column: Column, names: bool) -> Column:
         )
     if names:
         return Column(column.values)
-    if column.dtype.kind == "b" or column.dtype == np.uint64:  # hashes, whose bits serve as well as their values
+    if column.dtype.kind == "b":
         return Column(column.array.astype(np.int64))
     return Column(integers_of(column, "groups"))
 
@@ -84,7 +101,7 @@ def combinations(columns: Sequence[Column]) -> tuple[np.ndarray, np.ndarray, Col
 
     A label is its parts as text, each after its length and a colon, so no two rows can spell the same one.
     """
-    parts = [as_labels(column, column.is_text) for column in columns]
+    parts = [as_digits(one) if beyond_int64(one).any() else as_labels(one, one.is_text) for one in columns]
     firsts, numbers = distinct(parts[0].values)
     for part in parts[1:]:
         part_firsts, part_numbers = distinct(part.values)

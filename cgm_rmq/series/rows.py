@@ -10,7 +10,7 @@ from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
 from ..columns.domain import Domain
 from ..columns.exact import signs
-from ..columns.ids import as_names, spelled_integers
+from ..columns.ids import spelled_integers
 from ..columns.inputs import refuse
 from ..columns.label_table import LabelTable
 from ..columns.places import Place, counted_from, refuse_rows
@@ -23,7 +23,7 @@ from ..machine.balancing import Copy, has_favourite, route_with, sample_of
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from . import checks, sorting
-from .groups import Groups, Segments, as_labels, combinations, number_groups
+from .groups import Groups, Segments, as_digits, combinations, find_codes, number_groups
 from .locating import Locator, share_firsts
 
 
@@ -145,7 +145,7 @@ class KeyedRows:
         if self.keys.partition.n == 0:  # then the groups have no type to speak of
             return np.full(len(groups[0]), -1)
         if len(groups) == 1:
-            return self.table.find(as_labels(groups[0], self.has_names))
+            return find_codes(self.table, groups[0], self.has_names)
         _, numbers, labels = combinations(groups)
         return self.table.find(labels)[numbers]
 
@@ -156,7 +156,7 @@ class KeyedRows:
         (given,) = groups
         refuse_rows(place, given.is_missing(), "the group is missing")
         if self.has_names:
-            return [as_names(as_labels(given, names=False))]
+            return [as_digits(given)]
         numbers, _ = spelled_integers(given.text)
         refuse_rows(place, numbers.is_missing(), "is not an integer, as the groups are", given)
         return [numbers]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..columns.arrow import to_arrow, to_text
 from ..columns.column import Column
 from ..columns.ids import as_names
-from ..columns.on_demand import pc
+from ..columns.on_demand import pa, pc
 from ..columns.twins import find_twins
 from ..errors import quoted
 from ..local.hashing import distinct
@@ -15,7 +15,8 @@ from ..notes import Doubt, is_accepted, note
 
 KIND = "spelling"
 
-_FOLDS = (r"^\+?(-?\d+)\.0*$", r"\1"), (r"^chr(\d+|[xym]|mt)$", r"\1"), ("^mt$", "m")
+_FOLDS = (r"^chr(\d+|[xym]|mt)$", r"\1"), ("^mt$", "m")
+_NUMBER = r"^[-+]?(0|[1-9]\d{0,14})(\.\d{0,15})?(e[-+]?\d\d?)?$"
 _LOST_ZEROS = r"^0+(\d)", r"\1"  # within one table 0700 is not 700, but a spreadsheet may have saved the other
 
 
@@ -48,4 +49,6 @@ def _folded(names: Text, between_tables: bool) -> Column:
     folded = pc.utf8_lower(pc.utf8_trim_whitespace(to_arrow(Column(names))))
     for pattern, replacement in (*_FOLDS, *[_LOST_ZEROS] * between_tables):
         folded = pc.replace_substring_regex(folded, pattern, replacement)
-    return Column(to_text(folded))
+    is_number = pc.match_substring_regex(folded, _NUMBER)
+    numbers = pc.if_else(is_number, folded, pa.nulls(len(names), folded.type)).cast(pa.float64())
+    return Column(to_text(pc.if_else(is_number, numbers.cast(folded.type), folded)))

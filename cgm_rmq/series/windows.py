@@ -158,14 +158,19 @@ def _by_key(arranged: Arranged, keys: Locator, window: Window) -> Reach:
     count, grouped = len(keys.values), arranged.table is not None
 
     def side(direction: int) -> tuple[np.ndarray, np.ndarray]:
-        places = np.empty(count, np.int64)
+        """A window starts with the first run that ends after its lowest key. Runs have integers for both."""
+        searched, places = (arranged.ends if direction < 0 else None) or keys, np.empty(count, np.int64)
+
+        def limits(rows: slice) -> tuple[np.ndarray, np.ndarray]:
+            bits, after = _limits(keys, keys.values[rows], window, direction)
+            return bits, after if searched is keys else np.broadcast_to(True, len(bits))
+
         for start in range(0, count, CHUNK):
             rows = slice(start, min(start + CHUNK, count))
             first, last = segments.bounds.searchsorted([rows.start, rows.stop - 1], "right") - 1
             segment = first if first == last else segments.of_rows(rows.start, rows.stop)
             lows, highs = (np.broadcast_to(segments.bounds[segment + end], rows.stop - start) for end in (0, 1))
-            bits, after = _limits(keys, keys.values[rows], window, direction)
-            search(keys.own.tree, bits, after, lows, highs, 0, places[rows])
+            search(searched.own.tree, *limits(rows), lows, highs, 0, places[rows])
             if keys.values.dtype.kind == "f":  # a window may be lost in a key's rounding, but it holds its own row
                 own = np.arange(rows.start, rows.stop)
                 places[rows] = np.minimum(places[rows], own) if direction < 0 else np.maximum(places[rows], own + 1)
@@ -175,7 +180,7 @@ def _by_key(arranged: Arranged, keys: Locator, window: Window) -> Reach:
             edge = slice(int(places.searchsorted(count)), count)
         edge = edge if partition.n > count else slice(0, 0)
         codes = segments.codes[segments.of_rows(edge.start, edge.stop)] if grouped else None
-        beyond = keys.search_bits(codes, *_limits(keys, keys.values[edge], window, direction), balance=True)
+        beyond = searched.search_bits(codes, *limits(edge), balance=True)
         return places, beyond[beyond < partition.start] if direction < 0 else beyond[beyond > partition.stop]
 
     starts, early = side(-1)

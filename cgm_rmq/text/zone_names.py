@@ -11,11 +11,11 @@ from .spelling import ZONE_ABBREVIATIONS, date_fields
 _SEASONS = datetime.datetime(2020, 1, 15), datetime.datetime(2020, 7, 15)  # in which a zone shows its abbreviations
 
 
-def zone_of(cell: str) -> str | None:
+def zone_of(cell: str, stated: str | None) -> str | None:
     """That of a whole cell; None if it states none."""
     fields = found.groupdict() if (found := date_fields(cell)) else {}
     written = fields.get("offset") or fields.get("zone_name")
-    return written and (zone_called(written) or "UTC")
+    return written and (zone_called(written, stated) or "UTC")
 
 
 def zone_called(written: str, stated: str | None = None) -> str | None:

@@ -137,6 +137,9 @@ DOUBTS = [
         "--start 1 --stop 2",
     ),
     ({"v": "8\n9\n7\n", "q": "start,length,right\n0,2,3\n"}, "query v q", "ranges end at 'right'", "--length length"),
+    ({"v": "8\n9\n7\n", "q": "start,end,width\n1,2,2\n"}, "query v q", "counts the stop too", "--stop end"),
+    ({"v": "t,Low\nindex,dollars\n1,5\n2,4\n"}, ROLL, "line 2 .* was not taken as data", "--accept skipped-lines"),
+    ({"v": "n,Low\n1.50,1\n1.5,2\n"}, f"{ROLL} --by n", "'1.5' and '1.50'", "--accept spelling"),
     (ALL | {"v.csv": "0\n5\n4\n"}, "query v.csv q", "taken as data", "--header 0"),
     (ALL | {"v": "1\nnan\n4\n"}, "query v q", "hold a missing value", "--nan propagate"),
     ({"v": "n,Low\n" + "a,1\n" * 9 + "Волга,5\n"}, f"{ROLL} --keep n", "'n' is not UTF-8", "--encoding cp1251"),
@@ -148,6 +151,12 @@ DOUBTS = [
         "lca t.nwk q --nodes u,v --keep n --query-header 1",
         "UTF-8",
         "--encoding cp1251",
+    ),
+    (
+        {"v": "n,Low\na,1\n", "q": "n,start,stop\na,0,1\n"},
+        "query v q --column Low",
+        "is not used",
+        "--accept no-groups",
     ),
     ({"v": "n,Low\nACME,1\nx,2\nAcme,5\n"}, f"{ROLL} --by n", "'ACME' and 'Acme'", "--accept spelling"),
     ({"v": "n,m,Low\na,5.0,1\na,6,2\na,5,5\n"}, f"{ROLL} --by n,m", "'5' and '5.0'", "--accept spelling"),
@@ -184,8 +193,8 @@ def test_doubts(desk, files, line, evidence, settled_by):
 
 
 def test_every_name_of_accept_is_tested():
-    of_tracks = {"points", "row-numbers", "zero-based"}
-    assert {doubt[3].split()[1] for doubt in DOUBTS if "accept" in doubt[3]} | of_tracks == set(ACCEPTABLE)
+    elsewhere = {"points", "row-numbers", "zero-based", "valid-range"}  # with the tracks, and with netCDF
+    assert {doubt[3].split()[1] for doubt in DOUBTS if "accept" in doubt[3]} | elsewhere == set(ACCEPTABLE)
 
 
 @pytest.mark.parametrize(
@@ -212,6 +221,13 @@ def test_what_is_no_doubt(desk, files, line):
 def test_a_flag_given_twice(clean):
     clean.refused(f"{CLEAN} --column ticker --column Low --strict", "both --column ticker and --column Low")
     assert clean.column(f"{CLEAN} --column Low --strict", "value") == ["7"]
+
+
+def test_two_tables_in_two_encodings(desk):
+    desk.write("v.csv", "n,v\n北京,1\n".encode("gbk"))
+    for encoding, flags in ("utf-8-sig", ""), ("utf-8", "--query-encoding utf-8"):
+        desk.write("q.csv", "n,start,stop\n北京,0,1\n".encode(encoding))
+        assert desk.column(f"query v.csv q.csv --by n --encoding gbk --strict {flags}", "n") == ["北京"]
 
 
 def test_decimal_commas_in_newick(desk):

@@ -173,6 +173,7 @@ def test_netcdf_by_its_time(desk, dtype):
         ({"calendar": "julian"}, "the calendar 'julian'"),
         ({"units": "months since 2000-01-01"}, "'months since 2000-01-01', which are of no fixed length"),
         ({"units": "days since 2000-02-30"}, "no valid time"),
+        ({"units": "days since 20240101"}, "no valid time"),
         ({"units": "days since 1500-01-01"}, "before 1582-10-15"),
     ],
 )
@@ -198,6 +199,7 @@ def test_a_variable_that_is_named_as_a_dimension(desk):
     ("attributes", "expected"),
     [
         ({"scale_factor": np.float32(0.01), "valid_range": np.float32([-1.8, 45])}, [0, 1, 1, 1, 0]),
+        ({"scale_factor": np.float32(0.01), "valid_min": -1.8, "valid_max": 45.0}, [0, 1, 1, 1, 0]),
         ({"scale_factor": -0.01, "add_offset": 1.0, "valid_max": 2.8}, [0, 1, 1, 1, 1]),
         ({"scale_factor": np.float32(0.01), "valid_range": np.int16([-180, 25])}, [0, 1, 1, 0, 0]),
     ],
@@ -209,3 +211,22 @@ def test_a_valid_range_in_either_units(desk, attributes, expected):
 
     desk.once(write)
     assert [value != "nan" for value in desk.column("rolling v.nc --window 1", "value")] == expected
+
+
+def test_a_valid_range_that_could_be_in_either_units(desk):
+    def write():
+        with h5py.File("v.nc", "w") as file:
+            file.create_dataset("t", data=np.int16([5, 99])).attrs.update(scale_factor=np.float32(0.5), valid_max=50.0)
+
+    desk.once(write)
+    assert desk.doubted("rolling v.nc --window 1 --nan omit", "as packed", "--accept valid-range")[1:] == [
+        "0,2.5",
+        "-1,nan",
+    ]
+
+
+@pytest.mark.parametrize("time", ["09", "0930"])
+def test_digits_of_two_widths(desk, time):
+    desk.write("v.csv", f"t,v\n20240102{time},1\n20240103{time},5\n20240105{time},0\n")
+    desk.write("w.csv", "start,stop\n20240103,20240105\n")
+    assert desk.column("query v.csv w.csv --key t --strict", "value") == ["5"]

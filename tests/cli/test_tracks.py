@@ -100,6 +100,7 @@ GENES = tabs('chr1 x exon 200 260 . + . ID="a\n###\nchr1 x exon 20 100 . - 0 ID=
     ("name", "content", "flags"),
     [
         ("g.gff3", f"{GENES}##FASTA\n>chr1 a sequence\n" + "ACGTN\n" * 40, ""),
+        ("g.txt", f"#!genome-build x\n{GENES}", ""),
         ("g.txt", f"##gff-version 3\n{GENES}", "--inclusive"),
         ("g.gtf", GENES.replace("ID=b", 'gene_id "b"; tag "x y";'), "--start 4 --stop 5 --by 1"),
         (
@@ -369,3 +370,65 @@ def test_a_damaged_bigwig_is_refused_or_whole(tmp_path):
             except cgm_rmq.InputError:
                 refused += 1
     assert refused > 200
+
+
+@pytest.mark.parametrize(("window", "center"), [(1, False), (25, False), (60, True), (999, False)])
+def test_a_rolling_window_holds_the_runs_that_it_overlaps(desk, window, center):
+    runs, _ = random_track(4)
+    desk.write("s.bg", lines(runs))
+    back, ahead = (window // 2, window // 2) if center else (window, 0)
+    expected = [
+        np.nanmin(bases(runs, name, "nan")[0][max(start - back + 1, 0) : start + ahead + 1])
+        for name, start, _, _ in runs
+    ]
+    found = desk.column(f"rolling s.bg --key start --window {window} {'--center' * center}", "value")
+    assert list(map(float, found)) == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        tabs("chrom start length\nchr1 50 100\n"),
+        tabs("chrom gene start end\nchr1 7 50 150\n"),
+        ",chr,start,end\n0,chr1,50,150\n",
+    ],
+)
+def test_a_header_of_its_own_outweighs_the_name_bed(track, text):
+    track.write("r.bed", text)
+    assert track.run("query s.bedgraph r.bed --max")[1:] == ["chr1,50,150,1,9,100"]
+
+
+def test_regions_on_a_plain_table_need_its_coordinates(track):
+    track.write("v.csv", "chrom,start,end,value\nchr1,0,2,1\nchr1,2,4,9\n")
+    track.write("r.bed", tabs("chr1 1 2\n"))
+    line = "query v.csv r.bed --by chrom --empty missing"
+    track.doubted(line, "taken as numbers of rows", "--key start --key-end end")
+    track.doubted(f"{line} --key start", "taken as points", "--key-end end")
+    track.write("d.bed", tabs("chr1 1 3\nchr1 2 30\n"))
+    assert track.column("query d.bed r.bed --key 2 --column 3 --one-based --strict", "value") == ["30"]
+
+
+def test_which_column_of_a_bed_has_the_values(desk):
+    desk.write("r.bed", tabs("chr1 5 15 g 0 +\n"))
+    for row in "p 5 +", ". 5 .", "p 5":
+        desk.write("s.bed", tabs(f"chr1 0 30 {row}\n"))
+        assert desk.column("query s.bed r.bed --strict", "value") == ["5"]
+    for name, row in ("s.bed", "p 0 + 3.5"), ("s.bed", "p 0 3.5"), ("s.bedgraph", "1 3.5"):
+        desk.write(name, tabs(f"chr1 0 30 {row}\n"))
+        desk.refused(f"query {name} r.bed", "choose the values with --column")
+    desk.write("s.bedgraph", tabs("#'chr' 'start' 'end' 'a.bam' 'b.bam'\nchr1 0 10 1 3.5\n"))
+    assert desk.column("query s.bedgraph r.bed --column b.bam --max --fill -inf", "value") == ["3.5"]
+
+
+def test_a_breakend_is_one_base_and_a_dot_is_missing(track):
+    track.write(
+        "g.vcf", vcf((21, "N", "<TRA>", "CHR2=chr2;END=145"), (22, "N", "N[chr2:145[", "END=145")).replace("9", ".", 1)
+    )
+    track.run("query s.bedgraph g.vcf --keep QUAL -o o.parquet")
+    assert pq.read_table("o.parquet").select(["QUAL", "stop"]).to_pydict() == {"QUAL": [None, 9], "stop": [21, 22]}
+
+
+@pytest.mark.parametrize("position", ["inf", "#REF!", ""])
+def test_a_bad_first_row_is_no_header(track, position):
+    track.write("g.vcf", vcf((position, "A", "T", "."), (5, "A", "T", ".")))
+    track.refused("query s.bedgraph g.vcf", "g.vcf, line 503")

@@ -1,6 +1,7 @@
 """What Parquet and frames declare of a column holds, and a kept column has its type in the result."""
 
 import datetime
+import pickle
 import uuid
 from decimal import Decimal
 
@@ -63,8 +64,8 @@ def test_periods_in_parquet_without_pandas(tmp_path):
 
 @pytest.mark.parametrize("zone", [dateutil.tz.gettz("Europe/London"), dateutil.tz.tzoffset(None, 3600)])
 def test_the_zones_of_dateutil(comm, zone):
-    keys = pd.date_range("2024-07-01", periods=6, freq="h", tz=zone)
-    for given in keys, list(keys.to_pydatetime()):
+    keys = [datetime.datetime(2024, 7, 1, hour, tzinfo=zone) for hour in range(6)]
+    for given in keys, pd.Series(pd.to_datetime(keys, utc=True)).dt.tz_convert(dateutil.tz.tzoffset(None, 3600)):
         series = cgm_rmq.KeyedSeries(mine(comm, np.arange(6)), mine(comm, given), comm=comm)
         starts = (
             "2024-07-01 02:00",
@@ -85,6 +86,9 @@ def test_groups_beyond_int64(desk):
     hashes, comm = np.array([2**64 - 1, 1, 2**63, 2**64 - 1], "u8"), desk.comm
     series = cgm_rmq.KeyedSeries(mine(comm, [3, 1, 0, 4]), groups=mine(comm, hashes), comm=comm)
     assert series.max(0, 9, hashes[:3]).values.tolist() == [4, 1, 0]
+    assert pickle.loads(pickle.dumps(series)).max(0, 9, [1, -1], empty="missing").positions.tolist() == [1, -1]
+    signed = cgm_rmq.KeyedSeries(mine(comm, [3, 1]), groups=mine(comm, [-1, 1]), comm=comm)
+    assert signed.max(0, 9, hashes[:2], empty="missing").positions.tolist() == [-1, 1]
     desk.once(
         lambda: pq.write_table(
             pa.table({"g": hashes, "v": [3, 1, 0, 4], "start": [0] * 4, "end": [9] * 4}), "v.parquet"
@@ -126,12 +130,19 @@ def test_kept_columns_of_text_take_a_type_that_loses_nothing(desk):
         "n": (["7", ""], pa.int64()),
         "x": (["7", "-1.25"], pa.float64()),
         "at": (["2024-01-03T10:00:00.5+01:00", "NA"], pa.timestamp("ms", "+01:00")),
+        "price": (["7.10", "1.25"], pa.float64()),
         "day": (["", "2024-02-29"], pa.date32()),
         **{
             f"text{number}": (cells, pa.string())
             for number, cells in enumerate(
                 [["7", "007"], ["1", "1e5"], ["1.5", "9" * 17], ["1", "9" * 20], ["1", "2024-01-03"], ["NA", ""]]
-                + [["2024-02-28", "2024-02-30"], ["1/2/2024", "1/3/2024"], ["$5", "$6"], ["true", "false"]]
+                + [
+                    ["2024-02-28", "2024-02-30"],
+                    ["1/2/2024", "1/3/2024"],
+                    ["$5", "$6"],
+                    ["1.10", "1.1"],
+                    ["true", "false"],
+                ]
             )
         },
     }
@@ -146,3 +157,11 @@ def test_kept_columns_of_text_take_a_type_that_loses_nothing(desk):
     desk.write("v.csv", "a;v\n1.234;1,5\n")
     desk.run("nearest v.csv --column v --keep all -o o.parquet")
     assert pq.read_table("o.parquet").select(["a", "v"]).to_pydict() == {"a": ["1.234"], "v": [1.5]}
+
+
+def test_kept_decimals_of_several_files(desk):
+    for name, cell, kind in ("a", "12345678.25", pa.decimal128(10, 2)), ("b", "0.125", pa.decimal128(4, 3)):
+        table = pa.table({"p": pa.array([Decimal(cell)], kind)})
+        desk.once(lambda table=table, name=name: pq.write_table(table, f"{name}.parquet"))
+    desk.run("nearest a.parquet,b.parquet --keep p -o o.parquet")
+    assert pq.read_table("o.parquet")["p"].to_pylist() == [Decimal("12345678.25"), Decimal("0.125")]

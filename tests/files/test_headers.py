@@ -13,6 +13,7 @@ ROWS = "1,5\n2,3\n3,4\n"
         "# gauge\n#\nsite\tprice\tcode\n15s\t14n\t10s\n01\t5\tA\n01\t3\tP\n01\t4\tP\n",
         "#YY  MM price\n#yr  mo m\n2024 01 5\n2024 01 3\n2024 01 4\n",
         f"# n,price\n# -,USD\n#-------\n{ROWS}",
+        "# n price\n1\t5\n2\t3\n3\t4\n",
         f"## n, price\n\n{ROWS}",
         "# A title\n# Columns: n price\n# made today\n1 5\n2 3\n3 4\n",
         *("".join(f"setting{k},{k}\n" for k in range(count)) + f"n,price\n{ROWS}" for count in (60, 299)),
@@ -35,10 +36,21 @@ def test_the_usual_names_below_many_settings(desk):
 
 
 @pytest.mark.parametrize("units", ["name,m3/s", ",1/s", "-,deg C", "[-],[USD]"])
-def test_a_row_of_units(desk, units):
+@pytest.mark.parametrize("flags", ["", "--header 1"])
+def test_a_row_of_units(desk, units, flags):
     desk.write("v.csv", f"site,price\n{units}\na,5\nb,3\n")
-    line = "rolling v.csv --column price --window 1"
-    assert desk.doubted(line, "line 2 .* was not taken as data", "--header 1")[1:] == ["0,5", "1,3"]
+    assert desk.run(f"rolling v.csv --column price --window 1 --strict {flags}")[1:] == ["0,5", "1,3"]
+
+
+@pytest.mark.parametrize("flags", ["", "--header 1"])
+def test_a_row_of_data_is_no_row_of_units(desk, flags):
+    line = f"rolling v.csv --column v --window 1 --nan omit {flags}"
+    for text in "t,v\n1,N/A\n2,3\n", "v\nN/A\n3\n":
+        desk.write("v.csv", text)
+        assert desk.column(line, "value") == ["nan", "3"]
+    for first in "a,ft", "c,m":
+        desk.write("v.csv", f"site,v\n{first}\na,3\nb,4\n")
+        desk.refused(line, "line 2: .* is not a number")
 
 
 @pytest.mark.parametrize("name", ["q.csv", "q.txt"])

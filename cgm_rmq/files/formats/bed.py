@@ -3,15 +3,18 @@
 import re
 from dataclasses import replace
 
+from ...columns.names import bare_name
+from ...text.spelling import looks_like_number
 from ..heading import Coordinates
 from ..paths import suffixes
 from ..sniff.layout import Layout
+from ..sniff.roles import CHROMOSOME, SPAN, START, STOP
 from ..sniff.sample import GENOME_BROWSER
 from .base import Format, Input
 from .delimited import TextReader, open_text
 from .genome_text import SPACES, TABS, Rules, declared_layout, expects_a_table, layout_by_rules
 
-NAME, SCORE = 3, 4  # columns
+NAME, SCORE, STRAND = 3, 4, 5  # columns
 
 _BED3 = ["chrom", "start", "end"]
 _BED6 = [*_BED3, "name", "score", "strand"]
@@ -44,22 +47,34 @@ def _kind(source: Input) -> str | None:
 def _layout(source: Input) -> Layout | None:
     kind = _kind(source) or "BED"
     layout = declared_layout(source, _rules(kind))
-    if layout is None or layout.genome is None:
+    if layout is None or layout.genome is None or _names_say_otherwise(layout.names or []):
         return None
-    columns = len(list(filter(None, layout.names or ())))
-    has_fourth_number = NAME in layout.numeric
-    if columns == NAME + 1 and (
-        has_fourth_number or kind == "bedGraph"
-    ):  # as mosdepth writes runs, under the name .bed
-        other_names = (
-            *layout.other_names[:NAME],
-            [*layout.other_names[NAME], "value"],
-            *layout.other_names[NAME + 1 :],
-        )
-        return replace(layout, other_names=other_names, genome=layout.genome._replace(value=NAME))
-    if kind == "BED" and (layout.names or [])[SCORE : SCORE + 1] == ["score"] and not has_fourth_number:
+    names, rows = list(filter(None, layout.names or ())), layout.first_cells
+
+    def has_numbers(column: int) -> bool:
+        return any(looks_like_number(cell) for row in rows for cell in row[column : column + 1])
+
+    if STRAND in layout.textual and has_numbers(STRAND):  # a tool has added a column to BED5
+        textual = tuple(column for column in layout.textual if column != STRAND)
+        return replace(layout, numeric=tuple(sorted([*layout.numeric, STRAND])), textual=textual)
+    if len(names) == NAME + 1 and (has_numbers(NAME) or kind == "bedGraph"):  # as mosdepth writes runs, in a .bed
+        called = tuple([*own, *["value"] * (column == NAME)] for column, own in enumerate(layout.other_names))
+        return replace(layout, other_names=called, genome=layout.genome._replace(value=NAME))
+    if names[SCORE:] in (_BED6[SCORE:-1], _BED6[SCORE:]) and not has_numbers(NAME):
         return replace(layout, genome=layout.genome._replace(value=SCORE))
+    if names[NAME : NAME + 2] == ["value", "column5"]:  # one of several samples
+        return replace(layout, names=[*_BED3, "column4", *(layout.names or [])[NAME + 1 :]])
     return layout
+
+
+def _names_say_otherwise(names: list[str]) -> bool:
+    """A header of the file's own that has a chromosome, a start or an end in another place, or a length for the end."""
+    plain = list(map(bare_name, names))
+    is_moved = (
+        plain[column] not in role.names and set(plain) & set(role.names)
+        for column, role in enumerate((CHROMOSOME, START, STOP))
+    )
+    return any(is_moved) or plain[len(_BED3) - 1] in SPAN.names
 
 
 def _rules(kind: str) -> Rules:

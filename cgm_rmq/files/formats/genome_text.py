@@ -10,11 +10,11 @@ from typing import NamedTuple
 from ...errors import InputError, quoted
 from ...notes import Doubt
 from ...text.decoding import decode
-from ...text.spelling import MISSING, looks_like_number
+from ...text.spelling import looks_like_number
 from ..heading import Coordinates
 from ..reading import Reading
 from ..sniff import dialect
-from ..sniff.header import columns_that
+from ..sniff.header import columns_that, mentions
 from ..sniff.layout import KEPT_CHARACTERS, Layout, decoded_names, guessed_names, names_in_comments
 from ..sniff.sample import DATA_LINES, GENOME_BROWSER, HEADER_LINES, STATED_DELIMITER, Line, is_comment
 from ..stream import MAX_LINE, TOO_LONG, TextStream
@@ -61,14 +61,15 @@ def declared_layout(source: Input, rules: Rules) -> Layout | None:
     if first is None and len(rows) > bool(reading.header):
         return None
     if first is None:
-        empty = Layout(marks[0], reading.comment or "#", rules.fewest, last.end, last.number + 1, is_empty=True)
+        width = len(rules.names) if mentions(rules.names[rules.fewest :], reading.names) else rules.fewest
+        empty = Layout(marks[0], reading.comment or "#", width, last.end, last.number + 1, is_empty=True)
         return _named(empty, rules, [], [])
 
     delimiter = _delimiter(rows[first:], marks, rules)
-    width = len(_cells(rows[first], delimiter))
-    while first > bool(reading.header) and (
-        reading.header is not None or _is_faulty_row(rows[first - 1], delimiter, rules)
-    ):
+    width = len(good := _cells(rows[first], delimiter))
+    while first > bool(reading.header):
+        if reading.header is None and not _is_faulty_row(_cells(rows[first - 1], delimiter), good, rules):
+            break
         first -= 1
     above, data = rows[:first], rows[first:][:DATA_LINES]
     layout = Layout(
@@ -130,7 +131,11 @@ def _has_quotes(row: Line, delimiter: str) -> bool:
 def _cells(row: Line, delimiter: str) -> list[str]:
     if _has_quotes(row, delimiter):
         return dialect.split(row.text, delimiter)
-    return row.text.split() if delimiter == SPACES else [cell.strip() for cell in row.text.split(delimiter)]
+    return (
+        re.findall(r"[^ \t]+", row.text)
+        if delimiter == SPACES
+        else [cell.strip() for cell in row.text.split(delimiter)]
+    )
 
 
 def _delimiter(rows: list[Line], marks: str, rules: Rules) -> str:
@@ -144,26 +149,24 @@ def _delimiter(rows: list[Line], marks: str, rules: Rules) -> str:
     return next(filter(are_alike, fitting), fitting[0])
 
 
-def _is_faulty_row(row: Line, delimiter: str, rules: Rules) -> bool:
+def _is_faulty_row(cells: list[str], below: list[str], rules: Rules) -> bool:
     """Above the first good row: data with a fault, which is then an error, and no header or title."""
-    cells = _cells(row, delimiter)
-    coordinates = cells[rules.coordinates.start : rules.coordinates.end + 1][
-        : 1 + (rules.coordinates.end < rules.fewest)
-    ]
-    return len(cells) >= rules.fewest and any(cell[:1].isdecimal() or cell.lower() in MISSING for cell in coordinates)
+    has_coordinate = any(re.match(r"-?\d", cell) for cell in cells[rules.coordinates.start : rules.coordinates.end + 1])
+    return len(cells) >= rules.fewest and (has_coordinate or cells[0] == below[0])
 
 
 def _with_header(layout: Layout, above: list[Line], comments: list[Line], reading: Reading) -> tuple[Layout, list[str]]:
     """Names of the file's own, in a row or in a comment. Any other row above the data is a title."""
-    named = ((line, decoded_names(line, layout.delimiter, reading)) for line in reversed(above))
-    found = next(((line, names) for line, names in named if len(names) == layout.width), None)
-    if found is None and reading.header is None:
-        expected = replace(reading, usual_names=(*reading.usual_names, "chrom", "chr", "start", "chromStart", "pos"))
-        found = names_in_comments(comments, layout.delimiter, layout.width, expected)
+    expected = replace(reading, usual_names=(*reading.usual_names, "chrom", "chr", "start", "chromStart", "pos"))
+    found = names_in_comments(comments, layout.delimiter, layout.width, expected) if reading.header is None else None
+    named = ((line, decoded_names(line, layout.delimiter, reading)) for line in above)
+    full = [(line, names) for line, names in named if len(names) == layout.width and all(names[1:3])]
+    found = found or max(full, key=lambda one: mentions(one[1], expected.usual_names), default=None)
     line, names = found or (None, [])
+    names = [name.lstrip("#").strip("'") for name in names]  # deepTools quotes them so
     if titles := [row for row in above if row is not line and row.number != reading.header]:
         evidence = f"line {titles[0].number} ({quoted(titles[0].text)}) was not taken as data"
-        layout = layout.doubting(Doubt(evidence, "start it with # if it is a title"))
+        layout = layout.doubting(Doubt(evidence, kind="skipped-lines"))
     return replace(layout, guessed_names=guessed_names(line, names) if line else ()), names
 
 

@@ -1,5 +1,6 @@
 """GFF and GTF: nine columns between tabs. They count from 1, and include their end."""
 
+import re
 from dataclasses import replace
 
 from ...errors import InputError
@@ -11,6 +12,7 @@ from .delimited import TextReader
 from .genome_text import SPACES, TABS, Rules, declared_layout, expects_a_table, layout_by_rules
 
 _SUFFIXES = ".gff", ".gff3", ".gff2", ".gtf"
+_FIRST_ROW = re.compile(r"(#.*\n)*+([^\t\n]+\t){3}\d+\t\d+\t[^\t\n]+\t[-+.?]\t[012.]\t[^\t\n]*(\n|$)")
 _RULES = Rules(
     Coordinates("GFF", chromosome=0, start=3, end=4, origin=1, value=5),
     names=["seqid", "source", "type", "start", "end", "score", "strand", "phase", "attributes"],
@@ -23,6 +25,7 @@ _RULES = Rules(
 
 def _is_gff(source: Input) -> bool:
     is_marked = source.text.top.lower().startswith(("##gff-version", "#gtf-version", "#!gtf-version"))
+    is_marked = is_marked or bool(_FIRST_ROW.match(source.text.top))
     return expects_a_table(source) and (is_marked or suffixes(source.name)[0] in _SUFFIXES)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ...columns.column import Column
 from ...columns.missing_codes import with_missing
 from ...errors import InputError
+from ...notes import Doubt, note
 
 # What the netCDF library writes where nothing was stored. Bytes have a default too, but it is not taken as missing.
 _DEFAULT_FILL = {
@@ -65,13 +66,23 @@ def conventions_of(name: str, dataset: Any) -> Conventions | None:
     lowest, highest = (
         (valid[:1], valid[1:]) if len(valid) == 2 else (numbers("valid_min")[:1], numbers("valid_max")[:1])
     )
-    of_limits, of_packing = (
-        {part.dtype for part in pair if len(part)} for pair in ((lowest, highest), (scale, offset))
-    )
-    if stored.kind != "f" and of_limits <= of_packing - {dtype}:  # then the limits are in unpacked units
+    if stored.kind != "f" and _are_unpacked(name, [*lowest, *highest], [*scale, *offset]):
         lowest, highest = _as_packed(lowest, highest, scale, offset)
     found = Conventions(dtype, missing, lowest, highest, scale, offset)
     return found if unsigned or any(map(len, found[1:])) else None
+
+
+def _are_unpacked(name: str, limits: list[np.number], packing: list[np.number]) -> bool:
+    """The limits of packed integers are if they have the type of the packing's attributes, or a fraction."""
+    if not (limits and packing) or any(limit.dtype.kind != "f" for limit in limits):
+        return False
+    if {limit.dtype for limit in limits} <= {one.dtype for one in packing} or any(
+        np.isfinite(limit) and limit != np.floor(limit) for limit in limits
+    ):
+        return True
+    evidence = f"{name}: its valid range has neither the packed type nor that of scale_factor, and is taken as packed"
+    note(Doubt(evidence, kind="valid-range"))
+    return False
 
 
 def _as_packed(lowest: np.ndarray, highest: np.ndarray, scale: np.ndarray, offset: np.ndarray) -> list[np.ndarray]:

@@ -29,7 +29,7 @@ _LENGTHS = {
 _SINCE = re.compile(r"\s*(\w+)\s+since\s+(.*?)\s*", re.IGNORECASE)
 _ORIGIN = re.compile(
     r"(\d{1,4})(?:-(\d\d?)(?:-(\d\d?))?)?(?:[T ]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
-    r"\s*(?:Z|UTC|GMT)?\s*(?:([-+]?)(\d\d?)(?::?(\d\d))?)?",
+    r"\s*(?:Z|UTC|GMT)?\s*(?:(?:([-+])|(?<= ))(\d\d?)(?::?(\d\d))?)?",
     re.IGNORECASE,
 )
 _MIXED, _GREGORIAN, _NO_LEAP = ("standard", "gregorian"), ("proleptic_gregorian",), ("noleap", "365_day", "no_leap")

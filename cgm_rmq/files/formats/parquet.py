@@ -20,6 +20,7 @@ from ...errors import InputError, brief, quoted
 from ...local.text import Text
 from ...machine.machine import Machine
 from ...notes import advance
+from ...text.decoding import is_utf8
 from ..heading import Heading
 from ..reading import Field
 from .base import PIECE_ROWS, Cells, Columns, CountedReader, Encoder, Format, Input
@@ -173,7 +174,7 @@ class ParquetReader(CountedReader):
             return partial(_decimals, keeps_nulls=field.kind == "any")
         if field.is_measure or pa.types.is_null(kind):
             return None
-        return _carried_words if field.is_carried else _names
+        return partial(_carried_words, subject=f"{self.name}: column {name}") if field.is_carried else _names
 
     def _may_have_nulls(self, column: int) -> bool:
         """From the statistics alone, so that all ranks say the same."""
@@ -235,10 +236,11 @@ def _long_digits(array: Any) -> Column:
     return Column(decimals.long_digits(array) if is_decimal else Text.blank(len(array)))
 
 
-def _carried_words(array: Any) -> Column:
-    if "binary" in str(array.type) and not is_spelled(array.type):
-        _strings(array)  # which raises unless it is text
-    return carried(array, "a column")
+def _carried_words(array: Any, subject: str) -> Column:
+    column = carried(array, subject)
+    if "binary" in str(array.type) and not is_utf8(column.text.bytes.tobytes()):
+        raise InputError(f"{subject} holds bytes that are not text")
+    return column
 
 
 def _names(array: Any) -> Column:

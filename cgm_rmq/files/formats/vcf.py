@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...columns.arrow import first_misfit, to_numpy
+from ...columns.arrow import to_numpy
 from ...columns.column import Column
 from ...columns.on_demand import pa, pc
 from ...errors import InputError, quoted
@@ -27,6 +27,8 @@ _RULES = Rules(
     textual=(0, 2, REF, ALT, 6, INFO, 8),
     aliases={"POS": "start"},
 )
+_WHOLE_NUMBER = r"^(\d{1,15}(\.0*)?|\d(\.\d+)?[eE]\+0?\d)$"
+_BREAKEND = r"<(TRA|BND|CTX)|[\[\]]"  # some callers give its mate's position, on another chromosome, as the END
 _SPANS_ITS_SVLEN = "<(DEL|DUP|INV|CNV)"  # an insertion has a length too, but covers no more of the reference
 
 
@@ -44,28 +46,31 @@ class VcfReader(TextReader):
 
     def _ends(self, positions: Cells, references: Cells, alleles: Cells, infos: Cells) -> Column:
         if not len(positions):
-            return Column(np.empty(0, np.int64))
-        starts = self._integers(pc.utf8_trim_whitespace(positions), "POS")
+            return Column(np.empty(0, np.int64), np.empty(0, bool))
+        positions = pc.utf8_trim_whitespace(positions)
+        is_whole = pc.match_substring_regex(positions, _WHOLE_NUMBER)  # another is refused where POS is read
+        starts = _integers(pc.if_else(is_whole, positions, pa.nulls(len(positions), pa.string())))
         ends = starts + to_numpy(pc.binary_length(pc.utf8_trim_whitespace(references))) - 1
         is_spanning = to_numpy(pc.match_substring_regex(alleles, _SPANS_ITS_SVLEN))
         if is_spanning.any():
             ends = np.maximum(ends, starts + is_spanning * self._longest(infos, "SVLEN"))
-        return Column(np.maximum(ends, self._longest(infos, "END")))
+        ends_here = ~to_numpy(pc.match_substring_regex(alleles, _BREAKEND))
+        return Column(np.maximum(ends, ends_here * self._longest(infos, "END")), ~to_numpy(is_whole))
 
     def _longest(self, infos: Cells, key: str) -> np.ndarray:
         """The largest of the numbers that each INFO gives for a key, without its sign; 0 if there is none."""
         given = pc.struct_field(pc.extract_regex(infos, rf"(?:^|;)\s*{key}=(?P<given>[^;]*)"), "given")
         lists, longest = pc.split_pattern(given, ","), np.zeros(len(infos), np.int64)
         numbers = pc.replace_substring_regex(pc.utf8_trim(lists.flatten(), " -+"), r"^\.?$", "0")
-        np.maximum.at(longest, to_numpy(pc.list_parent_indices(lists)), self._integers(numbers, key))
+        rows = to_numpy(pc.list_parent_indices(lists))
+        for odd in np.flatnonzero(~to_numpy(pc.match_substring_regex(numbers, _WHOLE_NUMBER)))[:1]:
+            raise InputError(f"{self.name}: the {key} in {quoted(infos[int(rows[odd])].as_py())} is not a whole number")
+        np.maximum.at(longest, rows, _integers(numbers))
         return longest
 
-    def _integers(self, cells: Cells, what: str) -> np.ndarray:
-        try:
-            return to_numpy(cells.cast(pa.float64()).cast(pa.int64()))
-        except pa.ArrowInvalid:
-            odd = cells[first_misfit(cells, pa.int64())].as_py()
-            raise InputError(f"{self.name}: the {what} {quoted(odd)} is not a whole number") from None
+
+def _integers(cells: Cells) -> np.ndarray:
+    return to_numpy(cells.cast(pa.float64())).astype(np.int64)
 
 
 def _is_vcf(source: Input) -> bool:

@@ -1,13 +1,18 @@
 """Doubts about how the columns of two tables go together."""
 
+import re
 from collections.abc import Collection, Sequence
 
 from ...columns.names import plain_name, unit_of
 from ...errors import quoted
 from ...notes import Doubt, option
 from ..heading import Heading
-from ..source import Source
 from .roles import GROUP_NAMES
+
+_OF_A_FEATURE = frozenset(  # columns that all files of a genome format have, whatever they are about
+    "name strand itemrgb blocksizes blockstarts source type phase attributes id ref alt filter info format".split()
+)
+_TIME_IN_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-4])([0-5]\d){0,2})?")
 
 
 def unused_groups(
@@ -17,9 +22,16 @@ def unused_groups(
     doubts = []
     for at, name in enumerate(values.all_names):
         could_group = at in values.textual or at >= values.in_files or plain_name(name) in GROUP_NAMES
-        if could_group and name and at not in in_values and set(queries.matches(name)) - set(in_queries):
+        is_of_a_feature = any(one.genome for one in (values, queries)) and plain_name(name) in _OF_A_FEATURE
+        if (
+            could_group
+            and not is_of_a_feature
+            and name
+            and at not in in_values
+            and set(queries.matches(name)) - set(in_queries)
+        ):
             evidence = f"both files have a column {quoted(name)}, which is not used"
-            doubts.append(Doubt(evidence, "{} keeps each query to its own group", ("by",)))
+            doubts.append(Doubt(evidence, "{} keeps each query to its own group", ("by",), kind="no-groups"))
     return doubts
 
 
@@ -31,12 +43,17 @@ def mixed_units(names: Sequence[str], epoch: str | None) -> list[Doubt]:
     return [Doubt(evidence, kind="units")] if len(units) > 1 else []
 
 
-def unknown_origin(plain: Source, starts: int) -> list[Doubt]:
-    """A plain table beside a genome format. It counts from 0 if it has a 0, or UCSC's names; or is BED from a pipe."""
-    heading = plain.heading
+def unknown_origin(heading: Heading, starts: int) -> list[Doubt]:
+    """A plain table beside a genome format. It counts from 0 if it has a 0, or UCSC's names."""
     cells = [row[starts] for row in heading.layout.first_cells if starts < len(row)] if heading.layout else []
-    is_piped_bed = plain.is_pipe and heading.names is None and starts == 1 and heading.width > 2
-    if "0" in cells or plain_name(heading.title(starts)) in ("chromstart", "txstart") or is_piped_bed:
+    if "0" in cells or plain_name(heading.title(starts)) in ("chromstart", "txstart") or heading.is_empty:
         return []
     evidence = f"{heading.name} does not say where its coordinates start, and is taken to count from 0, as BED does"
     return [Doubt(evidence, "{} if it counts from 1 and includes its ends", ("one_based",), kind="zero-based")]
+
+
+def digits_of_times(heading: Heading, columns: list[int]) -> set[int]:
+    """The widths of a column's first cells, if they are all like 20240103 or 202401030930."""
+    rows = heading.layout.first_cells if heading.layout and len(columns) == 1 else []
+    cells = [cell for row in rows for cell in row[columns[0] : columns[0] + 1]]
+    return set(map(len, cells)) if all(map(_TIME_IN_DIGITS.fullmatch, cells)) else set()

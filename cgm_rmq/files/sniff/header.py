@@ -60,6 +60,14 @@ class Top:
         is_long_title = len(cells) > self.width and not looks_like_value(cells[0])
         return not (self.is_words(row) or is_short_title or is_long_title or self.is_spacer(row))
 
+    def describes_columns(self, row: int) -> bool:
+        """It is certainly a row of formats or of units, and no data."""
+        cells = self.cells[row]
+        in_brackets = any(cells) and all(re.fullmatch(r"\[.*\]|\(\D*\)|", cell) for cell in cells)
+        labels = {(at, cell) for at, cell in enumerate(cells) if cell and at not in self.typed}
+        is_like_data = any(labels & set(enumerate(later)) for later in self.cells[row + 1 :])
+        return in_brackets or _is_formats(cells) or (_is_known_units(cells, self.typed) and not is_like_data)
+
     def follows_directly(self, row: int) -> bool:
         """With no blank line or comment above it."""
         return self.lines[row].number == self.lines[row - 1].last_number + 1
@@ -79,6 +87,11 @@ def find_header(top: Top, reading: Reading) -> Header:
         or _words_above_the_data(top)
         or Header(None, top.first_of_data if top.first_of_data < len(top.cells) else 0)
     )
+
+
+def stated_header(top: Top) -> Header:
+    """In the first row."""
+    return Header(0, next((row for row in range(1, len(top.cells)) if not top.describes_columns(row)), len(top.cells)))
 
 
 def _of_several_levels(top: Top, first: int) -> Header | None:
@@ -111,7 +124,7 @@ def _with_known_names(top: Top, reading: Reading) -> Header | None:
         row = _most_mentions(top, reading.usual_names, top.first_of_data + 1, fewest=1)
     if row is None:
         return None
-    first_of_data = with_rows_below(top, row).first_of_data
+    first_of_data = _with_rows_below(top, row).first_of_data
     while row and is_index_row(top.cells[first_of_data - 1]) and _is_level(top, row - 1):
         row -= 1
     return Header(row, first_of_data)
@@ -132,15 +145,13 @@ def _is_level(top: Top, row: int) -> bool:
     return len(top.cells[row]) == top.width and all(top.cells[row][1:]) and top.follows_directly(row + 1)
 
 
-def with_rows_below(top: Top, header: int) -> Header:
+def _with_rows_below(top: Top, header: int) -> Header:
     """Levels or units may follow. With one column of values, an unknown word there is more likely a bad value."""
     if found := _of_several_levels(top, header):
         return found
 
     def is_units(row: int) -> bool:
-        in_brackets = any(top.cells[row]) and all(re.fullmatch(r"\[.*\]|\(\D*\)|", cell) for cell in top.cells[row])
-        is_named_so = is_formats(top.cells[row]) or _is_known_units(top.cells[row], top.typed)
-        return in_brackets or is_named_so or (len(top.typed) > 1 and top.is_words(row))
+        return top.describes_columns(row) or (len(top.typed) > 1 and top.is_words(row))
 
     return Header(header, next((row for row in range(header + 1, len(top.cells)) if not is_units(row)), len(top.cells)))
 
@@ -168,7 +179,7 @@ def _words_above_the_data(top: Top) -> Header | None:
     if not above:
         return None
     best = max(above, key=lambda row: (len(cells[row]) == width, len(set(cells[row]) - {""})))
-    return _of_several_levels(top, above[0]) or (Header(best, stop) if width > 1 else with_rows_below(top, best))
+    return _of_several_levels(top, above[0]) or (Header(best, stop) if width > 1 else _with_rows_below(top, best))
 
 
 # ---- What a row may look like
@@ -189,7 +200,7 @@ def columns_that(is_kind: Callable[[str], bool], cells: Cells, width: int) -> li
     return [column for column, seen in enumerate(filled) if 2 * sum(map(is_kind, seen)) >= len(seen)]
 
 
-def is_formats(cells: list[str]) -> bool:
+def _is_formats(cells: list[str]) -> bool:
     """The row below the names of an RDB table, as the USGS writes it: a width and a type for each, such as 14n."""
     return (
         len(cells) > 1 and all(re.fullmatch(r"\d*[sdnSDN]", cell) for cell in cells) and any(len(c) > 1 for c in cells)
@@ -198,8 +209,10 @@ def is_formats(cells: list[str]) -> bool:
 
 def _is_known_units(cells: list[str], typed: list[int]) -> bool:
     """Where the data have numbers stands a unit, or what says that there is none."""
-    seen = [cell for column, cell in enumerate(cells) if column in typed and cell not in ("", "-", "1")]
-    return bool(seen) and all(_UNIT.fullmatch(cell[:LONGEST_NAME]) for cell in seen)
+    seen = [cell for column, cell in enumerate(cells) if column in typed and cell.lower() not in (*MISSING, "-")]
+    units = [cell for cell in seen if cell != "1"]  # which is how a pure number's is written
+    is_one_letter = len(seen) == 1 and len(seen[0]) == 1  # a flag in place of a value, as likely as not
+    return bool(units) and not is_one_letter and all(_UNIT.fullmatch(cell[:LONGEST_NAME]) for cell in units)
 
 
 def is_numbered(cells: list[str]) -> bool:

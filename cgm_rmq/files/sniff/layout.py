@@ -2,10 +2,10 @@
 
 import re
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, product
 
 from ...errors import InputError, quoted
-from ...notes import Doubt, Remark
+from ...notes import Doubt
 from ...text.decoding import is_utf8
 from ...text.spelling import is_clock, looks_like_date, looks_like_number, looks_like_value
 from ...text.zone_names import zone_of
@@ -20,12 +20,11 @@ from .header import (
     asked_names,
     columns_that,
     find_header,
-    is_formats,
     is_index_row,
     is_unlike_the_rest,
     lacks_index,
     mentions,
-    with_rows_below,
+    stated_header,
 )
 from .sample import ANY_DELIMITER, DATA_LINES, HEADER_LINES, Line, Sample, is_comment, read_sample
 
@@ -57,13 +56,13 @@ class Layout:
     guessed_names: tuple[int, ...] = ()  # the columns whose names are not UTF-8
     quotes: bool = True  # a quoted cell may hold delimiters, and a remark may follow spaced cells
     sequences: bool = False  # lines of FASTA may follow the rows
-    doubts: tuple[Remark, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
     @property
     def first_cells(self) -> Cells:
         return [split(row.text, self.delimiter) for row in self.first_rows]
 
-    def doubting(self, *doubts: Remark) -> "Layout":
+    def doubting(self, *doubts: Doubt) -> "Layout":
         return replace(self, doubts=(*self.doubts, *doubts))
 
 
@@ -137,7 +136,7 @@ def _layout_of(sample: Sample, reading: Reading) -> Layout:
     if reading.header is None:
         header = find_header(top, reading)
     else:
-        header = with_rows_below(top, 0) if reading.header else Header(None, 0)
+        header = stated_header(top) if reading.header else Header(None, 0)
     before, names, naming = _names(sample, top, header, delimiter, reading)
     layout = _after(before, sample, top.lines[header.first_of_data :], delimiter, len(names) or top.width, reading)
     layout = replace(layout, guessed_names=guessed_names(naming, names))
@@ -149,7 +148,9 @@ def _layout_of(sample: Sample, reading: Reading) -> Layout:
     if layout.width > MAX_COLUMNS:
         raise InputError(f"{sample.name} has {layout.width:,} columns, and the limit is {MAX_COLUMNS:,}")
     data = cells[header.first_of_data :]
-    layout = _with_kinds(_with_names(layout, names, [] if header.row is None else cells[: header.first_of_data]), data)
+    layout = _with_kinds(
+        _with_names(layout, names, [] if header.row is None else cells[: header.first_of_data]), data, reading.timezone
+    )
     return replace(layout, family="ncbi") if delimiter == "|" and layout.width > 3 and not names else layout
 
 
@@ -180,11 +181,11 @@ def names_in_comments(
     comments: list[Line], delimiter: str, width: int, reading: Reading
 ) -> tuple[Line, list[str]] | None:
     """The last one that has a name for each column, and some that are expected. Units or a rule may follow it."""
-    for line in reversed(comments):
-        names = decoded_names(line, delimiter, reading)
+    for line, mark in product(reversed(comments), dict.fromkeys([delimiter, " "])):
+        names = decoded_names(line, mark, reading)
         if len(names) > 1 and (label := _LABEL.match(names[0] + " ")):
             names = [*filter(None, [names[0][label.end() :]]), *names[1:]]
-        if len(names) == width and mentions(names, reading.names + reading.usual_names):
+        if len(names) == width and mentions([name.strip("'") for name in names], reading.names + reading.usual_names):
             return line, names
     return None
 
@@ -224,13 +225,13 @@ def _with_names(layout: Layout, names: list[str], above_the_data: Cells) -> Layo
     return replace(layout, names=names, other_names=others)
 
 
-def _with_kinds(layout: Layout, data: Cells) -> Layout:
+def _with_kinds(layout: Layout, data: Cells, stated_zone: str | None) -> Layout:
     valued = columns_that(looks_like_value, data, layout.width)
     textual = tuple(column for column in range(min(layout.width, TYPED_COLUMNS)) if column not in valued)
     numeric, timed = tuple(columns_that(looks_like_number, data, layout.width)), []
     for column in (column for column in valued if column not in numeric):
         dates = filter(looks_like_date, (cell for row in data for cell in row[column : column + 1]))
-        timed += [(column, zone_of(first)) for first in islice(dates, 1) if not is_clock(first)]
+        timed += [(column, zone_of(first, stated_zone)) for first in islice(dates, 1) if not is_clock(first)]
     return replace(layout, numeric=numeric, textual=textual, timed=tuple(timed))
 
 
@@ -243,13 +244,13 @@ def _flattened(layout: Layout, cells: Cells) -> Layout:
 
 def _header_doubts(
     name: str, top: Top, header: Header, has_names: bool, delimiter: str, reading: Reading
-) -> list[Remark]:
+) -> list[Doubt]:
     settled_by, cells = (reading.header_option,), top.cells
     between = range(0 if header.row is None else header.row + 1, header.first_of_data)
-    if passed := [top.lines[row] for row in between if not is_formats(cells[row])]:
+    if passed := [top.lines[row] for row in between if header.row is None or not top.describes_columns(row)]:
         more = f", nor were the lines up to {passed[-1].last_number}" if len(passed) > 1 else ""
         evidence = f"line {passed[0].number} ({quoted(passed[0].text)}) was not taken as data{more}"
-        return [evidence if reading.header else Doubt(evidence, "see {}", settled_by)]
+        return [Doubt(evidence, "see {}", settled_by, kind="skipped-lines")]
     if has_names or reading.header is not None:
         return []
     if is_unlike_the_rest(cells):

@@ -110,14 +110,20 @@ class Roles:
             self.doubts.append(Doubt(evidence, "{} can choose", choosers))
         return known | dict(zip(unfilled, free, strict=True))
 
-    def doubt_the_ending(self, named: dict[Role, int], chosen: Collection[Role]) -> None:
-        """Beside a length, a word such as `right` is a stop for certain only if the start is called `left`."""
-        if {START, STOP, SPAN} <= named.keys() and STOP not in chosen and SPAN not in chosen:
-            start, stop = (bare_name(self.heading.all_names[named[role]]) for role in (START, STOP))
-            if _PARTNERS.get(stop, start) != start:
-                stop, span = (self._titles([named[role]]) for role in (STOP, SPAN))
-                evidence = f"{self.heading.name}: ranges end at {stop}, and not after their {span}"
-                self.doubts.append(Doubt(evidence, "{} choose", (STOP.option, SPAN.option)))
+    def doubt_the_ending(self, named: dict[Role, int], chosen: Collection[Role], may_count_ends: bool) -> None:
+        """The first rows show whether a stop and a length agree. Failing that, `right` is sure only beside `left`."""
+        if not {START, STOP, SPAN} <= named.keys() or STOP in chosen or SPAN in chosen:
+            return
+        heading, columns = self.heading, [named[role] for role in (START, STOP, SPAN)]
+        rows = [row for row in (heading.layout.first_cells if heading.layout else ()) if len(row) > max(columns)]
+        whole = [[int(row[at]) for at in columns] for row in rows if all(_is_short_integer(row[at]) for at in columns)]
+        excesses = {start + length - stop for start, stop, length in whole}
+        start_name, stop_name = (bare_name(heading.all_names[at]) for at in columns[:2])
+        if excesses - {0, int(may_count_ends)} or (not whole and _PARTNERS.get(stop_name, start_name) != start_name):
+            stop, span = map(heading.shown, columns[1:])
+            evidence = f"{heading.name}: ranges end at {stop}, and not after their {span}"
+            evidence += ", which counts the stop too" * (excesses == {1})
+            self.doubts.append(Doubt(evidence, "{} choose", (STOP.option, SPAN.option)))
 
     def doubt_rivals(self, guessed: dict[Role, int], taken: Collection[int]) -> None:
         """Beside `entry`, a column `entry_bar` with the same kind of cells could be the start as well."""
@@ -163,10 +169,10 @@ class Roles:
         self.doubts.append(Doubt(evidence, "see {}", (VALUE.option,)))
         return numeric[0]
 
-    def chromosome(self) -> int | None:
-        """The column that makes the rows regions of a genome, if there is one."""
+    def chromosome(self, any_first: bool) -> int | None:
+        """The column that makes the rows regions of a genome, if any. With `any_first`, it may hold numbers."""
         heading = self.heading
-        is_like_bed = heading.names is None and heading.width > 2 and 0 in heading.textual
+        is_like_bed = heading.names is None and heading.width > 2 and (any_first or 0 in heading.textual)
         return heading.genome.chromosome if heading.genome else 0 if is_like_bed else self.named(CHROMOSOME)
 
     def nodes(self, wanted: str | None) -> list[int]:
@@ -209,6 +215,10 @@ class Roles:
 
     def _titles(self, columns: Sequence[int]) -> str:
         return listing([self.heading.title(column) for column in columns])
+
+
+def _is_short_integer(cell: str) -> bool:
+    return bool(re.fullmatch(r"-?\d{1,20}", cell))
 
 
 def _ends_then_starts(first: str, second: str) -> bool:

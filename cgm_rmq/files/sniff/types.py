@@ -78,7 +78,13 @@ def _observe_kept(cells: Any, field: Field) -> Facts:
         return {"filled": (0, "")}
     if typed.null_count == len(typed):
         return {"missing": (0, "")}
-    return observe(cells if getattr(typed.type, "tz", None) else typed, field._replace(kind="any"), Reading())
+    facts = observe(cells if getattr(typed.type, "tz", None) else typed, field._replace(kind="any"), Reading())
+    if "number" in facts:
+        numbers = cells.filter(typed.is_valid())
+        decimals = pc.binary_length(pc.replace_substring_regex(numbers, r"^[^.]*\.?|[eE].*", ""))
+        facts |= {f"{count} decimals": (0, "") for count in pc.unique(decimals).to_pylist()}
+        facts |= {"padded": (0, "")} if matches(numbers, r".*\.\d+0").any() else {}
+    return facts
 
 
 def _observe_labels(cells: Any, field: Field, reading: Reading) -> Facts:
@@ -162,7 +168,8 @@ def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, place: 
 def _decide_kept(form: CellType, facts: Facts, kinds: Sequence[str], has_points: bool) -> CellType:
     """Where another column would be ambiguous or an error, this one stays as it is written."""
     form, is_fraction = replace(form, codes=()), "fraction." in facts
-    if kinds == ["number"] and not (is_fraction and ("inexact" in facts or not has_points)):
+    may_be_versions = "padded" in facts and sum(fact.endswith(" decimals") for fact in facts) > 1  # 1.1 and 1.10
+    if kinds == ["number"] and not (is_fraction and ("inexact" in facts or may_be_versions or not has_points)):
         return replace(form, dtype=np.dtype(np.float64 if is_fraction else np.int64), gaps="missing" in facts)
     if kinds == ["date"] and not ("zone" in facts and ("no zone" in facts or "no time" in facts)):
         return replace(form, dtype=dates.dtype_of(facts), meaning=Meaning(dates.zone_among(facts)))
