@@ -48,7 +48,7 @@ class Locator:
             self._doubt_rounding(asked, ranges, batch)
         if not (series.rows and series.rows.ends):
             return Located(ranges, None)
-        with phase("keys"):
+        with phase("gaps"):
             gaps = self._stretches.first_gaps(asked, ranges)
         touches_a_run = is_between_bases & (ranges.starts < ranges.stops)
         return Located(ranges, gaps._replace(exist=gaps.exist & ~touches_a_run))
@@ -114,7 +114,7 @@ class Locator:
             return
         narrow = asked._replace(starts=asked.starts if starts is None else starts)
         narrow = narrow._replace(stops=asked.stops if stops is None else stops)
-        with phase("keys"):
+        with phase("doubts"):
             other = self.series.locate(narrow, True, Balance.NEVER, lambda fault: self._worded(fault, batch))
         bounds.doubt_rounding(other.starts != ranges.starts, asked.starts, dtype, batch.place)
         if asked.stops is not None:

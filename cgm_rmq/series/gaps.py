@@ -11,6 +11,7 @@ from ..columns import exchange
 from ..columns.column import Column
 from ..columns.domain import is_large
 from ..columns.exact import neighbours, signs
+from ..columns.missing_codes import with_missing
 from ..errors import InputError
 from ..machine.machine import Machine
 from ..notes import option
@@ -77,15 +78,18 @@ class Stretches:
         at_start[held] = signs(first_keys.array, starts[held], "starts") > 0
         exist = np.ones(len(starts), bool)
         if asked.stops is not None:
-            exist = signs(starts, asked.stops.array, "stops") < asked.inclusive
-            exist[held] &= at_start[held] | (signs(ends.array, asked.stops.array[held], "stops") < asked.inclusive)
-        keys = np.array(
-            neighbours(own.values.dtype, starts, "starts").values
-            if own.partition.n
-            else np.zeros(len(starts), own.values.dtype)
-        )
+            exist = _is_inside(starts, asked.stops.array, asked.inclusive)
+            exist[held] &= at_start[held] | _is_inside(ends.array, asked.stops.array[held], asked.inclusive)
+        keys = np.zeros(len(starts), own.values.dtype)
+        if own.partition.n:  # without rows, the keys have no type to speak of
+            keys[:] = neighbours(keys.dtype, starts, "starts").values
         keys[held] = np.where(at_start[held], keys[held], neighbours(keys.dtype, ends.array, "ends").values)
         return Gaps(exist, at_start, keys)
+
+
+def _is_inside(keys: np.ndarray, stops: np.ndarray, inclusive: bool) -> np.ndarray:
+    order = signs(keys, stops, "stops")
+    return order <= 0 if inclusive else order < 0
 
 
 def as_fill(given: Any) -> int | float:
@@ -115,9 +119,8 @@ def with_fill(found: Answers, gaps: Gaps, fill: float, series: Series, extreme: 
     if math.isnan(fill):
         wins = gaps.exist & (is_absent | (missing_wins & (~is_missing | gaps.come_before(found))))
         if values.dtype.kind != "f":
-            return _at_gaps(found, gaps, wins)._replace(
-                values=Column(np.where(wins, 0, values.array).astype(values.dtype), wins | is_missing)
-            )
+            with_nulls = with_missing(values, wins)
+            return _at_gaps(found, gaps, wins)._replace(values=with_nulls)
     else:
         order = signs(values.array, np.broadcast_to(filler, len(values)), "fill") * (-1 if largest else 1)
         wins = gaps.exist & (is_absent | (~is_missing & ((order > 0) | ((order == 0) & gaps.come_before(found)))))
@@ -132,7 +135,12 @@ def crossed_in_gaps(
     """The position of a gap is -1 too, so a search that finds nothing has a missing key."""
     filler = np.broadcast_to(_in_type_of(dtype, fill), len(thresholds))
     order = signs(thresholds.array, filler, "fill") * (-1 if largest else 1)
-    wins = gaps.come_before(found) & (order >= strict) & ~thresholds.is_missing() & (not math.isnan(fill))
+    wins = (
+        gaps.come_before(found)
+        & (order > 0 if strict else order >= 0)
+        & ~thresholds.is_missing()
+        & (not math.isnan(fill))
+    )
     positions, keys, _ = _at_gaps(found, gaps, wins)
     assert keys is not None
     return Answers(positions, keys.take_some(np.where(wins | (positions.array >= 0), np.arange(len(keys)), -1)))

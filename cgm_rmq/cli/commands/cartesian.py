@@ -13,7 +13,7 @@ from ...series.grouped_neighbours import parents_in_groups
 from .. import flags, results, telling
 from ..job import Job
 from ..options import ValuesOptions
-from ..plan import plan_values
+from ..planning import plan_values
 from ..values import load_values
 
 Options = ValuesOptions

@@ -11,13 +11,14 @@ from ...columns.places import refuse_column
 from ...columns.zones import in_stated_zone
 from ...files.newest_first import doubt_newest_first
 from ...files.sniff.roles import START, STOP, THRESHOLD
+from ...notes import phase
 from ...series import bounds
 from ...series.engine import Answers, Extreme, Series
 from ...series.gaps import crossed_in_gaps
 from .. import flags, queries, results, telling
 from ..job import Job
 from ..options import QueriesOptions
-from ..plan import plan_series
+from ..planning import plan_series
 from ..ranges import Located, Locator, doubt_gaps
 from ..values import load_series
 
@@ -60,7 +61,8 @@ def _search(series: Series, extreme: Extreme, located: Located, batch: queries.B
         refuse_column(batch.place, thresholds, f"cannot be compared with values of type {dtype}")
     answers = series.first_beyond(extreme, ranges, thresholds, strict)
     if (narrow := bounds.narrowed(thresholds, dtype)) is not None:
-        others = series.first_beyond(extreme, ranges, narrow, strict)
+        with phase("doubts"):
+            others = series.first_beyond(extreme, ranges, narrow, strict)
         bounds.doubt_rounding(others.positions.array != answers.positions.array, thresholds, dtype, batch.place)
     if gaps and options.fill is not None:
         return crossed_in_gaps(answers, gaps, options.fill, thresholds, dtype, options.max, strict)

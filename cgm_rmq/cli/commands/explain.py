@@ -19,7 +19,7 @@ from ...rmq.ranges import first_bad_range
 from .. import flags
 from ..job import Job
 from ..options import ValuesOptions, frozen
-from ..plan import plan_values
+from ..planning import plan_values
 from ..values import load_values
 from .demo import PAPER
 

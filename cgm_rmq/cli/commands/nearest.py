@@ -15,7 +15,7 @@ from ...series.grouped_neighbours import nearest_in_groups
 from .. import flags, results, telling
 from ..job import Job
 from ..options import ValuesOptions
-from ..plan import plan_values
+from ..planning import plan_values
 from ..values import Values, load_values
 
 Options = ValuesOptions

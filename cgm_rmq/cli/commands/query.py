@@ -17,7 +17,8 @@ from ...series.gaps import with_fill
 from .. import flags, queries, results, telling
 from ..job import Job
 from ..options import QueriesOptions, frozen
-from ..plan import QueriesPlan, plan_series
+from ..plan import QueriesPlan
+from ..planning import plan_series
 from ..ranges import Locator, doubt_gaps
 from ..values import Fetcher, load_series, missing_value_won
 

@@ -15,7 +15,7 @@ from ...series.windows import as_window, doubt_a_short_window
 from .. import flags, results, telling
 from ..job import Job
 from ..options import ValuesOptions, frozen
-from ..plan import plan_values
+from ..planning import plan_values
 from ..values import load_values, missing_value_won
 
 

@@ -15,7 +15,8 @@ from ..heading import Coordinates
 from ..reading import Reading
 from ..sniff import dialect
 from ..sniff.header import columns_that, mentions
-from ..sniff.layout import KEPT_CHARACTERS, Layout, decoded_names, guessed_names, names_in_comments
+from ..sniff.header_names import decoded_names, guessed_names, names_in_comments
+from ..sniff.layout import KEPT_CHARACTERS, Layout
 from ..sniff.sample import DATA_LINES, GENOME_BROWSER, HEADER_LINES, STATED_DELIMITER, Line, is_comment
 from ..stream import MAX_LINE, TOO_LONG, TextStream
 from .base import Input

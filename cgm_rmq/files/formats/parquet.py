@@ -9,20 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...columns import decimals, periods
-from ...columns.arrow import from_arrow, is_text, nulls, numpy_dtype, to_numpy, to_text
-from ...columns.carried import carried, is_spelled, spelled, to_arrow_table
+from ...columns.arrow import is_text, numpy_dtype, to_numpy
+from ...columns.carried import is_spelled, to_arrow_table
 from ...columns.collecting import collect
 from ...columns.column import Column
-from ...columns.ids import in_one_form
 from ...columns.on_demand import pa, pq
 from ...columns.widening import ColumnType
 from ...errors import InputError, brief, quoted
-from ...local.text import Text
 from ...machine.machine import Machine
 from ...notes import advance
-from ...text.decoding import is_utf8
 from ..heading import Heading
 from ..reading import Field
+from . import parquet_values as values
 from .base import PIECE_ROWS, Cells, Columns, CountedReader, Encoder, Format, Input
 from .parquet_footer import MAGIC, JoinedFooter, pages_and_footer
 
@@ -76,7 +74,7 @@ class ParquetReader(CountedReader):
         spans = pairwise(self._group_starts.tolist())
         self.cuts = [*(cut for start, stop in spans for cut in range(start, stop, PIECE_ROWS)), self.rows]
         self._leaves = np.cumsum([0, *(_leaves(field.type) for field in self.schema)]).tolist()
-        self._types = list(map(_type_of_values, self.schema))
+        self._types = list(map(values.type_of_values, self.schema))
         self._chosen: dict[Field, _Chosen] = {}
         self._is_from_spark = SPARK in (self.metadata.metadata or ())
         super().__init__(source, self._heading(names))
@@ -85,14 +83,14 @@ class ParquetReader(CountedReader):
         def where(is_kind: Callable[[Any], bool]) -> tuple[int, ...]:
             return tuple(column for column, kind in enumerate(self._types) if is_kind(kind))
 
-        timed = {column: self._zone(column) for column in where(_is_time)}
+        timed = {column: self._zone(column) for column in where(values.is_time)}
         timed |= {column: None for column, field in enumerate(self.schema) if periods.frequency_of(field)}
         return Heading(
             self.name,
             len(names),
             names,
-            numeric=tuple(column for column in where(_is_number) if column not in timed),
-            textual=where(lambda kind: is_text(kind) or (is_spelled(kind) and not _is_number(kind))),
+            numeric=tuple(column for column in where(values.is_number) if column not in timed),
+            textual=where(lambda kind: is_text(kind) or (is_spelled(kind) and not values.is_number(kind))),
             timed=timed,
             long_decimals=where(lambda kind: pa.types.is_decimal(kind) and decimals.may_merge(kind)),
             is_empty=not self.rows,
@@ -132,7 +130,7 @@ class ParquetReader(CountedReader):
                 cursor, stored, convert = self._chosen.get(field) or self._chosen.setdefault(field, self._choose(field))
                 arrays = cursor.read(start, stop) if start < stop else iter([pa.nulls(0, stored)])
                 if convert is None:
-                    results.append(pa.concat_arrays(list(map(_strings, arrays))))
+                    results.append(pa.concat_arrays(list(map(values.as_strings, arrays))))
                 else:
                     first = convert(next(arrays))
                     parts = chain([[first]], ([convert(array)] for array in arrays))
@@ -144,7 +142,11 @@ class ParquetReader(CountedReader):
         column, kind, file = field.column, self._types[field.column], self._file
         is_label = is_spelled(kind) and not field.is_measure
         if not (
-            is_label or is_text(kind) or _is_number(kind) or pa.types.is_null(kind) or numpy_dtype(kind) is not None
+            is_label
+            or is_text(kind)
+            or values.is_number(kind)
+            or pa.types.is_null(kind)
+            or numpy_dtype(kind) is not None
         ):
             raise self._refusal(column, f"holds {brief(kind)}, not numbers or times")
         if field.is_measure and is_text(kind) and getattr(self.schema[column].type, "ordered", False):
@@ -160,21 +162,27 @@ class ParquetReader(CountedReader):
         """Strings that should be numbers or times follow the rules of a text table."""
         column, kind, name = field.column, self._types[field.column], quoted(self.heading.title(field.column))
         if frequency := periods.frequency_of(self.schema[column]):
-            return partial(_periods, frequency=frequency, name=f"{self.name}: column {name}")
+            return partial(values.as_periods, frequency=frequency, name=f"{self.name}: column {name}")
         if field.kind == "digits":
-            return _long_digits
+            return values.as_long_digits
         if numpy_dtype(kind) is not None:
-            return partial(_numbers, field=field, has_nulls=self._may_have_nulls(column), zone=self._zone(column))
+            return partial(
+                values.as_numbers, field=field, has_nulls=self._may_have_nulls(column), zone=self._zone(column)
+            )
         if pa.types.is_decimal(kind) and field.is_measure:
             stated = self.reading.dtype
             if stated is not None and stated.kind == "f":
-                return partial(_decimals, keeps_nulls=field.kind == "any", floats=stated.newbyteorder("="))
+                return partial(values.as_decimals, keeps_nulls=field.kind == "any", floats=stated.newbyteorder("="))
             if stated is not None or (kind.scale == 0 and not decimals.are_integers(kind)):
                 return None  # their digits decide which integers hold them
-            return partial(_decimals, keeps_nulls=field.kind == "any")
+            return partial(values.as_decimals, keeps_nulls=field.kind == "any")
         if field.is_measure or pa.types.is_null(kind):
             return None
-        return partial(_carried_words, subject=f"{self.name}: column {name}") if field.is_carried else _names
+        return (
+            partial(values.as_carried_words, subject=f"{self.name}: column {name}")
+            if field.is_carried
+            else values.as_names
+        )
 
     def _may_have_nulls(self, column: int) -> bool:
         """From the statistics alone, so that all ranks say the same."""
@@ -202,66 +210,6 @@ def _arrays(file: Any, leaf: int, first_group: int) -> Iterator[Any]:
     for group in range(first_group, file.num_row_groups):
         for batch in file.reader.iter_batches(DECODED_AT_ONCE, [group], [leaf], use_threads=False):
             yield batch.column(0)
-
-
-def _type_of_values(field: Any) -> Any:
-    if periods.frequency_of(field):
-        return pa.int64()
-    return field.type.value_type if pa.types.is_dictionary(field.type) else field.type
-
-
-def _numbers(array: Any, field: Field, has_nulls: bool, zone: str | None) -> Column:
-    """Or times."""
-    column = (carried if field.is_carried or field.kind == "any" else from_arrow)(array, "a column")
-    if not has_nulls and column.has_gaps:
-        raise pa.ArrowInvalid("it has nulls that its statistics deny")
-    meaning = column.meaning._replace(zone=column.meaning.zone or zone)
-    return Column(column.values, column.missing if has_nulls else None, meaning)
-
-
-def _periods(array: Any, frequency: str, name: str) -> Column:
-    counts = getattr(array, "storage", array)
-    return Column(periods.starts(to_numpy(counts), nulls(counts), frequency, name))
-
-
-def _decimals(array: Any, keeps_nulls: bool, floats: np.dtype | None = None) -> Column:
-    column = decimals.as_numbers(array := _decoded(array))
-    if floats is not None:
-        column = Column(np.where(column.is_missing(), np.nan, column.array).astype(floats))
-    return Column(column.values, nulls(array)) if keeps_nulls else column
-
-
-def _long_digits(array: Any) -> Column:
-    is_decimal = pa.types.is_decimal((array := _decoded(array)).type)
-    return Column(decimals.long_digits(array) if is_decimal else Text.blank(len(array)))
-
-
-def _carried_words(array: Any, subject: str) -> Column:
-    column = carried(array, subject)
-    if "binary" in str(array.type) and not is_utf8(column.text.bytes.tobytes()):
-        raise InputError(f"{subject} holds bytes that are not text")
-    return column
-
-
-def _names(array: Any) -> Column:
-    array = _decoded(array)
-    return Column(spelled(array) if is_spelled(array.type) else in_one_form(to_text(_strings(array))), nulls(array))
-
-
-def _is_time(kind: Any) -> bool:
-    return pa.types.is_timestamp(kind) or pa.types.is_date(kind)
-
-
-def _is_number(kind: Any) -> bool:
-    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
-
-
-def _decoded(array: Any) -> Any:
-    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
-
-
-def _strings(array: Any) -> Any:
-    return _decoded(array).cast(pa.string())
 
 
 def _leaves(kind: Any) -> int:

@@ -2,11 +2,10 @@
 
 import re
 from dataclasses import dataclass, replace
-from itertools import islice, product
+from itertools import islice
 
 from ...errors import InputError, quoted
 from ...notes import Doubt
-from ...text.decoding import is_utf8
 from ...text.spelling import is_clock, looks_like_date, looks_like_number, looks_like_value
 from ...text.zone_names import zone_of
 from ..heading import Coordinates
@@ -26,13 +25,12 @@ from .header import (
     mentions,
     stated_header,
 )
+from .header_names import decoded_names, guessed_names, names_in_comments
 from .sample import ANY_DELIMITER, DATA_LINES, HEADER_LINES, Line, Sample, is_comment, read_sample
 
 MAX_COLUMNS = 100_000
 KEPT_CHARACTERS = 10_000  # of each of the first rows, since a layout is sent to all ranks
 LONGEST_PREAMBLE = 1 << 16
-CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp932 gbk cp949 cp950 mac-roman cp850".split()
-_LABEL = re.compile(r"(columns|fields|names|header):? +", re.IGNORECASE)  # before the names in a comment
 
 
 @dataclass(frozen=True)
@@ -175,34 +173,6 @@ def _names(sample: Sample, top: Top, header: Header, delimiter: str, reading: Re
     comments = [line for line in earlier if is_comment(line.text, reading)] if reading.header is None else []
     naming, names = names_in_comments(comments, delimiter, top.width, reading) or (before, [])
     return before, names, naming
-
-
-def names_in_comments(
-    comments: list[Line], delimiter: str, width: int, reading: Reading
-) -> tuple[Line, list[str]] | None:
-    """The last one that has a name for each column, and some that are expected. Units or a rule may follow it."""
-    for line, mark in product(reversed(comments), dict.fromkeys([delimiter, " "])):
-        names = decoded_names(line, mark, reading)
-        if len(names) > 1 and (label := _LABEL.match(names[0] + " ")):
-            names = [*filter(None, [names[0][label.end() :]]), *names[1:]]
-        if len(names) == width and mentions([name.strip("'") for name in names], reading.names + reading.usual_names):
-            return line, names
-    return None
-
-
-def guessed_names(line: Line, names: list[str]) -> tuple[int, ...]:
-    return tuple(column for column, name in enumerate(names) if not (name.isascii() or is_utf8(line.raw)))
-
-
-def decoded_names(line: Line, delimiter: str, reading: Reading) -> list[str]:
-    """A header that is not UTF-8 is read in the code page in which it holds the names asked for."""
-    texts = [line.text]
-    if not is_utf8(line.raw):
-        texts += [line.raw.decode(page, "replace") for page in CODE_PAGES]
-    mark_is_a_name = re.match(rf"\s*.{re.escape(delimiter.strip() or '$')}", line.text)
-    if is_comment(line.text, reading) and not mark_is_a_name:
-        texts = [text.lstrip().lstrip(line.text.lstrip()[0]) for text in texts]
-    return max((split(text, delimiter) for text in texts), key=lambda names: mentions(names, reading.names))
 
 
 def _one_for_each_column(names: list[str], width: int, rows: list[Line], cells: Cells) -> list[str]:

@@ -41,10 +41,6 @@ _BYSTANDERS = frozenset(
 _MEANINGFUL = _BYSTANDERS | GROUP_NAMES | {*START.names, *STOP.names, *SPAN.names, *THRESHOLD.names, *LENGTH.names}
 _NO_NODES = _BYSTANDERS | {*LENGTH.names}
 _AMOUNTS = frozenset([*SPAN.names, "size", "count", "n", "num"])  # as words in a name, these say that it is no bound
-_NO_BOUNDS = frozenset(
-    "price px value level cost fee loss profit pnl qty quantity size count reason id name thick".split()
-)
-_PARTNERS = {"right": "left", "to": "from", "exit": "entry"}  # a stop whose name has other meanings, and its start
 _ID = re.compile(r".*([\s_.-][iI][dD]|[a-z]I[dD])")
 _NODE = re.compile(
     r"[a-z]|left|right|first|second|third|from|to|[a-z]+\d+|.*(node|leaf|tip|taxon|taxa|taxid|species).*"
@@ -109,35 +105,6 @@ class Roles:
             evidence = f"{heading.name}: by their {'names' if is_reversed else 'order'}, taking {', '.join(guesses)}"
             self.doubts.append(Doubt(evidence, "{} can choose", choosers))
         return known | dict(zip(unfilled, free, strict=True))
-
-    def doubt_the_ending(self, named: dict[Role, int], chosen: Collection[Role], may_count_ends: bool) -> None:
-        """The first rows show whether a stop and a length agree. Failing that, `right` is sure only beside `left`."""
-        if not {START, STOP, SPAN} <= named.keys() or STOP in chosen or SPAN in chosen:
-            return
-        heading, columns = self.heading, [named[role] for role in (START, STOP, SPAN)]
-        rows = [row for row in (heading.layout.first_cells if heading.layout else ()) if len(row) > max(columns)]
-        whole = [[int(row[at]) for at in columns] for row in rows if all(_is_short_integer(row[at]) for at in columns)]
-        excesses = {start + length - stop for start, stop, length in whole}
-        start_name, stop_name = (bare_name(heading.all_names[at]) for at in columns[:2])
-        if excesses - {0, int(may_count_ends)} or (not whole and _PARTNERS.get(stop_name, start_name) != start_name):
-            stop, span = map(heading.shown, columns[1:])
-            evidence = f"{heading.name}: ranges end at {stop}, and not after their {span}"
-            evidence += ", which counts the stop too" * (excesses == {1})
-            self.doubts.append(Doubt(evidence, "{} choose", (STOP.option, SPAN.option)))
-
-    def doubt_rivals(self, guessed: dict[Role, int], taken: Collection[int]) -> None:
-        """Beside `entry`, a column `entry_bar` with the same kind of cells could be the start as well."""
-        heading = self.heading
-        for role, column in guessed.items():
-            for other, name in enumerate(heading.names or () if not heading.genome else ()):
-                is_alike = all((other in kind) == (column in kind) for kind in (heading.numeric, heading.timed))
-                words, is_a_known_name = words_of(name), bare_name(name) in role.names
-                if is_alike and other not in taken and words & {*role.names} and not is_a_known_name:
-                    if role is THRESHOLD or not words & _NO_BOUNDS:
-                        pair = self._titles([column, other])
-                        evidence = f"of {pair} in {heading.name}, the first is taken as the {role.names[0]}"
-                        self.doubts.append(Doubt(evidence, "{} chooses", (role.option,)))
-                        return
 
     def says_else(self, column: int, roles: Sequence[Role]) -> bool:
         """Whether a column's name shows that it has none of these roles."""
@@ -215,10 +182,6 @@ class Roles:
 
     def _titles(self, columns: Sequence[int]) -> str:
         return listing([self.heading.title(column) for column in columns])
-
-
-def _is_short_integer(cell: str) -> bool:
-    return bool(re.fullmatch(r"-?\d{1,20}", cell))
 
 
 def _ends_then_starts(first: str, second: str) -> bool:

@@ -1,0 +1,76 @@
+"""From the arrays that Parquet holds to columns, by their types."""
+
+from typing import Any
+
+import numpy as np
+
+from ...columns import decimals, periods
+from ...columns.arrow import from_arrow, nulls, to_numpy, to_text
+from ...columns.carried import carried, is_spelled, spelled
+from ...columns.column import Column
+from ...columns.ids import in_one_form
+from ...columns.on_demand import pa
+from ...errors import InputError
+from ...local.text import Text
+from ...text.decoding import is_utf8
+from ..reading import Field
+
+
+def type_of_values(field: Any) -> Any:
+    if periods.frequency_of(field):
+        return pa.int64()
+    return field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+
+
+def as_numbers(array: Any, field: Field, has_nulls: bool, zone: str | None) -> Column:
+    """Or times."""
+    column = (carried if field.is_carried or field.kind == "any" else from_arrow)(array, "a column")
+    if not has_nulls and column.has_gaps:
+        raise pa.ArrowInvalid("it has nulls that its statistics deny")
+    meaning = column.meaning._replace(zone=column.meaning.zone or zone)
+    return Column(column.values, column.missing if has_nulls else None, meaning)
+
+
+def as_periods(array: Any, frequency: str, name: str) -> Column:
+    counts = getattr(array, "storage", array)
+    return Column(periods.starts(to_numpy(counts), nulls(counts), frequency, name))
+
+
+def as_decimals(array: Any, keeps_nulls: bool, floats: np.dtype | None = None) -> Column:
+    column = decimals.as_numbers(array := _decoded(array))
+    if floats is not None:
+        column = Column(np.where(column.is_missing(), np.nan, column.array).astype(floats))
+    return Column(column.values, nulls(array)) if keeps_nulls else column
+
+
+def as_long_digits(array: Any) -> Column:
+    is_decimal = pa.types.is_decimal((array := _decoded(array)).type)
+    return Column(decimals.long_digits(array) if is_decimal else Text.blank(len(array)))
+
+
+def as_carried_words(array: Any, subject: str) -> Column:
+    column = carried(array, subject)
+    if "binary" in str(array.type) and not is_utf8(column.text.bytes.tobytes()):
+        raise InputError(f"{subject} holds bytes that are not text")
+    return column
+
+
+def as_names(array: Any) -> Column:
+    array = _decoded(array)
+    return Column(spelled(array) if is_spelled(array.type) else in_one_form(to_text(as_strings(array))), nulls(array))
+
+
+def is_time(kind: Any) -> bool:
+    return pa.types.is_timestamp(kind) or pa.types.is_date(kind)
+
+
+def is_number(kind: Any) -> bool:
+    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+
+
+def _decoded(array: Any) -> Any:
+    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+
+
+def as_strings(array: Any) -> Any:
+    return _decoded(array).cast(pa.string())

@@ -1,0 +1,41 @@
+"""From the line of a header to the names of the columns: after a comment's mark, and in any code page."""
+
+import re
+from itertools import product
+
+from ...text.decoding import is_utf8
+from ..reading import Reading
+from .dialect import split
+from .header import mentions
+from .sample import Line, is_comment
+
+CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp932 gbk cp949 cp950 mac-roman cp850".split()
+_LABEL = re.compile(r"(columns|fields|names|header):? +", re.IGNORECASE)  # before the names in a comment
+
+
+def names_in_comments(
+    comments: list[Line], delimiter: str, width: int, reading: Reading
+) -> tuple[Line, list[str]] | None:
+    """The last one that has a name for each column, and some that are expected. Units or a rule may follow it."""
+    for line, mark in product(reversed(comments), dict.fromkeys([delimiter, " "])):
+        names = decoded_names(line, mark, reading)
+        if len(names) > 1 and (label := _LABEL.match(names[0] + " ")):
+            names = [*filter(None, [names[0][label.end() :]]), *names[1:]]
+        if len(names) == width and mentions([name.strip("'") for name in names], reading.names + reading.usual_names):
+            return line, names
+    return None
+
+
+def guessed_names(line: Line, names: list[str]) -> tuple[int, ...]:
+    return tuple(column for column, name in enumerate(names) if not (name.isascii() or is_utf8(line.raw)))
+
+
+def decoded_names(line: Line, delimiter: str, reading: Reading) -> list[str]:
+    """A header that is not UTF-8 is read in the code page in which it holds the names asked for."""
+    texts = [line.text]
+    if not is_utf8(line.raw):
+        texts += [line.raw.decode(page, "replace") for page in CODE_PAGES]
+    mark_is_a_name = re.match(rf"\s*.{re.escape(delimiter.strip() or '$')}", line.text)
+    if is_comment(line.text, reading) and not mark_is_a_name:
+        texts = [text.lstrip().lstrip(line.text.lstrip()[0]) for text in texts]
+    return max((split(text, delimiter) for text in texts), key=lambda names: mentions(names, reading.names))
