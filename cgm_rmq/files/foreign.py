@@ -34,7 +34,7 @@ def refuse_foreign(head: bytes, name: str) -> None:
 
 def refuse_foreign_text(top: str, name: str) -> None:
     """Such text would pass for a table."""
-    if re.search(r"(?im)(^|\r)[ \t\"]*(fixed|variable)Step\b.*chrom=", top):
+    if "chrom=" in top.lower() and re.search(r"(?im)(^|\r)[ \t\"]*(fixed|variable)Step\b.*chrom=", top):
         raise InputError(f"{name} is a wiggle file, which is not read: convert it with wigToBigWig, or to a bedGraph")
 
 

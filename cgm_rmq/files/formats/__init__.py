@@ -1,6 +1,7 @@
 """The formats, and which of them a file has. Its contents decide; its name only where they show nothing."""
 
 import importlib
+from functools import cache
 
 from ...errors import InputError
 from ..foreign import refuse_compressed_name, refuse_foreign
@@ -15,6 +16,7 @@ _SHARED_MODULES = {"csv": "delimited", "tsv": "delimited"}
 _TEXT_SUFFIXES = ".csv .tsv .tab .txt .bed .bedgraph .bg .bdg .narrowpeak .broadpeak .gff .gff3 .gtf .vcf .wig".split()
 
 
+@cache
 def format_called(name: str) -> Format:
     """It stands in capitals in the module of its name. A job imports only the formats that it comes to."""
     return getattr(importlib.import_module(f"{__name__}.{_SHARED_MODULES.get(name, name)}"), name.upper())

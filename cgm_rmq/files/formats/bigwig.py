@@ -10,6 +10,7 @@ import numpy as np
 from ...columns.column import Column
 from ...errors import InputError
 from ...local.text import CodedText, Text
+from ...notes import advance
 from ..heading import Coordinates, Heading
 from ..reading import Field
 from .base import Format, Fragment, Input, Piece, Reader
@@ -17,7 +18,8 @@ from .base import Format, Fragment, Input, Piece, Reader
 MAGIC, NAMES_MAGIC, INDEX_MAGIC = 0x888FFC26, 0x78CA8C91, 0x2468ACE0
 BEDGRAPH, VARIABLE_STEP, FIXED_STEP = 1, 2, 3  # the kinds of block
 CHROMOSOME, START, END, VALUE = range(4)  # columns
-BLOCKS_A_PIECE = 256  # each has about a thousand runs
+_KINDS = np.int64, np.int64, np.float32  # of the last three
+MOST_ROWS = 1 << 25  # of one piece
 LARGEST_BLOCK = 24 + 12 * 2**16  # bytes: its header, and as many runs as that can count
 
 # The records of the file, in the order of their fields.
@@ -120,25 +122,35 @@ class BigWigReader(Reader):
                 raise InputError(f"{self.name}: column 'chrom' holds names, not numbers")
         for fragment in fragments:
             blocks = self._blocks(fragment)
-            for first in range(0, len(blocks), BLOCKS_A_PIECE):
-                columns = self._decoded(blocks[first : first + BLOCKS_A_PIECE])
-                done = (fragment.start + (fragment.stop - fragment.start) * first / len(blocks)) / self.input.size
-                yield Piece(fragment, [columns[field.column] for field in fields], done, {})
+            for columns in self._decoded(blocks["offset"].tolist(), blocks["size"].tolist()):
+                yield Piece(fragment, [columns[field.column] for field in fields], fragment.stop / self.input.size, {})
 
-    def _decoded(self, blocks: np.ndarray) -> list[Column]:
-        numbers, starts, ends, values = zip(
-            *map(self._runs, blocks["offset"].tolist(), blocks["size"].tolist()), strict=True
-        )
+    def _decoded(self, offsets: list[int], sizes: list[int]) -> Iterator[list[Column]]:
+        """Straight into their columns. Those have room for all blocks, if none has more runs than the first."""
+        room, rows = [np.empty(0, kind) for kind in _KINDS], 0
+        chromosomes, counts = list[int](), list[int]()  # of the blocks that are in that room
+        for done, (chromosome, *runs) in enumerate(map(self._runs, offsets, sizes)):
+            if rows + (count := len(runs[0])) > len(room[0]):
+                if rows:
+                    yield self._columns(chromosomes, counts, room)
+                room, rows = [np.empty(min(count * (len(offsets) - done), MOST_ROWS), kind) for kind in _KINDS], 0
+                chromosomes, counts = [], []
+            for column, part in zip(room, runs, strict=True):
+                column[rows : rows + count] = part
+            chromosomes.append(chromosome)
+            counts.append(count)
+            rows += count
+            advance(done / len(offsets))
+        if rows:
+            yield self._columns(chromosomes, counts, room)
+
+    def _columns(self, chromosomes: list[int], counts: list[int], room: list[np.ndarray]) -> list[Column]:
         known, names = self._chromosomes
-        if not np.isin(numbers, known).all():
+        used, codes = np.unique(chromosomes, return_inverse=True)
+        if not np.isin(used, known).all():
             raise self._damaged("a block is on a chromosome that has no name")
-        blocks_of_runs = np.arange(len(blocks), dtype=np.int32).repeat(list(map(len, values)))
-        return [
-            Column(CodedText(names.take(known.searchsorted(np.array(numbers))), blocks_of_runs)),
-            Column(np.concatenate(starts, dtype=np.int64)),
-            Column(np.concatenate(ends, dtype=np.int64)),
-            Column(np.concatenate(values, dtype=np.float32)),
-        ]
+        text = CodedText(names.take(known.searchsorted(used)), codes.astype(np.int32).repeat(counts))
+        return [Column(text), *(Column(column[: len(text)]) for column in room)]
 
     def _runs(self, offset: int, size: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
         """One block's chromosome, starts, ends and values."""
