@@ -45,8 +45,10 @@ def _from_bytes(declared: bytes) -> Any:
 
 def widest_declared(declared: set[bytes | None]) -> bytes | None:
     """For a column of several files: their one type, or the decimal that holds all their decimals."""
-    if len(declared) == 1 or None in declared:
-        return None if None in declared else next(iter(declared))
+    if None in declared:
+        return None
+    if len(declared) == 1:
+        return next(iter(declared))
     kinds = list(map(_from_bytes, filter(None, declared)))
     if not all(map(pa.types.is_decimal, kinds)):
         return None

@@ -8,15 +8,15 @@ from ..local.text import Text
 from ..notes import Doubt, note
 from .arrow import nulls, to_numpy, to_text
 from .column import Column
+from .ids import MOST_DIGITS
 from .on_demand import pa, pc
 
 FLOAT_DIGITS = 15  # no two decimals of so many digits have the same nearest float
-INTEGER_DIGITS = 18  # that always fit 64 bits
 _EXACT_POWERS = range(23)  # of ten, as floats
 
 
 def are_integers(kind: Any) -> bool:
-    return kind.scale == 0 and kind.precision <= INTEGER_DIGITS
+    return kind.scale == 0 and kind.precision <= MOST_DIGITS
 
 
 def as_numbers(array: Any) -> Column:

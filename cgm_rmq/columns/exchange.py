@@ -77,15 +77,25 @@ def rebalance(machine: Machine, columns: Columns) -> tuple[list[Column], Partiti
     return alltoallv(machine, columns, held.overlaps(even))[0], even
 
 
+def send(machine: Machine, owners: np.ndarray, columns: Columns) -> list[Column]:
+    """One round: row i goes to rank owners[i]. Returns those received."""
+    return _send(machine, ByOwner.of(owners, machine.size) if machine.size > 1 else None, columns)[0]
+
+
+def _send(machine: Machine, by_owner: ByOwner | None, columns: Columns) -> tuple[list[Column], np.ndarray]:
+    """One process needs no `by_owner`."""
+    if by_owner is None:
+        return alltoallv(machine, columns, np.array([len(columns[0])]))
+    order = by_owner.sort(np.arange(len(columns[0])))
+    return alltoallv(machine, [column.take(order) for column in columns], by_owner.counts)
+
+
 def route(
     machine: Machine, owners: np.ndarray, requests: Columns, answer: Callable[[list[Column]], Columns]
 ) -> list[Column]:
     """Two rounds: rank owners[i] answers row i. Returns the replies in the order of the requests."""
     by_owner = ByOwner.of(owners, machine.size) if machine.size > 1 else None
-    if by_owner:
-        order = by_owner.sort(np.arange(len(owners)))
-        requests = [column.take(order) for column in requests]
-    asked, due = alltoallv(machine, requests, by_owner.counts if by_owner else np.array([len(requests[0])]))
+    asked, due = _send(machine, by_owner, requests)
     replies, _ = alltoallv(machine, answer(asked), due)
     return [column.take(by_owner.slots) for column in replies] if by_owner else replies
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError, brief
 from . import decimals, periods
-from .arrow import from_arrow, nulls, to_numpy, whole
+from .arrow import from_arrow, whole
 from .column import Column, Meaning, untyped
 from .on_demand import pa
 from .zone_rules import fixed_zone, name_of
@@ -83,6 +83,5 @@ def from_arrow_of_any_kind(array: Any, name: str) -> Column:
     if pa.types.is_decimal(array.type):
         return decimals.as_numbers(whole(array))
     if frequency := periods.frequency_of(pa.field("", array.type)):
-        counts = whole(array).storage
-        return Column(periods.starts(to_numpy(counts), nulls(counts), frequency, name))
+        return periods.starts(whole(array), frequency, name)
     return from_arrow(array, name)

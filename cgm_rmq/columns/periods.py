@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, quoted
+from .arrow import nulls, to_numpy
+from .column import Column
 
 EXTENSION = "pandas.period"
 
@@ -26,10 +28,12 @@ def frequency_of(field: Any) -> str | None:
     return None
 
 
-def starts(counts: np.ndarray, missing: np.ndarray, frequency: str, name: str) -> np.ndarray:
+def starts(periods: Any, frequency: str, name: str) -> Column:
     """A frequency such as Q-MAR names the month or the day with which its year or week ends."""
     base, _, last = re.sub(r"^\d+", "", frequency).partition("-")
-    counts = np.where(missing, 0, counts)
+    stored = getattr(periods, "storage", periods)
+    missing = nulls(stored)
+    counts = np.where(missing, 0, to_numpy(stored))
     if base in _UNITS:
         times = counts.view(f"M8[{_UNITS[base]}]")
         times = times.astype("M8[s]") if _UNITS[base] in ("h", "m") else times
@@ -40,4 +44,4 @@ def starts(counts: np.ndarray, missing: np.ndarray, frequency: str, name: str) -
         times = _MONDAY_OF_WEEK_0 + (7 * counts + (_WEEKDAYS.index(last or "SUN") + 1) % 7).view("m8[D]")
     else:
         raise InputError(f"{name} holds periods of the frequency {quoted(frequency)}; convert them to times")
-    return np.where(missing, np.datetime64("NaT"), times)
+    return Column(np.where(missing, np.datetime64("NaT"), times))

@@ -6,11 +6,11 @@ from ..local.digits import SECONDS_A_DAY
 from ..machine.machine import Machine
 from ..notes import Doubt, has_heard, note, option
 from .column import Column, Meaning
+from .gregorian import TICKS_A_SECOND, days_of
 from .places import Place, refuse_column, refuse_rows
 from .zones import in_stated_zone
 
 _FINER = {"s": ("us", 10**6), "ms": ("us", 10**3), "us": ("ns", 10**3), "ns": ("ns", 1)}  # for numbers with fractions
-_TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _SECONDS_A_YEAR = 365.25 * SECONDS_A_DAY
 _LIKELY_YEARS, _LAST_CREDIBLE_YEAR = (1990, 2100), 2300  # of a count since 1970
 _LIKELY_DIGITS = 18000101, 21001231
@@ -56,10 +56,10 @@ def _since_1970(column: Column, unit: str, place: Place) -> Column:
 
 def _doubt_the_unit(counts: Column, unit: str, place: Place) -> None:
     """If the lowest or the highest count is a strange time in this unit, and a likely one in another."""
-    for row in (
-        (int(counts.array.argmin()), int(counts.array.argmax())) if len(counts) and not has_heard("epoch") else ()
-    ):
-        years = {u: 1970 + float(counts.array[row]) / ticks / _SECONDS_A_YEAR for u, ticks in _TICKS_A_SECOND.items()}
+    if not len(counts) or has_heard("epoch"):
+        return
+    for row in int(counts.array.argmin()), int(counts.array.argmax()):
+        years = {u: 1970 + float(counts.array[row]) / ticks / _SECONDS_A_YEAR for u, ticks in TICKS_A_SECOND.items()}
         likely = [other for other, year in years.items() if _LIKELY_YEARS[0] <= year < _LIKELY_YEARS[1]]
         if likely and not 1971 <= years[unit] <= _LAST_CREDIBLE_YEAR:
             read, other = f"the year {years[unit] // 1:.0f} in {unit}", f"{years[likely[0]] // 1:.0f} in {likely[0]}"
@@ -75,11 +75,9 @@ def from_digits(machine: Machine, column: Column, place: Place) -> Column:
     digits = numbers * np.select([numbers < 10**8, numbers < 10**10, numbers < 10**12], [10**6, 10**4, 10**2], 1)
     year, month, day = digits // 10**10, digits // 10**8 % 100, digits // 10**6 % 100
     hour, minute, second = digits // 10**4 % 100, digits // 100 % 100, digits % 100
-    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
-    days, seconds = months.astype("M8[D]") + (day - 1).astype("m8[D]"), (hour * 60 + minute) * 60 + second
+    (days, exists), seconds = days_of(year, month, day), (hour * 60 + minute) * 60 + second
     earliest = np.where(numbers < 10**8, 1000, 1900)  # ten digits from 1700 on are more likely seconds since 1970
-    is_day = (year >= earliest) & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
-    if (bad := ~is_day | (minute > 59) | (second > 59) | (seconds > SECONDS_A_DAY)).any():
+    if (bad := ~exists | (year < earliest) | (minute > 59) | (second > 59) | (seconds > SECONDS_A_DAY)).any():
         problem = f"stands where a time is due, and is no date such as 20240103; see {option('epoch')}"
         if _SERIAL_DAYS[0] <= given[bad.argmax()] <= _SERIAL_DAYS[1]:
             problem += ", or if it is a spreadsheet's serial day, format the column as dates and save it again"
@@ -90,22 +88,24 @@ def from_digits(machine: Machine, column: Column, place: Place) -> Column:
 
 def doubt_digits(machine: Machine, column: Column, what: str) -> None:
     """One round for integers: if all could be dates such as 20240131, then adding to them is not adding days."""
-    if column.dtype.kind in "iu":
-        numbers = column.array
-        is_inside = not len(numbers) or _LIKELY_DIGITS[0] <= numbers.min() <= numbers.max() <= _LIKELY_DIGITS[1]
-        could_be = is_inside and bool(
-            ((numbers // 100 % 100 <= 12) & (numbers % 100 <= 31) & (numbers % 100 > 0)).all()
-        )
-        votes, counts = machine.allgather([could_be, len(numbers)]).T
-        if votes.all() and counts.any() and len(numbers):
-            evidence = (
-                f"{numbers[0]} and the like could be dates, but {what} is a plain number, which skips at a month's end"
-            )
-            note(Doubt(evidence, "write it as a time", kind="numbers"))
+    if column.dtype.kind not in "iu":
+        return
+    numbers = column.array
+    if machine.allgather([_could_be_dates(numbers)]).all() and len(numbers):
+        evidence = f"{numbers[0]} and the like could be dates, but {what} is a plain number"
+        note(Doubt(f"{evidence}, which skips at a month's end", "write it as a time", kind="numbers"))
+
+
+def _could_be_dates(numbers: np.ndarray) -> bool:
+    if not len(numbers):
+        return True
+    if not _LIKELY_DIGITS[0] <= numbers.min() <= numbers.max() <= _LIKELY_DIGITS[1]:
+        return False
+    month, day = numbers // 100 % 100, numbers % 100
+    return bool(((month <= 12) & (day >= 1) & (day <= 31)).all())
 
 
 def _are_whole(floats: np.ndarray) -> np.ndarray:
     """And small enough for their type to hold every digit."""
-    return (
-        (floats >= 0) & (floats < min(1e14, 2.0 ** (np.finfo(floats.dtype).nmant + 1))) & (floats == np.floor(floats))
-    )
+    limit = min(1e14, 2.0 ** (np.finfo(floats.dtype).nmant + 1))
+    return (floats >= 0) & (floats < limit) & (floats == np.floor(floats))

@@ -5,19 +5,13 @@ import numpy as np
 from ..local.hashing import distinct, homes
 from ..local.text import Text
 from ..machine.machine import Machine
-from ..machine.routing import ByOwner
 from . import exchange
 from .column import Column
 
 
 def find_twins(machine: Machine, same: Column, different: Text) -> tuple[Column, Text] | None:
     """Two rounds: two such rows, or None. All ranks get the same two. `same` is int64 or text."""
-    columns, counts = [Column(same.values), Column(different)], np.array([len(same)])
-    if machine.size > 1:
-        by_home = ByOwner.of(homes(same.values, machine.size), machine.size)
-        order = by_home.sort(np.arange(len(same)))
-        columns, counts = [column.take(order) for column in columns], by_home.counts
-    (same, others), _ = exchange.alltoallv(machine, columns, counts)
+    same, others = exchange.send(machine, homes(same.values, machine.size), [Column(same.values), Column(different)])
     (firsts, numbers), (_, other_numbers) = distinct(same.values), distinct(others.values)
     found = None
     if len(odd := np.flatnonzero(other_numbers != other_numbers[firsts][numbers])):

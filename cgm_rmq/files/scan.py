@@ -55,7 +55,8 @@ class Rows(NamedTuple):
 def load(machine: Machine, source: Source, fields: list[Field], exactly_even: bool = False) -> tuple[Rows, Partition]:
     """This rank's share, which is about even. Collective."""
     with phase("read", f"reading {source.name}"), machine.together(f"reading {source.name}"), readable(source.name):
-        scan = _prepare(machine, source, [*fields, *(long := _long_decimals(source, fields)).values()], in_turns=False)
+        long = _long_decimals(source, fields)
+        scan = _prepare(machine, source, [*fields, *long.values()], in_turns=False)
         held = Partition(scan.supply.shares(machine.size), machine.rank)
         even = Partition.even(held.n, machine.rank, machine.size)
         columns = scan.read(held.start, held.stop - held.start)
@@ -64,9 +65,8 @@ def load(machine: Machine, source: Source, fields: list[Field], exactly_even: bo
             columns, held = exchange.alltoallv(machine, columns, held.overlaps(even))[0], even
         rows = scan.rows(columns, held.start)
         for at, digits in zip(long, rows.columns[len(fields) :], strict=True):
-            doubt_merged(
-                machine, rows.columns[at], digits.text, f"{source.name}: {source.heading.shown(fields[at].column)}"
-            )
+            subject = f"{source.name}: {source.heading.shown(fields[at].column)}"
+            doubt_merged(machine, rows.columns[at], digits.text, subject)
         return rows._replace(columns=rows.columns[: len(fields)]), held
 
 

@@ -42,9 +42,10 @@ def number_groups(
     for column in columns:
         refuse(column.is_missing(), lambda i: f"{place(given.start + i)}: the group is missing")
     kinds = machine.allgather([columns[0].is_text, beyond_int64(columns[0]).any()])
-    names, need_digits = bool(kinds[:, 0].any()), bool(kinds[:, 1].any())
+    names, any_beyond_int64 = bool(kinds[:, 0].any()), bool(kinds[:, 1].any())
+    of_digits = len(columns) == 1 and any_beyond_int64 and not names
     if len(columns) == 1:
-        every = as_digits(columns[0]) if need_digits and not names else as_labels(columns[0], names)
+        every = as_digits(columns[0]) if of_digits else as_labels(columns[0], names)
         firsts, numbers = distinct(every.values)
         labels = every.take(firsts)
     else:
@@ -55,7 +56,7 @@ def number_groups(
     if (codes[1:] < codes[:-1]).any():
         order = codes.argsort()
         codes, numbers = codes[order], take(order.argsort().astype(numbers.dtype), numbers)
-    return Groups(numbers, codes), table._replace(of_digits=need_digits and not names and len(columns) == 1)
+    return Groups(numbers, codes), table._replace(of_digits=of_digits)
 
 
 def beyond_int64(column: Column) -> np.ndarray:

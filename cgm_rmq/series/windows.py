@@ -12,6 +12,7 @@ import numpy as np
 
 from ..columns.column import Column
 from ..errors import InputError, brief
+from ..local.digits import SECONDS_A_DAY
 from ..local.order import bits_of
 from ..local.search import search
 from ..local.sliding import NO_BOUNDS, Windows
@@ -23,8 +24,8 @@ from .rows import Arranged, group_extent
 CHUNK = 1 << 16
 
 _SECONDS = {  # by NumPy's names
-    "W": Fraction(7 * 86_400),
-    "D": Fraction(86_400),
+    "W": Fraction(7 * SECONDS_A_DAY),
+    "D": Fraction(SECONDS_A_DAY),
     "h": Fraction(3600),
     "m": Fraction(60),
     **{unit: Fraction(1, 1000**power) for power, unit in enumerate(["s", "ms", "us", "ns", "ps", "fs", "as"])},
@@ -84,9 +85,7 @@ def as_window(given: Any, center: bool) -> Window:
         terms = _TERM.findall(given)
         if all(unit in _SPELLINGS for _, unit in terms):
             size = sum((Fraction(count) * _SECONDS[_SPELLINGS[unit]] for count, unit in terms), Fraction())
-    elif (
-        isinstance(given, Rational) and abs(int(given.numerator)) // int(given.denominator) > sys.float_info.max
-    ):  # which not even `repr` may take
+    elif isinstance(given, Rational) and _is_beyond_floats(given):
         raise InputError(f"the window must be a number above 0, and at most {sys.float_info.max:.1e}")
     elif isinstance(given, Real) and not isinstance(given, bool) and math.isfinite(given):
         size = Fraction(int(given) if isinstance(given, Integral) else float(given))
@@ -96,6 +95,11 @@ def as_window(given: Any, center: bool) -> Window:
             f"not {brief(repr(given))}"
         )
     return Window(size, timed, center)
+
+
+def _is_beyond_floats(number: Rational) -> bool:
+    """A message cannot show it, as `repr` refuses an integer of thousands of digits."""
+    return abs(int(number.numerator)) // int(number.denominator) > sys.float_info.max
 
 
 def _tick(dtype: np.dtype) -> Fraction | None:

@@ -43,12 +43,11 @@ class CellType:
             return cleaned_names(to_text(cells))
         if self.kind == "label":
             return spelled_integers(trimmed(to_text(cells)), (*MISSING, *self.codes))[0]
-        column = _measures(
-            plainly_typed(cells) if self.kind == "kept" and cells.type == pa.string() else cells, self, place
-        )
-        is_null = (
-            self.kind in ("any", "kept") and self.dtype.kind == "f"
-        )  # in a table of any columns, an empty cell is no NaN
+        if self.kind == "kept" and cells.type == pa.string():
+            cells = plainly_typed(cells)
+        column = _measures(cells, self, place)
+        # In a table of any columns, an empty cell is a null and no NaN.
+        is_null = self.kind in ("any", "kept") and self.dtype.kind == "f"
         return Column(column.values, column.is_missing()) if is_null else column
 
 

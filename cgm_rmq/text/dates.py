@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from ..columns.arrow import to_numpy, wrap
+from ..columns.gregorian import TICKS_A_SECOND, days_of
 from ..columns.on_demand import pa, pc
 from ..local.digits import SECONDS_A_DAY
 from ..notes import option
@@ -15,7 +16,6 @@ from .zone_names import zone_called
 
 Mark = Callable[[str, np.ndarray], None]  # these rows show a fact
 _UNITS = {"nanoseconds": "ns", "microseconds": "us", "milliseconds": "ms", "time": "s", "clock": "s"}
-_TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _YEAR, _NAME = 1, 2  # what a field of a date shows itself to be, by having four digits or letters
 FIRST_OF_THE_1900S = 69  # of years in two digits, by the rule of POSIX
 
@@ -90,7 +90,7 @@ def observe_typed(cells: Any, present: np.ndarray, mark: Mark) -> None:
         if cells.type.tz:
             mark(f"zone {cells.type.tz}", present)
         if cells.type.unit != "s":
-            per_second = _TICKS_A_SECOND[cells.type.unit]
+            per_second = TICKS_A_SECOND[cells.type.unit]
             ticks = to_numpy(cells).view(np.int64)
             _observe_precision(ticks if per_second == 10**9 else ticks % per_second * (10**9 // per_second), mark)
 
@@ -182,7 +182,7 @@ def convert(text: Any, dtype: np.dtype, order: str) -> Times:
     if unit == "D":
         ticks = seconds // SECONDS_A_DAY
     else:
-        rate = _TICKS_A_SECOND[unit]
+        rate = TICKS_A_SECOND[unit]
         ticks = seconds * rate + nanoseconds // (10**9 // rate)
         bad |= np.abs(seconds) >= 2**63 // rate - 1
     values = np.where(fields.found, ticks, np.iinfo(np.int64).min).view(dtype)
@@ -197,7 +197,6 @@ def _days(fields: _Fields, order: str) -> tuple[np.ndarray, np.ndarray]:
     day = np.where(year_first, c, np.where(month_first, b, a))
     short = (a_kind != _YEAR) & (c_kind != _YEAR)
     year = np.where(short, year + np.where(year < FIRST_OF_THE_1900S, 2000, 1900), year)
-    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
-    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    days, exists = days_of(year, month, day)
     unsettled = (order == "ymd") & ~year_first & (a_kind == 0) & (b_kind == 0) & (a != b)
-    return days.view(np.int64), (month < 1) | (month > 12) | (days.astype("M8[M]") != months) | unsettled
+    return days.view(np.int64), ~exists | unsettled

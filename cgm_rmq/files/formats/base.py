@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, BinaryIO, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from ...notes import Doubt
 from ..heading import Heading
 from ..reading import Field, Reading
 from ..stream import TextStream
+
+if TYPE_CHECKING:
+    from ..sniff.layout import Layout
 
 PIECE_ROWS = 1 << 20  # the most that are decoded at a time, unless a rank's whole share lies in one file
 
@@ -32,6 +35,11 @@ class Input:
     reading: Reading
     dataset: str | None = None
     like: Heading | None = None  # that of its source, unless this file is about to show it
+
+    @property
+    def known_layout(self) -> "Layout | None":
+        """The ranks that read the first file of a source have its layout already."""
+        return self.like.layout if self.like and self.like.lead == self.name else None
 
     @cached_property
     def size(self) -> int:

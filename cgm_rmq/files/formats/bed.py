@@ -12,7 +12,7 @@ from ..sniff.roles import CHROMOSOME, SPAN, START, STOP
 from ..sniff.sample import GENOME_BROWSER
 from .base import Format, Input
 from .delimited import TextReader, open_text
-from .genome_text import SPACES, TABS, Rules, declared_layout, expects_a_table, layout_by_rules
+from .genome_text import SPACES, TABS, Rules, declared_layout, expects_a_table
 
 NAME, SCORE, STRAND = 3, 4, 5  # columns
 
@@ -87,7 +87,7 @@ def _rules(kind: str) -> Rules:
 
 def open_bed(source: Input) -> TextReader:
     """A file that has only the name of one is a text table like any other."""
-    layout = layout_by_rules(source, _layout)
+    layout = source.known_layout or _layout(source)
     return TextReader(source, layout) if layout else open_text(source)
 
 

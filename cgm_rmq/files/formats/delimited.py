@@ -38,8 +38,8 @@ def open_text(source: Input) -> "TextReader":
     lead, reading = source.like, source.reading
     if lead is None:
         layout = sniff(source.text, reading)
-    elif lead.layout and lead.lead == source.name:
-        layout = lead.layout
+    elif source.known_layout:
+        layout = source.known_layout
     else:
         source.reading = replace(reading, ragged=reading.ragged and lead.layout is not None)
         layout = sniff_like(source.text, lead.names or [], lead.layout, source.reading)

@@ -2,7 +2,7 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
@@ -45,12 +45,6 @@ class Rules(NamedTuple):
 
 def expects_a_table(source: Input) -> bool:
     return not (source.reading.ragged or source.reading.tree)
-
-
-def layout_by_rules(source: Input, find_layout: Callable[[Input], Layout | None]) -> Layout | None:
-    """The ranks that read the first file of a source have its layout already."""
-    lead = source.like
-    return lead.layout if lead and lead.lead == source.name else find_layout(source)
 
 
 def declared_layout(source: Input, rules: Rules) -> Layout | None:

@@ -9,7 +9,7 @@ from ..paths import suffixes
 from ..sniff.layout import Layout
 from .base import Format, Input
 from .delimited import TextReader
-from .genome_text import SPACES, TABS, Rules, declared_layout, expects_a_table, layout_by_rules
+from .genome_text import SPACES, TABS, Rules, declared_layout, expects_a_table
 
 _SUFFIXES = ".gff", ".gff3", ".gff2", ".gtf"
 _FIRST_ROW = re.compile(r"(#.*\n)*+([^\t\n]+\t){3}\d+\t\d+\t[^\t\n]+\t[-+.?]\t[012.]\t[^\t\n]*(\n|$)")
@@ -36,7 +36,7 @@ def _layout(source: Input) -> Layout | None:
 
 
 def open_gff(source: Input) -> TextReader:
-    if (layout := layout_by_rules(source, _layout)) is None:
+    if (layout := source.known_layout or _layout(source)) is None:
         raise InputError(
             f"{source.name} is not GFF or GTF: no row has nine columns, with a start and an end in 4 and 5"
         )

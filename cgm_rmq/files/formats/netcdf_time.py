@@ -8,9 +8,10 @@ import numpy as np
 from ...columns.arrow import to_arrow
 from ...columns.column import Column, Meaning
 from ...errors import InputError, quoted
+from ...local.digits import SECONDS_A_DAY
 from .base import Cells
 
-SECOND, DAY = 10**6, 86_400 * 10**6  # all lengths here are in microseconds
+SECOND, DAY = 10**6, SECONDS_A_DAY * 10**6  # all lengths here are in microseconds
 
 _LENGTHS = {
     spelling: length

@@ -141,34 +141,28 @@ class ParquetReader(CountedReader):
     def _choose(self, field: Field) -> _Chosen:
         column, kind, file = field.column, self._types[field.column], self._file
         is_label = is_spelled(kind) and not field.is_measure
-        if not (
-            is_label
-            or is_text(kind)
-            or values.is_number(kind)
-            or pa.types.is_null(kind)
-            or numpy_dtype(kind) is not None
-        ):
+        is_plain = is_text(kind) or values.is_number(kind) or pa.types.is_null(kind) or numpy_dtype(kind) is not None
+        if not (is_label or is_plain):
             raise self._refusal(column, f"holds {brief(kind)}, not numbers or times")
         if field.is_measure and is_text(kind) and getattr(self.schema[column].type, "ordered", False):
             raise self._refusal(column, "is an ordered categorical; store its codes")
         if self._is_int96(column) and self._outruns_ns(column):
             file = self._in_microseconds
         cursor = _Cursor(partial(_arrays, file, self._leaves[column]), self._group_starts)
-        return _Chosen(
-            cursor, (self.schema if file is self._file else file.schema_arrow)[column].type, self._converter(field)
-        )
+        schema = self.schema if file is self._file else file.schema_arrow
+        return _Chosen(cursor, schema[column].type, self._converter(field))
 
     def _converter(self, field: Field) -> Callable[[Any], Column] | None:
         """Strings that should be numbers or times follow the rules of a text table."""
-        column, kind, name = field.column, self._types[field.column], quoted(self.heading.title(field.column))
+        column, kind = field.column, self._types[field.column]
+        subject = f"{self.name}: column {quoted(self.heading.title(column))}"
         if frequency := periods.frequency_of(self.schema[column]):
-            return partial(values.as_periods, frequency=frequency, name=f"{self.name}: column {name}")
+            return partial(periods.starts, frequency=frequency, name=subject)
         if field.kind == "digits":
             return values.as_long_digits
         if numpy_dtype(kind) is not None:
-            return partial(
-                values.as_numbers, field=field, has_nulls=self._may_have_nulls(column), zone=self._zone(column)
-            )
+            has_nulls = self._may_have_nulls(column)
+            return partial(values.as_numbers, field=field, has_nulls=has_nulls, zone=self._zone(column))
         if pa.types.is_decimal(kind) and field.is_measure:
             stated = self.reading.dtype
             if stated is not None and stated.kind == "f":
@@ -178,11 +172,7 @@ class ParquetReader(CountedReader):
             return partial(values.as_decimals, keeps_nulls=field.kind == "any")
         if field.is_measure or pa.types.is_null(kind):
             return None
-        return (
-            partial(values.as_carried_words, subject=f"{self.name}: column {name}")
-            if field.is_carried
-            else values.as_names
-        )
+        return partial(values.as_carried_words, subject=subject) if field.is_carried else values.as_names
 
     def _may_have_nulls(self, column: int) -> bool:
         """From the statistics alone, so that all ranks say the same."""

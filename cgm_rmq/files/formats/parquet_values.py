@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...columns import decimals, periods
-from ...columns.arrow import from_arrow, nulls, to_numpy, to_text
+from ...columns.arrow import from_arrow, nulls, to_text
 from ...columns.carried import carried, is_spelled, spelled
 from ...columns.column import Column
 from ...columns.ids import in_one_form
@@ -29,11 +29,6 @@ def as_numbers(array: Any, field: Field, has_nulls: bool, zone: str | None) -> C
         raise pa.ArrowInvalid("it has nulls that its statistics deny")
     meaning = column.meaning._replace(zone=column.meaning.zone or zone)
     return Column(column.values, column.missing if has_nulls else None, meaning)
-
-
-def as_periods(array: Any, frequency: str, name: str) -> Column:
-    counts = getattr(array, "storage", array)
-    return Column(periods.starts(to_numpy(counts), nulls(counts), frequency, name))
 
 
 def as_decimals(array: Any, keeps_nulls: bool, floats: np.dtype | None = None) -> Column:

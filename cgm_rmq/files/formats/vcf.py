@@ -15,7 +15,7 @@ from ..reading import Field
 from ..sniff.layout import Layout
 from .base import Cells, Format, Fragment, Input, Piece
 from .delimited import TextReader
-from .genome_text import SPACES, TABS, Rules, declared_layout, expects_a_table, layout_by_rules
+from .genome_text import SPACES, TABS, Rules, declared_layout, expects_a_table
 
 POS, REF, ALT, INFO = 1, 3, 4, 7  # columns
 
@@ -84,7 +84,7 @@ def _layout(source: Input) -> Layout | None:
 
 
 def open_vcf(source: Input) -> VcfReader:
-    if (layout := layout_by_rules(source, _layout)) is None:
+    if (layout := source.known_layout or _layout(source)) is None:
         raise InputError(f"{source.name} is not VCF: no row has eight columns, with a position in the second")
     return VcfReader(source, layout)
 

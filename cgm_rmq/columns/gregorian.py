@@ -1,0 +1,12 @@
+"""The Gregorian calendar, and NumPy's units of time."""
+
+import numpy as np
+
+TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+
+def days_of(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As datetime64; and which of them exist, as 30 February does not."""
+    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    return days, (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
