@@ -73,8 +73,11 @@ class Audience:
     def value(self, value: object) -> str:
         return f'"{value}"' if isinstance(value, str) else str(value)
 
+    def accepts(self, remark: Remark) -> bool:
+        return isinstance(remark, Doubt) and remark.kind in self.accepted
+
     def note(self, remark: Remark) -> None:
-        if isinstance(remark, Doubt) and remark.kind in self.accepted:
+        if self.accepts(remark):
             return
         if isinstance(remark, Doubt) and self.strict:
             raise InputError(f"{remark} (a doubt, and so an error under {self.keyword('strict')})")

@@ -31,7 +31,8 @@ class Job(Audience):
         super().__init__(strict, accepted)
         self.machine, self._speaks = machine, machine.rank == 0 and not quiet
         self.progress, self.sizes = Progress(self._speaks), {"p": machine.size}
-        self.held: list[Remark] | None = None  # the notes that wait for the plan to be told
+        self.waiting: list[Remark] = []  # notes, until the plan is told
+        self._plan_is_due = False
         self._spent: dict[str, np.ndarray] = {}  # for each phase: seconds, rounds and bytes
         self._labels: list[str | None] = []  # of the phases that have begun and not ended
 
@@ -44,11 +45,14 @@ class Job(Audience):
     def value(self, value: object) -> str:
         return shlex.quote(str(value))
 
+    def expect_plan(self) -> None:
+        self._plan_is_due = True
+
     def note(self, remark: Remark) -> None:
-        if self.held is None:
+        if not self._plan_is_due:
             super().note(remark)
-        elif remark not in self.held:
-            self.held.append(remark)
+        elif remark not in self.waiting and not self.accepts(remark):
+            self.waiting.append(remark)
 
     def tell_plan(self, lines: list[str]) -> None:
         """And then the notes that have waited for it. One round."""
@@ -64,8 +68,8 @@ class Job(Audience):
         self.progress.close()
 
     def _release_notes(self) -> None:
-        held, self.held = self.held or [], None
-        for remark in held:
+        waiting, self.waiting, self._plan_is_due = self.waiting, [], False
+        for remark in waiting:
             self.note(remark)
 
     def tell(self, remark: Remark) -> None:

@@ -89,7 +89,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         speaker = machine.rank == 0
         job, command = Job(machine, parsed.quiet, parsed.strict, parsed.accept or ()), _module(parsed.command)
         with addressing(job), closing(job):
-            job.held = [] if "dry_run" in parsed else None  # the commands that tell a plan
+            if "dry_run" in parsed:  # as it is in each command that tells a plan
+                job.expect_plan()
             note(*flags.repeated(parsed))
             return command.run(job, command.Options.of(parsed)) or 0
     except SharedError as error:

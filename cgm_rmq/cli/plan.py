@@ -23,6 +23,11 @@ class Counting(NamedTuple):
     origin: int = 0
     inclusive: bool = False  # its stop or its end is in it
 
+    @classmethod
+    def on_a_genome(cls, origin: int) -> "Counting":
+        """What counts from 1 includes its end."""
+        return cls(origin, inclusive=origin == 1)
+
 
 @dataclass(frozen=True)
 class ValuesPlan:

@@ -133,7 +133,7 @@ def _as_runs(plan: ValuesPlan, may_be_points: bool) -> ValuesPlan:
     """A track's start brings its end with it."""
     if not (genome := plan.coordinates) or plan.keys not in ([genome.start], [genome.end]):
         return plan
-    plan = replace(plan, counting=Counting(genome.origin, inclusive=genome.origin == 1))
+    plan = replace(plan, counting=Counting.on_a_genome(genome.origin))
     is_start = plan.keys == [genome.start] and not plan.ends
     return replace(plan, ends=[genome.end], may_be_points=may_be_points) if is_start else plan
 
@@ -143,7 +143,7 @@ def _with_meaning_of_keys(plan: ValuesPlan, options: QueriesOptions, theirs: Hea
     plan = _as_runs(plan, may_be_points=bool(options.key) and options.fill is None)
     if plan.keys and theirs.genome and not plan.counting:
         origin = genome.origin if (genome := plan.coordinates) else int(options.one_based)
-        plan = replace(plan, counting=Counting(origin, inclusive=origin == 1))
+        plan = replace(plan, counting=Counting.on_a_genome(origin))
     plan = replace(plan, are_bases=bool(plan.counting) and options.fill is not None and not plan.ends)
     if options.fill is not None and not (plan.ends or plan.are_bases):
         raise InputError("--fill is the value between runs, so it needs a track, or --key and --key-end")
@@ -156,9 +156,10 @@ def _with_meaning_of_keys(plan: ValuesPlan, options: QueriesOptions, theirs: Hea
 
 
 def _counting_of_bounds(options: QueriesOptions, theirs: Heading, values: ValuesPlan) -> Counting:
-    """On a genome, what counts from 1 includes its end."""
     origin = theirs.genome.origin if theirs.genome else int(options.one_based)
-    return Counting(origin, options.inclusive or (origin == 1 and bool(theirs.genome or values.counting)))
+    if (theirs.genome or values.counting) and not options.inclusive:
+        return Counting.on_a_genome(origin)
+    return Counting(origin, options.inclusive)
 
 
 def _with_unflagged(

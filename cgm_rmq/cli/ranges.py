@@ -28,7 +28,7 @@ class Located(NamedTuple):
 
 
 @dataclass
-class Locator:
+class RangeFinder:
     """Its methods are collective, and belong inside an operation of the machine."""
 
     series: Series

@@ -55,8 +55,7 @@ def opened(job: Job, options: TableOptions, *inputs: str) -> Iterator[tuple[Writ
 def announce(job: Job, options: TableOptions, *inputs: Told) -> None:
     """Tell the plan and its doubts. A dry run ends here. Collective."""
     if options.dry_run:
-        remarks = [one for one in job.held or () if not (isinstance(one, Doubt) and one.kind in job.accepted)]
-        notes = [f"{'doubt' if isinstance(one, Doubt) else 'note'}: {one}" for one in remarks]
+        notes = [f"{'doubt' if isinstance(one, Doubt) else 'note'}: {one}" for one in job.waiting]
         lines = [*in_full(list(inputs), options), *notes, "Other doubts may show once all rows are read."]
         job.report("".join(f"{printable(line)}\n" for line in lines))
     is_on_the_screen = options.dry_run and sys.stdout.isatty()

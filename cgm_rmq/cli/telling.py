@@ -18,7 +18,7 @@ class Told(NamedTuple):
     """What is understood of one input."""
 
     line: str
-    source: Source | None = None
+    source: Source
 
 
 def of_values(plan: ValuesPlan, finding: list[str]) -> Told:
@@ -72,11 +72,8 @@ def _zone(heading: Heading, column: int, conventions: Conventions, times_are_due
     if conventions.epoch and column not in heading.timed:
         return [f"as {conventions.epoch} since 1970 in UTC{shown_in}"]
     if zone := heading.timed.get(column):
-        return [
-            f"as times in {zone}{shown_in}"
-            if heading.layout is None
-            else f"as times with their own zones, the first in {zone}{shown_in}"
-        ]
+        where = f"with their own zones, the first in {zone}" if heading.layout else f"in {zone}"
+        return [f"as times {where}{shown_in}"]
     if column in heading.timed or times_are_due or (conventions.timezone and column not in heading.numeric):
         return [f"as times in {conventions.timezone}" if conventions.timezone else "as times with no zone (UTC)"]
     return []
@@ -86,13 +83,11 @@ def in_full(inputs: list[Told], options: TableOptions) -> list[str]:
     """For a dry run."""
     lines = []
     for line, source in inputs:
-        lines += [line, *(f"  {detail}" for detail in (_details(source) if source else ()))]
-    lines.append(
-        f"result: {options.output or 'standard output'}, as {format_for(options.output or '', options.format).name}"
-    )
-    return lines + [
-        f"  {name}: {', '.join(given)}" for name in ("keep", "fetch") if (given := getattr(options, name, ()))
-    ]
+        lines += [line, *(f"  {detail}" for detail in _details(source))]
+    result_format = format_for(options.output or "", options.format)
+    lines.append(f"result: {options.output or 'standard output'}, as {result_format.name}")
+    carried = {name: getattr(options, name, ()) for name in ("keep", "fetch")}
+    return lines + [f"  {name}: {', '.join(columns)}" for name, columns in carried.items() if columns]
 
 
 def _details(source: Source) -> list[str]:
@@ -101,16 +96,12 @@ def _details(source: Source) -> list[str]:
     details = [f"files: {count:,} of {size:,} bytes, read like {heading.lead}"] if not source.is_pipe else []
     if layout := heading.layout:
         marks = _DELIMITERS.get(layout.delimiter, quoted(layout.delimiter))
-        shape = (
-            "one sequence of values" if layout.flat else "a column" if layout.width == 1 else f"cells between {marks}"
-        )
-        details.append(
-            f"text: {shape}, in {reading.encoding or 'UTF-8 unless it is marked'}; data from line {layout.line}"
-        )
-    if heading.all_names:
-        details.append(
-            f"columns: {', '.join(_with_kind(heading, at) for at in range(len(heading.all_names))[:MOST_LISTED])}"
-        )
+        cells = "a column" if layout.width == 1 else f"cells between {marks}"
+        shape = "one sequence of values" if layout.flat else cells
+        encoding = reading.encoding or "UTF-8 unless it is marked"
+        details.append(f"text: {shape}, in {encoding}; data from line {layout.line}")
+    if listed := range(len(heading.all_names))[:MOST_LISTED]:
+        details.append(f"columns: {', '.join(_with_kind(heading, at) for at in listed)}")
     return details + ([f"missing values: also {', '.join(reading.missing)}"] if reading.missing else [])
 
 

@@ -1,12 +1,12 @@
 """TREE: the commands on trees read it as `read_tree` does."""
 
 from ..files.paths import Listing
-from ..files.sniff.roles import CHILD, LENGTH
 from ..files.trees.tree_files import Choice, read_nodes
 from ..trees.links import Nodes
 from .job import Job
 from .options import TreeOptions
 from .telling import Told
+from .telling_trees import of_tree
 
 
 def load_nodes(job: Job, options: TreeOptions, listing: Listing, with_lengths: bool) -> tuple[Nodes, Told]:
@@ -14,14 +14,4 @@ def load_nodes(job: Job, options: TreeOptions, listing: Listing, with_lengths: b
     with job.phase("read", f"reading {listing.name}"):
         nodes, source, columns = read_nodes(job.machine, listing, options.first_reading(), choice)
     job.sizes["n"] = nodes.partition.n
-    if not columns:
-        parts = [f"tree {options.tree_number or 1} of Newick or Nexus", f"of {nodes.partition.n:,} nodes"]
-    else:
-        parts = [] if CHILD in columns else ["each row is a node, counted from 0"]
-        parts += [
-            f"the {role.names[0]} is {source.heading.shown(at)}"
-            for role, at in columns.items()
-            if with_lengths or role is not LENGTH
-        ]
-    parts += ["distances count edges" if nodes.lengths is None else "distances add lengths"] * with_lengths
-    return nodes, Told(f"{source.name}: {', '.join(parts)}", source)
+    return nodes, of_tree(source, nodes, columns, choice)

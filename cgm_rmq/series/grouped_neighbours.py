@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays.nearest import left_and_right
-from ..arrays.neighbours import Rule, meet_neighbours
+from ..arrays.neighbours import ROUNDS, Rule, meet_neighbours
 from ..columns import exchange
 from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
@@ -14,7 +14,11 @@ from ..columns.places import Place
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from .rows import Layout, arrange, group_extent
+from .rows import rounds as rounds_to_arrange
 from .sorting import Sorted, as_given
+
+# One round each for the blocks and the groups' extents, and at most 8 to fetch the answers and send them home.
+ROUNDS_IN_GROUPS = 2 + rounds_to_arrange(1) + ROUNDS + 8
 
 
 class _Neighbours(NamedTuple):

@@ -9,7 +9,7 @@ import argparse
 from ...arrays.nearest import cartesian_parents
 from ...arrays.neighbours import ROUNDS
 from ...columns.places import counted_from, refuse_rows
-from ...series.grouped_neighbours import parents_in_groups
+from ...series.grouped_neighbours import ROUNDS_IN_GROUPS, parents_in_groups
 from .. import flags, results, telling
 from ..job import Job
 from ..options import ValuesOptions
@@ -29,17 +29,12 @@ def run(job: Job, options: Options) -> None:
     machine = job.machine
     with results.opened(job, options, options.values) as (writer, (listing,)):
         plan = plan_values(machine, options, listing)
-        results.announce(
-            job,
-            options,
-            telling.of_values(plan, [f"the Cartesian tree of the {'maxima' if options.max else 'minima'} of {{}}"]),
-        )
+        finding = f"the Cartesian tree of the {'maxima' if options.max else 'minima'} of {{}}"
+        results.announce(job, options, telling.of_values(plan, [finding]))
         values = load_values(job, plan)
         (column,), place = values.columns, counted_from(values.partition.start, values.place)
-        with (
-            job.phase("cartesian", "building the tree"),
-            machine.operation("cartesian", None if plan.groups else ROUNDS),
-        ):
+        rounds = ROUNDS_IN_GROUPS if plan.groups else ROUNDS
+        with job.phase("cartesian", "building the tree"), machine.operation("cartesian", rounds):
             refuse_rows(place, column.is_missing(), "a Cartesian tree has no place for a missing value")
             if plan.groups:
                 parents = parents_in_groups(machine, column, values.layout, options.max, values.place)

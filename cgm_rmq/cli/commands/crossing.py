@@ -19,7 +19,7 @@ from .. import flags, queries, results, telling
 from ..job import Job
 from ..options import QueriesOptions
 from ..planning import plan_series
-from ..ranges import Located, Locator, doubt_gaps
+from ..ranges import Located, RangeFinder, doubt_gaps
 from ..values import load_series
 
 Options = QueriesOptions
@@ -45,10 +45,10 @@ def run(job: Job, options: Options) -> None:
         series, (extreme,), fetch, spellings = load_series(
             job, held, [options.max], options.settings._replace(nan="omit")
         )
-        locator = Locator(series, asked, held.source.name, spellings)
+        finder = RangeFinder(series, asked, held.source.name, spellings)
         for batch in queries.read_batches(job, asked, series):
             with job.machine.together("answering the queries"):
-                answers = _search(series, extreme, locator.locate(batch, may_be_empty=True), batch, options)
+                answers = _search(series, extreme, finder.locate(batch, may_be_empty=True), batch, options)
             found = queries.plainly_titled(queries.as_written(asked, answers))
             result = queries.result_rows(asked, batch, found)
             writer.write(results.with_fetched(result, fetch(answers.positions.array)), batch.total)

@@ -22,7 +22,7 @@ from .. import flags, results
 from ..job import Job
 from ..naming import names_in
 from ..options import TableOptions, frozen
-from ..telling import Told
+from ..telling_trees import of_expression
 
 
 @frozen
@@ -46,8 +46,7 @@ def run(job: Job, options: Options) -> None:
         reading = options.first_reading(names=names_in(options.child, options.parent), usual_names=usual, min_columns=3)
         source = open_source(machine, listing, reading)
         columns = _plan(source.heading, options)
-        taken = ", ".join(f"the {role.names[0]} is {source.heading.shown(at)}" for role, at in columns.items())
-        results.announce(job, options, Told(f"{source.name}: {taken}", source))
+        results.announce(job, options, of_expression(source, columns))
         with job.phase("read"), machine.together(f"reading {source.name}"):
             others = [Field(columns[OPERATOR], "name"), Field(columns[OPERAND])]
             links, (signs, numbers) = load_links(machine, source, columns.get(CHILD), columns[PARENT], others)

@@ -20,7 +20,7 @@ from .. import flags, results
 from ..job import Job
 from ..naming import listed_columns, names_in
 from ..options import TreeOptions, frozen
-from ..telling import Told
+from ..telling_trees import of_node_rows
 from ..trees import load_nodes
 
 
@@ -54,13 +54,9 @@ def run(job: Job, options: Options) -> None:
         with job.phase("read"):
             rows, merged = find_nodes(machine, source, nodes, options.nodes), None
         heading = rows.source.heading
-        cells = (
-            "its cells" if heading.names is None and rows.open_ended else ", ".join(map(heading.shown, rows.columns))
-        )
-        of_rows = f"{source.name}: the nodes of each row are {cells}, as {'names' if rows.names else 'integers'}"
         kept = listed_columns(heading, options.keep, "keep")
         note(*heading.doubts)
-        results.announce(job, options, of_nodes, Told(of_rows, rows.source))
+        results.announce(job, options, of_nodes, of_node_rows(rows))
         tree = build(machine, nodes)
         with job.phase("read"):
             for listing in of_merged:

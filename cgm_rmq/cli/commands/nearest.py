@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays.nearest import nearest_larger, nearest_smaller
 from ...columns.column import Column
 from ...machine.machine import Machine
-from ...series.grouped_neighbours import nearest_in_groups
+from ...series.grouped_neighbours import ROUNDS_IN_GROUPS, nearest_in_groups
 from .. import flags, results, telling
 from ..job import Job
 from ..options import ValuesOptions
@@ -48,5 +48,5 @@ def _neighbours(machine: Machine, values: Values, options: Options) -> Sequence[
     (column,), strict = values.columns, not options.or_equal
     if not values.layout.groups:
         return (nearest_larger if options.max else nearest_smaller)(column, machine.comm, strict)
-    with machine.together("nearest"):
+    with machine.operation("nearest", ROUNDS_IN_GROUPS):
         return nearest_in_groups(machine, column, values.layout, options.max, strict, values.place)

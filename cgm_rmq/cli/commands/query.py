@@ -19,7 +19,7 @@ from ..job import Job
 from ..options import QueriesOptions, frozen
 from ..plan import QueriesPlan
 from ..planning import plan_series
-from ..ranges import Locator, doubt_gaps
+from ..ranges import RangeFinder, doubt_gaps
 from ..values import Fetcher, load_series, missing_value_won
 
 _UNCOVERED = Doubt("some regions overlap no run, and have the position -1", "see {}", ("fill", "empty"))
@@ -49,13 +49,13 @@ def run(job: Job, options: Options) -> None:
         finding = [f"the {'maximum' if is_largest else 'minimum'} of {{}}" for is_largest in largest]
         results.announce(job, options, telling.of_values(held, finding), telling.of_queries(asked))
         series, wanted, fetch, spellings = load_series(job, held, largest, options.settings)
-        locator = Locator(series, asked, held.source.name, spellings)
+        finder = RangeFinder(series, asked, held.source.name, spellings)
         is_on_a_track = bool(held.source.heading.genome and held.counting and held.groups)  # which need not cover them
         gaps_expected = options.fill is None and is_on_a_track and "empty" not in options.given
         may_be_empty = options.empty == "missing" or gaps_expected or options.fill is not None
         for batch in queries.read_batches(job, asked, series):
             with job.machine.together("answering the queries"):
-                ranges, gaps = locator.locate(batch, may_be_empty)
+                ranges, gaps = finder.locate(batch, may_be_empty)
                 answers = [series.extremes(extreme, ranges, options.protocol == "replicated") for extreme in wanted]
                 if options.nan is None and any(map(_is_missing_somewhere, answers)):
                     note(missing_value_won("ranges"))
