@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv, parquet
 
-from .harness import alone, race, ranges, report
+from .harness import alone, folder_of_inputs, parser_for_files, race, ranges, report
 
 ROWS, QUERIES = 20_000_000, 8_000_000
 CHECKOUT = Path(__file__).parent.parent
@@ -139,16 +139,10 @@ def start_up(folder: Path) -> list[dict[str, object]]:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--folder", type=Path, help="keeps the inputs (2 GB) for the next run")
-    parser.add_argument(
-        "--baseline", type=Path, metavar="CHECKOUT", help="another version: only compare the jobs with it"
-    )
-    parser.add_argument("--turns", type=int, default=3)
+    parser = parser_for_files(__doc__, "2 GB", turns=3)
+    parser.add_argument("--baseline", type=Path, metavar="CHECKOUT", help="only compare the jobs with this version")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = options.folder or Path(scratch)
-        write_inputs(folder)
+    with folder_of_inputs(options.folder, write_inputs) as folder:
         if options.baseline:
             report("baseline", "Over the baseline", [beside_baseline(folder, name, options) for name in JOBS])
             sys.exit()

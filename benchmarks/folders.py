@@ -3,11 +3,9 @@
 The values are 10 million ticks of 500 interleaved symbols. The queries ask for the low and high of 500,000 trades.
 """
 
-import argparse
 import os
 import subprocess
 import sys
-import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +14,7 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 from .files import CHECKOUT, Job, run
-from .harness import alone, race, report
+from .harness import alone, folder_of_inputs, parser_for_files, race, report
 
 ROWS, TRADES, SYMBOLS = 10_000_000, 500_000, 500
 FLAGS = "--key", "time", "--by", "symbol", "--find", "min:price", "--find", "max:price", "--empty", "missing"
@@ -71,11 +69,6 @@ def whole_job(folder: Path, source: str, turns: int) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--folder", type=Path, help="keeps the inputs (2 GB) for the next run")
-    parser.add_argument("--turns", type=int, default=3)
-    options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = options.folder or Path(scratch)
-        write_inputs(folder)
+    options = parser_for_files(__doc__, "2 GB", turns=3).parse_args()
+    with folder_of_inputs(options.folder, write_inputs) as folder:
         report("folders", "Folders", [whole_job(folder, source, options.turns) for source in SOURCES])

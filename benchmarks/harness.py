@@ -1,12 +1,15 @@
 """Timing contenders in turns, and reporting. Under mpirun, one-process contenders run while the other ranks sleep."""
 
+import argparse
 import json
 import os
 import re
 import shlex
 import subprocess
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import geometric_mean, median
 from typing import Any
@@ -94,6 +97,21 @@ def peak_bytes(call: Callable[[], Any]) -> int:
     before = status("VmRSS")
     call()
     return status("VmHWM") - before
+
+
+def parser_for_files(about: str | None, size: str, turns: int) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=about)
+    parser.add_argument("--folder", type=Path, help=f"keeps the inputs ({size}) for the next run")
+    parser.add_argument("--turns", type=int, default=turns)
+    return parser
+
+
+@contextmanager
+def folder_of_inputs(kept: Path | None, write_inputs: Callable[[Path], None]) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = kept or Path(scratch)
+        write_inputs(folder)
+        yield folder
 
 
 def report(name: str, title: str, rows: list[dict[str, Any]], means: tuple[str, ...] = ()) -> None:

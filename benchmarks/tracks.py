@@ -4,11 +4,9 @@ The track has 4.5 million runs on 9 chromosomes, as a bigWig and as a bedGraph. 
 bases. It needs bedtools, and pybigtools from the extra [peers].
 """
 
-import argparse
 import os
 import subprocess
 import sys
-import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +15,7 @@ import pyarrow as pa
 import pybigtools
 from pyarrow import csv
 
-from .harness import alone, race, report
+from .harness import alone, folder_of_inputs, parser_for_files, race, report
 
 CHROMOSOMES, RUNS, REGIONS = 9, 500_000, 50_000  # the last two for each chromosome
 
@@ -76,10 +74,6 @@ def beside(folder: Path, peer: str, turns: int) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--folder", type=Path, help="keeps the inputs (150 MB) for the next run")
-    parser.add_argument("--turns", type=int, default=5)
-    options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        write_inputs(folder := options.folder or Path(scratch))
+    options = parser_for_files(__doc__, "150 MB", turns=5).parse_args()
+    with folder_of_inputs(options.folder, write_inputs) as folder:
         report("tracks", "Regions on a track", [beside(folder, peer, options.turns) for peer in PEERS])

@@ -107,6 +107,10 @@ def whole_table(comm, block):
     return pa.concat_tables(everyone(comm, block)).to_pydict()
 
 
+def tab_separated(rows):
+    return "".join("\t".join(map(str, row)) + "\n" for row in rows)
+
+
 def assert_same(actual, expected):
     """The same dtype and the same bits."""
     actual, expected = np.asarray(actual), np.asarray(expected)

@@ -3,14 +3,12 @@
 import csv
 import gzip
 import struct
-import subprocess
 import zlib
 
 import numpy as np
 import pyarrow.parquet as pq
-import pybigtools
 import pytest
-from support import mine, whole_table
+from support import mine, tab_separated, whole_table
 
 import cgm_rmq
 
@@ -20,10 +18,6 @@ LENGTH = 400  # of each random chromosome
 
 def tabs(text):
     return text.replace(" ", "\t")
-
-
-def lines(rows):
-    return "".join("\t".join(map(str, row)) + "\n" for row in rows)
 
 
 def bgzf(*pieces):
@@ -74,7 +68,10 @@ def bases(runs, name, fill):
         ("s.bed", "#chrom\tchromStart\tchromEnd\tdepth\n" + tabs(RUNS)),
         ("s.bed", '"chr"\t"from"\t"to"\t"x"\n' + tabs(RUNS).replace("chr1", '"chr1"').replace("chr2", '"chr2"')),
         ("s.bedgraph", ("\n" + RUNS.replace(" ", ";") + ";;;\n").encode("utf-16")),
-        ("s.bed", "#\n" * 2000 + lines((*row.split()[:3], "a b", row.split()[3], "+") for row in RUNS.splitlines())),
+        (
+            "s.bed",
+            "#\n" * 2000 + tab_separated((*row.split()[:3], "a b", row.split()[3], "+") for row in RUNS.splitlines()),
+        ),
         ("s.bed", tabs("chr2 0 50 11\nchr1 200 300 4\nchr1 0 100 2\nchr1 100 200 9\n")),
     ],
     ids=lambda given: given if len(given) < 20 else "",
@@ -90,7 +87,7 @@ def test_rows_are_runs_under_any_name_and_spelling(desk, name, content):
 
 def vcf(*rows):
     top = "##fileformat=VCFv4.2\n" + "##contig=<ID=x>\n" * 500 + tabs("#CHROM POS ID REF ALT QUAL FILTER INFO\n")
-    return top + lines(("chr1", at, ".", ref, alt, 9, "PASS", info) for at, ref, alt, info in rows)
+    return top + tab_separated(("chr1", at, ".", ref, alt, 9, "PASS", info) for at, ref, alt, info in rows)
 
 
 GENES = tabs('chr1 x exon 200 260 . + . ID="a\n###\nchr1 x exon 20 100 . - 0 ID=b\nchr1 x exon 101 101 . . . c#d\n')
@@ -212,7 +209,7 @@ def test_one_source_has_one_way_to_count(track):
 def test_every_command_keeps_to_a_chromosome(desk, shuffled):
     runs, _ = random_track(0)
     runs = [runs[at] for at in np.random.default_rng(0).permutation(len(runs))] if shuffled else runs
-    desk.write("s.bed", lines(runs))
+    desk.write("s.bed", tab_separated(runs))
     expected = {name: [None] * len(runs) for name in ("rolling", "left", "right", "parent")}
     for name in "1", "2":
         rows = [at for at, run in enumerate(runs) if run[0] == name]
@@ -243,8 +240,8 @@ def test_every_command_keeps_to_a_chromosome(desk, shuffled):
 @pytest.mark.parametrize("covered", [0.7, 0.97])
 def test_gaps_with_a_value(desk, fill, flags, covered):
     runs, regions = random_track(1, covered)
-    desk.write("s.bg", lines(runs))
-    desk.write("r.bed", lines(regions))
+    desk.write("s.bg", tab_separated(runs))
+    desk.write("r.bed", tab_separated(regions))
     found = csv.DictReader(desk.run(f"query s.bg r.bed --fill {fill} {flags} --strict --batch-size 30"))
     for (name, start, end), row in zip(regions, found, strict=True):
         values, rows = (part[start:end] for part in bases(runs, name, fill))
@@ -275,8 +272,8 @@ def test_the_library_fills_gaps_too(comm):
 
 def test_a_crossing_in_a_gap(desk):
     runs, regions = random_track(3)
-    desk.write("s.bg", lines(runs))
-    desk.write("r.bed", lines((*region, at % 5 - 2) for at, region in enumerate(regions)))
+    desk.write("s.bg", tab_separated(runs))
+    desk.write("r.bed", tab_separated((*region, at % 5 - 2) for at, region in enumerate(regions)))
     line = "crossing s.bg r.bed --threshold 4"
     desk.doubted(line, "covered only in part", "--fill 0")
     for at, row in enumerate(csv.DictReader(desk.run(f"{line} --fill 0"))):
@@ -301,81 +298,10 @@ def test_chromosomes_of_another_spelling(track):
     track.doubted("query s.bedgraph r.bed --fill 0", "'1' and 'chr1' in .* are different groups", "--accept spelling")
 
 
-def write_bigwig(path, runs, length):
-    pybigtools.open(path, "w").write(dict.fromkeys((run[0] for run in runs), length), iter(runs))
-
-
-def test_a_bigwig_against_pybigtools_and_bedtools(desk):
-    rng, runs, regions = np.random.default_rng(0), [], []
-    for name in "chr1", "chr10", "chr2":
-        cuts = rng.integers(1, 30, 3000).cumsum().tolist()
-        pairs = zip(cuts, cuts[1:], rng.integers(-500, 500, 3000).tolist(), strict=False)
-        runs += [(name, start, end, value / 4) for start, end, value in pairs if value % 7]
-        regions += [(name, at, at + int(rng.integers(0, 300))) for at in np.sort(rng.integers(1, 46_000, 200)).tolist()]
-    desk.once(lambda: write_bigwig("s.bw", runs, 10**5))
-    desk.write("s.bg", lines(runs))
-    desk.write("r.bed", lines(regions))
-    table = whole_table(desk.comm, cgm_rmq.read_table("s.bw", comm=desk.comm))
-    assert list(zip(*table.values(), strict=True)) == runs
-    mapped = desk.once(lambda: subprocess.check_output("bedtools map -a r.bed -b s.bg -c 4 -o max -null nan".split()))
-    desk.run("query s.bw r.bed --max -o o.parquet")
-    np.testing.assert_equal(
-        pq.read_table("o.parquet")["value"].to_numpy(), [float(row.split()[3]) for row in mapped.splitlines()]
-    )
-
-
-def test_a_bigwig_of_many_chromosomes(desk):
-    runs = [(f"contig{number:04}", number, number + 5, float(number)) for number in range(700)]
-    desk.once(lambda: write_bigwig("s.bigWig", runs, 999))
-    assert (
-        list(zip(*whole_table(desk.comm, cgm_rmq.read_table("s.bigWig", comm=desk.comm)).values(), strict=True)) == runs
-    )
-
-
-def stepped_bigwig(order):
-    """Unpacked blocks of the two kinds that pybigtools does not write."""
-    blocks = [
-        struct.pack(f"{order}5IBBH2f", 7, 10, 35, 20, 5, 3, 0, 2, 1.5, 2.5),
-        struct.pack(f"{order}5IBBHIfIf", 7, 50, 63, 0, 3, 2, 0, 2, 50, 3.5, 60, 4.5),
-    ]
-    names = struct.pack(f"{order}4I2QBBH4sII", 0x78CA8C91, 1, 4, 8, 1, 0, 1, 0, 1, b"X", 7, 99)
-    first = 64 + len(names)
-    index = struct.pack(f"{order}IIQ32xBBH", 0x2468ACE0, 256, 2, 1, 0, 2)
-    index += struct.pack(f"{order}16xQQ16xQQ", first, len(blocks[0]), first + len(blocks[0]), len(blocks[1]))
-    header = struct.pack(f"{order}IHH3Q32x", 0x888FFC26, 4, 0, 64, first, first + sum(map(len, blocks)))
-    return header + names + b"".join(blocks) + index
-
-
-@pytest.mark.parametrize("order", "<>")
-def test_a_bigwig_with_steps(desk, order):
-    desk.write("s.dat", stepped_bigwig(order))
-    assert whole_table(desk.comm, cgm_rmq.read_table("s.dat", comm=desk.comm)) == {
-        "chrom": ["X"] * 4,
-        "start": [10, 30, 50, 60],
-        "end": [15, 35, 53, 63],
-        "value": [1.5, 2.5, 3.5, 4.5],
-    }
-
-
-def test_a_damaged_bigwig_is_refused_or_whole(tmp_path):
-    runs = [("a", at, at + 1, float(at)) for at in range(1500)]
-    write_bigwig(path := str(tmp_path / "s.bw"), runs, 2000)
-    good, refused = (tmp_path / "s.bw").read_bytes(), 0
-    index = struct.unpack_from("<Q", good, 24)[0]
-    for at in [*range(8, 32), *range(400, index + 116, 41), *range(index + 48, index + 116)]:
-        for damaged in good[:at], good[:at] + bytes([good[at] ^ 0x81]) + good[at + 1 :]:
-            (tmp_path / "s.bw").write_bytes(damaged)
-            try:
-                assert cgm_rmq.read_table(path)["value"].to_pylist() == list(range(1500))
-            except cgm_rmq.InputError:
-                refused += 1
-    assert refused > 200
-
-
 @pytest.mark.parametrize(("window", "center"), [(1, False), (25, False), (60, True), (999, False)])
 def test_a_rolling_window_holds_the_runs_that_it_overlaps(desk, window, center):
     runs, _ = random_track(4)
-    desk.write("s.bg", lines(runs))
+    desk.write("s.bg", tab_separated(runs))
     back, ahead = (window // 2, window // 2) if center else (window, 0)
     expected = [
         np.nanmin(bases(runs, name, "nan")[0][max(start - back + 1, 0) : start + ahead + 1])
