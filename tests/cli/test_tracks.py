@@ -346,6 +346,13 @@ def test_which_column_of_a_bed_has_the_values(desk):
     assert desk.column("query s.bedgraph r.bed --column b.bam --max --fill -inf", "value") == ["3.5"]
 
 
+@pytest.mark.parametrize("suffix", ["bed", "bed6", "bed12", "regionPeak", "gappedPeak", "gff2"])
+def test_a_dtype_makes_no_genome_file_raw_binary(desk, suffix):
+    row = "chr1 x a {} {} {} + . ID=a\n" if suffix == "gff2" else "chr1 {} {} a {} +\n"
+    desk.write(f"s.{suffix}", tabs(row.format(1, 9, 5) + row.format(11, 19, 7)))
+    assert desk.column(f"rolling s.{suffix} --column score --window 1 --dtype uint8", "value") == ["5", "7"]
+
+
 def test_a_breakend_is_one_base_and_a_dot_is_missing(track):
     track.write(
         "g.vcf", vcf((21, "N", "<TRA>", "CHR2=chr2;END=145"), (22, "N", "N[chr2:145[", "END=145")).replace("9", ".", 1)

@@ -9,17 +9,25 @@ from ..paths import suffixes
 from ..stream import compression_of
 from .base import Format, Input
 
-BINARY = "npy", "parquet", "hdf5", "bigwig", "raw"  # both in the order in which they are tried
-TEXT = "newick", "vcf", "gff", "bed", "csv"  # these may be compressed, or come from a pipe
+BINARY = "npy", "parquet", "hdf5", "bigwig", "raw"  # in the order in which they are tried, as is TEXT
+GENOME_TEXT = "vcf", "gff", "bed"
+TEXT = "newick", *GENOME_TEXT, "csv"  # these may be compressed, or come from a pipe
 WRITTEN = "npy", "parquet", "tsv", "csv"
 _SHARED_MODULES = {"csv": "delimited", "tsv": "delimited"}
-_TEXT_SUFFIXES = ".csv .tsv .tab .txt .bed .bedgraph .bg .bdg .narrowpeak .broadpeak .gff .gff3 .gtf .vcf .wig".split()
 
 
 @cache
 def format_called(name: str) -> Format:
     """It stands in capitals in the module of its name. A job imports only the formats that it comes to."""
     return getattr(importlib.import_module(f"{__name__}.{_SHARED_MODULES.get(name, name)}"), name.upper())
+
+
+def _suffixes_of(*names: str) -> set[str]:
+    return {suffix for name in names for suffix in format_called(name).suffixes}
+
+
+def _suffixes_of_text_tables() -> set[str]:
+    return {".txt", *_suffixes_of("csv", "tsv", *GENOME_TEXT)}
 
 
 def format_of(source: Input) -> Format:
@@ -33,7 +41,8 @@ def format_of(source: Input) -> Format:
             refuse_compressed_name(source.name)
         if found := next(named, None):  # raw, or damaged: its reader will say how
             return found
-        if has_dtype and not (suffix in _TEXT_SUFFIXES or packed_by_name or source.name == "standard input"):
+        may_be_raw = has_dtype and not packed_by_name and source.name != "standard input"
+        if may_be_raw and suffix not in _suffixes_of_text_tables():
             return format_called("raw")
     elif next(named, None):
         raise InputError(f"{source.name} is compressed, and only text is read that way: unpack it first")
@@ -43,7 +52,7 @@ def format_of(source: Input) -> Format:
 def refuse_strays(names: list[str]) -> None:
     """With a dtype, any file passes for raw binary. So one with an unknown suffix must be like all the others."""
     by_suffix = {suffix if suffix.strip(".0123456789") else "": name for name in names for suffix in suffixes(name)[:1]}
-    known = {*_TEXT_SUFFIXES, *(suffix for kind in map(format_called, BINARY) for suffix in kind.suffixes)}
+    known = _suffixes_of_text_tables() | _suffixes_of(*BINARY)
     if len(by_suffix) > 1 and (unknown := sorted(by_suffix.keys() - known)):
         raise InputError(
             f"the files differ in their suffixes, and {by_suffix[unknown[-1]]} may hold no values: use a glob"
