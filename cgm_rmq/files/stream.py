@@ -35,9 +35,9 @@ def compression_of(head: bytes) -> str | None:
     return next((kind for magic, kind in _COMPRESSED.items() if head.startswith(magic)), None)
 
 
-def _refuse_cut_bgzf(name: str, file: BinaryIO, size: int) -> None:
+def _refuse_cut_bgzf(name: str, file: BinaryIO, start: bytes, size: int) -> None:
     """Each of its blocks is a whole gzip file, so only the empty one at its end shows that none was lost."""
-    if _BGZF.match(os.pread(file.fileno(), 16, 0)) and os.pread(file.fileno(), 8, size - 8) != _END_OF_AN_EMPTY_BLOCK:
+    if _BGZF.match(start) and os.pread(file.fileno(), 8, size - 8) != _END_OF_AN_EMPTY_BLOCK:
         raise InputError(f"{name} is a truncated BGZF file: it lacks the empty block with which bgzip ends a file")
 
 
@@ -59,8 +59,9 @@ class _Cursor(io.RawIOBase):
 class TextStream:
     def __init__(self, name: str, file: BinaryIO, encoding: str | None) -> None:
         self.name, self.file, self.size = name, file, os.fstat(file.fileno()).st_size
-        self.compression = compression_of(os.pread(file.fileno(), HEAD, 0))
-        _refuse_cut_bgzf(name, file, self.size)
+        start = os.pread(file.fileno(), HEAD, 0)
+        self.compression = compression_of(start)
+        _refuse_cut_bgzf(name, file, start, self.size)
         self.encoding: str | None = None  # None: the bytes pass as they are
         head = self.head(HEAD)
         refuse_foreign(head, name)

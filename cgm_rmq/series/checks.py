@@ -28,7 +28,10 @@ def last_row_before(machine: Machine, rows: np.ndarray) -> np.ndarray:
 
 
 def _positions(rows: Sorted, start: int, stop: int) -> np.ndarray:
-    return _positions_at(rows, np.arange(start, stop))
+    """As `_positions_at`, without gathering."""
+    if rows.positions is None:
+        return rows.partition.start + np.arange(start, stop)
+    return rows.positions[start:stop].astype(int)
 
 
 def _positions_at(rows: Sorted, places: np.ndarray) -> np.ndarray:

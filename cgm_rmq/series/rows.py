@@ -57,9 +57,8 @@ def arrange(machine: Machine, given: Partition, layout: Layout, carried: list[np
         for name, column in (("key", layout.keys), ("end", layout.ends))
         if column is not None
     ]
-    if len(sides) == 2 and not _have_lengths(
-        machine, sides[0][0], sides[1][0], layout, counted_from(given.start, place)
-    ):
+    own_place = counted_from(given.start, place)
+    if len(sides) == 2 and not _have_lengths(machine, sides[0][0], sides[1][0], layout, own_place):
         del sides[1]
     groups, table = Groups.one(given.stop - given.start), None
     if layout.groups:

@@ -20,6 +20,8 @@ def decode(data: bytes) -> str:
 
 
 def is_utf8(data: bytes) -> bool:
+    if data.isascii():  # which takes no copy
+        return True
     try:
         data.decode()
     except UnicodeDecodeError:

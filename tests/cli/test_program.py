@@ -39,7 +39,8 @@ def test_queries_from_standard_input(ranks):
 def test_a_closed_pipe_ends_quietly():
     np.save("q.npy", np.tile([0, 9], (10**5, 1)))
     done = run(["bash", "-o", "pipefail", "-c", f"{sys.executable} -m cgm_rmq query v.npy q.npy | head -n 1"])
-    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (0, "start,stop,position,value\n", 2)  # the plan
+    assert (done.returncode, done.stdout) == (0, "start,stop,position,value\n")
+    assert [line.startswith("cgm-rmq: plan: ") for line in done.stderr.splitlines()] == [True, True]
 
 
 def test_one_process_never_loads_mpi():

@@ -35,7 +35,7 @@ class Parsed(NamedTuple):
 
     @property
     def is_decoded_by_guess(self) -> bool:
-        return self.tidied is not None and not self.tidied.text.isascii() and not is_utf8(self.tidied.text)
+        return self.tidied is not None and not is_utf8(self.tidied.text)
 
 
 @dataclass(frozen=True)

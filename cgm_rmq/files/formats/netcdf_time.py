@@ -57,10 +57,8 @@ def counts_time(attributes: Any) -> bool:
 
 
 def time_axis(name: str, attributes: Any) -> TimeAxis:
-    units, calendar = (
-        text_of(attributes["units"]),
-        text_of(attributes.get("calendar", "")).strip().lower() or "standard",
-    )
+    units = text_of(attributes["units"])
+    calendar = text_of(attributes.get("calendar", "")).strip().lower() or "standard"
     if calendar not in (*_MIXED, *_GREGORIAN, *_NO_LEAP):
         raise InputError(f"{name} has the calendar {quoted(calendar)}, whose days cannot be mapped to real dates")
     since = _SINCE.fullmatch(units)

@@ -19,17 +19,12 @@ def unused_groups(
     values: Heading, queries: Heading, in_values: Collection[int], in_queries: Collection[int]
 ) -> list[Doubt]:
     """A column of words that both tables have may well say which rows a query is about."""
-    doubts = []
+    doubts, ignored = [], _OF_A_FEATURE if values.genome or queries.genome else ()
     for at, name in enumerate(values.all_names):
+        if not name or at in in_values or plain_name(name) in ignored:
+            continue
         could_group = at in values.textual or at >= values.in_files or plain_name(name) in GROUP_NAMES
-        is_of_a_feature = any(one.genome for one in (values, queries)) and plain_name(name) in _OF_A_FEATURE
-        if (
-            could_group
-            and not is_of_a_feature
-            and name
-            and at not in in_values
-            and set(queries.matches(name)) - set(in_queries)
-        ):
+        if could_group and set(queries.matches(name)) - set(in_queries):
             evidence = f"both files have a column {quoted(name)}, which is not used"
             doubts.append(Doubt(evidence, "{} keeps each query to its own group", ("by",), kind="no-groups"))
     return doubts

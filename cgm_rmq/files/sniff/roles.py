@@ -120,10 +120,11 @@ class Roles:
         heading = self.heading
         if wanted is not None:
             return heading.column(wanted, VALUE.option)
+        genome = heading.genome
+        if genome and genome.value is not None:
+            return genome.value
         others = [at for at in heading.titled() or range(heading.width) if at not in taken] or list(taken[:1])
-        if heading.genome and heading.genome.value is not None:
-            return heading.genome.value
-        if genome := heading.genome:
+        if genome:
             others = [at for at in others if at not in (genome.chromosome, genome.start, genome.end)]
         if len(others) == 1:
             return others[0]

@@ -112,7 +112,7 @@ class NodeRows:
         if not wanted.all():
             chosen = np.flatnonzero(wanted[np.minimum(np.arange(len(cells)) - starts[row_of], width)])
             cells, row_of = cells.take(chosen), row_of[chosen]
-        if rows.columns[0].text.bytes.max(initial=0) >= 128 and not is_utf8(rows.columns[0].text.bytes.tobytes()):
+        if not is_utf8(rows.columns[0].text.bytes.tobytes()):
             examples = (text.first_beyond_ascii() for text in (cells, *(one.text for one in kept)))
             note(*(encoding_doubt(self.source.name, one)._replace(kind="encoding") for one in filter(None, examples)))
         return _groups(rows, *self._as_ids(rows, cells, row_of), kept)
