@@ -107,7 +107,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             else:
                 traceback.print_exc()
         if machine.size > 1:
-            machine.abort(1)
+            machine.abort()
         discard_drafts()
         return 1
 

@@ -1,7 +1,7 @@
 """The rounds of the CGM machine, under MPI's names. Each collective here is one round; `routing.py` builds on them."""
 
+import faulthandler
 import os
-import signal
 import sys
 import time
 import traceback
@@ -24,6 +24,8 @@ from .transport import Transport
 Item = TypeVar("Item")
 
 LENGTH = np.dtype(np.int64)  # the record of `Machine.partition`
+FAILURE = 1  # the exit status of an abort
+ABORT_PATIENCE = 2  # seconds
 
 before_abort: list[Callable[[], None]] = []  # an abort runs no `finally` and no `atexit`
 
@@ -64,7 +66,7 @@ class Machine:
         except BaseException:  # a bug, Ctrl-C or sys.exit: the others would wait for this rank for ever
             if agreement:
                 traceback.print_exc()
-                self.abort(1)
+                self.abort()
             raise
         finally:
             self._depth -= 1
@@ -85,16 +87,18 @@ class Machine:
         """For a `repr`."""
         return f", rank {self.rank} of {self.size}" if self.size > 1 else ""
 
-    def abort(self, status: int) -> NoReturn:
+    def abort(self) -> NoReturn:
         """End the whole job at once, from any rank or thread."""
         for clean_up in before_abort:
             clean_up()
         sys.stderr.flush()
         if self._transport is None:
-            os._exit(status)
+            os._exit(FAILURE)
         time.sleep(0.2)  # a launcher drops the output that it has not yet forwarded
-        signal.alarm(2)  # MPI_Abort may wait for a launcher that is itself waiting for this process to end
-        self._transport.abort(status)
+        # MPI_Abort may hold the GIL, and wait for a launcher that is itself waiting for this process to end.
+        # This watchdog needs no GIL, and exits with the same status.
+        faulthandler.dump_traceback_later(ABORT_PATIENCE, file=os.open(os.devnull, os.O_WRONLY), exit=True)
+        self._transport.abort(FAILURE)
 
     # ---- Collectives
 

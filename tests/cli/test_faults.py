@@ -42,6 +42,9 @@ FAULTS = {
     "rank 2 killed": lambda job: os.kill(ranks_in_this_folder()[2], signal.SIGKILL),
     "SIGTERM to one rank": lambda job: os.kill(ranks_in_this_folder()[1], signal.SIGTERM),
     "SIGTERM to the launcher": lambda job: job.terminate(),
+    "SIGUSR1 to all ranks": lambda job: [os.kill(rank, signal.SIGUSR1) for rank in ranks_in_this_folder().values()],
+    "SIGUSR2 to one rank": lambda job: os.kill(ranks_in_this_folder()[0], signal.SIGUSR2),
+    "SIGXCPU to one rank": lambda job: os.kill(ranks_in_this_folder()[2], signal.SIGXCPU),
     "Ctrl-C": lambda job: os.killpg(job.pid, signal.SIGINT),
     "input truncated": lambda job: os.truncate("q.npy", 1000),
 }
@@ -64,6 +67,33 @@ def test_a_fault_in_mid_query(fault):
             job.kill()
     assert Path("out.npy").read_text() == "earlier"
     assert "killed" in fault or not list(Path().glob(".*.draft"))
+
+
+def test_an_abort_that_the_launcher_never_answers_ends_with_status_1():
+    """As under a cancelled srun. PyDLL keeps the GIL, as MPI_Abort does."""
+    program = """
+import ctypes
+from cgm_rmq.machine.machine import Machine
+class Unanswered:
+    Alltoallv, Get_rank, Get_size, Abort = None, lambda _: 0, lambda _: 2, lambda *_: ctypes.PyDLL(None).sleep(600)
+Machine(Unanswered()).abort()
+"""
+    done = python("-c", program)
+    assert (done.returncode, done.stderr) == (1, "")
+
+
+def test_a_signal_that_the_caller_ignores_stays_ignored():
+    program = """
+import os, signal, time
+from cgm_rmq.cli.main import main
+signal.signal(signal.SIGUSR1, signal.SIG_IGN)
+main(["query", "v.npy", "q.npy"])
+for number in signal.SIGUSR1, signal.SIGUSR2:
+    os.kill(os.getpid(), number)
+time.sleep(600)
+"""
+    done = python("-c", program)
+    assert done.returncode == 1 and done.stderr.endswith("stopped by SIGUSR2\n")
 
 
 def test_a_signal_leaves_no_part_of_a_folder():
