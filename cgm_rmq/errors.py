@@ -21,6 +21,8 @@ def quoted(text: str) -> str:
 class SharedError(Exception):
     """An expected failure. In a collective call every rank raises it, with the same message."""
 
+    rank = 0  # the lowest that met it
+
     def __init__(self, message: object = "", *more: object) -> None:
         super().__init__(printable(str(message)), *more)
 

@@ -9,6 +9,7 @@ from ..columns.places import Place, refuse_rows
 from ..files.reading import Field
 from ..files.scan import batches
 from ..files.sniff.roles import SPAN, START, STOP, THRESHOLD, Role
+from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from ..series import bounds
 from ..series.engine import Answers, Series
@@ -28,6 +29,7 @@ class Batch(NamedTuple):
     kept: list[Column]
     total: int
     place: Place
+    balance: Balance
 
 
 def read_batches(job: Job, plan: QueriesPlan, series: Series) -> Iterator[Batch]:
@@ -48,7 +50,7 @@ def read_batches(job: Job, plan: QueriesPlan, series: Series) -> Iterator[Batch]
             groups = [as_groups(column, rows.place) for column in named]
             for column in groups:
                 refuse_rows(rows.place, column.is_missing(), "the group is missing")
-        yield Batch(checked, groups, kept, rows.total, rows.place)
+        yield Batch(checked, groups, kept, rows.total, rows.place, Balance.for_batch(min(rows.total, plan.batch_size)))
 
 
 def _checked(

@@ -12,14 +12,12 @@ from ..columns.places import refuse_rows
 from ..files.sniff.roles import SPAN, START, STOP, Role
 from ..notes import Doubt, has_heard, note, phase
 from ..series import bounds
-from ..series.engine import EMPTY, Asked, Balance, Fault, Ranges, Series
+from ..series.engine import EMPTY, Asked, Fault, Ranges, Series
 from ..series.gaps import Gaps, Stretches
 from ..series.groups import shown
 from ..series.spellings import Spellings
 from .plan import QueriesPlan
 from .queries import Batch
-
-BALANCED_FROM = 1 << 13  # rows of QUERIES: fewer are answered before a copy would be made
 
 
 class Located(NamedTuple):
@@ -40,8 +38,7 @@ class RangeFinder:
         series, plan = self.series, self.plan
         asked, is_between_bases = self._by_key(batch) if plan.by_key else (self._by_position(batch), False)
         asked = asked._replace(groups=series.rows.in_own_type(batch.groups, batch.place) if series.rows else ())
-        balance = Balance.IF_CROWDED if min(batch.total, plan.batch_size) >= BALANCED_FROM else Balance.NEVER
-        ranges = series.locate(asked, may_be_empty, balance, lambda fault: self._worded(fault, batch))
+        ranges = series.locate(asked, may_be_empty, batch.balance, lambda fault: self._worded(fault, batch))
         if ranges.unknown_groups is not None and may_be_empty:
             self._tell_of_unknown(batch, np.flatnonzero(ranges.unknown_groups))
         if series.rows and plan.by_key:
@@ -115,7 +112,7 @@ class RangeFinder:
         narrow = asked._replace(starts=asked.starts if starts is None else starts)
         narrow = narrow._replace(stops=asked.stops if stops is None else stops)
         with phase("doubts"):
-            other = self.series.locate(narrow, True, Balance.NEVER, lambda fault: self._worded(fault, batch))
+            other = self.series.locate(narrow, True, batch.balance, lambda fault: self._worded(fault, batch))
         bounds.doubt_rounding(other.starts != ranges.starts, asked.starts, dtype, batch.place)
         if asked.stops is not None:
             bounds.doubt_rounding(other.stops != ranges.stops, asked.stops, dtype, batch.place)

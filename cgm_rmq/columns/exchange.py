@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..local.hashing import distinct
+from ..local.hashing import distinct, homes
 from ..local.rows import as_bytes
 from ..local.text import Text
+from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..machine.routing import ByOwner
@@ -100,17 +101,27 @@ def route(
     return [column.take(by_owner.slots) for column in replies] if by_owner else replies
 
 
-def fetch(machine: Machine, partition: Partition, block: Column, positions: np.ndarray) -> Column:
-    """Two rounds: the rows at these global positions, each asked for once. Position -1 gives a missing value."""
+def fetch(
+    machine: Machine, partition: Partition, block: Column, positions: np.ndarray, balance: Balance = Balance.NEVER
+) -> Column:
+    """Two rounds: the rows at these global positions, each asked for once. Position -1 gives a missing value.
+
+    Text has no rows of one size to copy. So to balance, each position goes by way of its hashed home, which asks the
+    owner once for all ranks.
+    """
     if machine.size == 1:
         return route(machine, positions, [Column(positions)], lambda _: [block.take_some(positions)])[0]
     firsts, numbers = distinct(positions)
     wanted = positions[firsts]
     given = wanted >= 0
-    (found,) = route(
-        machine,
-        partition.owners(wanted[given]),
-        [Column(wanted[given])],
-        lambda asked: [block.take(asked[0].array, partition.start)],
-    )
+    owners = partition.owners(asked := wanted[given])
+    if balance.settled(machine, lambda: np.bincount(owners, minlength=1)) is Balance.ALWAYS:
+        (found,) = route(
+            machine,
+            homes(asked, machine.size),
+            [Column(asked)],
+            lambda at: [fetch(machine, partition, block, at[0].array)],
+        )
+    else:
+        (found,) = route(machine, owners, [Column(asked)], lambda at: [block.take(at[0].array, partition.start)])
     return found.take_some(np.where(given, given.cumsum() - 1, -1)[numbers])

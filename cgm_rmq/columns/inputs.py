@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, brief
 from ..local.text import Text
+from ..machine.balancing import Balance
+from ..machine.machine import Machine
 from .column import Column, untyped
 from .domain import Domain
 from .exact import comparable, neighbours
@@ -220,6 +222,13 @@ def refuse(bad: np.ndarray, message: Callable[[int], str]) -> None:
 def check_choice(name: str, value: Any, *choices: Any) -> None:
     if not isinstance(value, str | bool | np.bool_) or value not in choices:
         raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+
+
+def as_balance(machine: Machine, balance: Any) -> Balance:
+    """Inside an operation, whose next round checks that all ranks say the same."""
+    check_choice("balance", balance, True, False)
+    machine.require_same(balance=balance)
+    return Balance.of(bool(balance))
 
 
 def check_root(root: Any, size: int) -> None:

@@ -61,13 +61,11 @@ class _Recorder(Machine):
         self.received: np.ndarray = np.empty(0)  # in the first exchange
         self.sent: list[list[tuple[int, Any]]] = []  # for each exchange, every item with its receiver
 
-    def alltoallv(
-        self, items: np.ndarray, counts: np.ndarray, allocate: Any = np.empty
-    ) -> tuple[np.ndarray, np.ndarray]:
-        self.sent.append(list(zip(np.arange(self.size).repeat(counts).tolist(), items.copy(), strict=True)))
-        received, due = super().alltoallv(items, counts, allocate)
+    def _move(self, items: np.ndarray, sent: np.ndarray, *others: Any) -> np.ndarray:
+        self.sent.append(list(zip(np.arange(self.size).repeat(sent).tolist(), items.copy(), strict=True)))
+        received = super()._move(items, sent, *others)
         self.received = received.copy() if len(self.sent) == 1 else self.received
-        return received, due
+        return received
 
 
 class _Teller:

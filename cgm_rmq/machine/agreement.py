@@ -3,7 +3,8 @@
 Every round opens with a header from each rank: whether it has failed, and a digest of what the ranks must agree on.
 The header rides in the handshake of counts, or in the record of an operation's opening Allgather. A rank that raises
 a SharedError sends its header in place of its next round; then all ranks compare notes and raise the same error. So
-inside an operation, any rank may raise before the last round, and after it only all ranks together.
+inside an operation, any rank may raise before the last round, and after it only all ranks together. The replies of
+`Machine.ask` are the one round without a header.
 """
 
 import hashlib
@@ -11,10 +12,12 @@ import hashlib
 import numpy as np
 
 from ..errors import InputError, SharedError
+from ..local.rows import as_bytes
 from .transport import Transport
 
 HEADER = np.dtype([("failed", np.int64), ("digest", np.int64)])
-HANDSHAKE = np.dtype([("header", HEADER), ("to_you", np.int64), ("to_all", np.int64)])
+COUNTS = np.dtype([("to_you", np.int64), ("to_all", np.int64)])
+HANDSHAKE = np.dtype([("header", HEADER), ("message", np.uint8, COUNTS.itemsize)])  # the counts, or a record as small
 
 Terms = dict[str, str]  # what the ranks must agree on, by the name that an error gives it
 
@@ -29,18 +32,28 @@ class Agreement:
     def begin(self, operation: str, opening: np.dtype | None) -> None:
         self.terms, self.opening, self._verdict = {"the operation": operation}, opening, None
 
-    def handshake(self, counts: np.ndarray | None = None, error: SharedError | None = None) -> tuple[np.ndarray, int]:
+    def handshake(self, error: SharedError | None = None) -> None:
+        self._tell(np.zeros(self._transport.size, COUNTS), error)
+
+    def exchange_counts(self, counts: np.ndarray) -> tuple[np.ndarray, int]:
         """Tell rank r of counts[r]. Returns how much each rank sends to this one, and how much all send to all."""
-        told = np.zeros(self._transport.size, HANDSHAKE)
-        told["header"] = self._header(error)
-        if counts is not None:
-            told["to_you"], told["to_all"] = counts, counts.sum()
-        heard = self._transport.alltoall(told)
-        self._check(heard["header"], error)
+        told = np.empty(len(counts), COUNTS)
+        told["to_you"], told["to_all"] = counts, counts.sum()
+        heard = self._tell(told)
         return heard["to_you"], int(heard["to_all"].sum())
 
+    def _tell(self, messages: np.ndarray, error: SharedError | None = None) -> np.ndarray:
+        """The handshake: messages[r] goes to rank r. Returns the message from each."""
+        told, size = np.zeros(len(messages), HANDSHAKE), messages[:1].nbytes
+        told["header"], told["message"][:, :size] = self._header(error), as_bytes(messages).reshape(-1, size)
+        heard = self._transport.alltoall(told)
+        self._check(heard["header"], error)
+        return heard["message"][:, :size].flatten().view(messages.dtype).reshape(messages.shape)
+
     def allgather(self, record: np.ndarray, error: SharedError | None = None) -> np.ndarray:
-        """Every rank's record. An opening one carries its own header; any other follows a handshake."""
+        """Every rank's record. An opening one carries its own header; any other rides in a handshake, or follows it."""
+        if self.opening is None and 0 < record.nbytes <= COUNTS.itemsize:
+            return self._tell(record[None].repeat(self._transport.size, axis=0))
         if self.opening is None:
             self.handshake()
             return self._transport.allgather(record)
@@ -55,7 +68,7 @@ class Agreement:
         if error is self._verdict:
             return
         if self.opening is None:
-            self.handshake(error=error)
+            self.handshake(error)
         else:
             self.allgather(np.zeros((), self.opening), error)
 
@@ -74,7 +87,9 @@ def _verdict(reports: list[tuple[SharedError | None, Terms]]) -> SharedError:
     unanimous = len({repr(error) for error, _ in reports}) == 1
     for rank, (error, _) in enumerate(reports):
         if error:
-            return error if unanimous else type(error)(f"rank {rank}: {error}")
+            verdict = error if unanimous else type(error)(f"rank {rank}: {error}")
+            verdict.rank = rank
+            return verdict
     first = reports[0][1]
     rank, terms = next((rank, terms) for rank, (_, terms) in enumerate(reports) if terms != first)
     name = next(name for name in {**first, **terms} if first.get(name) != terms.get(name))

@@ -6,17 +6,48 @@ gives each helper a slice, and the helpers swap their slices. A copy is made onl
 replies that it takes over, so a rank's traffic is O(n/p + q/p) either way.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from enum import Enum
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .machine import Machine
+from .machine import Allocate, Machine
 from .routing import ByOwner, route
 
 ROUNDS = 6  # or four, if no copy is made
+FEWEST_IN_A_CROWD = 1 << 13  # queries: fewer are answered before a copy would be made
 SAMPLE = 256  # of a rank's requests, which show whether they crowd
 _DEMAND = np.dtype([("requests", np.int64), ("start", np.int64), ("stop", np.int64)])
+_FAVOURITE = np.dtype([("owner", np.int32), ("requests", np.float32), ("of", np.float32)])  # it fits in a handshake
+
+
+class Balance(Enum):
+    """Whether requests that crowd a few owners are spread. Its value is the most rounds that they then take."""
+
+    NEVER = 2
+    ALWAYS = ROUNDS
+    IF_CROWDED = 1 + ROUNDS
+
+    @classmethod
+    def of(cls, wanted: object) -> "Balance":
+        """Also of an argument that is not yet checked."""
+        return cls.NEVER if wanted is False else cls.ALWAYS
+
+    @classmethod
+    def for_batch(cls, queries: int) -> "Balance":
+        """Of so many over all ranks, where the caller has not chosen."""
+        return cls.IF_CROWDED if queries >= FEWEST_IN_A_CROWD else cls.NEVER
+
+    @property
+    def rounds(self) -> int:
+        return self.value
+
+    def settled(self, machine: Machine, counts: Callable[[], np.ndarray]) -> "Balance":
+        """ALWAYS or NEVER, going by this rank's requests for each owner, or a sample. To look costs a round."""
+        if machine.size == 1:
+            return Balance.NEVER
+        return Balance.of(_is_crowded(machine, counts())) if self is Balance.IF_CROWDED else self
 
 
 class Copy(NamedTuple):
@@ -40,8 +71,31 @@ class Service(Protocol):
         """From a copy, or from this rank's own block."""
 
 
-def route_balanced(machine: Machine, service: Service, requests: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The replies to requests that are sorted by owner, counts[r] of them for rank r."""
+def route_with(
+    machine: Machine, service: Service, owners: np.ndarray, requests: np.ndarray, balance: Balance
+) -> np.ndarray:
+    """As `routing.route`."""
+    if machine.size == 1:
+        return route(machine, owners, requests, lambda asked: service.answer(asked, None))
+    by_owner = ByOwner.of(owners, machine.size)
+    return by_owner.unsort(ask(machine, service, by_owner.sort(requests), by_owner.counts, balance))
+
+
+def ask(
+    machine: Machine,
+    service: Service,
+    requests: np.ndarray,
+    counts: np.ndarray,
+    balance: Balance,
+    room: tuple[Allocate, Allocate] = (np.empty, np.empty),
+) -> np.ndarray:
+    """As `Machine.ask`: the replies to requests that are sorted by owner, counts[r] of them for rank r."""
+    if balance.settled(machine, lambda: counts) is Balance.ALWAYS:
+        return _ask_balanced(machine, service, requests, counts)
+    return machine.ask(requests, counts, lambda asked: service.answer(asked, None), room)
+
+
+def _ask_balanced(machine: Machine, service: Service, requests: np.ndarray, counts: np.ndarray) -> np.ndarray:
     # Rounds 1 and 2: each owner learns what it will be asked, and tells all.
     heard, _ = machine.alltoallv(_extents(service, requests, counts), np.ones(machine.size, np.int64))
     asking = heard[heard["count"] > 0]
@@ -50,8 +104,7 @@ def route_balanced(machine: Machine, service: Service, requests: np.ndarray, cou
     nothing = service.answer(requests[:0], None)
     helped = _assign_helpers(demands, service.rows(0, 0).itemsize, requests.itemsize + nothing.itemsize)
     if (helped < 0).all():
-        asked, due = machine.alltoallv(requests, counts)
-        return machine.alltoallv(service.answer(asked, None), due)[0]
+        return machine.ask(requests, counts, lambda asked: service.answer(asked, None))
     machine.copies += int((helped >= 0).sum())
 
     # Rounds 3 and 4: the copies.
@@ -131,16 +184,6 @@ def _parts(rank: int, counts: np.ndarray, helped: np.ndarray) -> list[tuple[int,
     return [(server, rows) for server, _, rows in sorted(parts, key=lambda part: part[:2])]
 
 
-def route_with(
-    machine: Machine, service: Service, owners: np.ndarray, requests: np.ndarray, balance: bool
-) -> np.ndarray:
-    """As `routing.route`, and with `balance` in at most ROUNDS rounds."""
-    if not balance or machine.size == 1:
-        return route(machine, owners, requests, lambda asked: service.answer(asked, None))
-    by_owner = ByOwner.of(owners, machine.size)
-    return by_owner.unsort(route_balanced(machine, service, by_owner.sort(requests), by_owner.counts))
-
-
 def sample_of(count: int) -> np.ndarray:
     return np.arange(0, count, count // SAMPLE + 1)
 
@@ -151,8 +194,9 @@ def has_favourite(requests: np.ndarray, size: int) -> bool:
     return bool(4 * size * repeats.max(initial=0) >= repeats.sum())
 
 
-def is_crowded(machine: Machine, sample: np.ndarray) -> bool:
-    """One round: whether some owner will get about two fair shares, going by the owners of a sample of requests."""
-    counts = np.bincount(sample, minlength=1)
-    favourites, most, totals = machine.allgather([counts.argmax(), counts.max(), len(sample)]).T
-    return bool(np.bincount(favourites, most).max() * machine.size >= 2 * totals.sum() > 0)
+def _is_crowded(machine: Machine, counts: np.ndarray) -> bool:
+    """One round: whether some owner will get about two fair shares. Each rank names the one that it asks most."""
+    favourite = np.array((counts.argmax(), counts.max(), counts.sum()), _FAVOURITE)
+    favourites = machine.allgather(favourite)
+    most = np.bincount(favourites["owner"], favourites["requests"]).max()
+    return bool(most * machine.size >= 2 * favourites["of"].sum(dtype=np.float64) > 0)

@@ -1,4 +1,4 @@
-"""The rounds of the CGM machine, under MPI's names. Each collective here is one round; `routing.py` builds on them."""
+"""The rounds of the CGM machine, under MPI's names. Each collective is one round, and `ask` is two."""
 
 import faulthandler
 import os
@@ -22,6 +22,7 @@ from .partition import Partition
 from .transport import Transport
 
 Item = TypeVar("Item")
+Allocate = Callable[[int, np.dtype], np.ndarray]
 
 LENGTH = np.dtype(np.int64)  # the record of `Machine.partition`
 FAILURE = 1  # the exit status of an abort
@@ -133,19 +134,45 @@ class Machine:
         self.barrier()
         return self._transport.bcast_object(item) if self._transport else item
 
-    def alltoallv(
-        self, items: np.ndarray, counts: np.ndarray, allocate: Callable[[int, np.dtype], np.ndarray] = np.empty
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def alltoallv(self, items: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first counts[0] rows go to rank 0, and so on. Returns the rows received, and how many came from each."""
         self._count_round()
-        if self._transport is None or self._agreement is None:
-            return items, counts
-        size = width(items)
-        self.require_same(**{"the size of an item": size})
-        due, total = self._agreement.handshake(counts)
-        received = allocate(int(due.sum()), np.dtype((items.dtype, items.shape[1:])))
-        self._transport.alltoallv(as_bytes(items), counts * size, as_bytes(received), due * size, total * size)
-        return received, due
+        due, total = self._agree_on_counts(items, counts)
+        return self._move(items, counts, due, total, np.empty), due
+
+    def ask(
+        self,
+        requests: np.ndarray,
+        counts: np.ndarray,
+        answer: Callable[[np.ndarray], np.ndarray],
+        room: tuple[Allocate, Allocate] = (np.empty, np.empty),
+    ) -> np.ndarray:
+        """Two rounds: requests travel as in `alltoallv`, and a reply to each comes back, in the same order.
+
+        The replies need no handshake, since their counts are known. So `answer` can neither fail nor take a round.
+        `room` allocates what this rank is asked, and what it is told.
+        """
+        self._count_round()
+        self._count_round()
+        due, total = self._agree_on_counts(requests, counts)
+        try:
+            replies = answer(self._move(requests, counts, due, total, room[0]))
+        except SharedError as error:
+            raise RuntimeError("an answer failed, which the other ranks cannot be told") from error
+        return self._move(replies, due, counts, total, room[1])
+
+    def _agree_on_counts(self, items: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, int]:
+        if self._agreement is None:
+            return counts, len(items)
+        self.require_same(**{"the size of an item": width(items)})
+        return self._agreement.exchange_counts(counts)
+
+    def _move(self, items: np.ndarray, sent: np.ndarray, due: np.ndarray, total: int, allocate: Allocate) -> np.ndarray:
+        if self._transport is None:
+            return items
+        size, received = width(items), allocate(int(due.sum()), np.dtype((items.dtype, items.shape[1:])))
+        self._transport.alltoallv(as_bytes(items), sent * size, as_bytes(received), due * size, total * size)
+        return received
 
     def gather(self, items: np.ndarray, root: int) -> np.ndarray:
         """`root` gets all rows in rank order, and the others none."""

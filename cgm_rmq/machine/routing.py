@@ -1,12 +1,11 @@
 """Sending rows to the ranks that own them, and bringing replies back."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..local.grouping import count_sort
-from ..local.hashing import distinct
 from ..local.rows import put, records, take
 from .machine import Machine
 from .partition import Partition
@@ -47,35 +46,8 @@ def route(
     """Two rounds: rank owners[i] answers request i. Returns the replies in request order."""
     by_owner = ByOwner.of(owners, machine.size) if machine.size > 1 else None
     outgoing = (by_owner.sort(requests), by_owner.counts) if by_owner else (requests, np.array([len(requests)]))
-    received, due = machine.alltoallv(*outgoing)
-    replies, _ = machine.alltoallv(answer(received), due)
+    replies = machine.ask(*outgoing, answer)
     return by_owner.unsort(replies) if by_owner else replies
-
-
-def fetch(
-    machine: Machine, partition: Partition, block: np.ndarray, positions: np.ndarray, repeats: bool = False
-) -> np.ndarray:
-    """Two rounds: the rows at these global positions of a distributed array, of which this rank holds `block`.
-
-    With `repeats`, each position is asked for once, so that a popular one does not swamp its owner.
-    """
-    if repeats and machine.size > 1:
-        firsts, numbers = distinct(positions)
-        return take(fetch(machine, partition, block, take(positions, firsts)), numbers)
-    return route(machine, partition.owners(positions), positions, lambda at: take(block, at, partition.start))
-
-
-def fetch_some(
-    machine: Machine, partition: Partition, block: np.ndarray, positions: np.ndarray, absent: Any
-) -> np.ndarray:
-    """`fetch` with repeats, and `absent` for the positions that are -1."""
-    if machine.size == 1 and len(block):
-        found = fetch(machine, partition, block, np.maximum(positions, 0))
-    else:
-        found = np.empty(len(positions), block.dtype)
-        found[positions >= 0] = fetch(machine, partition, block, positions[positions >= 0], repeats=True)
-    found[positions < 0] = absent
-    return found
 
 
 def store(

@@ -3,7 +3,7 @@
 A search is a position, a *limit* (the highest key that crosses its threshold), and whether it is still *pending*.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +16,15 @@ from ..local import blocked, crossing
 from ..local.engines import Blocked
 from ..local.grouping import block_of
 from ..local.order import Order, keys_of
+from ..machine.balancing import Balance, Copy, ask
 from ..machine.partition import position_type
 from .index import Index
 
-ROUNDS = 4
 CHUNK = 1 << 16  # searches whose temporaries exist at one time
+
+
+def rounds(balance: Balance) -> int:
+    return 2 * balance.rounds
 
 
 class Searches(NamedTuple):
@@ -45,7 +49,7 @@ class Crossings:
         self.holders = np.flatnonzero(overview.partition.lengths)
         self.floors = blocked.build(keys_of(overview.floors[self.holders], self.order), Order(0, 0, 0, self.order.top))
 
-    def search(self, origins: np.ndarray, thresholds: Column, strict: bool, step: int) -> np.ndarray:
+    def search(self, origins: np.ndarray, thresholds: Column, strict: bool, step: int, balance: Balance) -> np.ndarray:
         """The first position from each origin on, in the direction `step`, whose value crosses its threshold, or -1.
 
         The result takes the place of `origins`.
@@ -55,9 +59,9 @@ class Crossings:
             searches.limits[rows], possible = self.limits(thresholds[rows], strict)
             searches.pending[rows] = possible & (origins[rows].view(np.uint64) < self.index.overview.partition.n)
             np.copyto(origins[rows], -1, where=~searches.pending[rows])
-        self._ask_owners(searches, step)  # rounds 1 and 2
+        self._ask_owners(searches, step, balance)  # rounds 1 and 2
         self._move_on(searches, step)
-        self._ask_owners(searches, step)  # rounds 3 and 4, in which every search finds its answer
+        self._ask_owners(searches, step, balance)  # rounds 3 and 4, in which every search finds its answer
         return origins
 
     def limits(self, thresholds: Column, strict: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -68,7 +72,7 @@ class Crossings:
         short = sides >= 0 if strict else sides > 0  # the neighbouring value itself does not cross
         return limits - short, ~(missing | (short & (limits == ~self.order.top)))
 
-    def _ask_owners(self, searches: Searches, step: int) -> None:
+    def _ask_owners(self, searches: Searches, step: int, balance: Balance) -> None:
         machine, partition = self.index.machine, self.index.overview.partition
         request = np.dtype([("position", position_type(partition.n)), ("limit", searches.limits.dtype)])
         counts = np.zeros(machine.size, np.int64)
@@ -77,25 +81,11 @@ class Crossings:
         requests, slots = np.empty(counts.sum(), request), counts.cumsum() - counts
         if len(requests):
             _pack(partition.offsets, machine.rank, searches, slots.copy(), requests)
-        asked, due = machine.alltoallv(requests, counts)
-        del requests
-        unanswered = np.ones(len(asked), bool)
-        self._search_block(Searches(asked["position"], asked["limit"], unanswered), step)
-        replies = np.where(unanswered, partition.n, asked["position"])  # n stands for no crossing in this block
-        del asked, unanswered
-        replies, _ = machine.alltoallv(replies, due)
+        owner = _Owner(self, step)
+        replies = ask(machine, owner, requests, counts, balance)
         if len(replies):
             _unpack(partition.offsets, machine.rank, searches, slots, replies)
-        self._search_block(searches, step)
-
-    def _search_block(self, searches: Searches, step: int) -> None:
-        start, threads = self.index.overview.partition.start, self.index.own.settings.threads
-        if searches.pending.any():
-            in_slices(
-                threads,
-                len(searches.pending),
-                lambda rows: crossing.search(self.tiers, step, start, self.shift, *(part[rows] for part in searches)),
-            )
+        owner.search(searches, None)
 
     def _move_on(self, searches: Searches, step: int) -> None:
         """Take each pending search to the near end of the next block whose floor crosses, or end it with -1."""
@@ -110,6 +100,46 @@ class Crossings:
             owners = self.holders[np.where(in_vain, 0, holder)]
             ends = partition.offsets[owners] if step > 0 else partition.offsets[owners + 1] - 1
             searches.positions[waiting], searches.pending[waiting] = np.where(in_vain, -1, ends), ~in_vain
+
+
+class _Owner(NamedTuple):
+    """A rank's part as an owner, or as the holder of a copy: the Service of `machine.balancing`."""
+
+    crossings: Crossings
+    step: int
+
+    def search(self, searches: Searches, copy: Copy | None) -> None:
+        """Settle those that cross in this rank's block, or in the copy."""
+        if not searches.pending.any():
+            return
+        index, tiers, shift = self.crossings.index, self.crossings.tiers, self.crossings.shift
+        start = index.overview.partition.start
+        if copy:
+            tiers, shift = blocked.build(copy.rows, self.crossings.order), 0
+            start = int(index.overview.partition.offsets[copy.owner]) + copy.start
+        in_slices(
+            index.own.settings.threads,
+            len(searches.pending),
+            lambda rows: crossing.search(tiers, self.step, start, shift, *(part[rows] for part in searches)),
+        )
+
+    def answer(self, requests: np.ndarray, copy: Copy | None) -> np.ndarray:
+        """The length of the array stands for no crossing in this block."""
+        unanswered = np.ones(len(requests), bool)
+        self.search(Searches(requests["position"], requests["limit"], unanswered), copy)
+        return np.where(unanswered, self.crossings.index.overview.partition.n, requests["position"])
+
+    def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
+        return [requests["position"]], [requests["position"]]
+
+    def stretch(self, lows: np.ndarray, highs: np.ndarray) -> tuple[int, int]:
+        """A search may run to the end of the block."""
+        partition = self.crossings.index.overview.partition
+        start, stop = (int(lows[0]), partition.stop) if self.step > 0 else (partition.start, int(highs[0]) + 1)
+        return start - partition.start, stop - partition.start
+
+    def rows(self, start: int, stop: int) -> np.ndarray:
+        return self.crossings.index.own.bits[start:stop]
 
 
 def _chunks(count: int) -> Iterator[slice]:

@@ -11,6 +11,7 @@ from ..columns.inputs import (
     Integer,
     Positions,
     Values,
+    as_balance,
     as_column,
     as_integers,
     as_probes,
@@ -23,7 +24,7 @@ from ..columns.inputs import (
     spread,
 )
 from ..local.rows import records
-from ..machine import balancing
+from ..machine.balancing import Balance
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
 from ..machine.stored import Stored
@@ -155,14 +156,13 @@ class RangeIndex(Stored):
                 if found := self._single_range.query(int(starts), int(stops)):
                     return found
         machine, n = self._machine, self._index.overview.partition.n
-        with machine.operation("query", rounds=(balancing.ROUNDS if balance is not False else 2) + (root is not None)):
-            check_choice("balance", balance, True, False)
-            machine.require_same(balance=balance)
+        with machine.operation("query", rounds=Balance.of(balance).rounds + (root is not None)):
+            spreading = as_balance(machine, balance)
             if root is not None:
                 check_root(root, machine.size)
             starts, stops, shape = self._ranges(starts, stops, empty, root)
             check = partial(check_ranges, starts, stops, n, empty == "missing")
-            positions, bits = query_routed(self._index, starts, stops, check, bool(balance))
+            positions, bits = query_routed(self._index, starts, stops, check, spreading)
             if root is not None:
                 pairs = machine.gather(records(position=positions, bits=bits), root)
                 if machine.rank != root:
@@ -229,13 +229,14 @@ class RangeIndex(Stored):
         values = self._index.own.values_found(positions, bits, some_empty=empty == "missing")
         return Found(shaped(positions, shape), shaped(values, shape))
 
-    def _cross(self, starts: Any, stops: Any, thresholds: Any, strict: bool, step: int) -> Any:
-        if self._single_crossing:
+    def _cross(self, starts: Any, stops: Any, thresholds: Any, strict: bool, balance: bool, step: int) -> Any:
+        if self._single_crossing and balance is False:
             if (position := self._single_crossing.search(starts, stops, thresholds, strict, step)) is not None:
                 return position
         machine, n = self._machine, self._index.overview.partition.n
         origin, deadline = ("starts", "stops")[::step]
-        with machine.operation(f"threshold search from {origin}", crossing.ROUNDS):
+        with machine.operation(f"threshold search from {origin}", crossing.rounds(Balance.of(balance))):
+            spreading = as_balance(machine, balance)
             check_choice("strict", strict, True, False)
             machine.require_same(strict=strict)
             given = {"starts": starts, "stops": stops}
@@ -254,7 +255,7 @@ class RangeIndex(Stored):
             self._crossings = self._crossings or crossing.Crossings(self._index)
             if not shape and not self._single_crossing:
                 self._single_crossing = SingleCrossing.of(self._crossings)
-            found = self._crossings.search(bounds[origin] - (step < 0), spread(probes, shape), strict, step)
+            found = self._crossings.search(bounds[origin] - (step < 0), spread(probes, shape), strict, step, spreading)
         if deadline in bounds:
             found[found >= bounds["stops"] if step > 0 else found < bounds["starts"]] = -1
         return shaped(found, shape)

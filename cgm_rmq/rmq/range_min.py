@@ -46,7 +46,13 @@ class RangeMin(RangeIndex):
 
     @overload
     def first_below(
-        self, starts: Integer, thresholds: Scalar, strict: bool = ..., stops: Integer | None = ...
+        self,
+        starts: Integer,
+        thresholds: Scalar,
+        strict: bool = ...,
+        stops: Integer | None = ...,
+        *,
+        balance: bool = ...,
     ) -> np.int64: ...
     @overload
     def first_below(
@@ -55,8 +61,12 @@ class RangeMin(RangeIndex):
         thresholds: Scalar | Array,
         strict: bool = ...,
         stops: Integer | Array | None = ...,
+        *,
+        balance: bool = ...,
     ) -> Positions: ...
-    def first_below(self, starts: Any, thresholds: Any, strict: bool = True, stops: Any | None = None) -> Any:
+    def first_below(
+        self, starts: Any, thresholds: Any, strict: bool = True, stops: Any | None = None, *, balance: bool = False
+    ) -> Any:
         """The first position from each start on whose value is below its threshold.
 
         Parameters
@@ -69,6 +79,8 @@ class RangeMin(RangeIndex):
             If False, an equal value counts too.
         stops : int, array or column, optional
             Each search gives up before this position.
+        balance : bool
+            Spread searches that crowd a few ranks over copies of the crowded stretches. The answers are the same.
 
         Returns
         -------
@@ -82,18 +94,24 @@ class RangeMin(RangeIndex):
 
         Notes
         -----
-        Rounds: 4.
+        Rounds: 4, or with `balance` at most 12.
 
         Examples
         --------
         >>> cgm_rmq.RangeMin([9, 8, 1, 7]).first_below(0, 5, stops=[2, 4])
         array([-1,  2])
         """
-        return self._cross(starts, stops, thresholds, strict, step=1)
+        return self._cross(starts, stops, thresholds, strict, balance, step=1)
 
     @overload
     def last_below(
-        self, stops: Integer, thresholds: Scalar, strict: bool = ..., starts: Integer | None = ...
+        self,
+        stops: Integer,
+        thresholds: Scalar,
+        strict: bool = ...,
+        starts: Integer | None = ...,
+        *,
+        balance: bool = ...,
     ) -> np.int64: ...
     @overload
     def last_below(
@@ -102,8 +120,12 @@ class RangeMin(RangeIndex):
         thresholds: Scalar | Array,
         strict: bool = ...,
         starts: Integer | Array | None = ...,
+        *,
+        balance: bool = ...,
     ) -> Positions: ...
-    def last_below(self, stops: Any, thresholds: Any, strict: bool = True, starts: Any | None = None) -> Any:
+    def last_below(
+        self, stops: Any, thresholds: Any, strict: bool = True, starts: Any | None = None, *, balance: bool = False
+    ) -> Any:
         """The last position before each stop whose value is below its threshold.
 
         Parameters
@@ -116,6 +138,8 @@ class RangeMin(RangeIndex):
             If False, an equal value counts too.
         starts : int, array or column, optional
             Each search gives up after this position.
+        balance : bool
+            Spread searches that crowd a few ranks over copies of the crowded stretches. The answers are the same.
 
         Returns
         -------
@@ -129,14 +153,14 @@ class RangeMin(RangeIndex):
 
         Notes
         -----
-        Rounds: 4.
+        Rounds: 4, or with `balance` at most 12.
 
         Examples
         --------
         >>> cgm_rmq.RangeMin([9, 8, 1, 7]).last_below([2, 4], 8)
         array([-1,  3])
         """
-        return self._cross(starts, stops, thresholds, strict, step=-1)
+        return self._cross(starts, stops, thresholds, strict, balance, step=-1)
 
 
 class RangeMax(RangeIndex):
@@ -177,7 +201,13 @@ class RangeMax(RangeIndex):
 
     @overload
     def first_above(
-        self, starts: Integer, thresholds: Scalar, strict: bool = ..., stops: Integer | None = ...
+        self,
+        starts: Integer,
+        thresholds: Scalar,
+        strict: bool = ...,
+        stops: Integer | None = ...,
+        *,
+        balance: bool = ...,
     ) -> np.int64: ...
     @overload
     def first_above(
@@ -186,8 +216,12 @@ class RangeMax(RangeIndex):
         thresholds: Scalar | Array,
         strict: bool = ...,
         stops: Integer | Array | None = ...,
+        *,
+        balance: bool = ...,
     ) -> Positions: ...
-    def first_above(self, starts: Any, thresholds: Any, strict: bool = True, stops: Any | None = None) -> Any:
+    def first_above(
+        self, starts: Any, thresholds: Any, strict: bool = True, stops: Any | None = None, *, balance: bool = False
+    ) -> Any:
         """The first position from each start on whose value is above its threshold.
 
         Parameters
@@ -200,6 +234,8 @@ class RangeMax(RangeIndex):
             If False, an equal value counts too.
         stops : int, array or column, optional
             Each search gives up before this position.
+        balance : bool
+            Spread searches that crowd a few ranks over copies of the crowded stretches. The answers are the same.
 
         Returns
         -------
@@ -213,18 +249,24 @@ class RangeMax(RangeIndex):
 
         Notes
         -----
-        Rounds: 4.
+        Rounds: 4, or with `balance` at most 12.
 
         Examples
         --------
         >>> cgm_rmq.RangeMax([1, 2, 9, 3]).first_above(0, 5, stops=[2, 4])
         array([-1,  2])
         """
-        return self._cross(starts, stops, thresholds, strict, step=1)
+        return self._cross(starts, stops, thresholds, strict, balance, step=1)
 
     @overload
     def last_above(
-        self, stops: Integer, thresholds: Scalar, strict: bool = ..., starts: Integer | None = ...
+        self,
+        stops: Integer,
+        thresholds: Scalar,
+        strict: bool = ...,
+        starts: Integer | None = ...,
+        *,
+        balance: bool = ...,
     ) -> np.int64: ...
     @overload
     def last_above(
@@ -233,8 +275,12 @@ class RangeMax(RangeIndex):
         thresholds: Scalar | Array,
         strict: bool = ...,
         starts: Integer | Array | None = ...,
+        *,
+        balance: bool = ...,
     ) -> Positions: ...
-    def last_above(self, stops: Any, thresholds: Any, strict: bool = True, starts: Any | None = None) -> Any:
+    def last_above(
+        self, stops: Any, thresholds: Any, strict: bool = True, starts: Any | None = None, *, balance: bool = False
+    ) -> Any:
         """The last position before each stop whose value is above its threshold.
 
         Parameters
@@ -247,6 +293,8 @@ class RangeMax(RangeIndex):
             If False, an equal value counts too.
         starts : int, array or column, optional
             Each search gives up after this position.
+        balance : bool
+            Spread searches that crowd a few ranks over copies of the crowded stretches. The answers are the same.
 
         Returns
         -------
@@ -260,11 +308,11 @@ class RangeMax(RangeIndex):
 
         Notes
         -----
-        Rounds: 4.
+        Rounds: 4, or with `balance` at most 12.
 
         Examples
         --------
         >>> cgm_rmq.RangeMax([1, 2, 9, 3]).last_above([2, 4], 2)
         array([-1,  3])
         """
-        return self._cross(starts, stops, thresholds, strict, step=-1)
+        return self._cross(starts, stops, thresholds, strict, balance, step=-1)

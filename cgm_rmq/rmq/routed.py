@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..jit.threads import at_once, in_slices
-from ..machine.balancing import Copy, route_balanced
+from ..machine.balancing import Balance, Copy, ask
 from ..machine.partition import position_type
 from . import routed_kernels as kernels
 from .block_index import BlockIndex
@@ -19,7 +19,11 @@ from .ps_arrays import INFINITY, construct_p_prime, construct_s_prime
 
 
 def query_routed(
-    index: Index, starts: np.ndarray, stops: np.ndarray, on_refused: Callable[[], None], balance: bool = False
+    index: Index,
+    starts: np.ndarray,
+    stops: np.ndarray,
+    on_refused: Callable[[], None],
+    balance: Balance = Balance.NEVER,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Positions and bits. Empty and invalid ranges get position -1, after `on_refused` had its chance to raise."""
     machine, position = index.machine, position_type(index.overview.partition.n)
@@ -36,11 +40,8 @@ def query_routed(
         "requests", counts.sum(), [("start", position), ("stop", position), ("flank", np.int8)]
     )
     at_once(lambda plan: plan.pack(requests), plans)
-    if balance and machine.size > 1:
-        replies = route_balanced(machine, _Owner(index), requests, counts)
-    else:
-        asked, due = machine.alltoallv(requests, counts, partial(index.buffers.get, "asked"))
-        replies, _ = machine.alltoallv(_Owner(index).answer(asked, None), due, partial(index.buffers.get, "answered"))
+    room = partial(index.buffers.get, "asked"), partial(index.buffers.get, "answered")
+    replies = ask(machine, _Owner(index), requests, counts, balance, room)
     at_once(lambda plan: plan.combine(replies), plans)
     return positions, bits
 

@@ -5,8 +5,8 @@ nor groups may be left as they are, and then the two are the same.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
-from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +17,10 @@ from ..columns.domain import Domain
 from ..columns.inputs import refuse
 from ..columns.places import Place
 from ..errors import InputError
-from ..machine import balancing
+from ..local.rows import records
+from ..machine.balancing import Balance, sample_of
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from ..machine.routing import rebalance
 from ..notes import phase
 from ..rmq import crossing
 from ..rmq.block_index import Settings
@@ -38,14 +38,6 @@ class Extreme(NamedTuple):
 
     column: int
     largest: bool
-
-
-class Balance(Enum):
-    """Whether ranges that crowd a few ranks are spread over copies. To look for a crowd costs a round."""
-
-    NEVER = "never"
-    ALWAYS = "always"
-    IF_CROWDED = "if crowded"
 
 
 class Asked(NamedTuple):
@@ -70,7 +62,7 @@ class Ranges(NamedTuple):
 
     starts: np.ndarray
     stops: np.ndarray
-    balanced: bool
+    balance: Balance  # ALWAYS if they crowd, else NEVER
     may_be_empty: bool
     unknown_groups: np.ndarray | None = None  # which are in a group that has no rows; None if there are no groups
 
@@ -119,24 +111,34 @@ class Series:
     def domain(self, extreme: Extreme) -> Domain:
         return self.indexes[extreme].own.domain
 
-    def locate(self, asked: Asked, may_be_empty: bool, balance: Balance, word: Callable[[Fault], str]) -> Ranges:
+    def locate(
+        self,
+        asked: Asked,
+        may_be_empty: bool,
+        balance: Balance,
+        word: Callable[[Fault], str],
+        bounds_apart: bool = False,
+    ) -> Ranges:
+        """With `bounds_apart`, starts and stops have rounds of their own, as the methods of KeyedSeries promise."""
         if self.rows is None:
             return self._by_position(asked, may_be_empty, balance, word)
         rows = self.rows
         with phase("keys"):
             codes = rows.codes(asked.groups)
         unknown = np.zeros(len(asked.starts), bool) if codes is None else codes < 0
-        balanced = self._is_balanced(balance, lambda: rows.sampled_owners(codes, asked.starts))
+        balance = self._settled(balance, lambda: rows.sampled_owners(codes, asked.starts))
         with phase("keys"):
             if asked.stops is None:
-                starts, stops = rows.open_ranges(codes, asked.starts, balanced)
-                return Ranges(starts, stops, balanced, may_be_empty, None if codes is None else unknown)
-            starts, stops, backwards = rows.ranges(codes, asked.starts, asked.stops, asked.inclusive, balanced)
+                starts, stops = rows.open_ranges(codes, asked.starts, balance)
+                return Ranges(starts, stops, balance, may_be_empty, None if codes is None else unknown)
+            starts, stops, backwards = rows.ranges(
+                codes, asked.starts, asked.stops, asked.inclusive, balance, bounds_apart
+            )
         refuse(
             backwards if may_be_empty else backwards | (starts >= stops),
             lambda row: word(Fault(row, REVERSED if backwards[row] else EMPTY, bool(unknown[row]))),
         )
-        return Ranges(starts, stops, balanced, may_be_empty, None if codes is None else unknown)
+        return Ranges(starts, stops, balance, may_be_empty, None if codes is None else unknown)
 
     def _by_position(self, asked: Asked, may_be_empty: bool, balance: Balance, word: Callable[[Fault], str]) -> Ranges:
         partition, starts = self.partition, asked.starts.array
@@ -144,14 +146,14 @@ class Series:
         stops = stops + 1 if asked.inclusive and asked.stops is not None else stops
         if fault := first_bad_range(starts, stops, partition.n, may_be_empty):
             raise InputError(word(Fault(*fault)))
-        balanced = self._is_balanced(balance, lambda: partition.owners(starts[balancing.sample_of(len(starts))]))
-        return Ranges(starts, stops, balanced, may_be_empty)
+        balance = self._settled(balance, lambda: partition.owners(starts[sample_of(len(starts))]))
+        return Ranges(starts, stops, balance, may_be_empty)
 
-    def _is_balanced(self, balance: Balance, sampled_owners: Callable[[], np.ndarray]) -> bool:
-        if balance is not Balance.IF_CROWDED or self.machine.size == 1:
-            return balance is Balance.ALWAYS
-        with phase("balance"):
-            return balancing.is_crowded(self.machine, sampled_owners())
+    def _settled(self, balance: Balance, sampled_owners: Callable[[], np.ndarray]) -> Balance:
+        """One look serves the keys, the ranges and their rows."""
+        is_looking = balance is Balance.IF_CROWDED and self.machine.size > 1
+        with phase("balance") if is_looking else nullcontext():
+            return balance.settled(self.machine, lambda: np.bincount(sampled_owners(), minlength=1))
 
     def extremes(self, extreme: Extreme, ranges: Ranges, replicated: bool = False) -> Answers:
         """The lowest or the highest row of each range."""
@@ -159,33 +161,39 @@ class Series:
         if replicated:
             places, bits = self._replicated(index, ranges)
         else:
-            with phase("query"), self.machine.operation("query", balancing.ROUNDS if ranges.balanced else 2):
-                places, bits = query_routed(index, ranges.starts, ranges.stops, lambda: None, ranges.balanced)
+            with phase("query"), self.machine.operation("query", ranges.balance.rounds):
+                places, bits = query_routed(index, ranges.starts, ranges.stops, lambda: None, ranges.balance)
         values = index.own.values_found(places, bits, some_empty=ranges.may_be_empty)
-        return self._rows_at(places, ranges)._replace(values=values)
+        return self._rows_at(places, ranges.balance)._replace(values=values)
 
     def _replicated(self, index: Index, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
-        """All ranks learn all ranges, and each answer returns from rank 0. The ranges must be split evenly."""
+        """All ranks learn all ranges, and each answer returns from rank 0."""
         machine = self.machine
         with phase("read"):
             copies = np.tile(np.column_stack((ranges.starts, ranges.stops)), (machine.size, 1))
-            everything, _ = machine.alltoallv(copies, np.full(machine.size, len(ranges.starts)))
+            everything, counts = machine.alltoallv(copies, np.full(machine.size, len(ranges.starts)))
         with phase("query"), machine.operation("query", rounds=1):
             places, bits = query_replicated(index, everything[:, 0], everything[:, 1], root=0)
         with phase("write"):
-            return rebalance(machine, places)[0], rebalance(machine, bits)[0]
+            own, _ = machine.alltoallv(records(place=places, bits=bits), counts * (machine.rank == 0))
+        return own["place"].copy(), own["bits"].copy()
 
-    def first_beyond(self, extreme: Extreme, ranges: Ranges, thresholds: Column, strict: bool) -> Answers:
-        """The first row of each range that is below its threshold, or for the largest above it."""
+    def first_beyond(
+        self, extreme: Extreme, ranges: Ranges, thresholds: Column, strict: bool, balance: Balance
+    ) -> Answers:
+        """The first row of each range that is below its threshold, or for the largest above it.
+
+        Searches that start far apart may end in a crowd, so each step has its own look at `balance`.
+        """
         if extreme not in self._crossings:
             self._crossings[extreme] = crossing.Crossings(self.indexes[extreme])
-        with phase("query"), self.machine.operation("crossing", crossing.ROUNDS):
-            places = self._crossings[extreme].search(ranges.starts.copy(), thresholds, strict, step=1)
-        return self._rows_at(np.where(places < ranges.stops, places, -1), ranges)
+        with phase("query"), self.machine.operation("crossing", crossing.rounds(balance)):
+            places = self._crossings[extreme].search(ranges.starts.copy(), thresholds, strict, 1, balance)
+        return self._rows_at(np.where(places < ranges.stops, places, -1), balance)
 
-    def _rows_at(self, places: np.ndarray, ranges: Ranges) -> Answers:
+    def _rows_at(self, places: np.ndarray, balance: Balance) -> Answers:
         if self.rows is None:
             return Answers(Column(places), None)
         with phase("keys"):
-            positions, keys = self.rows.rows_at(places, ranges.balanced)
+            positions, keys = self.rows.rows_at(places, balance)
         return Answers(Column(positions), keys)

@@ -15,6 +15,7 @@ from ..columns.inputs import (
     Scalar,
     Shaped,
     Values,
+    as_balance,
     as_column,
     as_probes,
     check_choice,
@@ -25,7 +26,7 @@ from ..columns.inputs import (
 from ..columns.names import listing
 from ..columns.tables import ArrowTable, has_nulls, named_columns
 from ..errors import InputError, quoted
-from ..machine import balancing
+from ..machine.balancing import Balance
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
 from ..machine.stored import Stored
@@ -36,7 +37,7 @@ from ..rmq.range_index import Empty, Nan
 from . import gaps
 from . import rows as keyed
 from .arguments import bound_arguments, group_arguments, layout_of, row_by_row, titles_of
-from .engine import EMPTY, Asked, Balance, Extreme, Fault, Ranges, Series, arranged, indexed
+from .engine import EMPTY, Asked, Extreme, Fault, Ranges, Series, arranged, indexed
 from .finds import UNNAMED, extremes_wanted, titled, with_nulls
 from .groups import shown
 from .series_state import Description, series_from, state_of_series
@@ -217,20 +218,19 @@ class KeyedSeries(Stored):
         machine, series, about = self._machine, self._series, self._about
         with machine.operation("KeyedSeries.aggregate", None):
             check_choice("inclusive", inclusive, True, False)
-            check_choice("balance", balance, True, False)
+            spreading = as_balance(machine, balance)
             finds, fill = extremes_wanted(find, about.titles), None if fill is None else gaps.as_fill(fill)
-            machine.require_same(find=finds, inclusive=inclusive, balance=balance, fill=fill)
+            machine.require_same(find=finds, inclusive=inclusive, fill=fill)
             arguments = bound_arguments(self._rows, starts=starts, stops=stops)
             grouping = group_arguments(groups, about.groups, as_table=self._rows.table is not None)
             bounds, labels, shape = row_by_row(arguments, grouping)
             if len(shape) > 1:
                 raise InputError(f"the ranges must be in one dimension, but have the shape {shape}")
             labels = list(self._rows.in_own_type(labels, "groups[{}]".format))
-            exchange = balancing.ROUNDS if balance else 2
-            rounds = 2 + exchange * (2 + 2 * len(finds)) + (0 if fill is None else gaps.ROUNDS)
+            rounds = 2 + spreading.rounds * (2 + 2 * len(finds)) + (0 if fill is None else gaps.ROUNDS)
             with machine.operation("KeyedSeries.aggregate", rounds):
                 asked = Asked(bounds["starts"], bounds["stops"], labels, bool(inclusive))
-                ranges = self._locate(asked, may_be_empty=True, balance=bool(balance))
+                ranges = self._locate(asked, may_be_empty=True, balance=spreading)
                 first_gaps = None if fill is None else gaps.Stretches.of(machine, self._rows).first_gaps(asked, ranges)
                 answers = {one: series.extremes(extreme, ranges) for one, extreme in finds.items()}
             columns: dict[str, Column] = {}
@@ -370,6 +370,7 @@ class KeyedSeries(Stored):
         *,
         stops: Scalar | None = ...,
         strict: bool = ...,
+        balance: bool = ...,
     ) -> np.int64: ...
     @overload
     def first_below(
@@ -380,9 +381,17 @@ class KeyedSeries(Stored):
         *,
         stops: Scalar | Array | None = ...,
         strict: bool = ...,
+        balance: bool = ...,
     ) -> Positions: ...
     def first_below(
-        self, starts: Any, thresholds: Any, groups: Any = None, *, stops: Any = None, strict: bool = True
+        self,
+        starts: Any,
+        thresholds: Any,
+        groups: Any = None,
+        *,
+        stops: Any = None,
+        strict: bool = True,
+        balance: bool = False,
     ) -> Any:
         """The first row of each group, in the order of keys and from each start on, that is below its threshold.
 
@@ -398,6 +407,8 @@ class KeyedSeries(Stored):
             Each search gives up at this key.
         strict : bool
             If False, an equal value counts too.
+        balance : bool
+            Spread searches that crowd a few ranks over copies of the crowded stretches. The answers are the same.
 
         Returns
         -------
@@ -411,7 +422,7 @@ class KeyedSeries(Stored):
 
         Notes
         -----
-        Rounds: at most 12.
+        Rounds: at most 12, and with `balance` three times that.
 
         Examples
         --------
@@ -419,7 +430,7 @@ class KeyedSeries(Stored):
         >>> series.first_below(0, 4, "A", stops=[20, 30])
         array([-1,  2])
         """
-        return self._cross(False, starts, thresholds, groups, stops, strict)
+        return self._cross(False, starts, thresholds, groups, stops, strict, balance)
 
     @overload
     def first_above(
@@ -430,6 +441,7 @@ class KeyedSeries(Stored):
         *,
         stops: Scalar | None = ...,
         strict: bool = ...,
+        balance: bool = ...,
     ) -> np.int64: ...
     @overload
     def first_above(
@@ -440,9 +452,17 @@ class KeyedSeries(Stored):
         *,
         stops: Scalar | Array | None = ...,
         strict: bool = ...,
+        balance: bool = ...,
     ) -> Positions: ...
     def first_above(
-        self, starts: Any, thresholds: Any, groups: Any = None, *, stops: Any = None, strict: bool = True
+        self,
+        starts: Any,
+        thresholds: Any,
+        groups: Any = None,
+        *,
+        stops: Any = None,
+        strict: bool = True,
+        balance: bool = False,
     ) -> Any:
         """The first row of each group, in the order of keys and from each start on, that is above its threshold.
 
@@ -458,6 +478,8 @@ class KeyedSeries(Stored):
             Each search gives up at this key.
         strict : bool
             If False, an equal value counts too.
+        balance : bool
+            Spread searches that crowd a few ranks over copies of the crowded stretches. The answers are the same.
 
         Returns
         -------
@@ -471,7 +493,7 @@ class KeyedSeries(Stored):
 
         Notes
         -----
-        Rounds: at most 12.
+        Rounds: at most 12, and with `balance` three times that.
 
         Examples
         --------
@@ -479,7 +501,7 @@ class KeyedSeries(Stored):
         >>> series.first_above([0, 15], 4, "A")
         array([0, 3])
         """
-        return self._cross(True, starts, thresholds, groups, stops, strict)
+        return self._cross(True, starts, thresholds, groups, stops, strict, balance)
 
     def _only_column(self, largest: bool) -> Extreme:
         if len(self._about.titles) > 1:
@@ -489,7 +511,7 @@ class KeyedSeries(Stored):
     def _groups(self, groups: Any) -> list[Shaped]:
         return group_arguments(groups, self._about.groups, as_table=bool(self._about.groups))
 
-    def _locate(self, asked: Asked, may_be_empty: bool, balance: bool = False) -> Ranges:
+    def _locate(self, asked: Asked, may_be_empty: bool, balance: Balance = Balance.NEVER) -> Ranges:
         def word(fault: Fault) -> str:
             assert asked.stops is not None
             span = f"from {asked.starts.show(fault.row)} to {asked.stops.show(fault.row)}"
@@ -497,7 +519,7 @@ class KeyedSeries(Stored):
             advice = '; empty="missing" allows that' if fault.problem == EMPTY else ""
             return f"query {fault.row}, the range {span}{within}, {fault.problem}{advice}"
 
-        return self._series.locate(asked, may_be_empty, Balance.ALWAYS if balance else Balance.NEVER, word)
+        return self._series.locate(asked, may_be_empty, balance, word, bounds_apart=True)
 
     def _extreme(self, largest: bool, starts: Any, stops: Any, groups: Any, inclusive: bool, empty: str) -> Any:
         machine = self._machine
@@ -515,9 +537,13 @@ class KeyedSeries(Stored):
         found.keys = shaped(keys, shape)
         return found
 
-    def _cross(self, largest: bool, starts: Any, thresholds: Any, groups: Any, stops: Any, strict: bool) -> Any:
-        machine = self._machine
-        with machine.operation(f"KeyedSeries.first_{'above' if largest else 'below'}", 8 + crossing.ROUNDS):
+    def _cross(
+        self, largest: bool, starts: Any, thresholds: Any, groups: Any, stops: Any, strict: bool, balance: bool
+    ) -> Any:
+        machine, most = self._machine, Balance.of(balance)
+        rounds = 2 + 3 * most.rounds + crossing.rounds(most)  # groups; starts, stops and rows; the search
+        with machine.operation(f"KeyedSeries.first_{'above' if largest else 'below'}", rounds):
+            spreading = as_balance(machine, balance)
             check_choice("strict", strict, True, False)
             machine.require_same(strict=strict, **{"whether there are stops": stops is not None})
             extreme = self._only_column(largest)
@@ -525,8 +551,9 @@ class KeyedSeries(Stored):
             levels = [None] if thresholds is None else thresholds
             arguments["thresholds"] = as_probes(levels, "thresholds", self._series.domain(extreme))
             given, labels, shape = row_by_row(arguments, self._groups(groups))
-            ranges = self._locate(Asked(given["starts"], given.get("stops"), labels), may_be_empty=True)
-            return shaped(self._series.first_beyond(extreme, ranges, given["thresholds"], strict).positions, shape)
+            ranges = self._locate(Asked(given["starts"], given.get("stops"), labels), True, spreading)
+            found = self._series.first_beyond(extreme, ranges, given["thresholds"], strict, spreading)
+        return shaped(found.positions, shape)
 
     def _stored(self) -> dict[str, Any]:
         return state_of_series(self._series, self._about)

@@ -1,18 +1,25 @@
 """Where a (group, key) belongs among sorted rows."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..columns.column import Column
 from ..columns.domain import Domain
 from ..local import search
+from ..local.hashing import distinct
 from ..local.order import BY_VALUE, Order, bits_of, bits_with_key, keys_of
 from ..local.rows import records, take
-from ..machine.balancing import Copy, route_with
+from ..machine.balancing import Balance, Copy, route_with
 from ..machine.machine import Machine
 from ..machine.partition import Partition, position_type
 from .groups import Segments
+
+
+class Probes(NamedTuple):
+    bits: np.ndarray
+    after: np.ndarray  # each goes after the keys that equal it, and not before
 
 
 class LocalKeys:
@@ -57,28 +64,30 @@ class Locator:
         segments = Segments.of_runs(codes, np.ones(len(rows), np.int64))
         return LocalKeys(segments, rows["bits"].astype(self.own.bits.dtype), self.own.order, start)
 
-    def search(
-        self, codes: np.ndarray | None, probes: Column, after_equal: bool, name: str, balance: bool = False
-    ) -> np.ndarray:
-        """Two rounds, or with `balance` up to six. No probe is missing."""
-        bits, after, _ = self.domain.probes(probes, after_equal, name)
-        return self.search_bits(codes, bits, after, balance)
-
-    def group_ends(self, codes: np.ndarray) -> np.ndarray:
-        """Two rounds."""
-        highest = np.array(bits_with_key(self.own.order.top, self.own.order), self.own.bits.dtype)
-        return self.search_bits(codes, np.broadcast_to(highest, len(codes)), np.broadcast_to(True, len(codes)))
-
-    def search_bits(
-        self, codes: np.ndarray | None, bits: np.ndarray, after: np.ndarray, balance: bool = False
-    ) -> np.ndarray:
+    def search(self, codes: np.ndarray | None, probes: Sequence[Probes], balance: Balance) -> list[np.ndarray]:
+        """Two rounds, or six if it balances: the places of each kind of probe. They all have the same groups."""
         if self.machine.size == 1:  # the same rounds, without request records
             self.machine.barrier()
             self.machine.barrier()
-            return self.own.places(codes, bits, after)
+            return [self.own.places(codes, *kind) for kind in probes]
         self._grouped = codes is not None
-        requests = records(bits=bits, after=after, **({} if codes is None else {"code": codes}))
-        return route_with(self.machine, self, self.owners(codes, bits, after), requests, balance).astype(np.int64)
+        groups = {} if codes is None else {"code": codes}
+        owners = np.concatenate([self.owners(codes, *kind) for kind in probes])
+        requests = np.concatenate([records(**kind._asdict(), **groups) for kind in probes])
+        return np.split(route_with(self.machine, self, owners, requests, balance).astype(np.int64), len(probes))
+
+    def probes(self, keys: Column, after_equal: bool, name: str) -> Probes:
+        """No key is missing."""
+        if self.partition.n == 0:  # then the keys have no type to speak of
+            keys = Column(np.zeros(len(keys), self.values.dtype))
+        return Probes(*self.domain.probes(keys, after_equal, name)[:2])
+
+    def group_ends(self, codes: np.ndarray) -> np.ndarray:
+        """Two rounds. Each group is asked for once, so that a popular one does not swamp its last rank."""
+        firsts, numbers = distinct(codes)
+        highest = np.array(bits_with_key(self.own.order.top, self.own.order), self.own.bits.dtype)
+        past_all = Probes(np.broadcast_to(highest, len(firsts)), np.broadcast_to(True, len(firsts)))
+        return take(self.search(take(codes, firsts), [past_all], Balance.NEVER)[0], numbers)
 
     def owners(self, codes: np.ndarray | None, bits: np.ndarray, after: np.ndarray) -> np.ndarray:
         """The last rank whose first row precedes each probe."""

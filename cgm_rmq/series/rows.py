@@ -17,9 +17,10 @@ from ..columns.places import Place, counted_from, refuse_rows
 from ..errors import InputError
 from ..local.hashing import distinct
 from ..local.order import bits_of
-from ..local.rows import records, take
+from ..local.rows import take
 from ..local.text import Text
-from ..machine.balancing import Copy, has_favourite, route_with, sample_of
+from ..machine.balancing import Balance, has_favourite, route_with, sample_of
+from ..machine.fetching import RowService
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from . import checks, sorting
@@ -170,42 +171,37 @@ class KeyedRows:
     def has_names(self) -> bool:
         return self.table is not None and isinstance(self.table.at_home.labels, Text)
 
-    def first_places(self, codes: np.ndarray | None, starts: Column, balance: bool = False) -> np.ndarray:
-        """Of the first row whose key is not before each start, or of the first run that ends after it."""
-        return self._search(self.ends or self.keys, codes, starts, self.ends is not None, "starts", balance)
-
-    def stop_places(
-        self, codes: np.ndarray | None, stops: Column, inclusive: bool, balance: bool = False
-    ) -> np.ndarray:
-        return self._search(self.keys, codes, stops, inclusive, "stops", balance)
-
-    def _search(
-        self, locator: Locator, codes: np.ndarray | None, probes: Column, after: bool, name: str, balance: bool
-    ) -> np.ndarray:
-        if locator.partition.n == 0:  # then the keys have no type to speak of
-            probes = Column(np.zeros(len(probes), locator.values.dtype))
-        return locator.search(codes, probes, after, name, balance)
-
     def ranges(
-        self, codes: np.ndarray | None, starts: Column, stops: Column, inclusive: bool, balance: bool = False
+        self, codes: np.ndarray | None, starts: Column, stops: Column, inclusive: bool, balance: Balance, apart: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Four rounds: the places that each range holds; and which ranges are reversed."""
-        first, stop = self.first_places(codes, starts, balance), self.stop_places(codes, stops, inclusive, balance)
+        """The places that each range holds; and which ranges are reversed.
+
+        Two rounds. Or four, if starts and stops are searched `apart`, as they must be among runs.
+        """
+        if apart or self.ends:
+            first = self._first_places(codes, starts, balance)
+            (stop,) = self.keys.search(codes, [self.keys.probes(stops, inclusive, "stops")], balance)
+        else:
+            both = [self.keys.probes(starts, False, "starts"), self.keys.probes(stops, inclusive, "stops")]
+            first, stop = self.keys.search(codes, both, balance)
         order = signs(starts.array, stops.array, "stops")
         if self.ends and not inclusive:  # a range of no length overlaps nothing, even inside a run
             stop = np.where(order == 0, first, stop)
         return first, stop, order > 0
 
-    def open_ranges(
-        self, codes: np.ndarray | None, starts: Column, balance: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def open_ranges(self, codes: np.ndarray | None, starts: Column, balance: Balance) -> tuple[np.ndarray, np.ndarray]:
         """The places from each start to the end of its group."""
-        first = self.first_places(codes, starts, balance)
+        first = self._first_places(codes, starts, balance)
         if codes is None:
             return first, np.broadcast_to(self.keys.partition.n, len(first))
         return first, self.keys.group_ends(codes)
 
-    def rows_at(self, places: np.ndarray, balance: bool = False) -> tuple[np.ndarray, Column]:
+    def _first_places(self, codes: np.ndarray | None, starts: Column, balance: Balance) -> np.ndarray:
+        """Of the first row whose key is not before each start, or of the first run that ends after it."""
+        locator = self.ends or self.keys
+        return locator.search(codes, [locator.probes(starts, self.ends is not None, "starts")], balance)[0]
+
+    def rows_at(self, places: np.ndarray, balance: Balance) -> tuple[np.ndarray, Column]:
         """Two rounds: the position and the key of each place, and -1 and no key for -1."""
         keys, absent = self.keys, places < 0
         if keys.machine.size == 1 and keys.partition.n:  # the same rounds, without records
@@ -216,7 +212,7 @@ class KeyedRows:
             positions = places if self.positions is None else take(self.positions, wanted)
         else:
             if absent.any():
-                rows = np.zeros(len(places), self.rows(0, 0).dtype)
+                rows = np.zeros(len(places), self._service.rows(0, 0).dtype)
                 rows[~absent] = self._fetch(places[~absent], balance)
             else:
                 rows = self._fetch(places, balance)
@@ -224,36 +220,19 @@ class KeyedRows:
         found[absent] = keys.domain.absent
         return np.where(absent, -1, positions.astype(np.int64, copy=False)), keys.domain.result(found)
 
-    def _fetch(self, places: np.ndarray, balance: bool) -> np.ndarray:
+    def _fetch(self, places: np.ndarray, balance: Balance) -> np.ndarray:
         """Wide ranges share their minima. Then each place is asked for once, so that its owner is not swamped."""
         machine, numbers = self.keys.machine, None
         if has_favourite(places, machine.size):
             firsts, numbers = distinct(places)
             places = take(places, firsts)
-        rows = route_with(machine, self, self.keys.partition.owners(places), places, balance)
+        rows = route_with(machine, self._service, self.keys.partition.owners(places), places, balance)
         return rows if numbers is None else take(rows, numbers)
 
-    # ---- The Service of `machine.balancing`, for `rows_at`
-
-    def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
-        return [requests], [requests]
-
-    def stretch(self, lows: np.ndarray, highs: np.ndarray) -> tuple[int, int]:
-        return int(lows[0]) - self.keys.partition.start, int(highs[0]) + 1 - self.keys.partition.start
-
-    def rows(self, start: int, stop: int) -> np.ndarray:
-        return records(**{name: array[start:stop] for name, array in self._fields.items()})
-
-    def answer(self, requests: np.ndarray, copy: Copy | None) -> np.ndarray:
-        if copy:
-            return take(copy.rows, requests, int(self.keys.partition.offsets[copy.owner]) + copy.start)
-        return records(
-            **{name: take(array, requests, self.keys.partition.start) for name, array in self._fields.items()}
-        )
-
     @property
-    def _fields(self) -> dict[str, np.ndarray]:
-        return {"key": self.keys.values, **({} if self.positions is None else {"position": self.positions})}
+    def _service(self) -> RowService:
+        positions = {} if self.positions is None else {"position": self.positions}
+        return RowService(self.keys.partition, {"key": self.keys.values, **positions})
 
 
 def keyed_rows(machine: Machine, arranged: Arranged) -> KeyedRows:

@@ -16,9 +16,10 @@ from ..local.digits import SECONDS_A_DAY
 from ..local.order import bits_of
 from ..local.search import search
 from ..local.sliding import NO_BOUNDS, Windows
+from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from ..notes import Doubt, note
-from .locating import Locator
+from .locating import Locator, Probes
 from .rows import Arranged, group_extent
 
 CHUNK = 1 << 16
@@ -184,7 +185,7 @@ def _by_key(arranged: Arranged, keys: Locator, window: Window) -> Reach:
             edge = slice(int(places.searchsorted(count)), count)
         edge = edge if partition.n > count else slice(0, 0)
         codes = segments.codes[segments.of_rows(edge.start, edge.stop)] if grouped else None
-        beyond = searched.search_bits(codes, *limits(edge), balance=True)
+        (beyond,) = searched.search(codes, [Probes(*limits(edge))], Balance.ALWAYS)
         return places, beyond[beyond < partition.start] if direction < 0 else beyond[beyond > partition.stop]
 
     starts, early = side(-1)

@@ -18,9 +18,10 @@ from ..columns.inputs import Array, Integer, as_column, as_nodes, refuse
 from ..errors import InputError
 from ..local.rows import records
 from ..machine.communicator import Comm
+from ..machine.fetching import fetch_some
 from ..machine.machine import LENGTH, Machine
 from ..machine.partition import Partition
-from ..machine.routing import deliver, fetch_some
+from ..machine.routing import deliver
 from . import tour
 from .forest import checked_parents
 from .rings import Floats, Residues, Ring

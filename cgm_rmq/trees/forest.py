@@ -11,9 +11,11 @@ import numpy as np
 
 from ..columns.column import Column
 from ..columns.inputs import refuse
+from ..machine.balancing import Balance
+from ..machine.fetching import fetch, fetch_some
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from ..machine.routing import fetch, fetch_some, rebalance, store
+from ..machine.routing import rebalance, store
 from ..rmq.block_index import Settings
 from ..rmq.index import Index, build_index
 from ..rmq.routed import query_routed
@@ -21,7 +23,10 @@ from . import tour
 from .lengths import RootDistances, sum_lengths
 from .pairs import Meetings, PairGrid, Picks, is_grid
 
-LCA_ROUNDS = 6
+
+def query_rounds(balance: Balance) -> int:
+    """The most for an LCA or a distance: to find the ids, and then four steps that may each meet a crowd."""
+    return 2 + 4 * balance.rounds
 
 
 def rounds(p: int) -> int:
@@ -74,45 +79,51 @@ class Forest:
     def __post_init__(self) -> None:
         self.preorder: np.ndarray = self.numbering.preorder.astype(_narrow(self.partition))
 
-    def _at(self, block: np.ndarray, *nodes: np.ndarray) -> list[np.ndarray]:
-        found = fetch(self.machine, self.partition, block, np.concatenate(nodes), repeats=True)
+    def _at(self, block: np.ndarray, balance: Balance, *nodes: np.ndarray) -> list[np.ndarray]:
+        found = fetch(self.machine, self.partition, block, np.concatenate(nodes), repeats=True, balance=balance)
         return np.split(found, np.cumsum([len(part) for part in nodes[:-1]], dtype=int))
 
-    def meet(self, u: np.ndarray, v: np.ndarray) -> Meetings:
-        """The LCAs of pairs that broadcast. Six rounds."""
+    def meet(self, u: np.ndarray, v: np.ndarray, balance: Balance) -> Meetings:
+        """The LCAs of pairs that broadcast. Six rounds, unless it balances."""
         if not is_grid(u.shape, v.shape):
             u, v = (side.reshape(-1) for side in np.broadcast_arrays(u, v))
-            first, second = self._at(self.preorder, u, v)
-            return Meetings(u, v, self._span_lca(np.minimum(first, second), np.maximum(first, second), u)[0])
+            first, second = self._at(self.preorder, balance, u, v)
+            return Meetings(u, v, self._span_lca(np.minimum(first, second), np.maximum(first, second), u, balance)[0])
         nodes = np.append(u, v)
-        places, chosen, ranks = np.unique(self._at(self.preorder, nodes)[0], return_index=True, return_inverse=True)
-        between, depths = self._span_lca(places[:-1], places[1:], nodes[chosen[1:]])
+        places, chosen, ranks = np.unique(
+            self._at(self.preorder, balance, nodes)[0], return_index=True, return_inverse=True
+        )
+        between, depths = self._span_lca(places[:-1], places[1:], nodes[chosen[1:]], balance)
         grid = PairGrid(ranks[: u.size].reshape(u.shape), ranks[u.size :].reshape(v.shape), depths)
         return Meetings(u.reshape(-1), v.reshape(-1), np.append(between, nodes[chosen]), grid)
 
-    def lca_groups(self, nodes: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    def lca_groups(self, nodes: np.ndarray, offsets: np.ndarray, balance: Balance) -> np.ndarray:
         """That of a group's first and last node in preorder. Nodes that are -1 are left out."""
         counts = np.diff(np.append(0, (nodes >= 0).cumsum())[offsets])
         nodes = nodes[offsets[0] : offsets[-1]]
         nodes, filled = nodes[nodes >= 0], counts > 0
-        (places,), starts = self._at(self.preorder, nodes), (counts.cumsum() - counts)[filled]
+        (places,), starts = self._at(self.preorder, balance, nodes), (counts.cumsum() - counts)[filled]
         found = np.full(len(counts), -1)
         found[filled], _ = self._span_lca(
-            np.minimum.reduceat(places, starts), np.maximum.reduceat(places, starts), nodes[starts]
+            np.minimum.reduceat(places, starts), np.maximum.reduceat(places, starts), nodes[starts], balance
         )
         return found
 
-    def _span_lca(self, first: np.ndarray, last: np.ndarray, alone: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _span_lca(
+        self, first: np.ndarray, last: np.ndarray, alone: np.ndarray, balance: Balance
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The LCA of the nodes at two places in preorder, and its children's depth. It is `alone` if they are equal."""
         starts, stops = np.add(first, 1, dtype=np.int64), np.add(last, 1, dtype=np.int64)
-        places, depths = query_routed(self.depths, starts, stops, on_refused=lambda: None)
-        parents = fetch_some(self.machine, self.depths.overview.partition, self.parents_in_preorder, places, -1)
+        places, depths = query_routed(self.depths, starts, stops, on_refused=lambda: None, balance=balance)
+        parents = fetch_some(
+            self.machine, self.depths.overview.partition, self.parents_in_preorder, places, -1, balance
+        )
         return np.where(places < 0, alone, parents), depths
 
-    def distance(self, meetings: Meetings) -> np.ndarray:
-        """Two rounds."""
+    def distance(self, meetings: Meetings, balance: Balance) -> np.ndarray:
+        """Two rounds, unless it balances."""
         u, v, ancestors, _ = meetings
-        to_u, to_v, shared = self._at(self.distances.block, u, v, np.maximum(ancestors, 0))
+        to_u, to_v, shared = self._at(self.distances.block, balance, u, v, np.maximum(ancestors, 0))
         apart = ancestors < 0
 
         def along_path(at: Picks) -> np.ndarray:

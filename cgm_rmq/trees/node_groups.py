@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..columns.column import Column
+from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from .building import Built
 from .node_ids import Ids, unique_ids
@@ -22,9 +23,11 @@ class Replacements(NamedTuple):
         retired = unique_ids(machine, machine.partition(len(old)), old)
         return cls(retired, retired._replace(own=new))
 
-    def applied_to(self, ids: Column) -> Column:
+    def applied_to(self, ids: Column, balance: Balance) -> Column:
         found, places = self.retired.find(ids), np.arange(len(ids))
-        return Column.concatenate([ids, self.successors.at(found)]).take(np.where(found < 0, places, len(ids) + places))
+        return Column.concatenate([ids, self.successors.at(found, balance)]).take(
+            np.where(found < 0, places, len(ids) + places)
+        )
 
 
 def positions_of(tree: Built, ids: Column) -> np.ndarray:
@@ -34,13 +37,15 @@ def positions_of(tree: Built, ids: Column) -> np.ndarray:
     return np.where((ids.array >= 0) & (ids.array < tree.forest.partition.n), ids.array, -1)
 
 
-def ids_at(tree: Built, positions: np.ndarray) -> Column:
-    return tree.ids.at(positions) if tree.ids else Column(positions)
+def ids_at(tree: Built, positions: np.ndarray, balance: Balance) -> Column:
+    return tree.ids.at(positions, balance) if tree.ids else Column(positions)
 
 
-def pair_distances(tree: Built, positions: np.ndarray, offsets: np.ndarray, ancestors: np.ndarray) -> np.ndarray:
+def pair_distances(
+    tree: Built, positions: np.ndarray, offsets: np.ndarray, ancestors: np.ndarray, balance: Balance
+) -> np.ndarray:
     """A group that is not two known nodes has no distance, like a pair in two trees."""
     pairs, whole = np.full((2, len(ancestors)), -1), np.diff(offsets) == 2
     pairs[:, whole] = positions[offsets[:-1][whole]], positions[offsets[:-1][whole] + 1]
     u, v = np.maximum(pairs, 0)
-    return tree.forest.distance(Meetings(u, v, np.where(pairs.min(axis=0) < 0, -1, ancestors)))
+    return tree.forest.distance(Meetings(u, v, np.where(pairs.min(axis=0) < 0, -1, ancestors)), balance)

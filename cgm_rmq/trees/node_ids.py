@@ -11,13 +11,14 @@ from ..columns.label_table import LabelTable, enter_labels
 from ..errors import InputError
 from ..local.hashing import distinct
 from ..local.text import Text
+from ..machine.balancing import Balance
+from ..machine.fetching import fetch, fetch_some
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from ..machine.routing import fetch, fetch_some
 
 
 class Ids(NamedTuple):
-    """Each method that takes ids or positions is collective, and takes two rounds."""
+    """Each method that takes ids or positions is collective, and takes two rounds unless it balances."""
 
     partition: Partition
     own: Column
@@ -30,17 +31,17 @@ class Ids(NamedTuple):
         """Positions, or -1 for an unknown id."""
         return self.table.find(ids)
 
-    def at(self, positions: np.ndarray) -> Column:
+    def at(self, positions: np.ndarray, balance: Balance = Balance.NEVER) -> Column:
         if self.own.is_text:
-            return Column(exchange.fetch(self.table.machine, self.partition, self.own, positions).values)
-        return Column(fetch_some(self.table.machine, self.partition, self.own.array, positions, -1))
+            return Column(exchange.fetch(self.table.machine, self.partition, self.own, positions, balance).values)
+        return Column(fetch_some(self.table.machine, self.partition, self.own.array, positions, -1, balance))
 
-    def answers(self, positions: np.ndarray) -> np.ndarray:
+    def answers(self, positions: np.ndarray, balance: Balance) -> np.ndarray:
         """`at`, as a caller gets it. Equal names share one of Python's strings."""
         if not self.own.is_text:
-            return self.at(positions).array
+            return self.at(positions, balance).array
         firsts, numbers = distinct(positions)
-        return self.at(positions[firsts]).text.to_objects()[numbers]
+        return self.at(positions[firsts], balance).text.to_objects()[numbers]
 
 
 def enter_ids(machine: Machine, partition: Partition, ids: Column) -> tuple[Ids, np.ndarray]:

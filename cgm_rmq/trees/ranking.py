@@ -19,9 +19,10 @@ from ..errors import InputError
 from ..local import lists
 from ..local.rows import put, records
 from ..machine.communicator import Comm
+from ..machine.fetching import fetch
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from ..machine.routing import deliver, fetch
+from ..machine.routing import deliver
 
 STEPS = 12
 CYCLIC = np.iinfo(np.int64).min  # the answer for an element of a cycle; with float weights it is NaN

@@ -14,9 +14,10 @@ from ..local import forest
 from ..local.hashing import distinct, homes
 from ..local.lists import chain, link_arcs
 from ..local.rows import records, take
+from ..machine.fetching import fetch
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from ..machine.routing import deliver, fetch, route, store
+from ..machine.routing import deliver, route, store
 from . import ranking
 
 PACKED_BELOW = 2**31  # with fewer nodes, one int64 weight counts both the entries and the exits

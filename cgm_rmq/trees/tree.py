@@ -1,5 +1,7 @@
 """Tree: the public face of a forest, with ids in place of positions if it has them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, Literal, TypeAlias, overload
 
@@ -8,15 +10,27 @@ from numpy.typing import NDArray
 
 from ..columns.column import Column
 from ..columns.column_states import column_from, state_of_column
-from ..columns.inputs import Array, Integer, Positions, Values, as_column, as_nodes, as_shaped, check_choice, shaped
+from ..columns.inputs import (
+    Array,
+    Integer,
+    Positions,
+    Values,
+    as_balance,
+    as_column,
+    as_nodes,
+    as_shaped,
+    check_choice,
+    shaped,
+)
 from ..errors import InputError
+from ..machine.balancing import Balance
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
 from ..machine.stored import Stored
 from . import building
 from . import tree_state as stored
 from .building import Built
-from .forest import LCA_ROUNDS
+from .forest import query_rounds
 from .node_ids import as_ids
 from .pairs import Meetings
 from .single import SinglePair
@@ -166,18 +180,20 @@ class Tree(Stored):
             return self._answers(nodes), depths
 
     @overload
-    def lca(self, u: str, v: str) -> str: ...
+    def lca(self, u: str, v: str, *, balance: bool = ...) -> str: ...
     @overload
-    def lca(self, u: Integer, v: Integer) -> np.int64: ...
+    def lca(self, u: Integer, v: Integer, *, balance: bool = ...) -> np.int64: ...
     @overload
-    def lca(self, u: Node | Array, v: Node | Array) -> Values: ...
-    def lca(self, u: Any, v: Any) -> Any:
+    def lca(self, u: Node | Array, v: Node | Array, *, balance: bool = ...) -> Values: ...
+    def lca(self, u: Any, v: Any, *, balance: bool = False) -> Any:
         """The lowest common ancestor of each pair.
 
         Parameters
         ----------
         u, v : node, array or column
             This rank's pairs, which broadcast as in NumPy.
+        balance : bool
+            Spread queries that crowd a few ranks over copies of the crowded stretches. The answers are the same.
 
         Returns
         -------
@@ -191,7 +207,7 @@ class Tree(Stored):
 
         Notes
         -----
-        Rounds: 6, or 10 with ids.
+        Rounds: 6, or 10 with ids, and with `balance` up to three times that.
 
         Examples
         --------
@@ -199,24 +215,26 @@ class Tree(Stored):
         >>> tree.lca("c", ["a", "b"])
         array(['a', 'r'], dtype=object)
         """
-        if np.isscalar(u) and self._single and (ancestor := self._single.lca(u, v)) is not None:
+        if np.isscalar(u) and balance is False and self._single and (ancestor := self._single.lca(u, v)) is not None:
             return ancestor
-        with self._machine.operation("lca", LCA_ROUNDS + 4):
-            meetings, shape = self._meet(u, v)
-            ancestors = self._answers(meetings.ancestors)
+        with self._querying("lca", balance) as spreading:
+            meetings, shape = self._meet(u, v, spreading)
+            ancestors = self._answers(meetings.ancestors, spreading)
             return shaped(meetings.for_each_pair(lambda at: at.lca(ancestors)), shape)
 
     @overload
-    def is_ancestor(self, u: Node, v: Node) -> np.bool_: ...
+    def is_ancestor(self, u: Node, v: Node, *, balance: bool = ...) -> np.bool_: ...
     @overload
-    def is_ancestor(self, u: Node | Array, v: Node | Array) -> NDArray[np.bool_]: ...
-    def is_ancestor(self, u: Any, v: Any) -> Any:
+    def is_ancestor(self, u: Node | Array, v: Node | Array, *, balance: bool = ...) -> NDArray[np.bool_]: ...
+    def is_ancestor(self, u: Any, v: Any, *, balance: bool = False) -> Any:
         """Whether u is v or above it.
 
         Parameters
         ----------
         u, v : node, array or column
             This rank's pairs, which broadcast as in NumPy.
+        balance : bool
+            Spread queries that crowd a few ranks over copies of the crowded stretches. The answers are the same.
 
         Returns
         -------
@@ -230,28 +248,30 @@ class Tree(Stored):
 
         Notes
         -----
-        Rounds: 6, or 8 with ids.
+        Rounds: 6, or 8 with ids, and with `balance` up to three times that.
 
         Examples
         --------
         >>> cgm_rmq.Tree([-1, 0, 0, 1]).is_ancestor([0, 2], 3)
         array([ True, False])
         """
-        with self._machine.operation("is_ancestor", LCA_ROUNDS + 2):
-            meetings, shape = self._meet(u, v)
+        with self._querying("is_ancestor", balance) as spreading:
+            meetings, shape = self._meet(u, v, spreading)
             return shaped(meetings.for_each_pair(lambda at: at.lca(meetings.ancestors) == at.u(meetings.u)), shape)
 
     @overload
-    def distance(self, u: Node, v: Node) -> np.float64 | np.int64: ...
+    def distance(self, u: Node, v: Node, *, balance: bool = ...) -> np.float64 | np.int64: ...
     @overload
-    def distance(self, u: Node | Array, v: Node | Array) -> Values: ...
-    def distance(self, u: Any, v: Any) -> Any:
+    def distance(self, u: Node | Array, v: Node | Array, *, balance: bool = ...) -> Values: ...
+    def distance(self, u: Any, v: Any, *, balance: bool = False) -> Any:
         """The length of the path between each pair.
 
         Parameters
         ----------
         u, v : node, array or column
             This rank's pairs, which broadcast as in NumPy.
+        balance : bool
+            Spread queries that crowd a few ranks over copies of the crowded stretches. The answers are the same.
 
         Returns
         -------
@@ -265,7 +285,8 @@ class Tree(Stored):
 
         Notes
         -----
-        Rounds: 8, or 10 with ids. The result is the same, to the last bit, on any number of ranks.
+        Rounds: 8, or 10 with ids, and with `balance` up to three times that.
+        The result is the same, to the last bit, on any number of ranks.
 
         Examples
         --------
@@ -274,13 +295,15 @@ class Tree(Stored):
         array([[0., 7.],
                [7., 0.]])
         """
-        if np.isscalar(u) and self._single and (length := self._single.distance(u, v)) is not None:
+        if np.isscalar(u) and balance is False and self._single and (length := self._single.distance(u, v)) is not None:
             return length
-        with self._machine.operation("distance", LCA_ROUNDS + 4):
-            meetings, shape = self._meet(u, v)
-            return shaped(self._forest.distance(meetings), shape)
+        with self._querying("distance", balance) as spreading:
+            meetings, shape = self._meet(u, v, spreading)
+            return shaped(self._forest.distance(meetings, spreading), shape)
 
-    def lca_groups(self, nodes: Array, offsets: Array, unknown: Literal["raise", "skip"] = "raise") -> Values:
+    def lca_groups(
+        self, nodes: Array, offsets: Array, unknown: Literal["raise", "skip"] = "raise", *, balance: bool = False
+    ) -> Values:
         """The lowest common ancestor of each group of nodes.
 
         Parameters
@@ -291,6 +314,8 @@ class Tree(Stored):
             Group g is ``nodes[offsets[g]:offsets[g + 1]]``.
         unknown : {"raise", "skip"}
             A node that is not in the tree is an error, or is left out of its group.
+        balance : bool
+            Spread queries that crowd a few ranks over copies of the crowded stretches. The answers are the same.
 
         Returns
         -------
@@ -304,14 +329,14 @@ class Tree(Stored):
 
         Notes
         -----
-        Rounds: 6, or 10 with ids.
+        Rounds: 6, or 10 with ids, and with `balance` up to three times that.
 
         Examples
         --------
         >>> cgm_rmq.Tree([-1, 0, 0, 1, 1]).lca_groups([3, 4, 3, 4, 2], [0, 2, 5])
         array([1, 0])
         """
-        with self._machine.operation("lca_groups", LCA_ROUNDS + 4):
+        with self._querying("lca_groups", balance) as spreading:
             check_choice("unknown", unknown, "raise", "skip")
             self._machine.require_same(unknown=unknown)
             members, bounds = as_column(nodes, "nodes", text=True), as_nodes(offsets, "offsets")
@@ -320,13 +345,19 @@ class Tree(Stored):
                     f"offsets[{wrong[0]}] is {bounds[wrong[0]]}, but they must ascend from 0 to {len(members)}"
                 )
             (positions,) = self._positions(unknown == "skip", nodes=members)
-            return self._answers(self._forest.lca_groups(positions, bounds if len(bounds) else np.zeros(1, int)))
+            ancestors = self._forest.lca_groups(positions, bounds if len(bounds) else np.zeros(1, int), spreading)
+            return self._answers(ancestors, spreading)
 
     @property
     def _named(self) -> bool:
         return self._labels is not None and self._labels.own.is_text
 
-    def _meet(self, u: Any, v: Any) -> tuple[Meetings, tuple[int, ...]]:
+    @contextmanager
+    def _querying(self, name: str, balance: bool) -> Iterator[Balance]:
+        with self._machine.operation(name, query_rounds(Balance.of(balance))):
+            yield as_balance(self._machine, balance)
+
+    def _meet(self, u: Any, v: Any, balance: Balance) -> tuple[Meetings, tuple[int, ...]]:
         left, right = as_shaped(u, "u", text=True), as_shaped(v, "v", text=True)
         try:
             shape = np.broadcast_shapes(left.shape, right.shape)
@@ -335,7 +366,7 @@ class Tree(Stored):
                 f"u and v must have the same shape or broadcast, but have {left.shape} and {right.shape}"
             ) from None
         first, second = self._positions(False, u=left.column, v=right.column)
-        return self._forest.meet(first.reshape(left.shape), second.reshape(right.shape)), shape
+        return self._forest.meet(first.reshape(left.shape), second.reshape(right.shape), balance), shape
 
     def _positions(self, skip: bool, **arguments: Column) -> list[np.ndarray]:
         """With `skip`, an unknown or missing node is -1."""
@@ -353,8 +384,8 @@ class Tree(Stored):
             raise InputError(f"{list(arguments)[number]}[{at}] is {ids[number].show(at)}, which is not in the tree")
         return [np.where(marks, -1, positions) for marks, positions in zip(unknown, found, strict=True)]
 
-    def _answers(self, positions: np.ndarray) -> np.ndarray:
-        return self._labels.answers(positions) if self._labels else positions
+    def _answers(self, positions: np.ndarray, balance: Balance = Balance.NEVER) -> np.ndarray:
+        return self._labels.answers(positions, balance) if self._labels else positions
 
     def _stored(self) -> dict[str, Any]:
         return {

@@ -129,6 +129,20 @@ def test_crowded_queries_are_balanced_by_themselves(desk, flags):
         assert json.loads(Path("s.json").read_text())["balanced"] == (crowded and size > 1)
 
 
+@pytest.mark.parametrize("line", ["crossing v.npy levels.npy", "lca path.npy pairs.npy"])
+def test_crowded_searches_and_pairs_are_balanced_by_themselves(desk, line):
+    rng, size = np.random.default_rng(0), rank_and_size(desk.comm)[1]
+    desk.write("v.npy", -np.arange(3000))
+    desk.write("path.npy", np.arange(3000) - 1)
+    for crowded in False, True:
+        places = rng.integers(0, 300 if crowded else 2990, 9000)
+        desk.write("levels.npy", np.column_stack((places, 1 - places)))
+        desk.write("pairs.npy", np.column_stack((places + 3, places)))
+        desk.run(f"{line} -o out.npy --stats s.json")
+        assert [row[-1] for row in np.load("out.npy").tolist()] == places.tolist()
+        assert size == 2 or json.loads(Path("s.json").read_text())["balanced"] == (crowded and size > 1)
+
+
 def test_groups_in_several_columns(desk):
     desk.write("v.csv", "chrom,strand,pos,v\nchr1,f,1,5\nchr1,r,2,2\nchr2,f,3,1\nchr1,f,4,4\n")
     desk.write("q.csv", "start,stop,s,chrom\n0,9,f,chr1\n0,9,r,chr1\n")

@@ -56,6 +56,27 @@ def test_an_operation_cannot_pass_its_own_budget(comm):
         machine.barrier()
 
 
+@pytest.mark.parametrize("record", [np.int64(1), np.ones(3, np.int32), np.ones((), "i8, f4"), np.ones((2, 2), int)])
+def test_a_small_record_rides_in_the_handshake(comm, record):
+    rank, size = rank_and_size(comm)
+    record = np.array(record)
+    record[...] = rank + 7
+    with cgm_rmq.measure() as cost:
+        records = Machine(comm).allgather(record)
+    np.testing.assert_array_equal(records, np.stack(everyone(comm, record)), strict=True)
+    assert cost.collectives == (size > 1) * (1 if record.nbytes <= 16 else 2)
+
+
+def test_a_budget_that_ends_before_the_replies_on_one_rank_alone(comm):
+    rank, size = rank_and_size(comm)
+    machine = Machine(comm)
+    with (
+        pytest.raises(cgm_rmq.RoundBudgetError, match="needs round 2"),
+        machine.operation("test", 1 if rank == 0 else 2),
+    ):
+        machine.ask(np.arange(size), np.ones(size, int), np.negative)
+
+
 def test_meters_nest(comm):
     rank, size = rank_and_size(comm)
     machine = Machine(comm)

@@ -142,8 +142,8 @@ def test_rounds_and_mpi_calls_depend_on_nothing(comm, n, q):
     index, cost = spent(lambda: RangeMin(share(comm, np.arange(n)), spy))
     assert cost == (1, 1 * parallel)
     assert not parallel or +spy.calls == {"Allgather": 1}
-    assert spent(lambda: index.query(starts, stops))[1] == (2, 4 * parallel)
-    assert spent(lambda: index.query(starts, stops, root=0))[1] == (3, 6 * parallel)
+    assert spent(lambda: index.query(starts, stops))[1] == (2, 3 * parallel)
+    assert spent(lambda: index.query(starts, stops, root=0))[1] == (3, 5 * parallel)
     assert spent(lambda: index.query_replicated(starts, stops))[1] == (1, 2 * parallel)
 
 

@@ -59,10 +59,10 @@ def _search(series: Series, extreme: Extreme, located: Located, batch: queries.B
     thresholds = in_stated_zone(batch.given[THRESHOLD], options.timezone, batch.place)
     if not comparable(dtype, thresholds.dtype):
         refuse_column(batch.place, thresholds, f"cannot be compared with values of type {dtype}")
-    answers = series.first_beyond(extreme, ranges, thresholds, strict)
+    answers = series.first_beyond(extreme, ranges, thresholds, strict, batch.balance)
     if (narrow := bounds.narrowed(thresholds, dtype)) is not None:
         with phase("doubts"):
-            others = series.first_beyond(extreme, ranges, narrow, strict)
+            others = series.first_beyond(extreme, ranges, narrow, strict, batch.balance)
         bounds.doubt_rounding(others.positions.array != answers.positions.array, thresholds, dtype, batch.place)
     if gaps and options.fill is not None:
         return crossed_in_gaps(answers, gaps, options.fill, thresholds, dtype, options.max, strict)

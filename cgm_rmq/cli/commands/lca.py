@@ -13,7 +13,9 @@ from ...columns.places import refuse_rows
 from ...files.source import open_source
 from ...files.trees.node_rows import NodeGroups, find_nodes
 from ...files.trees.tree_files import read_replacements
+from ...machine.balancing import Balance
 from ...notes import note
+from ...trees.forest import query_rounds
 from ...trees.links import build
 from ...trees.node_groups import ids_at, pair_distances, positions_of
 from .. import flags, results
@@ -63,15 +65,16 @@ def run(job: Job, options: Options) -> None:
                 replacing = open_source(machine, listing, options.reading(min_columns=2))
                 merged = read_replacements(machine, replacing, rows.names)
         for groups in job.follow(source.name, rows.batches(machine, kept, options.batch_size)):
+            balance = Balance.for_batch(min(groups.total, options.batch_size))
             with job.phase("read"), machine.together("checking the input"):
-                positions = positions_of(tree, merged.applied_to(groups.members) if merged else groups.members)
+                positions = positions_of(tree, merged.applied_to(groups.members, balance) if merged else groups.members)
                 offsets = np.append(0, groups.sizes.cumsum())
                 _check(options, groups, positions, offsets)
-            with job.phase("query"), machine.operation("lca", rounds=10):
-                ancestors = tree.forest.lca_groups(positions, offsets)
-                found = {"lca": ids_at(tree, ancestors)}
+            with job.phase("query"), machine.operation("lca", query_rounds(balance)):
+                ancestors = tree.forest.lca_groups(positions, offsets, balance)
+                found = {"lca": ids_at(tree, ancestors, balance)}
                 if options.distance:
-                    found["distance"] = Column(pair_distances(tree, positions, offsets, ancestors))
+                    found["distance"] = Column(pair_distances(tree, positions, offsets, ancestors, balance))
             kept_cells = dict(zip(kept, groups.kept, strict=True))
             writer.write(results.after_kept(heading, kept_cells, found), groups.total)
 
