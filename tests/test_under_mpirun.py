@@ -8,7 +8,7 @@ from support import EXHAUSTIVE, ROOT, python
 
 LIBRARY = "machine", "columns", "rmq", "arrays", "trees", "series", "release"
 EVERYTHING = *LIBRARY, "files", "cli"
-SPLITTING = "files/test_folders.py", "files/test_output.py", "files/test_tables.py"  # where ranks share out files
+SPLITTING = [f"files/test_{name}.py" for name in ("folders", "output", "sharing", "tables")]  # ranks share out files
 ACROSS_BLOCKS = "cli/test_tracks.py", "cli/test_bigwig.py", "cli/test_doubts.py"  # gaps and twins that span ranks
 
 # The tests for each number of ranks. Many ranks take turns on few cores, so they get what depends on their number.

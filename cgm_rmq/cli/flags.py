@@ -9,7 +9,6 @@ from ..columns.zones import check_zone
 from ..errors import InputError
 from ..files import reading
 from ..files.formats import WRITTEN
-from ..files.write import BATCH_ROWS
 from ..local.engines import CHOICES
 from ..notes import ACCEPTABLE, Doubt, option
 from ..series.finds import Find
@@ -149,13 +148,9 @@ FLAGS: dict[str, dict[str, Any]] = {
         "help": "instead of standard output; the suffix sets the format, and FOLDER/ gets parts in Parquet",
     },
     "--format": {"choices": sorted(WRITTEN), "help": "of the output, whatever its name"},
-    "--no-gather": _switch("each rank writes its own rows into the one file"),
-    "--batch-size": {
-        "type": whole_number(1),
-        "default": BATCH_ROWS,
-        "metavar": "ROWS",
-        "help": "over all ranks (2^20)",
-    },
+    "--gather": _switch("rank 0 writes everything, even a large result"),
+    "--no-gather": _switch("each rank writes its own rows, even of a small result"),
+    "--batch-size": {"type": whole_number(1), "metavar": "ROWS", "help": "over all ranks; without it, 2^19 on each"},
     "--stats": {"metavar": "FILE", "help": "write n, p, and each phase's seconds, rounds and bytes as JSON"},
     "--dry-run": _switch("print the whole plan and its doubts, and stop"),
     "--strict": _switch("a doubt is an error; recommended for batch jobs"),
@@ -207,5 +202,7 @@ def add_text(parser: argparse.ArgumentParser, queries: bool) -> None:
 def add_files(parser: argparse.ArgumentParser, queries: bool) -> None:
     """The flags of every command that reads a table and writes one."""
     add_text(parser, queries)
-    add(parser.add_argument_group("output"), "--output", "--format", "--no-gather", "--batch-size", "--stats")
+    add(output := parser.add_argument_group("output"), "--output", "--format")
+    add(output.add_mutually_exclusive_group(), "--gather", "--no-gather")
+    add(output, "--batch-size", "--stats")
     add(parser.add_argument_group("the plan and its doubts"), "--dry-run", "--strict", "--accept")

@@ -4,7 +4,7 @@ import shlex
 import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +14,6 @@ from ..machine.machine import Machine
 from ..machine.meter import measure
 from ..notes import Audience, Remark
 from .progress import Progress
-
-
-class _Batch(Protocol):
-    @property
-    def first(self) -> int: ...
-    @property
-    def total(self) -> int: ...
-
-
-Batch = TypeVar("Batch", bound=_Batch)
 
 
 class Job(Audience):
@@ -87,23 +77,14 @@ class Job(Audience):
             self.progress.begin(printable(label))
         self._labels.append(label)
         start = time.perf_counter()
-        with measure() as cost:
-            yield
-        self._labels.pop()
+        try:
+            with measure() as cost:
+                yield
+        finally:
+            self._labels.pop()
         if not self._labels:
             spent = np.array([time.perf_counter() - start, cost.rounds, cost.bytes_sent])
             self._spent[name] = self._spent.get(name, 0) + spent
-
-    def follow(self, name: str, batches: Iterator[Batch]) -> Iterator[Batch]:
-        """Batches of queries, with their progress shown and their reading timed."""
-        while True:
-            with self.phase("read"):
-                batch = next(batches, None)
-            if batch is None:
-                return
-            self.sizes["q"] = batch.total
-            self.progress.begin(printable(f"answering {name}"), batch.first / max(batch.total, 1))
-            yield batch
 
     def report(self, text: str) -> None:
         """Rank 0's text as the result. Collective."""

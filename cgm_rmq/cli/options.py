@@ -8,7 +8,6 @@ from typing import Any, Self, TypeVar, dataclass_transform
 import numpy as np
 
 from ..files.reading import Reading
-from ..files.write import BATCH_ROWS
 from ..rmq.block_index import Settings
 from ..series.finds import Find
 
@@ -48,11 +47,17 @@ class TableOptions(Options):
 
     output: str | None = None
     format: str | None = None
+    gather: bool = False
     no_gather: bool = False
-    batch_size: int = BATCH_ROWS
+    batch_size: int | None = None
     stats: str | None = None
     dry_run: bool = False
     given: Container[str] = ()  # the names of the flags that were given a value, even if it is their default
+
+    @property
+    def gathering(self) -> bool | None:
+        """None leaves it to the writer."""
+        return self.gather if self.gather or self.no_gather else None
 
     def reading(self, **expected: Any) -> Reading:
         """Of any input."""

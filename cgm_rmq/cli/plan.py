@@ -65,4 +65,4 @@ class QueriesPlan:
     counting: Counting
     by_key: bool  # else by position
     keys_origin: int | None  # if the bounds are regions of a genome: what the keys count from
-    batch_size: int
+    batch_size: int | None

@@ -1,19 +1,21 @@
 """QUERIES on a series: each batch of them as it is read, and as rows of the result."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ..columns import times
 from ..columns.column import Column
 from ..columns.places import Place, refuse_rows
+from ..files.output.writer import Writer
 from ..files.reading import Field
-from ..files.scan import batches
+from ..files.scan import Rows
 from ..files.sniff.roles import SPAN, START, STOP, THRESHOLD, Role
 from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from ..series import bounds
 from ..series.engine import Answers, Series
 from ..series.groups import as_groups
+from .batches import answer_in_batches
 from .job import Job
 from .plan import QueriesPlan
 from .results import after_kept, written
@@ -27,12 +29,14 @@ class Batch(NamedTuple):
     given: dict[Role, Column]
     groups: list[Column]
     kept: list[Column]
-    total: int
     place: Place
     balance: Balance
 
 
-def read_batches(job: Job, plan: QueriesPlan, series: Series) -> Iterator[Batch]:
+def answer_batches(
+    job: Job, plan: QueriesPlan, series: Series, answer: Callable[[Batch], dict[str, Column]], writer: Writer
+) -> None:
+    """`answer` gives a batch's rows of the result."""
     parts = [
         [Field(column, "name") for column in plan.groups],
         plan.kept,
@@ -43,14 +47,17 @@ def read_batches(job: Job, plan: QueriesPlan, series: Series) -> Iterator[Batch]
     ]
     machine, fields = job.machine, [field for part in parts for field in part]
     times_are_due = bool(series.rows and series.rows.keys.values.dtype.kind == "M" and not plan.conventions.epoch)
-    for rows in job.follow(plan.source.name, batches(machine, plan.source, fields, plan.batch_size)):
+
+    def answer_rows(rows: Rows, balance: Balance) -> dict[str, Column]:
         named, kept, *given = rows.split(parts)
-        with job.phase("read"), machine.together("checking the input"):
+        with job.phase("read"):
             checked = _checked(machine, plan, dict(zip(plan.given, given, strict=True)), times_are_due, rows.place)
             groups = [as_groups(column, rows.place) for column in named]
             for column in groups:
                 refuse_rows(rows.place, column.is_missing(), "the group is missing")
-        yield Batch(checked, groups, kept, rows.total, rows.place, Balance.for_batch(min(rows.total, plan.batch_size)))
+        return answer(Batch(checked, groups, kept, rows.place, balance))
+
+    answer_in_batches(job, plan.source, fields, plan.batch_size, answer_rows, writer)
 
 
 def _checked(

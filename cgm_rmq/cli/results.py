@@ -11,9 +11,10 @@ from ..columns.column import Column
 from ..errors import InputError, printable, quoted
 from ..files.heading import Heading
 from ..files.output.target import Target, discard_drafts, publish_text, refuse_overwriting
+from ..files.output.writer import Writer
 from ..files.paths import STANDARD_INPUT, Listing
 from ..files.source import by_rank_0, find_files
-from ..files.write import Writer, open_writer
+from ..files.write import open_writer
 from ..notes import Doubt, note
 from .job import Job
 from .options import TableOptions
@@ -35,7 +36,7 @@ def opened(job: Job, options: TableOptions, *inputs: str) -> Iterator[tuple[Writ
         outputs = [name for name in (options.output, options.stats) if name is not None]
         by_rank_0(machine, lambda: refuse_overwriting(outputs, [file.path for one in listings for file in one.files]))
         stats = Target(options.stats) if options.stats and machine.rank == 0 else None
-    writer = open_writer(machine, options.output, options.format, not options.no_gather, options.timezone)
+    writer = open_writer(machine, options.output, options.format, options.gathering, options.timezone)
     try:
         yield writer, listings
     except _DryRun:

@@ -1,38 +1,28 @@
-"""From rows that the ranks hold in turn, to batches that they share evenly."""
+"""How each rank's rows are cut into batches."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import NamedTuple
 
-import numpy as np
-
-from ..columns import exchange
-from ..columns.column import Column
-from ..machine.machine import Machine
 from ..machine.partition import Partition
 
-FEWEST_TURN_ROWS = 1 << 17  # that a rank decodes in its turn, unless the rows end there
+BATCH_ROWS = 1 << 19  # on each rank, unless the caller chooses
 
 
-def in_turns(owners: Sequence[int], counts: Sequence[int], ranks: int) -> np.ndarray:
-    """The rows that each rank holds in each turn, from lots in the order of the rows. There is at least one turn."""
-    ascending = np.array(owners, np.int64)
-    turns = (np.diff(ascending, prepend=-1) <= 0).cumsum()  # one ends where the owners stop ascending
-    table = np.zeros((turns.max(initial=0) + 1, ranks), np.int64)
-    table[turns, ascending] = counts
-    return table
+class Shares(NamedTuple):
+    """Each rank holds consecutive rows, and goes through them in the same number of batches. That is at least one."""
 
+    held: Partition
+    batches: int
 
-def deal(machine: Machine, columns: list[Column], held: Partition, size: int) -> Iterator[tuple[list[Column], int]]:
-    """This rank's even share of each batch of at most `size` rows, and the number of its first. There is always one.
+    @classmethod
+    def of(cls, held: Partition, batch_size: int | None) -> "Shares":
+        """A `batch_size` counts the rows of all ranks."""
+        rows, at_a_time = (held.n, batch_size) if batch_size else (int(held.lengths.max()), BATCH_ROWS)
+        return cls(held, max(-(-rows // at_a_time), 1))
 
-    A batch takes a round, unless it lies evenly already.
-    """
-    batches = max(-(-held.n // size), 1)
-    for number in range(batches):
-        base, end = held.n * number // batches, held.n * (number + 1) // batches
-        holding = Partition(np.diff(np.clip(held.offsets, base, end)), machine.rank)
-        even, skipped = Partition.even(end - base, machine.rank, machine.size), max(base - held.start, 0)
-        mine = [column[skipped : skipped + holding.stop - holding.start] for column in columns]
-        if (holding.lengths != even.lengths).any():
-            with machine.operation("dealing out rows", rounds=1):
-                mine, _ = exchange.alltoallv(machine, mine, holding.overlaps(even))
-        yield mine, base + even.start
+    def spans(self) -> Iterator[tuple[int, int]]:
+        """The first of this rank's rows in each batch, and their number."""
+        start, rows = self.held.start, self.held.stop - self.held.start
+        for batch in range(self.batches):
+            before, done = rows * batch // self.batches, rows * (batch + 1) // self.batches
+            yield start + before, done - before

@@ -1,6 +1,6 @@
 """A source whose files all say how many rows they have, and of what types. Any rank can then read any rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +9,7 @@ from ..columns.column import Column
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import advance
-from .batching import FEWEST_TURN_ROWS, in_turns
-from .formats.base import PIECE_ROWS, CountedReader
+from .formats.base import PIECE_ROWS, CountedReader, nearest_cut
 from .inventory import Inventory
 from .paths import readable
 from .reading import Field
@@ -18,30 +17,28 @@ from .source import Source
 
 
 class _Count(NamedTuple):
+    """Of one file, as its CountedReader has them."""
+
     rows: int
     cuts: Sequence[int]
+    findings: Mapping[int, bool]
 
 
 class Counted(NamedTuple):
     source: Source
     fields: list[Field]
     inventory: Inventory
-    cuts: list[int] | None  # among all rows; None if any will do
+    counts: list[_Count]
 
     def shares(self, ranks: int) -> np.ndarray:
-        return Partition.even(self.inventory.total, 0, ranks).lengths
+        """As even as they can be without cutting a block."""
 
-    def turns(self, ranks: int, batch_size: int) -> Iterator[np.ndarray]:
-        """Each rank reads its share of each batch. If that would cut row groups, they take row groups in turn."""
-        total = self.inventory.total
-        if self.cuts is None:
-            sizes = (min(batch_size, total - first) for first in range(0, total or 1, batch_size))
-            return (Partition.even(size, 0, ranks).lengths for size in sizes)
-        chosen = [0]
-        for cut in self.cuts:
-            if cut - chosen[-1] >= FEWEST_TURN_ROWS or cut == total > chosen[-1]:
-                chosen.append(cut)
-        return iter(in_turns([lot % ranks for lot in range(len(chosen) - 1)], np.diff(chosen).tolist(), ranks))
+        def nearest(row: int) -> int:
+            number = self.inventory.file_of(row)
+            start, count = int(self.inventory.file_starts[number]), self.counts[number]
+            return start + nearest_cut(count.cuts, count.rows, row - start)
+
+        return np.diff(list(map(nearest, Partition.even(self.inventory.total, 0, ranks).offsets.tolist())))
 
     def pieces(self, first: int, count: int) -> Iterator[list[Column]]:
         source, starts, row = self.source, self.inventory.file_starts, first
@@ -54,6 +51,7 @@ class Counted(NamedTuple):
                 reader = source.open(number)
                 fields = source.fields_in(reader, self.fields)
                 assert isinstance(reader, CountedReader) and fields
+                reader.findings = self.counts[number].findings
                 columns = (reader.map if source.reading.mmap and is_whole else reader.read)(fields, start, start + rows)
             yield columns
             row += rows
@@ -65,11 +63,8 @@ def count_rows(machine: Machine, source: Source, fields: list[Field]) -> Counted
     """At most one round, in which each rank tells of its share of the files. None if some must be parsed to tell."""
     if source.heading.layout:
         return None
-    if len(source.files) == 1:  # every rank will read from it
-        reports = [_count(source, fields, range(1))]
-    else:
-        mine = Partition.even(len(source.files), machine.rank, machine.size)
-        reports = machine.allgather_objects(_count(source, fields, range(mine.start, mine.stop)))
+    mine = Partition.even(len(source.files), machine.rank, machine.size)
+    reports = machine.allgather_objects(_count(source, fields, range(mine.start, mine.stop)))
     inventory, counts = Inventory.of(source, fields), list[_Count]()
     for report in reports:
         if report is None:
@@ -77,12 +72,7 @@ def count_rows(machine: Machine, source: Source, fields: list[Field]) -> Counted
         counts += report[0]
         inventory.absorb(report[1])
     inventory.set_rows([count.rows for count in counts])
-    cuts = [
-        start + cut
-        for start, count in zip(inventory.file_starts.tolist(), counts, strict=False)
-        for cut in count.cuts or [*range(0, count.rows, PIECE_ROWS), count.rows]
-    ]
-    return Counted(source, fields, inventory, cuts if len(counts) > 1 or counts[0].cuts else None)
+    return Counted(source, fields, inventory, counts)
 
 
 def _count(source: Source, fields: list[Field], numbers: range) -> tuple[list[_Count], Inventory] | None:
@@ -98,5 +88,5 @@ def _count(source: Source, fields: list[Field], numbers: range) -> tuple[list[_C
                     return None
                 inventory.see_file(number, reader.heading)
                 inventory.see_columns(number, columns)
-        counts.append(_Count(reader.rows, reader.cuts))
+        counts.append(_Count(reader.rows, reader.cuts, reader.findings))
     return counts, inventory

@@ -44,6 +44,8 @@ class Heading:
     implied: tuple[str, ...] = ()  # such as a netCDF variable's coordinates. They are used only if asked for
     partitions: tuple[str, ...] = ()
     lead: str = ""  # of a source: the file that shows all this
+    format: str = ""  # of that file
+    splits: bool = True  # a rank can start in the middle of that file
 
     @property
     def all_names(self) -> list[str]:

@@ -1,5 +1,6 @@
 """What the ranks must agree on before any of them converts a row: each file's rows, and each column's type."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
@@ -11,7 +12,7 @@ from ..columns.names import listing, plain_name
 from ..columns.places import Place
 from ..columns.widening import ColumnType
 from ..notes import Remark
-from .formats.base import Cells
+from .formats.base import Cells, Landmark
 from .heading import Heading
 from .reading import Field, Reading, with_codes
 from .source import Source
@@ -29,6 +30,7 @@ class Inventory:
     cell_types: dict[int, "CellType"] = field(default_factory=dict)  # for the fields that come as cells
     remarks: dict[str, tuple[int, list[Remark]]] = field(default_factory=dict)  # of the first file with each kind
     file_starts: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # and the end of the last
+    landmarks: dict[int, list[Landmark]] = field(default_factory=dict)  # by file, for those that were surveyed
 
     @classmethod
     def of(cls, source: Source, fields: list[Field]) -> "Inventory":
@@ -69,7 +71,12 @@ class Inventory:
         return with_codes(column, self.fields[at], self.reading)
 
     def place_in(self, source: Source) -> Place:
-        return lambda row: source.place(number := self.file_of(row), row - int(self.file_starts[number]))
+        return lambda row: self.place_in_file(source, number := self.file_of(row), row - int(self.file_starts[number]))
+
+    def place_in_file(self, source: Source, number: int, row: int) -> str:
+        known = self.landmarks.get(number, [])
+        latest = bisect_right(known, row, key=lambda landmark: landmark.rows) - 1
+        return source.place(number, row, known[latest] if known else None)
 
 
 class Supply(Protocol):
@@ -79,10 +86,7 @@ class Supply(Protocol):
     def inventory(self) -> Inventory: ...
 
     def shares(self, ranks: int) -> np.ndarray:
-        """The rows of each rank, if they are all read at once."""
-
-    def turns(self, ranks: int, batch_size: int) -> Iterator[np.ndarray]:
-        """The rows of each rank in each turn, if they are read in batches."""
+        """How many rows each rank decodes. They follow each other in the order of the ranks."""
 
     def pieces(self, first: int, count: int) -> Iterator[list[Column | Cells]]:
         """This rank's next rows, each piece in its own file's types."""

@@ -63,7 +63,7 @@ def read_table(
 
     Notes
     -----
-    Rounds: at most 16, however many files there are.
+    Rounds: at most 16, however many files there are; and one more for every 2^19 rows that a rank must deal out.
 
     Examples
     --------
@@ -72,7 +72,7 @@ def read_table(
     {'ticker': ['A', 'B'], 'low': [9.5, None]}
     """
     machine, audience = Machine(comm), audience_for(strict, accept)
-    with as_warnings(machine.rank == 0, audience), machine.operation("read_table", rounds=16):
+    with as_warnings(machine.rank == 0, audience), machine.operation("read_table", rounds=None):
         check_audience(audience)
         paths, wanted = as_paths(source), _as_names(columns)
         reading = replace(from_keywords(**options), names=wanted, every_column=not wanted)

@@ -1,36 +1,33 @@
 """The one way in: a source becomes this rank's rows, all at once or batch by batch.
 
 First the ranks agree on an inventory, by counting if the files allow it and else by a survey. Then each converts its
-own pieces to the agreed types, and adds the columns that the folders' names give.
+own pieces to the agreed types, passes on what it has too many, and adds the columns that the folders' names give.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..columns import exchange
 from ..columns.collecting import collect
 from ..columns.column import Column
 from ..columns.on_demand import pa
 from ..columns.places import Place, counted_from
 from ..columns.widening import ColumnType, widened, widest
-from ..errors import quoted
+from ..errors import InputError, quoted
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import note, option, phase
-from .batching import deal
+from .batching import Shares
 from .counting import count_rows
+from .evening_out import even_out, is_even_enough, note_lopsided
 from .inventory import Inventory, Supply
 from .merged_decimals import doubt_merged
 from .paths import readable
 from .reading import Field
 from .source import Source
-from .spool import empty_on_disk
-
-UNEVEN = 1.2  # times the mean: a larger share is worth an exchange
-FEW_ROWS = 1 << 16  # which are always split evenly
+from .spool import Spool, empty_on_disk
 
 
 class Rows(NamedTuple):
@@ -56,14 +53,9 @@ def load(machine: Machine, source: Source, fields: list[Field], exactly_even: bo
     """This rank's share, which is about even. Collective."""
     with phase("read", f"reading {source.name}"), machine.together(f"reading {source.name}"), readable(source.name):
         long = _long_decimals(source, fields)
-        scan = _prepare(machine, source, [*fields, *long.values()], in_turns=False)
-        held = Partition(scan.supply.shares(machine.size), machine.rank)
-        even = Partition.even(held.n, machine.rank, machine.size)
-        columns = scan.read(held.start, held.stop - held.start)
-        is_even_enough = held.n >= FEW_ROWS and held.lengths.max() <= UNEVEN * held.lengths.mean() and not exactly_even
-        if not is_even_enough and (held.lengths != even.lengths).any():
-            columns, held = exchange.alltoallv(machine, columns, held.overlaps(even))[0], even
-        rows = scan.rows(columns, held.start)
+        scan = _prepare(machine, source, [*fields, *long.values()], in_memory=True)
+        scan, held = _shared_out(machine, scan, exactly_even, in_memory=True)
+        rows = scan.rows(held.start, held.stop - held.start)
         for at, digits in zip(long, rows.columns[len(fields) :], strict=True):
             subject = f"{source.name}: {source.heading.shown(fields[at].column)}"
             doubt_merged(machine, rows.columns[at], digits.text, subject)
@@ -78,36 +70,74 @@ def _long_decimals(source: Source, fields: list[Field]) -> dict[int, Field]:
     }
 
 
-def batches(machine: Machine, source: Source, fields: list[Field], size: int) -> Iterator[Rows]:
-    """This rank's even share of each batch of at most `size` rows. There is always one. Collective.
+class Batches(NamedTuple):
+    """A rank holds one batch of its rows at a time."""
 
-    A rank holds one turn's rows and one batch at a time.
-    """
-    reading = f"reading {source.name}"
-    with phase("read", reading), machine.together(reading), readable(source.name):
-        scan = _prepare(machine, source, fields, in_turns=True)
-    done = 0
-    for turn in scan.supply.turns(machine.size, size):
-        held = Partition(turn, machine.rank)
-        with machine.together(reading), readable(source.name):
-            columns = scan.read(done + held.start, held.stop - held.start)
-        for mine, first in deal(machine, columns, held, size):
-            yield scan.rows(mine, done + first)
-        done += held.n
+    machine: Machine
+    scan: "_Scan"
+    shares: Shares
+
+    def for_each(self, work: Callable[[Rows], None]) -> None:
+        """Collective, and outside any operation. The work may take rounds, and raise on any rank.
+
+        After an InputError the ranks before the one that met it go on, since they may hold an earlier bad row.
+        """
+        machine, name, failure = self.machine, self.scan.source.name, None
+        for first, count in self.shares.spans():
+            rows = None
+            while True:
+                try:
+                    with machine.together(f"answering {name}"):
+                        with phase("read"), readable(name):
+                            if failure and machine.rank >= failure.rank:
+                                rows = self.scan.rows(first, 0)
+                            rows = rows or self.scan.rows(first, count)
+                        work(rows)
+                    break
+                except InputError as error:
+                    if failure and error.rank >= failure.rank:
+                        raise failure from None
+                    if error.rank == 0:
+                        raise
+                    failure = error
+        if failure:
+            raise failure
+
+
+def open_batches(machine: Machine, source: Source, fields: list[Field], batch_size: int | None) -> Batches:
+    """Collective. A `batch_size` counts the rows of all ranks."""
+    with phase("read", f"reading {source.name}"), machine.together(f"reading {source.name}"), readable(source.name):
+        scan = _prepare(machine, source, fields, in_memory=False)
+        scan, held = _shared_out(machine, scan, exactly_even=False, in_memory=False)
+    return Batches(machine, scan, Shares.of(held, batch_size))
+
+
+def _shared_out(machine: Machine, scan: "_Scan", exactly_even: bool, in_memory: bool) -> tuple["_Scan", Partition]:
+    """Each rank keeps the rows that it decodes, unless they are too uneven."""
+    held = Partition(scan.supply.shares(machine.size), machine.rank)
+    even = Partition.even(held.n, machine.rank, machine.size)
+    if (held.lengths == even.lengths).all() or (is_even_enough(held) and not exactly_even):
+        return scan, held
+    note_lopsided(scan.source.heading, held)
+    return replace(scan, dealt=even_out(machine, held, even, scan.read, in_memory)), even
 
 
 @dataclass
 class _Scan:
+    """This rank's rows are read in order, each once. Nothing here is collective."""
+
     source: Source
     fields: list[Field]  # all that were asked for
     supply: Supply  # of those that the files hold
     types: list[ColumnType]
     by_file: dict[Field, Column]  # the others: a value for each file
+    dealt: Spool | None = None  # its rows, if they have been evened out
 
     def read(self, first: int, count: int) -> list[Column]:
-        """The files' own columns. Not collective."""
+        """The files' own columns."""
         is_copied = self.source.reading.mmap and len(self.source.files) > 1
-        return collect(self.types, self._converted(first, count), count, empty_on_disk if is_copied else None)
+        pieces = self._converted(first, count) if self.dealt is None else self.dealt.take(count)
+        return collect(self.types, pieces, count, empty_on_disk if is_copied else None)
 
     def _converted(self, first: int, count: int) -> Iterator[list[Column]]:
         inventory, zone = self.supply.inventory, self.source.reading.timezone
@@ -117,16 +147,16 @@ class _Scan:
             typed = (inventory.typed(at, given, place) for at, given in enumerate(piece))
             yield [widened(column, kind, zone, place) for column, kind in zip(typed, self.types, strict=True)]
 
-    def rows(self, columns: list[Column], first: int) -> Rows:
-        inventory, own = self.supply.inventory, iter(columns)
+    def rows(self, first: int, count: int) -> Rows:
+        inventory, own = self.supply.inventory, iter(self.read(first, count))
         if self.by_file:
-            rows_by_file = np.diff(np.clip(inventory.file_starts, first, first + len(columns[0])))
+            rows_by_file = np.diff(np.clip(inventory.file_starts, first, first + count))
             files = np.arange(len(rows_by_file)).repeat(rows_by_file)
         asked = [self.by_file[field].take(files) if field in self.by_file else next(own) for field in self.fields]
         return Rows(asked, first, inventory.total, inventory.place_in(self.source))
 
 
-def _prepare(machine: Machine, source: Source, fields: list[Field], in_turns: bool) -> _Scan:
+def _prepare(machine: Machine, source: Source, fields: list[Field], in_memory: bool) -> _Scan:
     """What only text and partitions need is imported only for them, since it would slow the start of every job."""
     own = [field for field in fields if field.column < source.heading.in_files]
     counted = own or [Field(0, "verbatim")]  # some column must tell the rows
@@ -134,7 +164,7 @@ def _prepare(machine: Machine, source: Source, fields: list[Field], in_turns: bo
     if supply is None:
         from .survey import survey
 
-        supply = survey(machine, source, counted, in_turns)
+        supply = survey(machine, source, counted, in_memory)
     inventory = supply.inventory
     note(*source.heading.doubts_of_names([field.column for field in fields]))
     note(*(remark for _, remarks in inventory.remarks.values() for remark in remarks))

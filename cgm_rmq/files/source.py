@@ -12,8 +12,8 @@ from ..columns.names import plain_name
 from ..errors import InputError, quoted
 from ..machine.machine import Machine
 from ..notes import Doubt, note, option, phase
-from .formats import BINARY, format_of, refuse_strays
-from .formats.base import Input, Reader
+from .formats import BINARY, format_called, format_of, refuse_strays
+from .formats.base import Input, Landmark, Reader
 from .heading import Heading
 from .paths import STANDARD_INPUT, File, Listing, list_files, readable
 from .reading import Field, Reading
@@ -48,14 +48,14 @@ class Source:
     def open(self, number: int) -> Reader:
         """One file stays open, so a read can go on where the last one ended."""
         if self._latest is None or self._latest[0] != number:
-            self._latest = number, _reader(self.files[number], self.pipe, self.reading, self.heading)
+            self._latest = number, _open(self.files[number], self.pipe, self.reading, self.heading)[1]
         return self._latest[1]
 
-    def place(self, number: int, row: int) -> str:
+    def place(self, number: int, row: int, landmark: Landmark | None = None) -> str:
         if self.is_pipe and self.pipe is None:
             return f"{self.name}, row {row} (counted from 0)"
         with readable(self.files[number].name):
-            return self.open(number).place(row)
+            return self.open(number).place(row, landmark)
 
     def fields_in(self, reader: Reader, fields: list[Field]) -> list[Field] | None:
         """The same columns in one of the files, by name. None for a file that lacks some, but has no rows either."""
@@ -154,7 +154,8 @@ def _find_lead(listing: Listing, pipe: BinaryIO | None, reading: Reading) -> tup
     headings: list[Heading] = []
     for file in listing.files:
         with readable(file.name):
-            headings.append(_reader(file, pipe, reading, like=None).heading)
+            kind, reader = _open(file, pipe, reading, like=None)
+            headings.append(replace(reader.heading, format=kind, splits=reader.splits))
         if not headings[-1].is_empty:
             break
     lead = max(range(len(headings)), key=lambda at: (not headings[at].is_empty, bool(headings[at].names)))
@@ -164,15 +165,16 @@ def _find_lead(listing: Listing, pipe: BinaryIO | None, reading: Reading) -> tup
     return lead, replace(heading, name=listing.name, partitions=partitions, lead=file.name)
 
 
-def _reader(file: File, pipe: BinaryIO | None, reading: Reading, like: Heading | None) -> Reader:
+def _open(file: File, pipe: BinaryIO | None, reading: Reading, like: Heading | None) -> tuple[str, Reader]:
+    """Its format and its reader. Rank 0 has recognised the lead for all."""
     source = Input(file.name, pipe or _OpenFile(file.path), reading, file.dataset, like)
     if file.size not in (None, source.size):
         raise InputError(f"{file.name} had {file.size} bytes when it was listed, and now has {source.size}")
-    kind = format_of(source)
+    kind = format_called(like.format) if like and like.lead == file.name else format_of(source)
     if file.dataset is not None and kind.name != "hdf5":
         raise InputError(f"{file.name} is not an HDF5 file, so it has no dataset {quoted(file.dataset)}")
     if pipe and kind.name in BINARY:
         raise InputError(f"{file.name} is a pipe that holds {kind.name} data; only text can be read from a pipe")
     if reading.mmap and not kind.maps:
         raise InputError(f"{option('mmap')} needs a .npy or raw file, and {file.name} is neither")
-    return kind.open(source)
+    return kind.name, kind.open(source)

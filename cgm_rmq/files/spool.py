@@ -3,6 +3,8 @@
 import os
 import pickle
 import tempfile
+from collections import defaultdict, deque
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,34 +12,50 @@ import numpy as np
 
 from ..columns.column import Column
 from ..columns.column_states import column_from, state_of_column
-from .output.target import writable
+from .output.target import TEMPORARY, writable
 
 IN_MEMORY = 1 << 24  # bytes
-_ROOM = "a temporary file (set TMPDIR to a folder with room)"
 
 
 class Spool:
-    """Lists of columns, or of Arrow arrays. All are appended before the first is taken."""
+    """Pieces, each a list of columns or of Arrow arrays. All are appended before the first is taken."""
 
     def __init__(self) -> None:
-        self._file, self._read_at, self._count = tempfile.SpooledTemporaryFile(max_size=IN_MEMORY), 0, 0
+        self._file = tempfile.SpooledTemporaryFile(max_size=IN_MEMORY)
+        self._queues: dict[int, deque[list[Any] | int]] = defaultdict(deque)  # a piece, or where the file has it
 
-    def __len__(self) -> int:
-        return self._count
+    def __bool__(self) -> bool:
+        return bool(self._queues)
 
     def __del__(self) -> None:
         self._file.close()
 
-    def append(self, columns: list[Any]) -> None:
-        with writable(_ROOM):
-            pickle.dump(list(map(_stored, columns)), self._file, protocol=5)
-        self._count += 1
+    def append(self, columns: list[Any], queue: int = 0, stays: bool = False) -> None:
+        """Queues are emptied in the order of their numbers. A piece that `stays` is kept in memory as it is."""
+        self._queues[queue].append(columns if stays else self._file.tell())
+        if not stays:
+            with writable(TEMPORARY):
+                pickle.dump(list(map(_stored, columns)), self._file, protocol=5)
+                self._file.flush()
 
     def popleft(self) -> list[Any]:
-        self._file.seek(self._read_at)
-        stored = pickle.load(self._file)
-        self._read_at, self._count = self._file.tell(), self._count - 1
-        return list(map(_loaded, stored))
+        piece = self._queues[queue := min(self._queues)].popleft()
+        if not self._queues[queue]:
+            del self._queues[queue]
+        if isinstance(piece, list):
+            return piece
+        self._file.seek(piece)
+        return list(map(_loaded, pickle.load(self._file)))
+
+    def take(self, count: int) -> Iterator[list[Any]]:
+        """The next so many rows."""
+        while count:
+            queue, piece = min(self._queues), self.popleft()
+            if len(piece[0]) > count:
+                self._queues[queue].appendleft([column[count:] for column in piece])
+                piece = [column[:count] for column in piece]
+            count -= len(piece[0])
+            yield piece
 
 
 def _stored(column: Any) -> Any:
@@ -53,7 +71,7 @@ def empty_on_disk(count: int, dtype: np.dtype) -> np.ndarray:
     """As `np.empty`, mapped from a temporary file."""
     if count == 0:
         return np.empty(0, dtype)
-    with writable(_ROOM), tempfile.TemporaryFile() as file:
+    with writable(TEMPORARY), tempfile.TemporaryFile() as file:
         if hasattr(os, "posix_fallocate"):  # or a full disk would end the process with SIGBUS
             os.posix_fallocate(file.fileno(), 0, count * dtype.itemsize)
         return np.asarray(np.memmap(file, dtype, "w+", shape=(count,)))

@@ -7,22 +7,23 @@ import os
 import re
 import zlib
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from itertools import chain
+from typing import Any, BinaryIO, NamedTuple
 
 from ..columns.on_demand import pa
 from ..errors import InputError, brief
 from ..notes import option
+from . import bgzf
 from .foreign import refuse_foreign, refuse_foreign_text
 
 BLOCK = 1 << 22
 MAX_LINE = 1 << 24  # bytes
 TOO_LONG = f"the row is longer than the limit of {MAX_LINE} bytes"
 
+REST_OF_A_LINE = 1 << 14  # bytes that are read first, in search of its end
 HEAD = 4096  # bytes that show the encoding
 
 _COMPRESSED = {b"\x1f\x8b\x08": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\x50\x2a\x4d\x18": "zstd"}  # the last is pzstd's
-_BGZF = re.compile(rb"\x1f\x8b\x08\x04.{8}BC\x02\0", re.DOTALL)
-_END_OF_AN_EMPTY_BLOCK = bytes(8)  # its checksum and its size
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -35,10 +36,13 @@ def compression_of(head: bytes) -> str | None:
     return next((kind for magic, kind in _COMPRESSED.items() if head.startswith(magic)), None)
 
 
-def _refuse_cut_bgzf(name: str, file: BinaryIO, start: bytes, size: int) -> None:
-    """Each of its blocks is a whole gzip file, so only the empty one at its end shows that none was lost."""
-    if _BGZF.match(start) and os.pread(file.fileno(), 8, size - 8) != _END_OF_AN_EMPTY_BLOCK:
-        raise InputError(f"{name} is a truncated BGZF file: it lacks the empty block with which bgzip ends a file")
+class CutError(InputError):
+    """A file cannot be cut where a fragment of it ends, so one rank must read it whole."""
+
+
+class Block(NamedTuple):
+    text: bytes
+    end: int  # in the file, of the bytes that it came from
 
 
 class _Cursor(io.RawIOBase):
@@ -60,8 +64,9 @@ class TextStream:
     def __init__(self, name: str, file: BinaryIO, encoding: str | None) -> None:
         self.name, self.file, self.size = name, file, os.fstat(file.fileno()).st_size
         start = os.pread(file.fileno(), HEAD, 0)
-        self.compression = compression_of(start)
-        _refuse_cut_bgzf(name, file, start, self.size)
+        self.compression, self._is_bgzf = compression_of(start), bool(bgzf.HEADER.match(start))
+        if self._is_bgzf:
+            bgzf.refuse_cut_short(name, file, self.size)
         self.encoding: str | None = None  # None: the bytes pass as they are
         head = self.head(HEAD)
         refuse_foreign(head, name)
@@ -83,29 +88,34 @@ class TextStream:
         raise InputError(f"{self.name} is not text. If it is raw binary, say what it holds with {option('dtype')}")
 
     @property
-    def seekable(self) -> bool:
-        """Whether the blocks are the file's own bytes, so that a rank can start in the middle."""
+    def _is_plain(self) -> bool:
+        """Whether the blocks are the file's own bytes."""
         return not self.compression and self.encoding is None
+
+    @property
+    def splits(self) -> bool:
+        """Whether a rank can start in the middle."""
+        has_only_returns = "\r" in self.top[:-1] and "\n" not in self.top
+        return (self._is_bgzf or not self.compression) and self.encoding is None and not has_only_returns
 
     def head(self, size: int) -> bytes:
         """The first bytes, up to so many."""
         return next(self.blocks(block=size * (4 if self.encoding else 1)), (b"", 0))[0][:size]
 
-    def blocks(self, start: int = 0, stop: int | None = None, block: int = 0) -> Iterator[tuple[bytes, int]]:
-        """Each block with the byte of the file at which it begins. Only a seekable file takes `stop`."""
-        cursor = _Cursor(self.file, self.size, start if self.seekable else 0)
-        skip = 0 if self.seekable else start
+    def blocks(self, start: int = 0, stop: int | None = None, block: int = 0) -> Iterator[Block]:
+        """From this byte of the text on. Only a plain file takes `stop`."""
+        cursor = _Cursor(self.file, self.size, start if self._is_plain else 0)
+        skip = 0 if self._is_plain else start
         stream = self._unpacked(cursor)
         decoder = codecs.getincrementaldecoder(self.encoding)() if self.encoding else None
         try:
             while True:
-                position = min(cursor.position, self.size - 1)
                 data = stream.read(block or (BLOCK if stop is None else min(BLOCK, stop - cursor.position)))
                 text = decoder.decode(data, final=not data).encode() if decoder else data
                 if not data:
                     return
                 if len(text) > skip:
-                    yield text[skip:], position
+                    yield Block(text[skip:], cursor.position)
                 skip = max(0, skip - len(text))
         except (EOFError, zlib.error, OSError) as error:
             if not self.compression or getattr(error, "errno", None):
@@ -121,11 +131,43 @@ class TextStream:
             return pa.CompressedInputStream(pa.PythonFile(cursor, "r"), "zstd")
         return gzip.GzipFile(fileobj=cursor, mode="rb") if self.compression else cursor
 
-    def next_line(self, position: int) -> int:
-        """Where the first line after `position` starts in a seekable file."""
-        while position < self.size:
-            block = os.pread(self.file.fileno(), 1 << 16, position)
-            if not block or b"\n" in block:
-                return position + block.find(b"\n") + 1
-            position += len(block)
-        return self.size
+    def lines_of(self, start: int, stop: int, top: int) -> Iterator[Block]:
+        """The lines that belong to a stretch of the file's bytes, leaving out the text before `top`.
+
+        A line belongs where the line break before it lies. A file that does not split belongs to its first stretch.
+        """
+        if not self.splits or (start == 0 and stop >= self.size):
+            yield from self.blocks(top) if start == 0 else ()
+            return
+        try:
+            begin, skipped = bgzf.block_of_text(self.file, self.size, top) if self._is_bgzf else (top, 0)
+            if stop <= begin:
+                return
+            own = self._between(max(start, begin), stop, BLOCK)
+            first = _after_a_line_break(own) if start > begin else next(own, None)
+            if first is None:
+                return
+            yield first._replace(text=first.text[0 if start > begin else skipped :])
+            yield from own
+            near = stop + REST_OF_A_LINE
+            for text, end in chain(self._between(stop, near, 1), self._between(near, self.size, BLOCK)):
+                line, found, _ = text.partition(b"\n")
+                yield Block(line + found, stop if found else end)
+                if found:
+                    return
+        except bgzf.BrokenChain:
+            raise CutError(f"{self.name} is not BGZF throughout") from None
+
+    def _between(self, start: int, stop: int, least: int) -> Iterator[Block]:
+        """Of a file that splits. BGZF comes at `least` so many bytes at a time."""
+        if not self._is_bgzf:
+            return self.blocks(start, stop)
+        return map(Block._make, bgzf.unpacked(self.file, start, min(stop, self.size), least))
+
+
+def _after_a_line_break(blocks: Iterator[Block]) -> Block | None:
+    """What is left of the first block that has one."""
+    for text, end in blocks:
+        if (at := text.find(b"\n")) >= 0:
+            return Block(text[at + 1 :], end)
+    return None

@@ -1,8 +1,8 @@
 """The one pass over a source that must be parsed to be known. Ranks keep their pieces, and tell what they have seen."""
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,151 +11,121 @@ from ..columns.column import Column
 from ..errors import InputError
 from ..machine.machine import Machine
 from ..notes import advance
-from . import stream
-from .batching import FEWEST_TURN_ROWS, in_turns
-from .formats.base import Cells, Fragment, Piece, Reader
+from .evening_out import UNEVEN
+from .formats.base import Cells, Fragment, Landmark, LineError, Piece, Reader
 from .inventory import Inventory
-from .paths import readable, suffixes
+from .paths import readable
 from .reading import Field
 from .sniff import types
 from .source import Source, by_rank_0
 from .spool import Spool
-
-COMPRESSED_WEIGHT = 4  # bytes of text for one of a compressed file, roughly
-
-Pieces = deque[list[Column | Cells]] | Spool
+from .stream import CutError
+from .stretches import Stretch, stretch_of, weight_of
 
 
-class _Seen(NamedTuple):
-    """One piece."""
+@dataclass
+class _Seen:
+    """One fragment. Rows count from its first."""
 
     file: int
     fragment: Fragment
-    rank: int
-    rows: int
-    facts: dict[int, types.Facts]  # by field; only those that are new to its rank
-    skipped: dict[int, int]
+    rows: int = 0
+    lines: int = 0
+    facts: dict[int, types.Facts] = field(default_factory=dict)  # by field; only those that are new to its rank
+    skipped: dict[int, int] = field(default_factory=dict)
 
 
 @dataclass
 class _Report:
     inventory: Inventory
     seen: list[_Seen] = field(default_factory=list)
-    failure: tuple[int, int, str] | None = None  # the file, the byte, and the message
+    failure: InputError | LineError | None = None  # in the last of those
 
 
 class Surveyed(NamedTuple):
     inventory: Inventory
-    owners: list[int]  # of the pieces that have rows, in the order of the rows
-    counts: list[int]
-    kept: Pieces  # this rank's
+    lengths: list[int]  # the rows of each rank
+    kept: Spool  # this rank's
 
     def shares(self, ranks: int) -> np.ndarray:
-        return np.bincount(np.array(self.owners, np.int64), self.counts, ranks).astype(np.int64)
-
-    def turns(self, ranks: int, batch_size: int) -> Iterator[np.ndarray]:
-        """Small pieces of one rank share a turn."""
-        owners, counts = list[int](), list[int]()
-        for owner, count in zip(self.owners, self.counts, strict=True):
-            if owners and owners[-1] == owner and counts[-1] < FEWEST_TURN_ROWS:
-                counts[-1] += count
-            else:
-                owners.append(owner)
-                counts.append(count)
-        return iter(in_turns(owners, counts, ranks))
+        return np.array(self.lengths)
 
     def pieces(self, first: int, count: int) -> Iterator[list[Column | Cells]]:
         """This rank's next rows. They can be had only once."""
-        while count:
-            count -= len((piece := self.kept.popleft())[0])
-            yield piece
+        return self.kept.take(count)
 
 
-def survey(machine: Machine, source: Source, fields: list[Field], in_turns: bool) -> Surveyed:
-    """A rank takes one stretch of the source; or `in_turns` many short ones, which wait on disk."""
-    surveyed = _survey(machine, source, fields, in_turns)
+def survey(machine: Machine, source: Source, fields: list[Field], in_memory: bool) -> Surveyed:
+    """A rank takes one stretch of the source. Its pieces wait on disk, but `in_memory` only those beyond its share."""
+    surveyed = _survey(machine, source, fields, in_memory)
     decided = surveyed.inventory.cell_types
     worded = [at for at in decided if fields[at].kind == "any" and decided[at].kind == "name"]
     if not worded:
         return surveyed
     del surveyed  # their cells may have been kept as numbers
     as_words = [field._replace(kind="name") if at in worded else field for at, field in enumerate(fields)]
-    return _survey(machine, source, as_words, in_turns)
+    return _survey(machine, source, as_words, in_memory)
 
 
-def _survey(machine: Machine, source: Source, fields: list[Field], in_turns: bool) -> Surveyed:
-    """Two rounds, or three if it must be careful."""
-    fragments = _fragments(machine, source, in_turns)
-    for careful in False, True:  # a careful pass finds the line of an error, or that there was none
-        kept: Pieces = Spool() if in_turns else deque()
-        reports = machine.allgather_objects(_parse(machine.rank, source, fields, fragments, careful, kept))
-        if not (failures := [report.failure for report in reports if report.failure]):
+def _survey(machine: Machine, source: Source, fields: list[Field], in_memory: bool) -> Surveyed:
+    """Two rounds, or three if a file turns out not to split."""
+    for splits in source.heading.splits, False:
+        stretch, kept = stretch_of(source, machine.rank, machine.size, splits), Spool()
+        reports = machine.allgather_objects(_parse(source, fields, stretch, kept, in_memory))
+        if not isinstance(failure := _first_failure(reports), CutError):
             break
-    else:
-        raise InputError(min(failures)[2])
+    if failure:
+        raise failure
 
-    inventory, rows = Inventory.of(source, fields), [0] * len(source.files)
-    seen = sorted((piece for report in reports for piece in report.seen), key=lambda piece: piece[:2])
+    inventory, seen = Inventory.of(source, fields), [one for report in reports for one in report.seen]
     for report in reports:
         inventory.absorb(report.inventory)
-    for piece in seen:
-        rows[piece.file] += piece.rows
+    rows, lines = [0] * len(source.files), [0] * len(source.files)
+    for one in seen:
+        inventory.landmarks.setdefault(one.file, []).append(Landmark(one.fragment, rows[one.file], lines[one.file]))
+        rows[one.file] += one.rows
+        lines[one.file] += one.lines
     inventory.set_rows(rows)
-    inventory.cell_types = by_rank_0(machine, lambda: _decide(source, inventory, seen, pooled=in_turns))
-    return Surveyed(inventory, [p.rank for p in seen if p.rows], [p.rows for p in seen if p.rows], kept)
+    inventory.cell_types = by_rank_0(machine, lambda: _decide(source, inventory, seen, pooled=not in_memory))
+    return Surveyed(inventory, [sum(one.rows for one in report.seen) for report in reports], kept)
 
 
-def _fragments(machine: Machine, source: Source, in_turns: bool) -> dict[int, list[Fragment]]:
-    """This rank's, by file. All bytes are cut into equal stretches, and stretch k belongs to rank k mod p."""
-    if source.is_pipe:
-        return {0: [Fragment(0, source.open(0).input.size + 1)]} if machine.rank == 0 else {}
-    sizes = np.array([file.size for file in source.files])
-    weights = np.array([COMPRESSED_WEIGHT if suffixes(file.path)[1] else 1 for file in source.files])
-    bounds, ranks = np.cumsum([0, *np.maximum(sizes, 1) * weights]), machine.size
-    total = int(bounds[-1])
-    count = ranks * (-(-total // (stream.BLOCK * ranks * 15 // 16 + 1)) if in_turns else 1)  # each within one block
-
-    # It does not pay to share a small file. Nor a compressed one, since each rank would unpack all before its part.
-    is_whole = ((sizes < stream.BLOCK) & (len(sizes) > 1)) | ((weights > 1) & (sizes * weights <= total // ranks))
-
-    def cut(stretch: int) -> int:
-        at = total * stretch // count
-        number = int(bounds.searchsorted(at, "right")) - 1
-        return int(bounds[number + 1]) if at > bounds[number] and is_whole[number] else at
-
-    fragments: dict[int, list[Fragment]] = {}
-    for start, stop in ((cut(stretch), cut(stretch + 1)) for stretch in range(machine.rank, count, ranks)):
-        for number in range(bounds.searchsorted(start, "right") - 1, bounds.searchsorted(stop)):
-            inside = (np.clip([start, stop], *bounds[number : number + 2]) - bounds[number]) // weights[number]
-            if inside[0] < inside[1]:
-                fragments.setdefault(number, []).append(Fragment(*inside.tolist()))
-    return fragments
+def _first_failure(reports: list[_Report]) -> InputError | None:
+    """Only the first is sure to be real: a later fragment may have begun inside a quoted cell."""
+    seen = list[_Seen]()
+    for report in reports:
+        seen += report.seen
+        if isinstance(report.failure, LineError):
+            return report.failure.below(sum(one.lines for one in seen[:-1] if one.file == seen[-1].file))
+        if report.failure:
+            return report.failure
+    return None
 
 
-def _parse(
-    rank: int, source: Source, fields: list[Field], fragments: dict[int, list[Fragment]], careful: bool, kept: Pieces
-) -> _Report:
-    report, known = _Report(Inventory.of(source, fields)), [set[str]() for _ in fields]
-    for done, (number, own) in enumerate(fragments.items()):
-        try:
+def _parse(source: Source, fields: list[Field], stretch: Stretch, kept: Spool, in_memory: bool) -> _Report:
+    report, known, done = _Report(Inventory.of(source, fields)), [set[str]() for _ in fields], 0
+    try:
+        for number, fragment in stretch.fragments.items():
+            report.seen.append(seen := _Seen(number, fragment))
             with readable(source.files[number].name):
                 reader = source.open(number)
                 report.inventory.see_file(number, reader.heading)
                 if (own_fields := source.fields_in(reader, fields)) is None:
                     continue
-                for piece in reader.pieces(own_fields, own, careful):
-                    rows, facts = len(piece.columns[0]), {}
-                    if rows:
-                        facts = _new_facts(piece, own_fields, reader, known)
+                for piece in reader.pieces(own_fields, fragment):
+                    if rows := len(piece.columns[0]):
+                        for at, facts in _new_facts(piece, own_fields, reader, known).items():
+                            types.merge(seen.facts.setdefault(at, {}), facts, seen.rows)
                         report.inventory.see_columns(number, piece.columns)
-                        kept.append(piece.columns)
+                        kept.append(piece.columns, stays=in_memory and done <= UNEVEN * stretch.even_weight)
                     if piece.doubt:
                         report.inventory.remarks.setdefault("encoding", (number, [piece.doubt]))
-                    report.seen.append(_Seen(number, piece.fragment, rank, rows, facts, piece.skipped))
-                    advance((done + piece.done * reader.input.size / own[-1].stop) / len(fragments))
-        except InputError as error:
-            report.failure = number, getattr(error, "position", 0), str(error)
-            break
+                    seen.skipped = {reason: seen.rows + row for reason, row in piece.skipped.items()} | seen.skipped
+                    seen.rows, seen.lines = seen.rows + rows, seen.lines + piece.lines
+                    done += piece.size * weight_of(source.files[number])
+                    advance(done / stretch.weight)
+    except (InputError, LineError) as error:
+        report.failure = error
     return report
 
 
@@ -174,16 +144,16 @@ def _decide(source: Source, inventory: Inventory, seen: list[_Seen], pooled: boo
     """With `pooled`, what one column shows of date order and decimal mark holds for all."""
     facts: dict[int, types.Facts] = {at: {} for at, typed in enumerate(inventory.types) if not typed}
     skipped, before = dict[tuple[int, bool], tuple[int, int]](), 0
-    for piece in seen:
-        for at, found in piece.facts.items():
+    for one in seen:
+        for at, found in one.facts.items():
             types.merge(facts.setdefault(at, {}), found, before)
-        for reason, row in piece.skipped.items():
-            start, stop = inventory.file_starts[piece.file : piece.file + 2].tolist()
-            skipped.setdefault((reason, before + row == stop), (piece.file, before + row - start))
-        before += piece.rows
+        for reason, row in one.skipped.items():
+            start, stop = inventory.file_starts[one.file : one.file + 2].tolist()
+            skipped.setdefault((reason, before + row == stop), (one.file, before + row - start))
+        before += one.rows
     for (reason, at_end), (number, row) in sorted(skipped.items()):
         if not (at_end and (reason, False) in skipped):
-            source.open(number).explain_skipped(reason, row, at_end)
+            source.open(number).explain_skipped(reason, partial(inventory.place_in_file, source, number, row), at_end)
 
     shared = ("word", "dmy", "mdy", "only,") if pooled else ("word",)  # labels are integers all together or not at all
     clues = {fact: found[fact] for found in facts.values() for fact in shared if fact in found}

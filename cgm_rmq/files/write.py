@@ -1,26 +1,17 @@
-"""The one way out: rows that the ranks hold in order become a file or a folder, which appears whole or not at all."""
+"""The one way out: the name of a result chooses its format and its writer."""
 
 import os
-from abc import ABC, abstractmethod
 
-import numpy as np
-
-from ..columns import exchange
-from ..columns.column import Column
-from ..errors import InputError, quoted
+from ..errors import InputError
 from ..machine.machine import Machine
-from ..notes import note, option, phase
-from .batching import deal
+from ..notes import option
 from .formats import BINARY, WRITTEN, format_called
-from .formats.base import Columns, Encoder, Encoding, Format
-from .output.folder import FolderTarget, part_name
-from .output.sinks import GatheringSink, open_sink
-from .output.target import discard_draft, watch_draft, writable
+from .formats.base import Encoding, Format
+from .output.file_writer import FileWriter
+from .output.folder_writer import FolderWriter
+from .output.writer import Writer
 from .paths import suffixes
-from .source import by_rank_0
-from .spool import Spool
 
-BATCH_ROWS = 1 << 20  # over all ranks, unless the caller chooses
 _MISLEADING = frozenset(  # CSV under such a name would not open where people expect it to
     suffix
     for suffixes_of_a_kind in (
@@ -37,56 +28,13 @@ _MISLEADING = frozenset(  # CSV under such a name would not open where people ex
 )
 
 
-class Writer(ABC):
-    """Its methods are collective, but for `discard`. After the last rows come `finish` and `publish`."""
-
-    def __init__(self, machine: Machine, name: str, draft: str | None, encoder: Encoder) -> None:
-        self.machine, self.name, self.draft, self.encoder = machine, name, draft, encoder
-
-    def write(self, columns: Columns, total: int) -> None:
-        """This rank's rows of the next batch, which follow those of the rank before it. All batches have `total`."""
-        with phase("write"), self.machine.together(f"writing {self.name}"), writable(self.name):
-            for title, column in columns.items():
-                if lost := self.encoder.loses(column):
-                    note(f"{self.name}: the column {quoted(title)} loses {lost}, which Parquet would keep")
-            self._write(columns, total)
-
-    def write_blocks(self, columns: Columns, size: int = BATCH_ROWS) -> None:
-        """All rows at once, each rank holding one block of them. They are dealt out `size` at a time."""
-        with phase("write", f"writing {self.name}"):
-            with self.machine.operation(f"writing {self.name}", rounds=1):
-                held = self.machine.partition(len(next(iter(columns.values()))))
-            for dealt, _ in deal(self.machine, list(columns.values()), held, size):
-                self.write(dict(zip(columns, dealt, strict=True)), held.n)
-
-    def finish(self) -> None:
-        """Everything that can fail for lack of space, short of giving the result its name."""
-        with phase("write", f"writing {self.name}"), self.machine.together(f"writing {self.name}"), writable(self.name):
-            self._finish()
-
-    def publish(self) -> None:
-        with self.machine.together(f"writing {self.name}"), writable(self.name):
-            self._publish()
-
-    def discard(self) -> None:
-        """Whatever has not been published."""
-        if self.draft:
-            discard_draft(self.draft)
-
-    @abstractmethod
-    def _write(self, columns: Columns, total: int) -> None: ...
-
-    @abstractmethod
-    def _finish(self) -> None: ...
-
-    @abstractmethod
-    def _publish(self) -> None: ...
-
-
 def open_writer(
-    machine: Machine, path: str | None, kind: str | None, gather: bool = True, zone: str | None = None
+    machine: Machine, path: str | None, kind: str | None, gather: bool | None = None, zone: str | None = None
 ) -> Writer:
-    """Without a path it writes to standard output. Text shows the times that have a zone in `zone`, or in UTC."""
+    """Without a path it writes to standard output. Text shows the times that have a zone in `zone`, or in UTC.
+
+    `gather` says whether rank 0 writes everything. Without it, that depends on the size of the result.
+    """
     name = path or "standard output"
     with machine.together(f"creating {name}"):
         is_folder, compression = name.endswith(os.sep), suffixes(name)[1]
@@ -99,7 +47,9 @@ def open_writer(
             raise InputError(f"cannot write {name}: only CSV and TSV are compressed")
         assert chosen.encoder
         encoder = chosen.encoder(Encoding(compression, zone))
-        return _FolderWriter(machine, name, encoder) if is_folder else _FileWriter(machine, path, encoder, gather)
+        return (
+            FolderWriter(machine, name, encoder, gather) if is_folder else FileWriter.at(machine, path, encoder, gather)
+        )
 
 
 def keeps_types(path: str | None, kind: str | None) -> bool:
@@ -118,89 +68,3 @@ def format_for(path: str, kind: str | None) -> Format:
     kind = kind or ("parquet" if path.endswith(os.sep) else None)
     named = (one for one in map(format_called, WRITTEN) if suffixes(path)[0] in one.suffixes)
     return format_called(kind) if kind else next(named, None) or format_called("csv")
-
-
-class _FileWriter(Writer):
-    def __init__(self, machine: Machine, path: str | None, encoder: Encoder, gather: bool) -> None:
-        self._sink, draft = open_sink(machine, path, gather)
-        super().__init__(machine, path or "standard output", draft, encoder)
-        self._waiting = Spool()
-        self._titles, self._total = list[str](), 0  # of the batches that wait
-        self._size: int | None = None  # of all that has been written
-        if not gather and isinstance(self._sink, GatheringSink):
-            note(f"byte-range locks do not work beside {path}, so rank 0 writes all rows despite {option('no_gather')}")
-
-    def _write(self, columns: Columns, total: int) -> None:
-        widths, texts = self.encoder.text_widths, {n: column.text for n, column in columns.items() if column.is_text}
-        if widths is None or not texts:
-            return self._append(columns, total)
-        widths |= {name: max(widths.get(name, 1), int(text.lengths.max(initial=0))) for name, text in texts.items()}
-        self._waiting.append(list(columns.values()))
-        self._titles, self._total = list(columns), total
-
-    def _append(self, columns: Columns, total: int) -> None:
-        if self._size is None:
-            header = self.encoder.header(columns, total)
-            self._size = len(header)
-            self._sink.write_alone(0, header)
-        data = self.encoder.encode(columns)
-        parts = self.machine.partition(len(data))
-        self.encoder.placed(self.machine, self._size + parts.offsets)
-        self._sink.write(self._size + parts.start, data)
-        self._size += parts.n
-
-    def _finish(self) -> None:
-        if widths := self.encoder.text_widths:
-            widths |= zip(widths, self.machine.allgather(list(widths.values())).max(axis=0).tolist(), strict=True)
-        while self._waiting:
-            self._append(dict(zip(self._titles, self._waiting.popleft(), strict=True)), self._total)
-        self._sink.write_alone(self._size or 0, self.encoder.footer() if self.machine.rank == 0 else b"")
-        self._sink.finish()
-
-    def _publish(self) -> None:
-        if self._sink.target:
-            self._sink.target.publish()
-
-
-class _FolderWriter(Writer):
-    """Each rank writes its own parts. If they do not all see the folder, rank 0 writes them all."""
-
-    def __init__(self, machine: Machine, path: str, encoder: Encoder) -> None:
-        self._target = by_rank_0(machine, lambda: FolderTarget.create(path))
-        super().__init__(machine, path, self._target.draft, encoder)
-        watch_draft(self._target.draft)
-        self._is_shared = bool(machine.allgather([os.path.isdir(self._target.draft)]).all())
-        self._batch, self._has_parts = 0, False
-        self._no_rows: Columns = {}
-
-    def write_blocks(self, columns: Columns, size: int = BATCH_ROWS) -> None:
-        if not self._is_shared:
-            return super().write_blocks(columns, size)
-        with phase("write", f"writing {self.name}"):
-            self.write(columns, total=0)
-
-    def _write(self, columns: Columns, total: int) -> None:
-        rows: list[Column] = list(columns.values())
-        rows = rows if self._is_shared else exchange.gather(self.machine, rows, root=0)
-        self._no_rows = self._no_rows or {name: column.take(np.empty(0, np.int64)) for name, column in columns.items()}
-        if len(rows[0]):
-            self._write_part(dict(zip(columns, rows, strict=True)))
-        self._batch += 1
-
-    def _write_part(self, columns: Columns) -> None:
-        from .formats.parquet import write_file
-
-        with open(os.path.join(self._target.draft, part_name(self._batch, self.machine.rank)), "xb") as file:
-            write_file(columns, file)
-            file.flush()
-            os.fsync(file.fileno())
-        self._has_parts = True
-
-    def _finish(self) -> None:
-        """A result without rows still has its columns."""
-        if not self.machine.allgather([self._has_parts]).any() and self.machine.rank == 0:
-            self._write_part(self._no_rows)
-
-    def _publish(self) -> None:
-        if self.machine.rank == 0:
-            self._target.publish()

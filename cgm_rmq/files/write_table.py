@@ -44,7 +44,7 @@ def write_table(
 
     Notes
     -----
-    Rounds: 9 for a folder that all ranks share. Otherwise at most 10, and up to 5 for every 2^20 rows.
+    Rounds: at most 16. If rank 0 must write a large result alone, one more for every 8 MiB.
 
     Examples
     --------

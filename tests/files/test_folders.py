@@ -194,11 +194,11 @@ def test_folders_that_other_programs_write(desk, read, writer):
 
 @pytest.mark.parametrize("suffix", ["parquet", "csv"])
 def test_a_rank_opens_only_its_own_files(desk, lay, suffix, monkeypatch):
-    count, (_, size), opened, reader = 60, rank_and_size(desk.comm), set(), source._reader
+    count, (_, size), opened, reader = 60, rank_and_size(desk.comm), set(), source._open
     lay(
         {f"d/{k}.{suffix}": parquet(v=[k] * 3) if suffix == "parquet" else "v\n" + f"{k:3}\n" * 3 for k in range(count)}
     )
-    monkeypatch.setattr(source, "_reader", lambda file, *a, **k: (opened.add(file.path), reader(file, *a, **k))[1])
+    monkeypatch.setattr(source, "_open", lambda file, *a, **k: (opened.add(file.path), reader(file, *a, **k))[1])
     with measure() as many:
         assert whole_table(desk.comm, read_table("d", comm=desk.comm)) == {"v": np.arange(count).repeat(3).tolist()}
     assert len(opened) <= count // size + 3 and many.rounds <= 9

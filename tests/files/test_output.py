@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import gzip
+import io
 import os
 from pathlib import Path
 
@@ -10,20 +11,29 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from pyarrow import csv
 from support import brute_force, everyone, random_ranges, rank_and_size
 
 from cgm_rmq.columns.arrow import to_arrow
 from cgm_rmq.columns.column import Column, Meaning
-from cgm_rmq.files import counting, spool, stream
+from cgm_rmq.errors import OutputError
+from cgm_rmq.files import batching, evening_out, spool, stream
 from cgm_rmq.files.formats import delimited, delimited_parser, parquet
-from cgm_rmq.files.output import sinks
+from cgm_rmq.files.output import backlog, file_writer, folder_writer, sinks, writer
+from cgm_rmq.machine.machine import Machine
 from cgm_rmq.text.printing import as_cells
 
 
 @pytest.fixture
 def expected(desk, monkeypatch):
     """The result of `query v.npy q.csv --keep id`, which is read and written in many small parts."""
-    for module, name, value in (stream, "BLOCK", 300), (delimited, "CHUNK", 16), (spool, "IN_MEMORY", 2000):
+    for module, name, value in [
+        (stream, "BLOCK", 300),
+        (delimited, "CHUNK", 16),
+        (spool, "IN_MEMORY", 2000),
+        (backlog, "IN_MEMORY", 900),
+        (sinks, "MOVED_AT_ONCE", 1500),
+    ]:
         monkeypatch.setattr(module, name, value)
     values, (starts, stops) = np.random.default_rng(0).integers(0, 999, 500) / 8, random_ranges(500, 200, 1)
     desk.write("v.npy", values)
@@ -57,8 +67,7 @@ def test_parquet_is_joined_from_the_ranks_row_groups(desk, expected, gather, mon
     assert pl.read_parquet("out.parquet").equals(right) and pq.read_table("out.parquet").to_pydict() == right.to_dict(
         as_series=False
     )
-    monkeypatch.setattr(counting, "FEWEST_TURN_ROWS", 20)
-    monkeypatch.setattr(parquet, "PIECE_ROWS", 2)
+    monkeypatch.setattr(evening_out, "DEALT_ROWS", 2)
     assert desk.run("query v.npy out.parquet --keep id") == expected.decode().splitlines()
 
 
@@ -114,6 +123,86 @@ def test_where_one_rank_has_no_locks_the_rows_are_gathered(desk, expected, monke
     monkeypatch.setattr(sinks.os, "pwrite", None)
     desk.run("query v.npy q.csv --keep id -o out.csv --no-gather")
     assert Path("out.csv").read_bytes() == expected and "locks do not work" in desk.notes
+
+
+@pytest.fixture
+def large(monkeypatch):
+    """The 200 rows of `expected` count as a large result."""
+    monkeypatch.setattr(writer, "LARGE_RESULT", 200)
+    monkeypatch.setattr(parquet.ParquetEncoder, "fewest_rows", 10)
+
+
+def writers(desk, line, monkeypatch):
+    """The ranks that write to the result, or to a part of it."""
+    calls = []
+    for owner, name in (sinks.Sink, "write"), (folder_writer.FolderWriter, "_write_part"):
+        method = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given, method=method: (calls.append(1), method(*given)))
+    desk.run(line)
+    return np.flatnonzero(everyone(desk.comm, len(calls))).tolist()
+
+
+@pytest.mark.parametrize("path", ["out.csv", "out.npy", "out.parquet", "out/"])
+def test_all_ranks_write_a_large_result_and_rank_0_a_small_one(desk, expected, large, path, monkeypatch):
+    def rows():
+        if path == "out.npy":
+            return np.load(path)["position"].tolist()
+        return (csv.read_csv if path == "out.csv" else pq.read_table)(path)["position"].to_pylist()
+
+    line, all_ranks = f"query v.npy q.csv -o {path}", list(range(rank_and_size(desk.comm)[1]))
+    right = csv.read_csv(pa.BufferReader(expected))["position"].to_pylist()
+    assert (writers(desk, line, monkeypatch), rows()) == (all_ranks, right)
+    assert (writers(desk, f"{line} --gather", monkeypatch), rows()) == ([0], right)
+    monkeypatch.setattr(writer, "LARGE_RESULT", 201)
+    assert (writers(desk, line, monkeypatch), rows()) == ([0], right)
+    assert (writers(desk, f"{line} --no-gather", monkeypatch), rows(), desk.notes) == (all_ranks, right, "")
+    desk.refused(f"{line} --gather --no-gather", "not allowed with")
+
+
+def test_standard_output_is_gathered_a_bounded_piece_at_a_time(desk, expected, large, monkeypatch):
+    received, gather = [0], Machine.gather
+    monkeypatch.setattr(Machine, "gather", lambda *a, **k: (received.append(len(got := gather(*a, **k))), got)[1])
+    assert desk.run("query v.npy q.csv --keep id") == expected.decode().splitlines()
+    assert max(received) <= sinks.MOVED_AT_ONCE
+
+
+@pytest.mark.mpi
+def test_where_one_rank_does_not_see_the_folder_a_large_result_is_gathered(desk, expected, large, monkeypatch):
+    if desk.comm.rank == desk.comm.size - 1 > 0:
+        monkeypatch.setattr(file_writer, "LockingSink", lambda machine, draft: sinks.LockingSink(machine, f"x{draft}"))
+    assert writers(desk, "query v.npy q.csv --keep id -o out.csv", monkeypatch) == [0]
+    assert Path("out.csv").read_bytes() == expected
+    assert desk.comm.size == 1 or "some ranks cannot write beside out.csv, so rank 0 writes all" in desk.notes
+
+
+@pytest.mark.parametrize(("fewest", "batch_rows"), [(90, 1000), (500, 1000), (6, 12)])
+def test_row_groups_are_large(desk, expected, large, fewest, batch_rows, monkeypatch):
+    monkeypatch.setattr(parquet.ParquetEncoder, "fewest_rows", fewest)
+    monkeypatch.setattr(batching, "BATCH_ROWS", batch_rows)
+    desk.run("query v.npy q.csv --keep id -o out.parquet")
+    assert pq.read_table("out.parquet").to_pydict() == csv.read_csv(pa.BufferReader(expected)).to_pydict()
+    assert 200 / pq.read_metadata("out.parquet").num_row_groups >= min(fewest, 200)
+
+
+def test_a_backlog_moves_beside_the_result_when_the_temporary_folder_is_full(tmp_path, monkeypatch):
+    class Filling(io.FileIO):
+        def write(self, data):
+            if self.tell() >= 25:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return super().write(data[:7])
+
+    def temporary(buffering, dir):
+        return (io.FileIO if dir else Filling)(tmp_path / ("beside" if dir else "temporary"), "w+")
+
+    monkeypatch.setattr(backlog, "IN_MEMORY", 20)
+    monkeypatch.setattr(backlog.tempfile, "TemporaryFile", temporary)
+    waiting, without_a_folder, data = backlog.Backlog(str(tmp_path)), backlog.Backlog(None), np.arange(100, dtype="u1")
+    for piece in np.split(data, 10):
+        waiting.append(piece)
+    assert [*waiting.take(33), *waiting.take(0), *waiting.take(500)] == data.tolist() and not waiting
+    assert (tmp_path / "beside").stat().st_size == 60
+    with pytest.raises(OutputError, match="set TMPDIR.*No space left"):
+        without_a_folder.append(data)
 
 
 def test_cells_are_those_that_arrow_writes():

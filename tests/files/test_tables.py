@@ -35,7 +35,7 @@ def own_rows(comm, table, seed=1):
 
 @pytest.mark.parametrize("path", ["t.parquet", "t/", "t.csv", "t.tsv.gz"])
 def test_what_is_written_is_read_in_even_shares(desk, path):
-    with measure(max_rounds=9 if path == "t/" else 10 + 5):
+    with measure(max_rounds=16):
         write_table(own_rows(desk.comm, TABLE), path, desk.comm)
     assert read_table(path, comm=desk.comm, timezone="Asia/Tokyo").drop("day") == mine(desk.comm, TABLE).drop("day")
     assert read_table(path, ["DAY", 1], desk.comm) == mine(desk.comm, TABLE).select([3, 0]).rename_columns(

@@ -6,6 +6,7 @@ If QUERIES has a stop, each search gives up there, and the stop is written after
 
 import argparse
 
+from ...columns.column import Column
 from ...columns.exact import comparable
 from ...columns.places import refuse_column
 from ...columns.zones import in_stated_zone
@@ -46,12 +47,13 @@ def run(job: Job, options: Options) -> None:
             job, held, [options.max], options.settings._replace(nan="omit")
         )
         finder = RangeFinder(series, asked, held.source.name, spellings)
-        for batch in queries.read_batches(job, asked, series):
-            with job.machine.together("answering the queries"):
-                answers = _search(series, extreme, finder.locate(batch, may_be_empty=True), batch, options)
-            found = queries.plainly_titled(queries.as_written(asked, answers))
-            result = queries.result_rows(asked, batch, found)
-            writer.write(results.with_fetched(result, fetch(answers.positions.array)), batch.total)
+
+        def answer(batch: queries.Batch) -> dict[str, Column]:
+            answers = _search(series, extreme, finder.locate(batch, may_be_empty=True), batch, options)
+            result = queries.result_rows(asked, batch, queries.plainly_titled(queries.as_written(asked, answers)))
+            return results.with_fetched(result, fetch(answers.positions.array))
+
+        queries.answer_batches(job, asked, series, answer, writer)
 
 
 def _search(series: Series, extreme: Extreme, located: Located, batch: queries.Batch, options: Options) -> Answers:

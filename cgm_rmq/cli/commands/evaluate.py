@@ -59,7 +59,7 @@ def run(job: Job, options: Options) -> None:
         with job.phase("evaluate", "evaluating"), machine.together("eval"):
             arguments = nodes.parents, contraction.as_operators(signs), numbers, options.modulus, nodes.name
             value = contraction.evaluate(machine, nodes.partition, *arguments)
-        writer.write({"value": Column(np.array([value])[: machine.rank == 0])}, total=1)
+        writer.write_blocks({"value": Column(np.array([value])[: machine.rank == 0])})
 
 
 def _plan(heading: Heading, options: Options) -> dict[Role, int]:

@@ -10,6 +10,7 @@ import numpy as np
 from ...columns.column import Column
 from ...columns.inputs import refuse
 from ...columns.places import refuse_rows
+from ...files.scan import Rows
 from ...files.source import open_source
 from ...files.trees.node_rows import NodeGroups, find_nodes
 from ...files.trees.tree_files import read_replacements
@@ -19,6 +20,7 @@ from ...trees.forest import query_rounds
 from ...trees.links import build
 from ...trees.node_groups import ids_at, pair_distances, positions_of
 from .. import flags, results
+from ..batches import answer_in_batches
 from ..job import Job
 from ..naming import listed_columns, names_in
 from ..options import TreeOptions, frozen
@@ -64,9 +66,10 @@ def run(job: Job, options: Options) -> None:
             for listing in of_merged:
                 replacing = open_source(machine, listing, options.reading(min_columns=2))
                 merged = read_replacements(machine, replacing, rows.names)
-        for groups in job.follow(source.name, rows.batches(machine, kept, options.batch_size)):
-            balance = Balance.for_batch(min(groups.total, options.batch_size))
-            with job.phase("read"), machine.together("checking the input"):
+
+        def answer(batch: Rows, balance: Balance) -> dict[str, Column]:
+            with job.phase("read"):
+                groups = rows.groups_in(batch, kept)
                 positions = positions_of(tree, merged.applied_to(groups.members, balance) if merged else groups.members)
                 offsets = np.append(0, groups.sizes.cumsum())
                 _check(options, groups, positions, offsets)
@@ -75,8 +78,9 @@ def run(job: Job, options: Options) -> None:
                 found = {"lca": ids_at(tree, ancestors, balance)}
                 if options.distance:
                     found["distance"] = Column(pair_distances(tree, positions, offsets, ancestors, balance))
-            kept_cells = dict(zip(kept, groups.kept, strict=True))
-            writer.write(results.after_kept(heading, kept_cells, found), groups.total)
+            return results.after_kept(heading, dict(zip(kept, groups.kept, strict=True)), found)
+
+        answer_in_batches(job, rows.source, rows.fields(kept), options.batch_size, answer, writer)
 
 
 def _check(options: Options, groups: NodeGroups, positions: np.ndarray, offsets: np.ndarray) -> None:

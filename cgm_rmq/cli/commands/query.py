@@ -4,11 +4,13 @@ Writes start,stop,position,value, and with --key also the key at that position. 
 """
 
 import argparse
+from dataclasses import replace
 
 import numpy as np
 
 from ...columns.column import Column
 from ...errors import InputError
+from ...files.batching import BATCH_ROWS
 from ...files.sniff.roles import START, STOP
 from ...notes import Doubt, note
 from ...series.engine import Answers
@@ -43,6 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(job: Job, options: Options) -> None:
     if options.find and (options.column or options.max):
         raise InputError("--find names the columns and what to find in each, so it takes neither --column nor --max")
+    if is_replicated := options.protocol == "replicated":  # every rank then holds the whole batch
+        options = replace(options, batch_size=options.batch_size or BATCH_ROWS)
     with results.opened(job, options, options.values, options.queries) as (writer, listings):
         held, asked = plan_series(job.machine, options, listings, [START, STOP])
         largest = [find.largest for find in options.find] or [options.max]
@@ -53,20 +57,22 @@ def run(job: Job, options: Options) -> None:
         is_on_a_track = bool(held.source.heading.genome and held.counting and held.groups)  # which need not cover them
         gaps_expected = options.fill is None and is_on_a_track and "empty" not in options.given
         may_be_empty = options.empty == "missing" or gaps_expected or options.fill is not None
-        for batch in queries.read_batches(job, asked, series):
-            with job.machine.together("answering the queries"):
-                ranges, gaps = finder.locate(batch, may_be_empty)
-                answers = [series.extremes(extreme, ranges, options.protocol == "replicated") for extreme in wanted]
-                if options.nan is None and any(map(_is_missing_somewhere, answers)):
-                    note(missing_value_won("ranges"))
-                if gaps and options.fill is not None:
-                    pairs = zip(answers, wanted, strict=True)
-                    answers = [with_fill(found, gaps, options.fill, series, extreme) for found, extreme in pairs]
-                elif gaps:
-                    doubt_gaps(batch, gaps.exist & (ranges.starts < ranges.stops))
-                if gaps_expected and (ranges.starts >= ranges.stops).any():
-                    note(_UNCOVERED)
-            writer.write(_result(options.find, asked, batch, answers, fetch), batch.total)
+
+        def answer(batch: queries.Batch) -> dict[str, Column]:
+            ranges, gaps = finder.locate(batch, may_be_empty)
+            answers = [series.extremes(extreme, ranges, is_replicated) for extreme in wanted]
+            if options.nan is None and any(map(_is_missing_somewhere, answers)):
+                note(missing_value_won("ranges"))
+            if gaps and options.fill is not None:
+                pairs = zip(answers, wanted, strict=True)
+                answers = [with_fill(found, gaps, options.fill, series, extreme) for found, extreme in pairs]
+            elif gaps:
+                doubt_gaps(batch, gaps.exist & (ranges.starts < ranges.stops))
+            if gaps_expected and (ranges.starts >= ranges.stops).any():
+                note(_UNCOVERED)
+            return _result(options.find, asked, batch, answers, fetch)
+
+        queries.answer_batches(job, asked, series, answer, writer)
 
 
 def _is_missing_somewhere(answers: Answers) -> bool:

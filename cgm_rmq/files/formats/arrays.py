@@ -21,6 +21,8 @@ CHUNK = 1 << 20  # bytes in one read
 class ArrayReader(CountedReader):
     """The columns of an array are its fields, or its second axis."""
 
+    block_rows = 1  # that are unpacked together
+
     def __init__(self, source: Input, name: str, dtype: np.dtype, shape: tuple[int, ...]) -> None:
         if dtype.itemsize == 0:
             raise InputError(f"{name} holds items of no size")
@@ -55,6 +57,7 @@ class ArrayReader(CountedReader):
         results = [np.empty(stop - start, self.column_dtype(field).newbyteorder("=")) for field in fields]
         columns = [field.column for field in fields]
         step = max(1, CHUNK // max(1, self.dtype.itemsize * math.prod(self.shape[1:])))
+        step += -step % self.block_rows
         for at in range(start, stop if fields else start, step):
             self.fill(columns, at, [result[at - start : at - start + step] for result in results])
             advance((at - start) / (stop - start))

@@ -2,7 +2,8 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, TypeAlias
@@ -64,17 +65,31 @@ class Fragment(NamedTuple):
 class Piece(NamedTuple):
     """Consecutive rows of one fragment."""
 
-    fragment: Fragment
     columns: list[Column | Cells]
-    done: float  # the share of the file that lies before them
-    skipped: dict[int, int]  # for each reason why lines were no rows, the number of rows before the first such line
+    size: int  # about how many of the file's bytes they take
+    lines: int = 0  # of text, with those that are no rows
+    skipped: Mapping[int, int] = {}  # for each reason why lines were no rows, the rows before the first such line
     doubt: Doubt | None = None  # of their encoding
 
 
-class PieceError(InputError):
-    """With the byte of the file at which it was met, since the earliest is the one to report."""
+class Landmark(NamedTuple):
+    """A fragment, and what its file has before it. From there a row is found without reading from the top."""
 
-    position = 0
+    fragment: Fragment
+    rows: int
+    lines: int
+
+
+class LineError(Exception):
+    """A fault in text. A rank can only count its line as if its own fragment were the first."""
+
+    def __init__(self, before: str, line: int, after: str) -> None:
+        super().__init__(before, line, after)
+
+    def below(self, lines: int) -> InputError:
+        """Once the lines of the fragments before are known."""
+        before, line, after = self.args
+        return InputError(f"{before}line {lines + line}: {after}")
 
 
 class Reader:
@@ -83,23 +98,34 @@ class Reader:
     def __init__(self, source: Input, heading: Heading) -> None:
         self.input, self.name, self.reading, self.heading = source, heading.name, source.reading, heading
 
-    def pieces(self, fields: list[Field], fragments: list[Fragment], careful: bool) -> Iterator[Piece]:
-        """The fragments ascend. After an error on any rank, all ranks try once more and are `careful`."""
+    @property
+    def splits(self) -> bool:
+        """If not, the fragment that begins the file stands for all its rows."""
+        return True
+
+    def pieces(self, fields: list[Field], fragment: Fragment) -> Iterator[Piece]:
         raise InputError(f"{self.name} is not a table")
 
-    def place(self, row: int) -> str:
-        """Where a person finds a row. It may read the file again, so it is for messages."""
+    def place(self, row: int, landmark: Landmark | None = None) -> str:
+        """Where a person finds a row. It may read its fragment again, so it is for messages."""
         return f"{self.name}, row {row} (counted from 0)"
 
-    def explain_skipped(self, reason: int, row: int, at_end: bool) -> None:
-        """Note or refuse the lines that a piece has skipped."""
+    def explain_skipped(self, reason: int, place: Callable[[], str], at_end: bool) -> None:
+        """Note or refuse the lines that a piece has skipped. `place` names the row below them."""
+
+
+def nearest_cut(cuts: Sequence[int], rows: int, row: int) -> int:
+    """Among a file's cuts and its end."""
+    after = bisect_right(cuts, row)
+    return min([*cuts[max(after - 1, 0) : after + 1], rows], key=lambda cut: abs(cut - row)) if cuts else row
 
 
 class CountedReader(Reader, ABC):
     """Of a format that says how many rows it has, and can read them by number."""
 
     rows: int
-    cuts: Sequence[int] = ()  # the ascending rows at which a read should start or stop, from 0; none if any will do
+    cuts: Sequence[int] = ()  # the ascending rows that begin the blocks which are decoded whole; none if any will do
+    findings: Mapping[int, bool] = {}  # by column, what took a pass over the file. One rank's serve the others
 
     @abstractmethod
     def read(self, fields: list[Field], start: int, stop: int) -> list[Column | Cells]: ...
@@ -108,36 +134,38 @@ class CountedReader(Reader, ABC):
         """As `read`, with the values left on disk. Only a format that `maps` is asked to."""
         raise NotImplementedError
 
-    def pieces(self, fields: list[Field], fragments: list[Fragment], careful: bool) -> Iterator[Piece]:
-        for fragment in fragments:
-            first, last = map(self._row_at, fragment)
-            for start in range(first, last, PIECE_ROWS):
-                yield Piece(fragment, self.read(fields, start, min(start + PIECE_ROWS, last)), start / self.rows, {})
-
-    def _row_at(self, byte: int) -> int:
-        row = self.rows * byte // self.input.size
-        return min(self.cuts, key=lambda cut: abs(cut - row), default=row)
+    def pieces(self, fields: list[Field], fragment: Fragment) -> Iterator[Piece]:
+        size = self.input.size
+        first, last = (nearest_cut(self.cuts, self.rows, self.rows * byte // size) for byte in fragment)
+        for start in range(first, last, PIECE_ROWS):
+            stop = min(start + PIECE_ROWS, last)
+            yield Piece(self.read(fields, start, stop), (stop - start) * size // self.rows)
 
 
 class Encoder(ABC):
-    """A file is a header, each rank's encoded rows for each batch, and a footer."""
+    """A file is a header, each rank's encoded rows, and a footer."""
 
     text_widths: dict[str, int] | None = None  # if the header needs the longest cell of each column of text
+    fewest_rows = 0  # that are worth encoding apart from the others
+    states_types = True  # in its header or footer, once for all rows
 
     @abstractmethod
     def header(self, columns: Columns, total: int) -> bytes: ...
 
     @abstractmethod
-    def encode(self, columns: Columns) -> np.ndarray: ...
+    def encode(self, columns: Columns) -> np.ndarray:
+        """This rank's next rows."""
 
-    def placed(self, machine: Machine, offsets: np.ndarray) -> None:  # noqa: B027
-        """Collective: where in the file each rank's latest bytes begin."""
+    def row_bytes(self, columns: Columns) -> int | None:
+        """If all rows take the same."""
+        return None
 
     def loses(self, column: Column) -> str:
         """What the format cannot say of this column."""
         return ""
 
-    def footer(self) -> bytes:
+    def footer(self, machine: Machine, start: int) -> bytes:
+        """Collective. This rank's rows begin at the byte `start`. Only rank 0's result counts."""
         return b""
 
 

@@ -1,7 +1,7 @@
 """CSV, TSV and plain text, as people save them. The sniffer finds out what they do not declare."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -18,15 +18,16 @@ from ...notes import Doubt, note, option
 from ...text import tidy
 from ...text.decoding import encoding_doubt
 from ...text.printing import as_cells, join_cells
+from ..bgzf import GZIP_WRAPPING
 from ..heading import Heading
 from ..reading import NO_COMMENTS, Field
 from ..sniff.later_files import sniff_like
 from ..sniff.layout import Layout, sniff
-from .base import Cells, Encoder, Encoding, Format, Fragment, Input, Piece, Reader
+from .base import Cells, Encoder, Encoding, Format, Fragment, Input, Landmark, Piece, Reader
 from .delimited_parser import Parser
 
 CHUNK = 1 << 14  # rows whose cells stay in the cache until they are joined
-GZIP_LEVEL, GZIP_WRAPPING = 1, 31  # the quickest; zlib's name for a gzip header around the largest window
+GZIP_LEVEL = 1  # the quickest
 
 
 def heading_of(name: str, layout: Layout) -> Heading:
@@ -53,12 +54,16 @@ class TextReader(Reader):
         super().__init__(source, heading_of(source.name, layout))
         self.layout = layout
 
-    def pieces(self, fields: list[Field], fragments: list[Fragment], careful: bool) -> Iterator[Piece]:
-        for piece in self._parser(fields).pieces(fragments, careful):
+    @property
+    def splits(self) -> bool:
+        return self.input.text.splits
+
+    def pieces(self, fields: list[Field], fragment: Fragment) -> Iterator[Piece]:
+        for piece in self._parser(fields).pieces(fragment):
             firsts = piece.tidied.first_skipped.tolist() if piece.tidied else []
             skipped = {reason: row for reason, row in enumerate(firsts) if row >= 0 and self._is_doubtful(reason)}
             doubt = self._doubt_the_encoding(fields, piece.cells) if piece.is_decoded_by_guess else None
-            yield Piece(piece.fragment, piece.cells, piece.position / self.input.size, skipped, doubt)
+            yield Piece(piece.cells, piece.size, piece.lines, skipped, doubt)
 
     def _doubt_the_encoding(self, fields: list[Field], columns: list[Cells]) -> Doubt | None:
         """Whole rows are decoded by their user, who knows which of their cells count."""
@@ -83,13 +88,13 @@ class TextReader(Reader):
         words = tuple(code for code in reading.missing if as_number(code) is None)
         return Parser(self.input.text, layout, dialect, columns, words, any(field.kind == "any" for field in fields))
 
-    def place(self, row: int) -> str:
-        before = 0
-        for piece in self._parser([]).pieces([Fragment(0, self.input.size)], careful=True):
+    def place(self, row: int, landmark: Landmark | None = None) -> str:
+        fragment, rows, lines = landmark or Landmark(Fragment(0, self.input.size), 0, 0)
+        for piece in self._parser([]).pieces(fragment, always_tidy=True):
             assert piece.tidied
-            if row - before < len(piece.tidied.lines):
-                return f"{self.name}, line {piece.line + piece.tidied.lines[row - before]}"
-            before += len(piece.tidied.lines)
+            if row - rows < len(piece.tidied.lines):
+                return f"{self.name}, line {self.layout.line + lines + piece.tidied.lines[row - rows]}"
+            rows, lines = rows + len(piece.tidied.lines), lines + piece.lines
         return super().place(row)
 
     def _is_doubtful(self, reason: int) -> bool:
@@ -101,8 +106,8 @@ class TextReader(Reader):
         is_one_column = self.layout.width == 1 and not self.layout.flat and not self.reading.ragged
         return self.reading.blank_lines is None and (reason == tidy.EMPTY_ROW or is_one_column)
 
-    def explain_skipped(self, reason: int, row: int, at_end: bool) -> None:
-        where = f"at the end of {self.name}" if at_end else f"above {self.place(row)}"
+    def explain_skipped(self, reason: int, place: Callable[[], str], at_end: bool) -> None:
+        where = f"at the end of {self.name}" if at_end else f"above {place()}"
         if reason == tidy.COMMENTED_ROW:
             evidence = f"lines that start with # take no position; the first is {where}"
             note(Doubt(evidence, "{} reads them", ("comment",), NO_COMMENTS))
@@ -111,7 +116,7 @@ class TextReader(Reader):
             note(Doubt(evidence, "{} keeps them", ("blank_lines",), "missing"))
         elif not at_end:
             raise InputError(
-                f"{self.place(row)}: in a table of one column, the blank line above may be an empty row or a missing "
+                f"{place()}: in a table of one column, the blank line above may be an empty row or a missing "
                 f"value: settle it with {option('blank_lines', 'skip', 'missing')}"
             )
         elif self.layout.names:
@@ -123,6 +128,8 @@ class TextEncoder(Encoder):
 
     Compressed, each piece is a member of its own; both compressions read such members as one stream.
     """
+
+    states_types = False
 
     def __init__(self, delimiter: str, encoding: Encoding) -> None:
         self.delimiter, (self.compression, self.zone) = delimiter, encoding

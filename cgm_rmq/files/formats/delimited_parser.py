@@ -1,10 +1,8 @@
-"""Cuts a text table into pieces of whole rows, and has pyarrow parse those that are this rank's."""
+"""Cuts a fragment of a text table into pieces of whole rows, and has pyarrow parse them."""
 
 import re
-from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,19 +17,18 @@ from ...text.decoding import decode, is_utf8
 from ...text.leading_zeros import has_leading_zero
 from ...text.tidy import Dialect, Tidied, tidy
 from ..sniff.layout import Layout
-from ..stream import MAX_LINE, TOO_LONG, TextStream
-from .base import Fragment, PieceError
+from ..stream import MAX_LINE, TOO_LONG, CutError, TextStream
+from .base import Fragment, LineError
 
 _LINE_END = re.compile(rb"[\r\n]")
 _NULLS = ["", "NA", "N/A", "NaN", "nan", "NaT", "null", "NULL", "None", ".", "#N/A"]  # common spellings of MISSING
 
 
 class Parsed(NamedTuple):
-    fragment: Fragment
-    position: int  # in the file
     cells: list[Any]  # an Arrow array for each column asked for
     tidied: Tidied | None  # None if pyarrow took the bytes as they were
-    line: int  # the number of its first line; right only in a careful pass
+    size: int  # in the file
+    lines: int
 
     @property
     def is_decoded_by_guess(self) -> bool:
@@ -47,53 +44,37 @@ class Parser:
     nulls: tuple[str, ...] = ()
     keeps_zeros: bool = False  # a number with a leading zero stays text
 
-    def pieces(self, fragments: list[Fragment], careful: bool) -> Iterator[Parsed]:
-        """A careful pass starts at the top and tidies every line, so it knows line numbers and sees every quote.
+    def pieces(self, fragment: Fragment, always_tidy: bool = False) -> Iterator[Parsed]:
+        """A row belongs to the block in which it ends.
 
-        A quick one jumps to each fragment where it can; if that is inside a quoted cell, the fragment before raises.
+        If the fragment begins inside a quoted cell, the one before it raises CutError.
         """
-        stream, top = self.stream, self.layout.offset
-        if careful or not stream.seekable:
-            blocks = ((block, position, _holder(fragments, position)) for block, position in stream.blocks(top))
-            yield from self._pieces(blocks, fragments[-1].stop, careful)
-            return
-        for fragment in fragments:
-            first, stop = (stream.next_line(cut - 1) if cut > top else top for cut in fragment)
-            blocks = ((block, position, fragment) for block, position in stream.blocks(first, stop))
-            yield from self._pieces(blocks, stop, careful)
-
-    def _pieces(
-        self, blocks: Iterator[tuple[bytes, int, Fragment | None]], stop: int, careful: bool
-    ) -> Iterator[Parsed]:
-        """Blocks that are in no fragment are only passed over. A row belongs to the block in which it ends."""
-        line, rest, following = self.layout.line, b"", next(blocks, None)
-        while following and following[1] < stop:
-            (block, position, fragment), following = following, next(blocks, None)
-            data = rest + block
-            if not following and (not data.endswith(b"\n") or data.endswith(b"\x1a\n")):
+        stream, blocks = self.stream, self.stream.lines_of(*fragment, self.layout.offset)
+        line, position, rest, following = self.layout.line, fragment.start, b"", next(blocks, None)
+        while following:
+            block, following = following, next(blocks, None)
+            data = rest + block.text
+            if data and not following and (not data.endswith(b"\n") or data.endswith(b"\x1a\n")):
                 data = data.rstrip(b"\x1a") + b"\n"
             if len(data) > MAX_LINE and not self.layout.flat and not _LINE_END.search(data, 0, MAX_LINE + 1):
-                raise self._error(position, f"line {line}: {TOO_LONG}")
-            used, cells, tidied = data.rfind(b"\n") + 1, None, None
-            plain = used and not careful and not (self.layout.quotes and b'"' in data)
-            if plain and fragment:
-                cells = self._as_it_is(data, used)
-            if not plain or (fragment and cells is None) or self.layout.flat:
-                tidied = tidy(data, self.dialect) if cells is None or not self.stream.seekable else None
-            if tidied:
-                used, cells = tidied.used, self._parse_tidied(tidied, position, line) if fragment else None
-            if fragment and cells is not None:
-                yield Parsed(fragment, position, cells, tidied, line)
-            line, rest = line + (tidied.line_ends if tidied else 0), data[used:]
+                raise self._error(line, TOO_LONG)
+            used, tidied = data.rfind(b"\n") + 1, None
+            is_plain = used and not always_tidy and not (self.layout.quotes and b'"' in data)
+            if (cells := self._as_it_is(data, used) if is_plain else None) is None:
+                tidied = tidy(data, self.dialect)
+                used, cells = tidied.used, self._parse_tidied(tidied, line)
+            lines = tidied.line_ends if tidied else _line_ends(data, used)
+            yield Parsed(cells, tidied, block.end - position, lines)
+            line, position, rest = line + lines, block.end, data[used:]
             if len(rest) > MAX_LINE:
-                raise self._error(position, f"line {line}: {TOO_LONG}")
-            if rest and not following:
-                raise self._error(position, f"line {line}: the row opens a quote that is never closed")
+                raise self._error(line, TOO_LONG)
+        if rest and stream.splits and fragment.stop < stream.size:
+            raise CutError(f"{stream.name} has line breaks inside quotes")
+        if rest:
+            raise self._error(line, "the row opens a quote that is never closed")
 
-    def _error(self, position: int, problem: str) -> PieceError:
-        error = PieceError(f"{self.stream.name}, {problem}")
-        error.position = position
-        return error
+    def _error(self, line: int, problem: str, relation: str = "") -> LineError:
+        return LineError(f"{self.stream.name}, {relation}", line, problem)
 
     def _as_it_is(self, data: bytes, used: int) -> list[Any] | None:
         """The cells, if the bytes need no tidying."""
@@ -116,7 +97,7 @@ class Parser:
             return None
         return cells
 
-    def _parse_tidied(self, tidied: Tidied, position: int, line: int) -> list[Any]:
+    def _parse_tidied(self, tidied: Tidied, line: int) -> list[Any]:
         if self.columns is None:
             return [to_arrow(Column(Text(np.append(0, tidied.ends), np.frombuffer(tidied.text, np.uint8))))]
         if not tidied.text or not self.columns:
@@ -133,11 +114,11 @@ class Parser:
             return self._parse(text, len(text), delimiter, skip_blank=False, on_odd_row=stop_at)
         except pa.ArrowInvalid as error:
             if not odd:
-                raise self._error(position, f"after line {line}: {brief(error, 200)}") from None
+                raise self._error(line, brief(error, 200), "after ") from None
             row = odd[0]
             raise self._error(
-                position,
-                f"line {line + tidied.lines[row.number - 1]}: {quoted(row.text)} has {row.actual_columns} "
+                line + int(tidied.lines[row.number - 1]),
+                f"{quoted(row.text)} has {row.actual_columns} "
                 f"cell{'s' * (row.actual_columns > 1)}, but the table has {row.expected_columns}",
             ) from None
 
@@ -182,9 +163,11 @@ def _endings(zone: str | None) -> str:
     return rf":.*{hours}(:?{minutes}){'?' * (minutes == '00')}$"
 
 
-def _holder(fragments: list[Fragment], position: int) -> Fragment | None:
-    latest = fragments[max(bisect_right(fragments, position, key=attrgetter("start")) - 1, 0)]
-    return latest if latest.start <= position < latest.stop else None
+def _line_ends(data: bytes, used: int) -> int:
+    text = np.frombuffer(data, np.uint8, used)
+    are_breaks = text == ord("\n")
+    lone_returns = np.count_nonzero((text[:-1] == ord("\r")) & ~are_breaks[1:]) if b"\r" in data else 0
+    return int(np.count_nonzero(are_breaks) + lone_returns)
 
 
 def _holds_numbers(cells: Any) -> bool:

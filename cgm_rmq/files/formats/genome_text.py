@@ -23,6 +23,7 @@ from .base import Input
 
 TABS, SPACES = "\t", " "
 FROM_A_SPREADSHEET = ",;|"  # no format allows these, but such a file can mean nothing else
+TOP_BYTES = 1 << 16  # that are read at a time, until the first rows are known
 
 _WHOLE_NUMBER = re.compile(r"\+?\d+(\.0*)?|\d(\.\d+)?[eE]\+?\d+")  # R writes 100000 as 1e+05
 _LINE = re.compile(rb"([^\r\n]*)(\r\n|\r(?=[^\n])|\n)")
@@ -95,7 +96,7 @@ def _lines(stream: TextStream) -> Iterator[Line]:
 
 
 def _blocks_and_a_line_end(stream: TextStream) -> Iterator[bytes]:
-    yield from (block for block, _ in stream.blocks())
+    yield from (block for block, _ in stream.blocks(block=TOP_BYTES))
     yield b"\n"
 
 

@@ -32,6 +32,9 @@ class _DatasetReader(ArrayReader):
         super().__init__(source, name, dataset.dtype, (*shape[:1], *wide) if len(shape) > 2 else shape)
         _check_sources(name, dataset, MOST_NESTED)
         self.dataset, self.conventions = dataset, netcdf.conventions_of(name, dataset)
+        if dataset.chunks and dataset.id.get_create_plist().get_nfilters():
+            self.block_rows = dataset.chunks[0]
+            self.cuts = range(0, self.rows, self.block_rows)
 
     def read_rows(self, start: int, stop: int) -> np.ndarray:
         with _valid(self.name):
@@ -57,7 +60,7 @@ class Hdf5Reader(CountedReader):
     def __init__(self, source: Input, name: str, dataset: Any) -> None:
         self._own = _DatasetReader(source, name, dataset)
         self._beside = _variables_along(dataset, source.reading.names, self._own.heading)
-        own, self.rows = self._own.heading, self._own.rows
+        own, self.rows, self.cuts = self._own.heading, self._own.rows, self._own.cuts
         timed = {
             own.width + number: "UTC" if source.reading.timezone else None
             for number, variable in enumerate(self._beside.values())

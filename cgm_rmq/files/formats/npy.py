@@ -65,6 +65,9 @@ class NpyEncoder(Encoder):
         body += b" " * (-(len(magic) + count_bytes + len(body) + 1) % ALIGNMENT) + b"\n"
         return magic + len(body).to_bytes(count_bytes, "little") + body
 
+    def row_bytes(self, columns: dict[str, Column]) -> int:
+        return self._record(columns).itemsize
+
     def encode(self, columns: dict[str, Column]) -> np.ndarray:
         records = np.empty(len(next(iter(columns.values()))), self._record(columns))
         fields = [(records[name], _filled(column, records.dtype[name])) for name, column in columns.items()]

@@ -1,9 +1,10 @@
-"""Parquet, through pyarrow. A rank decodes only the row groups that overlap its rows."""
+"""Parquet, through pyarrow. Each row group is decoded by one rank."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
-from itertools import chain, pairwise
+from itertools import chain, tee
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,8 +22,8 @@ from ...notes import advance
 from ..heading import Heading
 from ..reading import Field
 from . import parquet_values as values
-from .base import PIECE_ROWS, Cells, Columns, CountedReader, Encoder, Format, Input
-from .parquet_footer import MAGIC, JoinedFooter, pages_and_footer
+from .base import Cells, Columns, CountedReader, Encoder, Format, Input
+from .parquet_footer import MAGIC, RowGroups, joined_footer, pages_and_footer
 
 SPARK = b"org.apache.spark.version"  # among the keys of a file's metadata
 DECODED_AT_ONCE, ENCODED_AT_ONCE = 1 << 18, 1 << 14  # rows
@@ -50,12 +51,15 @@ class _Cursor:
             yield part
 
 
-class _Chosen(NamedTuple):
-    """How one field is read."""
+class _Decoder(NamedTuple):
+    """Of one column."""
 
     cursor: _Cursor
     stored: Any  # the type of its arrays
-    convert: Callable[[Any], Column] | None  # None if they are cells
+
+    def arrays(self, start: int, stop: int) -> Iterator[Any]:
+        """At least one."""
+        return self.cursor.read(start, stop) if start < stop else iter([pa.nulls(0, self.stored)])
 
 
 class ParquetReader(CountedReader):
@@ -71,11 +75,11 @@ class ParquetReader(CountedReader):
             raise InputError(
                 f"{self.name} is damaged: it promises {self.metadata.num_rows} rows, but holds {self.rows}"
             )
-        spans = pairwise(self._group_starts.tolist())
-        self.cuts = [*(cut for start, stop in spans for cut in range(start, stop, PIECE_ROWS)), self.rows]
+        self.cuts = self._group_starts[:-1].tolist()
         self._leaves = np.cumsum([0, *(_leaves(field.type) for field in self.schema)]).tolist()
         self._types = list(map(values.type_of_values, self.schema))
-        self._chosen: dict[Field, _Chosen] = {}
+        self._decoders: dict[int, _Decoder] = {}
+        self._converters: dict[Field, Callable[[Any], Column] | None] = {}  # None for cells
         self._is_from_spark = SPARK in (self.metadata.metadata or ())
         super().__init__(source, self._heading(names))
 
@@ -124,11 +128,15 @@ class ParquetReader(CountedReader):
         return InputError(f"{self.name}: column {quoted(self.heading.title(column))} {problem}")
 
     def read(self, fields: list[Field], start: int, stop: int) -> list[Column | Cells]:
+        """A column that several fields ask for is decoded once."""
         results = []
         with self._valid():
+            for field in (field for field in fields if field not in self._converters):
+                self._prepare(field)
+            uses = Counter(field.column for field in fields)
+            copies = {at: _copies(self._decoders[at].arrays(start, stop), count) for at, count in uses.items()}
             for field in fields:
-                cursor, stored, convert = self._chosen.get(field) or self._chosen.setdefault(field, self._choose(field))
-                arrays = cursor.read(start, stop) if start < stop else iter([pa.nulls(0, stored)])
+                arrays, convert = copies[field.column].pop(), self._converters[field]
                 if convert is None:
                     results.append(pa.concat_arrays(list(map(values.as_strings, arrays))))
                 else:
@@ -138,19 +146,22 @@ class ParquetReader(CountedReader):
                 advance(len(results) / len(fields))
         return results
 
-    def _choose(self, field: Field) -> _Chosen:
-        column, kind, file = field.column, self._types[field.column], self._file
+    def _prepare(self, field: Field) -> None:
+        column, kind = field.column, self._types[field.column]
         is_label = is_spelled(kind) and not field.is_measure
         is_plain = is_text(kind) or values.is_number(kind) or pa.types.is_null(kind) or numpy_dtype(kind) is not None
         if not (is_label or is_plain):
             raise self._refusal(column, f"holds {brief(kind)}, not numbers or times")
         if field.is_measure and is_text(kind) and getattr(self.schema[column].type, "ordered", False):
             raise self._refusal(column, "is an ordered categorical; store its codes")
-        if self._is_int96(column) and self._outruns_ns(column):
-            file = self._in_microseconds
-        cursor = _Cursor(partial(_arrays, file, self._leaves[column]), self._group_starts)
-        schema = self.schema if file is self._file else file.schema_arrow
-        return _Chosen(cursor, schema[column].type, self._converter(field))
+        if column not in self._decoders:
+            if self._is_int96(column) and column not in self.findings:
+                self.findings = {**self.findings, column: self._outruns_ns(column)}
+            file = self._in_microseconds if self.findings.get(column) else self._file
+            schema = self.schema if file is self._file else file.schema_arrow
+            cursor = _Cursor(partial(_arrays, file, self._leaves[column]), self._group_starts)
+            self._decoders[column] = _Decoder(cursor, schema[column].type)
+        self._converters[field] = self._converter(field)
 
     def _converter(self, field: Field) -> Callable[[Any], Column] | None:
         """Strings that should be numbers or times follow the rules of a text table."""
@@ -195,6 +206,11 @@ class ParquetReader(CountedReader):
         return outside
 
 
+def _copies(arrays: Iterator[Any], count: int) -> list[Iterator[Any]]:
+    """`tee` holds on to dozens of items, even for one reader."""
+    return list(tee(arrays, count)) if count > 1 else [arrays]
+
+
 def _arrays(file: Any, leaf: int, first_group: int) -> Iterator[Any]:
     """By number, since two columns may have one name."""
     for group in range(first_group, file.num_row_groups):
@@ -215,35 +231,36 @@ def write_file(columns: Columns, sink: Any) -> None:
     pq.write_table(table, sink, use_dictionary=words, write_page_index=False, write_batch_size=ENCODED_AT_ONCE)
 
 
-def _in_memory(columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+def _in_memory(columns: Columns) -> tuple[np.ndarray, bytes]:
     write_file(columns, sink := pa.BufferOutputStream())
     return pages_and_footer(np.frombuffer(sink.getvalue(), np.uint8))
 
 
 class ParquetEncoder(Encoder):
-    """Each rank has pyarrow write its rows of a batch as a small file in memory. Rank 0 joins their footers."""
+    """pyarrow writes a rank's rows of a batch as a small file in memory. Their footers are joined at the end."""
 
-    _joined: JoinedFooter
-    _latest_footer: np.ndarray
+    fewest_rows = 100_000  # of a row group: readers pay for each, and pyarrow refuses more than a million
+
+    def __init__(self) -> None:
+        self._without_rows, self._groups = b"", RowGroups()
 
     def header(self, columns: Columns, total: int) -> bytes:
-        self._joined = JoinedFooter(_in_memory({name: column[:0] for name, column in columns.items()})[1])
+        self._without_rows = _in_memory({name: column[:0] for name, column in columns.items()})[1]
         return MAGIC
 
     def encode(self, columns: Columns) -> np.ndarray:
-        has_rows = len(next(iter(columns.values()))) > 0
-        pages, self._latest_footer = _in_memory(columns) if has_rows else np.empty((2, 0), np.uint8)
+        if not (rows := len(next(iter(columns.values())))):
+            return np.empty(0, np.uint8)
+        pages, footer = _in_memory(columns)
+        self._groups.add(footer, len(pages), rows)
         return pages
 
-    def placed(self, machine: Machine, offsets: np.ndarray) -> None:
-        counts = np.where(np.arange(machine.size) == 0, len(self._latest_footer), 0)
-        footers, sizes = machine.alltoallv(self._latest_footer, counts)
-        for footer, offset in zip(np.split(footers, sizes.cumsum()[:-1]), offsets.tolist(), strict=False):
-            if len(footer):
-                self._joined.add(footer, offset)
-
-    def footer(self) -> bytes:
-        return self._joined.encoded()
+    def footer(self, machine: Machine, start: int) -> bytes:
+        """Two rounds. Rank 0 gets the row groups as the bytes that it will write, and parses none of them."""
+        own = self._groups.encoded(start)
+        groups, rows = machine.allgather([len(own), self._groups.rows]).sum(axis=0).tolist()
+        joined = machine.gather(np.frombuffer(b"".join(own), np.uint8), root=0)
+        return joined_footer(self._without_rows, rows, groups, joined.tobytes())
 
 
 PARQUET = Format(

@@ -9,32 +9,44 @@ LENGTH_BYTES = 4  # the footer's length stands between it and the closing MAGIC
 
 # Field numbers of parquet.thrift.
 FILE_ROWS, FILE_GROUPS = 3, 4
-GROUP_CHUNKS, GROUP_ROWS, GROUP_OFFSET, GROUP_ORDINAL = 1, 3, 5, 7
+GROUP_CHUNKS, GROUP_OFFSET, GROUP_ORDINAL = 1, 5, 7
 CHUNK_OFFSET, CHUNK_METADATA = 2, 3
 PAGE_OFFSETS = 9, 10, 11  # in a chunk's metadata: of its data, index and dictionary pages
 
 
-def pages_and_footer(file: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def pages_and_footer(file: np.ndarray) -> tuple[np.ndarray, bytes]:
     end = -LENGTH_BYTES - len(MAGIC)
     start = end - int.from_bytes(file[end : -len(MAGIC)].tobytes(), "little")
-    return file[len(MAGIC) : start], file[start:end]
+    return file[len(MAGIC) : start], file[start:end].tobytes()
 
 
-class JoinedFooter:
-    def __init__(self, without_rows: np.ndarray) -> None:
-        """From the footer of a file that has the schema."""
-        self._file, self._groups = thrift.loads(without_rows.tobytes()), list[thrift.Struct]()
+class RowGroups:
+    """Those of small files whose pages follow each other. They stay bytes, which take a thirtieth of the objects."""
 
-    def add(self, footer: np.ndarray, offset: int) -> None:
-        """The pages of this footer's file now begin at `offset`."""
-        groups = _items(thrift.loads(footer.tobytes())[FILE_GROUPS])
-        self._groups += (_moved(group, offset - len(MAGIC)) for group in groups)
+    def __init__(self) -> None:
+        self._footers: list[tuple[bytes, int]] = []  # each with the size of the pages before its own
+        self._size = self.rows = 0
 
-    def encoded(self) -> bytes:
-        self._file[FILE_ROWS] = thrift.Value(thrift.I64, sum(group[GROUP_ROWS].content for group in self._groups))
-        self._file[FILE_GROUPS] = thrift.Value(thrift.LIST, (thrift.STRUCT, self._groups))
-        footer = thrift.dumps(self._file)
-        return footer + len(footer).to_bytes(LENGTH_BYTES, "little") + MAGIC
+    def add(self, footer: bytes, size: int, rows: int) -> None:
+        self._footers.append((footer, self._size))
+        self._size, self.rows = self._size + size, self.rows + rows
+
+    def encoded(self, start: int) -> list[bytes]:
+        """Each of them, once the first page lies at the byte `start`."""
+        return [
+            thrift.dumps(_moved(group, start + before - len(MAGIC)))
+            for footer, before in self._footers
+            for group in _items(thrift.loads(footer)[FILE_GROUPS])
+        ]
+
+
+def joined_footer(without_rows: bytes, rows: int, groups: int, encoded: bytes) -> bytes:
+    """From the footer of a file that has the schema, and so many encoded row groups."""
+    file = thrift.loads(without_rows)
+    file[FILE_ROWS] = thrift.Value(thrift.I64, rows)
+    file[FILE_GROUPS] = thrift.Value(thrift.LIST, thrift.EncodedList(thrift.STRUCT, groups, encoded))
+    footer = thrift.dumps(file)
+    return b"".join([footer, len(footer).to_bytes(LENGTH_BYTES, "little"), MAGIC])
 
 
 def _items(value: thrift.Value) -> list[thrift.Struct]:

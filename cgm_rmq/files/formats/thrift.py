@@ -14,6 +14,14 @@ class Value(NamedTuple):
     content: Any
 
 
+class EncodedList(NamedTuple):
+    """The content of a list whose items are written already."""
+
+    kind: int
+    size: int
+    items: bytes
+
+
 Struct = dict[int, Value]  # by the numbers of its fields
 
 
@@ -70,10 +78,12 @@ def dumps(fields: Struct) -> bytes:
 def _content(kind: int, content: Any) -> bytes:
     if kind in (I16, I32, I64):
         return _unsigned((content << 1) ^ (content >> 63))
+    if isinstance(content, EncodedList):
+        opening = bytes([16 * min(content.size, _LONG) + content.kind])
+        return b"".join([opening, _unsigned(content.size) * (content.size >= _LONG), content.items])
     if kind in (LIST, SET):
         item_kind, items = content
-        opening = bytes([16 * min(len(items), _LONG) + item_kind]) + _unsigned(len(items)) * (len(items) >= _LONG)
-        return opening + b"".join(_content(item_kind, item) for item in items)
+        return _content(kind, EncodedList(item_kind, len(items), b"".join(_content(item_kind, item) for item in items)))
     return dumps(content) if kind == STRUCT else _unsigned(len(content)) * (kind == BINARY) + content
 
 

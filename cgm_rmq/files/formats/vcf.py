@@ -37,10 +37,10 @@ class VcfReader(TextReader):
         super().__init__(source, layout)
         self.heading = replace(self.heading, implied=("END",))
 
-    def pieces(self, fields: list[Field], fragments: list[Fragment], careful: bool) -> Iterator[Piece]:
+    def pieces(self, fields: list[Field], fragment: Fragment) -> Iterator[Piece]:
         own = [field for field in fields if field.column < self.heading.width]
         for_the_end = [Field(column, "verbatim") for column in (POS, REF, ALT, INFO) if len(own) < len(fields)]
-        for piece in super().pieces([*own, *for_the_end], fragments, careful):
+        for piece in super().pieces([*own, *for_the_end], fragment):
             cells, ends = iter(piece.columns), self._ends(*piece.columns[len(own) :]) if for_the_end else None
             yield piece._replace(columns=[next(cells) if field in own else ends for field in fields])
 

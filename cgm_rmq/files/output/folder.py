@@ -11,9 +11,9 @@ from .target import discard_draft, draft_beside, pass_on_ownership, refuse_read_
 _PART = re.compile(r"part-\d+-\d+\.cgm_rmq\.parquet")
 
 
-def part_name(batch: int, rank: int) -> str:
+def part_name(rank: int, batch: int) -> str:
     """The names sort in the order of the rows, and tell our parts from those of other programs."""
-    return f"part-{batch:08}-{rank:06}.cgm_rmq.parquet"
+    return f"part-{rank:06}-{batch:08}.cgm_rmq.parquet"
 
 
 class FolderTarget(NamedTuple):

@@ -1,52 +1,74 @@
 """The two ways for the ranks' bytes to reach one file."""
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
 
-from ...errors import InputError
 from ...machine.machine import Machine
-from ...notes import option
-from .target import Target, watch_draft, writable
+from ...machine.partition import Partition
+from .backlog import Backlog
+from .target import Target, start_writing_back
+
+MOVED_AT_ONCE = 1 << 23  # bytes of a backlog
 
 
-class GatheringSink:
-    """Rank 0 receives all bytes. A thread writes them, so that no rank waits for the disk."""
+class Sink(ABC):
+    """A thread does the writing, so that no rank waits for the disk."""
 
-    def __init__(self, machine: Machine, target: Target | None) -> None:
-        self.machine, self.target = machine, target
-        self._writer, self._writing = ThreadPoolExecutor(1), Future[None]()
+    def __init__(self, machine: Machine) -> None:
+        self.machine, self._writer, self._writing = machine, ThreadPoolExecutor(1), Future[None]()
         self._writing.set_result(None)
 
-    def write_alone(self, offset: int, data: bytes) -> None:
-        """Rank 0's bytes. Not collective."""
-        self._append(np.frombuffer(data, np.uint8))
-
     def write(self, offset: int, data: np.ndarray) -> None:
-        """One round."""
-        self._append(data, self.machine.gather(data if self.machine.rank else data[:0], root=0))
-
-    def _append(self, *parts: np.ndarray) -> None:
-        if self.target:
-            self._writing.result()  # one batch at most waits in memory, and its failure is raised here
-            self._writing = self._writer.submit(self.target.append, *parts)
+        """Not collective."""
+        self._writing.result()  # one piece at most waits in memory, and its failure is raised here
+        self._writing = self._writer.submit(self._write, offset, data)
 
     def finish(self) -> None:
         self._writing.result()
         self._writer.shutdown()
 
+    @abstractmethod
+    def _write(self, offset: int, data: np.ndarray) -> None: ...
 
-class LockingSink:
+    @abstractmethod
+    def write_backlogs(self, backlog: Backlog, parts: Partition) -> None:
+        """Collective. `parts` are the bytes of the file that are each rank's. Rank 0 has no backlog."""
+
+
+class GatheringSink(Sink):
+    """Rank 0 alone writes, from the first byte to the last."""
+
+    def __init__(self, machine: Machine, target: Target | None) -> None:
+        super().__init__(machine)
+        self._target = target
+
+    def _write(self, offset: int, data: np.ndarray) -> None:
+        assert self._target
+        self._target.append(data)
+
+    def write_backlogs(self, backlog: Backlog, parts: Partition) -> None:
+        """A round for every MOVED_AT_ONCE, which bounds rank 0's memory."""
+        for start in range(parts.offsets[1], parts.n, MOVED_AT_ONCE):
+            own = min(parts.stop, start + MOVED_AT_ONCE) - max(parts.start, start)
+            data = self.machine.gather(backlog.take(max(own, 0)), root=0)
+            if self._target:
+                self.write(start, data)
+
+
+class LockingSink(Sink):
     """Each rank writes its own bytes into the draft, always under a lock on just those bytes.
 
     Without one, the Linux NFS client widens a write to whole pages, and neighbouring ranks zero each other's bytes.
     """
 
-    def __init__(self, machine: Machine, target: Target | None, draft: str) -> None:
-        self.machine, self.target, self._file = machine, target, open(draft, "r+b", buffering=0)
+    def __init__(self, machine: Machine, draft: str) -> None:
+        self._file = open(draft, "r+b", buffering=0)
+        super().__init__(machine)
 
     @contextmanager
     def _locked(self, offset: int, length: int) -> Iterator[None]:
@@ -65,33 +87,19 @@ class LockingSink:
         except (ImportError, OSError):
             return False
 
-    def write_alone(self, offset: int, data: bytes) -> None:
-        if self.machine.rank == 0:
-            self.write(offset, np.frombuffer(data, np.uint8))
-
-    def write(self, offset: int, data: np.ndarray) -> None:
+    def _write(self, offset: int, data: np.ndarray) -> None:
         if len(data):  # a lock of no length would be one to the end of the file
             with self._locked(offset, len(data)):
-                while len(data):
-                    written = os.pwrite(self._file.fileno(), data.data, offset)
-                    data, offset = data[written:], offset + written
+                done = 0
+                while done < len(data):
+                    done += os.pwrite(self._file.fileno(), data[done:].data, offset + done)
+            start_writing_back(self._file.fileno(), offset, len(data))
+
+    def write_backlogs(self, backlog: Backlog, parts: Partition) -> None:
+        while backlog:
+            self.write(parts.stop - len(backlog), backlog.take(MOVED_AT_ONCE))
 
     def finish(self) -> None:
         with self._file:
+            super().finish()
             os.fsync(self._file.fileno())
-
-
-def open_sink(machine: Machine, path: str | None, gather: bool) -> tuple[GatheringSink | LockingSink, str | None]:
-    """Collective. It gathers also where some rank's locks do not work. Also returns the draft, if there is one."""
-    target = Target(path) if machine.rank == 0 else None
-    if draft := machine.bcast_object(target and target.draft):
-        watch_draft(draft)
-    if not gather:
-        if draft is None:
-            raise InputError(f"{option('no_gather')} needs {option('output')} with a file")
-        with writable(f"{path} ({option('no_gather')} needs a folder that all ranks share)"):
-            sink = LockingSink(machine, target, draft)
-            if machine.allgather([sink.locks_work()]).all():
-                return sink, draft
-            sink.finish()
-    return GatheringSink(machine, target), draft

@@ -16,6 +16,7 @@ from ...errors import InputError, OutputError
 from ...machine.machine import before_abort
 
 ANY_MAY_WRITE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+TEMPORARY = "a temporary file (set TMPDIR to a folder with room)"  # its name in an error
 
 _drafts: set[str] = set()  # files and folders that must not outlive a failure
 
@@ -75,6 +76,13 @@ def writable(name: str) -> Iterator[None]:
         raise OutputError(f"cannot write {name}: {error.strerror or error}") from None
 
 
+def start_writing_back(descriptor: int, offset: int, size: int) -> None:
+    """Ask the system to start on the disk now, so that little is left to wait for at the end."""
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError):
+            os.posix_fadvise(descriptor, offset, size, os.POSIX_FADV_DONTNEED)
+
+
 class Target:
     """A file is written as a draft beside it and renamed. A stream, such as standard output, is fed at the end."""
 
@@ -98,14 +106,11 @@ class Target:
         with suppress(OSError):  # a private result is private from its first byte
             os.chmod(self.draft, os.stat(self.path).st_mode | stat.S_IRUSR | stat.S_IWUSR)
 
-    def append(self, *parts: np.ndarray) -> None:
-        """The system is asked to start on the disk now, so that `publish` has little left to wait for."""
-        self.file.writelines(part.data for part in parts)
-        if self.draft and hasattr(os, "posix_fadvise"):
+    def append(self, data: np.ndarray) -> None:
+        self.file.write(data.data)
+        if self.draft and len(data):
             self.file.flush()
-            size = sum(map(len, parts))
-            with suppress(OSError):
-                os.posix_fadvise(self.file.fileno(), self.file.tell() - size, size or 1, os.POSIX_FADV_DONTNEED)
+            start_writing_back(self.file.fileno(), self.file.tell() - len(data), len(data))
 
     def publish(self) -> None:
         with writable(self.name), self.file:

@@ -77,7 +77,7 @@ def read_sample(stream: TextStream, reading: Reading) -> Sample:
 def _first_bytes(stream: TextStream, reading: Reading) -> tuple[bytes, bool]:
     """And whether they are the whole file."""
     data = b""
-    for block, _ in stream.blocks():
+    for block, _ in stream.blocks(block=ENOUGH_BYTES + 1):
         data += block
         ends = [0, *(found.end() for found in islice(re.finditer(_LINE_END, data), FEWEST_LINES))]
         if len(data) > ENOUGH_BYTES and len(ends) > FEWEST_LINES:

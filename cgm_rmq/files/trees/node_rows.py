@@ -1,6 +1,5 @@
 """Queries on a tree: a group of nodes in each row of a table, as the tree's own kind of id."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -20,7 +19,7 @@ from ...text.spelling import MISSING
 from ...trees.links import Nodes
 from ...trees.node_ids import Ids
 from ..reading import Field
-from ..scan import Rows, batches
+from ..scan import Rows
 from ..sniff.dialect import split
 from ..sniff.layout import Layout
 from ..sniff.node_header import KnownNodes, with_node_header
@@ -39,8 +38,6 @@ class NodeGroups(NamedTuple):
     sizes: np.ndarray
     given: np.ndarray  # the cells of each row, with those that were empty
     kept: list[Column]
-    first: int
-    total: int
     place: Place
 
 
@@ -89,16 +86,16 @@ class NodeRows:
     names: bool
     separators: str
 
-    def batches(self, machine: Machine, keep: list[int], size: int) -> Iterator[NodeGroups]:
+    def fields(self, keep: list[int]) -> list[Field]:
         heading, kept = self.source.heading, [Field(column, "verbatim") for column in keep]
-        if layout := heading.layout:
-            fields = [WHOLE_ROW, *(field for field in kept if field.column >= heading.in_files)]
-        else:
-            fields = [*(Field(column, "label") for column in self.columns), *kept]
-        for rows in batches(machine, self.source, fields, size):
-            with machine.together(f"reading {heading.name}"):
-                groups = self._from_text(rows, layout.delimiter, keep) if layout else self._from_columns(rows)
-            yield groups
+        if heading.layout:
+            return [WHOLE_ROW, *(field for field in kept if field.column >= heading.in_files)]
+        return [*(Field(column, "label") for column in self.columns), *kept]
+
+    def groups_in(self, rows: Rows, keep: list[int]) -> NodeGroups:
+        """Of rows that have those fields. Any rank may raise."""
+        layout = self.source.heading.layout
+        return self._from_text(rows, layout.delimiter, keep) if layout else self._from_columns(rows)
 
     def _from_text(self, rows: Rows, delimiter: str, keep: list[int]) -> NodeGroups:
         (cells, counts), width = cells_of(rows.columns[0].text, delimiter), self.source.heading.width
@@ -145,4 +142,4 @@ class NodeRows:
 def _groups(rows: Rows, members: Column, row_of: np.ndarray, kept: list[Column]) -> NodeGroups:
     count, present = len(rows.columns[0]), np.flatnonzero(~members.is_missing())
     sizes, given = (np.bincount(numbers, minlength=count) for numbers in (row_of[present], row_of))
-    return NodeGroups(Column(members.values).take(present), sizes, given, kept, rows.first, rows.total, rows.place)
+    return NodeGroups(Column(members.values).take(present), sizes, given, kept, rows.place)

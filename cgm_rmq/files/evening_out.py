@@ -1,0 +1,65 @@
+"""From the rows that each rank can decode to an even share for each, with a bounded number on the way at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..columns import exchange
+from ..columns.column import Column
+from ..machine.machine import Machine
+from ..machine.partition import Partition
+from ..notes import note
+from .heading import Heading
+from .spool import Spool
+
+UNEVEN = 1.2  # times the mean: a larger share is worth an exchange
+FEW_ROWS = 1 << 16  # which are always split evenly
+DEALT_ROWS = 1 << 19  # that a rank passes on in one round
+
+# A share that deserves a note: so many times the mean, and so many rows, which for text take longer.
+LOPSIDED, SLOW_TEXT_ROWS, SLOW_ROWS = 1.75, 1 << 16, 1 << 18
+
+Read = Callable[[int, int], list[Column]]  # so many of this rank's rows, from this one on
+
+
+def is_even_enough(held: Partition) -> bool:
+    return held.n >= FEW_ROWS and held.lengths.max() <= UNEVEN * held.lengths.mean()
+
+
+def note_lopsided(heading: Heading, held: Partition) -> None:
+    most = int(held.lengths.max())
+    if most >= max(LOPSIDED * held.lengths.mean(), SLOW_TEXT_ROWS if heading.layout else SLOW_ROWS):
+        faster = "Parquet with smaller row groups"
+        faster = "Parquet, or a file of plain or bgzip text with one line for each row," if heading.layout else faster
+        note(
+            f"{heading.name} cannot be split evenly, so one rank reads {most / held.n:.0%} of its rows and deals them "
+            f"out; {faster} would be faster"
+        )
+
+
+def even_out(machine: Machine, held: Partition, even: Partition, read: Read, in_memory: bool) -> Spool:
+    """This rank's even share. It takes a round for every DEALT_ROWS that the busiest rank passes on."""
+    starts, stops = np.clip([even.offsets[:-1], even.offsets[1:]], held.offsets[:-1], held.offsets[1:])
+    staying = range(int(starts[machine.rank]), int(stops[machine.rank]))  # the rows that it decodes for itself
+    rounds = -(-int((held.lengths - (stops - starts)).max()) // DEALT_ROWS)
+    share, start = Spool(), held.start  # a queue for each sender
+
+    def leaving(start: int, stop: int) -> list[Column]:
+        """Those of these rows that are for other ranks. The rows that stay lie all among them, or none does."""
+        if not (staying and start <= staying.start < stop):
+            return read(start, stop - start)
+        before = read(start, staying.start - start)
+        for row in staying[::DEALT_ROWS]:
+            share.append(read(row, min(DEALT_ROWS, staying.stop - row)), machine.rank, in_memory)
+        return list(map(Column.concatenate, zip(before, read(staying.stop, stop - staying.stop), strict=True)))
+
+    for done in range(1, rounds + 1):
+        stop = held.start + done * DEALT_ROWS
+        stop = min(stop + len(staying) * (stop >= staying.start), held.stop)
+        counts = np.diff(np.clip(even.offsets, start, stop))
+        counts[machine.rank] = 0
+        arrived, due = exchange.alltoallv(machine, leaving(start, stop), counts)
+        for sender, end in zip(np.flatnonzero(due).tolist(), due[due > 0].cumsum().tolist(), strict=True):
+            share.append([column[end - due[sender] : end] for column in arrived], sender, in_memory)
+        start = stop
+    return share

@@ -1,0 +1,119 @@
+"""One file from all ranks' rows. Each encodes its own, and writes them at once if it knows where they belong."""
+
+import os
+
+import numpy as np
+
+from ...errors import InputError, OutputError, quoted
+from ...machine.machine import Machine
+from ...notes import note, option
+from ..formats.base import Columns, Encoder
+from ..spool import Spool
+from .backlog import Backlog
+from .sinks import GatheringSink, LockingSink, Sink
+from .target import Target, watch_draft, writable
+from .writer import Writer
+
+
+class FileWriter(Writer):
+    def __init__(
+        self,
+        machine: Machine,
+        name: str,
+        target: Target | None,
+        draft: str | None,
+        encoder: Encoder,
+        gather: bool | None,
+    ) -> None:
+        """Rank 0 alone has the `target`."""
+        super().__init__(machine, name, draft, encoder, gather)
+        self._target = target
+        self._sink: Sink = GatheringSink(machine, target)
+        self._backlog = Backlog(draft and os.path.dirname(draft))
+        self._unmeasured, self._titles = Spool(), list[str]()  # batches that wait for the longest cell of their text
+        self._types: dict[str, np.dtype] = {}  # of the first batch
+        self._header_size = self._size = 0  # the latter of this rank's rows so far
+        self._start: int | None = None  # of those in the file, if they need not wait
+
+    @classmethod
+    def at(cls, machine: Machine, path: str | None, encoder: Encoder, gather: bool | None) -> "FileWriter":
+        """Collective. Without a path it writes to standard output."""
+        target = Target(path) if machine.rank == 0 else None
+        if draft := machine.bcast_object(target and target.draft):
+            watch_draft(draft)
+        writer = cls(machine, path or "standard output", target, draft, encoder, gather)
+        if gather is False:  # then it is an error if they cannot, and so found before any work
+            if draft is None:
+                raise InputError(f"{option('no_gather')} needs {option('output')} with a file")
+            with writable(f"{path} ({option('no_gather')} needs a folder that all ranks share)"):
+                writer._try_locks(LockingSink(machine, draft))
+        return writer
+
+    def _choose(self, gather: bool) -> bool:
+        """No rank could guess the draft's name. So one that can open it sees the same folder as rank 0."""
+        if self._gather is None and not gather and self.draft and self.machine.size > 1:
+            try:
+                sink = LockingSink(self.machine, self.draft)
+            except OSError:
+                sink = None
+            self._try_locks(sink)
+        return isinstance(self._sink, GatheringSink)
+
+    def _try_locks(self, sink: LockingSink | None) -> None:
+        """One round."""
+        all_see, all_lock = self.machine.allgather([bool(sink), bool(sink and sink.locks_work())]).min(axis=0)
+        if sink and all_lock:
+            self._sink = sink
+            return
+        if sink:
+            sink.finish()
+        reason = "byte-range locks do not work" if all_see else "some ranks cannot write"
+        despite = f" despite {option('no_gather')}" * (self._gather is False)
+        note(f"{reason} beside {self.name}, so rank 0 writes all rows{despite}")
+
+    def _write(self, columns: Columns) -> None:
+        widths, texts = self.encoder.text_widths, {n: column.text for n, column in columns.items() if column.is_text}
+        if widths is None or not texts:
+            return self._append(columns)
+        widths |= {name: max(widths.get(name, 1), int(text.lengths.max(initial=0))) for name, text in texts.items()}
+        self._unmeasured.append(list(columns.values()))
+        self._titles = list(columns)
+
+    def _append(self, columns: Columns) -> None:
+        if not self._types:
+            self._start_with(columns)
+        for title, first in self._types.items() if self.encoder.states_types else ():
+            if (dtype := columns[title].dtype) != first:
+                raise OutputError(f"cannot write {self.name}: {quoted(title)} changes from {first} to {dtype}")
+        data = self.encoder.encode(columns)
+        if self._start is None:
+            self._backlog.append(data)
+        else:
+            self._sink.write(self._start + self._size, data)
+        self._size += len(data)
+
+    def _start_with(self, columns: Columns) -> None:
+        header, row_bytes = self.encoder.header(columns, self._held.n), self.encoder.row_bytes(columns)
+        self._types, self._header_size = {title: column.dtype for title, column in columns.items()}, len(header)
+        if self.machine.rank == 0:
+            self._sink.write(0, np.frombuffer(header, np.uint8))
+            self._start = len(header)
+        elif row_bytes is not None and isinstance(self._sink, LockingSink):
+            self._start = len(header) + self._held.start * row_bytes
+
+    def _finish(self) -> None:
+        machine = self.machine
+        if widths := self.encoder.text_widths:
+            widths |= zip(widths, machine.allgather(list(widths.values())).max(axis=0).tolist(), strict=True)
+        while self._unmeasured:
+            self._append(dict(zip(self._titles, self._unmeasured.popleft(), strict=True)))
+        parts = machine.partition(self._size + self._header_size * (machine.rank == 0))
+        self._sink.write_backlogs(self._backlog, parts)
+        footer = self.encoder.footer(machine, parts.stop - self._size)
+        if machine.rank == 0:
+            self._sink.write(parts.n, np.frombuffer(footer, np.uint8))
+        self._sink.finish()
+
+    def _publish(self) -> None:
+        if self._target:
+            self._target.publish()
