@@ -1,5 +1,11 @@
 """Exact range-minimum queries on NumPy arrays, in one process or across MPI ranks."""
 
+# ruff: noqa: E402
+
+from . import starting as _starting
+
+_starting.prepare()
+
 from . import version_0 as _version_0
 from .arrays.merge import merge_sorted
 from .arrays.nearest import cartesian_tree, nearest_larger, nearest_smaller

@@ -1,4 +1,4 @@
-"""Where compiled kernels are kept, and who compiles them.
+"""How compiled kernels are kept, and who compiles them.
 
 Numba's own cache numbers a function's variants through a shared index, so two writers can give two variants one name.
 It also fails where nothing is writable, and misses an edit to a helper in another file. Here each variant has a file
@@ -9,51 +9,22 @@ Locks only save work: without them, several processes compile the same variant, 
 import hashlib
 import os
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 import numba
 
 from . import internals
+from .cache_folder import directory
 from .editions import edition
 
 LOCK_PATIENCE = 120.0  # seconds; after that a process compiles for itself rather than hang
 _POLL_INTERVAL = 0.02  # seconds
 _NAME_DIGITS = 16  # of a digest in a name; the seal covers all of the identity, so a collision is only a miss
 _SEAL_BYTES = hashlib.sha256().digest_size
-_WRITABLE_BY_OTHERS = 0o022
-
-
-def _candidates() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen, "cgm_rmq")
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    if home.is_absolute():
-        yield home / "cgm_rmq"
-    if not hasattr(os, "getuid"):  # the cache is code: in a shared place, trust only a folder known to be our own
-        return
-    with suppress(OSError):
-        private = Path(tempfile.gettempdir(), f"cgm_rmq-{os.getuid()}")
-        private.mkdir(mode=0o700, exist_ok=True)
-        status = private.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & _WRITABLE_BY_OTHERS:
-            yield private
-
-
-@cache
-def directory() -> Path | None:
-    """The first writable place for the cache, or None if kernels must be compiled in every run."""
-    for folder in _candidates():
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    return None
 
 
 def load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[..., Any]:
@@ -63,7 +34,7 @@ def load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[...
         with _optional():
             source_is_all = dispatcher.py_func.__closure__ is None  # captured values are compiled in as well
             if source_is_all and internals.CAN_RESTORE and (root := directory()):
-                variant = _Variant(root, dispatcher, signature)
+                variant = _Variant(Path(root), dispatcher, signature)
                 if entry := variant.load() or variant.wait_for_turn(until_saved):
                     return entry
         entry = internals.entry_point(dispatcher, signature)

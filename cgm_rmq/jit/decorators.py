@@ -25,7 +25,7 @@ _INLINE_OPTIONS = internals.supported(forceinline=True, no_cpython_wrapper=True)
 
 def inline(function: Function) -> Function:
     """Compiled once for each combination of types, where Numba would compile it again for each constant argument."""
-    with internals.compiler():
+    with internals.compiler(will_compile=False):
         dispatcher = numba.njit(**_INLINE_OPTIONS, **_OPTIONS)(function)
     internals.ignore_constants(dispatcher)
     return cast(Function, dispatcher)
@@ -70,7 +70,7 @@ class _Variants:
     def entry_point(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         key = _fingerprint(arguments)
         if key not in self.by_fingerprint:
-            with internals.compiler():
+            with internals.compiler(will_compile=False):
                 self.by_fingerprint[key] = self._compiled(tuple(map(_numba_type, arguments)))
         return self.by_fingerprint[key]
 

@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -55,4 +56,19 @@ def _files(node: ast.AST, source: Path) -> Iterator[Path]:
 
 
 def _module_at(place: Path) -> Path | None:
-    return next(filter(Path.is_file, (place / "__init__.py", place.with_suffix(".py"))), None)
+    """From listings, since a look-up for each imported name would be a thousand."""
+    beside = _listing(place.parent)
+    if place.name in beside and "__init__.py" in _listing(place):
+        return place / "__init__.py"
+    return place.with_suffix(".py") if f"{place.name}.py" in beside else None
+
+
+@cache
+def _listing(folder: Path) -> frozenset[str]:
+    """Empty for what is no folder."""
+    if _PACKAGE in folder.parents and folder.name not in _listing(folder.parent):
+        return frozenset()
+    try:
+        return frozenset(os.listdir(folder))
+    except OSError:
+        return frozenset()

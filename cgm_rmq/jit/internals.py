@@ -47,14 +47,14 @@ CAN_RESTORE = _compiler_lock is not None  # LLVM is not thread-safe, and only th
 
 
 @contextmanager
-def compiler() -> Iterator[None]:
+def compiler(will_compile: bool = True) -> Iterator[None]:
     """Exclusive use of the compiler, switched on even under NUMBA_DISABLE_JIT, as intrinsics cannot be interpreted.
 
     The switch is needed while compiling too, because Numba builds `min`, `len` and the like with its own `jit`.
     """
     with _compiler_lock or _own_lock:
-        if reload_config := getattr(numba.config, "reload_config", None):
-            reload_config()  # otherwise the compiler does so, and may undo the switch
+        if will_compile and (reload_config := getattr(numba.config, "reload_config", None)):
+            reload_config()  # otherwise the compiler does so, and may undo the switch. It looks for a file
         disabled = getattr(numba.config, "DISABLE_JIT", 0)
         numba.config.DISABLE_JIT = 0
         try:

@@ -71,8 +71,8 @@ def test_nowhere_to_write():
 import tempfile
 tempfile.tempdir = "/proc/none"
 import cgm_rmq
-from cgm_rmq.jit import cache
-print(cache.directory(), cgm_rmq.RangeMin([3, 1, 2]).query(0, 3).values)
+from cgm_rmq.jit import cache_folder
+print(cache_folder.directory(), cgm_rmq.RangeMin([3, 1, 2]).query(0, 3).values)
 """
     done = python("-c", program, HOME="/proc/none", XDG_CACHE_HOME=None, NUMBA_CACHE_DIR="/proc/none")
     assert done.stdout == "None 1\n", done.stderr

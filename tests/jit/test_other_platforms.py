@@ -110,9 +110,9 @@ sys.modules["fcntl"] = sys.modules["resource"] = None
 del os.getuid, os.sysconf
 """
     after = """
-from cgm_rmq.jit import cache
+from cgm_rmq.jit import cache_folder
 from cgm_rmq.local import memory
-assert len(list(cache._candidates())) == 2
+assert len(list(cache_folder._candidates())) == 2
 assert memory.room(2) > 0
 memory._meminfo, memory._group_limits = lambda name: None, list
 assert memory.room(2) == memory.ASSUMED_MEMORY // 2

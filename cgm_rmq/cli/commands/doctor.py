@@ -12,7 +12,7 @@ from importlib.metadata import version
 
 from ... import __version__
 from ...errors import InputError
-from ...jit import cache
+from ...jit import cache_folder
 from ...jit.cpu import host_cpu
 from ...machine import launch
 from ...trial import try_exchange
@@ -68,5 +68,5 @@ def _setup() -> dict[str, str]:
     return {
         "versions": f"cgm-rmq {__version__}, Python {platform.python_version()}, {packages}",
         "CPU": f"{cpu}: {vectors}{target}",
-        "kernel cache": str(cache.directory() or "none"),
+        "kernel cache": str(cache_folder.directory() or "none"),
     }
