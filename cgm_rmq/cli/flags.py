@@ -150,7 +150,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--format": {"choices": sorted(WRITTEN), "help": "of the output, whatever its name"},
     "--gather": _switch("rank 0 writes everything, even a large result"),
     "--no-gather": _switch("each rank writes its own rows, even of a small result"),
-    "--batch-size": {"type": whole_number(1), "metavar": "ROWS", "help": "over all ranks; without it, 2^19 on each"},
+    "--batch-size": {"type": whole_number(1), "metavar": "ROWS", "help": "over all ranks; without it, 2^18 on each"},
     "--stats": {"metavar": "FILE", "help": "write n, p, and each phase's seconds, rounds and bytes as JSON"},
     "--dry-run": _switch("print the whole plan and its doubts, and stop"),
     "--strict": _switch("a doubt is an error; recommended for batch jobs"),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..machine.partition import Partition
 
-BATCH_ROWS = 1 << 19  # on each rank, unless the caller chooses
+BATCH_ROWS = 1 << 18  # on each rank, unless the caller chooses
 
 
 class Shares(NamedTuple):

@@ -147,6 +147,7 @@ class Encoder(ABC):
 
     text_widths: dict[str, int] | None = None  # if the header needs the longest cell of each column of text
     fewest_rows = 0  # that are worth encoding apart from the others
+    most_rows: int | None = None  # that should be encoded at a time
     states_types = True  # in its header or footer, once for all rows
 
     @abstractmethod

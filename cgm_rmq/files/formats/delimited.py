@@ -130,6 +130,7 @@ class TextEncoder(Encoder):
     """
 
     states_types = False
+    most_rows = 1 << 16  # their memory is then used again, and fresh pages cost more than filling them
 
     def __init__(self, delimiter: str, encoding: Encoding) -> None:
         self.delimiter, (self.compression, self.zone) = delimiter, encoding

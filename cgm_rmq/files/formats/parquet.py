@@ -249,10 +249,8 @@ class ParquetEncoder(Encoder):
         return MAGIC
 
     def encode(self, columns: Columns) -> np.ndarray:
-        if not (rows := len(next(iter(columns.values())))):
-            return np.empty(0, np.uint8)
         pages, footer = _in_memory(columns)
-        self._groups.add(footer, len(pages), rows)
+        self._groups.add(footer, len(pages), len(next(iter(columns.values()))))
         return pages
 
     def footer(self, machine: Machine, start: int) -> bytes:

@@ -85,12 +85,15 @@ class FileWriter(Writer):
         for title, first in self._types.items() if self.encoder.states_types else ():
             if (dtype := columns[title].dtype) != first:
                 raise OutputError(f"cannot write {self.name}: {quoted(title)} changes from {first} to {dtype}")
-        data = self.encoder.encode(columns)
-        if self._start is None:
-            self._backlog.append(data)
-        else:
-            self._sink.write(self._start + self._size, data)
-        self._size += len(data)
+        count = len(next(iter(columns.values())))
+        step = self.encoder.most_rows or max(count, 1)
+        for start in range(0, count, step):
+            data = self.encoder.encode({title: column[start : start + step] for title, column in columns.items()})
+            if self._start is None:
+                self._backlog.append(data)
+            else:
+                self._sink.write(self._start + self._size, data)
+            self._size += len(data)
 
     def _start_with(self, columns: Columns) -> None:
         header, row_bytes = self.encoder.header(columns, self._held.n), self.encoder.row_bytes(columns)
