@@ -53,6 +53,7 @@ def all_costs() -> dict[str, dict[str, float]]:
         "Tree, random": cost(partial(Tree, parents, comm=COMM), nodes),
         "lca": cost(partial(tree.lca, *pairs), queries),
         "lca, one hot rank": cost(partial(tree.lca, *pairs % nodes), queries),
+        "the same with balance": cost(partial(tree.lca, *pairs % nodes, balance=True), queries),
     }
 
 

@@ -40,6 +40,9 @@ class Counted(NamedTuple):
 
         return np.diff(list(map(nearest, Partition.even(self.inventory.total, 0, ranks).offsets.tolist())))
 
+    def decoded(self, ranks: int) -> np.ndarray:
+        return self.shares(ranks)
+
     def pieces(self, first: int, count: int) -> Iterator[list[Column]]:
         source, starts, row = self.source, self.inventory.file_starts, first
         while row < first + count:

@@ -26,15 +26,13 @@ def is_even_enough(held: Partition) -> bool:
     return held.n >= FEW_ROWS and held.lengths.max() <= UNEVEN * held.lengths.mean()
 
 
-def note_lopsided(heading: Heading, held: Partition) -> None:
-    most = int(held.lengths.max())
-    if most >= max(LOPSIDED * held.lengths.mean(), SLOW_TEXT_ROWS if heading.layout else SLOW_ROWS):
+def note_lopsided(heading: Heading, decoded: np.ndarray) -> None:
+    """By the number of rows that each rank decodes."""
+    if decoded.max() >= max(LOPSIDED * decoded.mean(), SLOW_TEXT_ROWS if heading.layout else SLOW_ROWS):
         faster = "Parquet with smaller row groups"
         faster = "Parquet, or a file of plain or bgzip text with one line for each row," if heading.layout else faster
-        note(
-            f"{heading.name} cannot be split evenly, so one rank reads {most / held.n:.0%} of its rows and deals them "
-            f"out; {faster} would be faster"
-        )
+        reason = f"{heading.name} cannot be split evenly, so one rank reads {decoded.max() / decoded.sum():.0%} of it"
+        note(f"{reason} and deals the rows out; {faster} would be faster")
 
 
 def even_out(machine: Machine, held: Partition, even: Partition, read: Read, in_memory: bool) -> Spool:

@@ -85,8 +85,11 @@ class Supply(Protocol):
     @property
     def inventory(self) -> Inventory: ...
 
+    def decoded(self, ranks: int) -> np.ndarray:
+        """How many rows each rank decodes."""
+
     def shares(self, ranks: int) -> np.ndarray:
-        """How many rows each rank decodes. They follow each other in the order of the ranks."""
+        """How many it then has. They follow each other in the order of the ranks."""
 
     def pieces(self, first: int, count: int) -> Iterator[list[Column | Cells]]:
         """This rank's next rows, each piece in its own file's types."""

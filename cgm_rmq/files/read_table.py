@@ -63,7 +63,7 @@ def read_table(
 
     Notes
     -----
-    Rounds: at most 16, however many files there are; and one more for every 2^19 rows that a rank must deal out.
+    Rounds: at most 16, however many files there are; and more for a large one that cannot be split.
 
     Examples
     --------

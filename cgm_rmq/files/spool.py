@@ -3,10 +3,11 @@
 import os
 import pickle
 import tempfile
+import weakref
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -22,20 +23,18 @@ class Spool:
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(max_size=IN_MEMORY)
+        weakref.finalize(self, self._file.close)
         self._queues: dict[int, deque[list[Any] | int]] = defaultdict(deque)  # a piece, or where the file has it
 
     def __bool__(self) -> bool:
         return bool(self._queues)
-
-    def __del__(self) -> None:
-        self._file.close()
 
     def append(self, columns: list[Any], queue: int = 0, stays: bool = False) -> None:
         """Queues are emptied in the order of their numbers. A piece that `stays` is kept in memory as it is."""
         self._queues[queue].append(columns if stays else self._file.tell())
         if not stays:
             with writable(TEMPORARY):
-                pickle.dump(list(map(_stored, columns)), self._file, protocol=5)
+                dump(columns, self._file)
                 self._file.flush()
 
     def popleft(self) -> list[Any]:
@@ -45,7 +44,7 @@ class Spool:
         if isinstance(piece, list):
             return piece
         self._file.seek(piece)
-        return list(map(_loaded, pickle.load(self._file)))
+        return load(self._file)
 
     def take(self, count: int) -> Iterator[list[Any]]:
         """The next so many rows."""
@@ -56,6 +55,14 @@ class Spool:
                 piece = [column[:count] for column in piece]
             count -= len(piece[0])
             yield piece
+
+
+def dump(piece: list[Any], file: IO[bytes]) -> None:
+    pickle.dump(list(map(_stored, piece)), file, protocol=5)
+
+
+def load(file: IO[bytes]) -> list[Any]:
+    return list(map(_loaded, pickle.load(file)))
 
 
 def _stored(column: Any) -> Any:

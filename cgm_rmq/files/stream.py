@@ -20,7 +20,7 @@ BLOCK = 1 << 22
 MAX_LINE = 1 << 24  # bytes
 TOO_LONG = f"the row is longer than the limit of {MAX_LINE} bytes"
 
-REST_OF_A_LINE = 1 << 14  # bytes that are read first, in search of its end
+REST_OF_A_LINE = bgzf.LARGEST_BLOCK  # bytes that are searched first for its end
 HEAD = 4096  # bytes that show the encoding
 
 _COMPRESSED = {b"\x1f\x8b\x08": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\x50\x2a\x4d\x18": "zstd"}  # the last is pzstd's
@@ -152,7 +152,7 @@ class TextStream:
             near = stop + REST_OF_A_LINE
             for text, end in chain(self._between(stop, near, 1), self._between(near, self.size, BLOCK)):
                 line, found, _ = text.partition(b"\n")
-                yield Block(line + found, stop if found else end)
+                yield Block(line + found, end)
                 if found:
                     return
         except bgzf.BrokenChain:

@@ -6,31 +6,45 @@ import numpy as np
 
 from . import stream
 from .formats.base import Fragment
-from .paths import File, suffixes
+from .paths import suffixes
 from .source import Source
 
 COMPRESSED_WEIGHT = 4  # bytes of text for one of a compressed file, roughly
+NEARBY = 1 << 20  # bytes outside a stretch whose rows are not worth passing on
 
 
 class Stretch(NamedTuple):
-    """Weights are bytes of text."""
+    """A *place* is a byte among those of all files, each counted by its weight."""
 
     fragments: dict[int, Fragment]  # by file
-    weight: int
-    even_weight: int  # that it would have if all files could be cut anywhere
+    rank: int
+    ranks: int
+    bounds: np.ndarray  # the place at which each file begins, and the end of the last
+    weights: np.ndarray
 
+    def place(self, number: int, byte: int) -> int:
+        return int(self.bounds[number] + byte * self.weights[number])
 
-def weight_of(file: File) -> int:
-    """Of each of its bytes."""
-    return COMPRESSED_WEIGHT if suffixes(file.path)[1] else 1
+    def home(self, place: int) -> int:
+        """The rank that keeps the rows which begin here. It is another only for what could not be split."""
+        total = int(self.bounds[-1])
+        start, stop = total * self.rank // self.ranks, total * (self.rank + 1) // self.ranks
+        return (
+            self.rank if start - NEARBY <= place <= stop + NEARBY else min(place * self.ranks // total, self.ranks - 1)
+        )
+
+    def progress(self, place: int) -> float:
+        first, last = next(iter(self.fragments)), next(reversed(self.fragments))
+        start, stop = self.place(first, self.fragments[first].start), self.place(last, self.fragments[last].stop)
+        return (place - start) / (stop - start)
 
 
 def stretch_of(source: Source, rank: int, ranks: int, splits: bool) -> Stretch:
     """Unless files may be split, each goes whole to the stretch in which it begins."""
-    if source.is_pipe:  # rank 0 alone has it
-        size = max(source.open(0).input.size, 1) if rank == 0 else 0
-        return Stretch({0: Fragment(0, size)} if size else {}, size, size // ranks)
-    sizes, weights = np.array([(file.size, weight_of(file)) for file in source.files]).T
+    sizes = np.array([file.size or 0 for file in source.files])
+    if source.is_pipe and rank == 0:  # which alone has it
+        sizes[0] = source.open(0).input.size
+    weights = np.array([COMPRESSED_WEIGHT if suffixes(file.path)[1] else 1 for file in source.files])
     bounds = np.cumsum([0, *np.maximum(sizes, 1) * weights])
     total = int(bounds[-1])
     is_whole = ((sizes < stream.BLOCK) & (len(sizes) > 1)) | (not splits)  # it does not pay to share a small file
@@ -40,9 +54,10 @@ def stretch_of(source: Source, rank: int, ranks: int, splits: bool) -> Stretch:
         number = int(bounds.searchsorted(at, "right")) - 1
         return int(bounds[number + 1]) if at > bounds[number] and is_whole[number] else at
 
-    start, stop, fragments = cut(rank), cut(rank + 1), {}
+    start, stop = (0, total * (rank == 0)) if source.is_pipe else (cut(rank), cut(rank + 1))
+    fragments = {}
     for number in range(bounds.searchsorted(start, "right") - 1, bounds.searchsorted(stop)):
         inside = (np.clip([start, stop], *bounds[number : number + 2]) - bounds[number]) // weights[number]
         if inside[0] < inside[1]:
             fragments[number] = Fragment(*inside.tolist())
-    return Stretch(fragments, stop - start, total // ranks)
+    return Stretch(fragments, rank, ranks, bounds, weights)

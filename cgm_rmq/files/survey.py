@@ -1,5 +1,10 @@
-"""The one pass over a source that must be parsed to be known. Ranks keep their pieces, and tell what they have seen."""
+"""The one pass over a source that must be parsed to be known. Ranks keep their pieces, and tell what they have seen.
 
+A rank that parses what cannot be split passes each piece on at once, to the rank in whose stretch it lies.
+"""
+
+import io
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,7 +16,7 @@ from ..columns.column import Column
 from ..errors import InputError
 from ..machine.machine import Machine
 from ..notes import advance
-from .evening_out import UNEVEN
+from . import spool
 from .formats.base import Cells, Fragment, Landmark, LineError, Piece, Reader
 from .inventory import Inventory
 from .paths import readable
@@ -20,7 +25,7 @@ from .sniff import types
 from .source import Source, by_rank_0
 from .spool import Spool
 from .stream import CutError
-from .stretches import Stretch, stretch_of, weight_of
+from .stretches import Stretch, stretch_of
 
 
 @dataclass
@@ -39,16 +44,21 @@ class _Seen:
 class _Report:
     inventory: Inventory
     seen: list[_Seen] = field(default_factory=list)
+    homes: Counter[int] = field(default_factory=Counter)  # how many of their rows each rank keeps
     failure: InputError | LineError | None = None  # in the last of those
 
 
 class Surveyed(NamedTuple):
     inventory: Inventory
-    lengths: list[int]  # the rows of each rank
+    parsed: np.ndarray  # how many rows each rank has parsed
+    lengths: np.ndarray  # and how many it has kept
     kept: Spool  # this rank's
 
+    def decoded(self, ranks: int) -> np.ndarray:
+        return self.parsed
+
     def shares(self, ranks: int) -> np.ndarray:
-        return np.array(self.lengths)
+        return self.lengths
 
     def pieces(self, first: int, count: int) -> Iterator[list[Column | Cells]]:
         """This rank's next rows. They can be had only once."""
@@ -56,7 +66,7 @@ class Surveyed(NamedTuple):
 
 
 def survey(machine: Machine, source: Source, fields: list[Field], in_memory: bool) -> Surveyed:
-    """A rank takes one stretch of the source. Its pieces wait on disk, but `in_memory` only those beyond its share."""
+    """A rank takes one stretch of the source. Its pieces wait in memory, or on disk."""
     surveyed = _survey(machine, source, fields, in_memory)
     decided = surveyed.inventory.cell_types
     worded = [at for at in decided if fields[at].kind == "any" and decided[at].kind == "name"]
@@ -68,10 +78,11 @@ def survey(machine: Machine, source: Source, fields: list[Field], in_memory: boo
 
 
 def _survey(machine: Machine, source: Source, fields: list[Field], in_memory: bool) -> Surveyed:
-    """Two rounds, or three if a file turns out not to split."""
+    """Three rounds, and two for each piece that the busiest rank passes on. A file may turn out not to split."""
     for splits in source.heading.splits, False:
-        stretch, kept = stretch_of(source, machine.rank, machine.size, splits), Spool()
-        reports = machine.allgather_objects(_parse(source, fields, stretch, kept, in_memory))
+        stretch, report = stretch_of(source, machine.rank, machine.size, splits), _Report(Inventory.of(source, fields))
+        kept = _keep_or_pass_on(machine, _parse(source, fields, stretch, report), in_memory)
+        reports = machine.allgather_objects(report)
         if not isinstance(failure := _first_failure(reports), CutError):
             break
     if failure:
@@ -87,7 +98,29 @@ def _survey(machine: Machine, source: Source, fields: list[Field], in_memory: bo
         lines[one.file] += one.lines
     inventory.set_rows(rows)
     inventory.cell_types = by_rank_0(machine, lambda: _decide(source, inventory, seen, pooled=not in_memory))
-    return Surveyed(inventory, [sum(one.rows for one in report.seen) for report in reports], kept)
+    parsed, lengths = np.array([report.homes.total() for report in reports]), np.zeros(machine.size, np.int64)
+    for report in reports:
+        lengths[list(report.homes)] += np.array(list(report.homes.values()), np.int64)
+    return Surveyed(inventory, parsed, lengths, kept)
+
+
+def _keep_or_pass_on(machine: Machine, pieces: Iterator[tuple[int, list[Column | Cells]]], in_memory: bool) -> Spool:
+    """Each piece comes with its home. There it joins the queue of the rank that has parsed it."""
+    kept = Spool()
+    while True:
+        parcel, sizes = io.BytesIO(), np.zeros(machine.size, np.int64)
+        for home, piece in pieces:
+            if home != machine.rank:
+                spool.dump(piece, parcel)
+                sizes[home] = parcel.tell()
+                break
+            kept.append(piece, machine.rank, in_memory)
+        if machine.size == 1 or not machine.allgather([sizes.any()]).any():
+            return kept
+        received, due = machine.alltoallv(np.frombuffer(parcel.getbuffer(), np.uint8), sizes)
+        parcels = io.BytesIO(received.data)
+        for sender in np.flatnonzero(due).tolist():
+            kept.append(spool.load(parcels), sender, in_memory)
 
 
 def _first_failure(reports: list[_Report]) -> InputError | None:
@@ -102,8 +135,11 @@ def _first_failure(reports: list[_Report]) -> InputError | None:
     return None
 
 
-def _parse(source: Source, fields: list[Field], stretch: Stretch, kept: Spool, in_memory: bool) -> _Report:
-    report, known, done = _Report(Inventory.of(source, fields)), [set[str]() for _ in fields], 0
+def _parse(
+    source: Source, fields: list[Field], stretch: Stretch, report: _Report
+) -> Iterator[tuple[int, list[Column | Cells]]]:
+    """Each piece that has rows, with its home. What it sees goes into the report, as does a failure."""
+    known = [set[str]() for _ in fields]
     try:
         for number, fragment in stretch.fragments.items():
             report.seen.append(seen := _Seen(number, fragment))
@@ -113,20 +149,20 @@ def _parse(source: Source, fields: list[Field], stretch: Stretch, kept: Spool, i
                 if (own_fields := source.fields_in(reader, fields)) is None:
                     continue
                 for piece in reader.pieces(own_fields, fragment):
+                    place = stretch.place(number, piece.start)
+                    advance(stretch.progress(place))
                     if rows := len(piece.columns[0]):
                         for at, facts in _new_facts(piece, own_fields, reader, known).items():
                             types.merge(seen.facts.setdefault(at, {}), facts, seen.rows)
                         report.inventory.see_columns(number, piece.columns)
-                        kept.append(piece.columns, stays=in_memory and done <= UNEVEN * stretch.even_weight)
+                        report.homes[home := stretch.home(place)] += rows
+                        yield home, piece.columns
                     if piece.doubt:
                         report.inventory.remarks.setdefault("encoding", (number, [piece.doubt]))
                     seen.skipped = {reason: seen.rows + row for reason, row in piece.skipped.items()} | seen.skipped
                     seen.rows, seen.lines = seen.rows + rows, seen.lines + piece.lines
-                    done += piece.size * weight_of(source.files[number])
-                    advance(done / stretch.weight)
     except (InputError, LineError) as error:
         report.failure = error
-    return report
 
 
 def _new_facts(piece: Piece, fields: list[Field], reader: Reader, known: list[set[str]]) -> dict[int, types.Facts]:

@@ -17,7 +17,8 @@ from support import everyone, rank_and_size, whole_table
 from cgm_rmq import InputError, block_range, read_table
 from cgm_rmq.columns import exchange
 from cgm_rmq.columns.column import Column
-from cgm_rmq.files import evening_out, stream
+from cgm_rmq.files import evening_out, stream, stretches, survey
+from cgm_rmq.files.formats import base
 from cgm_rmq.machine.machine import Machine
 from cgm_rmq.machine.partition import Partition
 
@@ -115,6 +116,7 @@ def test_a_bad_last_row_costs_at_most_one_more_reading(desk, pack, last, message
 def test_text_can_be_cut_anywhere(desk, block, ending, monkeypatch):
     monkeypatch.setattr(stream, "BLOCK", 64)
     monkeypatch.setattr(stream, "REST_OF_A_LINE", 3)
+    monkeypatch.setattr(stretches, "NEARBY", 0)
     names = ["x" * (row * 37 % 90 + 1) for row in range(40)]
     lines = ["# " + "preamble " * 60, "v,name", *(f"{row},{name}" for row, name in enumerate(names))]
     for quoted in False, True:
@@ -127,6 +129,24 @@ def test_text_can_be_cut_anywhere(desk, block, ending, monkeypatch):
                 continue
             with pytest.raises(InputError, match=f"^t.csv, line {43 + 300 * quoted}: '1,2,3' has 3 cells"):
                 read_table("t.csv", comm=desk.comm, header=2)
+
+
+@pytest.mark.parametrize("names", [["a.csv.gz"], ["a.csv", "b.csv.gz", "c.parquet", "d.csv.gz"], ["a.csv.gz", "b.csv"]])
+def test_no_rank_keeps_all_of_what_it_alone_can_parse(desk, names, monkeypatch):
+    for module, name, value in (stream, "BLOCK", 4000), (stretches, "NEARBY", 0), (base, "PIECE_ROWS", 250):
+        monkeypatch.setattr(module, name, value)
+    monkeypatch.setattr(
+        stream._Cursor, "read", lambda self, size, read=stream._Cursor.read: read(self, min(size, 4096))
+    )
+    values, lengths, inner = VALUES[:24_000], [], survey._survey
+    monkeypatch.setattr(survey, "_survey", lambda *given: (lengths.append((done := inner(*given)).lengths), done)[1])
+    for name, part in zip(names, np.split(values, len(names)), strict=True):
+        text = "\n".join(["v", *map(str, part)]).encode()
+        desk.write(name, gzip.compress(text) if name.endswith(".gz") else text)
+        if name.endswith(".parquet"):
+            desk.once(lambda name=name, part=part: pq.write_table(pa.table({"v": part}), name, row_group_size=4000))
+    assert whole_table(desk.comm, read_table(names, comm=desk.comm)) == {"v": values.tolist()}
+    assert lengths[0].max() <= (1.3 if len(names) == 1 else 3) * lengths[0].mean()
 
 
 def test_bgzf_with_ordinary_gzip_in_its_middle(desk):

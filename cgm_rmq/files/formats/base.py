@@ -66,7 +66,7 @@ class Piece(NamedTuple):
     """Consecutive rows of one fragment."""
 
     columns: list[Column | Cells]
-    size: int  # about how many of the file's bytes they take
+    start: int  # about where in the file they begin
     lines: int = 0  # of text, with those that are no rows
     skipped: Mapping[int, int] = {}  # for each reason why lines were no rows, the rows before the first such line
     doubt: Doubt | None = None  # of their encoding
@@ -138,8 +138,7 @@ class CountedReader(Reader, ABC):
         size = self.input.size
         first, last = (nearest_cut(self.cuts, self.rows, self.rows * byte // size) for byte in fragment)
         for start in range(first, last, PIECE_ROWS):
-            stop = min(start + PIECE_ROWS, last)
-            yield Piece(self.read(fields, start, stop), (stop - start) * size // self.rows)
+            yield Piece(self.read(fields, start, min(start + PIECE_ROWS, last)), start * size // self.rows)
 
 
 class Encoder(ABC):

@@ -121,21 +121,17 @@ class BigWigReader(Reader):
             if field.column == CHROMOSOME and field.kind in ("value", "bound"):
                 raise InputError(f"{self.name}: column 'chrom' holds names, not numbers")
         blocks = self._blocks(fragment)
-        for columns, count in self._decoded(blocks["offset"].tolist(), blocks["size"].tolist()):
-            size = (fragment.stop - fragment.start) * count // len(blocks)
-            yield Piece([columns[field.column] for field in fields], size)
+        for columns in self._decoded(blocks["offset"].tolist(), blocks["size"].tolist()):
+            yield Piece([columns[field.column] for field in fields], fragment.start)
 
-    def _decoded(self, offsets: list[int], sizes: list[int]) -> Iterator[tuple[list[Column], int]]:
-        """Straight into columns, each time with the number of their blocks.
-
-        The columns have room for all blocks, if none has more runs than the first.
-        """
+    def _decoded(self, offsets: list[int], sizes: list[int]) -> Iterator[list[Column]]:
+        """Straight into their columns. Those have room for all blocks, if none has more runs than the first."""
         room, rows = [np.empty(0, kind) for kind in _KINDS], 0
         chromosomes, counts = list[int](), list[int]()  # of the blocks that are in that room
         for done, (chromosome, *runs) in enumerate(map(self._runs, offsets, sizes)):
             if rows + (count := len(runs[0])) > len(room[0]):
                 if rows:
-                    yield self._columns(chromosomes, counts, room), len(counts)
+                    yield self._columns(chromosomes, counts, room)
                 room, rows = [np.empty(min(count * (len(offsets) - done), MOST_ROWS), kind) for kind in _KINDS], 0
                 chromosomes, counts = [], []
             for column, part in zip(room, runs, strict=True):
@@ -145,7 +141,7 @@ class BigWigReader(Reader):
             rows += count
             advance(done / len(offsets))
         if rows:
-            yield self._columns(chromosomes, counts, room), len(counts)
+            yield self._columns(chromosomes, counts, room)
 
     def _columns(self, chromosomes: list[int], counts: list[int], room: list[np.ndarray]) -> list[Column]:
         known, names = self._chromosomes

@@ -63,7 +63,7 @@ class TextReader(Reader):
             firsts = piece.tidied.first_skipped.tolist() if piece.tidied else []
             skipped = {reason: row for reason, row in enumerate(firsts) if row >= 0 and self._is_doubtful(reason)}
             doubt = self._doubt_the_encoding(fields, piece.cells) if piece.is_decoded_by_guess else None
-            yield Piece(piece.cells, piece.size, piece.lines, skipped, doubt)
+            yield Piece(piece.cells, piece.start, piece.lines, skipped, doubt)
 
     def _doubt_the_encoding(self, fields: list[Field], columns: list[Cells]) -> Doubt | None:
         """Whole rows are decoded by their user, who knows which of their cells count."""

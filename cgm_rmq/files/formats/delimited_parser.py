@@ -27,7 +27,7 @@ _NULLS = ["", "NA", "N/A", "NaN", "nan", "NaT", "null", "NULL", "None", ".", "#N
 class Parsed(NamedTuple):
     cells: list[Any]  # an Arrow array for each column asked for
     tidied: Tidied | None  # None if pyarrow took the bytes as they were
-    size: int  # in the file
+    start: int  # in the file
     lines: int
 
     @property
@@ -64,7 +64,7 @@ class Parser:
                 tidied = tidy(data, self.dialect)
                 used, cells = tidied.used, self._parse_tidied(tidied, line)
             lines = tidied.line_ends if tidied else _line_ends(data, used)
-            yield Parsed(cells, tidied, block.end - position, lines)
+            yield Parsed(cells, tidied, position, lines)
             line, position, rest = line + lines, block.end, data[used:]
             if len(rest) > MAX_LINE:
                 raise self._error(line, TOO_LONG)

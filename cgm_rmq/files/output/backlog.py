@@ -2,6 +2,7 @@
 
 import io
 import tempfile
+import weakref
 from collections import deque
 from dataclasses import dataclass
 from typing import Any
@@ -19,8 +20,8 @@ class _Store:
     written: int = 0
     taken: int = 0
 
-    def __del__(self) -> None:
-        self.file.close()
+    def __post_init__(self) -> None:
+        weakref.finalize(self, self.file.close)
 
     def append(self, data: np.ndarray) -> None:
         """All of it, or none."""

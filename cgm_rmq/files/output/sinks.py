@@ -1,6 +1,7 @@
 """The two ways for the ranks' bytes to reach one file."""
 
 import os
+import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -69,6 +70,7 @@ class LockingSink(Sink):
     def __init__(self, machine: Machine, draft: str) -> None:
         self._file = open(draft, "r+b", buffering=0)
         super().__init__(machine)
+        weakref.finalize(self, self._file.close)  # a failed run never finishes
 
     @contextmanager
     def _locked(self, offset: int, length: int) -> Iterator[None]:
