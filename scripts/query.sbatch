@@ -4,7 +4,7 @@
 #
 # Runs any cgm-rmq command as a Slurm job, one rank for each task:
 #
-#   sbatch --nodes=4 --ntasks=128 scripts/query.sbatch query values.npy queries.npy -o answers.npy --no-gather --strict
+#   sbatch --nodes=4 --ntasks=128 scripts/query.sbatch query values.npy queries.npy -o answers.npy --strict
 #
 # Give the size as --ntasks or as --nodes and --ntasks-per-node. A default --ntasks here would override the latter.
 # Submit it with your site's MPI module loaded and the Python environment active; the job inherits both.
@@ -14,10 +14,15 @@
 set -euo pipefail
 
 if [ -n "${SRUN_MPI:-}" ]; then
-  launch=(srun --mpi="$SRUN_MPI" --kill-on-bad-exit)
-else
-  launch=(mpirun)  # without SLURM_NTASKS, it reads the tasks of each node from Slurm
-  if [ -n "${SLURM_NTASKS:-}" ]; then launch+=(-n "$SLURM_NTASKS"); fi
+  exec srun --mpi="$SRUN_MPI" --kill-on-bad-exit python -m cgm_rmq "$@"
 fi
 
-exec "${launch[@]}" python -m cgm_rmq "$@"
+launch=(mpirun)  # without SLURM_NTASKS, it reads the tasks of each node from Slurm
+if [ -n "${SLURM_NTASKS:-}" ]; then launch+=(-n "$SLURM_NTASKS"); fi
+
+# MPICH's mpirun dies of SIGUSR2 and SIGXCPU, and kills the ranks before they can remove their drafts.
+"${launch[@]}" python -m cgm_rmq "$@" <&0 &
+launcher=$!
+trap 'kill -TERM "$launcher" 2>/dev/null || true' TERM USR1 USR2 XCPU
+while kill -0 "$launcher" 2>/dev/null; do wait "$launcher" || true; done  # a trap ends a wait early
+wait "$launcher"
