@@ -96,7 +96,7 @@ class Machine:
         if self._transport is None:
             os._exit(FAILURE)
         time.sleep(0.2)  # a launcher drops the output that it has not yet forwarded
-        # MPI_Abort may hold the GIL, and wait for a launcher that is itself waiting for this process to end.
+        # MPI_Abort keeps the GIL, and may wait for a launcher that is itself waiting for this process to end.
         # This watchdog needs no GIL, and exits with the same status.
         faulthandler.dump_traceback_later(ABORT_PATIENCE, file=os.open(os.devnull, os.O_WRONLY), exit=True)
         self._transport.abort(FAILURE)

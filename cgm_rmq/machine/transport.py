@@ -1,5 +1,6 @@
 """The raw MPI calls. Each one is counted, and none is given a count or displacement past what a C int holds."""
 
+import os
 import pickle
 from typing import Any, NoReturn
 
@@ -64,4 +65,4 @@ class Transport:
 
     def abort(self, status: int) -> NoReturn:
         self._comm.Abort(status)
-        raise SystemExit(status)
+        os._exit(status)  # under srun the call returns, and perhaps not in the main thread

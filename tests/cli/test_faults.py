@@ -69,14 +69,17 @@ def test_a_fault_in_mid_query(fault):
     assert "killed" in fault or not list(Path().glob(".*.draft"))
 
 
-def test_an_abort_that_the_launcher_never_answers_ends_with_status_1():
-    """As under a cancelled srun. PyDLL keeps the GIL, as MPI_Abort does."""
-    program = """
-import ctypes
+@pytest.mark.parametrize("seconds", [0, 600])
+def test_an_abort_that_the_launcher_never_answers_ends_with_status_1(seconds):
+    """As under a cancelled srun, where MPI_Abort returns. If it waits instead, it keeps the GIL, as PyDLL does."""
+    program = f"""
+import ctypes, threading, time
 from cgm_rmq.machine.machine import Machine
 class Unanswered:
-    Alltoallv, Get_rank, Get_size, Abort = None, lambda _: 0, lambda _: 2, lambda *_: ctypes.PyDLL(None).sleep(600)
-Machine(Unanswered()).abort()
+    Alltoallv, Get_rank, Get_size = None, lambda _: 0, lambda _: 2
+    Abort = lambda *_: ctypes.PyDLL(None).sleep({seconds})
+threading.Thread(target=Machine(Unanswered()).abort, daemon=True).start()
+time.sleep(600)
 """
     done = python("-c", program)
     assert (done.returncode, done.stderr) == (1, "")
