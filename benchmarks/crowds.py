@@ -3,11 +3,13 @@
 There are as many queries as values. It counts, and so needs no core for each rank.
 """
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from cgm_rmq import RangeMin
+from cgm_rmq import RangeMin, Tree
 
 from .costs import cost
 from .harness import COMM, RANK, SIZE, report
@@ -15,9 +17,19 @@ from .harness import COMM, RANK, SIZE, report
 EACH = 2**16
 
 
+def askers(places: np.ndarray, later: np.ndarray) -> dict[str, Callable[[], Callable[..., Any]]]:
+    """Each builds its object anew, since one that has been asked keeps its buffers."""
+    own = np.arange(RANK * EACH, (RANK + 1) * EACH)
+    values = np.random.default_rng(RANK).integers(0, 2**31, EACH, np.int32)
+    return {
+        "query": lambda: partial(RangeMin(values, COMM).query, places, later),
+        "first_below": lambda: partial(RangeMin(-own, COMM).first_below, places, -later),  # on a slope
+        "lca": lambda: partial(Tree(own - 1, comm=COMM).lca, places, later),  # on a path
+    }
+
+
 def crowds() -> list[dict[str, object]]:
     rng, n = np.random.default_rng(RANK), EACH * SIZE
-    build = partial(RangeMin, rng.integers(0, 2**31, EACH, np.int32), COMM)  # a new index has no buffers yet
     aims = {
         "even": rng.integers(0, n - 32, EACH),
         "one block": rng.integers(0, EACH - 32, EACH),
@@ -25,16 +37,15 @@ def crowds() -> list[dict[str, object]]:
         "Zipf": (rng.zipf(1.1, EACH) - 1) % (n - 32),
     }
     lengths, costs = rng.integers(1, 33, EACH), {}
-    for name, starts in aims.items():
-        bounds = starts, starts + lengths
-        np.testing.assert_array_equal(build().query(*bounds, balance=True), build().query(*bounds))
-        for balance in (False, True):
-            costs[name, balance] = cost(partial(build().query, *bounds, balance=balance), EACH)
-    even = costs["even", False]
+    for aim, places in aims.items():
+        for call, build in askers(places, places + lengths).items():
+            np.testing.assert_array_equal((ask := build())(balance=True), ask())
+            for balance in (False, True):
+                costs[call, aim, balance] = cost(partial(build(), balance=balance), EACH)
     return [
-        {"queries": name, "balance": str(balance), "rounds": spent["rounds"]}
-        | {figure: spent[figure] / even[figure] for figure in ("bytes", "memory")}
-        for (name, balance), spent in costs.items()
+        {"call": call, "queries": aim, "balance": str(balance), "rounds": spent["rounds"]}
+        | {figure: spent[figure] / costs[call, "even", False][figure] for figure in ("bytes", "memory")}
+        for (call, aim, balance), spent in costs.items()
     ]
 
 

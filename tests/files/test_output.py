@@ -20,6 +20,7 @@ from cgm_rmq.errors import OutputError
 from cgm_rmq.files import batching, evening_out, spool, stream
 from cgm_rmq.files.formats import delimited, delimited_parser, parquet
 from cgm_rmq.files.output import backlog, file_writer, folder_writer, sinks, writer
+from cgm_rmq.files.write import open_writer
 from cgm_rmq.machine.machine import Machine
 from cgm_rmq.text.printing import as_cells
 
@@ -203,6 +204,16 @@ def test_a_backlog_moves_beside_the_result_when_the_temporary_folder_is_full(tmp
     assert (tmp_path / "beside").stat().st_size == 60
     with pytest.raises(OutputError, match="set TMPDIR.*No space left"):
         without_a_folder.append(data)
+
+
+def test_a_type_that_changes_between_batches_spoils_no_file(desk):
+    batches = [{"t": Column(np.zeros(1, unit))} for unit in ("M8[D]", "M8[s]")]
+    machine = Machine(desk.comm)
+    output = open_writer(machine, "out.npy", None)
+    with pytest.raises(OutputError, match=r"'t' changes from datetime64.D. to"), machine.together("writing"):
+        output.begin(batching.Shares(machine.partition(2), batches=2))
+        list(map(output.write, batches))
+    output.discard()
 
 
 def test_cells_are_those_that_arrow_writes():
