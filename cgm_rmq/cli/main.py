@@ -123,7 +123,7 @@ def program() -> int:
     """`main` as a whole process. The collector is spared Numba's objects, which would cost a fifth of a short run."""
     gc.freeze()
     status = main()
-    if launch.announced_rank() == 0:
+    if status == 0 and launch.announced_rank() == 0:
         starting.keep_for_the_next_start()
     gc.collect()
     gc.freeze()

@@ -47,7 +47,8 @@ def stretch_of(source: Source, rank: int, ranks: int, splits: bool) -> Stretch:
     weights = np.array([COMPRESSED_WEIGHT if suffixes(file.path)[1] else 1 for file in source.files])
     bounds = np.cumsum([0, *np.maximum(sizes, 1) * weights])
     total = int(bounds[-1])
-    is_whole = ((sizes < stream.BLOCK) & (len(sizes) > 1)) | (not splits)  # it does not pay to share a small file
+    is_small = (sizes < stream.BLOCK) & (2 * sizes * weights <= total // ranks)  # it does not pay to share such a file
+    is_whole = is_small | (not splits)
 
     def cut(stretch: int) -> int:
         at = total * stretch // ranks

@@ -14,7 +14,6 @@ from contextlib import suppress
 from functools import cache
 from importlib.machinery import ExtensionFileLoader, ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import spec_from_file_location
-from io import FileIO
 from types import CodeType
 
 from .cache_folder import directory
@@ -54,13 +53,13 @@ class Bundle:
     def __init__(self, path: str) -> None:
         self._path = path
         self._missed: dict[str, Sequence[str] | None] = {}  # each with the folders in which it was sought
-        self._file: FileIO | None = None
+        self._file = -1  # its descriptor, which lasts as long as the process
         self._index: dict[str, Entry] = {}
         with suppress(OSError):
-            self._file = FileIO(path)
-            size = int.from_bytes(os.pread(self._file.fileno(), _NUMBER_BYTES, 0))
+            self._file = os.open(path, os.O_RDONLY)
+            size = int.from_bytes(os.pread(self._file, _NUMBER_BYTES, 0))
             self._start = _NUMBER_BYTES + size  # of the code
-            if self._start <= os.fstat(self._file.fileno()).st_size:
+            if self._start <= os.fstat(self._file).st_size:
                 self._index = marshal.loads(self._unsealed(_NUMBER_BYTES, size))
 
     @classmethod
@@ -74,8 +73,7 @@ class Bundle:
         return bundle
 
     def _unsealed(self, offset: int, size: int) -> bytes:
-        assert self._file
-        data = os.pread(self._file.fileno(), size, offset)
+        data = os.pread(self._file, size, offset)
         if data != _sealed(data[_NUMBER_BYTES:]) or len(data) <= _NUMBER_BYTES:
             raise OSError(f"{self._path} is damaged")
         return data[_NUMBER_BYTES:]

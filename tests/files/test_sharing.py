@@ -181,4 +181,5 @@ def test_the_first_bad_query_is_named_whichever_rank_meets_one_first(desk):
         queries = np.tile([0, 9], (60, 1))
         queries[first:] = 5
         desk.write("q.npy", queries)
-        desk.refused("query v.npy q.npy --batch-size 6", f"q.npy, row {first} .*is empty")
+        for flags in "--batch-size 6", "-o out.parquet":
+            desk.refused(f"query v.npy q.npy {flags}", f"q.npy, row {first} .*is empty")
