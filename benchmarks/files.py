@@ -30,6 +30,7 @@ class Job(NamedTuple):
     flags: tuple[str, ...] = ()
 
 
+TINY = Job("tiny.npy", "few.npy", "few_answers.npy")
 KEYED = "--key", "time", "--column", "price"
 JOBS = {
     "npy": Job("values.npy", "queries.npy", "out.npy"),
@@ -97,11 +98,14 @@ def input_and_output(folder: Path, job: Job) -> float:
 
 
 def whole_job(folder: Path, name: str, options: argparse.Namespace) -> dict[str, object]:
-    job = partial(run, folder, JOBS[name])
+    """MPI's start is what a tiny job takes more on two ranks than on one."""
+    job, tiny, limit = partial(run, folder, JOBS[name]), partial(run, folder, TINY), partial(input_and_output, folder)
+    commands = {"one": job, "two": partial(job, 2), "tiny": tiny, "tiny on two": partial(tiny, 2)}
     times = race(
-        options.turns, one=alone(job), two=alone(partial(job, 2)), limit=partial(input_and_output, folder, JOBS[name])
+        options.turns, **{key: alone(call) for key, call in commands.items()}, limit=partial(limit, JOBS[name])
     )
     row = {"job": name, "1 rank, s": times["one"], "2 ranks, s": times["two"], "speed-up": times["one"] / times["two"]}
+    row["without MPI's start"] = times["one"] / (times["two"] - times["tiny on two"] + times["tiny"])
     row["reading and writing alone, s"] = times["limit"]
     return row
 
@@ -131,7 +135,7 @@ def growth(folder: Path, name: str) -> dict[str, object]:
 def start_up(folder: Path) -> list[dict[str, object]]:
     np.save(folder / "tiny.npy", np.arange(1000.0))
     np.save(folder / "few.npy", np.column_stack(ranges("mid", 1000, 100)))
-    tiny = partial(run, folder, Job("tiny.npy", "few.npy", "out.npy"))
+    tiny = partial(run, folder, TINY)
     times = race(3, **{"1 rank": alone(tiny), "2 ranks": alone(partial(tiny, 2))})
     with tempfile.TemporaryDirectory() as empty:
         times["2 ranks, compiling"] = alone(partial(tiny, 2, NUMBA_CACHE_DIR=empty))()
