@@ -192,13 +192,15 @@ class Spy:
     """A communicator that counts the calls made on it, apart from the product's own counter."""
 
     def __init__(self, comm):
-        self.comm, self.calls, self.bytes_received = comm, Counter(), 0
+        self.comm, self.calls, self.bytes_received, self.bytes_from_others = comm, Counter(), 0, 0
 
     def __getattr__(self, name):
         def call(*arguments):
             self.calls[name] += not name.startswith("Get_")
             if name == "Alltoallv":
-                self.bytes_received += arguments[1][0].nbytes
+                buffer, (counts, _) = arguments[1]  # the buffer also has a rank's own part, which never travels
+                self.bytes_received += buffer.nbytes
+                self.bytes_from_others += counts.sum()
             return getattr(self.comm, name)(*arguments)
 
         return call

@@ -96,13 +96,13 @@ def test_the_worst_rank_has_at_most_three_times_the_even_load(comm, call, crowd)
         return partial(on_a_path(spy, each, kind is str).lca, places.astype(kind), (later - 1).astype(kind))
 
     def load(places):
-        ask, spy.bytes_received = prepared(places), 0
+        ask, spy.bytes_from_others = prepared(places), 0
         tracemalloc.start()
         with measure() as cost:
             ask(balance=places is not even)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        return np.max(everyone(comm, (cost.bytes_sent, spy.bytes_received, peak)), axis=0)
+        return np.max(everyone(comm, (cost.bytes_sent, spy.bytes_from_others, peak)), axis=0)
 
     even, crowded = rng.integers(0, n - 32, each), CROWDS[crowd](rng, each, n, each)
     load(crowded)  # loading kernels takes memory too
