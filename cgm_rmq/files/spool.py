@@ -3,7 +3,6 @@
 import os
 import pickle
 import tempfile
-import weakref
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,7 +12,7 @@ import numpy as np
 
 from ..columns.column import Column
 from ..columns.column_states import column_from, state_of_column
-from .output.target import TEMPORARY, writable
+from .output.target import TEMPORARY, close_with, writable
 
 IN_MEMORY = 1 << 24  # bytes
 
@@ -23,7 +22,7 @@ class Spool:
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(max_size=IN_MEMORY)
-        weakref.finalize(self, self._file.close)
+        close_with(self, self._file)
         self._queues: dict[int, deque[list[Any] | int]] = defaultdict(deque)  # a piece, or where the file has it
 
     def __bool__(self) -> bool:

@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import gc
 import gzip
 import io
 import os
@@ -214,6 +215,14 @@ def test_a_type_that_changes_between_batches_spoils_no_file(desk):
         output.begin(batching.Shares(machine.partition(2), batches=2))
         list(map(output.write, batches))
     output.discard()
+
+
+@pytest.mark.parametrize("flags", ["", "-o out.csv", "-o out.csv --no-gather", "-o out/"])
+def test_a_failed_run_leaves_no_file_open(desk, expected, flags, recwarn):
+    desk.write("q.csv", desk.once(Path("q.csv").read_text) + "x,7,7\n")
+    desk.refused(f"query v.npy q.csv --batch-size 50 {flags}", "is empty")
+    gc.collect()
+    assert [str(one.message) for one in recwarn] == []
 
 
 def test_cells_are_those_that_arrow_writes():

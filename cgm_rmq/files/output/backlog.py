@@ -2,14 +2,13 @@
 
 import io
 import tempfile
-import weakref
 from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .target import TEMPORARY, writable
+from .target import TEMPORARY, close_with, writable
 
 IN_MEMORY = 1 << 24  # bytes
 
@@ -21,7 +20,7 @@ class _Store:
     taken: int = 0
 
     def __post_init__(self) -> None:
-        weakref.finalize(self, self.file.close)
+        close_with(self, self.file)
 
     def append(self, data: np.ndarray) -> None:
         """All of it, or none."""

@@ -1,7 +1,6 @@
 """The two ways for the ranks' bytes to reach one file."""
 
 import os
-import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,7 +11,7 @@ import numpy as np
 from ...machine.machine import Machine
 from ...machine.partition import Partition
 from .backlog import Backlog
-from .target import Target, start_writing_back
+from .target import Target, close_with, start_writing_back
 
 MOVED_AT_ONCE = 1 << 23  # bytes of a backlog
 
@@ -70,7 +69,7 @@ class LockingSink(Sink):
     def __init__(self, machine: Machine, draft: str) -> None:
         self._file = open(draft, "r+b", buffering=0)
         super().__init__(machine)
-        weakref.finalize(self, self._file.close)  # a failed run never finishes
+        close_with(self, self._file)
 
     @contextmanager
     def _locked(self, offset: int, length: int) -> Iterator[None]:

@@ -6,6 +6,7 @@ import shutil
 import stat
 import sys
 import tempfile
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO
@@ -76,6 +77,16 @@ def writable(name: str) -> Iterator[None]:
         raise OutputError(f"cannot write {name}: {error.strerror or error}") from None
 
 
+def close_with(owner: object, file: IO[bytes]) -> None:
+    """A failed run never comes to closing its files. What could not be written then no longer matters."""
+
+    def close() -> None:
+        with suppress(OSError):
+            file.close()
+
+    weakref.finalize(owner, close)
+
+
 def start_writing_back(descriptor: int, offset: int, size: int) -> None:
     """Ask the system to start on the disk now, so that little is left to wait for at the end."""
     if hasattr(os, "posix_fadvise"):
@@ -94,6 +105,7 @@ class Target:
             raise InputError(f"cannot write {self.name!r}: it is no file name; a folder of parts ends with /")
         if self.path is None or _is_stream(self.path):
             self.file = tempfile.SpooledTemporaryFile(max_size=1 << 24)
+            close_with(self, self.file)
             return
         self.path = os.path.realpath(self.path)
         refuse_read_only(self.path, self.name)
@@ -103,6 +115,7 @@ class Target:
             self.file = open(self.draft, "xb")
         except OSError as error:
             raise InputError(f"cannot write {self.name}: {error.strerror}") from None
+        close_with(self, self.file)
         with suppress(OSError):  # a private result is private from its first byte
             os.chmod(self.draft, os.stat(self.path).st_mode | stat.S_IRUSR | stat.S_IWUSR)
 
