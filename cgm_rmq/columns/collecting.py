@@ -1,13 +1,12 @@
 """Columns from their pieces, without holding all the pieces of numbers at once."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
+from ..machine.machine import Allocate
 from .column import Column
 from .widening import ColumnType
-
-Allocate = Callable[[int, np.dtype], np.ndarray]
 
 
 def collect(

@@ -29,19 +29,11 @@ class Counted(NamedTuple):
     fields: list[Field]
     inventory: Inventory
     counts: list[_Count]
+    shares: np.ndarray
 
-    def shares(self, ranks: int) -> np.ndarray:
-        """As even as they can be without cutting a block."""
-
-        def nearest(row: int) -> int:
-            number = self.inventory.file_of(row)
-            start, count = int(self.inventory.file_starts[number]), self.counts[number]
-            return start + nearest_cut(count.cuts, count.rows, row - start)
-
-        return np.diff(list(map(nearest, Partition.even(self.inventory.total, 0, ranks).offsets.tolist())))
-
-    def decoded(self, ranks: int) -> np.ndarray:
-        return self.shares(ranks)
+    @property
+    def decoded(self) -> np.ndarray:
+        return self.shares
 
     def pieces(self, first: int, count: int) -> Iterator[list[Column]]:
         source, starts, row = self.source, self.inventory.file_starts, first
@@ -75,7 +67,18 @@ def count_rows(machine: Machine, source: Source, fields: list[Field]) -> Counted
         counts += report[0]
         inventory.absorb(report[1])
     inventory.set_rows([count.rows for count in counts])
-    return Counted(source, fields, inventory, counts)
+    return Counted(source, fields, inventory, counts, _shares(inventory, counts, machine.size))
+
+
+def _shares(inventory: Inventory, counts: list[_Count], ranks: int) -> np.ndarray:
+    """As even as they can be without cutting a block."""
+
+    def nearest(row: int) -> int:
+        number = inventory.file_of(row)
+        start = int(inventory.file_starts[number])
+        return start + nearest_cut(counts[number].cuts, counts[number].rows, row - start)
+
+    return np.diff(list(map(nearest, Partition.even(inventory.total, 0, ranks).offsets.tolist())))
 
 
 def _count(source: Source, fields: list[Field], numbers: range) -> tuple[list[_Count], Inventory] | None:

@@ -85,10 +85,12 @@ class Supply(Protocol):
     @property
     def inventory(self) -> Inventory: ...
 
-    def decoded(self, ranks: int) -> np.ndarray:
+    @property
+    def decoded(self) -> np.ndarray:
         """How many rows each rank decodes."""
 
-    def shares(self, ranks: int) -> np.ndarray:
+    @property
+    def shares(self) -> np.ndarray:
         """How many it then has. They follow each other in the order of the ranks."""
 
     def pieces(self, first: int, count: int) -> Iterator[list[Column | Cells]]:

@@ -114,8 +114,8 @@ def open_batches(machine: Machine, source: Source, fields: list[Field], batch_si
 
 def _shared_out(machine: Machine, scan: "_Scan", exactly_even: bool, in_memory: bool) -> tuple["_Scan", Partition]:
     """Each rank keeps the rows that it decodes, unless they are too uneven."""
-    note_lopsided(scan.source.heading, scan.supply.decoded(machine.size))
-    held = Partition(scan.supply.shares(machine.size), machine.rank)
+    note_lopsided(scan.source.heading, scan.supply.decoded)
+    held = Partition(scan.supply.shares, machine.rank)
     even = Partition.even(held.n, machine.rank, machine.size)
     if (held.lengths == even.lengths).all() or (is_even_enough(held) and not exactly_even):
         return scan, held

@@ -50,15 +50,9 @@ class _Report:
 
 class Surveyed(NamedTuple):
     inventory: Inventory
-    parsed: np.ndarray  # how many rows each rank has parsed
-    lengths: np.ndarray  # and how many it has kept
-    kept: Spool  # this rank's
-
-    def decoded(self, ranks: int) -> np.ndarray:
-        return self.parsed
-
-    def shares(self, ranks: int) -> np.ndarray:
-        return self.lengths
+    decoded: np.ndarray
+    shares: np.ndarray
+    kept: Spool  # this rank's pieces
 
     def pieces(self, first: int, count: int) -> Iterator[list[Column | Cells]]:
         """This rank's next rows. They can be had only once."""

@@ -104,7 +104,7 @@ def _ask_balanced(machine: Machine, service: Service, requests: np.ndarray, coun
     nothing = service.answer(requests[:0], None)
     helped = _assign_helpers(demands, service.rows(0, 0).itemsize, requests.itemsize + nothing.itemsize)
     if (helped < 0).all():
-        return machine.ask(requests, counts, lambda asked: service.answer(asked, None))
+        return ask(machine, service, requests, counts, Balance.NEVER)
     machine.copies += int((helped >= 0).sum())
 
     # Rounds 3 and 4: the copies.

@@ -139,7 +139,7 @@ def test_no_rank_keeps_all_of_what_it_alone_can_parse(desk, names, monkeypatch):
         stream._Cursor, "read", lambda self, size, read=stream._Cursor.read: read(self, min(size, 4096))
     )
     values, lengths, inner = VALUES[:24_000], [], survey._survey
-    monkeypatch.setattr(survey, "_survey", lambda *given: (lengths.append((done := inner(*given)).lengths), done)[1])
+    monkeypatch.setattr(survey, "_survey", lambda *given: (lengths.append((done := inner(*given)).shares), done)[1])
     for name, part in zip(names, np.split(values, len(names)), strict=True):
         text = "\n".join(["v", *map(str, part)]).encode()
         desk.write(name, gzip.compress(text) if name.endswith(".gz") else text)
