@@ -94,6 +94,9 @@ class Audience:
     def advance(self, fraction: float) -> None:
         """So much of the current phase is done."""
 
+    def compiling(self, is_kept: bool) -> None:
+        """A kernel is being compiled, here or by a process that this one waits for. Any thread may say so."""
+
 
 class _Unprepared(Audience):
     """The caller of a function that reads no file, and so collects no notes: each is a warning on its own rank."""
@@ -172,3 +175,7 @@ def phase(name: str, label: str | None = None) -> AbstractContextManager[None]:
 
 def advance(fraction: float) -> None:
     _audience.get().advance(fraction)
+
+
+def compiling(is_kept: bool) -> None:
+    _audience.get().compiling(is_kept)

@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 from support import PAPER, Desk, everyone
 
 from cgm_rmq.cli import main
+from cgm_rmq.local import few
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -22,6 +23,14 @@ def comm(request):
     from mpi4py import MPI
 
     return MPI.COMM_WORLD
+
+
+@pytest.fixture(autouse=True, scope="session")
+def kernels_for_few_items():
+    """Most inputs here are small enough for the plain loops. So those serve only on an odd number of several ranks."""
+    ranks = int(os.environ.get("EXPECT_RANKS", 1))
+    if ranks == 1 or ranks % 2 == 0:
+        few.MOST = -1
 
 
 def pytest_collection_modifyitems(config, items):

@@ -206,6 +206,11 @@ class Spy:
         return call
 
 
+def without_compiling(stderr):
+    """That line depends on what has run before."""
+    return re.sub("cgm-rmq: compiling .*\n", "", stderr)
+
+
 class Desk:
     """Every method is collective, and gives all ranks what rank 0 saw."""
 
@@ -225,6 +230,7 @@ class Desk:
     def _call(self, line, expected):
         status = main(shlex.split(line))
         (out, err), *others = everyone(self.comm, tuple(self.capfd.readouterr()))
+        err = without_compiling(err)
         assert (status, others) == (expected, [("", "")] * len(others)), err
         return out, err
 

@@ -1,6 +1,7 @@
 """A running command's progress, notes and statistics. As the library's audience, it spells options as flags."""
 
 import shlex
+import threading
 import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -23,6 +24,7 @@ class Job(Audience):
         self.progress, self.sizes = Progress(self._speaks), {"p": machine.size}
         self.waiting: list[Remark] = []  # notes, until the plan is told
         self._plan_is_due = False
+        self._compiling_is_untold = threading.Lock()  # the first thread to tell of it takes this for good
         self._spent: dict[str, np.ndarray] = {}  # for each phase: seconds, rounds and bytes
         self._labels: list[str | None] = []  # of the phases that have begun and not ended
 
@@ -65,6 +67,11 @@ class Job(Audience):
     def tell(self, remark: Remark) -> None:
         if self._speaks:
             self.progress.print(f"cgm-rmq: note: {printable(str(remark))}\n")
+
+    def compiling(self, is_kept: bool) -> None:
+        if self._speaks and self._compiling_is_untold.acquire(blocking=False):
+            later = "later runs reuse them" if is_kept else "so will later runs, until NUMBA_CACHE_DIR is writable"
+            self.progress.print(f"cgm-rmq: compiling kernels for this processor, which takes some seconds; {later}\n")
 
     def advance(self, fraction: float) -> None:
         if self._labels and self._labels[-1]:

@@ -6,6 +6,7 @@ of its own, named by a digest of all that decides its code. The file appears who
 Locks only save work: without them, several processes compile the same variant, and any of their files is right.
 """
 
+import gc
 import hashlib
 import os
 import sys
@@ -17,6 +18,7 @@ from typing import IO, Any
 
 import numba
 
+from ..notes import compiling
 from . import internals
 from .cache_folder import directory
 from .editions import edition
@@ -35,13 +37,30 @@ def load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[...
             source_is_all = dispatcher.py_func.__closure__ is None  # captured values are compiled in as well
             if source_is_all and internals.CAN_RESTORE and (root := directory()):
                 variant = _Variant(Path(root), dispatcher, signature)
-                if entry := variant.load() or variant.wait_for_turn(until_saved):
+                if entry := variant.load():
                     return entry
-        entry = internals.entry_point(dispatcher, signature)
+        compiling(is_kept=variant is not None)
+        with _optional():
+            if variant and (entry := variant.wait_for_turn(until_saved)):
+                return entry
+        with _without_collecting():
+            entry = internals.entry_point(dispatcher, signature)
         if variant:
             with _optional():
                 variant.save()
         return entry
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes millions of objects, and to search them for garbage takes a tenth of its time."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
 
 Part = TypeVar("Part")
@@ -15,7 +16,7 @@ def at_once(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Resul
     if len(parts) < 2:
         return list(map(work, parts))
     with ThreadPoolExecutor(len(parts) - 1) as pool:
-        running = [pool.submit(work, part) for part in parts[1:]]
+        running = [pool.submit(copy_context().run, work, part) for part in parts[1:]]
         return [work(parts[0]), *(job.result() for job in running)]
 
 

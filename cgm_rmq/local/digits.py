@@ -10,6 +10,7 @@ from .text import Spans, Text
 
 ZERO, MINUS, PLUS, POINT, COLON, SPACE, ZULU = b"0-+.: Z"
 DECIMALS = 6  # of the floats that `short_floats_as_text` takes
+_SCALE = 10**DECIMALS
 SECONDS_A_DAY = 86_400
 
 
@@ -36,7 +37,10 @@ def times_as_text(ticks: np.ndarray, decimals: int | None, offsets: np.ndarray |
     With `offsets`, in seconds, they are wall times of a zone.
     """
     text = _room(len(ticks), len("2000-01-01 00:00:00.000000000+00:00:00"))
-    _times(ticks, -1 if decimals is None else decimals, ticks[:0] if offsets is None else offsets, in_utc, text.spans)
+    if decimals is None:
+        _dates(ticks, text.spans)
+    else:
+        _times(ticks, decimals, 10**decimals, ticks[:0] if offsets is None else offsets, in_utc, text.spans)
     return text
 
 
@@ -77,7 +81,7 @@ def _integers(values: np.ndarray, is_unsigned: bool, text: Spans) -> None:
 @kernel
 def _floats(values: np.ndarray, text: Spans) -> bool:
     """A decimal of at most 15 digits that reads back as a float64 is the only such decimal, and so the shortest."""
-    data, at, scale = pointer(text.data), 0, 10**DECIMALS
+    data, at, scale = pointer(text.data), 0, _SCALE
     for i in range(len(values)):
         size = abs(values[i])
         scaled = np.rint(size * scale)
@@ -108,12 +112,17 @@ def _date(data: Any, at: int, days: int) -> int:
 
 
 @kernel
-def _times(ticks: np.ndarray, decimals: int, offsets: np.ndarray, in_utc: bool, text: Spans) -> None:
-    data, at, rate = pointer(text.data), 0, 10 ** max(decimals, 0)
+def _dates(days: np.ndarray, text: Spans) -> None:
+    data, at = pointer(text.data), 0
+    for i in range(len(days)):
+        at = text.offsets[i + 1] = _date(data, at, days[i])
+
+
+@kernel
+def _times(ticks: np.ndarray, decimals: int, rate: int, offsets: np.ndarray, in_utc: bool, text: Spans) -> None:
+    """A second has `rate` ticks."""
+    data, at = pointer(text.data), 0
     for i in range(len(ticks)):
-        if decimals < 0:
-            at = text.offsets[i + 1] = _date(data, at, ticks[i])
-            continue
         seconds = ticks[i] // rate
         fraction, offset = ticks[i] - seconds * rate, offsets[i] if len(offsets) else 0
         days, clock = (seconds + offset) // SECONDS_A_DAY, (seconds + offset) % SECONDS_A_DAY

@@ -6,12 +6,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..errors import InputError
-from . import blocked, blocked_query
+from . import blocked, blocked_query, few
 from .memory import room
 from .order import Order
 from .papers.gabow import Gabow
 from .papers.ps_tree import PsTree
 from .papers.star_tree import StarTree
+
+MOST_SCANNED = 1 << 18  # elements and ranges
 
 
 class Engine(Protocol):
@@ -25,9 +27,20 @@ class Engine(Protocol):
 
 
 class Blocked:
+    """Few values are scanned instead, until that has added up to more than an index would have cost."""
+
     def __init__(self, bits: np.ndarray, order: Order, threads: int = 1) -> None:
-        self.tiers = blocked.build(bits, order, threads)
-        self.nbytes = self.tiers.nbytes
+        self._bits, self._order, self._scanned = bits, order, 0
+        self._tiers = None if few.are_few(len(bits)) else blocked.build(bits, order, threads)
+
+    @property
+    def tiers(self) -> blocked.Hierarchy:
+        self._tiers = self._tiers or blocked.build(self._bits, self._order)
+        return self._tiers
+
+    @property
+    def nbytes(self) -> int:
+        return self.tiers.nbytes
 
     @staticmethod
     def peak_bytes(n: int) -> int:
@@ -36,6 +49,10 @@ class Blocked:
     def query(
         self, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray, offset: int = 0
     ) -> int:
+        if self._tiers is None and self._scanned + len(starts) <= MOST_SCANNED:
+            self._scanned += len(starts) + int(np.clip(stops - starts, 0, len(self._bits)).sum())
+            if self._scanned <= MOST_SCANNED:
+                return few.scan_ranges(self._bits, self._order, starts, stops, offset, positions, bits)
         return blocked_query.query(self.tiers, starts, stops, offset, positions, bits)
 
 

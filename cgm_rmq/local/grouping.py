@@ -6,6 +6,7 @@ import numpy as np
 
 from ..jit.decorators import inline, kernel, unsigned
 from ..jit.intrinsics import choose, pointer
+from .few import are_few
 
 
 @inline
@@ -19,8 +20,15 @@ def block_of(offsets: Any, blocks: int, position: int) -> int:
     return first
 
 
-@kernel
 def find_blocks(offsets: np.ndarray, positions: np.ndarray, blocks: np.ndarray) -> None:
+    if are_few(len(positions)):
+        blocks[:] = offsets[1:-1].searchsorted(positions, "right")
+    else:
+        _find_blocks(offsets, positions, blocks)
+
+
+@kernel
+def _find_blocks(offsets: np.ndarray, positions: np.ndarray, blocks: np.ndarray) -> None:
     for i in range(unsigned(len(positions))):
         blocks[i] = block_of(pointer(offsets), len(offsets) - 1, positions[i])
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..jit.decorators import inline, kernel, unsigned
 from ..jit.intrinsics import copy_8_bytes, pointer, prefetch
+from .few import are_few
 
 AHEAD = 48
 CACHE_LINE = 64
@@ -38,6 +39,8 @@ def records(**fields: np.ndarray) -> np.ndarray:
 
 def take(rows: np.ndarray, places: np.ndarray, base: int = 0) -> np.ndarray:
     """rows[places - base]. The places are trusted."""
+    if are_few(len(places)):
+        return np.ascontiguousarray(rows[places.astype(np.intp) - base])
     taken = np.empty((len(places), *rows.shape[1:]), rows.dtype)
     _take(as_words(np.ascontiguousarray(rows)), places, base, as_words(taken))
     return taken
@@ -45,7 +48,10 @@ def take(rows: np.ndarray, places: np.ndarray, base: int = 0) -> np.ndarray:
 
 def put(rows: np.ndarray, places: np.ndarray, given: np.ndarray, base: int = 0) -> None:
     """rows[places - base] = given, for contiguous rows of the same dtype."""
-    _put(as_words(rows), places, base, as_words(np.ascontiguousarray(given)))
+    if are_few(len(places)):
+        rows[places.astype(np.intp) - base] = given
+    else:
+        _put(as_words(rows), places, base, as_words(np.ascontiguousarray(given)))
 
 
 def as_words(rows: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 from ..jit.decorators import inline, kernel, unsigned
 from ..jit.intrinsics import choose, count_bits, pointer, scratch
 from ..jit.vectors import ALL_LANES, LANES, at_most, load, prefetch_span, to_key
+from . import few
 from .order import Order, keys_of
 from .rows import aligned
 
@@ -64,7 +65,6 @@ def first_descent(bits: np.ndarray, order: Order, bounds: np.ndarray) -> int:
     return -1
 
 
-@kernel
 def search(
     tree: SearchTree,
     probes: np.ndarray,
@@ -75,6 +75,21 @@ def search(
     found: np.ndarray,
 ) -> None:
     """Where each probe belongs among the values lows[i] to highs[i], which are sorted; plus `offset`."""
+    if few.are_few(len(tree.bits), len(probes)):
+        return few.bisect(tree.bits, tree.order, probes, after_equal, lows, highs, offset, found)
+    _search(tree, probes, after_equal, lows, highs, offset, found)
+
+
+@kernel
+def _search(
+    tree: SearchTree,
+    probes: np.ndarray,
+    after_equal: np.ndarray,
+    lows: np.ndarray,
+    highs: np.ndarray,
+    offset: int,
+    found: np.ndarray,
+) -> None:
     limits, starts, stops, places = scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH)
     after, lowest = scratch(BATCH), ~tree.order.top
     for base in range(0, len(probes), BATCH):

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..jit.decorators import inline, kernel, signed
 from ..jit.intrinsics import lowest_bit, pointer, prefetch
 from ..jit.vectors import LANES, equal, load, store
+from .few import are_few
 
 AHEAD = 16
 SEPARATOR = "\0"  # joins Python's strings, so that one call encodes or decodes them all
@@ -47,7 +48,8 @@ class Text:
             joined = np.frombuffer(SEPARATOR.join(strings).encode(), np.uint8)
         except UnicodeEncodeError:
             raise InputError("a string holds a lone surrogate, which is no character") from None
-        if len(joined) - np.count_nonzero(joined) != len(strings) - 1:  # no strings, or some hold the separator
+        some_hold_the_separator = len(joined) - np.count_nonzero(joined) != len(strings) - 1
+        if some_hold_the_separator or are_few(len(strings)):
             lengths = np.fromiter(map(len, map(str.encode, strings)), np.int64, len(strings))
             return cls.of_lengths(lengths, np.frombuffer("".join(strings).encode(), np.uint8))
         text = cls(np.zeros(len(strings) + 1, np.int64), np.empty(len(joined) + LANES, np.uint8))

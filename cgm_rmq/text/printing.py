@@ -1,5 +1,6 @@
 """A column as the cells of a text table."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..jit.decorators import inline, kernel
 from ..jit.intrinsics import pointer
 from ..jit.vectors import LANES, load, store
 from ..local.digits import integers_as_text, short_floats_as_text, times_as_text
+from ..local.few import are_few
 from ..local.text import Spans, Text
 
 TAB, NEWLINE, RETURN, QUOTE, APOSTROPHE, SEMICOLON, HASH, EQUALS, AT, PLUS, MINUS = b"\t\n\r\"';#=@+-"
@@ -74,6 +76,8 @@ def _dates(column: Column, zone: str | None) -> Text:
 
 
 def _escaped(text: Text, delimiter: str) -> Text:
+    if are_few(len(text)) and not re.search(rf"[^\w .:/]|{re.escape(delimiter)}".encode(), text.bytes.tobytes()):
+        return text
     cells = Text(np.zeros(len(text) + 1, np.int64), np.empty(2 * len(text.bytes) + 3 * len(text), np.uint8))
     _escape(text.spans, ord(delimiter), cells.spans)
     return cells

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import PAPER_ANSWERS, cli, environment, mpirun, python, run
+from support import PAPER_ANSWERS, cli, environment, mpirun, python, run, without_compiling
 
 pytestmark = pytest.mark.usefixtures("paper_files")
 QUERY = "query", "v.npy", "q.npy"
@@ -82,7 +82,7 @@ threading.Thread(target=Machine(Unanswered()).abort, daemon=True).start()
 time.sleep(600)
 """
     done = python("-c", program)
-    assert (done.returncode, done.stderr) == (1, "")
+    assert (done.returncode, without_compiling(done.stderr)) == (1, "")
 
 
 def test_a_signal_that_the_caller_ignores_stays_ignored():

@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import PAPER_ANSWERS, cli, python, run
+from support import PAPER_ANSWERS, cli, python, run, without_compiling
 
 from cgm_rmq import trial, workload
 from cgm_rmq.machine.machine import Machine
@@ -40,7 +40,7 @@ def test_a_closed_pipe_ends_quietly():
     np.save("q.npy", np.tile([0, 9], (10**5, 1)))
     done = run(["bash", "-o", "pipefail", "-c", f"{sys.executable} -m cgm_rmq query v.npy q.npy | head -n 1"])
     assert (done.returncode, done.stdout) == (0, "start,stop,position,value\n")
-    assert [line.startswith("cgm-rmq: plan: ") for line in done.stderr.splitlines()] == [True, True]
+    assert [line.startswith("cgm-rmq: plan: ") for line in without_compiling(done.stderr).splitlines()] == [True, True]
 
 
 def test_one_process_never_loads_mpi():

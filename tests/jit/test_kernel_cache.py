@@ -19,6 +19,14 @@ def test_eight_ranks_on_a_cold_cache_compile_each_kernel_once(tmp_path, paper_fi
     assert done.stdout.count("data loaded") > 3 * len(saved)
 
 
+def test_a_first_run_says_once_that_it_compiles_and_a_small_one_compiles_little(tmp_path, paper_files):
+    first, second = (cli("query", "v.npy", "q.npy", ranks=2, NUMBA_CACHE_DIR=tmp_path / "cache") for _ in range(2))
+    assert first.stdout == second.stdout == PAPER_ANSWERS
+    assert (first.stderr.count("compiling"), second.stderr.count("compiling")) == (1, 0)
+    modules = {file.parent.name.partition("-")[0] for file in tmp_path.rglob("*.nbc")}
+    assert "few" in modules and not modules & {"blocked", "blocked_query", "rows"}
+
+
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_second_run_compiles_nothing(engine):
     program = f"""

@@ -17,7 +17,7 @@ from ...text.decoding import decode, is_utf8
 from ...text.leading_zeros import has_leading_zero
 from ...text.tidy import Dialect, Tidied, tidy
 from ..sniff.layout import Layout
-from ..stream import MAX_LINE, TOO_LONG, CutError, TextStream
+from ..stream import MAX_LINE, REST_OF_A_LINE, TOO_LONG, CutError, TextStream
 from .base import Fragment, LineError
 
 _LINE_END = re.compile(rb"[\r\n]")
@@ -54,7 +54,10 @@ class Parser:
         while following:
             block, following = following, next(blocks, None)
             data = rest + block.text
-            if data and not following and (not data.endswith(b"\n") or data.endswith(b"\x1a\n")):
+            if not data or (following and len(data) < REST_OF_A_LINE and b"\n" not in data):  # no row ends here
+                rest = data
+                continue
+            if not following and (not data.endswith(b"\n") or data.endswith(b"\x1a\n")):
                 data = data.rstrip(b"\x1a") + b"\n"
             if len(data) > MAX_LINE and not self.layout.flat and not _LINE_END.search(data, 0, MAX_LINE + 1):
                 raise self._error(line, TOO_LONG)
