@@ -121,8 +121,8 @@ def load_series(job: Job, plan: ValuesPlan, largest: list[bool], settings: Setti
     with machine.together("building the series"):
         rows = None
         if plan.keys or plan.groups:
-            rows, columns = arranged(machine, [share_blocks(machine, Block.of(one)) for one in columns], layout, place)
-        del layout  # the last of the unsorted rows
+            blocks, columns = [share_blocks(machine, Block.of(one)) for one in columns], []
+            rows, columns = arranged(machine, blocks, layout, place, settings.threads)
         spellings.doubt_twins(machine, plan.source.name)
         return Indexed(indexed(machine, rows, columns, wanted, settings), wanted, fetch, spellings)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..local.directory import Directory
 from ..local.hashing import distinct, homes
+from ..local.text import CodedText
 from ..machine.machine import Machine
 from .column import Column
 from .exchange import route
@@ -21,7 +22,8 @@ class LabelTable(NamedTuple):
     def find(self, labels: Column) -> np.ndarray:
         """Two rounds: the number of each label, or -1. A label is asked for once, however often it occurs."""
         size = self.machine.size
-        firsts, numbers = distinct(labels.values) if size > 1 else (None, slice(None))
+        is_worth_it = size > 1 or isinstance(labels.values, CodedText)
+        firsts, numbers = distinct(labels.values) if is_worth_it else (None, slice(None))
         asked = Column(labels.values) if firsts is None else Column(labels.values).take(firsts)
         (found,) = route(
             self.machine, homes(asked.values, size), [asked], lambda got: [Column(self.at_home.find(got[0].values))]

@@ -34,6 +34,7 @@ class Reading:
     timezone: str | None = None
     dtype: np.dtype | None = None
     mmap: bool = False
+    threads: int = 1
 
     # What the input is expected to hold.
     names: tuple[str, ...] = ()  # of the columns that were asked for
@@ -65,6 +66,10 @@ class Field(NamedTuple):
     @property
     def is_measure(self) -> bool:
         return self.kind in ("value", "bound", "any")
+
+    @property
+    def is_label(self) -> bool:
+        return self.kind in ("label", "name")
 
     @property
     def is_carried(self) -> bool:
@@ -150,4 +155,5 @@ _CHECKS: dict[str, Any] = {
     "timezone": lambda zone: check_zone(str(zone)),
     "dtype": as_dtype,
     "mmap": lambda wanted: bool(_one_of("mmap", wanted, (True, False))),
+    "threads": lambda count: as_count("threads", count, lowest=1),
 }

@@ -20,7 +20,12 @@ def at_once(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Resul
         return [work(parts[0]), *(job.result() for job in running)]
 
 
-def in_slices(threads: int, count: int, work: Callable[[slice], Result], weight: int = 1) -> list[Result]:
-    """Call `work` on even slices of range(count), at the same time. An item costs about as much as `weight` queries."""
-    threads = max(1, min(threads, count * weight // MIN_SHARE))
-    return at_once(work, [slice(count * k // threads, count * (k + 1) // threads) for k in range(threads)])
+def slices_for(threads: int, count: int, weight: float = 1) -> list[slice]:
+    """Even slices of range(count), each worth a thread. An item costs about as much as `weight` queries."""
+    threads = max(1, min(threads, int(count * weight) // MIN_SHARE))
+    return [slice(count * k // threads, count * (k + 1) // threads) for k in range(threads)]
+
+
+def in_slices(threads: int, count: int, work: Callable[[slice], Result], weight: float = 1) -> list[Result]:
+    """Call `work` on each of `slices_for`, at the same time."""
+    return at_once(work, slices_for(threads, count, weight))

@@ -10,6 +10,8 @@ from .text import CodedText, Spans, Text
 
 AHEAD = 16
 VACANT = -1
+CHUNK = 1 << 18  # labels
+FEWEST_REPEATS = 4  # of a label within its chunk, on average, for chunks to pay
 
 Labels = np.ndarray | Text
 
@@ -54,21 +56,44 @@ class HashTable:
         return found
 
 
-def distinct(labels: Labels) -> tuple[np.ndarray, np.ndarray]:
-    """Where each different label first occurs, and for every label its number among those. Linear time."""
+def distinct(labels: Labels, narrow: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Where each different label first occurs, and for every label its number among those. Linear time.
+
+    If `narrow`, the numbers may be uint16.
+    """
     if isinstance(labels, CodedText):
-        return _distinct_by_codes(labels)
+        return _by_codes(labels.words, labels.codes, narrow)
+    if len(labels) > 2 * CHUNK and (coded := _coded(labels)):
+        return _by_codes(*coded, narrow)
+    return _by_hashing(labels)
+
+
+def _by_hashing(labels: Labels) -> tuple[np.ndarray, np.ndarray]:
     numbers = HashTable(labels).firsts
     firsts = np.empty(len(labels), np.int64)
     return firsts[: _renumber(numbers, firsts)], numbers
 
 
-def _distinct_by_codes(labels: CodedText) -> tuple[np.ndarray, np.ndarray]:
-    """Only the first of each run of equal codes is looked at. Several words may be the same."""
-    codes = labels.codes
-    starts = np.flatnonzero(np.append(True, codes[1:] != codes[:-1])[: len(codes)])
-    firsts, numbers = distinct(distinct(labels.words)[1][codes[starts]].astype(np.int64))
-    return starts[firsts], numbers.repeat(np.diff(starts, append=len(codes)))
+def _coded(labels: Labels) -> tuple[Labels, np.ndarray] | None:
+    """Words and codes, if the labels repeat as groups do. The table of one chunk stays in the cache."""
+    codes, words, known = np.empty(len(labels), np.int32), [], 0
+    for start in range(0, len(labels), CHUNK):
+        firsts, numbers = _by_hashing(labels[start : start + CHUNK])
+        np.add(numbers, known, out=codes[start : start + CHUNK])
+        words.append(start + firsts)
+        known += len(firsts)
+        if known > min((start + CHUNK) // FEWEST_REPEATS, 2**31 - CHUNK):
+            return None
+    return labels.take(np.concatenate(words)), codes
+
+
+def _by_codes(words: Labels, codes: np.ndarray, narrow: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Label i is words[codes[i]]. Several words may be the same, and some unused."""
+    different, same = distinct(words)
+    numbers = np.empty(len(codes), np.uint16 if narrow and len(different) < 2**16 else same.dtype)
+    firsts = np.empty(len(different), np.int64)
+    count = _number_codes(np.ascontiguousarray(codes), same, np.full(len(different), VACANT), firsts, numbers)
+    return firsts[:count], numbers
 
 
 def homes(labels: Labels, count: int) -> np.ndarray:
@@ -171,6 +196,21 @@ def _renumber(numbers: np.ndarray, firsts: np.ndarray) -> int:
         number[i], firsts[count] = count, i  # without a branch: a repeat's entries are overwritten
         number[i] = number[first]
         count += first == i
+    return count
+
+
+@kernel
+def _number_codes(
+    codes: np.ndarray, same: np.ndarray, seen: np.ndarray, firsts: np.ndarray, numbers: np.ndarray
+) -> int:
+    """In the order in which they first occur. Returns how many do."""
+    code_at, word_of, number_of, number_at, count = pointer(codes), pointer(same), pointer(seen), pointer(numbers), 0
+    for i in range(len(codes)):
+        word = word_of[code_at[i]]
+        if number_of[word] == VACANT:
+            number_of[word], firsts[count] = count, i
+            count += 1
+        number_at[i] = number_of[word]
     return count
 
 

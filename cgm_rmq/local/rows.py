@@ -65,7 +65,7 @@ def _take(rows: np.ndarray, places: np.ndarray, base: int, taken: np.ndarray) ->
     step = 8 // rows.itemsize
     for i in range(count):
         prefetch(source, (places[unsigned(min(i + AHEAD, count - 1))] - base) * words)
-        _copy(source, (places[unsigned(i)] - base) * words, target, i * words, words, step)
+        copy_row(source, (places[unsigned(i)] - base) * words, target, i * words, words, step)
 
 
 @kernel
@@ -74,11 +74,11 @@ def _put(rows: np.ndarray, places: np.ndarray, base: int, given: np.ndarray) -> 
     step = 8 // rows.itemsize
     for i in range(count):
         prefetch(target, (places[unsigned(min(i + AHEAD, count - 1))] - base) * words)
-        _copy(source, i * words, target, (places[unsigned(i)] - base) * words, words, step)
+        copy_row(source, i * words, target, (places[unsigned(i)] - base) * words, words, step)
 
 
 @inline
-def _copy(source: Any, start: int, target: Any, at: int, words: int, step: int) -> None:
+def copy_row(source: Any, start: int, target: Any, at: int, words: int, step: int) -> None:
     """`step` words make 8 bytes. A longer row is copied 8 bytes at a time, and the last 8 may overlap those before."""
     if words == 1:
         target[at] = source[start]

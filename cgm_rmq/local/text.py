@@ -1,6 +1,7 @@
 """Many strings as offsets into one run of UTF-8 bytes, as in Arrow, so that memory follows their total length."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,9 +71,13 @@ class Text:
 
     @classmethod
     def concatenate(cls, parts: Sequence["Text"]) -> "Text":
-        coded = [part for part in parts if isinstance(part, CodedText)]
-        if len(coded) == len(parts):
-            return CodedText.joined(coded)
+        coded = sum(len(part) for part in parts if isinstance(part, CodedText))
+        if 2 * coded > (count := sum(map(len, parts))):
+            codes = np.empty(count, np.int32)
+            starts = accumulate(map(len, parts), initial=0)
+            return CodedText.joined(
+                [CodedText.at(codes, start, part) for start, part in zip(starts, parts, strict=False)], codes
+            )
         lengths = np.concatenate([part.lengths for part in parts])
         return Text.of_lengths(lengths, np.concatenate([part.bytes for part in parts]))
 
@@ -135,12 +140,22 @@ class CodedText(Text):
         self.words, self.codes = words, codes
 
     @classmethod
-    def joined(cls, parts: Sequence["CodedText"]) -> "CodedText":
-        codes, start, known = np.empty(sum(map(len, parts)), np.int32), 0, 0
+    def at(cls, codes: np.ndarray, start: int, text: Text) -> "CodedText":
+        """The same text, with its codes in that array from `start` on. Plain text is its own words."""
+        own = codes[start : start + len(text)]
+        own[:] = text.codes if isinstance(text, CodedText) else np.arange(len(text))
+        return cls(text.words if isinstance(text, CodedText) else text, own)
+
+    @classmethod
+    def joined(cls, parts: Sequence["CodedText"], codes: np.ndarray) -> "CodedText":
+        """Of parts whose codes, one after the other, are that very array. It changes, so the parts are spent."""
+        words, known = list[Text](), 0
         for part in parts:
-            np.add(part.codes, known, out=codes[start : start + len(part)])
-            start, known = start + len(part), known + len(part.words)
-        return cls(Text.concatenate([part.words for part in parts]), codes)
+            if not words or part.words is not words[-1]:
+                known += len(words[-1]) if words else 0
+                words.append(part.words)
+            part.codes += known
+        return cls(Text.concatenate(words), codes)
 
     def __getattr__(self, name: str) -> np.ndarray:
         if name not in ("offsets", "data"):
@@ -155,7 +170,7 @@ class CodedText(Text):
         return CodedText(self.words, self.codes[rows])
 
     def take(self, places: np.ndarray, base: int = 0) -> Text:
-        rows = places.astype(np.int64) - base
+        rows = places.astype(np.int64, copy=False) - base
         return self.words.take(np.where(rows < 0, -1, self.codes[np.maximum(rows, 0)]) if len(self) else rows)
 
 

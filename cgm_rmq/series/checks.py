@@ -7,13 +7,14 @@ import numpy as np
 from ..columns.exact import signs
 from ..columns.places import Place
 from ..errors import InputError
-from ..local.order import HIGHEST, Order, keys_of
+from ..local.order import HIGHEST, Order, bits_of, keys_of, order_of
 from ..local.rows import records
+from ..local.search import first_descent
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import option
-from .groups import Groups
-from .sorting import Sorted, sort_rows
+from .groups import Groups, Segments
+from .sorting import Sorted, as_given, sort_rows
 
 CHUNK = 1 << 16
 
@@ -78,19 +79,12 @@ def first_overlap(machine: Machine, rows: Sorted, keys: np.ndarray, ends: np.nda
     return f"the runs at {place(pair[0])} and at {place(pair[1])} overlap" if pair else None
 
 
-def refuse_turns(
-    machine: Machine, given: Partition, groups: Groups, bits: np.ndarray, order: Order, rows: Sorted, place: Place
-) -> None:
+def refuse_turns(machine: Machine, given: Partition, groups: Groups, order: Order, rows: Sorted, place: Place) -> None:
     """Unless each group's keys, as they were given, only ascend or only descend. `rows` are the same rows, sorted."""
-    if rows.positions is None:
+    if rows.positions is None or not _some_moved_back(machine, rows.segments, rows.positions):
         return
-    moved_back = [
-        ((chunk["code"][1:] == chunk["code"][:-1]) & (np.diff(chunk["position"]) < 0)).any()
-        for chunk in _chunks(machine, rows)
-    ]
-    if not machine.allgather([any(moved_back)]).any():
-        return
-    grouped = sort_rows(machine, given, groups, None, [bits])
+    (bits,) = as_given(machine, given, rows, [rows.arrays[0][:, None]])
+    grouped = sort_rows(machine, given, groups, None, [bits[:, 0]])
     steps = [records(code=np.empty(0, int), position=np.empty(0, int), up=np.empty(0, bool))]
     for chunk in _chunks(machine, grouped, key=keys_of(grouped.arrays[0], order)):
         earlier, later = chunk[:-1], chunk[1:]
@@ -107,6 +101,15 @@ def refuse_turns(
             f"{place(turn[0])}: the key is {word} than the one before it, although they {direction} up to there; "
             f"{option('sort')} takes keys in any order, and {option('by')} keeps groups apart"
         )
+
+
+def _some_moved_back(machine: Machine, segments: Segments, positions: np.ndarray) -> bool:
+    """Two rounds: whether some row now follows one of its group that it was given before."""
+    codes, bounds = segments
+    before = last_row_before(machine, records(code=codes[-1:], position=positions[-1:]))
+    at_the_edge = len(before) and len(codes) and before["code"] == codes[0] and before["position"] > positions[0]
+    within = first_descent(bits_of(positions), order_of(positions.dtype), bounds) >= 0
+    return bool(machine.allgather([bool(at_the_edge) or within]).any())
 
 
 def _changes(steps: np.ndarray) -> np.ndarray:

@@ -73,12 +73,19 @@ class Answers(NamedTuple):
     values: Column | None = None
 
 
-def arranged(machine: Machine, columns: list[Blocks], layout: Layout, place: Place) -> tuple[KeyedRows, list[Column]]:
-    """The rows sorted by group and key, and the columns in that order. One sort serves them all."""
+def arranged(
+    machine: Machine, columns: list[Blocks], layout: Layout, place: Place, threads: int
+) -> tuple[KeyedRows, list[Column]]:
+    """The rows sorted by group and key, and the columns in that order. One sort serves them all.
+
+    As `arrange` does, it empties `columns` and `layout`.
+    """
+    given, domains = columns[0].partition, [column.domain for column in columns]
+    carried, columns[:] = [column.values for column in columns], []
     with phase("sort", "sorting the rows"):
-        in_order = arrange(machine, columns[0].partition, layout, [column.values for column in columns], place)
-        values = [column.domain.decode(array) for column, array in zip(columns, in_order.rows.arrays, strict=True)]
-        return keyed_rows(machine, in_order), values
+        in_order = arrange(machine, given, layout, carried, place, threads)
+        values = [domain.decode(array) for domain, array in zip(domains, in_order.rows.arrays, strict=True)]
+        return keyed_rows(machine, in_order, threads), values
 
 
 def indexed(

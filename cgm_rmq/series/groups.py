@@ -46,7 +46,7 @@ def number_groups(
     of_digits = len(columns) == 1 and any_beyond_int64 and not names
     if len(columns) == 1:
         every = as_digits(columns[0]) if of_digits else as_labels(columns[0], names)
-        firsts, numbers = distinct(every.values)
+        firsts, numbers = distinct(every.values, narrow=True)
         labels = every.take(firsts)
     else:
         firsts, numbers, labels = combinations(columns)

@@ -85,7 +85,7 @@ class KeyedSeries(Stored):
     nan : {"propagate", "omit", "raise"}
         A missing value wins its ranges, is left out, or is an error.
     threads : int
-        For this rank's range minima and threshold searches.
+        For this rank's share of the arranging and of the searches.
 
     Raises
     ------
@@ -142,10 +142,10 @@ class KeyedSeries(Stored):
                 ]
                 for title, block in zip(given, blocks, strict=True) if nan == "raise" else ():
                     _refuse_missing(block, f" of {quoted(title)}" if table else "")
-                rows, in_order = arranged(machine, blocks, layout, "row {}".format)
+                had_nulls = [bool(block.notes.any()) for block in blocks]
+                rows, in_order = arranged(machine, blocks, layout, "row {}".format, settings.threads)
                 both_ways = [Extreme(number, largest) for number in range(len(columns)) for largest in (False, True)]
                 series = indexed(machine, rows, in_order, both_ways, settings)
-        had_nulls = [bool(block.notes.any()) for block in blocks]
         self._adopt(series, Description(list(given), had_nulls, titles_of(groups), has_keys=keys is not None))
 
     def _adopt(self, series: Series, about: Description) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..columns.column import Column
 from ..columns.domain import Domain
+from ..jit.threads import in_slices
 from ..local import search
 from ..local.hashing import distinct
 from ..local.order import BY_VALUE, Order, bits_of, bits_with_key, keys_of
@@ -29,8 +30,14 @@ class LocalKeys:
         self.segments, self.bits, self.order, self.start = segments, bits, order, start
         self.tree, self._codes = search.build(bits, order), search.build(segments.codes, BY_VALUE)
 
-    def places(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray) -> np.ndarray:
+    def places(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray, threads: int = 1) -> np.ndarray:
         """`codes` is None if there are no groups."""
+        found = in_slices(
+            threads, len(probes), lambda s: self._places(None if codes is None else codes[s], probes[s], after[s])
+        )
+        return np.concatenate(found) if len(found) > 1 else found[0]
+
+    def _places(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray) -> np.ndarray:
         if codes is None or not len(self.bits):
             return search.places(self.tree, len(self.bits), probes, after, self.start)
         known, bounds = self.segments
@@ -52,11 +59,12 @@ class Locator:
         values: np.ndarray,
         domain: Domain,
         firsts: np.ndarray,
+        threads: int,
     ) -> None:
         """`firsts` is what `share_firsts` gave."""
         self.machine, self.partition, self.values, self.domain, self.firsts = machine, partition, values, domain, firsts
         self.own = LocalKeys(segments, bits_of(values), domain.order(), partition.start)
-        self._holders = np.flatnonzero(partition.lengths)
+        self.threads, self._holders = threads, np.flatnonzero(partition.lengths)
         self._first_rows = self._local(firsts[self._holders], start=0)
 
     def _local(self, rows: np.ndarray, start: int) -> LocalKeys:
@@ -69,7 +77,7 @@ class Locator:
         if self.machine.size == 1:  # the same rounds, without request records
             self.machine.barrier()
             self.machine.barrier()
-            return [self.own.places(codes, *kind) for kind in probes]
+            return [self.own.places(codes, kind.bits, kind.after, self.threads) for kind in probes]
         self._grouped = codes is not None
         groups = {} if codes is None else {"code": codes}
         owners = np.concatenate([self.owners(codes, *kind) for kind in probes])
@@ -109,7 +117,8 @@ class Locator:
 
     def answer(self, requests: np.ndarray, copy: Copy | None) -> np.ndarray:
         keys = self._local(copy.rows, int(self.partition.offsets[copy.owner]) + copy.start) if copy else self.own
-        places = keys.places(requests["code"] if self._grouped else None, requests["bits"], requests["after"])
+        codes = requests["code"] if self._grouped else None
+        places = keys.places(codes, requests["bits"], requests["after"], self.threads)
         return places.astype(position_type(self.partition.n))
 
 

@@ -28,8 +28,9 @@ from .groups import Groups, Segments, as_digits, combinations, find_codes, numbe
 from .locating import Locator, share_firsts
 
 
-class Layout(NamedTuple):
-    """This rank's block of the columns that order the rows."""
+@dataclass
+class Layout:
+    """This rank's block of the columns that order the rows. `arrange` takes them away."""
 
     keys: Column | None = None
     ends: Column | None = None
@@ -51,8 +52,39 @@ def rounds(arrays: int) -> int:
     return 9 + sorting.rounds(2 + arrays)
 
 
-def arrange(machine: Machine, given: Partition, layout: Layout, carried: list[np.ndarray], place: Place) -> Arranged:
-    """Sort the rows. The `carried` arrays have a row for each."""
+def arrange(
+    machine: Machine, given: Partition, layout: Layout, carried: list[np.ndarray], place: Place, threads: int = 1
+) -> Arranged:
+    """Sort the rows. The `carried` arrays have a row for each.
+
+    It empties `layout` and `carried`. So an array that nobody else holds is freed as soon as its rows are in place.
+    """
+    arrays, domains = _keys_and_ends(machine, given, layout, place)
+    groups, table = Groups.one(given.stop - given.start), None
+    if layout.groups:
+        groups, table = number_groups(machine, given, layout.groups, place, layout.see_groups)
+    arrays += carried
+    layout.keys, layout.ends, layout.groups, carried[:] = None, None, (), []
+
+    order = domains[0].order() if domains else None
+    rows = sorting.sort_rows(machine, given, groups, order, arrays, threads)
+    if layout.monotone and order:
+        checks.refuse_turns(machine, given, groups, order, rows, place)
+    in_order = [bits.view(domain.stored) for bits, domain in zip(rows.arrays, domains, strict=False)]
+    if len(domains) == 2 and (overlap := checks.first_overlap(machine, rows, in_order[0], in_order[1], place)):
+        if layout.unless_runs is None:
+            raise InputError(f"{overlap}; merge or split them, or give them different groups")
+        layout.unless_runs(overlap)
+        del in_order[1]
+    locators = [_locator(machine, rows, *side, threads) for side in zip(in_order, domains, strict=False)]
+    by_key, by_end = (locators[side] if side < len(locators) else None for side in (0, 1))
+    return Arranged(rows._replace(arrays=rows.arrays[len(domains) :]), table, by_key, by_end)
+
+
+def _keys_and_ends(
+    machine: Machine, given: Partition, layout: Layout, place: Place
+) -> tuple[list[np.ndarray], list[Domain]]:
+    """The bits and the domain of each that there is. Rows that turn out to be points have no ends."""
     sides = [
         _agreed(machine, given, column, name, place)
         for name, column in (("key", layout.keys), ("end", layout.ends))
@@ -61,23 +93,7 @@ def arrange(machine: Machine, given: Partition, layout: Layout, carried: list[np
     own_place = counted_from(given.start, place)
     if len(sides) == 2 and not _have_lengths(machine, sides[0][0], sides[1][0], layout, own_place):
         del sides[1]
-    groups, table = Groups.one(given.stop - given.start), None
-    if layout.groups:
-        groups, table = number_groups(machine, given, layout.groups, place, layout.see_groups)
-
-    order = sides[0][1].order() if sides else None
-    rows = sorting.sort_rows(machine, given, groups, order, [*(bits_of(values) for values, _ in sides), *carried])
-    if layout.monotone and order:
-        checks.refuse_turns(machine, given, groups, bits_of(sides[0][0]), order, rows, place)
-    in_order = [bits.view(values.dtype) for bits, (values, _) in zip(rows.arrays, sides, strict=False)]
-    if len(sides) == 2 and (overlap := checks.first_overlap(machine, rows, in_order[0], in_order[1], place)):
-        if layout.unless_runs is None:
-            raise InputError(f"{overlap}; merge or split them, or give them different groups")
-        layout.unless_runs(overlap)
-        del in_order[1]
-    locators = [_locator(machine, rows, values, domain) for values, (_, domain) in zip(in_order, sides, strict=False)]
-    by_key, by_end = (locators[side] if side < len(locators) else None for side in (0, 1))
-    return Arranged(rows._replace(arrays=rows.arrays[len(sides) :]), table, by_key, by_end)
+    return [bits_of(values) for values, _ in sides], [domain for _, domain in sides]
 
 
 def _have_lengths(machine: Machine, keys: np.ndarray, ends: np.ndarray, layout: Layout, place: Place) -> bool:
@@ -101,8 +117,9 @@ def _agreed(machine: Machine, given: Partition, column: Column, name: str, place
     return blocks.values, blocks.domain
 
 
-def _locator(machine: Machine, rows: sorting.Sorted, values: np.ndarray, domain: Domain) -> Locator:
-    return Locator(machine, rows.partition, rows.segments, values, domain, share_firsts(machine, rows.segments, values))
+def _locator(machine: Machine, rows: sorting.Sorted, values: np.ndarray, domain: Domain, threads: int) -> Locator:
+    firsts = share_firsts(machine, rows.segments, values)
+    return Locator(machine, rows.partition, rows.segments, values, domain, firsts, threads)
 
 
 def group_extent(machine: Machine, partition: Partition, segments: Segments) -> tuple[int, int]:
@@ -114,13 +131,13 @@ def group_extent(machine: Machine, partition: Partition, segments: Segments) -> 
     return int(start), int(first_stops[(first_codes == own[2]) & (partition.lengths > 0)].max(initial=partition.stop))
 
 
-def row_numbers(machine: Machine, rows: sorting.Sorted) -> Locator:
+def row_numbers(machine: Machine, rows: sorting.Sorted, threads: int) -> Locator:
     """Two rounds: keys for rows that have none. Each is the row's number within its group."""
     starts = rows.segments.bounds[:-1].copy()
     starts[:1] = group_extent(machine, rows.partition, rows.segments)[0] - rows.partition.start
     numbers = np.arange(rows.segments.bounds[-1])
     numbers -= starts.repeat(np.diff(rows.segments.bounds))
-    return _locator(machine, rows, numbers, Domain(numbers.dtype))
+    return _locator(machine, rows, numbers, Domain(numbers.dtype), threads)
 
 
 @dataclass
@@ -235,7 +252,7 @@ class KeyedRows:
         return RowService(self.keys.partition, {"key": self.keys.values, **positions})
 
 
-def keyed_rows(machine: Machine, arranged: Arranged) -> KeyedRows:
+def keyed_rows(machine: Machine, arranged: Arranged, threads: int) -> KeyedRows:
     """Two rounds if the rows have no keys."""
-    keys = arranged.keys or row_numbers(machine, arranged.rows)
+    keys = arranged.keys or row_numbers(machine, arranged.rows, threads)
     return KeyedRows(keys, arranged.ends, arranged.table, arranged.rows.positions)

@@ -39,7 +39,8 @@ def series_from(machine: Machine, state: dict[str, Any]) -> tuple[Series, Descri
         for number, index in enumerate(state["indexes"])
     }
     about = Description(**state["about"]) if "about" in state else _OF_VERSION_1
-    return Series(machine, rows_from(machine, state["rows"]), indexes), about
+    threads = indexes[Extreme(0, largest=False)].own.settings.threads
+    return Series(machine, rows_from(machine, state["rows"], threads), indexes), about
 
 
 def state_of_rows(rows: KeyedRows) -> dict[str, Any]:
@@ -54,10 +55,10 @@ def state_of_rows(rows: KeyedRows) -> dict[str, Any]:
     }
 
 
-def rows_from(machine: Machine, state: dict[str, Any]) -> KeyedRows:
+def rows_from(machine: Machine, state: dict[str, Any], threads: int) -> KeyedRows:
     partition, segments = Partition(state["lengths"], machine.rank), Segments(*state["segments"])
     keys, ends = (
-        side and Locator(machine, partition, segments, side[0], domain_from(side[1]), side[2])
+        side and Locator(machine, partition, segments, side[0], domain_from(side[1]), side[2], threads)
         for side in state["keys and ends"]
     )
     return KeyedRows(keys, ends, state["groups"] and table_from(machine, state["groups"]), state["positions"])

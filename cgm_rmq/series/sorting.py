@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..local.buckets import Buckets
 from ..local.order import BY_VALUE, Order, keys_of
 from ..local.rows import put, records, take
 from ..local.search import first_descent
@@ -38,9 +39,9 @@ def rounds(arrays: int) -> int:
 
 
 def sort_rows(
-    machine: Machine, given: Partition, groups: Groups, order: Order | None, arrays: list[np.ndarray]
+    machine: Machine, given: Partition, groups: Groups, order: Order | None, arrays: list[np.ndarray], threads: int = 1
 ) -> Sorted:
-    """With `order`, the first of the arrays holds the keys' bits."""
+    """With `order`, the first of the arrays holds the keys' bits. Sorted arrays take their places in the list."""
     if order:
         keys = Keys(arrays[0], order)
     else:  # all keys are equal
@@ -54,11 +55,16 @@ def sort_rows(
 
     # Round 2: the splitters. Then the rows are put in the order of their destination, and of their group.
     splitters = _splitters(machine, given, groups, keys)
-    by_run, codes, destinations = _runs(given, groups, keys, splitters)
-    arrays = [*arrays, np.arange(given.start, given.stop, dtype=position_type(given.n))]
+    by_run, codes, destinations = _runs(given, groups, keys, splitters, threads)
+    del keys
     if by_run:
-        arrays = [by_run.sort(array) for array in arrays]
-    lengths = by_run.counts[by_run.counts > 0] if by_run else np.array([len(groups.numbers)])[: len(codes)]
+        for number in range(len(arrays)):
+            arrays[number] = by_run.sort(arrays[number])
+        arrays.append(by_run.origins(given.start, position_type(given.n)))
+        lengths = by_run.counts[by_run.counts > 0]
+    else:
+        arrays.append(np.arange(given.start, given.stop, dtype=position_type(given.n)))
+        lengths = np.array([len(groups.numbers)])[: len(codes)]
     del by_run
 
     # One round for the list of runs, and one for each array. A group's runs arrive in the order of their positions.
@@ -122,8 +128,8 @@ def _splitters(machine: Machine, given: Partition, groups: Groups, keys: Keys) -
 
 
 def _runs(
-    given: Partition, groups: Groups, keys: Keys, splitters: np.ndarray
-) -> tuple[ByOwner | None, np.ndarray, np.ndarray]:
+    given: Partition, groups: Groups, keys: Keys, splitters: np.ndarray, threads: int
+) -> tuple[Buckets | None, np.ndarray, np.ndarray]:
     """A *run* is this rank's rows of one group for one destination. Returns their order, codes and destinations."""
     firsts, stops = (splitters["code"].searchsorted(groups.codes, side) for side in ("left", "right"))
     if len(groups.codes) == 0 or (len(groups.codes) == 1 and firsts[0] == stops[0]):
@@ -132,7 +138,7 @@ def _runs(
     if len(splitters):
         classes = np.empty(len(groups.numbers), np.int32)
         classify(groups.numbers, *keys, given.start, firsts, stops, splitters, classes)
-    by_run = ByOwner.of(classes, len(groups.codes) + len(splitters))
+    by_run = Buckets(classes, len(groups.codes) + len(splitters), threads)
     filled = np.flatnonzero(by_run.counts)
     numbers = (np.arange(len(firsts)) + firsts).searchsorted(filled, "right") - 1
     return by_run, groups.codes[numbers], filled - numbers
@@ -144,7 +150,7 @@ def _by_key_within(segments: Segments, keys: np.ndarray) -> np.ndarray:
         return order
     del keys
     numbers = np.arange(len(segments.codes), dtype=np.int32).repeat(np.diff(segments.bounds))
-    return ByOwner.of(take(numbers, order), len(segments.codes)).sort(order)
+    return Buckets(take(numbers, order), len(segments.codes)).sort(order)
 
 
 def as_given(machine: Machine, given: Partition, rows: Sorted, results: list[np.ndarray]) -> list[np.ndarray]:

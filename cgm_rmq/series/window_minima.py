@@ -51,7 +51,7 @@ def roll(
             lambda i: f"{place(given.start + i // width)}: the value is {domain.missing_name}",
         )
 
-    arranged = arrange(machine, given, layout, [bits_of(values).reshape(-1, width)], place)
+    arranged = arrange(machine, given, layout, [bits_of(values).reshape(-1, width)], place, settings.threads)
     reach, rows = reach_of(machine, arranged, window), arranged.rows
     if see_reach:
         see_reach(reach)

@@ -157,9 +157,9 @@ def test_an_unexpected_exception_on_one_rank_aborts_the_job(entry):
 from mpi4py import MPI
 from cgm_rmq import RangeMin
 from cgm_rmq.cli.main import main
-from cgm_rmq.local import blocked
+from cgm_rmq.local import engines
 if MPI.COMM_WORLD.rank == 1:
-    blocked.build = lambda *_: 1 / 0
+    engines.build = lambda *_: 1 / 0
 {entry}
 """
     done = python("-c", program, ranks=3)

@@ -125,6 +125,7 @@ class CountedReader(Reader, ABC):
 
     rows: int
     cuts: Sequence[int] = ()  # the ascending rows that begin the blocks which are decoded whole; none if any will do
+    is_decoded = False  # and not just copied, so that threads pay
     findings: Mapping[int, bool] = {}  # by column, what took a pass over the file. One rank's serve the others
 
     @abstractmethod

@@ -23,10 +23,11 @@ from ..heading import Heading
 from ..reading import Field
 from . import parquet_values as values
 from .base import Cells, Columns, CountedReader, Encoder, Format, Input
-from .parquet_footer import MAGIC, RowGroups, joined_footer, pages_and_footer
+from .parquet_footer import MAGIC, RowGroups, footer_alone, joined_footer, pages_and_footer
 
 SPARK = b"org.apache.spark.version"  # among the keys of a file's metadata
-DECODED_AT_ONCE, ENCODED_AT_ONCE = 1 << 18, 1 << 14  # rows
+DECODED_AT_ONCE, ENCODED_AT_ONCE = 1 << 16, 1 << 14  # rows
+LENGTH_BYTES = 4  # that each string takes beside its own, unless it is a code in a dictionary
 
 
 class _Cursor:
@@ -55,7 +56,8 @@ class _Decoder(NamedTuple):
     """Of one column."""
 
     cursor: _Cursor
-    stored: Any  # the type of its arrays
+    stored: Any  # the type of the column
+    keeps_codes: bool  # its arrays are dictionaries, although that type is none
 
     def arrays(self, start: int, stop: int) -> Iterator[Any]:
         """At least one."""
@@ -63,11 +65,14 @@ class _Decoder(NamedTuple):
 
 
 class ParquetReader(CountedReader):
+    is_decoded = True
+
     def __init__(self, source: Input) -> None:
         self.name, self.input = source.name, source
         with self._valid():
+            self.metadata = pq.read_metadata(pa.BufferReader(footer_alone(source.file, source.size)))
             self._file = self._open("ns")
-            self.schema, self.metadata = self._file.schema_arrow, self._file.metadata
+            self.schema = self._file.schema_arrow
             names = self.schema.names
         groups = [self.metadata.row_group(group).num_rows for group in range(self.metadata.num_row_groups)]
         self._group_starts, self.rows = np.cumsum([0, *groups]), sum(groups)
@@ -108,10 +113,9 @@ class ParquetReader(CountedReader):
         is_utc = self._is_from_spark and self._is_int96(column)
         return getattr(self._types[column], "tz", None) or ("UTC" if is_utc else None)
 
-    def _open(self, int96_unit: str) -> Any:
-        return pq.ParquetFile(
-            self.input.file, buffer_size=1 << 20, pre_buffer=False, coerce_int96_timestamp_unit=int96_unit
-        )
+    def _open(self, int96_unit: str, **options: Any) -> Any:
+        options |= {"buffer_size": 1 << 20, "pre_buffer": False, "coerce_int96_timestamp_unit": int96_unit}
+        return pq.ParquetFile(self.input.file, metadata=self.metadata, **options)
 
     @cached_property
     def _in_microseconds(self) -> Any:
@@ -137,6 +141,8 @@ class ParquetReader(CountedReader):
             copies = {at: _copies(self._decoders[at].arrays(start, stop), count) for at, count in uses.items()}
             for field in fields:
                 arrays, convert = copies[field.column].pop(), self._converters[field]
+                if self._decoders[field.column].keeps_codes and not field.is_label:
+                    arrays = (array.cast(self._decoders[field.column].stored) for array in arrays)
                 if convert is None:
                     results.append(pa.concat_arrays(list(map(values.as_strings, arrays))))
                 else:
@@ -159,9 +165,24 @@ class ParquetReader(CountedReader):
                 self.findings = {**self.findings, column: self._outruns_ns(column)}
             file = self._in_microseconds if self.findings.get(column) else self._file
             schema = self.schema if file is self._file else file.schema_arrow
-            cursor = _Cursor(partial(_arrays, file, self._leaves[column]), self._group_starts)
-            self._decoders[column] = _Decoder(cursor, schema[column].type)
+            keeps_codes = field.is_label and is_text(schema[column].type) and self._is_coded(column)
+            arrays = (
+                partial(self._coded_arrays, column) if keeps_codes else partial(_arrays, file, self._leaves[column])
+            )
+            self._decoders[column] = _Decoder(_Cursor(arrays, self._group_starts), schema[column].type, keeps_codes)
         self._converters[field] = self._converter(field)
+
+    def _chunks(self, column: int) -> Iterator[Any]:
+        """What the footer says of this column in each row group."""
+        return (self.metadata.row_group(group).column(self._leaves[column]) for group in range(len(self.cuts)))
+
+    def _is_coded(self, column: int) -> bool:
+        """Whether its strings repeat. Else pyarrow would make a dictionary of them, and copy it for each batch."""
+        return sum(chunk.total_uncompressed_size for chunk in self._chunks(column)) < LENGTH_BYTES * self.rows
+
+    def _coded_arrays(self, column: int, first_group: int) -> Iterator[Any]:
+        leaf = self._leaves[column]
+        return _arrays(self._open("ns", read_dictionary=[leaf]), leaf, first_group)
 
     def _converter(self, field: Field) -> Callable[[Any], Column] | None:
         """Strings that should be numbers or times follow the rules of a text table."""
@@ -183,12 +204,11 @@ class ParquetReader(CountedReader):
             return partial(values.as_decimals, keeps_nulls=field.kind == "any")
         if field.is_measure or pa.types.is_null(kind):
             return None
-        return partial(values.as_carried_words, subject=subject) if field.is_carried else values.as_names
+        return partial(values.as_carried_words, subject=subject) if field.is_carried else values.Names()
 
     def _may_have_nulls(self, column: int) -> bool:
         """From the statistics alone, so that all ranks say the same."""
-        groups = (self.metadata.row_group(group) for group in range(self.metadata.num_row_groups))
-        statistics = (group.column(self._leaves[column]).statistics for group in groups)
+        statistics = (chunk.statistics for chunk in self._chunks(column))
         clean = all(known is not None and known.has_null_count and not known.null_count for known in statistics)
         return self.schema[column].nullable and not clean
 

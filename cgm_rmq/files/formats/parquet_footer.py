@@ -1,4 +1,7 @@
-"""One Parquet footer from those of many small files, whose pages have been moved into one."""
+"""Parquet footers: that of a file, and one from those of many small files whose pages have been moved into one."""
+
+import os
+from typing import BinaryIO
 
 import numpy as np
 
@@ -12,6 +15,13 @@ FILE_ROWS, FILE_GROUPS = 3, 4
 GROUP_CHUNKS, GROUP_OFFSET, GROUP_ORDINAL = 1, 5, 7
 CHUNK_OFFSET, CHUNK_METADATA = 2, 3
 PAGE_OFFSETS = 9, 10, 11  # in a chunk's metadata: of its data, index and dictionary pages
+
+
+def footer_alone(file: BinaryIO, size: int) -> bytes:
+    """As a file without pages. pyarrow would read the last 64 KiB, which may be most of a file that is then skipped."""
+    closing = LENGTH_BYTES + len(MAGIC)
+    length = int.from_bytes(os.pread(file.fileno(), LENGTH_BYTES, max(size - closing, 0)), "little")
+    return os.pread(file.fileno(), min(length + closing, size), max(size - closing - length, 0))
 
 
 def pages_and_footer(file: np.ndarray) -> tuple[np.ndarray, bytes]:

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from ...columns import decimals, periods
-from ...columns.arrow import from_arrow, nulls, to_text
+from ...columns.arrow import from_arrow, nulls, to_numpy, to_text
 from ...columns.carried import carried, is_spelled, spelled
 from ...columns.column import Column
 from ...columns.ids import in_one_form
 from ...columns.on_demand import pa
 from ...errors import InputError
-from ...local.text import Text
+from ...local.text import CodedText, Text
 from ...text.decoding import is_utf8
 from ..reading import Field
 
@@ -50,9 +50,27 @@ def as_carried_words(array: Any, subject: str) -> Column:
     return column
 
 
-def as_names(array: Any) -> Column:
-    array = _decoded(array)
-    return Column(spelled(array) if is_spelled(array.type) else in_one_form(to_text(as_strings(array))), nulls(array))
+class Names:
+    """Converts the arrays of one column. Those that are dictionaries keep their codes, and share equal words."""
+
+    def __init__(self) -> None:
+        self._dictionary, self._words = None, Text.blank(0)
+
+    def __call__(self, array: Any) -> Column:
+        if not pa.types.is_dictionary(array.type) or array.dictionary.null_count:
+            return Column(_as_text(array := _decoded(array)), nulls(array))
+        if self._dictionary is None or not array.dictionary.equals(self._dictionary):
+            self._dictionary = array.dictionary
+            self._words = Text.concatenate([_as_text(array.dictionary), Text.blank(1)])  # the last is for nulls
+        indices = array.indices if array.indices.type == pa.int32() else array.indices.cast(pa.int32())
+        codes = to_numpy(indices, fill=len(array.dictionary))
+        if len(codes) and codes.view(np.uint32).max() > len(array.dictionary):
+            raise pa.ArrowInvalid("it has a code that its dictionary lacks")
+        return Column(CodedText(self._words, codes), nulls(array.indices))
+
+
+def _as_text(array: Any) -> Text:
+    return spelled(array) if is_spelled(array.type) else in_one_form(to_text(as_strings(array)))
 
 
 def is_time(kind: Any) -> bool:
