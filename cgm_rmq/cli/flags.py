@@ -84,7 +84,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--inclusive": _switch("the stop is in the range"),
     "--one-based": _switch("positions count from 1; so does a plain table beside a genome file, with its ends"),
     "--engine": {"default": "blocked", "help": f"the local index: {CHOICES}"},
-    "--threads": {"type": whole_number(1), "default": 1, "help": "for each rank, to build and to query (1)"},
+    "--threads": {"type": whole_number(1), "help": "for each rank; without it, the cores that the rank has to itself"},
     "--protocol": {"choices": ["routed", "replicated"], "default": "routed", "help": "how queries reach the ranks"},
     "--column": {"help": "the column of values, by name or by number from 1"},
     "--find": {
@@ -201,6 +201,7 @@ def add_text(parser: argparse.ArgumentParser, queries: bool) -> None:
 
 def add_files(parser: argparse.ArgumentParser, queries: bool) -> None:
     """The flags of every command that reads a table and writes one."""
+    add(parser, "--threads")
     add_text(parser, queries)
     add(output := parser.add_argument_group("output"), "--output", "--format")
     add(output.add_mutually_exclusive_group(), "--gather", "--no-gather")

@@ -16,6 +16,7 @@ from .. import __version__, starting
 from ..errors import InputError, SharedError, brief
 from ..files.output.target import discard_drafts
 from ..machine import launch
+from ..machine.cores import own_cores
 from ..machine.machine import Machine
 from ..notes import addressing, note
 from . import flags
@@ -86,6 +87,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if parsed.command != "doctor" and (problem := launch.split_world(machine.size)):
                 raise InputError(problem)
             machine.require_same(**{f"the argument {name}": value for name, value in vars(parsed).items()})
+        if "threads" in parsed and parsed.threads is None:
+            with machine.operation("counting cores", rounds=1):
+                parsed.threads = own_cores(machine)
         speaker = machine.rank == 0
         job, command = Job(machine, parsed.quiet, parsed.strict, parsed.accept or ()), _module(parsed.command)
         with addressing(job), closing(job):

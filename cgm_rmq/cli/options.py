@@ -44,6 +44,7 @@ class TableOptions(Options):
     missing: tuple[str, ...] = ()
     timezone: str | None = None
     keep: tuple[str, ...] = ()
+    threads: int = 1
 
     output: str | None = None
     format: str | None = None
@@ -61,7 +62,7 @@ class TableOptions(Options):
 
     def reading(self, **expected: Any) -> Reading:
         """Of any input."""
-        shared = "decimal", "date_order", "encoding", "blank_lines", "comment", "missing", "timezone"
+        shared = "decimal", "date_order", "encoding", "blank_lines", "comment", "missing", "timezone", "threads"
         return Reading(**{name: getattr(self, name) for name in shared}, **expected)
 
     def first_reading(self, **expected: Any) -> Reading:
@@ -93,7 +94,6 @@ class ValuesOptions(TableOptions):
     or_equal: bool = False
     nan: str | None = None
     engine: str = "blocked"
-    threads: int = 1
 
     @property
     def settings(self) -> Settings:

@@ -47,7 +47,7 @@ def opened(job: Job, options: TableOptions, *inputs: str) -> Iterator[tuple[Writ
     job.progress.close()
     if options.stats:
         with machine.together("writing the statistics"):
-            statistics = job.statistics()
+            statistics = {"threads": options.threads} | job.statistics()
             if stats:
                 publish_text(stats, json.dumps(statistics, indent=2) + "\n")
     writer.publish()

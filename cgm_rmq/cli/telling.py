@@ -86,6 +86,7 @@ def in_full(inputs: list[Told], options: TableOptions) -> list[str]:
         lines += [line, *(f"  {detail}" for detail in _details(source))]
     result_format = format_for(options.output or "", options.format)
     lines.append(f"result: {options.output or 'standard output'}, as {result_format.name}")
+    lines.append(f"  made with {options.threads} thread{'s' * (options.threads > 1)} on this rank")
     carried = {name: getattr(options, name, ()) for name in ("keep", "fetch")}
     return lines + [f"  {name}: {', '.join(columns)}" for name, columns in carried.items() if columns]
 

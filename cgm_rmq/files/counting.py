@@ -1,6 +1,7 @@
 """A source whose files all say how many rows they have, and of what types. Any rank can then read any rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from .paths import readable
 from .reading import Field
 from .source import Source
 
+THREAD_ROWS = 1 << 17  # the fewest that are worth a thread
+
 
 class _Count(NamedTuple):
     """Of one file, as its CountedReader has them."""
@@ -22,6 +25,7 @@ class _Count(NamedTuple):
     rows: int
     cuts: Sequence[int]
     findings: Mapping[int, bool]
+    is_decoded: bool
 
 
 class Counted(NamedTuple):
@@ -30,17 +34,29 @@ class Counted(NamedTuple):
     inventory: Inventory
     counts: list[_Count]
     shares: np.ndarray
+    in_pieces: bool = False  # even if all rows lie in one file, since they will be copied
 
     @property
     def decoded(self) -> np.ndarray:
         return self.shares
+
+    def for_threads(self, first: int, count: int) -> list[tuple["Counted", range]]:
+        """These rows in parts, each with a supply that opens the files for itself."""
+        threads = min(self.source.reading.threads, count // THREAD_ROWS)
+        if threads < 2 or not self.counts[self.inventory.file_of(first)].is_decoded:
+            return []
+        cuts = (
+            _nearest_cut(self.inventory, self.counts, first + count * part // threads) for part in range(1, threads)
+        )
+        bounds = sorted({first, first + count, *(cut for cut in cuts if first < cut < first + count)})
+        return [(self._replace(source=self.source.apart(), in_pieces=True), range(*span)) for span in pairwise(bounds)]
 
     def pieces(self, first: int, count: int) -> Iterator[list[Column]]:
         source, starts, row = self.source, self.inventory.file_starts, first
         while row < first + count:
             number = self.inventory.file_of(row)
             start, rows = row - int(starts[number]), min(int(starts[number + 1]), first + count) - row
-            is_whole = rows == count and (len(source.files) == 1 or not source.reading.mmap)
+            is_whole = rows == count and not self.in_pieces and (len(source.files) == 1 or not source.reading.mmap)
             rows = rows if is_whole else min(rows, PIECE_ROWS)
             with readable(source.files[number].name):
                 reader = source.open(number)
@@ -72,13 +88,14 @@ def count_rows(machine: Machine, source: Source, fields: list[Field]) -> Counted
 
 def _shares(inventory: Inventory, counts: list[_Count], ranks: int) -> np.ndarray:
     """As even as they can be without cutting a block."""
+    evenly = Partition.even(inventory.total, 0, ranks).offsets.tolist()
+    return np.diff([_nearest_cut(inventory, counts, row) for row in evenly])
 
-    def nearest(row: int) -> int:
-        number = inventory.file_of(row)
-        start = int(inventory.file_starts[number])
-        return start + nearest_cut(counts[number].cuts, counts[number].rows, row - start)
 
-    return np.diff(list(map(nearest, Partition.even(inventory.total, 0, ranks).offsets.tolist())))
+def _nearest_cut(inventory: Inventory, counts: list[_Count], row: int) -> int:
+    number = inventory.file_of(row)
+    start = int(inventory.file_starts[number])
+    return start + nearest_cut(counts[number].cuts, counts[number].rows, row - start)
 
 
 def _count(source: Source, fields: list[Field], numbers: range) -> tuple[list[_Count], Inventory] | None:
@@ -94,5 +111,5 @@ def _count(source: Source, fields: list[Field], numbers: range) -> tuple[list[_C
                     return None
                 inventory.see_file(number, reader.heading)
                 inventory.see_columns(number, columns)
-        counts.append(_Count(reader.rows, reader.cuts, reader.findings))
+        counts.append(_Count(reader.rows, reader.cuts, reader.findings, reader.is_decoded))
     return counts, inventory

@@ -44,7 +44,7 @@ def read_table(
         The doubts whose guess is right, by the names that their warnings give.
     options : optional
         `header`, `delimiter`, `decimal`, `date_order`, `encoding`, `blank_lines`, `comment`, `missing`, `timezone`,
-        `dtype` and `mmap`, as the command line's flags of the same names. What is not given is detected.
+        `dtype`, `mmap` and `threads` (1), as the command line's flags of the same names. What is not given is detected.
 
     Returns
     -------
@@ -76,7 +76,9 @@ def read_table(
         check_audience(audience)
         paths, wanted = as_paths(source), _as_names(columns)
         reading = replace(from_keywords(**options), names=wanted, every_column=not wanted)
-        machine.require_same(**{"the source": paths, "the options": (reading, strict, audience.accepted)})
+        machine.require_same(
+            **{"the source": paths, "the options": (replace(reading, threads=1), strict, audience.accepted)}
+        )
         opened = open_source(machine, find_files(machine, paths), reading)
         heading = opened.heading
         if heading.layout and not heading.names and reading.header is None and len(heading.textual) == heading.width:

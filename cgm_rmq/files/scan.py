@@ -10,17 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..columns.collecting import collect
+from ..columns.collecting import collect, collect_at_once
 from ..columns.column import Column
 from ..columns.on_demand import pa
 from ..columns.places import Place, counted_from
 from ..columns.widening import ColumnType, widened, widest
 from ..errors import InputError, quoted
+from ..local.text import CodedText
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import note, option, phase
 from .batching import Shares
-from .counting import count_rows
+from .counting import Counted, count_rows
 from .evening_out import even_out, is_even_enough, note_lopsided
 from .inventory import Inventory, Supply
 from .merged_decimals import doubt_merged
@@ -55,7 +56,7 @@ def load(machine: Machine, source: Source, fields: list[Field], exactly_even: bo
         long = _long_decimals(source, fields)
         scan = _prepare(machine, source, [*fields, *long.values()], in_memory=True)
         scan, held = _shared_out(machine, scan, exactly_even, in_memory=True)
-        rows = scan.rows(held.start, held.stop - held.start)
+        rows = scan.rows(held.start, held.stop - held.start, are_all=True)
         for at, digits in zip(long, rows.columns[len(fields) :], strict=True):
             subject = f"{source.name}: {source.heading.shown(fields[at].column)}"
             doubt_merged(machine, rows.columns[at], digits.text, subject)
@@ -139,6 +140,16 @@ class _Scan:
         pieces = self._converted(first, count) if self.dealt is None else self.dealt.take(count)
         return collect(self.types, pieces, count, empty_on_disk if is_copied else None)
 
+    def read_all(self, first: int, count: int) -> list[Column]:
+        """As `read`, in threads if that pays. A later read would have to start its block anew."""
+        supply = self.supply
+        parts = supply.for_threads(first, count) if isinstance(supply, Counted) and self.dealt is None else []
+        if len(parts) < 2:
+            return self.read(first, count)
+        scans = [(replace(self, supply=own, source=own.source), rows) for own, rows in parts]
+        runs = [(rows.start - first, scan._converted(rows.start, len(rows))) for scan, rows in scans]
+        return collect_at_once(self.types, runs, count)
+
     def _converted(self, first: int, count: int) -> Iterator[list[Column]]:
         inventory, zone = self.supply.inventory, self.source.reading.timezone
         for piece in self.supply.pieces(first, count):
@@ -147,13 +158,19 @@ class _Scan:
             typed = (inventory.typed(at, given, place) for at, given in enumerate(piece))
             yield [widened(column, kind, zone, place) for column, kind in zip(typed, self.types, strict=True)]
 
-    def rows(self, first: int, count: int) -> Rows:
-        inventory, own = self.supply.inventory, iter(self.read(first, count))
+    def rows(self, first: int, count: int, are_all: bool = False) -> Rows:
+        inventory, own = self.supply.inventory, iter((self.read_all if are_all else self.read)(first, count))
         if self.by_file:
             rows_by_file = np.diff(np.clip(inventory.file_starts, first, first + count))
-            files = np.arange(len(rows_by_file)).repeat(rows_by_file)
-        asked = [self.by_file[field].take(files) if field in self.by_file else next(own) for field in self.fields]
+            files = np.arange(len(rows_by_file), dtype=np.int32).repeat(rows_by_file)
+        asked = [_repeated(self.by_file[field], files) if field in self.by_file else next(own) for field in self.fields]
         return Rows(asked, first, inventory.total, inventory.place_in(self.source))
+
+
+def _repeated(values: Column, numbers: np.ndarray) -> Column:
+    if not values.is_text:
+        return values.take(numbers)
+    return Column(CodedText(values.text, numbers), values.is_missing()[numbers], values.meaning)
 
 
 def _prepare(machine: Machine, source: Source, fields: list[Field], in_memory: bool) -> _Scan:

@@ -51,6 +51,10 @@ class Source:
             self._latest = number, _open(self.files[number], self.pipe, self.reading, self.heading)[1]
         return self._latest[1]
 
+    def apart(self) -> "Source":
+        """For another thread."""
+        return replace(self, _latest=None)
+
     def place(self, number: int, row: int, landmark: Landmark | None = None) -> str:
         if self.is_pipe and self.pipe is None:
             return f"{self.name}, row {row} (counted from 0)"

@@ -5,6 +5,8 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from .control_groups import memory_limits
+
 ASSUMED_MEMORY = 8 << 30  # bytes, where the system does not tell
 
 
@@ -13,7 +15,7 @@ def room(sharers: int) -> int:
     total = _physical_memory()
     available = _meminfo("MemAvailable")
     free = min([total if available is None else available, *_address_space_limits()])
-    return min(free, min([total, *_group_limits()]) // sharers)
+    return min(free, min([total, *memory_limits()]) // sharers)
 
 
 def _physical_memory() -> int:
@@ -37,15 +39,3 @@ def _address_space_limits() -> list[int]:
         return []
     limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     return [] if limit == resource.RLIM_INFINITY else [limit]
-
-
-def _group_limits() -> list[int]:
-    """Containers and batch schedulers limit memory by control group, at any level above the process."""
-    limits = []
-    with suppress(OSError):
-        for kind, path in re.findall(r"^\d+:(memory|):/(.*)$", Path("/proc/self/cgroup").read_text(), re.MULTILINE):
-            for group in (Path(path), *Path(path).parents):
-                with suppress(OSError, ValueError):
-                    file = Path("/sys/fs/cgroup", kind, group, "memory.limit_in_bytes" if kind else "memory.max")
-                    limits.append(int(file.read_text()))
-    return limits

@@ -114,7 +114,7 @@ from cgm_rmq.jit import cache_folder
 from cgm_rmq.local import memory
 assert len(list(cache_folder._candidates())) == 2
 assert memory.room(2) > 0
-memory._meminfo, memory._group_limits = lambda name: None, list
+memory._meminfo, memory.memory_limits = lambda name: None, list
 assert memory.room(2) == memory.ASSUMED_MEMORY // 2
 """
     assert run_kernel(before, after, XDG_CACHE_HOME=tmp_path / "home") == ""

@@ -52,7 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--json", metavar="FILE", help="also write the results as JSON; - prints it instead of the table"
     )
-    flags.add(parser, "--dtype", "--engine", "--threads", "--protocol")
+    flags.add(parser, "--dtype", "--engine", "--protocol")
+    flags.add(parser, "--threads", default=1, help="for each rank (1)")
 
 
 def run(job: Job, options: Options) -> None:

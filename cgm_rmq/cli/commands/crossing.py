@@ -29,7 +29,7 @@ Options = QueriesOptions
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_values(parser)
     flags.add_queries(parser, "a start and a threshold in each row")
-    flags.add(parser, "--or-equal", "--fill", "--inclusive", "--engine", "--threads")
+    flags.add(parser, "--or-equal", "--fill", "--inclusive", "--engine")
     flags.add(parser, "--nan", help="a missing value never crosses; with raise, it is an error")
     flags.add_series(parser, "--key-end")
     flags.add_columns(parser, "--start", "--threshold", "--stop", "--length")

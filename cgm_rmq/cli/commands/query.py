@@ -36,7 +36,7 @@ class Options(QueriesOptions):
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_values(parser)
     flags.add_queries(parser, "a start and a stop in each row")
-    flags.add(parser, "--find", "--nan", "--empty", "--fill", "--inclusive", "--engine", "--threads", "--protocol")
+    flags.add(parser, "--find", "--nan", "--empty", "--fill", "--inclusive", "--engine", "--protocol")
     flags.add_series(parser, "--key-end")
     flags.add_columns(parser, "--start", "--stop", "--length")
     flags.add_files(parser, queries=True)

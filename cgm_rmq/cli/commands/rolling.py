@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_values(parser)
     parser.add_argument("--window", required=True, help="a number of rows; with --key a number, or a time such as 7d")
     parser.add_argument("--center", action="store_true", help="the window lies around its row")
-    flags.add(parser, "--nan", "--threads")
+    flags.add(parser, "--nan")
     flags.add_series(parser)
     flags.add_columns(parser)
     flags.add_files(parser, queries=False)

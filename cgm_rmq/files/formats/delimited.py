@@ -86,7 +86,8 @@ class TextReader(Reader):
         has_point = reading.decimal == "." or (reading.decimal is None and likely_point)
         columns = [(field.column, has_point and field.is_measure) for field in fields]
         words = tuple(code for code in reading.missing if as_number(code) is None)
-        return Parser(self.input.text, layout, dialect, columns, words, any(field.kind == "any" for field in fields))
+        keeps_zeros = any(field.kind == "any" for field in fields)
+        return Parser(self.input.text, layout, dialect, columns, words, keeps_zeros, reading.threads)
 
     def place(self, row: int, landmark: Landmark | None = None) -> str:
         fragment, rows, lines = landmark or Landmark(Fragment(0, self.input.size), 0, 0)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from ..sniff.layout import Layout
 from ..stream import MAX_LINE, REST_OF_A_LINE, TOO_LONG, CutError, TextStream
 from .base import Fragment, LineError
 
+THREAD_BYTES = 1 << 19  # the fewest that are worth a thread
 _LINE_END = re.compile(rb"[\r\n]")
 _NULLS = ["", "NA", "N/A", "NaN", "nan", "NaT", "null", "NULL", "None", ".", "#N/A"]  # common spellings of MISSING
 
@@ -43,6 +45,7 @@ class Parser:
     columns: list[tuple[int, bool]] | None  # each with whether pyarrow may infer its type; None for whole rows as text
     nulls: tuple[str, ...] = ()
     keeps_zeros: bool = False  # a number with a leading zero stays text
+    threads: int = 1
 
     def pieces(self, fragment: Fragment, always_tidy: bool = False) -> Iterator[Parsed]:
         """A row belongs to the block in which it ends.
@@ -113,8 +116,11 @@ class Parser:
             odd.append(row)
             return "error"
 
+        if self.threads > 1:  # which cannot tell the number of an odd row
+            with suppress(pa.ArrowInvalid):
+                return self._parse(text, len(text), delimiter, skip_blank=False, is_tidied=True)
         try:
-            return self._parse(text, len(text), delimiter, skip_blank=False, on_odd_row=stop_at)
+            return self._parse(text, len(text), delimiter, skip_blank=False, is_tidied=True, on_odd_row=stop_at)
         except pa.ArrowInvalid as error:
             if not odd:
                 raise self._error(line, brief(error, 200), "after ") from None
@@ -125,14 +131,17 @@ class Parser:
                 f"cell{'s' * (row.actual_columns > 1)}, but the table has {row.expected_columns}",
             ) from None
 
-    def _parse(self, data: bytes, size: int, delimiter: str, skip_blank: bool, on_odd_row: Any = None) -> list[Any]:
+    def _parse(
+        self, data: bytes, size: int, delimiter: str, skip_blank: bool, is_tidied: bool = False, on_odd_row: Any = None
+    ) -> list[Any]:
         assert self.columns
         everything = [str(column) for column in range(self.layout.width)]
-        reading = csv.ReadOptions(use_threads=False, block_size=size + 1, column_names=everything)
+        threads = 1 if on_odd_row else max(min(self.threads, size // THREAD_BYTES), 1)
+        reading = csv.ReadOptions(use_threads=threads > 1, block_size=size // threads + 1, column_names=everything)
         parsing = csv.ParseOptions(
             delimiter=delimiter,
             quote_char='"' if self.layout.quotes else False,
-            newlines_in_values=on_odd_row is not None and self.layout.quotes,
+            newlines_in_values=is_tidied and self.layout.quotes,
             ignore_empty_lines=skip_blank,
             invalid_row_handler=on_odd_row,
         )
@@ -143,7 +152,7 @@ class Parser:
                 include_columns=list(map(str, wanted)), column_types=types, null_values=[*_NULLS, *self.nulls]
             )
             table = csv.read_csv(pa.py_buffer(data)[:size], reading, parsing, options)
-            return {(column, typed): whole(table[str(column)]) for column, typed in wanted.items()}
+            return {(column, typed): _in_one_piece(table[str(column)]) for column, typed in wanted.items()}
 
         found = read(dict(sorted(self.columns)))  # of a column that is wanted both ways, the typed one
         found = {key: cells for key, cells in found.items() if _is_faithful(cells, data)}
@@ -158,6 +167,11 @@ class Parser:
         if again := {column: False for column, typed in self.columns if (column, typed) not in found}:
             found |= read(again)
         return [found[key] if key in found else found[key[0], False] for key in self.columns]
+
+
+def _in_one_piece(chunks: Any) -> Any:
+    """Of the same type: a block has too little text to need the wider offsets."""
+    return pa.concat_arrays(chunks.chunks) if chunks.num_chunks > 1 else whole(chunks)
 
 
 def _endings(zone: str | None) -> str:

@@ -1,0 +1,65 @@
+"""Threads and a dictionary's codes change no cell."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from pyarrow import csv
+
+from cgm_rmq import InputError, read_table
+from cgm_rmq.files import counting
+from cgm_rmq.files.formats import delimited_parser, parquet
+
+ROWS = 9000
+
+
+@pytest.fixture(autouse=True)
+def small_limits(monkeypatch):
+    monkeypatch.setattr(counting, "THREAD_ROWS", 10)
+    monkeypatch.setattr(parquet, "DECODED_AT_ONCE", 300)
+    monkeypatch.setattr(delimited_parser, "THREAD_BYTES", 1000)
+
+
+@pytest.fixture
+def table():
+    rng = np.random.default_rng(0)
+    names = rng.choice(["caf\u00e9", "cafe\u0301", "b", "c,d"], ROWS)
+    late_floats = np.where(np.arange(ROWS) < ROWS - 5, rng.permutation(ROWS), 0.5)
+    return pa.table({"g": names, "v": late_floats, "n": pa.array(np.arange(ROWS), mask=rng.random(ROWS) < 0.1)})
+
+
+def write_folder(table):
+    """The last file is too small for its strings to count as repeating."""
+    for number, rows in enumerate([slice(0, 5000), slice(5000, ROWS - 2), slice(ROWS - 2, ROWS)]):
+        pq.write_table(table[rows], f"part-{number}.parquet", row_group_size=1000)
+
+
+def test_tables_read_alike(desk, table):
+    desk.once(lambda: (write_folder(table), csv.write_csv(table, "t.csv")))
+    assert read_table("part-*", threads=4).equals(table)
+    assert read_table("t.csv", threads=4).equals(read_table("t.csv"))
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_groups_by_their_codes(desk, table, threads):
+    desk.once(lambda: write_folder(table))
+    desk.write("q.csv", "g,start,stop\ncaf\u00e9,0,1000\nb,5,900\n")
+    names, values = np.array(table["g"].to_pylist()), table["v"].to_numpy()
+    rows = np.flatnonzero(np.strings.startswith(names, "caf"))[:1000], np.flatnonzero(names == "b")[5:900]
+    expected = [own[values[own].argmin()] for own in rows]
+    line = f"query part-* q.csv --column v --by g --fetch g --threads {threads}"
+    assert desk.column(line, "position") == list(map(str, expected))
+    assert desk.column(line, "g_fetched") == names[expected].tolist()
+
+
+def test_a_null_among_codes_is_named(desk, table):
+    groups = pa.array(table["g"].to_pylist(), mask=np.isin(np.arange(ROWS), [6001, 8000]))
+    desk.once(lambda: write_folder(table.set_column(0, "g", groups)))
+    desk.write("q.csv", "g,start,stop\nb,5,900\n")
+    desk.refused("query part-* q.csv --column v --by g --threads 3", "part-1.parquet, row 1001 .*the group is missing")
+
+
+def test_an_odd_row_keeps_its_line(tmp_path):
+    (path := tmp_path / "t.csv").write_text("a,b\n" + '"x",1\n' * 5000 + "y,2,3\n" + '"x",1\n' * 99)
+    with pytest.raises(InputError, match="line 5002: .* has 3 cells"):
+        read_table(path, threads=4)
