@@ -9,6 +9,7 @@ from ..columns.places import Place, refuse_rows
 from ..files.output.writer import Writer
 from ..files.reading import Field
 from ..files.scan import Rows
+from ..files.skipping import Skips
 from ..files.sniff.roles import SPAN, START, STOP, THRESHOLD, Role
 from ..machine.balancing import Balance
 from ..machine.machine import Machine
@@ -37,27 +38,36 @@ def answer_batches(
     job: Job, plan: QueriesPlan, series: Series, answer: Callable[[Batch], dict[str, Column]], writer: Writer
 ) -> None:
     """`answer` gives a batch's rows of the result."""
-    parts = [
-        [Field(column, "name") for column in plan.groups],
-        plan.kept,
-        *(
-            [Field(at, "value" if role is THRESHOLD else "bound") for at in columns]
-            for role, columns in plan.given.items()
-        ),
-    ]
-    machine, fields = job.machine, [field for part in parts for field in part]
-    times_are_due = bool(series.rows and series.rows.keys.values.dtype.kind == "M" and not plan.conventions.epoch)
+    keys_are_times = bool(series.rows and series.rows.keys.values.dtype.kind == "M")
 
     def answer_rows(rows: Rows, balance: Balance) -> dict[str, Column]:
-        named, kept, *given = rows.split(parts)
         with job.phase("read"):
-            checked = _checked(machine, plan, dict(zip(plan.given, given, strict=True)), times_are_due, rows.place)
-            groups = [as_groups(column, rows.place) for column in named]
-            for column in groups:
-                refuse_rows(rows.place, column.is_missing(), "the group is missing")
-        return answer(Batch(checked, groups, kept, rows.place, balance))
+            batch = batch_of(job.machine, plan, rows, keys_are_times, balance)
+        return answer(batch)
 
-    answer_in_batches(job, plan.source, fields, plan.batch_size, answer_rows, writer)
+    answer_in_batches(job, plan.source, fields_of(plan), plan.batch_size, answer_rows, writer)
+
+
+def _parts(plan: QueriesPlan) -> list[list[Field]]:
+    given = (
+        [Field(at, "value" if role is THRESHOLD else "bound") for at in columns] for role, columns in plan.given.items()
+    )
+    return [[Field(column, "name") for column in plan.groups], plan.kept, *given]
+
+
+def fields_of(plan: QueriesPlan) -> list[Field]:
+    return [field for part in _parts(plan) for field in part]
+
+
+def batch_of(machine: Machine, plan: QueriesPlan, rows: Rows, keys_are_times: bool, balance: Balance) -> Batch:
+    """From rows of the plan's fields. It belongs inside an operation of the machine."""
+    named, kept, *given = rows.split(_parts(plan))
+    times_are_due = keys_are_times and not plan.conventions.epoch
+    checked = _checked(machine, plan, dict(zip(plan.given, given, strict=True)), times_are_due, rows.place)
+    groups = [as_groups(column, rows.place) for column in named]
+    for column in groups:
+        refuse_rows(rows.place, column.is_missing(), "the group is missing")
+    return Batch(checked, groups, kept, rows.place, balance)
 
 
 def _checked(
@@ -96,9 +106,9 @@ def result_rows(plan: QueriesPlan, batch: Batch, found: dict[str, Column]) -> di
     return after_kept(heading, kept, groups | result, echoes)
 
 
-def as_written(plan: QueriesPlan, answers: Answers) -> Answers:
+def as_written(plan: QueriesPlan, answers: Answers, skips: Skips) -> Answers:
     """A row's number within its group is no key to show."""
-    positions = written(plan.conventions.origin, answers.positions.array)
+    positions = written(plan.conventions.origin, skips.in_source(answers.positions.array))
     return Answers(positions, answers.keys if plan.by_key else None, answers.values)
 
 

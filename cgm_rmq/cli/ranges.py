@@ -1,7 +1,8 @@
 """From a batch of QUERIES to the engine's ranges, with the doubts that only their rows can raise."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,9 @@ from ..series.engine import EMPTY, Asked, Fault, Ranges, Series
 from ..series.gaps import Gaps, Stretches
 from ..series.groups import shown
 from ..series.spellings import Spellings
-from .plan import QueriesPlan
+from .plan import QueriesPlan, ValuesPlan
 from .queries import Batch
+from .values import Indexed
 
 
 class Located(NamedTuple):
@@ -34,9 +36,17 @@ class RangeFinder:
     values_name: str
     spellings: Spellings
 
+    @classmethod
+    def of(cls, loaded: Indexed, values: ValuesPlan, plan: QueriesPlan) -> "RangeFinder":
+        name = f"the part of {values.source.name} that was read" if loaded.skips.rows else values.source.name
+        return cls(loaded.series, plan, name, loaded.spellings)
+
     def locate(self, batch: Batch, may_be_empty: bool) -> Located:
         series, plan = self.series, self.plan
-        asked, is_between_bases = self._by_key(batch) if plan.by_key else (self._by_position(batch), False)
+        if plan.by_key:
+            asked, is_between_bases = asked_by_key(plan, batch, partial(self._among_keys, batch))
+        else:
+            asked, is_between_bases = self._by_position(batch), False
         asked = asked._replace(groups=series.rows.in_own_type(batch.groups, batch.place) if series.rows else ())
         ranges = series.locate(asked, may_be_empty, batch.balance, lambda fault: self._worded(fault, batch))
         if ranges.unknown_groups is not None and may_be_empty:
@@ -55,24 +65,11 @@ class RangeFinder:
         assert self.series.rows
         return Stretches.of(self.series.machine, self.series.rows)
 
-    def _by_key(self, batch: Batch) -> tuple[Asked, np.ndarray | bool]:
-        """And which are regions of no length. Such a one lies between two bases, and holds them both."""
-        plan, rows = self.plan, self.series.rows
-        assert rows
-
-        def as_key(role: Role) -> Column:
-            column = times.as_key(batch.given[role], plan.conventions.epoch, plan.conventions.timezone, batch.place)
-            return bounds.among_keys(column, rows.keys.domain, batch.place) if self.series.partition.n else column
-
-        starts, stops = as_key(START), as_key(STOP) if STOP in batch.given else None
-        if plan.keys_origin is None:
-            return Asked(starts, stops, inclusive=plan.counting.inclusive and SPAN not in plan.given), False
-        shift = plan.keys_origin - plan.counting.origin
-        if stops is None:
-            return Asked(bounds.moved(starts, shift), None), False
-        is_between = (starts.array == stops.array) & (not plan.counting.inclusive)
-        stops = bounds.moved(stops, shift + plan.counting.inclusive + is_between)
-        return Asked(bounds.moved(starts, shift - is_between), stops), is_between
+    def _among_keys(self, batch: Batch, column: Column) -> Column:
+        assert self.series.rows
+        return (
+            bounds.among_keys(column, self.series.rows.keys.domain, batch.place) if self.series.partition.n else column
+        )
 
     def _by_position(self, batch: Batch) -> Asked:
         """From 0, and half-open."""
@@ -116,6 +113,25 @@ class RangeFinder:
         bounds.doubt_rounding(other.starts != ranges.starts, asked.starts, dtype, batch.place)
         if asked.stops is not None:
             bounds.doubt_rounding(other.stops != ranges.stops, asked.stops, dtype, batch.place)
+
+
+def asked_by_key(
+    plan: QueriesPlan, batch: Batch, fitted: Callable[[Column], Column]
+) -> tuple[Asked, np.ndarray | bool]:
+    """And which are regions of no length. Such a one lies between two bases, and holds them both."""
+
+    def as_key(role: Role) -> Column:
+        return fitted(times.as_key(batch.given[role], plan.conventions.epoch, plan.conventions.timezone, batch.place))
+
+    starts, stops = as_key(START), as_key(STOP) if STOP in batch.given else None
+    if plan.keys_origin is None:
+        return Asked(starts, stops, inclusive=plan.counting.inclusive and SPAN not in plan.given), False
+    shift = plan.keys_origin - plan.counting.origin
+    if stops is None:
+        return Asked(bounds.moved(starts, shift), None), False
+    is_between = (starts.array == stops.array) & (not plan.counting.inclusive)
+    stops = bounds.moved(stops, shift + plan.counting.inclusive + is_between)
+    return Asked(bounds.moved(starts, shift - is_between), stops), is_between
 
 
 def described(batch: Batch, row: int) -> str:

@@ -14,6 +14,7 @@ from ..columns.tables import ArrowTable, refuse_twins
 from ..columns.zones import in_stated_zone
 from ..files.reading import Field
 from ..files.scan import load
+from ..files.skipping import Sieve, Skips
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import Doubt, note, phase
@@ -51,9 +52,10 @@ class Values(NamedTuple):
     partition: Partition
     place: Place  # of a row, by its position
     spellings: Spellings  # of its groups, once the rows are arranged
+    skips: Skips
 
 
-def load_values(job: Job, plan: ValuesPlan) -> Values:
+def load_values(job: Job, plan: ValuesPlan, sieve: Sieve | None = None) -> Values:
     machine, heading, zone = job.machine, plan.source.heading, plan.conventions.timezone
     parts = [
         [Field(column, "value") for column in dict.fromkeys(plan.values)],
@@ -63,12 +65,13 @@ def load_values(job: Job, plan: ValuesPlan) -> Values:
         plan.kept,
         plan.fetched,
     ]
-    rows, partition = load(machine, plan.source, [field for part in parts for field in part])
+    rows, partition = load(machine, plan.source, [field for part in parts for field in part], sieve=sieve)
     (values, keys, ends, groups, kept, fetched), place = rows.split(parts), rows.place
-    job.sizes["n"], spellings = rows.total, Spellings()
+    job.sizes |= {"n": rows.total + rows.skips.rows, "skipped": rows.skips.rows}
+    spellings = Spellings()
     with job.phase("read"), machine.together("checking the input"):
         layout = Layout(
-            *_keys_and_ends(machine, plan, keys, ends, place),
+            *keys_and_ends(machine, plan, keys, ends, place),
             groups=[as_groups(column, place) for column in groups],
             monotone=plan.keys_are_monotone,
             unless_runs=_doubt_points if plan.may_be_points else None,
@@ -80,10 +83,10 @@ def load_values(job: Job, plan: ValuesPlan) -> Values:
     refuse_twins(titles := [heading.title(field.column) for field in plan.fetched], "--fetch")
     fetch = Fetcher(machine, partition, to_arrow_table(dict(zip(titles, fetched, strict=True))) if fetched else None)
     by_number = {field.column: column for field, column in zip(plan.kept, kept, strict=True)}
-    return Values(values, layout, by_number, fetch, partition, rows.place_of_any, spellings)
+    return Values(values, layout, by_number, fetch, partition, rows.place_of_any, spellings, rows.skips)
 
 
-def _keys_and_ends(
+def keys_and_ends(
     machine: Machine, plan: ValuesPlan, keys: list[Column], ends: list[Column], place: Place
 ) -> tuple[Column | None, Column | None]:
     """An end is the first key after its run."""
@@ -111,20 +114,21 @@ class Indexed(NamedTuple):
     wanted: list[Extreme]  # for each of the plan's values
     fetch: Fetcher
     spellings: Spellings
+    skips: Skips
 
 
-def load_series(job: Job, plan: ValuesPlan, largest: list[bool], settings: Settings) -> Indexed:
+def load_series(job: Job, plan: ValuesPlan, sieve: Sieve | None, largest: list[bool], settings: Settings) -> Indexed:
     """With an index for each of the plan's values, of its highest or of its lowest."""
     machine, different = job.machine, list(dict.fromkeys(plan.values))
     wanted = [Extreme(different.index(column), way) for column, way in zip(plan.values, largest, strict=True)]
-    columns, layout, _, fetch, _, place, spellings = load_values(job, plan)
+    columns, layout, _, fetch, _, place, spellings, skips = load_values(job, plan, sieve)
     with machine.together("building the series"):
         rows = None
         if plan.keys or plan.groups:
             blocks, columns = [share_blocks(machine, Block.of(one)) for one in columns], []
             rows, columns = arranged(machine, blocks, layout, place, settings.threads)
         spellings.doubt_twins(machine, plan.source.name)
-        return Indexed(indexed(machine, rows, columns, wanted, settings), wanted, fetch, spellings)
+        return Indexed(indexed(machine, rows, columns, wanted, settings), wanted, fetch, spellings, skips)
 
 
 def missing_value_won(where: str) -> Doubt:

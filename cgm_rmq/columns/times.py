@@ -10,6 +10,7 @@ from .gregorian import TICKS_A_SECOND, days_of
 from .places import Place, refuse_column, refuse_rows
 from .zones import in_stated_zone
 
+BEYOND_DATES = 10**8  # from here on, digits have a time of day too
 _FINER = {"s": ("us", 10**6), "ms": ("us", 10**3), "us": ("ns", 10**3), "ns": ("ns", 1)}  # for numbers with fractions
 _SECONDS_A_YEAR = 365.25 * SECONDS_A_DAY
 _LIKELY_YEARS, _LAST_CREDIBLE_YEAR = (1990, 2100), 2300  # of a count since 1970
@@ -82,7 +83,7 @@ def from_digits(machine: Machine, column: Column, place: Place) -> Column:
         if _SERIAL_DAYS[0] <= given[bad.argmax()] <= _SERIAL_DAYS[1]:
             problem += ", or if it is a spreadsheet's serial day, format the column as dates and save it again"
         refuse_rows(place, bad, problem, column)
-    times = days + seconds.astype("m8[s]") if machine.allgather([(numbers >= 10**8).any()]).any() else days
+    times = days + seconds.astype("m8[s]") if machine.allgather([(numbers >= BEYOND_DATES).any()]).any() else days
     return Column(np.where(missing, np.datetime64("NaT"), times))
 
 

@@ -14,6 +14,8 @@ from .formats.base import PIECE_ROWS, CountedReader, nearest_cut
 from .inventory import Inventory
 from .paths import readable
 from .reading import Field
+from .sifting import Sifter
+from .skipping import Sieve, Skip, skips_among
 from .source import Source
 
 THREAD_ROWS = 1 << 17  # the fewest that are worth a thread
@@ -26,6 +28,15 @@ class _Count(NamedTuple):
     cuts: Sequence[int]
     findings: Mapping[int, bool]
     is_decoded: bool
+    kept: np.ndarray | None = None  # which of its blocks a sieve keeps
+
+    def sifted(self) -> tuple["_Count", list[Skip]]:
+        """As if it had only those blocks."""
+        if self.kept is None or self.kept.all():
+            return self, []
+        lengths = np.diff(self.cuts or [0], append=self.rows)
+        *cuts, rows = np.append(0, lengths[self.kept].cumsum()).tolist()
+        return self._replace(rows=rows, cuts=cuts if self.cuts else ()), skips_among(lengths, self.kept)
 
 
 class Counted(NamedTuple):
@@ -55,7 +66,7 @@ class Counted(NamedTuple):
         source, starts, row = self.source, self.inventory.file_starts, first
         while row < first + count:
             number = self.inventory.file_of(row)
-            start, rows = row - int(starts[number]), min(int(starts[number + 1]), first + count) - row
+            start, rows = self.inventory.in_its_file(number, row, min(int(starts[number + 1]), first + count) - row)
             is_whole = rows == count and not self.in_pieces and (len(source.files) == 1 or not source.reading.mmap)
             rows = rows if is_whole else min(rows, PIECE_ROWS)
             with readable(source.files[number].name):
@@ -70,20 +81,37 @@ class Counted(NamedTuple):
                 advance((row - first) / count)
 
 
-def count_rows(machine: Machine, source: Source, fields: list[Field]) -> Counted | None:
+def count_rows(machine: Machine, source: Source, fields: list[Field], sieve: Sieve | None) -> Counted | None:
     """At most one round, in which each rank tells of its share of the files. None if some must be parsed to tell."""
     if source.heading.layout:
         return None
     mine = Partition.even(len(source.files), machine.rank, machine.size)
-    reports = machine.allgather_objects(_count(source, fields, range(mine.start, mine.stop)))
+    reports = machine.allgather_objects(_count(source, fields, range(mine.start, mine.stop), sieve))
     inventory, counts = Inventory.of(source, fields), list[_Count]()
     for report in reports:
         if report is None:
             return None
         counts += report[0]
         inventory.absorb(report[1])
-    inventory.set_rows([count.rows for count in counts])
+    counts, skips = _sifted(counts) if sieve and not _may_turn_to_floats(inventory) else (counts, {})
+    inventory.set_rows([count.rows for count in counts], skips)
     return Counted(source, fields, inventory, counts, _shares(inventory, counts, machine.size))
+
+
+def _may_turn_to_floats(inventory: Inventory) -> bool:
+    """Integer values do if any is missing, so all rows decide the type of the answers."""
+    of_values = (types for field, types in zip(inventory.fields, inventory.types, strict=True) if field.kind == "value")
+    return any(kind.masked and kind.dtype.kind in "biu" for types in of_values for kind in types)
+
+
+def _sifted(counts: list[_Count]) -> tuple[list[_Count], dict[int, list[Skip]]]:
+    """And what each file leaves out. Some rows always stay, since without any the columns would have no types."""
+    sifted = [count.sifted() for count in counts]
+    if not any(count.rows for count, _ in sifted):
+        for number, count in [(number, count) for number, count in enumerate(counts) if count.rows][:1]:
+            lengths = np.diff(count.cuts or [0], append=count.rows)
+            sifted[number] = count._replace(kept=np.arange(len(lengths)) == (lengths > 0).argmax()).sifted()
+    return [count for count, _ in sifted], {number: skips for number, (_, skips) in enumerate(sifted) if skips}
 
 
 def _shares(inventory: Inventory, counts: list[_Count], ranks: int) -> np.ndarray:
@@ -98,8 +126,10 @@ def _nearest_cut(inventory: Inventory, counts: list[_Count], row: int) -> int:
     return start + nearest_cut(counts[number].cuts, counts[number].rows, row - start)
 
 
-def _count(source: Source, fields: list[Field], numbers: range) -> tuple[list[_Count], Inventory] | None:
-    counts, inventory = [], Inventory.of(source, fields)
+def _count(
+    source: Source, fields: list[Field], numbers: range, sieve: Sieve | None
+) -> tuple[list[_Count], Inventory] | None:
+    counts, inventory, sifter = [], Inventory.of(source, fields), sieve and Sifter(source, sieve)
     for number in numbers:
         with readable(source.files[number].name):
             reader = source.open(number)
@@ -111,5 +141,8 @@ def _count(source: Source, fields: list[Field], numbers: range) -> tuple[list[_C
                     return None
                 inventory.see_file(number, reader.heading)
                 inventory.see_columns(number, columns)
+            if sifter and reader.rows:
+                sifter.see(number, reader)
         counts.append(_Count(reader.rows, reader.cuts, reader.findings, reader.is_decoded))
-    return counts, inventory
+    kept = sifter.kept() if sifter else {}
+    return [count._replace(kept=kept.get(number)) for number, count in zip(numbers, counts, strict=True)], inventory

@@ -46,6 +46,8 @@ class Heading:
     lead: str = ""  # of a source: the file that shows all this
     format: str = ""  # of that file
     splits: bool = True  # a rank can start in the middle of that file
+    has_blocks: bool = False  # that file has several, and says what each holds
+    constant: tuple[int, ...] = ()  # the columns that are known to have one value throughout its first block
 
     @property
     def all_names(self) -> list[str]:

@@ -1,7 +1,7 @@
 """What the ranks must agree on before any of them converts a row: each file's rows, and each column's type."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
@@ -15,6 +15,7 @@ from ..notes import Remark
 from .formats.base import Cells, Landmark
 from .heading import Heading
 from .reading import Field, Reading, with_codes
+from .skipping import Skip, Skips
 from .source import Source
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ class Inventory:
     cell_types: dict[int, "CellType"] = field(default_factory=dict)  # for the fields that come as cells
     remarks: dict[str, tuple[int, list[Remark]]] = field(default_factory=dict)  # of the first file with each kind
     file_starts: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # and the end of the last
+    skips: Skips = field(default_factory=Skips)  # no other number of rows here counts those
+    whole_starts: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # but these starts of files do
     landmarks: dict[int, list[Landmark]] = field(default_factory=dict)  # by file, for those that were surveyed
 
     @classmethod
@@ -41,8 +44,23 @@ class Inventory:
     def total(self) -> int:
         return int(self.file_starts[-1])
 
-    def set_rows(self, rows: list[int]) -> None:
-        self.file_starts = np.cumsum([0, *rows])
+    def set_rows(self, rows: list[int], skips: Mapping[int, list[Skip]]) -> None:
+        """Each file's rows that are read, and those between them."""
+        self.file_starts, left_out = np.cumsum([0, *rows]), np.zeros(len(rows) + 1, np.int64)
+        left_out[[number + 1 for number in skips]] = [sum(skip.rows for skip in own) for own in skips.values()]
+        self.whole_starts = self.file_starts + left_out.cumsum()
+        self.skips = Skips(
+            [
+                Skip(self.file_starts[number] + after, count)
+                for number in sorted(skips)
+                for after, count in skips[number]
+            ]
+        )
+
+    def in_its_file(self, number: int, row: int, count: int = 1) -> tuple[int, int]:
+        """Where a row of the source is in this file, and how many of the `count` from it on stand together there."""
+        first, count = self.skips.unbroken(row, count)
+        return first - int(self.whole_starts[number]), count
 
     def file_of(self, row: int) -> int:
         return int(self.file_starts[:-1].searchsorted(row, "right")) - 1
@@ -74,7 +92,7 @@ class Inventory:
         return lambda row: self.place_in_file(source, number := self.file_of(row), row - int(self.file_starts[number]))
 
     def place_in_file(self, source: Source, number: int, row: int) -> str:
-        known = self.landmarks.get(number, [])
+        known, (row, _) = self.landmarks.get(number, []), self.in_its_file(number, int(self.file_starts[number]) + row)
         latest = bisect_right(known, row, key=lambda landmark: landmark.rows) - 1
         return source.place(number, row, known[latest] if known else None)
 

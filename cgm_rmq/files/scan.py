@@ -6,6 +6,7 @@ own pieces to the agreed types, passes on what it has too many, and adds the col
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from .inventory import Inventory, Supply
 from .merged_decimals import doubt_merged
 from .paths import readable
 from .reading import Field
+from .skipping import Sieve, Skips
 from .source import Source
 from .spool import Spool, empty_on_disk
 
@@ -38,6 +40,7 @@ class Rows(NamedTuple):
     first: int
     total: int
     place_of_any: Place  # by its number in the source
+    skips: Skips  # none of those numbers counts these rows
 
     @property
     def place(self) -> Place:
@@ -50,11 +53,13 @@ class Rows(NamedTuple):
         return [[next(columns) for _ in part] for part in parts]
 
 
-def load(machine: Machine, source: Source, fields: list[Field], exactly_even: bool = False) -> tuple[Rows, Partition]:
+def load(
+    machine: Machine, source: Source, fields: list[Field], exactly_even: bool = False, sieve: Sieve | None = None
+) -> tuple[Rows, Partition]:
     """This rank's share, which is about even. Collective."""
     with phase("read", f"reading {source.name}"), machine.together(f"reading {source.name}"), readable(source.name):
         long = _long_decimals(source, fields)
-        scan = _prepare(machine, source, [*fields, *long.values()], in_memory=True)
+        scan = _prepare(machine, source, [*fields, *long.values()], in_memory=True, sieve=sieve)
         scan, held = _shared_out(machine, scan, exactly_even, in_memory=True)
         rows = scan.rows(held.start, held.stop - held.start, are_all=True)
         for at, digits in zip(long, rows.columns[len(fields) :], strict=True):
@@ -77,6 +82,11 @@ class Batches(NamedTuple):
     machine: Machine
     scan: "_Scan"
     shares: Shares
+
+    def read(self) -> Iterator[Rows]:
+        """Each batch. It belongs inside an operation."""
+        with readable(self.scan.source.name):
+            yield from starmap(self.scan.rows, self.shares.spans())
 
     def for_each(self, work: Callable[[Rows], None]) -> None:
         """Collective, and outside any operation. The work may take rounds, and raise on any rank.
@@ -115,7 +125,8 @@ def open_batches(machine: Machine, source: Source, fields: list[Field], batch_si
 
 def _shared_out(machine: Machine, scan: "_Scan", exactly_even: bool, in_memory: bool) -> tuple["_Scan", Partition]:
     """Each rank keeps the rows that it decodes, unless they are too uneven."""
-    note_lopsided(scan.source.heading, scan.supply.decoded)
+    if not scan.supply.inventory.skips.rows:  # else the files are not to blame
+        note_lopsided(scan.source.heading, scan.supply.decoded)
     held = Partition(scan.supply.shares, machine.rank)
     even = Partition.even(held.n, machine.rank, machine.size)
     if (held.lengths == even.lengths).all() or (is_even_enough(held) and not exactly_even):
@@ -164,7 +175,7 @@ class _Scan:
             rows_by_file = np.diff(np.clip(inventory.file_starts, first, first + count))
             files = np.arange(len(rows_by_file), dtype=np.int32).repeat(rows_by_file)
         asked = [_repeated(self.by_file[field], files) if field in self.by_file else next(own) for field in self.fields]
-        return Rows(asked, first, inventory.total, inventory.place_in(self.source))
+        return Rows(asked, first, inventory.total, inventory.place_in(self.source), inventory.skips)
 
 
 def _repeated(values: Column, numbers: np.ndarray) -> Column:
@@ -173,15 +184,17 @@ def _repeated(values: Column, numbers: np.ndarray) -> Column:
     return Column(CodedText(values.text, numbers), values.is_missing()[numbers], values.meaning)
 
 
-def _prepare(machine: Machine, source: Source, fields: list[Field], in_memory: bool) -> _Scan:
+def _prepare(
+    machine: Machine, source: Source, fields: list[Field], in_memory: bool, sieve: Sieve | None = None
+) -> _Scan:
     """What only text and partitions need is imported only for them, since it would slow the start of every job."""
     own = [field for field in fields if field.column < source.heading.in_files]
     counted = own or [Field(0, "verbatim")]  # some column must tell the rows
-    supply: Supply | None = count_rows(machine, source, counted)
+    supply: Supply | None = count_rows(machine, source, counted, sieve)
     if supply is None:
         from .survey import survey
 
-        supply = survey(machine, source, counted, in_memory)
+        supply = survey(machine, source, counted, in_memory, sieve)
     inventory = supply.inventory
     note(*source.heading.doubts_of_names([field.column for field in fields]))
     note(*(remark for _, remarks in inventory.remarks.values() for remark in remarks))
@@ -191,7 +204,7 @@ def _prepare(machine: Machine, source: Source, fields: list[Field], in_memory: b
     for field in (field for field in fields if field not in own):
         from .partitions import value_of_each_file
 
-        by_file[field] = value_of_each_file(source, field, np.diff(inventory.file_starts))
+        by_file[field] = value_of_each_file(source, field, np.diff(inventory.whole_starts))
     return _Scan(source, fields, supply, [_type_of(source, inventory, at) for at in range(len(counted))], by_file)
 
 

@@ -159,7 +159,8 @@ def _find_lead(listing: Listing, pipe: BinaryIO | None, reading: Reading) -> tup
     for file in listing.files:
         with readable(file.name):
             kind, reader = _open(file, pipe, reading, like=None)
-            headings.append(replace(reader.heading, format=kind, splits=reader.splits))
+            heading = replace(reader.heading, has_blocks=reader.has_blocks, constant=reader.constant_columns())
+            headings.append(replace(heading, format=kind, splits=reader.splits))
         if not headings[-1].is_empty:
             break
     lead = max(range(len(headings)), key=lambda at: (not headings[at].is_empty, bool(headings[at].names)))

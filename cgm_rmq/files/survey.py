@@ -21,6 +21,7 @@ from .formats.base import Cells, Fragment, Landmark, LineError, Piece, Reader
 from .inventory import Inventory
 from .paths import readable
 from .reading import Field
+from .skipping import Sieve, Skip
 from .sniff import types
 from .source import Source, by_rank_0
 from .spool import Spool
@@ -38,6 +39,7 @@ class _Seen:
     lines: int = 0
     facts: dict[int, types.Facts] = field(default_factory=dict)  # by field; only those that are new to its rank
     skipped: dict[int, int] = field(default_factory=dict)
+    sifted: list[Skip] = field(default_factory=list)
 
 
 @dataclass
@@ -59,23 +61,23 @@ class Surveyed(NamedTuple):
         return self.kept.take(count)
 
 
-def survey(machine: Machine, source: Source, fields: list[Field], in_memory: bool) -> Surveyed:
+def survey(machine: Machine, source: Source, fields: list[Field], in_memory: bool, sieve: Sieve | None) -> Surveyed:
     """A rank takes one stretch of the source. Its pieces wait in memory, or on disk."""
-    surveyed = _survey(machine, source, fields, in_memory)
+    surveyed = _survey(machine, source, fields, in_memory, sieve)
     decided = surveyed.inventory.cell_types
     worded = [at for at in decided if fields[at].kind == "any" and decided[at].kind == "name"]
     if not worded:
         return surveyed
     del surveyed  # their cells may have been kept as numbers
     as_words = [field._replace(kind="name") if at in worded else field for at, field in enumerate(fields)]
-    return _survey(machine, source, as_words, in_memory)
+    return _survey(machine, source, as_words, in_memory, sieve)
 
 
-def _survey(machine: Machine, source: Source, fields: list[Field], in_memory: bool) -> Surveyed:
+def _survey(machine: Machine, source: Source, fields: list[Field], in_memory: bool, sieve: Sieve | None) -> Surveyed:
     """Three rounds, and two for each piece that the busiest rank passes on. A file may turn out not to split."""
     for splits in source.heading.splits, False:
         stretch, report = stretch_of(source, machine.rank, machine.size, splits), _Report(Inventory.of(source, fields))
-        kept = _keep_or_pass_on(machine, _parse(source, fields, stretch, report), in_memory)
+        kept = _keep_or_pass_on(machine, _parse(source, fields, sieve, stretch, report), in_memory)
         reports = machine.allgather_objects(report)
         if not isinstance(failure := _first_failure(reports), CutError):
             break
@@ -85,12 +87,14 @@ def _survey(machine: Machine, source: Source, fields: list[Field], in_memory: bo
     inventory, seen = Inventory.of(source, fields), [one for report in reports for one in report.seen]
     for report in reports:
         inventory.absorb(report.inventory)
-    rows, lines = [0] * len(source.files), [0] * len(source.files)
+    rows, lines, skips = [0] * len(source.files), [0] * len(source.files), dict[int, list[Skip]]()
     for one in seen:
+        for after, count in one.sifted:
+            skips.setdefault(one.file, []).append(Skip(rows[one.file] + after, count))
         inventory.landmarks.setdefault(one.file, []).append(Landmark(one.fragment, rows[one.file], lines[one.file]))
         rows[one.file] += one.rows
         lines[one.file] += one.lines
-    inventory.set_rows(rows)
+    inventory.set_rows(rows, skips)
     inventory.cell_types = by_rank_0(machine, lambda: _decide(source, inventory, seen, pooled=not in_memory))
     parsed, lengths = np.array([report.homes.total() for report in reports]), np.zeros(machine.size, np.int64)
     for report in reports:
@@ -130,7 +134,7 @@ def _first_failure(reports: list[_Report]) -> InputError | None:
 
 
 def _parse(
-    source: Source, fields: list[Field], stretch: Stretch, report: _Report
+    source: Source, fields: list[Field], sieve: Sieve | None, stretch: Stretch, report: _Report
 ) -> Iterator[tuple[int, list[Column | Cells]]]:
     """Each piece that has rows, with its home. What it sees goes into the report, as does a failure."""
     known = [set[str]() for _ in fields]
@@ -142,6 +146,7 @@ def _parse(
                 report.inventory.see_file(number, reader.heading)
                 if (own_fields := source.fields_in(reader, fields)) is None:
                     continue
+                reader.sieve = sieve if reader.heading.genome == source.heading.genome else None
                 for piece in reader.pieces(own_fields, fragment):
                     place = stretch.place(number, piece.start)
                     advance(stretch.progress(place))
@@ -154,6 +159,7 @@ def _parse(
                     if piece.doubt:
                         report.inventory.remarks.setdefault("encoding", (number, [piece.doubt]))
                     seen.skipped = {reason: seen.rows + row for reason, row in piece.skipped.items()} | seen.skipped
+                    seen.sifted += piece.sifted
                     seen.rows, seen.lines = seen.rows + rows, seen.lines + piece.lines
     except (InputError, LineError) as error:
         report.failure = error

@@ -36,7 +36,7 @@ class Spellings:
             pairs = zip(columns, map(_different, unknown), strict=False)
             columns = [Column.concatenate([as_names(own), as_names(other)]) for own, other in pairs]
         for column in columns:
-            if column.is_text and (twins := find_twins(machine, _folded(column.text, bool(unknown)), column.text)):
+            if column.is_text and (twins := find_twins(machine, folded(column.text, bool(unknown)), column.text)):
                 first, second = sorted(map(quoted, twins[1].to_objects()))
                 note(Doubt(f"{first} and {second} in {where} are different groups", "spell them alike", kind=KIND))
 
@@ -45,10 +45,10 @@ def _different(column: Column) -> Column:
     return Column(column.values).take(distinct(column.values)[0])
 
 
-def _folded(names: Text, between_tables: bool) -> Column:
-    folded = pc.utf8_lower(pc.utf8_trim_whitespace(to_arrow(Column(names))))
+def folded(names: Text, between_tables: bool) -> Column:
+    words = pc.utf8_lower(pc.utf8_trim_whitespace(to_arrow(Column(names))))
     for pattern, replacement in (*_FOLDS, *[_LOST_ZEROS] * between_tables):
-        folded = pc.replace_substring_regex(folded, pattern, replacement)
-    is_number = pc.match_substring_regex(folded, _NUMBER)
-    numbers = pc.if_else(is_number, folded, pa.nulls(len(names), folded.type)).cast(pa.float64())
-    return Column(to_text(pc.if_else(is_number, numbers.cast(folded.type), folded)))
+        words = pc.replace_substring_regex(words, pattern, replacement)
+    is_number = pc.match_substring_regex(words, _NUMBER)
+    numbers = pc.if_else(is_number, words, pa.nulls(len(names), words.type)).cast(pa.float64())
+    return Column(to_text(pc.if_else(is_number, numbers.cast(words.type), words)))

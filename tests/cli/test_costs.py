@@ -47,7 +47,7 @@ def cost_of(desk, monkeypatch):
 
 @pytest.mark.parametrize(
     ("suffix", "flags", "rounds", "rounds_a_batch", "calls_a_batch"),
-    [("parquet", "", 48, 8, 11), ("csv", "", 50, 8, 11), ("parquet", "--by g", 57, 10, 15)],
+    [("parquet", "", 52, 8, 11), ("csv", "", 50, 8, 11), ("parquet", "--by g", 61, 10, 15)],
 )
 def test_the_rounds_of_a_job_by_key(desk, cost_of, suffix, flags, rounds, rounds_a_batch, calls_a_batch):
     two, three = cost_of(suffix, flags, 2), cost_of(suffix, flags, 3)

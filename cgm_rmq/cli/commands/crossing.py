@@ -18,6 +18,7 @@ from ...series.engine import Answers, Extreme, Series
 from ...series.gaps import crossed_in_gaps
 from .. import flags, queries, results, telling
 from ..job import Job
+from ..looking_ahead import sieve_for
 from ..options import QueriesOptions
 from ..planning import plan_series
 from ..ranges import Located, RangeFinder, doubt_gaps
@@ -43,15 +44,14 @@ def run(job: Job, options: Options) -> None:
         if not held.keys:
             doubt_newest_first(job.machine, held.source, held.groups, "and so does each search")
         results.announce(job, options, telling.of_values(held, [crossing]), telling.of_queries(asked))
-        series, (extreme,), fetch, spellings = load_series(
-            job, held, [options.max], options.settings._replace(nan="omit")
-        )
-        finder = RangeFinder(series, asked, held.source.name, spellings)
+        sieve = sieve_for(job.machine, held, asked)
+        loaded = load_series(job, held, sieve, [options.max], options.settings._replace(nan="omit"))
+        series, (extreme,), finder = loaded.series, loaded.wanted, RangeFinder.of(loaded, held, asked)
 
         def answer(batch: queries.Batch) -> dict[str, Column]:
             answers = _search(series, extreme, finder.locate(batch, may_be_empty=True), batch, options)
-            result = queries.result_rows(asked, batch, queries.plainly_titled(queries.as_written(asked, answers)))
-            return results.with_fetched(result, fetch(answers.positions.array))
+            found = queries.plainly_titled(queries.as_written(asked, answers, loaded.skips))
+            return results.with_fetched(queries.result_rows(asked, batch, found), loaded.fetch(answers.positions.array))
 
         queries.answer_batches(job, asked, series, answer, writer)
 

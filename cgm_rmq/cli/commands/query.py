@@ -18,11 +18,12 @@ from ...series.finds import Find, titled
 from ...series.gaps import with_fill
 from .. import flags, queries, results, telling
 from ..job import Job
+from ..looking_ahead import sieve_for
 from ..options import QueriesOptions, frozen
 from ..plan import QueriesPlan
 from ..planning import plan_series
 from ..ranges import RangeFinder, doubt_gaps
-from ..values import Fetcher, load_series, missing_value_won
+from ..values import Indexed, load_series, missing_value_won
 
 _UNCOVERED = Doubt("some regions overlap no run, and have the position -1", "see {}", ("fill", "empty"))
 
@@ -52,8 +53,8 @@ def run(job: Job, options: Options) -> None:
         largest = [find.largest for find in options.find] or [options.max]
         finding = [f"the {'maximum' if is_largest else 'minimum'} of {{}}" for is_largest in largest]
         results.announce(job, options, telling.of_values(held, finding), telling.of_queries(asked))
-        series, wanted, fetch, spellings = load_series(job, held, largest, options.settings)
-        finder = RangeFinder(series, asked, held.source.name, spellings)
+        loaded = load_series(job, held, sieve_for(job.machine, held, asked), largest, options.settings)
+        series, wanted, finder = loaded.series, loaded.wanted, RangeFinder.of(loaded, held, asked)
         is_on_a_track = bool(held.source.heading.genome and held.counting and held.groups)  # which need not cover them
         gaps_expected = options.fill is None and is_on_a_track and "empty" not in options.given
         may_be_empty = options.empty == "missing" or gaps_expected or options.fill is not None
@@ -70,7 +71,7 @@ def run(job: Job, options: Options) -> None:
                 doubt_gaps(batch, gaps.exist & (ranges.starts < ranges.stops))
             if gaps_expected and (ranges.starts >= ranges.stops).any():
                 note(_UNCOVERED)
-            return _result(options.find, asked, batch, answers, fetch)
+            return _result(options.find, asked, batch, answers, loaded)
 
         queries.answer_batches(job, asked, series, answer, writer)
 
@@ -81,11 +82,11 @@ def _is_missing_somewhere(answers: Answers) -> bool:
 
 
 def _result(
-    finds: tuple[Find, ...], plan: QueriesPlan, batch: queries.Batch, answers: list[Answers], fetch: Fetcher
+    finds: tuple[Find, ...], plan: QueriesPlan, batch: queries.Batch, answers: list[Answers], loaded: Indexed
 ) -> dict[str, Column]:
     found, fetched = dict[str, Column](), dict[str, Column]()
     for find, one in zip(finds or [None], answers, strict=True):
-        written = queries.as_written(plan, one)
+        written = queries.as_written(plan, one, loaded.skips)
         found |= titled(find, written) if find else queries.plainly_titled(written)
-        fetched |= fetch(one.positions.array, f"{find.title}_" if find else "")
+        fetched |= loaded.fetch(one.positions.array, f"{find.title}_" if find else "")
     return results.with_fetched(queries.result_rows(plan, batch, found), fetched)

@@ -16,6 +16,7 @@ from ...machine.machine import Machine
 from ...notes import Doubt
 from ..heading import Heading
 from ..reading import Field, Reading
+from ..skipping import Extent, Sieve, Skip
 from ..stream import TextStream
 
 if TYPE_CHECKING:
@@ -70,6 +71,7 @@ class Piece(NamedTuple):
     lines: int = 0  # of text, with those that are no rows
     skipped: Mapping[int, int] = {}  # for each reason why lines were no rows, the rows before the first such line
     doubt: Doubt | None = None  # of their encoding
+    sifted: Sequence[Skip] = ()  # what the sieve has left out, after so many rows of the fragment
 
 
 class Landmark(NamedTuple):
@@ -95,6 +97,9 @@ class LineError(Exception):
 class Reader:
     """One open file. The fields that it is given number its own columns."""
 
+    has_blocks = False  # several, and it says what each holds
+    sieve: Sieve | None = None  # by which `pieces` may leave blocks out
+
     def __init__(self, source: Input, heading: Heading) -> None:
         self.input, self.name, self.reading, self.heading = source, heading.name, source.reading, heading
 
@@ -102,6 +107,10 @@ class Reader:
     def splits(self) -> bool:
         """If not, the fragment that begins the file stands for all its rows."""
         return True
+
+    def constant_columns(self) -> tuple[int, ...]:
+        """Those that are known to have one value throughout the first block."""
+        return ()
 
     def pieces(self, fields: list[Field], fragment: Fragment) -> Iterator[Piece]:
         raise InputError(f"{self.name} is not a table")
@@ -130,6 +139,10 @@ class CountedReader(Reader, ABC):
 
     @abstractmethod
     def read(self, fields: list[Field], start: int, stop: int) -> list[Column | Cells]: ...
+
+    def extent(self, field: Field) -> Extent | None:
+        """In the block that begins at each cut, if that is known without reading them."""
+        return None
 
     def map(self, fields: list[Field], start: int, stop: int) -> list[Column]:
         """As `read`, with the values left on disk. Only a format that `maps` is asked to."""

@@ -3,16 +3,20 @@
 import os
 import zlib
 from collections.abc import Iterator
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
+from itertools import chain, starmap
 
 import numpy as np
 
 from ...columns.column import Column
 from ...errors import InputError
+from ...jit.threads import in_slices
 from ...local.text import CodedText, Text
 from ...notes import advance
 from ..heading import Coordinates, Heading
 from ..reading import Field
+from ..skipping import Extent, skips_among
 from .base import Format, Fragment, Input, Piece, Reader
 
 MAGIC, NAMES_MAGIC, INDEX_MAGIC = 0x888FFC26, 0x78CA8C91, 0x2468ACE0
@@ -21,13 +25,16 @@ CHROMOSOME, START, END, VALUE = range(4)  # columns
 _KINDS = np.int64, np.int64, np.float32  # of the last three
 MOST_ROWS = 1 << 25  # of one piece
 LARGEST_BLOCK = 24 + 12 * 2**16  # bytes: its header, and as many runs as that can count
+PACKED_HEADER = 256  # bytes of a block, from which its header can nearly always be unpacked
+UNPACKED_AT_ONCE = 1024  # blocks
 
 # The records of the file, in the order of their fields.
 _HEADER = "magic u4, version u2, zooms u2, names u8, data u8, index u8, unused V20, unpacked_size u4"
 _NAMES_HEADER = "magic u4, fan_out u4, name_size u4, value_size u4, count u8, unused u8"
 _INDEX_HEADER = "magic u4, fan_out u4, count u8, unused V32"
 _NODE = "is_leaf u1, unused u1, count u2"
-_INDEX_BRANCH, _INDEX_LEAF = "extent V16, child u8", "extent V16, offset u8, size u8"
+_INDEX_BRANCH = "extent V16, child u8"
+_INDEX_LEAF = "first_chromosome u4, start u4, last_chromosome u4, end u4, offset u8, size u8"
 _BLOCK = "chromosome u4, start u4, end u4, step u4, span u4, kind u1, unused u1, count u2"
 _RUNS = {BEDGRAPH: "start u4, end u4, value f4", VARIABLE_STEP: "start u4, value f4", FIXED_STEP: "value f4"}
 
@@ -36,7 +43,13 @@ def _byte_order(head: bytes) -> str | None:
     return {MAGIC.to_bytes(4, "little"): "<", MAGIC.to_bytes(4, "big"): ">"}.get(head[:4])
 
 
+def _places(blocks: np.ndarray) -> list[tuple[int, int]]:
+    return list(zip(blocks["offset"].tolist(), blocks["size"].tolist(), strict=True))
+
+
 class BigWigReader(Reader):
+    has_blocks = True
+
     def __init__(self, source: Input) -> None:
         self.input, self.name, self._order = source, source.name, _byte_order(source.head) or "<"
         self._types: dict[str, np.dtype] = {}
@@ -121,35 +134,75 @@ class BigWigReader(Reader):
             if field.column == CHROMOSOME and field.kind in ("value", "bound"):
                 raise InputError(f"{self.name}: column 'chrom' holds names, not numbers")
         blocks = self._blocks(fragment)
-        for columns in self._decoded(blocks["offset"].tolist(), blocks["size"].tolist()):
+        kept, lengths = self._sifted(blocks), list[int]()
+        for columns in self._decoded(blocks[kept], lengths):
             yield Piece([columns[field.column] for field in fields], fragment.start)
+        if not kept.all():
+            rows = np.zeros(len(blocks), np.int64)
+            rows[kept], rows[~kept] = lengths, list(starmap(self._count, _places(blocks[~kept])))
+            nothing = self._columns([], [], [np.empty(0, kind) for kind in _KINDS])
+            yield Piece([nothing[field.column] for field in fields], fragment.start, sifted=skips_among(rows, kept))
 
-    def _decoded(self, offsets: list[int], sizes: list[int]) -> Iterator[list[Column]]:
+    def constant_columns(self) -> tuple[int, ...]:
+        return (CHROMOSOME,)
+
+    def _sifted(self, blocks: np.ndarray) -> np.ndarray:
+        """Which to keep. The file's first always stays, since without any rows the columns would have no types."""
+        if self.sieve is None or not len(blocks):
+            return np.ones(len(blocks), bool)
+        bases = Extent(*(Column(blocks[side].astype(np.int64)) for side in ("start", "end")))
+        names = Column(self._names(blocks["first_chromosome"], 1))
+        extents = {CHROMOSOME: Extent(names, names), START: bases, END: bases}
+        kept = self.sieve.keeps(len(blocks), [extents.get(field.column) for field in self.sieve.fields])
+        is_first = np.isin(blocks["offset"], self._items(self._index[0], _INDEX_LEAF)["offset"][:1])
+        return kept | is_first | (blocks["first_chromosome"] != blocks["last_chromosome"])
+
+    def _count(self, offset: int, size: int) -> int:
+        """A block's runs. The index does not tell, and later rows need them for their positions."""
+        header, data = self._type(_BLOCK), self._bytes(offset, min(size, PACKED_HEADER))
+        with suppress(zlib.error, ValueError):
+            data = zlib.decompressobj().decompress(data, header.itemsize) if self._header["unpacked_size"] else data
+            return int(np.frombuffer(data, header, 1)["count"][0])
+        return len(self._runs(offset, size)[1])
+
+    def _unpacked(self, blocks: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+        def unpack(places: list[tuple[int, int]], own: slice) -> list[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+            return list(starmap(self._runs, places[own]))
+
+        for start in range(0, len(blocks), UNPACKED_AT_ONCE):
+            places = _places(blocks[start : start + UNPACKED_AT_ONCE])
+            yield from chain(*in_slices(self.reading.threads, len(places), partial(unpack, places), weight=1000))
+
+    def _decoded(self, blocks: np.ndarray, lengths: list[int]) -> Iterator[list[Column]]:
         """Straight into their columns. Those have room for all blocks, if none has more runs than the first."""
         room, rows = [np.empty(0, kind) for kind in _KINDS], 0
         chromosomes, counts = list[int](), list[int]()  # of the blocks that are in that room
-        for done, (chromosome, *runs) in enumerate(map(self._runs, offsets, sizes)):
+        for done, (chromosome, *runs) in enumerate(self._unpacked(blocks)):
+            lengths.append(len(runs[0]))
             if rows + (count := len(runs[0])) > len(room[0]):
                 if rows:
                     yield self._columns(chromosomes, counts, room)
-                room, rows = [np.empty(min(count * (len(offsets) - done), MOST_ROWS), kind) for kind in _KINDS], 0
+                room, rows = [np.empty(min(count * (len(blocks) - done), MOST_ROWS), kind) for kind in _KINDS], 0
                 chromosomes, counts = [], []
             for column, part in zip(room, runs, strict=True):
                 column[rows : rows + count] = part
             chromosomes.append(chromosome)
             counts.append(count)
             rows += count
-            advance(done / len(offsets))
+            advance(done / len(blocks))
         if rows:
             yield self._columns(chromosomes, counts, room)
 
     def _columns(self, chromosomes: list[int], counts: list[int], room: list[np.ndarray]) -> list[Column]:
+        text = self._names(np.array(chromosomes, np.int64), np.array(counts, np.int64))
+        return [Column(text), *(Column(column[: len(text)]) for column in room)]
+
+    def _names(self, chromosomes: np.ndarray, repeats: np.ndarray | int) -> CodedText:
         known, names = self._chromosomes
         used, codes = np.unique(chromosomes, return_inverse=True)
         if not np.isin(used, known).all():
             raise self._damaged("a block is on a chromosome that has no name")
-        text = CodedText(names.take(known.searchsorted(used)), codes.astype(np.int32).repeat(counts))
-        return [Column(text), *(Column(column[: len(text)]) for column in room)]
+        return CodedText(names.take(known.searchsorted(used)), codes.astype(np.int32).repeat(repeats))
 
     def _runs(self, offset: int, size: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
         """One block's chromosome, starts, ends and values."""

@@ -21,9 +21,11 @@ from ...machine.machine import Machine
 from ...notes import advance
 from ..heading import Heading
 from ..reading import Field
+from ..skipping import Extent
 from . import parquet_values as values
 from .base import Cells, Columns, CountedReader, Encoder, Format, Input
 from .parquet_footer import MAGIC, RowGroups, footer_alone, joined_footer, pages_and_footer
+from .parquet_statistics import least_and_greatest
 
 SPARK = b"org.apache.spark.version"  # among the keys of a file's metadata
 DECODED_AT_ONCE, ENCODED_AT_ONCE = 1 << 16, 1 << 14  # rows
@@ -81,6 +83,7 @@ class ParquetReader(CountedReader):
                 f"{self.name} is damaged: it promises {self.metadata.num_rows} rows, but holds {self.rows}"
             )
         self.cuts = self._group_starts[:-1].tolist()
+        self.has_blocks = len(groups) > 1
         self._leaves = np.cumsum([0, *(_leaves(field.type) for field in self.schema)]).tolist()
         self._types = list(map(values.type_of_values, self.schema))
         self._decoders: dict[int, _Decoder] = {}
@@ -151,6 +154,18 @@ class ParquetReader(CountedReader):
                     results += collect([ColumnType.of(first)], parts, stop - start)
                 advance(len(results) / len(fields))
         return results
+
+    def constant_columns(self) -> tuple[int, ...]:
+        with self._valid():
+            first = [next(self._chunks(column)).statistics for column in range(self.heading.width if self.cuts else 0)]
+            stated = {column: known for column, known in enumerate(first) if known and known.has_min_max}
+            return tuple(column for column, known in stated.items() if known.min_raw == known.max_raw)
+
+    def extent(self, field: Field) -> Extent | None:
+        with self._valid():
+            convert = self._converter(field)
+            sides = convert and least_and_greatest(list(self._chunks(field.column)), self._types[field.column])
+            return Extent(*map(convert, sides)) if convert and sides else None
 
     def _prepare(self, field: Field) -> None:
         column, kind = field.column, self._types[field.column]

@@ -1,0 +1,119 @@
+"""A first pass over QUERIES, which shows the blocks of VALUES that no query can touch."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..columns import times
+from ..columns.column import Column
+from ..columns.missing_codes import with_missing
+from ..errors import InputError
+from ..files.reading import Field
+from ..files.scan import open_batches
+from ..files.skipping import Extent, Sieve
+from ..files.sniff.roles import SPAN, STOP
+from ..files.source import Source
+from ..local.hashing import distinct
+from ..machine.balancing import Balance
+from ..machine.machine import Machine
+from ..notes import Audience, addressing, phase
+from ..series.coverage import Coverage
+from ..series.groups import as_groups
+from .plan import QueriesPlan, ValuesPlan
+from .queries import batch_of, fields_of
+from .ranges import asked_by_key
+from .values import keys_and_ends
+
+ALWAYS_LOOKED_AT = 1 << 20  # bytes of QUERIES
+SMALLER, TEXT_SMALLER = 4, 16  # than VALUES, by this factor, for more to be worth reading twice
+
+
+def sieve_for(machine: Machine, values: ValuesPlan, queries: QueriesPlan) -> Sieve | None:
+    """Collective. It raises nothing and notes nothing: what is wrong with a query is told in its turn."""
+    heading = values.source.heading
+    telling = (*heading.constant, *range(heading.in_files, len(heading.all_names)))
+    group = next((at for at, column in enumerate(values.groups) if column in telling), None)
+    if not (values.keys or group is not None) or not _is_worth_a_look(values, queries.source):
+        return None
+    try:
+        with phase("read", f"reading {queries.source.name}"), addressing(Audience()):
+            coverage = _coverage(machine, values, queries, group)
+    except InputError:
+        return None
+    fields = [Field(column, "bound") for column in (*values.keys, *values.ends)]
+    fields += [] if group is None else [Field(values.groups[group], "name")]
+    have_stops = STOP in queries.given or SPAN in queries.given
+    return coverage and Sieve(fields, partial(_keeps, values, coverage, have_stops))
+
+
+def _is_worth_a_look(values: ValuesPlan, asked: Source) -> bool:
+    held = values.source
+    if values.may_be_points or values.refuses_missing:  # which any row may decide
+        return False
+    if held.heading.layout or not (held.heading.has_blocks or len(held.files) > 1):
+        return False
+    held_bytes, asked_bytes = (sum(file.size or 0 for file in source.files) for source in (held, asked))
+    return asked_bytes <= max(ALWAYS_LOOKED_AT, held_bytes // (TEXT_SMALLER if asked.heading.layout else SMALLER))
+
+
+def _coverage(machine: Machine, values: ValuesPlan, plan: QueriesPlan, group: int | None) -> Coverage | None:
+    """Of all ranks' queries, if there are any."""
+    plan = replace(plan, kept=[], groups=[] if group is None else [plan.groups[group]])
+    timed = values.source.heading.timed
+    keys_are_times = values.times_are_due or len(values.keys) > 1 or any(key in timed for key in values.keys)
+    batches, own = open_batches(machine, plan.source, fields_of(plan), plan.batch_size), list[Coverage]()
+    with machine.together(f"reading {plan.source.name}"):
+        for rows in batches.read():
+            batch = batch_of(machine, plan, rows, keys_are_times, Balance.NEVER)
+            starts = stops = Column(np.zeros(len(rows.columns[0]), np.int64))
+            if plan.by_key:
+                asked, _ = asked_by_key(plan, batch, lambda bounds: bounds)
+                starts, stops = asked.starts, asked.stops or asked.starts
+            if len(starts):
+                new = Coverage.of(starts, stops, next(iter(batch.groups), None), machine.size)
+                own = [Coverage.union([*own, new], machine.size) if own else new]
+        everyone = sum(machine.allgather_objects(own), [])
+        return Coverage.union(everyone, ranks=1) if everyone else None
+
+
+def _keeps(
+    plan: ValuesPlan, coverage: Coverage, have_stops: bool, blocks: int, extents: list[Extent | None]
+) -> np.ndarray:
+    """Whatever cannot be told is kept."""
+    sides = len(plan.keys) + len(plan.ends)
+    of_keys, of_groups = ([extent for extent in part if extent] for part in (extents[:sides], extents[sides:]))
+    try:
+        with addressing(Audience()):
+            groups = _lone_groups(of_groups[0]) if of_groups else None
+            by_group = np.ones(blocks, bool) if groups is None else groups.is_missing() | coverage.has_group(groups)
+            if not of_keys or len(of_keys) < sides:
+                return by_group
+            lows, highs = (_as_keys(plan, [extent[side] for extent in of_keys]) for side in (0, 1))
+            by_key = coverage.touches(lows[0] if have_stops else None, highs[-1], groups)
+    except InputError:
+        return np.ones(blocks, bool)
+    return by_group & (by_key | _are_unclear(plan, of_keys))
+
+
+def _lone_groups(extent: Extent) -> Column:
+    """That of each block, which is missing if it may have several."""
+    lows, highs = (as_groups(side, str) for side in extent)
+    _, numbers = distinct(Column.concatenate([lows, highs]).values)
+    return with_missing(lows, numbers[: len(lows)] != numbers[len(lows) :])
+
+
+def _as_keys(plan: ValuesPlan, parts: list[Column]) -> list[Column]:
+    """The key, and the end if there is one, as those of rows are converted. That keeps their order."""
+    sides = keys_and_ends(Machine(counted=False), plan, parts[: len(plan.keys)], parts[len(plan.keys) :], str)
+    return [side for side in sides if side is not None]
+
+
+def _are_unclear(plan: ValuesPlan, extents: list[Extent]) -> np.ndarray:
+    """Digits keep their order only as dates. Longer ones also decide the unit of all keys."""
+    sides = [side for extent in extents for side in extent]
+    unclear = np.any([side.is_missing() for side in sides], axis=0)
+    may_be_digits = len(plan.keys) > 1 or len(plan.ends) > 1 or (plan.times_are_due and not plan.conventions.epoch)
+    for side in sides if may_be_digits else ():
+        unclear |= side.array >= times.BEYOND_DATES if side.dtype.kind in "iuf" else False
+    return unclear

@@ -1,0 +1,53 @@
+"""A sieve applied to the blocks of many files at once, since a call for each file would take as long as to open it."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ..columns.column import Column
+from ..columns.widening import ColumnType
+from ..errors import InputError
+from .formats.base import CountedReader
+from .reading import Field
+from .skipping import Extent, Sieve
+from .source import Source
+
+
+class Sifter:
+    def __init__(self, source: Source, sieve: Sieve) -> None:
+        self._source, self._sieve = source, sieve
+        self._in_files = [field for field in sieve.fields if field.column < source.heading.in_files]
+        self._blocks: dict[int, int] = {}  # by file
+        self._by_types: dict[tuple[ColumnType | None, ...], dict[int, list[Extent | None]]] = defaultdict(dict)
+
+    def see(self, number: int, reader: CountedReader) -> None:
+        """A file that has rows."""
+        extents = [reader.extent(field) for field in self._source.fields_in(reader, self._in_files) or ()]
+        self._blocks[number] = max(len(reader.cuts), 1)
+        self._by_types[tuple(extent and ColumnType.of(extent.lows) for extent in extents)][number] = extents
+
+    def kept(self) -> dict[int, np.ndarray]:
+        """For each file that it has seen, which blocks."""
+        kept, fields = dict[int, np.ndarray](), self._sieve.fields
+        folders = {field: self._of_folders(field) for field in fields if field not in self._in_files}
+        for files in self._by_types.values():
+            blocks = np.array([self._blocks[number] for number in files])
+            numbers = np.repeat(list(files), blocks)
+            extents = {
+                field: parts[0] and Extent.concatenate(parts)
+                for field, parts in zip(self._in_files, zip(*files.values(), strict=True), strict=True)
+            }
+            for field, values in folders.items():
+                extents[field] = values and Extent(own := values.take(numbers), own)
+            marks = self._sieve.keeps(len(numbers), [extents[field] for field in fields])
+            kept |= zip(files, np.split(marks, blocks.cumsum()[:-1]), strict=True)
+        return kept
+
+    def _of_folders(self, field: Field) -> Column | None:
+        """None if they are at fault. That is told when the rows are read."""
+        from .partitions import value_of_each_file
+
+        try:
+            return value_of_each_file(self._source, field, np.ones(len(self._source.files), bool))
+        except InputError:
+            return None
