@@ -47,7 +47,8 @@ def report_on(own: BlockIndex, p: int) -> np.ndarray:
     kind = position_type(length) if p > 1 else np.int64  # that of the queries to come, so one kernel serves both
     positions, bits = own.minima(np.append(0, bounds[:-1]).astype(kind), np.append(length, bounds[1:]).astype(kind))
     report["minimum"], report["cells"] = (positions[0], bits[0]), records(position=positions[1:], bits=bits[1:])
-    hidden = length and own.domain.is_missing(bits[:1].view(own.values.dtype))[0]
+    is_consulted = p > 1  # only by searches that come from another rank; it may cost a second pass
+    hidden = is_consulted and length and own.domain.is_missing(bits[:1].view(own.values.dtype))[0]
     report["floor"] = lowest_value(own.bits, own.domain.order(own.settings.largest)) if hidden else bits[0]
     return report
 
