@@ -106,6 +106,61 @@ def store(_: Any, data: Any, index: Any, vector: Any) -> Any:
     return lower(types.none(data, types.int64, vector), emit)
 
 
+def _whole_or_masked(builder: Any, count: Any, whole: Callable[[], Any], masked: Callable[[Any], Any]) -> None:
+    """Not every CPU is quick with a mask, so a whole vector does without."""
+    with builder.if_else(builder.icmp_signed(">=", count, I64(LANES)), likely=True) as (all_lanes, fewer):
+        with all_lanes:
+            whole()
+        with fewer:
+            lanes = ir.VectorType(I32, LANES)(list(range(LANES)))
+            masked(builder.icmp_signed("<", lanes, _like(builder, count, lanes)))
+
+
+@intrinsic
+def load_first(_: Any, data: Any, index: Any, count: Any) -> Any:
+    """As `load`, but only the first `count` lanes need exist. The others are 0."""
+    kind = ir.VectorType(ir.IntType(data.dtype.bitwidth), LANES)
+
+    def emit(builder: Any, base: Any, index: Any, count: Any) -> Any:
+        address, vector = (
+            builder.bitcast(builder.gep(base, [index]), kind.as_pointer()),
+            cgutils.alloca_once(builder, kind),
+        )
+        name = f"llvm.masked.load.v{LANES}{kind.element}.p0"
+        _whole_or_masked(
+            builder,
+            count,
+            lambda: builder.store(builder.load(address, align=1), vector),
+            lambda mask: builder.store(emit_call(builder, name, kind, address, I32(1), mask, kind(None)), vector),
+        )
+        return builder.load(vector)
+
+    return lower(Vector(data.dtype)(data, types.int64, types.int64), emit)
+
+
+@intrinsic
+def store_first(_: Any, data: Any, index: Any, count: Any, vector: Any) -> Any:
+    """As `store`, of the first `count` lanes."""
+
+    def emit(builder: Any, base: Any, index: Any, count: Any, vector: Any) -> None:
+        address = builder.bitcast(builder.gep(base, [index]), vector.type.as_pointer())
+        name = f"llvm.masked.store.v{LANES}{vector.type.element}.p0"
+        _whole_or_masked(
+            builder,
+            count,
+            lambda: builder.store(vector, address, align=1),
+            lambda mask: emit_call(builder, name, ir.VoidType(), vector, address, I32(1), mask),
+        )
+
+    return lower(types.none(data, types.int64, types.int64, vector), emit)
+
+
+@intrinsic
+def everywhere(_: Any, number: Any) -> Any:
+    """A vector of int64 with this in every lane."""
+    return lower(Vector(types.int64)(types.int64), _splat)
+
+
 @intrinsic
 def load_span(_: Any, data: Any, index: Any, last: Any) -> Any:
     """As `load`, but the lanes after data[last] are undefined, and so cost no cache miss.

@@ -35,10 +35,14 @@ def add_outer(
     def own_minima(places: np.ndarray) -> np.ndarray:
         """Between each of these ascending places and the end of this block that faces those who ask."""
         inner, found = places - partition.start, np.empty((len(places), len(columns)), minimum)
-        bounds = (inner, np.full(len(inner), count)) if side < 0 else (np.zeros(len(inner), np.int64), inner)
-        for number, bits in enumerate(columns if len(places) else ()):
+        if not len(places):
+            return found
+        first, stop = (inner[0], count) if side < 0 else (0, inner[-1])  # of the rows that they touch
+        bounds = (inner - first, np.full(len(inner), stop - first)) if side < 0 else (np.zeros_like(inner), inner)
+        for number, bits in enumerate(map(np.ascontiguousarray, columns[:, first:stop])):
             at, values = np.empty(len(places), np.int64), np.empty(len(places), bits.dtype)
             slide(bits, order, Windows(np.array([0, len(places)]), 0, 0, *bounds), at, values, slice(0, len(places)))
+            at += first
             found["position"][:, number] = partition.start + at if rows.positions is None else rows.positions[at]
             found["bits"][:, number] = values
         return found

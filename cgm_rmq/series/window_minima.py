@@ -11,9 +11,11 @@ from ..columns.inputs import refuse
 from ..columns.places import Place
 from ..errors import InputError
 from ..jit.threads import in_slices
+from ..local import recycling
 from ..local.order import Order, bits_of
 from ..local.rows import take
 from ..local.sliding import Windows, slide
+from ..local.sliding_rows import slide_rows
 from ..local.sliding_vectors import slide_vectors
 from ..machine.machine import Machine
 from ..machine.partition import Partition
@@ -25,6 +27,8 @@ from .windows import Reach, Window, reach_of
 
 ROUNDS = 36
 LONG_GROUP = 128  # rows, on average, from which vectors pay
+WIDE_TABLE = 16  # columns, from which whole rows are quicker than one column at a time
+CELLS_A_QUERY = 16  # that take as long as one query
 
 
 def roll(
@@ -55,9 +59,13 @@ def roll(
     reach, rows = reach_of(machine, arranged, window), arranged.rows
     if see_reach:
         see_reach(reach)
-    columns = np.ascontiguousarray(rows.arrays.pop().T)
+    is_wide = width >= WIDE_TABLE
+    columns = np.ascontiguousarray(rows.arrays.pop()).T if is_wide else np.ascontiguousarray(rows.arrays.pop().T)
     del arranged
-    minima = _inner_minima(rows, columns, order, reach.inner, with_positions, settings.threads)
+    inner_minima = _along_rows if is_wide else _column_by_column
+    minima = inner_minima(columns, order, reach.inner, with_positions, settings.threads)
+    if with_positions:
+        _as_positions(rows, minima.positions.T if is_wide else minima.positions)
     add_outer(machine, rows, columns, order, reach.early_starts, -1, minima)
     if window.center:
         add_outer(machine, rows, columns, order, reach.late_stops, 1, minima)
@@ -70,19 +78,38 @@ def roll(
     return positions, domain.result(found)
 
 
-def _inner_minima(
-    rows: Sorted, columns: np.ndarray, order: Order, windows: Windows, with_positions: bool, threads: int
+def _along_rows(columns: np.ndarray, order: Order, windows: Windows, with_positions: bool, threads: int) -> Minima:
+    """The columns are those of a contiguous table, and so are the result's."""
+    table, (width, count) = columns.T, columns.shape
+    places = recycling.empty((count * with_positions, width), np.dtype(np.int64))
+    values = recycling.empty(table.shape, table.dtype)
+    if count:
+        work = partial(slide_rows, table, order, windows, places if with_positions else None, values)
+        in_slices(min(threads, count), count, work, weight=width / CELLS_A_QUERY)
+    return Minima(places.T, values.T)
+
+
+def _column_by_column(
+    columns: np.ndarray, order: Order, windows: Windows, with_positions: bool, threads: int
 ) -> Minima:
     width, count = columns.shape
-    minima = Minima(np.empty((width, count * with_positions), np.int64), np.empty_like(columns))
-    by_vectors = not len(windows.starts) and count >= LONG_GROUP * len(rows.segments.codes)
+    minima = Minima(
+        recycling.empty((width, count * with_positions), np.dtype(np.int64)),
+        recycling.empty(columns.shape, columns.dtype),
+    )
+    by_vectors = not len(windows.starts) and count >= LONG_GROUP * (len(windows.group_bounds) - 1)
     for bits, positions, values in zip(columns, *minima, strict=True) if count else ():
         quickly = partial(slide_vectors, bits, order, windows, positions if with_positions else None, values)
         if not (by_vectors and all(in_slices(threads, count, quickly))):
             places = positions if with_positions else np.empty(count, np.int64)
             in_slices(threads, count, partial(slide, bits, order, windows, places, values))
-        if with_positions and rows.positions is not None:
-            positions[:] = take(rows.positions, positions)
-        elif with_positions and rows.partition.start:
-            positions += rows.partition.start
     return minima
+
+
+def _as_positions(rows: Sorted, places: np.ndarray) -> None:
+    """In place, from places within this rank's block. They are contiguous."""
+    flat = places.reshape(-1)
+    if rows.positions is not None:
+        flat[:] = take(rows.positions, flat)
+    elif rows.partition.start:
+        flat += rows.partition.start

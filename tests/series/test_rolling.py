@@ -1,4 +1,6 @@
 import datetime
+import mmap
+from collections import deque
 
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from support import Spy, assert_same, awkward_values, everyone, for_all, joined,
 
 from cgm_rmq import InputError, measure, rolling_max, rolling_min
 from cgm_rmq.jit import threads
+from cgm_rmq.local import recycling, sliding_rows
 
 seeds = st.integers(0, 2**32)
 
@@ -84,6 +87,43 @@ def test_long_groups_against_numpy(dtype, monkeypatch):
         assert_same(found.positions, np.where(omit & np.isnan(values[expected]), -1, expected))
         assert_same(found.values, values[expected])
         assert_same(rolling(values, window, **options), values[expected])
+
+
+@for_all(
+    st.sampled_from(["i1", "u2", "f4", "f8", "M8[s]"]),
+    st.sampled_from([16, 32, 75]),
+    st.sampled_from([0, 1, 9, 150]),
+    st.sampled_from([1, 4, 30, 1000]),
+    seeds,
+    examples=30,
+)
+def test_a_wide_table_rolls_as_its_columns_do(comm, dtype, width, n, window, seed):
+    center, omit, keyed, grouped = np.random.default_rng(seed).random(4) < 0.5
+    table = share(comm, awkward_values(dtype, n * width, seed).reshape(n, width), seed)
+    keys, numbers = (share(comm, column, seed) for column in series_rows(n, "interleaved", 3, seed))
+    options = {"center": center, "nan": "omit" if omit else "propagate", "comm": comm}
+    options |= {"keys": keys if keyed else None, "groups": numbers if grouped else None}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sliding_rows, "CACHED_BYTES", 4000)
+        patch.setattr(threads, "MIN_SHARE", 1)
+        found = rolling_max(table, window, positions=True, threads=3, **options)
+        assert rolling_max(table, window, **options).tobytes() == found.values.tobytes()
+    for column in {0, width // 2, width - 1}:
+        alone = rolling_max(table[:, column], window, positions=True, **options)
+        assert_same(found.positions[:, column], alone.positions)
+        assert found.values[:, column].tobytes() == alone.values.tobytes()
+
+
+def test_a_result_is_recycled_only_when_no_view_of_it_is_left(monkeypatch):
+    monkeypatch.setattr(recycling, "FEWEST_BYTES", 1)
+    values = np.arange(2.0**18)
+    monkeypatch.setattr(recycling, "_waiting", deque())
+    view = rolling_min(values, 1)[5:9]
+    address, other = view.ctypes.data - 5 * values.itemsize, rolling_min(-values, 1)
+    assert view.tolist() == [5, 6, 7, 8]
+    del view
+    assert rolling_min(values + 1, 1).ctypes.data == address or not hasattr(mmap, "MADV_FREE")
+    assert_same(other, -values)
 
 
 def test_a_nan_keeps_its_bits():

@@ -1,0 +1,53 @@
+"""Large results in memory that an earlier one has left. Clearing fresh pages takes as long as filling them.
+
+Memory that waits here is marked as free, so the system takes it back as soon as it needs any.
+"""
+
+import math
+import mmap
+import weakref
+from collections import deque
+from contextlib import suppress
+
+import numpy as np
+
+FEWEST_BYTES = 1 << 25  # the C library itself recycles less
+HUGE_PAGE = 1 << 21
+
+_waiting: deque[mmap.mmap] = deque(maxlen=2)  # for values and for positions
+
+
+def empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """As `np.empty`. Its memory is recycled when the array and all its views are gone."""
+    size = math.prod(shape) * dtype.itemsize
+    if size < FEWEST_BYTES or not hasattr(mmap, "MADV_FREE") or (pages := _left_over(size) or _fresh(size)) is None:
+        return np.empty(shape, dtype)
+    whole = np.frombuffer(pages, np.uint8)  # NumPy makes it the base of every view
+    weakref.finalize(whole, _release, pages).atexit = False
+    return whole[:size].view(dtype).reshape(shape)
+
+
+def _left_over(size: int) -> mmap.mmap | None:
+    with suppress(IndexError):  # another thread has been quicker
+        for _ in range(len(_waiting)):
+            if size <= len(pages := _waiting.popleft()) <= size + size // 4:
+                return pages
+            _waiting.append(pages)
+    return None
+
+
+def _fresh(size: int) -> mmap.mmap | None:
+    try:
+        pages = mmap.mmap(-1, size + -size % HUGE_PAGE, mmap.MAP_PRIVATE)
+    except OSError:
+        _waiting.clear()
+        return None
+    with suppress(AttributeError, OSError):
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return pages
+
+
+def _release(pages: mmap.mmap) -> None:
+    with suppress(OSError):
+        pages.madvise(mmap.MADV_FREE)
+        _waiting.append(pages)
