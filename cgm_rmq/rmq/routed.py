@@ -9,13 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from ..jit.threads import at_once, in_slices
-from ..machine.balancing import Balance, Copy, ask
+from ..jit.threads import at_once, in_slices, slices_for
+from ..machine.balancing import Balance, Copy, ask, sample_of
 from ..machine.partition import position_type
 from . import routed_kernels as kernels
 from .block_index import BlockIndex
 from .index import Index
 from .ps_arrays import INFINITY, construct_p_prime, construct_s_prime
+
+SPARE_SHARE, SPARE_ROOM = 1.25, 64  # for an owner's requests, beyond the likely number: a factor, and so many more
 
 
 def query_routed(
@@ -26,82 +28,107 @@ def query_routed(
     balance: Balance = Balance.NEVER,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Positions and bits. Empty and invalid ranges get position -1, after `on_refused` had its chance to raise."""
-    machine, position = index.machine, position_type(index.overview.partition.n)
-    positions, bits = np.empty(len(starts), np.int64), np.empty(len(starts), index.own.bits.dtype)
+    machine, positions, bits = (
+        index.machine,
+        np.empty(len(starts), np.int64),
+        np.empty(len(starts), index.own.bits.dtype),
+    )
+    shares = slices_for(index.own.settings.threads, len(starts))
+    plans = [_Plan(index, starts[own], stops[own], positions[own], bits[own]) for own in shares]
 
-    # Settle what needs no owner, and list the pieces of the rest.
-    plans, refused = _plan(index, starts, stops, positions, bits)
-    if refused:
+    # Settle what needs no owner, and pack the pieces of the rest. A lone rank settles all.
+    if machine.size == 1:
+        at_once(_Plan.answer, plans)
+        requests, counts = np.empty(0, _request_type(index)), np.zeros(1, np.int64)
+    else:
+        requests, counts = _packed(index, plans)
+    if any(plan.refused for plan in plans):
         on_refused()
-    counts = _assign_slots(plans, machine.size)
 
     # Round 1 takes the pieces to their owners, and round 2 brings the replies. Balancing adds rounds before them.
-    requests = index.buffers.get(
-        "requests", counts.sum(), [("start", position), ("stop", position), ("flank", np.int8)]
-    )
-    at_once(lambda plan: plan.pack(requests), plans)
     room = partial(index.buffers.get, "asked"), partial(index.buffers.get, "answered")
     replies = ask(machine, _Owner(index), requests, counts, balance, room)
-    at_once(lambda plan: plan.combine(replies), plans)
+    at_once(lambda plan: plan.combine(replies), [plan for plan in plans if len(plan.pieces)])
     return positions, bits
+
+
+def _request_type(index: Index) -> list[tuple[str, type]]:
+    position = position_type(index.overview.partition.n)
+    return [("start", position), ("stop", position), ("flank", np.int8)]
 
 
 class _Plan:
     """One thread's share of a rank's queries."""
 
     def __init__(
-        self,
-        index: Index,
-        starts: np.ndarray,
-        stops: np.ndarray,
-        positions: np.ndarray,
-        bits: np.ndarray,
-        room: np.ndarray,
+        self, index: Index, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray
     ) -> None:
         self.index, self.ranges, self.answers = index, (starts, stops), (positions, bits)
-        listed, self.refused = kernels.plan(
-            index.overview.summary, index.overview.partition.offsets, *self.ranges, *self.answers, room
-        )
-        self.pieces, tallies = room[:listed], _private(np.zeros((4, index.machine.size), np.int64))
-        if listed:
-            kernels.count(self.pieces, tallies)
-        self.counts = tallies.sum(axis=0)  # for each owner
-        self.slots = np.zeros_like(self.counts)  # where its pieces for each owner begin among all requests
+        self.count, self.refused = len(starts), 0
+        self.pieces = self.slots = np.empty(0)  # the latter are where its requests for each owner begin
 
-    def pack(self, requests: np.ndarray) -> None:
-        kernels.pack(self.index.overview.partition.offsets, *self.ranges, self.pieces, _private(self.slots), requests)
+    def answer(self) -> None:
+        self.refused = self.index.own.engine.query(*self.ranges, *self.answers)
+
+    def likely_room(self) -> np.ndarray:
+        """For each owner: that for evenly spread queries, or more if a sample shows a crowd."""
+        partition, ranks, sample = self.index.overview.partition, self.index.machine.size, sample_of(self.count)
+        ends = np.concatenate([bounds[sample] for bounds in self.ranges])
+        sampled = np.bincount(partition.offsets[1:-1].searchsorted(ends, "right"), minlength=ranks) / max(
+            len(sample), 1
+        )
+        return np.minimum(np.maximum(sampled, 2 / ranks) * SPARE_SHARE * self.count + SPARE_ROOM, self.count).astype(
+            int
+        )
+
+    def pack(self, pieces: np.ndarray, requests: np.ndarray, firsts: np.ndarray, room: np.ndarray) -> np.ndarray:
+        """Returns how many requests it has for each owner, whether they had room or not."""
+        overview, out = self.index.overview, kernels.Outbox(pieces, requests, _private(firsts), firsts + room)
+        listed, self.refused = kernels.plan(
+            overview.summary, overview.partition.offsets, *self.ranges, *self.answers, out
+        )
+        self.pieces = pieces[:listed]
+        return out.cursors - firsts
 
     def combine(self, replies: np.ndarray) -> None:
         kernels.combine(self.index.own.order, self.pieces, _private(self.slots), replies, *self.answers)
 
 
-def _plan(
-    index: Index, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray
-) -> tuple[list[_Plan], int]:
-    """The plans that have pieces to send, and the number of refused ranges. A lone rank answers all at once."""
-    split = partial(in_slices, index.own.settings.threads, len(starts))
-    if index.machine.size == 1:
-        return [], sum(split(lambda s: index.own.engine.query(starts[s], stops[s], positions[s], bits[s])))
-    piece = [("query", position_type(len(starts))), ("owner", np.int32), ("flank", np.int8)]
-    room = index.buffers.get("pieces", 2 * len(starts), piece)  # unused pages cost no memory
-    plans = split(lambda s: _Plan(index, starts[s], stops[s], positions[s], bits[s], room[2 * s.start : 2 * s.stop]))
-    return [plan for plan in plans if len(plan.pieces)], sum(plan.refused for plan in plans)
+def _packed(index: Index, plans: list[_Plan]) -> tuple[np.ndarray, np.ndarray]:
+    """The requests, ordered by owner and then by plan; and how many each owner gets.
+
+    It takes one pass if the guess of the room holds, and else a second. Unused pages cost no memory.
+    """
+    most_pieces = np.cumsum([0, *(2 * plan.count for plan in plans)])
+    piece = [("query", position_type(int(most_pieces[-1]))), ("owner", np.int32)]
+    pieces = np.split(index.buffers.get("pieces", most_pieces[-1], piece), most_pieces[1:-1])
+
+    def pack(room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        requests, firsts = index.buffers.get("requests", room.sum(), _request_type(index)), _firsts(room)
+        counts = at_once(lambda k: plans[k].pack(pieces[k], requests, firsts[:, k], room[:, k]), range(len(plans)))
+        return requests, np.column_stack(counts)
+
+    requests, counts = pack(room := np.column_stack([plan.likely_room() for plan in plans]))
+    if (counts > room).any():
+        requests, _ = pack(room := counts)
+    slots, data, size = _firsts(counts), requests.view(np.uint8), requests.itemsize
+    for old, new, length in (size * np.dstack((_firsts(room), slots, counts))[counts > 0]).tolist():  # close the gaps
+        data[new : new + length] = data[old : old + length]
+    for plan, own in zip(plans, slots.T, strict=True):
+        plan.slots = own
+    return requests[: counts.sum()], counts.sum(axis=1)
+
+
+def _firsts(lengths: np.ndarray) -> np.ndarray:
+    """Of stretches that follow each other, by owner and then by plan."""
+    return lengths.cumsum().reshape(lengths.shape) - lengths
 
 
 def _private(counters: np.ndarray) -> np.ndarray:
     """A copy that shares no cache line with another thread's."""
-    room = np.empty(counters.size + 32, counters.dtype)[16:-16].reshape(counters.shape)
-    room[...] = counters
+    room = np.empty(counters.size + 32, counters.dtype)[16:-16]
+    room[:] = counters
     return room
-
-
-def _assign_slots(plans: list[_Plan], p: int) -> np.ndarray:
-    """Requests are ordered by owner, then by plan. Returns how many each owner gets."""
-    counts = sum((plan.counts for plan in plans), np.zeros(p, np.int64))
-    slots = counts.cumsum() - counts
-    for plan in plans:
-        plan.slots, slots = slots, slots + plan.counts
-    return counts
 
 
 class _Owner:

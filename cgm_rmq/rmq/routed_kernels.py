@@ -4,6 +4,8 @@ A *piece* is one owner's part of one query. Its *flank* says which other ranks t
 for P'[l], and 0 for none.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..jit.decorators import inline, kernel, signed, unsigned
@@ -15,6 +17,13 @@ from ..local.grouping import block_of
 from ..local.order import Order, beats
 
 
+class Outbox(NamedTuple):
+    pieces: np.ndarray  # in the order of the queries
+    requests: np.ndarray  # by owner, each in its owner's own positions
+    cursors: np.ndarray  # where each owner's next request goes
+    limits: np.ndarray  # and where its room ends
+
+
 @kernel
 def plan(
     summary: Coarse,
@@ -23,9 +32,9 @@ def plan(
     stops: np.ndarray,
     positions: np.ndarray,
     bits: np.ndarray,
-    pieces: np.ndarray,
+    out: Outbox,
 ) -> tuple[int, int]:
-    """Settle each query from the summary, or list its pieces. Returns the number of pieces and of refused ranges."""
+    """Settle each query from the summary, or pack its pieces. Returns the number of pieces and of refused ranges."""
     bounds, p, n, width = pointer(offsets), len(offsets) - 1, offsets[-1], 1 << summary.cells.shift
     i = listed = refused = 0
     while i < len(starts):
@@ -40,21 +49,28 @@ def plan(
         else:
             a = block_of(bounds, p, start)
             if stop <= bounds[a + 1]:
-                listed = _list(pieces, listed, i, a, 0)
+                listed = _pack(out, listed, i, a, start - bounds[a], stop - bounds[a], 0)
             else:
                 b = block_of(bounds, p, stop - 1)
                 level = highest_bit(a ^ b)
                 ask_a, ask_b = _who_can_win(summary, start, bounds[b >> level << level], stop)
-                listed = _list(pieces, listed, i, a, level) if ask_a else listed
-                listed = _list(pieces, listed, i, b, -level) if ask_b else listed
+                if ask_a:
+                    listed = _pack(out, listed, i, a, start - bounds[a], bounds[a + 1] - bounds[a], level)
+                if ask_b:
+                    listed = _pack(out, listed, i, b, 0, stop - bounds[b], -level)
         i += 1
     return listed, refused
 
 
 @inline
-def _list(pieces: np.ndarray, listed: int, query: int, owner: int, flank: int) -> int:
-    piece = pieces[unsigned(listed)]
-    piece.query, piece.owner, piece.flank = query, owner, flank
+def _pack(out: Outbox, listed: int, query: int, owner: int, start: int, stop: int, flank: int) -> int:
+    """One that finds no room is only counted."""
+    piece, slot = out.pieces[unsigned(listed)], pointer(out.cursors)[owner]
+    pointer(out.cursors)[owner] = slot + 1
+    piece.query, piece.owner = query, owner
+    if slot < pointer(out.limits)[owner]:
+        request = out.requests[unsigned(slot)]
+        request.start, request.stop, request.flank = start, stop, flank
     return listed + 1
 
 
@@ -73,31 +89,6 @@ def _who_can_win(summary: Coarse, start: int, middle: int, stop: int) -> tuple[b
 
 
 @kernel
-def count(pieces: np.ndarray, counts: np.ndarray) -> None:
-    """By owner. Neighbouring pieces use different rows of `counts`, so that none waits for the one before."""
-    for number in range(unsigned(len(pieces))):
-        counts[number & unsigned(3), unsigned(pieces[number].owner)] += 1
-
-
-@kernel
-def pack(
-    offsets: np.ndarray,
-    starts: np.ndarray,
-    stops: np.ndarray,
-    pieces: np.ndarray,
-    cursors: np.ndarray,
-    requests: np.ndarray,
-) -> None:
-    """Sort the pieces by owner, each cut to its owner's block and in that block's positions."""
-    for number in range(unsigned(len(pieces))):
-        i, owner, flank = unsigned(pieces[number].query), signed(pieces[number].owner), pieces[number].flank
-        first, last, slot = pointer(offsets)[owner], pointer(offsets)[owner + 1], pointer(cursors)[owner]
-        start, stop, request = max(starts[i], first) - first, min(stops[i], last) - first, requests[unsigned(slot)]
-        pointer(cursors)[owner] = slot + 1
-        request.start, request.stop, request.flank = start, stop, flank
-
-
-@kernel
 def add_flanks(order: Order, p_prime: np.ndarray, s_prime: np.ndarray, flanks: np.ndarray, replies: np.ndarray) -> None:
     for i in range(unsigned(len(flanks))):
         if flanks[i]:
@@ -110,7 +101,7 @@ def add_flanks(order: Order, p_prime: np.ndarray, s_prime: np.ndarray, flanks: n
 def combine(
     order: Order, pieces: np.ndarray, cursors: np.ndarray, replies: np.ndarray, positions: np.ndarray, bits: np.ndarray
 ) -> None:
-    """Walk through the pieces as `pack` did. Of a query's two, the right one wins only if it is lower."""
+    """Walk through the pieces as `plan` did. Of a query's two, the right one wins only if it is lower."""
     previous = unsigned(len(positions))
     for number in range(unsigned(len(pieces))):
         i, owner = unsigned(pieces[number].query), signed(pieces[number].owner)

@@ -24,6 +24,7 @@ from cgm_rmq import InputError, RangeMax, RangeMin
 from cgm_rmq.jit import threads
 from cgm_rmq.local.engines import ENGINES
 from cgm_rmq.local.papers.ps_tree import PsTree
+from cgm_rmq.rmq import routed
 from cgm_rmq.rmq.ps_arrays import construct_p_prime, construct_s_prime
 
 engines = pytest.mark.parametrize("engine", ENGINES)
@@ -221,3 +222,12 @@ def test_ranks_that_disagree(comm):
         with pytest.raises(InputError, match=f"ranks disagree on {subject}: rank 0 has .*, rank {comm.size - 1} has"):
             call()
     assert joined(comm, index.query([0], [16]).positions).tolist() == [8] * comm.size
+
+
+def test_requests_that_outgrow_their_room_are_packed_again(comm, monkeypatch):
+    monkeypatch.setattr(threads, "MIN_SHARE", 8)
+    monkeypatch.setattr(routed, "SPARE_SHARE", 0)
+    values = np.arange(5000) // 7
+    starts, stops = random_ranges(len(values), 3000, rank_and_size(comm)[0])
+    found = RangeMin(share(comm, values, 1), comm, threads=2).query(starts, stops)
+    assert_same(found.positions, brute_force(values, starts, stops))
