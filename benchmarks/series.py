@@ -1,4 +1,4 @@
-"""Rolling windows and keyed series on 10 million rows: python -m benchmarks.series [rolling groups memory]
+"""Rolling windows and keyed series on 10 million rows: python -m benchmarks.series [rolling cube groups memory]
 
 Each job runs on one core beside its peer (extra [peers]). Under `mpirun -n 2` it compares 2 ranks with 1.
 """
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from cgm_rmq import KeyedSeries, RangeMin, rolling_min
+from cgm_rmq import KeyedSeries, RangeMin, rolling_max, rolling_min
 
 from .harness import COMM, alone, mine, peak_bytes, race, report, together
 
@@ -66,6 +66,23 @@ def rolling() -> Rows:
             yield {"job": f"{job}, with positions", "peer": "bottleneck", **figures}
     theirs = partial(pl.Series(walk).rolling_min_by, pl.Series(times), "1h")
     yield versus("walk, one hour", "polars", partial(rolling_min, walk, "1h", keys=times), theirs)
+
+
+def by_doubling(cube: np.ndarray, window: int, slab: int = 256) -> np.ndarray:
+    """Maxima of ever longer windows from shifted shorter ones, in slabs of rows that stay in the cache."""
+    result = np.empty_like(cube)
+    for start in range(0, len(cube), slab):
+        part, length = cube[(first := max(start - window + 1, 0)) : start + slab].copy(), 1
+        while length < window:
+            shift = min(length, window - length)
+            part[shift:], length = np.maximum(part[shift:], part[:-shift]), length + shift
+        result[start : start + slab] = part[start - first :]
+    return result
+
+
+def cube() -> Rows:
+    values = np.random.default_rng(0).normal(size=(10_000, 2_000)).astype(np.float32)
+    yield versus("window 30", "NumPy", partial(rolling_max, values, 30), partial(by_doubling, values, 30), 9)
 
 
 def lows(data: Trades, comm: Any = None) -> np.ndarray:
@@ -126,6 +143,6 @@ def ranks() -> Rows:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in ([ranks] if COMM else [rolling, groups, memory])}
+    parts = {part.__name__: part for part in ([ranks] if COMM else [rolling, cube, groups, memory])}
     for part in sys.argv[1:] or parts:
         report(f"series_{part}", f"Series: {part}", list(parts[part]()))

@@ -90,8 +90,10 @@ def _stretch_ends(trends: np.ndarray) -> np.ndarray:
     """Nothing unless a fair part of the array is in stretches, since each query must look."""
     if np.count_nonzero(trends) * 4 <= len(trends):
         return np.empty(0, np.uint32)
-    breaks = np.where(trends, len(trends), np.arange(len(trends))[:, None]).astype(np.uint32)
-    return np.minimum.accumulate(breaks[::-1])[::-1].ravel()
+    ends, numbers = np.empty(trends.shape, np.uint32), np.arange(len(trends), dtype=np.uint32)
+    for way in RISING, FALLING:
+        np.minimum.accumulate(np.where(trends[:, way], np.uint32(len(trends)), numbers)[::-1], out=ends[::-1, way])
+    return ends.ravel()
 
 
 def _coarsen(bits: np.ndarray, groups: Cells) -> Coarse:
