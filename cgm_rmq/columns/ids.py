@@ -10,7 +10,8 @@ import numpy as np
 from ..jit.decorators import kernel
 from ..jit.intrinsics import pointer
 from ..local.digits import integers_as_text
-from ..local.text import Spans, Text
+from ..local.hashing import distinct
+from ..local.text import CodedText, Spans, Text
 from .arrow import to_arrow, to_numpy, to_text, wrap
 from .column import Column
 from .domain import EXACT_IN_FLOATS
@@ -19,6 +20,7 @@ from .places import Place, refuse_rows
 
 ZERO, NINE, SPACE = b"09 "
 MOST_DIGITS = 18  # that always fit 64 bits
+SAMPLE = 1 << 13  # cells
 
 
 def in_one_form(text: Text) -> Text:
@@ -57,6 +59,10 @@ def or_none(labels: Column) -> Column:
 
 def cleaned_names(cells: Text) -> Column:
     """Cells as names. An empty one is missing."""
+    if len(cells) > 2 * SAMPLE and 2 * len(distinct(cells[:SAMPLE])[0]) <= SAMPLE:  # they repeat, as groups do
+        firsts, codes = distinct(cells)
+        words = in_one_form(trimmed(cells.take(firsts)))
+        return Column(CodedText(words, codes), (words.lengths == 0)[codes])
     names = in_one_form(trimmed(cells))
     return Column(names, names.lengths == 0)
 

@@ -38,11 +38,12 @@ class Tidied(NamedTuple):
 
 
 def tidy(data: bytes, dialect: Dialect) -> Tidied:
-    most_rows = sum(map(data.count, b"\n\r \t" if dialect.one_cell_a_row else b"\n\r"))
+    given, row_ends = np.frombuffer(data, np.uint8), b"\n\r \t" if dialect.one_cell_a_row else b"\n\r"
+    most_rows = sum(int(np.count_nonzero(given == byte)) for byte in row_ends if byte in data)
     ends, lines = np.empty((2, most_rows + 1), np.int64)
     text = np.empty(len(data) + GROWTH_OF_A_ROW * (most_rows + 1), np.uint8)
     first_skipped = np.full(3, -1)
-    size, rows, *progress = _tidy(np.frombuffer(data, np.uint8), dialect, text, ends, lines, first_skipped)
+    size, rows, *progress = _tidy(given, dialect, text, ends, lines, first_skipped)
     return Tidied(text[:size].tobytes(), ends[:rows], lines[:rows], first_skipped, *progress)
 
 
