@@ -36,7 +36,7 @@ def opened(job: Job, options: TableOptions, *inputs: str) -> Iterator[tuple[Writ
         outputs = [name for name in (options.output, options.stats) if name is not None]
         by_rank_0(machine, lambda: refuse_overwriting(outputs, [file.path for one in listings for file in one.files]))
         stats = Target(options.stats) if options.stats and machine.rank == 0 else None
-    writer = open_writer(machine, options.output, options.format, options.gathering, options.timezone)
+    writer = open_writer(machine, options.output, options.format, options.gathering, options.timezone, options.threads)
     try:
         yield writer, listings
     except _DryRun:

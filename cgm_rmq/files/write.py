@@ -29,7 +29,12 @@ _MISLEADING = frozenset(  # CSV under such a name would not open where people ex
 
 
 def open_writer(
-    machine: Machine, path: str | None, kind: str | None, gather: bool | None = None, zone: str | None = None
+    machine: Machine,
+    path: str | None,
+    kind: str | None,
+    gather: bool | None = None,
+    zone: str | None = None,
+    threads: int = 1,
 ) -> Writer:
     """Without a path it writes to standard output. Text shows the times that have a zone in `zone`, or in UTC.
 
@@ -47,9 +52,9 @@ def open_writer(
             raise InputError(f"cannot write {name}: only CSV and TSV are compressed")
         assert chosen.encoder
         encoder = chosen.encoder(Encoding(compression, zone))
-        return (
-            FolderWriter(machine, name, encoder, gather) if is_folder else FileWriter.at(machine, path, encoder, gather)
-        )
+        if is_folder:
+            return FolderWriter(machine, name, encoder, gather)
+        return FileWriter.at(machine, path, encoder, gather, threads)
 
 
 def keeps_types(path: str | None, kind: str | None) -> bool:

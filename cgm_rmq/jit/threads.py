@@ -1,7 +1,7 @@
 """Splitting a kernel's work between threads. Kernels release the GIL, and only the calling thread touches MPI."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
 
@@ -29,3 +29,25 @@ def slices_for(threads: int, count: int, weight: float = 1) -> list[slice]:
 def in_slices(threads: int, count: int, work: Callable[[slice], Result], weight: float = 1) -> list[Result]:
     """Call `work` on each of `slices_for`, at the same time."""
     return at_once(work, slices_for(threads, count, weight))
+
+
+class Errands:
+    """Work that is done in order, one piece at a time, while the caller goes on. The next call raises its failure."""
+
+    def __init__(self, in_a_thread: bool = True) -> None:
+        self._thread = ThreadPoolExecutor(1) if in_a_thread else None
+        self._running: Future[None] | None = None
+
+    def start(self, work: Callable[[], None]) -> None:
+        if self._running:
+            self._running.result()
+        if self._thread:
+            self._running = self._thread.submit(copy_context().run, work)
+        else:
+            work()
+
+    def finish(self) -> None:
+        if self._thread:
+            self._thread.shutdown()
+        if self._running:
+            self._running.result()

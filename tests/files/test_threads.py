@@ -1,5 +1,7 @@
 """Threads and a dictionary's codes change no cell."""
 
+from pathlib import Path
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -7,6 +9,7 @@ import pytest
 from pyarrow import csv
 
 from cgm_rmq import InputError, read_table
+from cgm_rmq.columns import ids
 from cgm_rmq.files import counting
 from cgm_rmq.files.formats import delimited_parser, parquet
 
@@ -57,6 +60,21 @@ def test_a_null_among_codes_is_named(desk, table):
     desk.once(lambda: write_folder(table.set_column(0, "g", groups)))
     desk.write("q.csv", "g,start,stop\nb,5,900\n")
     desk.refused("query part-* q.csv --column v --by g --threads 3", "part-1.parquet, row 1001 .*the group is missing")
+
+
+def test_names_that_repeat_in_text_are_cleaned_alike(desk, monkeypatch):
+    monkeypatch.setattr(ids, "SAMPLE", 16)
+    desk.write("t.csv", "g,v\n" + "a,1\n a ,2\n,3\ncafe\u0301,4\n" * 99)
+    assert read_table("t.csv")["g"].to_pylist() == ["a", "a", None, "caf\u00e9"] * 99
+
+
+@pytest.mark.parametrize("suffix", ["csv", "npy", "parquet"])
+def test_batches_are_written_alike(desk, suffix):
+    desk.write("v.npy", np.arange(100) % 7)
+    desk.write("q.npy", np.arange(90)[:, None] + [0, 9])
+    for threads in 1, 2:
+        desk.run(f"query v.npy q.npy --batch-size 7 --threads {threads} -o {threads}.{suffix}")
+    assert Path(f"1.{suffix}").read_bytes() == Path(f"2.{suffix}").read_bytes()
 
 
 def test_an_odd_row_keeps_its_line(tmp_path):

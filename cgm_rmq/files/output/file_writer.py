@@ -1,10 +1,12 @@
 """One file from all ranks' rows. Each encodes its own, and writes them at once if it knows where they belong."""
 
 import os
+from functools import partial
 
 import numpy as np
 
 from ...errors import InputError, OutputError, quoted
+from ...jit.threads import Errands
 from ...machine.machine import Machine
 from ...notes import note, option
 from ..formats.base import Columns, Encoder
@@ -24,8 +26,9 @@ class FileWriter(Writer):
         draft: str | None,
         encoder: Encoder,
         gather: bool | None,
+        threads: int = 1,
     ) -> None:
-        """Rank 0 alone has the `target`."""
+        """Rank 0 alone has the `target`. With a second thread, a batch is encoded while the caller makes the next."""
         super().__init__(machine, name, draft, encoder, gather)
         self._target = target
         self._sink: Sink = GatheringSink(machine, target)
@@ -34,14 +37,17 @@ class FileWriter(Writer):
         self._types: dict[str, np.dtype] = {}  # of the first batch
         self._header_size = self._size = 0  # the latter of this rank's rows so far
         self._start: int | None = None  # of those in the file, if they need not wait
+        self._encoding = Errands(in_a_thread=threads > 1)
 
     @classmethod
-    def at(cls, machine: Machine, path: str | None, encoder: Encoder, gather: bool | None) -> "FileWriter":
+    def at(
+        cls, machine: Machine, path: str | None, encoder: Encoder, gather: bool | None, threads: int
+    ) -> "FileWriter":
         """Collective. Without a path it writes to standard output."""
         target = Target(path) if machine.rank == 0 else None
         if draft := machine.bcast_object(target and target.draft):
             watch_draft(draft)
-        writer = cls(machine, path or "standard output", target, draft, encoder, gather)
+        writer = cls(machine, path or "standard output", target, draft, encoder, gather, threads)
         if gather is False:  # then it is an error if they cannot, and so found before any work
             if draft is None:
                 raise InputError(f"{option('no_gather')} needs {option('output')} with a file")
@@ -85,6 +91,9 @@ class FileWriter(Writer):
         for title, first in self._types.items() if self.encoder.states_types else ():
             if (dtype := columns[title].dtype) != first:
                 raise OutputError(f"cannot write {self.name}: {quoted(title)} changes from {first} to {dtype}")
+        self._encoding.start(partial(self._encode, columns))
+
+    def _encode(self, columns: Columns) -> None:
         count = len(next(iter(columns.values())))
         step = self.encoder.most_rows or max(count, 1)
         for start in range(0, count, step):
@@ -110,6 +119,7 @@ class FileWriter(Writer):
             widths |= zip(widths, machine.allgather(list(widths.values())).max(axis=0).tolist(), strict=True)
         while self._unmeasured:
             self._append(dict(zip(self._titles, self._unmeasured.popleft(), strict=True)))
+        self._encoding.finish()
         parts = machine.partition(self._size + self._header_size * (machine.rank == 0))
         self._sink.write_backlogs(self._backlog, parts)
         footer = self.encoder.footer(machine, parts.stop - self._size)

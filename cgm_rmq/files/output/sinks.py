@@ -3,11 +3,12 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
+from ...jit.threads import Errands
 from ...machine.machine import Machine
 from ...machine.partition import Partition
 from .backlog import Backlog
@@ -20,17 +21,14 @@ class Sink(ABC):
     """A thread does the writing, so that no rank waits for the disk."""
 
     def __init__(self, machine: Machine) -> None:
-        self.machine, self._writer, self._writing = machine, ThreadPoolExecutor(1), Future[None]()
-        self._writing.set_result(None)
+        self.machine, self._writing = machine, Errands()
 
     def write(self, offset: int, data: np.ndarray) -> None:
         """Not collective."""
-        self._writing.result()  # one piece at most waits in memory, and its failure is raised here
-        self._writing = self._writer.submit(self._write, offset, data)
+        self._writing.start(partial(self._write, offset, data))
 
     def finish(self) -> None:
-        self._writing.result()
-        self._writer.shutdown()
+        self._writing.finish()
 
     @abstractmethod
     def _write(self, offset: int, data: np.ndarray) -> None: ...
