@@ -79,7 +79,9 @@ def _observe_kept(cells: Any, field: Field) -> Facts:
     if typed.null_count == len(typed):
         return {"missing": (0, "")}
     facts = observe(cells if getattr(typed.type, "tz", None) else typed, field._replace(kind="any"), Reading())
-    if "number" in facts:
+    if pa.types.is_integer(typed.type):
+        facts["0 decimals"] = 0, ""
+    elif "number" in facts:
         numbers = cells.filter(typed.is_valid())
         decimals = pc.binary_length(pc.replace_substring_regex(numbers, r"^[^.]*\.?|[eE].*", ""))
         facts |= {f"{count} decimals": (0, "") for count in pc.unique(decimals).to_pylist()}
