@@ -105,6 +105,15 @@ class _Unprepared(Audience):
         warnings.warn(printable(str(remark)), stacklevel=2)
 
 
+class _Deaf(Audience):
+    def __init__(self, listener: Audience) -> None:
+        super().__init__()
+        self._listener = listener
+
+    def compiling(self, is_kept: bool) -> None:
+        self._listener.compiling(is_kept)
+
+
 _PYTHON = _Unprepared()
 _audience: ContextVar[Audience] = ContextVar("audience", default=_PYTHON)
 
@@ -116,6 +125,11 @@ def addressing(audience: Audience) -> Iterator[None]:
         yield
     finally:
         _audience.reset(token)
+
+
+def unheard() -> AbstractContextManager[None]:
+    """For a trial of work whose notes are told when it is done in earnest."""
+    return addressing(_Deaf(_audience.get()))
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from support import EXHAUSTIVE, ROOT, python
 LIBRARY = "machine", "columns", "rmq", "arrays", "trees", "series", "release"
 EVERYTHING = *LIBRARY, "files", "cli"
 SPLITTING = [f"files/test_{name}.py" for name in ("folders", "output", "sharing", "tables")]  # ranks share out files
-ACROSS_BLOCKS = "cli/test_tracks.py", "cli/test_bigwig.py", "cli/test_doubts.py"  # gaps and twins that span ranks
+ACROSS_BLOCKS = [f"cli/test_{name}.py" for name in ("tracks", "bigwig", "doubts", "skipping")]  # which span ranks
 
 # The tests for each number of ranks. Many ranks take turns on few cores, so they get what depends on their number.
 PLANS = {

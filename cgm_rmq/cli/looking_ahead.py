@@ -13,11 +13,11 @@ from ..files.reading import Field
 from ..files.scan import open_batches
 from ..files.skipping import Extent, Sieve
 from ..files.sniff.roles import SPAN, STOP
-from ..files.source import Source
+from ..files.source import Source, by_rank_0
 from ..local.hashing import distinct
 from ..machine.balancing import Balance
 from ..machine.machine import Machine
-from ..notes import Audience, addressing, phase
+from ..notes import phase, unheard
 from ..series.coverage import Coverage
 from ..series.groups import as_groups
 from .plan import QueriesPlan, ValuesPlan
@@ -34,10 +34,10 @@ def sieve_for(machine: Machine, values: ValuesPlan, queries: QueriesPlan) -> Sie
     heading = values.source.heading
     telling = (*heading.constant, *range(heading.in_files, len(heading.all_names)))
     group = next((at for at, column in enumerate(values.groups) if column in telling), None)
-    if not (values.keys or group is not None) or not _is_worth_a_look(values, queries.source):
+    if not (values.keys or group is not None) or not _is_worth_a_look(machine, values, queries.source):
         return None
     try:
-        with phase("read", f"reading {queries.source.name}"), addressing(Audience()):
+        with phase("read", f"reading {queries.source.name}"), unheard():
             coverage = _coverage(machine, values, queries, group)
     except InputError:
         return None
@@ -47,13 +47,16 @@ def sieve_for(machine: Machine, values: ValuesPlan, queries: QueriesPlan) -> Sie
     return coverage and Sieve(fields, partial(_keeps, values, coverage, have_stops))
 
 
-def _is_worth_a_look(values: ValuesPlan, asked: Source) -> bool:
+def _is_worth_a_look(machine: Machine, values: ValuesPlan, asked: Source) -> bool:
     held = values.source
     if values.may_be_points or values.refuses_missing:  # which any row may decide
         return False
     if held.heading.layout or not (held.heading.has_blocks or len(held.files) > 1):
         return False
     held_bytes, asked_bytes = (sum(file.size or 0 for file in source.files) for source in (held, asked))
+    if asked.is_pipe:
+        with machine.operation(f"measuring {asked.name}", rounds=1):
+            asked_bytes = by_rank_0(machine, lambda: asked.open(0).input.size)
     return asked_bytes <= max(ALWAYS_LOOKED_AT, held_bytes // (TEXT_SMALLER if asked.heading.layout else SMALLER))
 
 
@@ -84,7 +87,7 @@ def _keeps(
     sides = len(plan.keys) + len(plan.ends)
     of_keys, of_groups = ([extent for extent in part if extent] for part in (extents[:sides], extents[sides:]))
     try:
-        with addressing(Audience()):
+        with unheard():
             groups = _lone_groups(of_groups[0]) if of_groups else None
             by_group = np.ones(blocks, bool) if groups is None else groups.is_missing() | coverage.has_group(groups)
             if not of_keys or len(of_keys) < sides:

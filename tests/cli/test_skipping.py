@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pybigtools
 import pytest
-from support import tab_separated
+from support import cli, tab_separated
 
 from cgm_rmq.cli import looking_ahead
 from cgm_rmq.series import coverage
@@ -99,6 +99,17 @@ def test_a_search_without_a_stop_goes_on_to_the_end(desk, skipped):
     write_queries(desk, start=TIMES[[5 * EACH]], threshold=[0])
     assert skipped("crossing v q.parquet --key k --column price") == 5 * EACH
     assert pq.read_table("some.parquet")["position"].to_pylist() == [ROWS - 1]
+
+
+@pytest.mark.parametrize("ranks", [None, 2])
+def test_queries_from_a_pipe(tmp_path, ranks):
+    pq.write_table(
+        pa.table({"k": np.arange(ROWS), "price": -np.arange(ROWS)}), tmp_path / "v.parquet", row_group_size=EACH
+    )
+    line = "query v.parquet - --key k --column price --stats stats.json"
+    done = cli(*line.split(), ranks=ranks, stdin="start,stop\n500,510\n", cwd=tmp_path)
+    assert done.stdout.splitlines()[1:] == ["500,510,509,-509,509"], done.stderr
+    assert json.loads((tmp_path / "stats.json").read_text())["skipped"] == ROWS - EACH
 
 
 def test_files_without_statistics_are_read(desk, skipped):
