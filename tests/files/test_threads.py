@@ -55,6 +55,18 @@ def test_groups_by_their_codes(desk, table, threads):
     assert desk.column(line, "g_fetched") == names[expected].tolist()
 
 
+@pytest.mark.parametrize("encoding", ["DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY", None])
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string(), pa.string_view()], ids=str)
+def test_short_names_in_every_encoding(desk, encoding, kind):
+    if kind == pa.string_view() and int(pa.__version__.split(".")[0]) < 21:  # which cannot write it
+        kind = pa.binary()
+    table = pa.table({"g": pa.array(["a", "b"] * 500, kind), "v": np.arange(1000)})
+    options = {"use_dictionary": False, "column_encoding": {"g": encoding}} if encoding else {}
+    desk.once(lambda: pq.write_table(table, "v.parquet", **options))
+    desk.write("q.csv", "g,start,stop\nb,5,9\n")
+    assert desk.run("query v.parquet q.csv --by g --column v --fetch g")[1] == "b,5,9,11,11,b"
+
+
 def test_a_null_among_codes_is_named(desk, table):
     groups = pa.array(table["g"].to_pylist(), mask=np.isin(np.arange(ROWS), [6001, 8000]))
     desk.once(lambda: write_folder(table.set_column(0, "g", groups)))

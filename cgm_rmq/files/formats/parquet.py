@@ -65,6 +65,9 @@ class _Decoder(NamedTuple):
         """At least one."""
         return self.cursor.read(start, stop) if start < stop else iter([pa.nulls(0, self.stored)])
 
+    def as_stored(self, array: Any) -> Any:
+        return values.decoded(array).cast(self.stored)
+
 
 class ParquetReader(CountedReader):
     is_decoded = True
@@ -144,8 +147,8 @@ class ParquetReader(CountedReader):
             copies = {at: _copies(self._decoders[at].arrays(start, stop), count) for at, count in uses.items()}
             for field in fields:
                 arrays, convert = copies[field.column].pop(), self._converters[field]
-                if self._decoders[field.column].keeps_codes and not field.is_label:
-                    arrays = (array.cast(self._decoders[field.column].stored) for array in arrays)
+                if (decoder := self._decoders[field.column]).keeps_codes and not field.is_label:
+                    arrays = map(decoder.as_stored, arrays)
                 if convert is None:
                     results.append(pa.concat_arrays(list(map(values.as_strings, arrays))))
                 else:
@@ -193,7 +196,10 @@ class ParquetReader(CountedReader):
 
     def _is_coded(self, column: int) -> bool:
         """Whether its strings repeat. Else pyarrow would make a dictionary of them, and copy it for each batch."""
-        return sum(chunk.total_uncompressed_size for chunk in self._chunks(column)) < LENGTH_BYTES * self.rows
+        chunks = list(self._chunks(column))
+        if any(encoding.startswith("DELTA") for chunk in chunks for encoding in chunk.encodings):  # it cannot at all
+            return False
+        return sum(chunk.total_uncompressed_size for chunk in chunks) < LENGTH_BYTES * self.rows
 
     def _coded_arrays(self, column: int, first_group: int) -> Iterator[Any]:
         leaf = self._leaves[column]

@@ -32,14 +32,14 @@ def as_numbers(array: Any, field: Field, has_nulls: bool, zone: str | None) -> C
 
 
 def as_decimals(array: Any, keeps_nulls: bool, floats: np.dtype | None = None) -> Column:
-    column = decimals.as_numbers(array := _decoded(array))
+    column = decimals.as_numbers(array := decoded(array))
     if floats is not None:
         column = Column(np.where(column.is_missing(), np.nan, column.array).astype(floats))
     return Column(column.values, nulls(array)) if keeps_nulls else column
 
 
 def as_long_digits(array: Any) -> Column:
-    is_decimal = pa.types.is_decimal((array := _decoded(array)).type)
+    is_decimal = pa.types.is_decimal((array := decoded(array)).type)
     return Column(decimals.long_digits(array) if is_decimal else Text.blank(len(array)))
 
 
@@ -58,7 +58,7 @@ class Names:
 
     def __call__(self, array: Any) -> Column:
         if not pa.types.is_dictionary(array.type) or array.dictionary.null_count:
-            return Column(_as_text(array := _decoded(array)), nulls(array))
+            return Column(_as_text(array := decoded(array)), nulls(array))
         if self._dictionary is None or not array.dictionary.equals(self._dictionary):
             self._dictionary = array.dictionary
             self._words = Text.concatenate([_as_text(array.dictionary), Text.blank(1)])  # the last is for nulls
@@ -81,9 +81,9 @@ def is_number(kind: Any) -> bool:
     return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
 
 
-def _decoded(array: Any) -> Any:
+def decoded(array: Any) -> Any:
     return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
 
 
 def as_strings(array: Any) -> Any:
-    return _decoded(array).cast(pa.string())
+    return decoded(array).cast(pa.string())
