@@ -9,7 +9,7 @@ from support import rank_and_size
 
 from cgm_rmq import measure
 from cgm_rmq.files import batching, evening_out
-from cgm_rmq.files.formats.parquet import ParquetEncoder
+from cgm_rmq.files.formats.parquet_encoder import ParquetEncoder
 from cgm_rmq.files.output import writer
 
 pytestmark = pytest.mark.mpi

@@ -11,24 +11,24 @@ import numpy as np
 
 from ...columns import decimals, periods
 from ...columns.arrow import is_text, numpy_dtype, to_numpy
-from ...columns.carried import is_spelled, to_arrow_table
+from ...columns.carried import is_spelled
 from ...columns.collecting import collect
 from ...columns.column import Column
 from ...columns.on_demand import pa, pq
 from ...columns.widening import ColumnType
 from ...errors import InputError, brief, quoted
-from ...machine.machine import Machine
 from ...notes import advance
 from ..heading import Heading
 from ..reading import Field
 from ..skipping import Extent
 from . import parquet_values as values
-from .base import Cells, Columns, CountedReader, Encoder, Format, Input
-from .parquet_footer import MAGIC, RowGroups, footer_alone, joined_footer, pages_and_footer
+from .base import Cells, CountedReader, Format, Input
+from .parquet_encoder import ParquetEncoder
+from .parquet_footer import MAGIC, footer_alone
 from .parquet_statistics import least_and_greatest
 
 SPARK = b"org.apache.spark.version"  # among the keys of a file's metadata
-DECODED_AT_ONCE, ENCODED_AT_ONCE = 1 << 16, 1 << 14  # rows
+DECODED_AT_ONCE = 1 << 16  # rows
 LENGTH_BYTES = 4  # that each string takes beside its own, unless it is a code in a dictionary
 
 
@@ -263,43 +263,6 @@ def _leaves(kind: Any) -> int:
     """The columns of the file that make up one of this type."""
     kind = getattr(kind, "storage_type", kind)
     return sum(_leaves(kind.field(child).type) for child in range(kind.num_fields)) or 1
-
-
-def write_file(columns: Columns, sink: Any) -> None:
-    """Dictionaries pay only for text."""
-    words = [name for name, column in columns.items() if column.is_text]
-    table = to_arrow_table(columns)
-    pq.write_table(table, sink, use_dictionary=words, write_page_index=False, write_batch_size=ENCODED_AT_ONCE)
-
-
-def _in_memory(columns: Columns) -> tuple[np.ndarray, bytes]:
-    write_file(columns, sink := pa.BufferOutputStream())
-    return pages_and_footer(np.frombuffer(sink.getvalue(), np.uint8))
-
-
-class ParquetEncoder(Encoder):
-    """pyarrow writes a rank's rows of a batch as a small file in memory. Their footers are joined at the end."""
-
-    fewest_rows = 100_000  # of a row group: readers pay for each, and pyarrow refuses more than a million
-
-    def __init__(self) -> None:
-        self._without_rows, self._groups = b"", RowGroups()
-
-    def header(self, columns: Columns, total: int) -> bytes:
-        self._without_rows = _in_memory({name: column[:0] for name, column in columns.items()})[1]
-        return MAGIC
-
-    def encode(self, columns: Columns) -> np.ndarray:
-        pages, footer = _in_memory(columns)
-        self._groups.add(footer, len(pages), len(next(iter(columns.values()))))
-        return pages
-
-    def footer(self, machine: Machine, start: int) -> bytes:
-        """Two rounds. Rank 0 gets the row groups as the bytes that it will write, and parses none of them."""
-        own = self._groups.encoded(start)
-        groups, rows = machine.allgather([len(own), self._groups.rows]).sum(axis=0).tolist()
-        joined = machine.gather(np.frombuffer(b"".join(own), np.uint8), root=0)
-        return joined_footer(self._without_rows, rows, groups, joined.tobytes())
 
 
 PARQUET = Format(

@@ -44,7 +44,7 @@ class FolderWriter(Writer):
             self._write_part(columns)
 
     def _write_part(self, columns: Columns) -> None:
-        from ..formats.parquet import write_file
+        from ..formats.parquet_encoder import write_file
 
         with open(self._next_part(), "xb") as file:
             write_file(columns, file)

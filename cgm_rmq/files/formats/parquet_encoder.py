@@ -1,0 +1,50 @@
+"""Writing Parquet, through pyarrow."""
+
+from typing import Any
+
+import numpy as np
+
+from ...columns.carried import to_arrow_table
+from ...columns.on_demand import pa, pq
+from ...machine.machine import Machine
+from .base import Columns, Encoder
+from .parquet_footer import MAGIC, RowGroups, joined_footer, pages_and_footer
+
+ENCODED_AT_ONCE = 1 << 14  # rows
+
+
+def write_file(columns: Columns, sink: Any) -> None:
+    """Dictionaries pay only for text."""
+    words = [name for name, column in columns.items() if column.is_text]
+    table = to_arrow_table(columns)
+    pq.write_table(table, sink, use_dictionary=words, write_page_index=False, write_batch_size=ENCODED_AT_ONCE)
+
+
+def _in_memory(columns: Columns) -> tuple[np.ndarray, bytes]:
+    write_file(columns, sink := pa.BufferOutputStream())
+    return pages_and_footer(np.frombuffer(sink.getvalue(), np.uint8))
+
+
+class ParquetEncoder(Encoder):
+    """pyarrow writes a rank's rows of a batch as a small file in memory. Their footers are joined at the end."""
+
+    fewest_rows = 100_000  # of a row group: readers pay for each, and pyarrow refuses more than a million
+
+    def __init__(self) -> None:
+        self._without_rows, self._groups = b"", RowGroups()
+
+    def header(self, columns: Columns, total: int) -> bytes:
+        self._without_rows = _in_memory({name: column[:0] for name, column in columns.items()})[1]
+        return MAGIC
+
+    def encode(self, columns: Columns) -> np.ndarray:
+        pages, footer = _in_memory(columns)
+        self._groups.add(footer, len(pages), len(next(iter(columns.values()))))
+        return pages
+
+    def footer(self, machine: Machine, start: int) -> bytes:
+        """Two rounds. Rank 0 gets the row groups as the bytes that it will write, and parses none of them."""
+        own = self._groups.encoded(start)
+        groups, rows = machine.allgather([len(own), self._groups.rows]).sum(axis=0).tolist()
+        joined = machine.gather(np.frombuffer(b"".join(own), np.uint8), root=0)
+        return joined_footer(self._without_rows, rows, groups, joined.tobytes())
