@@ -18,7 +18,7 @@ from .sifting import Sifter
 from .skipping import Sieve, Skip, skips_among
 from .source import Source
 
-THREAD_ROWS = 1 << 17  # the fewest that are worth a thread
+THREAD_ROWS = 1 << 17  # the fewest that are worth a thread; and those that each holds at a time
 
 
 class _Count(NamedTuple):
@@ -68,7 +68,7 @@ class Counted(NamedTuple):
             number = self.inventory.file_of(row)
             start, rows = self.inventory.in_its_file(number, row, min(int(starts[number + 1]), first + count) - row)
             is_whole = rows == count and not self.in_pieces and (len(source.files) == 1 or not source.reading.mmap)
-            rows = rows if is_whole else min(rows, PIECE_ROWS)
+            rows = rows if is_whole else min(rows, THREAD_ROWS if self.in_pieces else PIECE_ROWS)
             with readable(source.files[number].name):
                 reader = source.open(number)
                 fields = source.fields_in(reader, self.fields)
