@@ -19,6 +19,7 @@ from .skipping import Sieve, Skip, skips_among
 from .source import Source
 
 THREAD_ROWS = 1 << 17  # the fewest that are worth a thread; and those that each holds at a time
+LARGE_BLOCK = 1 << 15  # rows. Smaller ones take their time in Python, where threads only hinder each other
 
 
 class _Count(NamedTuple):
@@ -54,7 +55,9 @@ class Counted(NamedTuple):
     def for_threads(self, first: int, count: int) -> list[tuple["Counted", range]]:
         """These rows in parts, each with a supply that opens the files for itself."""
         threads = min(self.source.reading.threads, count // THREAD_ROWS)
-        if threads < 2 or not self.counts[self.inventory.file_of(first)].is_decoded:
+        blocks = sum(len(one.cuts) for one in self.counts) if threads > 1 else 0
+        is_decoded = self.counts[self.inventory.file_of(first)].is_decoded
+        if not (blocks and is_decoded and self.inventory.total >= blocks * LARGE_BLOCK):
             return []
         cuts = (
             _nearest_cut(self.inventory, self.counts, first + count * part // threads) for part in range(1, threads)

@@ -18,7 +18,8 @@ ROWS = 9000
 
 @pytest.fixture(autouse=True)
 def small_limits(monkeypatch):
-    monkeypatch.setattr(counting, "THREAD_ROWS", 10)
+    monkeypatch.setattr(counting, "THREAD_ROWS", 700)
+    monkeypatch.setattr(counting, "LARGE_BLOCK", 1)
     monkeypatch.setattr(parquet, "DECODED_AT_ONCE", 300)
     monkeypatch.setattr(delimited_parser, "THREAD_BYTES", 1000)
 
