@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from cgm_rmq import block_range, workload
+from cgm_rmq.local import recycling
 from cgm_rmq.machine.launch import world
 
 from .standard import RESULTS, N, Q
@@ -93,6 +94,7 @@ def peak_bytes(call: Callable[[], Any]) -> int:
     def status(field: str) -> int:
         return int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024
 
+    recycling.forget()
     Path("/proc/self/clear_refs").write_text("5")
     before = status("VmRSS")
     call()

@@ -27,6 +27,10 @@ def empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     return whole[:size].view(dtype).reshape(shape)
 
 
+def forget() -> None:
+    _waiting.clear()
+
+
 def _left_over(size: int) -> mmap.mmap | None:
     with suppress(IndexError):  # another thread has been quicker
         for _ in range(len(_waiting)):
@@ -40,7 +44,7 @@ def _fresh(size: int) -> mmap.mmap | None:
     try:
         pages = mmap.mmap(-1, size + -size % HUGE_PAGE, mmap.MAP_PRIVATE)
     except OSError:
-        _waiting.clear()
+        forget()
         return None
     with suppress(AttributeError, OSError):
         pages.madvise(mmap.MADV_HUGEPAGE)
