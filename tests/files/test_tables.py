@@ -16,7 +16,7 @@ from support import everyone, mine, rank_and_size, share, whole_table
 
 from cgm_rmq import InputError, block_range, measure, read_table, write_table
 from cgm_rmq.files import stream, write
-from cgm_rmq.files.formats import parquet
+from cgm_rmq.files.formats import parquet_encoder
 
 TABLE = pa.table(
     {
@@ -176,7 +176,7 @@ def test_a_failure_on_one_rank_spares_the_earlier_result(desk, monkeypatch, path
     rank, size = rank_and_size(desk.comm)
     write_table({"v": [rank]}, path, desk.comm)
     if rank == size - 1:
-        monkeypatch.setattr(parquet, "write_file", no_room)
+        monkeypatch.setattr(parquet_encoder, "write_file", no_room)
     with pytest.raises(OSError, match=f"cannot write {path}: No space left"):
         write_table({"v": [-1]}, path, desk.comm)
     everyone(desk.comm, None)
