@@ -28,11 +28,8 @@ def query_routed(
     balance: Balance = Balance.NEVER,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Positions and bits. Empty and invalid ranges get position -1, after `on_refused` had its chance to raise."""
-    machine, positions, bits = (
-        index.machine,
-        np.empty(len(starts), np.int64),
-        np.empty(len(starts), index.own.bits.dtype),
-    )
+    machine = index.machine
+    positions, bits = np.empty(len(starts), np.int64), np.empty(len(starts), index.own.bits.dtype)
     shares = slices_for(index.own.settings.threads, len(starts))
     plans = [_Plan(index, starts[own], stops[own], positions[own], bits[own]) for own in shares]
 
@@ -73,13 +70,10 @@ class _Plan:
     def likely_room(self) -> np.ndarray:
         """For each owner: that for evenly spread queries, or more if a sample shows a crowd."""
         partition, ranks, sample = self.index.overview.partition, self.index.machine.size, sample_of(self.count)
-        ends = np.concatenate([bounds[sample] for bounds in self.ranges])
-        sampled = np.bincount(partition.offsets[1:-1].searchsorted(ends, "right"), minlength=ranks) / max(
-            len(sample), 1
-        )
-        return np.minimum(np.maximum(sampled, 2 / ranks) * SPARE_SHARE * self.count + SPARE_ROOM, self.count).astype(
-            int
-        )
+        owners = partition.owners(np.concatenate([bounds[sample] for bounds in self.ranges]))
+        sampled = np.bincount(owners, minlength=ranks) / max(len(sample), 1)
+        likely = np.maximum(sampled, 2 / ranks) * self.count  # a range has at most two pieces
+        return np.minimum(likely * SPARE_SHARE + SPARE_ROOM, self.count).astype(int)
 
     def pack(self, pieces: np.ndarray, requests: np.ndarray, firsts: np.ndarray, room: np.ndarray) -> np.ndarray:
         """Returns how many requests it has for each owner, whether they had room or not."""
