@@ -3,7 +3,7 @@
 A slab is so narrow that its suffix minima stay in the cache. *Minima* are a pair of vectors: values, and their rows.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +12,9 @@ from ..jit.intrinsics import pointer
 from ..jit.vectors import LANES, everywhere, load, load_first, store_first, to_key, where_below
 from .order import Order
 from .sliding import Windows
+from .sliding_vectors import Shelf
 
 CACHED_BYTES = 1 << 19
-
-
-class Sheet(NamedTuple):
-    """Room for minima. Without `rows`, all work on rows is left out of the compiled code."""
-
-    values: np.ndarray
-    rows: np.ndarray | None
 
 
 def slide_rows(
@@ -30,13 +24,13 @@ def slide_rows(
     longest, cell_bytes = _longest(windows, rows, len(table)), table.itemsize + (0 if positions is None else 8)
     slab = LANES * min(max(CACHED_BYTES // (longest * cell_bytes * LANES), 1), -(-table.shape[1] // LANES))
 
-    def sheet(count: int) -> Sheet:
-        return Sheet(
+    def shelf(count: int) -> Shelf:
+        return Shelf(
             np.empty(count * slab, table.dtype), None if positions is None else np.empty(count * slab, np.int64)
         )
 
     group = int(windows.group_bounds.searchsorted(rows.start, "right")) - 1
-    suffixes, running, found = sheet(longest), sheet(1), Sheet(values, positions)
+    suffixes, running, found = shelf(longest), shelf(1), Shelf(values, positions)
     for first in range(0, table.shape[1], slab):
         columns = first, min(slab, table.shape[1] - first)
         _slide(table, order, windows, group, rows.start, rows.stop, *columns, suffixes, running, found)
@@ -59,9 +53,9 @@ def _slide(
     stop_row: int,
     first: int,
     slab: int,
-    suffixes: Sheet,
-    running: Sheet,
-    found: Sheet,
+    suffixes: Shelf,
+    running: Shelf,
+    found: Shelf,
 ) -> None:
     """The running minima begin with the last row before the pivot, which is in every window that uses them."""
     data, width, pivot, done = pointer(table), table.shape[1], 0, 0
@@ -105,8 +99,8 @@ def _best(order: Order, earlier: Any, later: Any) -> Any:
 
 
 @inline
-def _get(sheet: Sheet, at: int) -> Any:
-    return load(pointer(sheet.values), at), _get_rows(sheet.rows, at)
+def _get(shelf: Shelf, at: int) -> Any:
+    return load(pointer(shelf.values), at), _get_rows(shelf.rows, at)
 
 
 @inline
@@ -117,9 +111,9 @@ def _get_rows(rows: np.ndarray | None, at: int) -> Any:
 
 
 @inline
-def _set(sheet: Sheet, at: int, count: int, minima: Any) -> None:
-    store_first(pointer(sheet.values), at, count, minima[0])
-    _set_rows(sheet.rows, at, count, minima[1])
+def _set(shelf: Shelf, at: int, count: int, minima: Any) -> None:
+    store_first(pointer(shelf.values), at, count, minima[0])
+    _set_rows(shelf.rows, at, count, minima[1])
 
 
 @inline
