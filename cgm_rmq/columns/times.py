@@ -77,7 +77,7 @@ def from_digits(machine: Machine, column: Column, place: Place) -> Column:
     year, month, day = digits // 10**10, digits // 10**8 % 100, digits // 10**6 % 100
     hour, minute, second = digits // 10**4 % 100, digits // 100 % 100, digits % 100
     (days, exists), seconds = days_of(year, month, day), (hour * 60 + minute) * 60 + second
-    earliest = np.where(numbers < 10**8, 1000, 1900)  # ten digits from 1700 on are more likely seconds since 1970
+    earliest = np.where(numbers < BEYOND_DATES, 1000, 1900)  # ten digits from 1700 on are likelier seconds since 1970
     if (bad := ~exists | (year < earliest) | (minute > 59) | (second > 59) | (seconds > SECONDS_A_DAY)).any():
         problem = f"stands where a time is due, and is no date such as 20240103; see {option('epoch')}"
         if _SERIAL_DAYS[0] <= given[bad.argmax()] <= _SERIAL_DAYS[1]:

@@ -31,11 +31,16 @@ class _Count(NamedTuple):
     is_decoded: bool
     kept: np.ndarray | None = None  # which of its blocks a sieve keeps
 
+    @property
+    def lengths(self) -> np.ndarray:
+        """Of its blocks. A file without cuts is one."""
+        return np.diff(self.cuts or [0], append=self.rows)
+
     def sifted(self) -> tuple["_Count", list[Skip]]:
         """As if it had only those blocks."""
         if self.kept is None or self.kept.all():
             return self, []
-        lengths = np.diff(self.cuts or [0], append=self.rows)
+        lengths = self.lengths
         *cuts, rows = np.append(0, lengths[self.kept].cumsum()).tolist()
         return self._replace(rows=rows, cuts=cuts if self.cuts else ()), skips_among(lengths, self.kept)
 
@@ -110,10 +115,10 @@ def _may_turn_to_floats(inventory: Inventory) -> bool:
 def _sifted(counts: list[_Count]) -> tuple[list[_Count], dict[int, list[Skip]]]:
     """And what each file leaves out. Some rows always stay, since without any the columns would have no types."""
     sifted = [count.sifted() for count in counts]
-    if not any(count.rows for count, _ in sifted):
-        for number, count in [(number, count) for number, count in enumerate(counts) if count.rows][:1]:
-            lengths = np.diff(count.cuts or [0], append=count.rows)
-            sifted[number] = count._replace(kept=np.arange(len(lengths)) == (lengths > 0).argmax()).sifted()
+    first = next((number for number, count in enumerate(counts) if count.rows), None)
+    if first is not None and not any(count.rows for count, _ in sifted):
+        lengths = counts[first].lengths
+        sifted[first] = counts[first]._replace(kept=np.arange(len(lengths)) == (lengths > 0).argmax()).sifted()
     return [count for count, _ in sifted], {number: skips for number, (_, skips) in enumerate(sifted) if skips}
 
 

@@ -146,7 +146,7 @@ def _parse(
                 report.inventory.see_file(number, reader.heading)
                 if (own_fields := source.fields_in(reader, fields)) is None:
                     continue
-                reader.sieve = sieve if reader.heading.genome == source.heading.genome else None
+                reader.sieve = sieve
                 for piece in reader.pieces(own_fields, fragment):
                     place = stretch.place(number, piece.start)
                     advance(stretch.progress(place))

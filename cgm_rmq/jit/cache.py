@@ -53,7 +53,7 @@ def load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[...
 
 @contextmanager
 def _without_collecting() -> Iterator[None]:
-    """The compiler makes millions of objects, and to search them for garbage takes a tenth of its time."""
+    """The compiler makes a great many objects, which the collector would search again and again."""
     was_collecting = gc.isenabled()
     gc.disable()
     try:
