@@ -1,0 +1,263 @@
+"""Exact sums, as fixed-point numbers that are wide enough for the product of any two floats.
+
+Such a number is a row of *digits*. Each is worth 2^32 times the one before, but is kept in an int64, so that a billion
+terms can be added before anything must be carried. Sums therefore add and subtract digit by digit, in any order, and
+are rounded only when they are read. The first few digits only count the terms that are no finite numbers.
+
+Real data touches few of the digits. Only those are kept, as the *lanes* of an array with a row for each sum.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..jit.decorators import inline, kernel, signed, unsigned
+from ..jit.intrinsics import highest_bit, pointer, prefetch, scratch
+from .order import LOWEST
+
+MISSING, PLUS_INFINITY, MINUS_INFINITY, FIRST_DIGIT = range(4)
+LOWEST_POWER, HIGHEST_POWER = -2176, 2176  # of two: multiples of 32, beyond all sums of products
+WIDE, NARROW = 5, 4  # log2 of the bits of a digit
+MOST_WIDE_ROWS = 1 << 27  # a row adds to a digit at most 8 times
+MOST_DIGITS = FIRST_DIGIT + ((HIGHEST_POWER - LOWEST_POWER) >> NARROW)
+AHEAD = 32  # ranges
+
+
+class Encoding(NamedTuple):
+    """How the bits of an array stand for numbers."""
+
+    fraction_bits: int = 0  # of floats
+    top_exponent: int = 0  # of floats: the field of infinities and NaN
+    unsigned_mask: int = 0  # of unsigned integers: all their bits
+    lowest_is_missing: bool = False  # of integers, as it is among times
+    raised_up_to: int = LOWEST  # then these codes are one above their integer, to make room for it
+    flip: int = 0  # and these bits are flipped in that integer
+
+    @classmethod
+    def of(cls, dtype: np.dtype) -> "Encoding":
+        if dtype.kind == "f":
+            return cls(np.finfo(dtype).nmant, 2 * np.finfo(dtype).maxexp - 1)
+        mask = -1 if dtype.itemsize == 8 else 2 ** (8 * dtype.itemsize) - 1
+        return cls(unsigned_mask=mask if dtype.kind in "ub" else 0, lowest_is_missing=dtype.kind in "mM")
+
+
+class Numbers(NamedTuple):
+    bits: np.ndarray
+    encoding: Encoding
+
+    @classmethod
+    def of(cls, array: np.ndarray, encoding: Encoding | None = None) -> "Numbers":
+        return cls(np.ascontiguousarray(array).view(f"i{array.itemsize}"), encoding or Encoding.of(array.dtype))
+
+
+class Terms(NamedTuple):
+    """One for each row: its value, or its value times (high - low). An infinite low or high counts as a huge number."""
+
+    values: Numbers
+    lows: Numbers | None = None
+    highs: Numbers | None = None
+
+
+class Grid(NamedTuple):
+    """Which digits some sums have."""
+
+    shift: int  # WIDE or NARROW
+    lanes: np.ndarray  # ascending, and at least one
+
+    @classmethod
+    def for_rows(cls, count: int) -> "Grid":
+        """With every digit, for sums of up to so many terms."""
+        return cls(WIDE if count <= MOST_WIDE_ROWS else NARROW, np.arange(MOST_DIGITS))
+
+    def touched_by(self, terms: Terms, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        """The digits that the terms of these ranges need."""
+        sizes = np.zeros((1, MOST_DIGITS), np.int64)
+        _add_ranges(*terms, self.shift, np.arange(MOST_DIGITS), starts, stops, True, sizes)
+        return np.flatnonzero(sizes)
+
+    def with_lanes(self, *lanes: np.ndarray) -> "Grid":
+        together = np.unique(np.concatenate(lanes))
+        return Grid(self.shift, together if len(together) else np.array([FIRST_DIGIT]))
+
+    def add(self, terms: Terms, starts: np.ndarray, stops: np.ndarray, digits: np.ndarray) -> None:
+        """Row i of `digits` gains the terms from starts[i] to stops[i]. It loses them if that range is reversed."""
+        slots = np.zeros(MOST_DIGITS, np.int64)  # a digit without a lane gets only zeros, which may go anywhere
+        slots[self.lanes] = np.arange(len(self.lanes))
+        _add_ranges(*terms, self.shift, slots, starts, stops, False, digits)
+
+
+class Leading(NamedTuple):
+    """Sums as their 64 leading bits, times a power of two."""
+
+    is_negative: np.ndarray
+    bits: np.ndarray  # uint64, whose highest bit is set unless the sum is 0
+    powers: np.ndarray
+    is_cut: np.ndarray  # some later bit is set too
+
+    def floats(self, divisors: np.ndarray | None = None) -> np.ndarray:
+        """Rounded once to the nearest, and then divided. A quotient is finite even if its sum is too large."""
+        rounded = (self.bits | self.is_cut).astype(np.float64)  # that lowest bit breaks what only looks like a tie
+        np.negative(rounded, out=rounded, where=self.is_negative)
+        with np.errstate(all="ignore"):
+            sums = np.ldexp(rounded, self.powers)
+            if divisors is None:
+                return sums
+            quotients, huge = sums / divisors, np.flatnonzero(np.isinf(sums))
+            quotients[huge] = np.ldexp(rounded[huge] / divisors[huge], self.powers[huge])
+        return quotients
+
+    def integers(self, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """In a type of 64 bits; which are too large for it; and which have a fraction."""
+        spare = np.maximum(-self.powers, 0).astype(np.uint64)
+        sizes = self.bits >> spare
+        highest = np.uint64(np.iinfo(np.uint64 if dtype.kind == "u" else np.int64).max)
+        lowest = np.uint64({"u": 0, "i": 2**63}.get(dtype.kind, highest))  # as a size; the lowest time is NaT
+        too_large = ((self.powers > 0) & (sizes > 0)) | (sizes > np.where(self.is_negative, lowest, highest))
+        integers = np.where(self.is_negative, -sizes, sizes).view(dtype)
+        return integers, too_large, self.is_cut | (sizes << spare != self.bits)
+
+
+class Sums(NamedTuple):
+    grid: Grid
+    digits: np.ndarray
+
+    def count_of(self, what: int) -> np.ndarray:
+        """Of the terms that are MISSING, or an infinity."""
+        (lane,) = np.nonzero(self.grid.lanes == what)
+        return self.digits[:, lane[0]] if len(lane) else np.zeros(len(self.digits), np.int64)
+
+    def plus(self, terms: Terms, is_due: np.ndarray) -> "Sums":
+        """Each with the term of its own row, where that is due."""
+        starts = np.arange(len(is_due))
+        grid = self.grid.with_lanes(self.grid.lanes, self.grid.touched_by(terms, starts, starts + is_due))
+        digits = np.zeros((len(is_due), len(grid.lanes)), np.int64)
+        digits[:, grid.lanes.searchsorted(self.grid.lanes)] = self.digits
+        grid.add(terms, starts, starts + is_due, digits)
+        return Sums(grid, digits)
+
+    def negated(self) -> "Sums":
+        """Of finite terms."""
+        return Sums(self.grid, -self.digits)
+
+    def leading(self) -> Leading:
+        """Of the finite terms."""
+        found = Leading(*(np.empty(len(self.digits), dtype) for dtype in (bool, np.uint64, np.int32, bool)))
+        _lead(np.ascontiguousarray(self.digits), self.grid, found)
+        return found
+
+
+@kernel
+def _add_ranges(
+    values: Numbers,
+    lows: Numbers | None,
+    highs: Numbers | None,
+    shift: int,
+    slots: np.ndarray,
+    starts: np.ndarray,
+    stops: np.ndarray,
+    is_survey: bool,
+    digits: np.ndarray,
+) -> None:
+    """A survey adds the sizes of all terms to one sum, so that none cancels another."""
+    data, lane_of, sums, count = pointer(values.bits), pointer(slots), pointer(digits), len(starts)
+    for i in range(count):
+        later = unsigned(min(i + AHEAD, count - 1))
+        prefetch(data, starts[later])
+        prefetch(data, stops[later])
+        start, stop, at = starts[unsigned(i)], stops[unsigned(i)], 0 if is_survey else i * digits.shape[1]
+        direction = 1 if start <= stop else -1
+        for row in range(min(start, stop), max(start, stop)):
+            kind, sign, size, power = _decoded(data[row], values.encoding)
+            if kind != FIRST_DIGIT:
+                sums[at + lane_of[kind]] += direction
+            elif lows is None or highs is None:
+                _add(sums, at, lane_of, shift, 1 if is_survey else sign * direction, size, power)
+            else:
+                for side in range(2):
+                    _, other_sign, other, other_power = (
+                        _decoded(highs.bits[row], highs.encoding) if side else _decoded(lows.bits[row], lows.encoding)
+                    )
+                    way = 1 if is_survey else sign * other_sign * direction * (2 * side - 1)
+                    _add_product(sums, at, lane_of, shift, way, size, other, power + other_power)
+
+
+@inline
+def _decoded(bits: Any, encoding: Encoding) -> tuple[int, int, Any, int]:
+    """What kind of digit it counts in; and its sign, size and power of two."""
+    word, kind = signed(bits), FIRST_DIGIT
+    sign = word >> 63 | 1
+    if encoding.fraction_bits:
+        fraction = word & ((1 << encoding.fraction_bits) - 1)
+        exponent = word >> encoding.fraction_bits & encoding.top_exponent
+        if exponent == encoding.top_exponent:
+            kind = MISSING if fraction else PLUS_INFINITY if sign > 0 else MINUS_INFINITY
+        power = max(exponent, 1) - (encoding.top_exponent >> 1) - encoding.fraction_bits
+        return kind, sign, unsigned(fraction | min(exponent, 1) << encoding.fraction_bits), power
+    if encoding.lowest_is_missing:
+        kind = MISSING if word == LOWEST else kind
+        word = (word - (word <= encoding.raised_up_to)) ^ encoding.flip
+    if encoding.unsigned_mask:
+        return kind, 1, unsigned(word & encoding.unsigned_mask), 0
+    return kind, word >> 63 | 1, unsigned(abs(word)), 0
+
+
+@inline
+def _add(sums: Any, at: int, lane_of: Any, shift: int, sign: int, size: Any, power: int) -> None:
+    width = unsigned(1 << shift)
+    mask, digit = (unsigned(1) << width) - unsigned(1), FIRST_DIGIT + ((power - LOWEST_POWER) >> shift)
+    offset = unsigned(power - LOWEST_POWER) & (width - unsigned(1))
+    rest = size >> (width - offset)
+    sums[at + lane_of[digit]] += sign * signed(size << offset & mask)
+    while True:  # two digits at a time, so that the branch does not depend on the data
+        sums[at + lane_of[digit + 1]] += sign * signed(rest & mask)
+        sums[at + lane_of[digit + 2]] += sign * signed(rest >> width & mask)
+        rest, digit = rest >> width >> width, digit + 2
+        if not rest:
+            break
+
+
+@inline
+def _add_product(sums: Any, at: int, lane_of: Any, shift: int, sign: int, size: Any, other: Any, power: int) -> None:
+    """By halves, whose products fit in 64 bits."""
+    half = unsigned(0xFFFFFFFF)
+    for quarter in range(4):
+        mine, theirs = 32 * (quarter & 1), 32 * (quarter >> 1)
+        product = (size >> unsigned(mine) & half) * (other >> unsigned(theirs) & half)
+        if product:
+            _add(sums, at, lane_of, shift, sign, product, power + mine + theirs)
+
+
+@kernel
+def _lead(digits: np.ndarray, grid: Grid, found: Leading) -> None:
+    sums, lanes, carried, width = pointer(digits), pointer(grid.lanes), scratch(MOST_DIGITS), 1 << grid.shift
+    for i in range(len(digits)):
+        at, first, stop = i * len(grid.lanes), 0, len(grid.lanes)
+        while first < stop and (lanes[first] < FIRST_DIGIT or sums[at + first] == 0):
+            first += 1
+        while first < stop and sums[at + stop - 1] == 0:
+            stop -= 1
+        count, is_negative = _carry(sums, at, lanes, first, stop, width, 1, carried)
+        if is_negative:
+            count, _ = _carry(sums, at, lanes, first, stop, width, -1, carried)
+        bits, is_cut, power = unsigned(0), False, 0
+        if count:
+            power = LOWEST_POWER + (lanes[first] - FIRST_DIGIT + count) * width
+        for back in range(count):
+            digit = carried[count - 1 - back]
+            taken = min(63 - highest_bit(signed(bits)), width)
+            bits, power = bits << unsigned(taken) | unsigned(digit >> (width - taken)), power - taken
+            is_cut |= digit & ((1 << (width - taken)) - 1) != 0
+        room = 63 - highest_bit(signed(bits)) if bits else 0
+        found.is_negative[i], found.is_cut[i] = is_negative, is_cut
+        found.bits[i], found.powers[i] = bits << unsigned(room), power - room
+
+
+@inline
+def _carry(sums: Any, at: int, lanes: Any, lane: int, stop: int, width: int, sign: int, carried: Any) -> Any:
+    """`sign` times these lanes, as consecutive digits of just `width` bits: their count, and if the sum is below 0."""
+    count, carry, first = 0, 0, lane
+    while lane < stop or carry > 0:
+        if lane < stop and lanes[lane] == lanes[first] + count:
+            carry, lane = carry + sign * sums[at + lane], lane + 1
+        carried[count], carry, count = carry & ((1 << width) - 1), carry >> width, count + 1
+    return count, carry < 0
