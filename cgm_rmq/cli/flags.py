@@ -10,7 +10,8 @@ from ..errors import InputError
 from ..files import reading
 from ..files.formats import WRITTEN
 from ..local.engines import CHOICES
-from ..notes import ACCEPTABLE, Doubt, option
+from ..notes import ACCEPTABLE, Doubt, listed, option
+from ..series.aggregates import AGGREGATES
 from ..series.finds import Find
 
 SEVERAL = "a file, a folder, a quoted glob, or a list with commas"
@@ -78,10 +79,16 @@ def _switch(text: str) -> dict[str, Any]:
 FLAGS: dict[str, dict[str, Any]] = {
     "--max": _switch("look for larger values instead of smaller ones"),
     "--nan": {"choices": ["propagate", "omit", "raise"], "help": "missing values win (default), are left out, or fail"},
-    "--empty": {"choices": ["raise", "missing"], "default": "raise", "help": "an empty range fails, or gives -1"},
+    "--empty": {
+        "choices": ["raise", "missing"],
+        "default": "raise",
+        "help": "an empty range fails, or gives -1; without min and max it gives nulls",
+    },
     "--fill": {"type": _number, "metavar": "V", "help": "the value of what no run covers, such as 0 or nan"},
     "--or-equal": _switch("an equal value counts too"),
     "--inclusive": _switch("the stop is in the range"),
+    "--open-ended": _switch("a missing start or stop means no bound on that side"),
+    "--prevailing": _switch("a range also holds the last row before its start, unless a row has just that key"),
     "--one-based": _switch("positions count from 1; so does a plain table beside a genome file, with its ends"),
     "--engine": {"default": "blocked", "help": f"the local index: {CHOICES}"},
     "--threads": {"type": whole_number(1), "help": "for each rank; without it, the cores that the rank has to itself"},
@@ -90,8 +97,8 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--find": {
         "type": _checked(Find.parse),
         "action": "append",
-        "metavar": "min:COLUMN",
-        "help": "or max:COLUMN; repeatable",
+        "metavar": "WHAT:COLUMN",
+        "help": f"WHAT is {listed(list(AGGREGATES), 'or')}; count alone counts rows; repeatable",
     },
     "--key": _column("bounds and windows are in terms of this column; or Date,Time for a key in two"),
     "--key-end": _column("each row is a run from its key up to this column"),
@@ -107,6 +114,8 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--stop": _column("of QUERIES: where it stops"),
     "--length": _column("of QUERIES: how long it is, instead of a stop"),
     "--threshold": _column("of QUERIES: the value to cross"),
+    "--below": _column("of QUERIES: the lower limit, such as a stop loss"),
+    "--above": _column("of QUERIES: the upper limit, such as a target"),
     "--nodes": {"metavar": "C,C", "help": "the columns of QUERIES that hold nodes"},
     "--keep": {
         "action": "append",

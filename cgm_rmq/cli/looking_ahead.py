@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,13 @@ ALWAYS_LOOKED_AT = 1 << 20  # bytes of QUERIES
 SMALLER, TEXT_SMALLER = 4, 16  # than VALUES, by this factor, for more to be worth reading twice
 
 
+class Bounded(NamedTuple):
+    """Whether all queries keep within their bounds on that side."""
+
+    starts: bool
+    stops: bool
+
+
 def sieve_for(machine: Machine, values: ValuesPlan, queries: QueriesPlan) -> Sieve | None:
     """Collective. It raises nothing and notes nothing: what is wrong with a query is told in its turn."""
     heading = values.source.heading
@@ -38,13 +46,12 @@ def sieve_for(machine: Machine, values: ValuesPlan, queries: QueriesPlan) -> Sie
         return None
     try:
         with phase("read", f"reading {queries.source.name}"), unheard():
-            coverage = _coverage(machine, values, queries, group)
+            coverage, bounded = _coverage(machine, values, queries, group)
     except InputError:
         return None
     fields = [Field(column, "bound") for column in (*values.keys, *values.ends)]
     fields += [] if group is None else [Field(values.groups[group], "name")]
-    have_stops = STOP in queries.given or SPAN in queries.given
-    return coverage and Sieve(fields, partial(_keeps, values, coverage, have_stops))
+    return coverage and Sieve(fields, partial(_keeps, values, coverage, bounded))
 
 
 def _is_worth_a_look(machine: Machine, values: ValuesPlan, asked: Source) -> bool:
@@ -60,12 +67,15 @@ def _is_worth_a_look(machine: Machine, values: ValuesPlan, asked: Source) -> boo
     return asked_bytes <= max(ALWAYS_LOOKED_AT, held_bytes // (TEXT_SMALLER if asked.heading.layout else SMALLER))
 
 
-def _coverage(machine: Machine, values: ValuesPlan, plan: QueriesPlan, group: int | None) -> Coverage | None:
+def _coverage(
+    machine: Machine, values: ValuesPlan, plan: QueriesPlan, group: int | None
+) -> tuple[Coverage | None, Bounded]:
     """Of all ranks' queries, if there are any."""
     plan = replace(plan, kept=[], groups=[] if group is None else [plan.groups[group]])
     timed = values.source.heading.timed
     keys_are_times = values.times_are_due or len(values.keys) > 1 or any(key in timed for key in values.keys)
     batches, own = open_batches(machine, plan.source, fields_of(plan), plan.batch_size), list[Coverage]()
+    bounded = Bounded(starts=not plan.prevailing, stops=STOP in plan.given or SPAN in plan.given)
     with machine.together(f"reading {plan.source.name}"):
         for rows in batches.read():
             batch = batch_of(machine, plan, rows, keys_are_times, Balance.NEVER)
@@ -73,15 +83,21 @@ def _coverage(machine: Machine, values: ValuesPlan, plan: QueriesPlan, group: in
             if plan.by_key:
                 asked, _ = asked_by_key(plan, batch, lambda bounds: bounds)
                 starts, stops = asked.starts, asked.stops or asked.starts
+                if sides := asked.open_sides:
+                    bounded = Bounded(
+                        bounded.starts and not sides.starts.any(), bounded.stops and not sides.stops.any()
+                    )
             if len(starts):
                 new = Coverage.of(starts, stops, next(iter(batch.groups), None), machine.size)
                 own = [Coverage.union([*own, new], machine.size) if own else new]
-        everyone = sum(machine.allgather_objects(own), [])
-        return Coverage.union(everyone, ranks=1) if everyone else None
+        told = machine.allgather_objects((own, bounded))
+        everyone = [coverage for coverages, _ in told for coverage in coverages]
+        bounded = Bounded(all(sides.starts for _, sides in told), all(sides.stops for _, sides in told))
+        return Coverage.union(everyone, ranks=1) if everyone else None, bounded
 
 
 def _keeps(
-    plan: ValuesPlan, coverage: Coverage, have_stops: bool, blocks: int, extents: list[Extent | None]
+    plan: ValuesPlan, coverage: Coverage, bounded: Bounded, blocks: int, extents: list[Extent | None]
 ) -> np.ndarray:
     """Whatever cannot be told is kept."""
     sides = len(plan.keys) + len(plan.ends)
@@ -93,7 +109,9 @@ def _keeps(
             if not of_keys or len(of_keys) < sides:
                 return by_group
             lows, highs = (_as_keys(plan, [extent[side] for extent in of_keys]) for side in (0, 1))
-            by_key = coverage.touches(lows[0] if have_stops else None, highs[-1], groups)
+            by_key = coverage.touches(
+                blocks, lows[0] if bounded.stops else None, highs[-1] if bounded.starts else None, groups
+            )
     except InputError:
         return np.ones(blocks, bool)
     return by_group & (by_key | _are_unclear(plan, of_keys))

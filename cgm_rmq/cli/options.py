@@ -91,6 +91,8 @@ class ValuesOptions(TableOptions):
     epoch: str | None = None
 
     max: bool = False
+    below: str | None = None
+    above: str | None = None
     or_equal: bool = False
     nan: str | None = None
     engine: str = "blocked"
@@ -108,6 +110,8 @@ class QueriesOptions(ValuesOptions):
     length: str | None = None
     threshold: str | None = None
     fill: float | None = None
+    prevailing: bool = False
+    open_ended: bool = False
 
 
 @frozen

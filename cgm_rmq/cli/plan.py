@@ -66,3 +66,5 @@ class QueriesPlan:
     by_key: bool  # else by position
     keys_origin: int | None  # if the bounds are regions of a genome: what the keys count from
     batch_size: int | None
+    prevailing: bool
+    open_ended: bool

@@ -1,7 +1,7 @@
 """The doubts that show only when the plans of VALUES and QUERIES are put side by side."""
 
 from ..files.sniff import between_tables
-from ..files.sniff.roles import START, STOP, THRESHOLD, Roles
+from ..files.sniff.roles import LIMITS, START, STOP, Roles
 from ..notes import Doubt
 from .plan import QueriesPlan, ValuesPlan
 
@@ -14,7 +14,7 @@ def doubts_between(values: ValuesPlan, queries: QueriesPlan, one_based: bool) ->
     )
     doubts += _doubts_on_a_genome(values, queries, one_based) if own.genome or theirs.genome else []
     if values.keys:
-        bounds = [theirs.title(columns[0]) for role, columns in queries.given.items() if role is not THRESHOLD]
+        bounds = [theirs.title(columns[0]) for role, columns in queries.given.items() if role not in LIMITS]
         doubts += between_tables.mixed_units([*map(own.title, values.keys), *bounds], values.conventions.epoch)
     return doubts
 

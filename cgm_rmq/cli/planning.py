@@ -7,11 +7,12 @@ from ..files.heading import Heading
 from ..files.paths import Listing
 from ..files.reading import Field
 from ..files.sniff import between_tables, rivals, roles
-from ..files.sniff.roles import SPAN, START, STOP, THRESHOLD, Role, Roles
+from ..files.sniff.roles import ABOVE, BELOW, SPAN, START, STOP, THRESHOLD, Role, Roles
 from ..files.source import Source, open_source
 from ..files.write import keeps_types
 from ..machine.machine import Machine
 from ..notes import note
+from ..series.gaps import refuse_endless_fill
 from .naming import group_names, listed_columns, names_in, one_or_two, one_side
 from .options import QueriesOptions, ValuesOptions
 from .plan import Conventions, Counting, QueriesPlan, ValuesPlan
@@ -36,6 +37,8 @@ def plan_series(
 ) -> tuple[ValuesPlan, QueriesPlan]:
     """A stop is read where there is one, even if it is not `required`. A length may stand for it."""
     flagged = {START: options.start, STOP: options.stop, SPAN: options.length, THRESHOLD: options.threshold}
+    flagged |= {BELOW: options.below, ABOVE: options.above}
+    refuse_endless_fill(options.fill, options.open_ended)
     if options.stop and options.length:
         raise InputError("--stop and --length both say where a range ends; give one of them")
     names = names_in(*flagged.values(), *one_side(options.by, -1), *options.keep)
@@ -63,6 +66,8 @@ def plan_series(
 
     given = _with_unflagged(choosing, required, given, groups, options.inclusive or options.one_based)
     values = _with_meaning_of_keys(_values_plan(held, options, keys, own_groups), options, theirs, given[START])
+    if options.prevailing and (values.ends or values.are_bases or not keys):
+        raise InputError("--prevailing needs --key, and rows that are points: a run states its own end")
     in_use = [column for columns in given.values() for column in columns]
     queries = QueriesPlan(
         asked,
@@ -74,6 +79,8 @@ def plan_series(
         by_key=bool(keys),
         keys_origin=values.counting.origin if values.counting else None,
         batch_size=options.batch_size,
+        prevailing=options.prevailing,
+        open_ended=options.open_ended,
     )
     note(*theirs.doubts, *choosing.doubts, *doubts_between(values, queries, options.one_based))
     return values, queries
@@ -111,8 +118,7 @@ def _values_plan(source: Source, options: ValuesOptions, keys: list[int], groups
     if not keys and (options.key_end or options.epoch):
         raise InputError(f"{'--key-end' if options.key_end else '--epoch'} needs --key")
     ends = one_or_two(heading, options.key_end, "key_end")
-    values = [heading.column(find.column, "find") for find in options.find]
-    values = values or [choosing.values(options.column, taken=[*keys, *ends, *groups])]
+    values = _value_columns(choosing, options, taken=[*keys, *ends, *groups])
     fetched = _carried_fields(heading, listed_columns(heading, options.fetch, "fetch"), options, values + keys, groups)
     note(*heading.doubts, *choosing.doubts)
     return ValuesPlan(
@@ -127,6 +133,23 @@ def _values_plan(source: Source, options: ValuesOptions, keys: list[int], groups
         keys_are_monotone=not (options.sort or heading.genome),
         refuses_missing=options.nan == "raise",
     )
+
+
+def _value_columns(choosing: Roles, options: ValuesOptions, taken: list[int]) -> list[int]:
+    """One for each thing to find in a column, or for each limit."""
+    heading = choosing.heading
+    if options.find:
+        return [heading.column(find.column, "find") for find in options.find if find.column]
+    if not (options.below or options.above):
+        return [choosing.values(options.column, taken)]
+    lows, highs = heading.matches("low"), heading.matches("high")
+    if options.column:
+        columns = heading.columns(options.column, "column")
+    else:
+        columns = lows + highs if len(lows) == len(highs) == 1 else [choosing.values(None, taken)]
+    if len(columns) > 2:
+        raise InputError("with --below or --above, --column takes one column, or two: the low and the high")
+    return columns[:1] * bool(options.below) + columns[-1:] * bool(options.above)
 
 
 def _as_runs(plan: ValuesPlan, may_be_points: bool) -> ValuesPlan:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from ..columns import times
 from ..columns.column import Column
 from ..columns.places import Place, refuse_rows
@@ -10,7 +12,7 @@ from ..files.output.writer import Writer
 from ..files.reading import Field
 from ..files.scan import Rows
 from ..files.skipping import Skips
-from ..files.sniff.roles import SPAN, START, STOP, THRESHOLD, Role
+from ..files.sniff.roles import ABOVE, BELOW, LIMITS, SPAN, START, STOP, THRESHOLD, Role
 from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from ..series import bounds
@@ -21,7 +23,7 @@ from .job import Job
 from .plan import QueriesPlan
 from .results import after_kept, written
 
-_TITLES = {START: "start", STOP: "stop", THRESHOLD: "threshold"}
+_TITLES = {START: "start", STOP: "stop", THRESHOLD: "threshold", BELOW: "below", ABOVE: "above"}
 
 
 class Batch(NamedTuple):
@@ -50,7 +52,7 @@ def answer_batches(
 
 def _parts(plan: QueriesPlan) -> list[list[Field]]:
     given = (
-        [Field(at, "value" if role is THRESHOLD else "bound") for at in columns] for role, columns in plan.given.items()
+        [Field(at, "value" if role in LIMITS else "bound") for at in columns] for role, columns in plan.given.items()
     )
     return [[Field(column, "name") for column in plan.groups], plan.kept, *given]
 
@@ -74,8 +76,11 @@ def _checked(
     machine: Machine, plan: QueriesPlan, parts: dict[Role, list[Column]], times_are_due: bool, place: Place
 ) -> dict[Role, Column]:
     given = {role: times.joined(machine, columns, place) for role, columns in parts.items()}
-    for role in (role for role in (START, STOP, SPAN) if role in given):
-        refuse_rows(place, given[role].is_missing(), "a bound is missing")
+    bounding = [role for role in (START, STOP, SPAN) if role in given]
+    if not plan.open_ended:
+        is_open = np.any([given[role].is_missing() for role in bounding], axis=0)
+        refuse_rows(place, is_open, "a bound is missing; with --open-ended that means no bound")
+    for role in bounding:
         if not plan.by_key:
             given[role] = bounds.as_positions(given[role], place)
         elif plan.source.heading.genome:

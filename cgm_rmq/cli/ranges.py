@@ -13,8 +13,9 @@ from ..columns.places import refuse_rows
 from ..files.sniff.roles import SPAN, START, STOP, Role
 from ..notes import Doubt, has_heard, note, phase
 from ..series import bounds
-from ..series.engine import EMPTY, Asked, Fault, Ranges, Series
-from ..series.gaps import Gaps, Stretches
+from ..series.asked import Asked
+from ..series.engine import EMPTY, Fault, Ranges, Series
+from ..series.gaps import GapFinder, Gaps
 from ..series.groups import shown
 from ..series.spellings import Spellings
 from .plan import QueriesPlan, ValuesPlan
@@ -23,6 +24,7 @@ from .values import Indexed
 
 
 class Located(NamedTuple):
+    asked: Asked
     ranges: Ranges
     gaps: Gaps | None  # if the rows are runs
 
@@ -46,24 +48,23 @@ class RangeFinder:
         if plan.by_key:
             asked, is_between_bases = asked_by_key(plan, batch, partial(self._among_keys, batch))
         else:
-            asked, is_between_bases = self._by_position(batch), False
+            asked, is_between_bases = self._by_position(batch), np.zeros(len(batch.given[START]), bool)
         asked = asked._replace(groups=series.rows.in_own_type(batch.groups, batch.place) if series.rows else ())
         ranges = series.locate(asked, may_be_empty, batch.balance, lambda fault: self._worded(fault, batch))
         if ranges.unknown_groups is not None and may_be_empty:
             self._tell_of_unknown(batch, np.flatnonzero(ranges.unknown_groups))
         if series.rows and plan.by_key:
             self._doubt_rounding(asked, ranges, batch)
-        if not (series.rows and series.rows.ends):
-            return Located(ranges, None)
+        if not series.has_runs:
+            return Located(asked, ranges, None)
         with phase("gaps"):
-            gaps = self._stretches.first_gaps(asked, ranges)
+            gaps = self._gap_finder.gaps(asked, ranges)
         touches_a_run = is_between_bases & (ranges.starts < ranges.stops)
-        return Located(ranges, gaps._replace(exist=gaps.exist & ~touches_a_run))
+        return Located(asked, ranges, gaps._replace(exist=gaps.exist & ~touches_a_run))
 
     @cached_property
-    def _stretches(self) -> Stretches:
-        assert self.series.rows
-        return Stretches.of(self.series.machine, self.series.rows)
+    def _gap_finder(self) -> GapFinder:
+        return GapFinder.of(self.series)
 
     def _among_keys(self, batch: Batch, column: Column) -> Column:
         assert self.series.rows
@@ -77,11 +78,13 @@ class RangeFinder:
         def moved(role: Role, distance: int) -> Column:
             column = bounds.moved(batch.given[role], distance)
             if self.plan.groups:
-                refuse_rows(batch.place, column.array < 0, "is before the first row of its group", batch.given[role])
+                is_negative = (column.array < 0) & ~column.is_missing()
+                refuse_rows(batch.place, is_negative, "is before the first row of its group", batch.given[role])
             return column
 
         origin, inclusive = self.plan.counting
-        return Asked(moved(START, -origin), moved(STOP, inclusive - origin) if STOP in batch.given else None)
+        asked = Asked(moved(START, -origin), moved(STOP, inclusive - origin) if STOP in batch.given else None)
+        return asked.opened() if self.plan.open_ended else asked
 
     def _worded(self, fault: Fault, batch: Batch) -> str:
         count = self.series.partition.n
@@ -115,23 +118,24 @@ class RangeFinder:
             bounds.doubt_rounding(other.stops != ranges.stops, asked.stops, dtype, batch.place)
 
 
-def asked_by_key(
-    plan: QueriesPlan, batch: Batch, fitted: Callable[[Column], Column]
-) -> tuple[Asked, np.ndarray | bool]:
+def asked_by_key(plan: QueriesPlan, batch: Batch, fitted: Callable[[Column], Column]) -> tuple[Asked, np.ndarray]:
     """And which are regions of no length. Such a one lies between two bases, and holds them both."""
 
     def as_key(role: Role) -> Column:
         return fitted(times.as_key(batch.given[role], plan.conventions.epoch, plan.conventions.timezone, batch.place))
 
     starts, stops = as_key(START), as_key(STOP) if STOP in batch.given else None
+    asked, is_between = Asked(starts, stops, prevailing=plan.prevailing), np.zeros(len(starts), bool)
     if plan.keys_origin is None:
-        return Asked(starts, stops, inclusive=plan.counting.inclusive and SPAN not in plan.given), False
-    shift = plan.keys_origin - plan.counting.origin
-    if stops is None:
-        return Asked(bounds.moved(starts, shift), None), False
-    is_between = (starts.array == stops.array) & (not plan.counting.inclusive)
-    stops = bounds.moved(stops, shift + plan.counting.inclusive + is_between)
-    return Asked(bounds.moved(starts, shift - is_between), stops), is_between
+        asked = asked._replace(inclusive=plan.counting.inclusive and SPAN not in plan.given)
+    else:
+        shift = plan.keys_origin - plan.counting.origin
+        if stops is not None:
+            if not plan.counting.inclusive:
+                is_between = (starts.array == stops.array) & ~(starts.is_missing() | stops.is_missing())
+            stops = bounds.moved(stops, shift + plan.counting.inclusive + is_between)
+        asked = asked._replace(starts=bounds.moved(starts, shift - is_between), stops=stops)
+    return asked.opened() if plan.open_ended else asked, is_between
 
 
 def described(batch: Batch, row: int) -> str:

@@ -70,6 +70,11 @@ def written(origin: int, positions: np.ndarray) -> Column:
     return Column(np.where(positions < 0, -1, positions + origin) if origin else positions)
 
 
+def with_blank_nulls(column: Column) -> Column:
+    """Minima and plain searches mark what they do not find with -1 and nan. All other results leave a cell empty."""
+    return Column(column.values, column.missing, column.meaning._replace(blank_nulls=True))
+
+
 def after_kept(
     heading: Heading, kept: dict[int, Column], result: dict[str, Column], echoes: dict[str, int] | None = None
 ) -> dict[str, Column]:

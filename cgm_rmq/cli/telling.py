@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 from ..errors import quoted
 from ..files.heading import Heading
-from ..files.sniff.roles import SPAN, START, STOP, THRESHOLD
+from ..files.sniff.roles import ABOVE, BELOW, SPAN, START, STOP, THRESHOLD
 from ..files.source import Source
 from ..files.write import format_for
+from ..notes import listed
 from .options import TableOptions
 from .plan import Conventions, QueriesPlan, ValuesPlan
 
 MOST_LISTED = 200  # columns
+_LIMITS = {THRESHOLD: "with the threshold", BELOW: "below", ABOVE: "above"}
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "white space", "|": "bars"}
 
 
@@ -22,9 +24,9 @@ class Told(NamedTuple):
 
 
 def of_values(plan: ValuesPlan, finding: list[str]) -> Told:
-    """`finding` says what is done with each of the plan's values, with {} for its column."""
+    """`finding` says what is done, with {} for each of the plan's values."""
     heading = plan.source.heading
-    parts = [" and ".join(what.format(heading.shown(at)) for what, at in zip(finding, plan.values, strict=True))]
+    parts = [listed(finding, "and").format(*map(heading.shown, plan.values))]
     if plan.ends:
         inclusive = bool(plan.counting and plan.counting.inclusive)
         parts.append(f"in runs from {_shown(heading, plan.keys)} {_up_to(_shown(heading, plan.ends), inclusive)}")
@@ -45,7 +47,9 @@ def of_queries(plan: QueriesPlan) -> Told:
         span += f" {_up_to(_shown(heading, given[STOP]), plan.counting.inclusive)}"
     elif SPAN in given:
         span += f" for the length {_shown(heading, given[SPAN])}"
-    parts = [span, *([f"with the threshold {_shown(heading, given[THRESHOLD])}"] if THRESHOLD in given else [])]
+    parts = [span, *(f"{words} {_shown(heading, given[role])}" for role, words in _LIMITS.items() if role in given)]
+    parts += ["or with no bound where one is missing"] * plan.open_ended
+    parts += ["with the row that prevails at the start"] * plan.prevailing
     if plan.by_key and plan.keys_origin is None:
         parts += _zone(heading, given[START][0], plan.conventions, False)
     else:
@@ -101,8 +105,8 @@ def _details(source: Source) -> list[str]:
         shape = "one sequence of values" if layout.flat else cells
         encoding = reading.encoding or "UTF-8 unless it is marked"
         details.append(f"text: {shape}, in {encoding}; data from line {layout.line}")
-    if listed := range(len(heading.all_names))[:MOST_LISTED]:
-        details.append(f"columns: {', '.join(_with_kind(heading, at) for at in listed)}")
+    if columns := range(len(heading.all_names))[:MOST_LISTED]:
+        details.append(f"columns: {', '.join(_with_kind(heading, at) for at in columns)}")
     return details + ([f"missing values: also {', '.join(reading.missing)}"] if reading.missing else [])
 
 

@@ -111,24 +111,27 @@ def _doubt_points(reason: str) -> None:
 
 class Indexed(NamedTuple):
     series: Series
-    wanted: list[Extreme]  # for each of the plan's values
+    numbers: list[int]  # among the series' columns, of each of the plan's values
     fetch: Fetcher
     spellings: Spellings
     skips: Skips
 
 
-def load_series(job: Job, plan: ValuesPlan, sieve: Sieve | None, largest: list[bool], settings: Settings) -> Indexed:
-    """With an index for each of the plan's values, of its highest or of its lowest."""
+def load_series(
+    job: Job, plan: ValuesPlan, sieve: Sieve | None, largest: list[bool | None], settings: Settings
+) -> Indexed:
+    """Each of the plan's values gets an index of its highest or of its lowest; or with None, none."""
     machine, different = job.machine, list(dict.fromkeys(plan.values))
-    wanted = [Extreme(different.index(column), way) for column, way in zip(plan.values, largest, strict=True)]
-    columns, layout, _, fetch, _, place, spellings, skips = load_values(job, plan, sieve)
+    numbers = [different.index(column) for column in plan.values]
+    wanted = [Extreme(number, way) for number, way in zip(numbers, largest, strict=True) if way is not None]
+    columns, layout, _, fetch, given, place, spellings, skips = load_values(job, plan, sieve)
     with machine.together("building the series"):
         rows = None
         if plan.keys or plan.groups:
             blocks, columns = [share_blocks(machine, Block.of(one)) for one in columns], []
-            rows, columns = arranged(machine, blocks, layout, place, settings.threads)
+            rows, columns = arranged(machine, given, blocks, layout, place, settings.threads)
         spellings.doubt_twins(machine, plan.source.name)
-        return Indexed(indexed(machine, rows, columns, wanted, settings), wanted, fetch, spellings, skips)
+        return Indexed(indexed(machine, rows or given, columns, wanted, settings), numbers, fetch, spellings, skips)
 
 
 def missing_value_won(where: str) -> Doubt:

@@ -20,6 +20,7 @@ class Meaning(NamedTuple):
     zone: str | None = None  # of a datetime64, whose values are then in UTC
     clock: bool = False  # a timedelta64 is a time of day
     declared: bytes | None = None  # the Arrow type of a column that is only carried along; see `carried.py`
+    blank_nulls: bool = False  # in text, a null is an empty cell, and not nan or NaT
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """The door for series: the columns that order their rows, and the arguments that give their ranges."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from ..columns.column import Column
 from ..columns.domain import Domain
 from ..columns.inputs import Shaped, as_column, as_probes, as_shaped, common_shape, in_zone, refuse, spread
-from ..columns.names import listing, plain_name
+from ..columns.names import columns_called, listing, plain_name
 from ..columns.tables import named_columns
-from ..errors import InputError, quoted
+from ..errors import InputError, brief, quoted
+from ..notes import Doubt, note, option
+from .asked import typed_if_absent
 from .rows import KeyedRows, Layout
 
 
@@ -76,11 +79,49 @@ def _described(titles: list[str]) -> str:
     return f"the columns {listing(titles)}" if len(titles) > 1 else "one column"
 
 
-def bound_arguments(rows: KeyedRows, **bounds: Any) -> dict[str, Shaped]:
-    arguments = {name: _bound(bound, name, rows.keys.domain, rows.keys.partition.n) for name, bound in bounds.items()}
+def bound_arguments(rows: KeyedRows, open_ended: bool | None = None, **bounds: Any) -> dict[str, Shaped]:
+    """`open_ended` allows missing ones. It is None if the caller has no such option."""
+    keys = rows.keys.domain
+    arguments = {name: _bound(bound, name, keys, rows.keys.partition.n) for name, bound in bounds.items()}
+    if open_ended:
+        return {name: Shaped(typed_if_absent(column, keys.dtype), shape) for name, (column, shape) in arguments.items()}
+    advice = "" if open_ended is None else f"; with {option('open_ended', True)} that means no bound"
     for name, bound in arguments.items():
-        refuse(bound.column.is_missing(), f"{name}[{{}}] is missing".format)
+        refuse(bound.column.is_missing(), f"{name}[{{}}] is missing{advice}".format)
     return arguments
+
+
+def limit_argument(given: Any, name: str, values: Domain) -> Shaped:
+    """Thresholds, of which any or all may be missing."""
+    column, shape = as_probes(given, name, values)
+    return Shaped(typed_if_absent(column, values.dtype), shape)
+
+
+def low_and_high(columns: Any, titles: list[str]) -> tuple[int, int]:
+    """The columns that a caller names; or else the only one, or those called low and high."""
+    if columns is None and len(titles) == 1:
+        return 0, 0
+    if columns is None:
+        lows, highs = (columns_called(name, [[title] for title in titles]) for name in ("low", "high"))
+        if len(lows) == len(highs) == 1:
+            return lows[0], highs[0]
+        if len(titles) > 2 or 1 in lows or 0 in highs:
+            raise InputError(f"the series has the columns {listing(titles)}: choose with columns=(low, high)")
+        low, high = map(quoted, titles)
+        note(Doubt(f"by their order, taking {low} as the low and {high} as the high", "{} chooses", ("columns",)))
+        return 0, 1
+    names = [columns] * 2 if isinstance(columns, str) else columns
+    if not isinstance(names, Sequence) or len(names) != 2 or not all(isinstance(name, str) for name in names):
+        raise InputError(f"columns must be two names, (low, high), not {brief(repr(columns))}")
+    return column_called(names[0], titles), column_called(names[1], titles)
+
+
+def column_called(name: str, titles: list[str]) -> int:
+    found = columns_called(name, [[title] for title in titles])
+    if len(found) != 1:
+        problem = "more than one column" if found else "no column"
+        raise InputError(f"the series has {problem} {quoted(name)}: it has {listing(titles)}")
+    return found[0]
 
 
 def _bound(given: Any, name: str, keys: Domain, count: int) -> Shaped:

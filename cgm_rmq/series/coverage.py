@@ -60,14 +60,15 @@ class Coverage(NamedTuple):
     def has_group(self, groups: Column) -> np.ndarray:
         return np.ones(len(groups), bool) if self.names is None else self._numbers_of(groups)[0] >= 0
 
-    def touches(self, lows: Column | None, highs: Column, groups: Column | None) -> np.ndarray:
+    def touches(self, blocks: int, lows: Column | None, highs: Column | None, groups: Column | None) -> np.ndarray:
         """For blocks of rows with keys from their low to their high. A block's group is missing if it has several.
 
         The spans that touch a block are those that start up to its high, less those that stop before its low. Without
-        `lows`, no span ever stops.
+        `lows`, no span ever stops; and without `highs`, all have always begun.
         """
         starts, stops = _numbers(self.starts), _numbers(self.stops)
-        started = np.sort(starts).searchsorted(self._near(highs), "right")
+        started = np.full(blocks, len(starts))
+        started = started if highs is None else np.sort(starts).searchsorted(self._near(highs), "right")
         stopped = np.zeros_like(started) if lows is None else np.sort(stops).searchsorted(self._near(lows))
         if groups is None or self.names is None:
             return started > stopped

@@ -4,14 +4,15 @@ A row's *position* is its number as it was given, and its *place* that in the so
 nor groups may be left as they are, and then the two are the same.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..columns.blocks import Blocks
+from ..columns.blocks import Block, Blocks, share_blocks
 from ..columns.column import Column
 from ..columns.domain import Domain
 from ..columns.inputs import refuse
@@ -28,6 +29,8 @@ from ..rmq.index import Index, build_index
 from ..rmq.ranges import first_bad_range
 from ..rmq.replicated import query_replicated
 from ..rmq.routed import query_routed
+from .asked import Asked
+from .pieces import END, KEY, POSITION, Stretch, Workshop
 from .rows import KeyedRows, Layout, arrange, keyed_rows
 
 EMPTY, REVERSED = "is empty", "is reversed"
@@ -40,13 +43,11 @@ class Extreme(NamedTuple):
     largest: bool
 
 
-class Asked(NamedTuple):
-    """This rank's ranges, in keys; or in positions, if the rows were left as they are. No bound is missing."""
+class Encoded(NamedTuple):
+    """This rank's block of a column, as the array that kernels take."""
 
-    starts: Column
-    stops: Column | None  # without them, a range goes on to the end of its group
-    groups: Sequence[Column] = ()
-    inclusive: bool = False
+    values: np.ndarray
+    domain: Domain
 
 
 class Fault(NamedTuple):
@@ -74,13 +75,13 @@ class Answers(NamedTuple):
 
 
 def arranged(
-    machine: Machine, columns: list[Blocks], layout: Layout, place: Place, threads: int
+    machine: Machine, given: Partition, columns: list[Blocks], layout: Layout, place: Place, threads: int
 ) -> tuple[KeyedRows, list[Column]]:
     """The rows sorted by group and key, and the columns in that order. One sort serves them all.
 
     As `arrange` does, it empties `columns` and `layout`.
     """
-    given, domains = columns[0].partition, [column.domain for column in columns]
+    domains = [column.domain for column in columns]
     carried, columns[:] = [column.values for column in columns], []
     with phase("sort", "sorting the rows"):
         in_order = arrange(machine, given, layout, carried, place, threads)
@@ -89,16 +90,30 @@ def arranged(
 
 
 def indexed(
-    machine: Machine, rows: KeyedRows | None, columns: list[Column], wanted: Iterable[Extreme], settings: Settings
+    machine: Machine,
+    rows: KeyedRows | Partition,
+    columns: list[Column],
+    wanted: Iterable[Extreme],
+    settings: Settings,
 ) -> "Series":
-    """One round for each index. The columns are in the order of `rows`."""
+    """One round for each index, and for each column that has none.
+
+    The columns are in the order of `rows`. Of rows that are left as they are, it needs only how they are split.
+    """
     extremes = list(dict.fromkeys(wanted))
-    with phase("build", "building the index"), machine.operation("building the index", rounds=len(extremes)):
+    others = [number for number in range(len(columns)) if all(extreme.column != number for extreme in extremes)]
+    with phase("build", "building the index"), machine.operation("building the index", len(extremes) + len(others)):
         indexes = {
             extreme: build_index(machine, columns[extreme.column], settings._replace(largest=extreme.largest))
             for extreme in extremes
         }
-    return Series(machine, rows, indexes)
+        encoded = {number: Encoded(*share_blocks(machine, Block.of(columns[number]))[:2]) for number in others}
+    keyed, partition = (rows, rows.keys.partition) if isinstance(rows, KeyedRows) else (None, rows)
+    return Series(machine, keyed, partition, columns_of(indexes) | encoded, indexes, settings)
+
+
+def columns_of(indexes: dict[Extreme, Index]) -> dict[int, Encoded]:
+    return {extreme.column: Encoded(index.own.values, index.own.domain) for extreme, index in indexes.items()}
 
 
 @dataclass
@@ -107,16 +122,30 @@ class Series:
 
     machine: Machine
     rows: KeyedRows | None  # None if they were left as they are
+    partition: Partition  # of the places
+    columns: dict[int, Encoded]
     indexes: dict[Extreme, Index]
+    settings: Settings
     _crossings: dict[Extreme, crossing.Crossings] = field(default_factory=dict)
 
-    @property
-    def partition(self) -> Partition:
-        """Of the places."""
-        return next(iter(self.indexes.values())).overview.partition
-
     def domain(self, extreme: Extreme) -> Domain:
-        return self.indexes[extreme].own.domain
+        return self.columns[extreme.column].domain
+
+    @property
+    def has_runs(self) -> bool:
+        return bool(self.rows and self.rows.ends)
+
+    @cached_property
+    def workshop(self) -> Workshop:
+        """For all reductions but a lone extreme."""
+        labels = {}
+        if rows := self.rows:
+            arrays = {KEY: rows.keys.values, END: rows.ends.values if rows.ends else None, POSITION: rows.positions}
+            labels = {name: array for name, array in arrays.items() if array is not None}
+        columns = {number: column.values for number, column in self.columns.items()}
+        indexes = {extreme: index.own for extreme, index in self.indexes.items()}
+        own = Stretch(self.partition.start, columns, labels, self.settings, indexes)
+        return Workshop(self.machine, self.partition, own)
 
     def locate(
         self,
@@ -126,7 +155,7 @@ class Series:
         word: Callable[[Fault], str],
         bounds_apart: bool = False,
     ) -> Ranges:
-        """With `bounds_apart`, starts and stops have rounds of their own, as the methods of KeyedSeries promise."""
+        """With `bounds_apart`, starts and stops have rounds of their own, as KeyedSeries' older methods promise."""
         if self.rows is None:
             return self._by_position(asked, may_be_empty, balance, word)
         rows = self.rows
@@ -135,12 +164,7 @@ class Series:
         unknown = np.zeros(len(asked.starts), bool) if codes is None else codes < 0
         balance = self._settled(balance, lambda: rows.sampled_owners(codes, asked.starts))
         with phase("keys"):
-            if asked.stops is None:
-                starts, stops = rows.open_ranges(codes, asked.starts, balance)
-                return Ranges(starts, stops, balance, may_be_empty, None if codes is None else unknown)
-            starts, stops, backwards = rows.ranges(
-                codes, asked.starts, asked.stops, asked.inclusive, balance, bounds_apart
-            )
+            starts, stops, backwards = rows.ranges(codes, asked, balance, bounds_apart)
         refuse(
             backwards if may_be_empty else backwards | (starts >= stops),
             lambda row: word(Fault(row, REVERSED if backwards[row] else EMPTY, bool(unknown[row]))),
@@ -151,6 +175,8 @@ class Series:
         partition, starts = self.partition, asked.starts.array
         stops = np.broadcast_to(partition.n, len(starts)) if asked.stops is None else asked.stops.array
         stops = stops + 1 if asked.inclusive and asked.stops is not None else stops
+        if sides := asked.open_sides:
+            starts, stops = np.where(sides.starts, 0, starts), np.where(sides.stops, partition.n, stops)
         if fault := first_bad_range(starts, stops, partition.n, may_be_empty):
             raise InputError(word(Fault(*fault)))
         balance = self._settled(balance, lambda: partition.owners(starts[sample_of(len(starts))]))
@@ -171,7 +197,7 @@ class Series:
             with phase("query"), self.machine.operation("query", ranges.balance.rounds):
                 places, bits = query_routed(index, ranges.starts, ranges.stops, lambda: None, ranges.balance)
         values = index.own.values_found(places, bits, some_empty=ranges.may_be_empty)
-        return self._rows_at(places, ranges.balance)._replace(values=values)
+        return self.rows_at(places, ranges.balance)._replace(values=values)
 
     def _replicated(self, index: Index, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
         """All ranks learn all ranges, and each answer returns from rank 0."""
@@ -188,17 +214,20 @@ class Series:
     def first_beyond(
         self, extreme: Extreme, ranges: Ranges, thresholds: Column, strict: bool, balance: Balance
     ) -> Answers:
-        """The first row of each range that is below its threshold, or for the largest above it.
+        """The first row of each range that is below its threshold, or for the largest above it."""
+        return self.rows_at(self.places_beyond(extreme, ranges, thresholds, strict, balance), balance)
 
-        Searches that start far apart may end in a crowd, so each step has its own look at `balance`.
-        """
+    def places_beyond(
+        self, extreme: Extreme, ranges: Ranges, thresholds: Column, strict: bool, balance: Balance
+    ) -> np.ndarray:
+        """Searches that start far apart may end in a crowd, so each step has its own look at `balance`."""
         if extreme not in self._crossings:
             self._crossings[extreme] = crossing.Crossings(self.indexes[extreme])
         with phase("query"), self.machine.operation("crossing", crossing.rounds(balance)):
             places = self._crossings[extreme].search(ranges.starts.copy(), thresholds, strict, 1, balance)
-        return self._rows_at(np.where(places < ranges.stops, places, -1), balance)
+        return np.where(places < ranges.stops, places, -1)
 
-    def _rows_at(self, places: np.ndarray, balance: Balance) -> Answers:
+    def rows_at(self, places: np.ndarray, balance: Balance) -> Answers:
         if self.rows is None:
             return Answers(Column(places), None)
         with phase("keys"):

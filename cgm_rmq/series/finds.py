@@ -1,71 +1,97 @@
-"""What is asked of each range, such as "min:price", and the names of the result's columns."""
+"""What is asked of each range, such as "min:price"; finding it all at once; and the result's columns."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..columns.column import Column
-from ..columns.names import columns_called, listing
-from ..errors import InputError, brief, quoted
-from .engine import Answers, Extreme
+from ..columns.places import Place
+from ..errors import InputError, brief
+from ..notes import listed, phase
+from .aggregates import AGGREGATES, Aggregate, of_extremes
+from .asked import Asked
+from .engine import Extreme, Ranges, Series
+from .gaps import Gaps
+from .pieces import Reducer
+from .subjects import Findings, Outcome, Subject
 
-AGGREGATES = "min", "max"
 UNNAMED = "value"  # what a column that has no name is called
 
 
 class Find(NamedTuple):
     aggregate: str
-    column: str  # as the caller wrote it
+    column: str  # as the caller wrote it; "" for the count of rows
 
     @classmethod
     def parse(cls, text: object) -> "Find":
-        aggregate, _, column = text.partition(":") if isinstance(text, str) else ("", "", "")
-        if aggregate not in AGGREGATES or not column:
-            raise InputError(f"{brief(repr(text))} is not {' or '.join(f'{name}:COLUMN' for name in AGGREGATES)}")
+        aggregate, colon, column = text.partition(":") if isinstance(text, str) else ("", "", "")
+        if aggregate not in AGGREGATES or not (column or (aggregate == "count" and not colon)):
+            forms = listed([f"{name}:COLUMN" for name in AGGREGATES] + ["count"], "or")
+            raise InputError(f"{brief(repr(text))} is not {forms}")
         return cls(aggregate, column)
 
     @property
-    def largest(self) -> bool:
-        return self.aggregate == "max"
+    def definition(self) -> Aggregate:
+        return AGGREGATES[self.aggregate]
+
+    @property
+    def is_extreme(self) -> bool:
+        return self.definition.largest is not None
 
     @property
     def title(self) -> str:
-        return f"{self.aggregate}_{self.column}"
+        return f"{self.aggregate}_{self.column}" if self.column else self.aggregate
+
+    def columns(self, outcome: Outcome) -> dict[str, Column]:
+        """Of the result."""
+        parts: dict[str, Column | None] = {self.title: outcome.values}
+        if outcome.rows and self.is_extreme:
+            parts |= {f"{self.title}_position": outcome.rows.positions, f"{self.title}_key": outcome.rows.keys}
+        return {name: column for name, column in parts.items() if column is not None}
 
 
-def extremes_wanted(find: Any, titles: list[str]) -> dict[Find, Extreme]:
-    """A caller's list, for a series whose columns have these titles."""
-    listed, wanted = [find] if isinstance(find, str) else find, {}
-    if not isinstance(listed, Sequence) or not listed:
-        raise InputError('find must be a list such as ["min:low", "max:high"]')
-    for one in map(Find.parse, listed):
-        found = columns_called(one.column, [[title] for title in titles])
-        if len(found) != 1:
-            problem = "more than one column" if found else "no column"
-            raise InputError(f"the series has {problem} {quoted(one.column)}: it has {listing(titles)}")
-        wanted[one] = Extreme(found[0], one.largest)
-    return wanted
+def as_finds(find: Any) -> list[Find]:
+    """A caller's list."""
+    given = [find] if isinstance(find, str) else find
+    if not isinstance(given, Sequence) or not given:
+        raise InputError('find must be a list such as ["min:low", "sum:volume", "count"]')
+    return list(dict.fromkeys(map(Find.parse, given)))
 
 
-def titled(find: Find, answers: Answers) -> dict[str, Column]:
-    title = find.title
-    parts = {title: answers.values, f"{title}_position": answers.positions, f"{title}_key": answers.keys}
-    return {name: column for name, column in parts.items() if column is not None}
+class Finder(NamedTuple):
+    """Its methods are collective, and belong inside an operation of the machine."""
+
+    subjects: dict[Find, Subject | None]  # None for the count of rows
+    reducer: Reducer
+
+    @classmethod
+    def of(cls, series: Series, subjects: dict[Find, Subject | None]) -> "Finder":
+        """Two rounds, in which it builds what these need and the series still lacks."""
+        needs = [need for find, subject in subjects.items() if subject for need in find.definition.needs(subject)]
+        with phase("build", "building the index"):
+            return cls(subjects, series.workshop.reducer(needs))
+
+    def find(self, asked: Asked, ranges: Ranges, gaps: Gaps | None, describe: Place) -> dict[Find, Outcome]:
+        """Two rounds, or six if it balances, however much there is to find. After them, any rank may raise."""
+        with phase("query"), self.reducer.machine.operation("query", ranges.balance.rounds):
+            fields = self.reducer.reduce(ranges.starts, ranges.stops, ranges.balance)
+            findings, counts = Findings(asked, ranges, gaps, describe, fields), Column(ranges.stops - ranges.starts)
+            return {
+                find: find.definition.finish(subject, findings) if subject else Outcome(counts)
+                for find, subject in self.subjects.items()
+            }
 
 
-def with_nulls(answers: Answers, dtype: np.dtype, had_nulls: bool) -> Answers:
-    """With nulls where no row was found, and the values in `dtype`, which is that of their column.
+class ExtremeFinder(NamedTuple):
+    """As a Finder, for minima and maxima alone. Each has rounds of its own, in a protocol of Mongelli and Song."""
 
-    A missing value that wins its range is null too, unless it was given as NaN.
-    """
-    positions, keys, values = answers
-    assert keys is not None and values is not None
-    absent = positions.array < 0
-    nulls = absent if dtype.kind == "f" and not had_nulls else absent | values.is_missing()
-    exact = values.array if values.dtype == dtype else np.where(nulls, 0, values.array).astype(dtype)
-    return Answers(
-        Column(positions.values, absent),
-        Column(keys.values, absent, keys.meaning),
-        Column(exact, nulls, values.meaning),
-    )
+    subjects: dict[Find, Subject | None]
+    replicated: bool
+
+    def find(self, asked: Asked, ranges: Ranges, gaps: Gaps | None, describe: Place) -> dict[Find, Outcome]:
+        outcomes = {}
+        for find, subject in self.subjects.items():
+            largest = find.definition.largest
+            assert subject and largest is not None
+            found = subject.series.extremes(Extreme(subject.column, largest), ranges, self.replicated)
+            outcomes[find] = of_extremes(subject, found, gaps, largest)
+        return outcomes

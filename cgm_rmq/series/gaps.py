@@ -1,32 +1,33 @@
-"""What no run covers: the first gap of each range, and the answers if all gaps have one value."""
+"""What no run covers: the gaps of each range, and the answers if all gaps have one value."""
 
 import math
-from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..columns import exchange
 from ..columns.column import Column
 from ..columns.domain import is_large
 from ..columns.exact import neighbours, signs
 from ..columns.missing_codes import with_missing
 from ..errors import InputError
-from ..machine.machine import Machine
-from ..notes import option
-from .engine import Answers, Asked, Extreme, Ranges, Series
-from .rows import KeyedRows
+from ..notes import option, options
+from .asked import Asked
+from .engine import Answers, Ranges, Series
+from .pieces import END, KEY, PREPARING_ROUNDS, Reducer
+from .reductions import FOUND, Cover
 
-ROUNDS = 3
+ROUNDS = PREPARING_ROUNDS + 2
 
 
 class Gaps(NamedTuple):
-    """The first one of each range."""
+    """Those of each range."""
 
     exist: np.ndarray
-    at_start: np.ndarray  # of its range; else it follows a run
-    keys: np.ndarray  # where it begins
+    at_start: np.ndarray  # the range begins with one
+    at_stop: np.ndarray
+    keys: np.ndarray  # where the first begins
+    last_keys: np.ndarray  # where the last begins that lies between two runs; or else the first run
 
     def come_before(self, found: Answers) -> np.ndarray:
         """Whether there is one, and either no row was found or it lies before that row."""
@@ -34,57 +35,48 @@ class Gaps(NamedTuple):
         is_earlier = signs(self.keys, found.keys.array, "keys") <= 0
         return self.exist & ((found.positions.array < 0) | self.at_start | is_earlier)
 
+    def come_after(self, found: Answers) -> np.ndarray:
+        assert found.keys is not None
+        is_later = signs(self.last_keys, found.keys.array, "keys") > 0
+        return self.exist & ((found.positions.array < 0) | self.at_stop | is_later)
 
-@dataclass(frozen=True)
-class Stretches:
-    """Runs that follow each other without a gap form a stretch."""
 
-    machine: Machine
-    rows: KeyedRows
-    last_rows: np.ndarray  # of this rank's part of each
-    ends: np.ndarray  # of each, also if that is on a later rank
+class GapFinder(NamedTuple):
+    reducer: Reducer
 
     @classmethod
-    def of(cls, machine: Machine, rows: KeyedRows) -> "Stretches":
-        """One round."""
-        if rows.ends is None:
+    def of(cls, series: Series) -> "GapFinder":
+        """Two rounds."""
+        if not series.has_runs:
             raise InputError(f"{option('fill')} is the value between runs, but these rows are points")
-        keys, ends, (codes, bounds) = rows.keys.values, rows.ends.values, rows.keys.own.segments
-        is_last = np.append(signs(ends[:-1], keys[1:], "keys") != 0, True)[: len(keys)]
-        is_last[bounds[1:] - 1] = True
-        last_rows = np.flatnonzero(is_last)
-        stretch_ends = ends[last_rows]
-        own = (codes[0], keys[0], stretch_ends[0], len(last_rows) == 1) if len(keys) else None
-        later = filter(None, machine.allgather_objects(own)[machine.rank + 1 :])
-        for code, key, end, goes_on in later if own else ():
-            if code != codes[-1] or key != stretch_ends[-1]:
-                break
-            stretch_ends[-1] = end
-            if not goes_on:
-                break
-        return cls(machine, rows, last_rows, stretch_ends)
+        return cls(series.workshop.reducer([Cover()]))
 
-    def first_gaps(self, asked: Asked, ranges: Ranges) -> Gaps:
-        """Two rounds. Without a stop, a range has a gap after its group's last run."""
-        own, held = self.rows.keys, np.flatnonzero(ranges.starts < ranges.stops)
-
-        def answer(places: list[Column]) -> list[Column]:
-            rows = places[0].array - own.partition.start
-            return [Column(own.values[rows]), Column(self.ends[self.last_rows.searchsorted(rows)])]
-
-        firsts = ranges.starts[held].astype(np.int64)
-        first_keys, ends = exchange.route(self.machine, own.partition.owners(firsts), [Column(firsts)], answer)
-        starts, at_start = asked.starts.array, np.ones(len(ranges.starts), bool)
-        at_start[held] = signs(first_keys.array, starts[held], "starts") > 0
-        exist = np.ones(len(starts), bool)
+    def gaps(self, asked: Asked, ranges: Ranges) -> Gaps:
+        """Two rounds. A search without a stop has a gap after its group's last run; an open side has none."""
+        (cover,) = self.reducer.reduce(ranges.starts, ranges.stops, ranges.balance).values()
+        dtype, is_held, starts = cover[KEY].dtype, cover[FOUND], asked.starts.array
+        if not self.reducer.owner.partition.n:  # without rows, the keys have no type to speak of
+            dtype, cover = starts.dtype, cover | dict.fromkeys((KEY, END, "first_gap", "last_gap"), starts)
+        at_start, at_stop = ~is_held | (signs(cover[KEY], starts, "starts") > 0), np.ones(len(starts), bool)
+        has_length = at_stop
         if asked.stops is not None:
-            exist = _is_inside(starts, asked.stops.array, asked.inclusive)
-            exist[held] &= at_start[held] | _is_inside(ends.array, asked.stops.array[held], asked.inclusive)
-        keys = np.zeros(len(starts), own.values.dtype)
-        if own.partition.n:  # without rows, the keys have no type to speak of
-            keys[:] = neighbours(keys.dtype, starts, "starts").values
-        keys[held] = np.where(at_start[held], keys[held], neighbours(keys.dtype, ends.array, "ends").values)
-        return Gaps(exist, at_start, keys)
+            has_length = _is_inside(starts, asked.stops.array, asked.inclusive)
+            at_stop = ~is_held | _is_inside(cover[END], asked.stops.array, asked.inclusive)
+        if sides := asked.open_sides:
+            at_start, at_stop = at_start & ~sides.starts, at_stop & ~sides.stops
+            has_length = has_length | sides.starts | sides.stops
+
+        def as_keys(array: np.ndarray) -> np.ndarray:
+            return neighbours(dtype, array, "ends").values
+
+        after_a_run = as_keys(np.where(cover["has_gap"], cover["first_gap"], cover[END]))
+        return Gaps(
+            has_length & (at_start | cover["has_gap"] | at_stop),
+            at_start,
+            at_stop,
+            keys=np.where(at_start, as_keys(starts), after_a_run),
+            last_keys=np.where(cover["has_gap"], as_keys(cover["last_gap"]), cover[KEY]),
+        )
 
 
 def _is_inside(keys: np.ndarray, stops: np.ndarray, inclusive: bool) -> np.ndarray:
@@ -102,7 +94,7 @@ def as_fill(given: Any) -> int | float:
     return int(given) if isinstance(given, Integral) else float(given)
 
 
-def _in_type_of(dtype: np.dtype, fill: float) -> np.ndarray:
+def fill_in_type_of(dtype: np.dtype, fill: float) -> np.ndarray:
     """The fill as an array of one: in the values' type if that is of floats or holds it, and else as float64."""
     if dtype.kind in "mM":
         raise InputError(f"{option('fill')} is a number, but the values are times")
@@ -110,37 +102,44 @@ def _in_type_of(dtype: np.dtype, fill: float) -> np.ndarray:
     return near if dtype.kind == "f" or not (sides[0] or missing[0]) else np.array([fill], np.float64)
 
 
-def with_fill(found: Answers, gaps: Gaps, fill: float, series: Series, extreme: Extreme) -> Answers:
-    """Where a gap wins, the position is -1 and the key is where it begins. Ties go to the lowest key."""
+def refuse_endless_fill(fill: float | None, open_ended: bool) -> None:
+    if fill is not None and open_ended:
+        raise InputError(f"{options('fill', 'open_ended')} do not go together: an open range has a gap without end")
+
+
+def best_with_fill(found: Answers, gaps: Gaps, fill: float, largest: bool, omits_missing: bool) -> Answers:
+    """Ties go to the lowest key."""
     assert found.values is not None
-    largest, missing_wins = extreme.largest, series.indexes[extreme].own.settings.nan != "omit"
-    values, filler, is_absent = found.values, _in_type_of(found.values.dtype, fill), found.positions.array < 0
+    values, filler, is_absent = found.values, fill_in_type_of(found.values.dtype, fill), found.positions.array < 0
     is_missing = values.is_missing() | (np.isnan(values.array) if values.dtype.kind == "f" else False)
     if math.isnan(fill):
-        wins = gaps.exist & (is_absent | (missing_wins & (~is_missing | gaps.come_before(found))))
-        if values.dtype.kind != "f":
-            with_nulls = with_missing(values, wins)
-            return _at_gaps(found, gaps, wins)._replace(values=with_nulls)
+        wins = is_absent if omits_missing else is_absent | ~is_missing | gaps.come_before(found)
     else:
         order = signs(values.array, np.broadcast_to(filler, len(values)), "fill") * (-1 if largest else 1)
-        wins = gaps.exist & (is_absent | (~is_missing & ((order > 0) | ((order == 0) & gaps.come_before(found)))))
+        wins = is_absent | (~is_missing & ((order > 0) | ((order == 0) & gaps.come_before(found))))
+    return filled(found, gaps, gaps.exist & wins, fill)
+
+
+def filled(found: Answers, gaps: Gaps, wins: np.ndarray, fill: float) -> Answers:
+    """Where a gap wins, the position is -1 and the key is where the first gap begins."""
+    assert found.values is not None
+    values, filler = found.values, fill_in_type_of(found.values.dtype, fill)
+    if math.isnan(fill) and values.dtype.kind != "f":
+        return _at_gaps(found, gaps, wins)._replace(values=with_missing(values, wins))
     if filler.dtype != values.dtype and values.dtype.kind in "iu" and is_large(values.array):
         raise InputError(f"{option('fill', fill)} needs floats, which would round these integers")
     return _at_gaps(found, gaps, wins)._replace(values=_replaced(values, wins, filler))
 
 
-def crossed_in_gaps(
-    found: Answers, gaps: Gaps, fill: float, thresholds: Column, dtype: np.dtype, largest: bool, strict: bool
-) -> Answers:
-    """The position of a gap is -1 too, so a search that finds nothing has a missing key."""
-    filler = np.broadcast_to(_in_type_of(dtype, fill), len(thresholds))
+def fill_crosses(fill: float, dtype: np.dtype, thresholds: Column, largest: bool, strict: bool) -> np.ndarray:
+    """Which thresholds it passes, as a value of that type."""
+    filler = np.broadcast_to(fill_in_type_of(dtype, fill), len(thresholds))
     order = signs(thresholds.array, filler, "fill") * (-1 if largest else 1)
-    wins = (
-        gaps.come_before(found)
-        & (order > 0 if strict else order >= 0)
-        & ~thresholds.is_missing()
-        & (not math.isnan(fill))
-    )
+    return (order > 0 if strict else order >= 0) & ~thresholds.is_missing() & (not math.isnan(fill))
+
+
+def found_in_gaps(found: Answers, gaps: Gaps, wins: np.ndarray) -> Answers:
+    """Of a search. The position of a gap is -1 too, so one that finds nothing has a missing key."""
     positions, keys, _ = _at_gaps(found, gaps, wins)
     assert keys is not None
     return Answers(positions, keys.take_some(np.where(wins | (positions.array >= 0), np.arange(len(keys)), -1)))

@@ -1,6 +1,7 @@
 """KeyedSeries: the public face of ranges by key and by group."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, TypeVar, overload
 
 import numpy as np
@@ -36,11 +37,24 @@ from ..rmq.found import Found
 from ..rmq.range_index import Empty, Nan
 from . import gaps
 from . import rows as keyed
-from .arguments import bound_arguments, group_arguments, layout_of, row_by_row, titles_of
-from .engine import EMPTY, Asked, Extreme, Fault, Ranges, Series, arranged, indexed
-from .finds import UNNAMED, extremes_wanted, titled, with_nulls
+from .arguments import (
+    bound_arguments,
+    column_called,
+    group_arguments,
+    layout_of,
+    limit_argument,
+    low_and_high,
+    row_by_row,
+    titles_of,
+)
+from .asked import Asked
+from .engine import EMPTY, Extreme, Fault, Ranges, Series, arranged, indexed
+from .exits import Limit, first_outside
+from .finds import UNNAMED, Find, Finder, as_finds
 from .groups import shown
+from .pieces import PREPARING_ROUNDS
 from .series_state import Description, series_from, state_of_series
+from .subjects import Rules, Subject
 
 P = TypeVar("P", covariant=True)
 V = TypeVar("V", covariant=True)
@@ -67,7 +81,7 @@ class KeyedFound(Found[P, V]):
 
 
 class KeyedSeries(Stored):
-    """Values with keys and groups, indexed for the lowest and the highest in ranges of keys.
+    """Values with keys and groups, indexed for the lowest, the highest, the sum and more in ranges of keys.
 
     Parameters
     ----------
@@ -143,7 +157,9 @@ class KeyedSeries(Stored):
                 for title, block in zip(given, blocks, strict=True) if nan == "raise" else ():
                     _refuse_missing(block, f" of {quoted(title)}" if table else "")
                 had_nulls = [bool(block.notes.any()) for block in blocks]
-                rows, in_order = arranged(machine, blocks, layout, "row {}".format, settings.threads)
+                rows, in_order = arranged(
+                    machine, blocks[0].partition, blocks, layout, "row {}".format, settings.threads
+                )
                 both_ways = [Extreme(number, largest) for number in range(len(columns)) for largest in (False, True)]
                 series = indexed(machine, rows, in_order, both_ways, settings)
         self._adopt(series, Description(list(given), had_nulls, titles_of(groups), has_keys=keys is not None))
@@ -172,21 +188,28 @@ class KeyedSeries(Stored):
         groups: Integer | Array | None = None,
         *,
         inclusive: bool = False,
+        prevailing: bool = False,
+        open_ended: bool = False,
         balance: bool = False,
         fill: float | None = None,
     ) -> ArrowTable:
-        """Several things of each range at once, as a table. The keys are searched once for them all.
+        """Several things of each range at once, as a table. Their cost does not depend on the range's length.
 
         Parameters
         ----------
         find : list of str
-            Each is ``"min:C"`` or ``"max:C"``, where C names a column. One that has no name is called ``value``.
+            Each is ``"min:C"``, ``"max:C"``, ``"first:C"``, ``"last:C"``, ``"sum:C"``, ``"mean:C"``, ``"count:C"`` or
+            ``"count"``, where C names a column. One that has no name is called ``value``.
         starts, stops : scalar, array or column
             This rank's ranges, as for `min`.
         groups : scalar, array, column or table
             The group of each range, if the series has groups. Several columns are matched by name, or else by order.
         inclusive : bool
             The stop is in the range.
+        prevailing : bool
+            A range also holds the last row before its start, unless a row has exactly that key. Not for runs.
+        open_ended : bool
+            A missing start or stop means no bound on that side.
         balance : bool
             Spread ranges that crowd a few ranks, as `RangeMin.query` does.
         fill : number, optional
@@ -195,53 +218,126 @@ class KeyedSeries(Stored):
         Returns
         -------
         pyarrow.Table
-            A row for each range. ``min:C`` gives the columns ``min_C``, ``min_C_position`` and, if the series has keys,
-            ``min_C_key``. They keep their types and zones, and are null for an empty range.
+            A row for each range, and a column such as ``sum_C`` for each thing to find. ``min:C`` and ``max:C`` also
+            give ``min_C_position`` and, if the series has keys, ``min_C_key``. An empty range has a count and a sum
+            of 0, and nulls for the rest. ``count`` counts rows, and ``count:C`` values that are not missing. A sum is
+            exact, and for floats rounded once. A run's value counts by the length that the range covers.
 
         Raises
         ------
         InputError
-            If a column is unknown, a bound is missing or not of the keys' kind, or a range is reversed.
+            If a column is unknown, a bound is missing or not of the keys' kind, a range is reversed, or a sum of
+            integers overflows.
 
         Notes
         -----
-        Rounds: 4, 2 more with groups, 4 for each thing to find, and 4 with `fill`.
-        Balancing may take three times as many.
+        Rounds: 7, however much there is to find. Groups take 2 more, or 4 with `prevailing` or `open_ended`; runs
+        take 2 more, or 6 with `fill`. Balancing may take three times as many.
 
         Examples
         --------
-        >>> series = cgm_rmq.KeyedSeries({"low": [5, 3, 4], "high": [6, 7, 9]}, keys=[10, 20, 30])
-        >>> found = series.aggregate(["min:low", "max:high"], [10, 40], [35, 50])
-        >>> found.select(["min_low", "max_high", "max_high_key"]).to_pydict()
-        {'min_low': [3, None], 'max_high': [9, None], 'max_high_key': [30, None]}
+        >>> series = cgm_rmq.KeyedSeries({"price": [5, 3, 4], "volume": [60, 70, 90]}, keys=[10, 20, 30])
+        >>> found = series.aggregate(["min:price", "sum:volume", "count"], [10, 40], [35, 50])
+        >>> found.select(["min_price", "min_price_key", "sum_volume", "count"]).to_pydict()
+        {'min_price': [3, None], 'min_price_key': [20, None], 'sum_volume': [220, 0], 'count': [3, 0]}
         """
-        machine, series, about = self._machine, self._series, self._about
+        machine, series = self._machine, self._series
         with machine.operation("KeyedSeries.aggregate", None):
-            check_choice("inclusive", inclusive, True, False)
+            self._check_switches(inclusive=inclusive, prevailing=prevailing, open_ended=open_ended)
             spreading = as_balance(machine, balance)
-            finds, fill = extremes_wanted(find, about.titles), None if fill is None else gaps.as_fill(fill)
-            machine.require_same(find=finds, inclusive=inclusive, fill=fill)
-            arguments = bound_arguments(self._rows, starts=starts, stops=stops)
-            grouping = group_arguments(groups, about.groups, as_table=self._rows.table is not None)
-            bounds, labels, shape = row_by_row(arguments, grouping)
-            if len(shape) > 1:
-                raise InputError(f"the ranges must be in one dimension, but have the shape {shape}")
-            labels = list(self._rows.in_own_type(labels, "groups[{}]".format))
-            rounds = 2 + spreading.rounds * (2 + 2 * len(finds)) + (0 if fill is None else gaps.ROUNDS)
+            finds, fill = as_finds(find), None if fill is None else gaps.as_fill(fill)
+            gaps.refuse_endless_fill(fill, open_ended)
+            machine.require_same(find=finds, fill=fill)
+            subjects = {one: self._subject(one, Rules(fill)) for one in finds}
+            bounds, labels = self._in_rows(bound_arguments(self._rows, open_ended, starts=starts, stops=stops), groups)
+            asked = Asked(bounds["starts"], bounds["stops"], labels, bool(inclusive), bool(prevailing))
+            asked = asked.opened() if open_ended else asked
+
+            exchanges = 2 + series.has_runs + (fill is not None)  # keys, pieces, ends and gaps; each may be balanced
+            of_groups = 2 * bool(labels) * (1 + (prevailing or open_ended))
+            rounds = PREPARING_ROUNDS * (1 + (fill is not None)) + of_groups + exchanges * spreading.rounds + 1
             with machine.operation("KeyedSeries.aggregate", rounds):
-                asked = Asked(bounds["starts"], bounds["stops"], labels, bool(inclusive))
-                ranges = self._locate(asked, may_be_empty=True, balance=spreading)
-                first_gaps = None if fill is None else gaps.Stretches.of(machine, self._rows).first_gaps(asked, ranges)
-                answers = {one: series.extremes(extreme, ranges) for one, extreme in finds.items()}
-            columns: dict[str, Column] = {}
-            for one, extreme in finds.items():
-                found = with_nulls(answers[one], series.domain(extreme).dtype, about.had_nulls[extreme.column])
-                if first_gaps and fill is not None:
-                    found = gaps.with_fill(found, first_gaps, fill, series, extreme)
-                columns |= titled(one, found if about.has_keys else found._replace(keys=None))
-            if fill is not None:
-                machine.barrier()  # any rank may have found that the fill does not suit its answers
-        return to_arrow_table(columns)
+                finder = Finder.of(series, subjects)
+                ranges = self._locate(asked, may_be_empty=True, balance=spreading, bounds_apart=False)
+                their_gaps = None if fill is None else gaps.GapFinder.of(series).gaps(asked, ranges)
+                outcomes = finder.find(asked, ranges, their_gaps, partial(_described, asked))
+                machine.barrier()  # any rank may have found a sum that overflows, or a fill that does not suit
+        columns = {name: column for one in finds for name, column in one.columns(outcomes[one]).items()}
+        row_numbers = [] if self._about.has_keys else [f"{one.title}_key" for one in finds if one.is_extreme]
+        return to_arrow_table({name: column for name, column in columns.items() if name not in row_numbers})
+
+    def first_outside(
+        self,
+        starts: Scalar | Array,
+        lows: Scalar | Array | None,
+        highs: Scalar | Array | None,
+        groups: Integer | Array | None = None,
+        *,
+        stops: Scalar | Array | None = None,
+        strict: bool = True,
+        columns: Sequence[str] | None = None,
+        open_ended: bool = False,
+        balance: bool = False,
+    ) -> ArrowTable:
+        """The first row from each start on whose low is below `lows`, or whose high is above `highs`.
+
+        Parameters
+        ----------
+        starts : scalar, array or column
+            Keys, as for `min`.
+        lows, highs : scalar, array or column
+            Compared exactly. A missing value never crosses, here or in the series, so None leaves a side out.
+        groups : scalar, array, column or table
+            The group of each search, if the series has groups.
+        stops : scalar, array or column, optional
+            Each search gives up at this key.
+        strict : bool
+            If False, an equal value counts too.
+        columns : (str, str), optional
+            The low and the high. Without them: the only column, those called low and high, or with a warning the two
+            that there are.
+        open_ended : bool
+            A missing start or stop means no bound on that side.
+        balance : bool
+            Spread searches that crowd a few ranks, as `first_below` does.
+
+        Returns
+        -------
+        pyarrow.Table
+            A row for each search: ``position``, ``key`` and ``side``, which is "below", "above" or, if one row passes
+            both limits, "both". All three are null if no row does.
+
+        Raises
+        ------
+        InputError
+            If a column is unknown, a bound is missing or not of the keys' kind, or a start is after its stop.
+
+        Notes
+        -----
+        Rounds: at most 18, and with `balance` three times that.
+
+        Examples
+        --------
+        >>> bars = cgm_rmq.KeyedSeries({"low": [9, 8, 9, 2], "high": [11, 10, 14, 20]}, keys=[10, 20, 30, 40])
+        >>> bars.first_outside(10, [8.5, 5, 5, 1], [13, 13, 15, 20]).to_pydict()
+        {'position': [1, 2, 3, None], 'key': [20, 30, 40, None], 'side': ['below', 'above', 'both', None]}
+        """
+        machine, series, most = self._machine, self._series, Balance.of(balance)
+        rounds = 4 + 3 * most.rounds + 2 * crossing.rounds(most)  # groups; starts, stops and rows; the searches
+        with machine.operation("KeyedSeries.first_outside", rounds):
+            self._check_switches(strict=strict, open_ended=open_ended)
+            spreading, (low, high) = as_balance(machine, balance), low_and_high(columns, self._about.titles)
+            machine.require_same(columns=(low, high), **{"whether there are stops": stops is not None})
+            sides = {"lows": (lows, Extreme(low, largest=False)), "highs": (highs, Extreme(high, largest=True))}
+            bounds = {"starts": starts} | ({} if stops is None else {"stops": stops})
+            arguments = bound_arguments(self._rows, open_ended, **bounds)
+            arguments |= {name: limit_argument(one, name, series.domain(at)) for name, (one, at) in sides.items()}
+            given, labels = self._in_rows(arguments, groups)
+            asked = Asked(given["starts"], given.get("stops"), labels)
+            ranges = self._locate(asked.opened() if open_ended else asked, True, spreading, bounds_apart=False)
+            limits = [Limit(extreme, given[name]) for name, (_, extreme) in sides.items()]
+            exits = first_outside(series, ranges, limits, bool(strict), spreading)
+        return to_arrow_table(exits.columns())
 
     @overload
     def min(
@@ -505,28 +601,48 @@ class KeyedSeries(Stored):
 
     def _only_column(self, largest: bool) -> Extreme:
         if len(self._about.titles) > 1:
-            raise InputError(f"the series has the columns {listing(self._about.titles)}, so use aggregate")
+            raise InputError(
+                f"the series has the columns {listing(self._about.titles)}, so use aggregate or first_outside"
+            )
         return Extreme(0, largest)
 
     def _groups(self, groups: Any) -> list[Shaped]:
         return group_arguments(groups, self._about.groups, as_table=bool(self._about.groups))
 
-    def _locate(self, asked: Asked, may_be_empty: bool, balance: Balance = Balance.NEVER) -> Ranges:
-        def word(fault: Fault) -> str:
-            assert asked.stops is not None
-            span = f"from {asked.starts.show(fault.row)} to {asked.stops.show(fault.row)}"
-            within = f" in the group {shown(asked.groups, fault.row)}" if asked.groups else ""
-            advice = '; empty="missing" allows that' if fault.problem == EMPTY else ""
-            return f"query {fault.row}, the range {span}{within}, {fault.problem}{advice}"
+    def _subject(self, find: Find, rules: Rules) -> Subject | None:
+        if not find.column:
+            return None
+        column = column_called(find.column, self._about.titles)
+        return Subject(self._series, column, find.column, rules, self._about.had_nulls[column])
 
-        return self._series.locate(asked, may_be_empty, balance, word, bounds_apart=True)
+    def _check_switches(self, **switches: Any) -> None:
+        for name, given in switches.items():
+            check_choice(name, given, True, False)
+        self._machine.require_same(**switches)
+
+    def _in_rows(self, arguments: dict[str, Shaped], groups: Any) -> tuple[dict[str, Column], Sequence[Column]]:
+        """For a result that is a table: each argument and each column of groups, with a row for every range."""
+        grouping = group_arguments(groups, self._about.groups, as_table=self._rows.table is not None)
+        columns, labels, shape = row_by_row(arguments, grouping)
+        if len(shape) > 1:
+            raise InputError(f"the ranges must be in one dimension, but have the shape {shape}")
+        return columns, self._rows.in_own_type(labels, "groups[{}]".format)
+
+    def _locate(
+        self, asked: Asked, may_be_empty: bool, balance: Balance = Balance.NEVER, bounds_apart: bool = True
+    ) -> Ranges:
+        def word(fault: Fault) -> str:
+            advice = '; empty="missing" allows that' if fault.problem == EMPTY else ""
+            return f"{_described(asked, fault.row)}, {fault.problem}{advice}"
+
+        return self._series.locate(asked, may_be_empty, balance, word, bounds_apart)
 
     def _extreme(self, largest: bool, starts: Any, stops: Any, groups: Any, inclusive: bool, empty: str) -> Any:
         machine = self._machine
         with machine.operation("KeyedSeries.max" if largest else "KeyedSeries.min", rounds=10):
             check_choice("empty", empty, "raise", "missing")
-            check_choice("inclusive", inclusive, True, False)
-            machine.require_same(empty=empty, inclusive=inclusive)
+            machine.require_same(empty=empty)
+            self._check_switches(inclusive=inclusive)
             extreme = self._only_column(largest)
             arguments = bound_arguments(self._rows, starts=starts, stops=stops)
             bounds, labels, shape = row_by_row(arguments, self._groups(groups))
@@ -544,10 +660,10 @@ class KeyedSeries(Stored):
         rounds = 2 + 3 * most.rounds + crossing.rounds(most)  # groups; starts, stops and rows; the search
         with machine.operation(f"KeyedSeries.first_{'above' if largest else 'below'}", rounds):
             spreading = as_balance(machine, balance)
-            check_choice("strict", strict, True, False)
-            machine.require_same(strict=strict, **{"whether there are stops": stops is not None})
+            self._check_switches(strict=strict)
+            machine.require_same(**{"whether there are stops": stops is not None})
             extreme = self._only_column(largest)
-            arguments = bound_arguments(self._rows, starts=starts, **({} if stops is None else {"stops": stops}))
+            arguments = bound_arguments(self._rows, None, starts=starts, **({} if stops is None else {"stops": stops}))
             levels = [None] if thresholds is None else thresholds
             arguments["thresholds"] = as_probes(levels, "thresholds", self._series.domain(extreme))
             given, labels, shape = row_by_row(arguments, self._groups(groups))
@@ -560,6 +676,16 @@ class KeyedSeries(Stored):
 
     def _restore(self, machine: Machine, state: dict[str, Any]) -> None:
         self._adopt(*series_from(machine, state))
+
+
+def _described(asked: Asked, row: int) -> str:
+    """A range, for a message."""
+    assert asked.stops is not None
+    is_open = [side[row] for side in asked.open_sides] if asked.open_sides else [False, False]
+    start = "the first row" if is_open[0] else asked.starts.show(row)
+    stop = "the last row" if is_open[1] else asked.stops.show(row)
+    within = f" in the group {shown(asked.groups, row)}" if asked.groups else ""
+    return f"query {row}, the range from {start} to {stop}{within}"
 
 
 def _name_of(column: Any) -> str:

@@ -90,12 +90,24 @@ class Locator:
             keys = Column(np.zeros(len(keys), self.values.dtype))
         return Probes(*self.domain.probes(keys, after_equal, name)[:2])
 
-    def group_ends(self, codes: np.ndarray) -> np.ndarray:
-        """Two rounds. Each group is asked for once, so that a popular one does not swamp its last rank."""
-        firsts, numbers = distinct(codes)
-        highest = np.array(bits_with_key(self.own.order.top, self.own.order), self.own.bits.dtype)
-        past_all = Probes(np.broadcast_to(highest, len(firsts)), np.broadcast_to(True, len(firsts)))
-        return take(self.search(take(codes, firsts), [past_all], Balance.NEVER)[0], numbers)
+    def group_bounds(self, codes: np.ndarray | None, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Two rounds with groups: where that of each of so many ranges starts and stops.
+
+        Each group is asked for once, so that a popular one does not swamp its ranks.
+        """
+        if codes is None:
+            return np.broadcast_to(0, count), np.broadcast_to(self.partition.n, count)
+        (firsts, numbers), order = distinct(codes), self.own.order
+
+        def beyond_all(bits: int, after: bool) -> Probes:
+            repeated = np.broadcast_to(np.array(bits, self.own.bits.dtype), len(firsts))
+            return Probes(repeated, np.broadcast_to(after, len(firsts)))
+
+        minus_infinity = order.infinity | ~order.top
+        lowest = minus_infinity if order.infinity else bits_with_key(~order.top, order)
+        probes = [beyond_all(lowest, after=False), beyond_all(bits_with_key(order.top, order), after=True)]
+        starts, stops = self.search(take(codes, firsts), probes, Balance.NEVER)
+        return take(starts, numbers), take(stops, numbers)
 
     def owners(self, codes: np.ndarray | None, bits: np.ndarray, after: np.ndarray) -> np.ndarray:
         """The last rank whose first row precedes each probe."""

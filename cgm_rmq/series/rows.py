@@ -23,7 +23,9 @@ from ..machine.balancing import Balance, has_favourite, route_with, sample_of
 from ..machine.fetching import RowService
 from ..machine.machine import Machine
 from ..machine.partition import Partition
+from ..notes import option
 from . import checks, sorting
+from .asked import Asked
 from .groups import Groups, Segments, as_digits, combinations, find_codes, number_groups
 from .locating import Locator, share_firsts
 
@@ -189,34 +191,49 @@ class KeyedRows:
         return self.table is not None and isinstance(self.table.at_home.labels, Text)
 
     def ranges(
-        self, codes: np.ndarray | None, starts: Column, stops: Column, inclusive: bool, balance: Balance, apart: bool
+        self, codes: np.ndarray | None, asked: Asked, balance: Balance, apart: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The places that each range holds; and which ranges are reversed.
 
-        Two rounds. Or four, if starts and stops are searched `apart`, as they must be among runs.
+        Two rounds, and two more if starts and stops are searched `apart`, as they must be among runs. With groups,
+        another two if a range may reach the start or the end of its group without a key for it.
         """
-        if apart or self.ends:
-            first = self._first_places(codes, starts, balance)
-            (stop,) = self.keys.search(codes, [self.keys.probes(stops, inclusive, "stops")], balance)
-        else:
-            both = [self.keys.probes(starts, False, "starts"), self.keys.probes(stops, inclusive, "stops")]
-            first, stop = self.keys.search(codes, both, balance)
-        order = signs(starts.array, stops.array, "stops")
-        if self.ends and not inclusive:  # a range of no length overlaps nothing, even inside a run
-            stop = np.where(order == 0, first, stop)
-        return first, stop, order > 0
+        if asked.prevailing and self.ends:
+            raise InputError(f"{option('prevailing')} is for points, but these rows are runs, which state their ends")
+        first, after_start, stop = self._searched(codes, asked, balance, apart)
+        sides, backwards = asked.open_sides, np.zeros(len(first), bool)
+        if asked.stops is not None and stop is not None:
+            order = signs(asked.starts.array, asked.stops.array, "stops")
+            order = np.where(sides.starts | sides.stops, -1, order) if sides else order
+            if self.ends and not asked.inclusive:  # a range of no length overlaps nothing, even inside a run
+                stop = np.where(order == 0, first, stop)
+            backwards = order > 0
+        if stop is not None and not (sides or asked.prevailing):
+            return first, stop, backwards
+        group_start, group_stop = self.keys.group_bounds(codes, len(first))
+        if asked.prevailing:
+            first = first - ((after_start == first) & (first > group_start))
+        if sides:
+            first = np.where(sides.starts, group_start, first)
+            stop = None if stop is None else np.where(sides.stops, group_stop, stop)
+        return first, group_stop if stop is None else stop, backwards
 
-    def open_ranges(self, codes: np.ndarray | None, starts: Column, balance: Balance) -> tuple[np.ndarray, np.ndarray]:
-        """The places from each start to the end of its group."""
-        first = self._first_places(codes, starts, balance)
-        if codes is None:
-            return first, np.broadcast_to(self.keys.partition.n, len(first))
-        return first, self.keys.group_ends(codes)
+    def _searched(
+        self, codes: np.ndarray | None, asked: Asked, balance: Balance, apart: bool
+    ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
+        """The places of each range's first row; if it is prevailing, of the first row after its start; of its stop.
 
-    def _first_places(self, codes: np.ndarray | None, starts: Column, balance: Balance) -> np.ndarray:
-        """Of the first row whose key is not before each start, or of the first run that ends after it."""
+        Among runs, the first is that which ends after the start.
+        """
         locator = self.ends or self.keys
-        return locator.search(codes, [locator.probes(starts, self.ends is not None, "starts")], balance)[0]
+        probes = [locator.probes(asked.starts, self.ends is not None, "starts")]
+        probes += [locator.probes(asked.starts, True, "starts")] if asked.prevailing else []
+        stops = [] if asked.stops is None else [self.keys.probes(asked.stops, asked.inclusive, "stops")]
+        if stops and (apart or self.ends):
+            found = locator.search(codes, probes, balance) + self.keys.search(codes, stops, balance)
+        else:
+            found = locator.search(codes, probes + stops, balance)
+        return found[0], found[1] if asked.prevailing else None, found[-1] if stops else None
 
     def rows_at(self, places: np.ndarray, balance: Balance) -> tuple[np.ndarray, Column]:
         """Two rounds: the position and the key of each place, and -1 and no key for -1."""

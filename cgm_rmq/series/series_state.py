@@ -6,7 +6,7 @@ from ..columns.column_states import domain_from, state_of_domain, state_of_table
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..rmq.stored import index_from, state_of
-from .engine import Extreme, Series
+from .engine import Extreme, Series, columns_of
 from .finds import UNNAMED
 from .groups import Segments
 from .locating import Locator
@@ -39,8 +39,9 @@ def series_from(machine: Machine, state: dict[str, Any]) -> tuple[Series, Descri
         for number, index in enumerate(state["indexes"])
     }
     about = Description(**state["about"]) if "about" in state else _OF_VERSION_1
-    threads = indexes[Extreme(0, largest=False)].own.settings.threads
-    return Series(machine, rows_from(machine, state["rows"], threads), indexes), about
+    settings = indexes[Extreme(0, largest=False)].own.settings
+    rows = rows_from(machine, state["rows"], settings.threads)
+    return Series(machine, rows, rows.keys.partition, columns_of(indexes), indexes, settings), about
 
 
 def state_of_rows(rows: KeyedRows) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..columns.column import Column
+from ..columns.gregorian import UNIT_WORDS
 from ..errors import InputError, brief
 from ..local.digits import SECONDS_A_DAY
 from ..local.order import bits_of
@@ -45,15 +46,6 @@ _SPELLINGS = {
     }.items()
     for spelling in spellings.split()
 }
-_WORDS = {
-    "D": "day",
-    "h": "hour",
-    "m": "minute",
-    "s": "second",
-    "ms": "millisecond",
-    "us": "microsecond",
-    "ns": "nanosecond",
-}
 _NUMBER = r"\d{1,30}(?:\.\d{1,30})?"
 _TERM = re.compile(rf"\s*({_NUMBER})\s*([^\d\s]+)")
 
@@ -67,9 +59,9 @@ class Window(NamedTuple):
         """A time is in the longest unit of which it is a whole number."""
         if not self.timed:
             return f"{float(self.size):.15g}"
-        unit = next((unit for unit in _WORDS if self.size % _SECONDS[unit] == 0), "ns")
+        unit = next((unit for unit in UNIT_WORDS if self.size % _SECONDS[unit] == 0), "ns")
         count = self.size / _SECONDS[unit]
-        return f"{float(count):.15g} {_WORDS[unit]}{'s' * (count != 1)}"
+        return f"{float(count):.15g} {UNIT_WORDS[unit]}{'s' * (count != 1)}"
 
 
 def as_window(given: Any, center: bool) -> Window:

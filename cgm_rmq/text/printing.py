@@ -26,6 +26,9 @@ def as_cells(column: Column, delimiter: str, zone: str | None) -> Text:
     """Floats get the fewest digits that read back the same. Times that have a zone are shown in `zone`, or in UTC."""
     if column.is_text:
         return _escaped(column.text, delimiter)
+    if column.meaning.blank_nulls and column.has_gaps:
+        plain = Column(column.values, None, column.meaning._replace(blank_nulls=False))
+        return _replaced(as_cells(plain, delimiter, zone), column.is_missing(), "")
     values, kind = column.array, column.dtype.kind
     if kind == "f":
         return (short_floats_as_text(values) if values.itemsize == 8 else None) or _by_arrow(column)

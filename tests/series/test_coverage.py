@@ -21,6 +21,6 @@ def test_against_brute_force(most, seed, monkeypatch):
     whole, may_be_in = Coverage.union(parts, ranks=1), has_several[:, None] | (held[:, None] == groups)
     for ends, given in (stops, Column(lows)), (np.inf, None):
         touched = (may_be_in & (starts <= highs[:, None]) & (lows[:, None] <= ends)).any(axis=1)
-        found = whole.touches(given, Column(highs), Column(held, has_several))
+        found = whole.touches(len(highs), given, Column(highs), Column(held, has_several))
         assert (found == touched).all() if most == 2**16 else (found >= touched).all()
     assert len(whole.starts) <= 2 * most

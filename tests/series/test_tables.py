@@ -101,7 +101,7 @@ def test_the_rows_are_arranged_and_the_keys_searched_once(comm):
         with measure() as asking:
             series.aggregate([f"min:c{k}" for k in range(width)], -9, 0, 1)
         costs.append((building.rounds, asking.rounds))
-    assert costs[1][0] - costs[0][0] == 2 * 4 and [asking for _, asking in costs] == [6 + 4, 6 + 12]
+    assert costs[1][0] - costs[0][0] == 2 * 4 and [asking for _, asking in costs] == [9, 9]
 
 
 def test_other_methods_take_several_columns_of_groups(comm):
@@ -118,7 +118,10 @@ def test_what_is_refused(comm):
     series = KeyedSeries({"low": column, "high": column}, column, groups={"a": column, "b": column}, comm=comm)
     both = {"a": [0], "b": [0]}
     for call, message in [
-        (lambda: series.aggregate(["median:low"], 0, 1, both), "'median:low' is not min:COLUMN or max:COLUMN"),
+        (
+            lambda: series.aggregate(["median:low"], 0, 1, both),
+            "'median:low' is not min:COLUMN, max:COLUMN, .* or count",
+        ),
         (lambda: series.aggregate(["min:close"], 0, 1, both), "no column 'close': it has 'low', 'high'"),
         (lambda: series.aggregate([], 0, 1, both), "find must be a list"),
         (lambda: series.aggregate("min:low", 0, 1, [0]), "columns 'a', 'b', but the ranges have them in one column"),

@@ -10,12 +10,14 @@ from ...columns.column import Column
 from ...columns.exact import comparable
 from ...columns.places import refuse_column
 from ...columns.zones import in_stated_zone
+from ...errors import InputError
 from ...files.newest_first import doubt_newest_first
-from ...files.sniff.roles import START, STOP, THRESHOLD
+from ...files.sniff.roles import ABOVE, BELOW, START, STOP, THRESHOLD, Role
 from ...notes import phase
-from ...series import bounds
-from ...series.engine import Answers, Extreme, Series
-from ...series.gaps import crossed_in_gaps
+from ...series import bounds, exits
+from ...series.asked import typed_if_absent
+from ...series.engine import Extreme, Series
+from ...series.exits import Exits, Limit
 from .. import flags, queries, results, telling
 from ..job import Job
 from ..looking_ahead import sieve_for
@@ -30,44 +32,69 @@ Options = QueriesOptions
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_values(parser)
     flags.add_queries(parser, "a start and a threshold in each row")
-    flags.add(parser, "--or-equal", "--fill", "--inclusive", "--engine")
+    flags.add(parser, "--or-equal", "--fill", "--inclusive", "--open-ended", "--engine")
     flags.add(parser, "--nan", help="a missing value never crosses; with raise, it is an error")
     flags.add_series(parser, "--key-end")
-    flags.add_columns(parser, "--start", "--threshold", "--stop", "--length")
+    flags.add_columns(parser, "--start", "--threshold", "--below", "--above", "--stop", "--length")
     flags.add_files(parser, queries=True)
 
 
 def run(job: Job, options: Options) -> None:
+    sides = {role: role is ABOVE for role, flag in ((BELOW, options.below), (ABOVE, options.above)) if flag}
+    if sides and (options.threshold or options.max):
+        raise InputError(
+            "--below and --above name the limits and their directions, so they take no --threshold or --max"
+        )
+    upwards = sides or {THRESHOLD: options.max}
     with results.opened(job, options, options.values, options.queries) as (writer, listings):
-        held, asked = plan_series(job.machine, options, listings, [START, THRESHOLD])
-        crossing = f"the first of {{}} {'at or ' * options.or_equal}{'above' if options.max else 'below'} a threshold"
+        held, asked = plan_series(job.machine, options, listings, [START, *upwards])
         if not held.keys:
             doubt_newest_first(job.machine, held.source, held.groups, "and so does each search")
-        results.announce(job, options, telling.of_values(held, [crossing]), telling.of_queries(asked))
+        ways = (f"{{}} {'at or ' * options.or_equal}{'above' if up else 'below'}" for up in upwards.values())
+        finding = f"the first of {' or '.join(ways)} {'its limit' if sides else 'a threshold'}"
+        results.announce(job, options, telling.of_values(held, [finding]), telling.of_queries(asked))
         sieve = sieve_for(job.machine, held, asked)
-        loaded = load_series(job, held, sieve, [options.max], options.settings._replace(nan="omit"))
-        series, (extreme,), finder = loaded.series, loaded.wanted, RangeFinder.of(loaded, held, asked)
+        loaded = load_series(job, held, sieve, list(upwards.values()), options.settings._replace(nan="omit"))
+        series, finder = loaded.series, RangeFinder.of(loaded, held, asked)
+        extremes = dict(zip(upwards, map(Extreme, loaded.numbers, upwards.values()), strict=True))
 
         def answer(batch: queries.Batch) -> dict[str, Column]:
-            answers = _search(series, extreme, finder.locate(batch, may_be_empty=True), batch, options)
-            found = queries.plainly_titled(queries.as_written(asked, answers, loaded.skips))
-            return results.with_fetched(queries.result_rows(asked, batch, found), loaded.fetch(answers.positions.array))
+            located = finder.locate(batch, may_be_empty=True)
+            limits = [_limit(series, extreme, batch, role, options) for role, extreme in extremes.items()]
+            found = _search(series, limits, located, batch, options)
+            written = queries.as_written(asked, found.rows, loaded.skips)
+            if sides:
+                columns = found._replace(rows=written).columns()
+                columns = {name: results.with_blank_nulls(column) for name, column in columns.items()}
+            else:
+                columns = queries.plainly_titled(written)
+            fetched = loaded.fetch(found.rows.positions.array)
+            return results.with_fetched(queries.result_rows(asked, batch, columns), fetched)
 
         queries.answer_batches(job, asked, series, answer, writer)
 
 
-def _search(series: Series, extreme: Extreme, located: Located, batch: queries.Batch, options: Options) -> Answers:
-    (ranges, gaps), dtype, strict = located, series.domain(extreme).dtype, not options.or_equal
-    thresholds = in_stated_zone(batch.given[THRESHOLD], options.timezone, batch.place)
+def _limit(series: Series, extreme: Extreme, batch: queries.Batch, role: Role, options: Options) -> Limit:
+    dtype = series.domain(extreme).dtype
+    thresholds = typed_if_absent(in_stated_zone(batch.given[role], options.timezone, batch.place), dtype)
     if not comparable(dtype, thresholds.dtype):
         refuse_column(batch.place, thresholds, f"cannot be compared with values of type {dtype}")
-    answers = series.first_beyond(extreme, ranges, thresholds, strict, batch.balance)
-    if (narrow := bounds.narrowed(thresholds, dtype)) is not None:
-        with phase("doubts"):
-            others = series.first_beyond(extreme, ranges, narrow, strict, batch.balance)
-        bounds.doubt_rounding(others.positions.array != answers.positions.array, thresholds, dtype, batch.place)
+    return Limit(extreme, thresholds)
+
+
+def _search(series: Series, limits: list[Limit], located: Located, batch: queries.Batch, options: Options) -> Exits:
+    (_, ranges, gaps), strict = located, not options.or_equal
+    found = exits.first_outside(series, ranges, limits, strict, batch.balance)
+    for limit in limits:
+        dtype = series.domain(limit.extreme).dtype
+        if (narrow := bounds.narrowed(limit.thresholds, dtype)) is not None:
+            rounded = [one._replace(thresholds=narrow) if one is limit else one for one in limits]
+            with phase("doubts"):
+                others = exits.first_outside(series, ranges, rounded, strict, batch.balance)
+            differ = (others.rows.positions.array != found.rows.positions.array) | (others.sides != found.sides)
+            bounds.doubt_rounding(differ, limit.thresholds, dtype, batch.place)
     if gaps and options.fill is not None:
-        return crossed_in_gaps(answers, gaps, options.fill, thresholds, dtype, options.max, strict)
+        return exits.with_fill(series, found, limits, strict, gaps, options.fill)
     if gaps:  # a search without a stop ends at the last run
-        doubt_gaps(batch, gaps.come_before(answers) & ((answers.positions.array >= 0) | (STOP in batch.given)))
-    return answers
+        doubt_gaps(batch, gaps.come_before(found.rows) & ((found.rows.positions.array >= 0) | (STOP in batch.given)))
+    return found

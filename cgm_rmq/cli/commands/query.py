@@ -5,27 +5,27 @@ Writes start,stop,position,value, and with --key also the key at that position. 
 
 import argparse
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
 
 from ...columns.column import Column
 from ...errors import InputError
 from ...files.batching import BATCH_ROWS
 from ...files.sniff.roles import START, STOP
 from ...notes import Doubt, note
-from ...series.engine import Answers
-from ...series.finds import Find, titled
-from ...series.gaps import with_fill
+from ...series.engine import Series
+from ...series.finds import UNNAMED, ExtremeFinder, Find, Finder
+from ...series.subjects import Outcome, Rules, Subject
+from ...series.totals import unit_of_lengths
 from .. import flags, queries, results, telling
 from ..job import Job
 from ..looking_ahead import sieve_for
 from ..options import QueriesOptions, frozen
 from ..plan import QueriesPlan
 from ..planning import plan_series
-from ..ranges import RangeFinder, doubt_gaps
+from ..ranges import RangeFinder, described, doubt_gaps
 from ..values import Indexed, load_series, missing_value_won
 
-_UNCOVERED = Doubt("some regions overlap no run, and have the position -1", "see {}", ("fill", "empty"))
+_UNCOVERED = Doubt("some regions overlap no run, and so are empty", "see {}", ("fill", "empty"))
 
 
 @frozen
@@ -37,56 +37,78 @@ class Options(QueriesOptions):
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_values(parser)
     flags.add_queries(parser, "a start and a stop in each row")
-    flags.add(parser, "--find", "--nan", "--empty", "--fill", "--inclusive", "--engine", "--protocol")
-    flags.add_series(parser, "--key-end")
+    flags.add(parser, "--find", "--nan", "--empty", "--fill", "--inclusive", "--open-ended", "--engine", "--protocol")
+    flags.add_series(parser, "--key-end", "--prevailing")
     flags.add_columns(parser, "--start", "--stop", "--length")
     flags.add_files(parser, queries=True)
 
 
 def run(job: Job, options: Options) -> None:
-    if options.find and (options.column or options.max):
-        raise InputError("--find names the columns and what to find in each, so it takes neither --column nor --max")
-    if is_replicated := options.protocol == "replicated":  # every rank then holds the whole batch
+    _check(options)
+    if options.protocol == "replicated":  # every rank then holds the whole batch
         options = replace(options, batch_size=options.batch_size or BATCH_ROWS)
+    finds = options.find or (Find("max" if options.max else "min", UNNAMED),)
+    of_columns = [find for find in finds if find.column]
     with results.opened(job, options, options.values, options.queries) as (writer, listings):
         held, asked = plan_series(job.machine, options, listings, [START, STOP])
-        largest = [find.largest for find in options.find] or [options.max]
-        finding = [f"the {'maximum' if is_largest else 'minimum'} of {{}}" for is_largest in largest]
+        finding = [find.definition.words if find.column else "the count of rows" for find in finds]
         results.announce(job, options, telling.of_values(held, finding), telling.of_queries(asked))
+        largest = [find.definition.largest for find in of_columns]
         loaded = load_series(job, held, sieve_for(job.machine, held, asked), largest, options.settings)
-        series, wanted, finder = loaded.series, loaded.wanted, RangeFinder.of(loaded, held, asked)
+        rules = Rules(options.fill, wants_rows=bool(held.fetched), marks_extremes=True)
+        subjects = dict.fromkeys(finds) | {
+            find: Subject(loaded.series, number, find.column, rules)
+            for find, number in zip(of_columns, loaded.numbers, strict=True)
+        }
+        finder = _finder(job, options, loaded.series, subjects)
+        range_finder = RangeFinder.of(loaded, held, asked)
         is_on_a_track = bool(held.source.heading.genome and held.counting and held.groups)  # which need not cover them
         gaps_expected = options.fill is None and is_on_a_track and "empty" not in options.given
-        may_be_empty = options.empty == "missing" or gaps_expected or options.fill is not None
+        only_nulls = "empty" not in options.given and not any(find.is_extreme for find in finds)
+        may_be_empty = options.empty == "missing" or gaps_expected or only_nulls or options.fill is not None
 
         def answer(batch: queries.Batch) -> dict[str, Column]:
-            ranges, gaps = finder.locate(batch, may_be_empty)
-            answers = [series.extremes(extreme, ranges, is_replicated) for extreme in wanted]
-            if options.nan is None and any(map(_is_missing_somewhere, answers)):
+            bounds, ranges, gaps = range_finder.locate(batch, may_be_empty)
+            outcomes = finder.find(bounds, ranges, gaps, partial(described, batch))
+            if options.nan is None and any(outcome.is_spoiled for outcome in outcomes.values()):
                 note(missing_value_won("ranges"))
-            if gaps and options.fill is not None:
-                pairs = zip(answers, wanted, strict=True)
-                answers = [with_fill(found, gaps, options.fill, series, extreme) for found, extreme in pairs]
-            elif gaps:
+            if gaps and options.fill is None:
                 doubt_gaps(batch, gaps.exist & (ranges.starts < ranges.stops))
             if gaps_expected and (ranges.starts >= ranges.stops).any():
                 note(_UNCOVERED)
-            return _result(options.find, asked, batch, answers, loaded)
+            return _result(asked, batch, outcomes, loaded, is_titled=bool(options.find))
 
-        queries.answer_batches(job, asked, series, answer, writer)
+        queries.answer_batches(job, asked, loaded.series, answer, writer)
 
 
-def _is_missing_somewhere(answers: Answers) -> bool:
-    missing = answers.values.is_missing() if answers.values is not None else np.zeros(0, bool)
-    return bool(missing.any() and (answers.positions.array[missing] >= 0).any())
+def _check(options: Options) -> None:
+    if options.find and (options.column or options.max):
+        raise InputError("--find names the columns and what to find in each, so it takes neither --column nor --max")
+    if options.protocol == "replicated" and not all(find.is_extreme for find in options.find):
+        raise InputError("--protocol replicated finds only minima and maxima")
+    if options.fetch and options.find and not any(find.definition.picks_a_row for find in options.find):
+        raise InputError("--fetch takes columns from a row that is found, so it needs a min, max, first or last")
+
+
+def _finder(job: Job, options: Options, series: Series, subjects: dict[Find, Subject | None]) -> Finder | ExtremeFinder:
+    if options.protocol == "replicated" or [find.is_extreme for find in subjects] == [True]:
+        return ExtremeFinder(subjects, replicated=options.protocol == "replicated")
+    with job.machine.together("building the series"):
+        if (unit := unit_of_lengths(series)) and any(find.aggregate == "sum" for find in subjects):
+            note(f"a sum counts each run's value once for every {unit} of it that the range covers")
+        return Finder.of(series, subjects)
 
 
 def _result(
-    finds: tuple[Find, ...], plan: QueriesPlan, batch: queries.Batch, answers: list[Answers], loaded: Indexed
+    plan: QueriesPlan, batch: queries.Batch, outcomes: dict[Find, Outcome], loaded: Indexed, is_titled: bool
 ) -> dict[str, Column]:
     found, fetched = dict[str, Column](), dict[str, Column]()
-    for find, one in zip(finds or [None], answers, strict=True):
-        written = queries.as_written(plan, one, loaded.skips)
-        found |= titled(find, written) if find else queries.plainly_titled(written)
-        fetched |= loaded.fetch(one.positions.array, f"{find.title}_" if find else "")
+    for find, outcome in outcomes.items():
+        if outcome.rows and find.is_extreme:
+            rows = queries.as_written(plan, outcome.rows, loaded.skips)
+            found |= find.columns(outcome._replace(rows=rows)) if is_titled else queries.plainly_titled(rows)
+        else:
+            found[find.title] = results.with_blank_nulls(outcome.values)
+        if outcome.rows:
+            fetched |= loaded.fetch(outcome.rows.positions.array, f"{find.title}_" if is_titled else "")
     return results.with_fetched(queries.result_rows(plan, batch, found), fetched)
