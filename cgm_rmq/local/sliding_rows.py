@@ -37,10 +37,11 @@ def slide_rows(
 
 
 def _longest(windows: Windows, rows: slice, count: int) -> int:
-    if not len(windows.starts):
+    if not (len(windows.starts) or len(windows.stops)):
         return min(windows.before + windows.after + 1, count)
-    stops = windows.stops[rows] if len(windows.stops) else np.arange(rows.start, rows.stop) + 1 + windows.after
-    return int((stops - windows.starts[rows]).max())
+    own = np.arange(rows.start, rows.stop)
+    starts = windows.starts[rows] if len(windows.starts) else own - windows.before
+    return int(((windows.stops[rows] if len(windows.stops) else own + 1 + windows.after) - starts).max())
 
 
 @kernel

@@ -11,14 +11,16 @@ from ..columns.inputs import Array, Positions, Values, as_shaped, check_choice, 
 from ..errors import InputError
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
+from ..machine.meter import budget
 from ..rmq.block_index import Settings
 from ..rmq.found import Found
 from ..rmq.range_index import Nan
 from .arguments import layout_of, titles_of
-from .window_minima import ROUNDS, roll
+from .window_minima import MORE_IF_SHORT, ROUNDS, roll
 from .windows import as_window
 
 WindowLike: TypeAlias = float | str | datetime.timedelta | np.number[Any] | np.timedelta64
+Closed: TypeAlias = Literal["right", "left", "both", "neither"]
 
 
 @overload
@@ -33,6 +35,9 @@ def rolling_min(
     positions: Literal[False] = ...,
     comm: Comm | None = ...,
     threads: int = ...,
+    closed: Closed = ...,
+    min_periods: int | None = ...,
+    forward: bool = ...,
 ) -> Values: ...
 @overload
 def rolling_min(
@@ -46,6 +51,9 @@ def rolling_min(
     positions: Literal[True],
     comm: Comm | None = ...,
     threads: int = ...,
+    closed: Closed = ...,
+    min_periods: int | None = ...,
+    forward: bool = ...,
 ) -> Found[Positions, Values]: ...
 @overload
 def rolling_min(
@@ -59,6 +67,9 @@ def rolling_min(
     positions: bool,
     comm: Comm | None = ...,
     threads: int = ...,
+    closed: Closed = ...,
+    min_periods: int | None = ...,
+    forward: bool = ...,
 ) -> Values | Found[Positions, Values]: ...
 def rolling_min(
     values: Array,
@@ -71,6 +82,9 @@ def rolling_min(
     positions: bool = False,
     comm: Comm | None = None,
     threads: int = 1,
+    closed: Closed = "right",
+    min_periods: int | None = None,
+    forward: bool = False,
 ) -> Any:
     """The minimum of each row's window.
 
@@ -81,7 +95,8 @@ def rolling_min(
     window : number, timedelta or str
         Without keys, the row and the ``window - 1`` rows before it in its group; fewer at the start. With keys, the
         rows whose key is above ``key - window``, up to the row itself. For times it is a timedelta or a string such as
-        "7d" or "1h30m"; a day is 24 hours.
+        "7d" or "1h30m", where a day is 24 hours; "3mo" and "1y" go by the calendar. "20rows" counts rows in the order
+        of the keys.
     keys : array or column, optional
         Numbers or times, in any order; none may be missing.
     groups : array, column or table, optional
@@ -96,11 +111,18 @@ def rolling_min(
         With one, the call is collective. A row may be on any rank.
     threads : int
         For this rank's windows.
+    closed : {"right", "left", "both", "neither"}
+        Which ends are in the window, as in pandas. Without the right one, the row itself is not.
+    min_periods : int, optional
+        A window with fewer values that are not missing has a missing result, and the position -1.
+    forward : bool
+        The window looks from the row onwards. It is the mirror image, so the right end is still the row's own.
 
     Returns
     -------
     ndarray or Found
-        In the shape of `values`, row for row. Ties go to the lowest key, and then to the earliest row.
+        In the shape of `values`, row for row. Ties go to the lowest key, and then to the earliest row. If a window
+        can be too short, integers come back as floats, or as a masked array if floats would round them.
 
     Raises
     ------
@@ -109,14 +131,16 @@ def rolling_min(
 
     Notes
     -----
-    Rounds: at most 36, however many ranks a window spans.
+    Rounds: at most 36, however many ranks a window spans; 48 with `min_periods`, or without the right end.
 
     Examples
     --------
     >>> cgm_rmq.rolling_min([5, 3, 4, 6, 7], 3)
     array([5, 3, 3, 3, 4])
     """
-    return _rolling(False, values, window, keys, groups, center, nan, positions, comm, threads)
+    return _rolling(
+        False, values, window, keys, groups, nan, positions, comm, threads, center, forward, closed, min_periods
+    )
 
 
 @overload
@@ -131,6 +155,9 @@ def rolling_max(
     positions: Literal[False] = ...,
     comm: Comm | None = ...,
     threads: int = ...,
+    closed: Closed = ...,
+    min_periods: int | None = ...,
+    forward: bool = ...,
 ) -> Values: ...
 @overload
 def rolling_max(
@@ -144,6 +171,9 @@ def rolling_max(
     positions: Literal[True],
     comm: Comm | None = ...,
     threads: int = ...,
+    closed: Closed = ...,
+    min_periods: int | None = ...,
+    forward: bool = ...,
 ) -> Found[Positions, Values]: ...
 @overload
 def rolling_max(
@@ -157,6 +187,9 @@ def rolling_max(
     positions: bool,
     comm: Comm | None = ...,
     threads: int = ...,
+    closed: Closed = ...,
+    min_periods: int | None = ...,
+    forward: bool = ...,
 ) -> Values | Found[Positions, Values]: ...
 def rolling_max(
     values: Array,
@@ -169,6 +202,9 @@ def rolling_max(
     positions: bool = False,
     comm: Comm | None = None,
     threads: int = 1,
+    closed: Closed = "right",
+    min_periods: int | None = None,
+    forward: bool = False,
 ) -> Any:
     """The maximum of each row's window.
 
@@ -179,7 +215,8 @@ def rolling_max(
     window : number, timedelta or str
         Without keys, the row and the ``window - 1`` rows before it in its group; fewer at the start. With keys, the
         rows whose key is above ``key - window``, up to the row itself. For times it is a timedelta or a string such as
-        "7d" or "1h30m"; a day is 24 hours.
+        "7d" or "1h30m", where a day is 24 hours; "3mo" and "1y" go by the calendar. "20rows" counts rows in the order
+        of the keys.
     keys : array or column, optional
         Numbers or times, in any order; none may be missing.
     groups : array, column or table, optional
@@ -194,11 +231,18 @@ def rolling_max(
         With one, the call is collective. A row may be on any rank.
     threads : int
         For this rank's windows.
+    closed : {"right", "left", "both", "neither"}
+        Which ends are in the window, as in pandas. Without the right one, the row itself is not.
+    min_periods : int, optional
+        A window with fewer values that are not missing has a missing result, and the position -1.
+    forward : bool
+        The window looks from the row onwards. It is the mirror image, so the right end is still the row's own.
 
     Returns
     -------
     ndarray or Found
-        In the shape of `values`, row for row. Ties go to the lowest key, and then to the earliest row.
+        In the shape of `values`, row for row. Ties go to the lowest key, and then to the earliest row. If a window
+        can be too short, integers come back as floats, or as a masked array if floats would round them.
 
     Raises
     ------
@@ -207,14 +251,16 @@ def rolling_max(
 
     Notes
     -----
-    Rounds: at most 36, however many ranks a window spans.
+    Rounds: at most 36, however many ranks a window spans; 48 with `min_periods`, or without the right end.
 
     Examples
     --------
     >>> cgm_rmq.rolling_max([5, 3, 4], 10, keys=[0, 5, 12], positions=True)
     Found(positions=array([0, 0, 2]), values=array([5, 5, 4]))
     """
-    return _rolling(True, values, window, keys, groups, center, nan, positions, comm, threads)
+    return _rolling(
+        True, values, window, keys, groups, nan, positions, comm, threads, center, forward, closed, min_periods
+    )
 
 
 def _rolling(
@@ -223,26 +269,26 @@ def _rolling(
     window: Any,
     keys: Any,
     groups: Any,
-    center: bool,
     nan: str,
     positions: bool,
     comm: Comm | None,
     threads: int,
+    *placement: Any,
 ) -> Any:
+    """`placement` is the rest of the arguments of `as_window`."""
     machine = Machine(comm)
-    with machine.operation("rolling_max" if largest else "rolling_min", ROUNDS, opening(np.int64)):
+    with machine.operation("rolling_max" if largest else "rolling_min", None, opening(np.int64)):
         check_choice("nan", nan, "propagate", "omit", "raise")
-        check_choice("center", center, True, False)
         check_choice("positions", positions, True, False)
         column, shape = as_shaped(values, "values")
         if len(shape) not in (1, 2) or 0 in shape[1:]:
             raise InputError(f"values must be one column or several, but have the shape {shape}")
-        layout, reach = layout_of(shape[0], keys, None, groups), as_window(window, bool(center))
+        layout, reach = layout_of(shape[0], keys, None, groups), as_window(window, *placement)
         given = {"which of keys and groups there are": (keys is not None, groups is not None, *titles_of(groups))}
         machine.require_same(window=reach, nan=nan, positions=positions, **given)
         contiguous = Column(np.ascontiguousarray(column.array), column.missing, column.meaning)
         settings = Settings(largest, nan, threads=check_threads(threads))
-        at, found = roll(
-            machine, contiguous, shape[1] if shape[1:] else 1, layout, reach, settings, bool(positions), "row {}".format
-        )
+        width, rounds = shape[1] if shape[1:] else 1, ROUNDS + MORE_IF_SHORT * reach.may_be_short
+        with budget("a rolling window", rounds):
+            at, found = roll(machine, contiguous, width, layout, reach, settings, bool(positions), "row {}".format)
     return Found(shaped(at, shape), shaped(found, shape)) if positions else shaped(found, shape)

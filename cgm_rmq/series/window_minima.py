@@ -7,6 +7,7 @@ import numpy as np
 
 from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
+from ..columns.domain import Domain, is_large
 from ..columns.inputs import refuse
 from ..columns.places import Place
 from ..errors import InputError
@@ -20,12 +21,14 @@ from ..local.sliding_vectors import slide_vectors
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..rmq.block_index import Settings
+from .reach import ByKey, windows_of
 from .remote_windows import Minima, add_outer
 from .rows import Layout, arrange
+from .short_windows import handed_over, too_short
 from .sorting import Sorted, as_given
-from .windows import Reach, Window, reach_of
+from .windows import BACK, ON, Window
 
-ROUNDS = 36
+ROUNDS, MORE_IF_SHORT = 36, 12
 LONG_GROUP = 128  # rows, on average, from which vectors pay
 WIDE_TABLE = 16  # columns, from which whole rows are quicker than one column at a time
 CELLS_A_QUERY = 16  # that take as long as one query
@@ -40,7 +43,7 @@ def roll(
     settings: Settings,
     with_positions: bool,
     place: Place,
-    see_reach: Callable[[Reach], None] | None = None,
+    see_windows: Callable[[ByKey], None] | None = None,
 ) -> tuple[np.ndarray, Column]:
     """`column` holds `width` values for each row, and so do the results. Without positions, there are none."""
     values, domain, cells, widths, _ = share_blocks(machine, Block.of(column), np.int64(width))
@@ -56,9 +59,16 @@ def roll(
         )
 
     arranged = arrange(machine, given, layout, [bits_of(values).reshape(-1, width)], place, settings.threads)
-    reach, rows = reach_of(machine, arranged, window), arranged.rows
-    if see_reach:
-        see_reach(reach)
+    windows, rows = windows_of(machine, arranged, window), arranged.rows
+    if see_windows and isinstance(windows, ByKey):
+        see_windows(windows)
+    is_short = None
+    if window.may_be_short:
+        omits = settings.nan == "omit" and domain.can_be_missing and window.min_periods > 1
+        is_omitted = domain.is_missing(rows.arrays[0].view(values.dtype)) if omits else None
+        is_short = too_short(machine, windows, window.min_periods, is_omitted)
+    reach, handover = windows.reach(machine)
+    del windows
     is_wide = width >= WIDE_TABLE
     columns = np.ascontiguousarray(rows.arrays.pop()).T if is_wide else np.ascontiguousarray(rows.arrays.pop().T)
     del arranged
@@ -66,16 +76,38 @@ def roll(
     minima = inner_minima(columns, order, reach.inner, with_positions, settings.threads)
     if with_positions:
         _as_positions(rows, minima.positions.T if is_wide else minima.positions)
-    add_outer(machine, rows, columns, order, reach.early_starts, -1, minima)
-    if window.center:
-        add_outer(machine, rows, columns, order, reach.late_stops, 1, minima)
+    if not window.forward:
+        add_outer(machine, rows, columns, order, reach.early_starts, BACK, minima)
+    if window.center or window.forward:
+        add_outer(machine, rows, columns, order, reach.late_stops, ON, minima)
     del columns, reach
 
-    bits, *wanted = as_given(machine, given, rows, [minima.bits.T, minima.positions.T][: 1 + with_positions])
-    found, positions = bits.reshape(-1).view(values.dtype), wanted[0].reshape(-1) if wanted else np.empty(0, np.int64)
+    results = [minima.bits.T, minima.positions.T][: 1 + with_positions]
+    if handover:
+        results = [handed_over(machine, rows.partition, handover, result) for result in results]
+    results = as_given(machine, given, rows, results + ([] if is_short is None else [is_short]))
+    found = results[0].reshape(-1).view(values.dtype)
+    positions = results[1].reshape(-1) if with_positions else np.empty(0, np.int64)
     if with_positions and settings.nan == "omit" and domain.can_be_missing:
         positions[domain.is_missing(found)] = -1
-    return positions, domain.result(found)
+    if is_short is None:
+        return positions, domain.result(found)
+    is_short = np.broadcast_to(results[-1], results[0].shape).flatten()
+    if with_positions:
+        positions[is_short] = -1
+    return positions, _without_answers(machine, domain, values, found, is_short)
+
+
+def _without_answers(
+    machine: Machine, domain: Domain, values: np.ndarray, found: np.ndarray, is_short: np.ndarray
+) -> Column:
+    """Integers come back as those that have missing values do. To learn how takes a round."""
+    found[is_short] = domain.absent
+    if domain.can_be_missing:
+        return domain.result(found)
+    if machine.allgather([is_large(values)]).any():
+        return Column(found, is_short)
+    return Column(np.where(is_short, np.nan, found))
 
 
 def _along_rows(columns: np.ndarray, order: Order, windows: Windows, with_positions: bool, threads: int) -> Minima:
@@ -97,7 +129,8 @@ def _column_by_column(
         recycling.empty((width, count * with_positions), np.dtype(np.int64)),
         recycling.empty(columns.shape, columns.dtype),
     )
-    by_vectors = not len(windows.starts) and count >= LONG_GROUP * (len(windows.group_bounds) - 1)
+    is_by_count = not (len(windows.starts) or len(windows.stops))
+    by_vectors = is_by_count and count >= LONG_GROUP * (len(windows.group_bounds) - 1)
     for bits, positions, values in zip(columns, *minima, strict=True) if count else ():
         quickly = partial(slide_vectors, bits, order, windows, positions if with_positions else None, values)
         if not (by_vectors and all(in_slices(threads, count, quickly))):

@@ -148,3 +148,17 @@ def test_no_block_is_skipped_that_a_range_reaches(desk, flags, bounds, first, la
     )
     desk.run(f"query v.parquet q.parquet --key k --find first:v --find last:v {flags} -o out.npy")
     assert (np.load("out.npy")["first_v"][0], np.load("out.npy")["last_v"][-1]) == (first, last)
+
+
+def test_rolling_windows_as_people_know_them(desk):
+    desk.write("v.csv", "Date,Low\n2023-03-01,6\n2023-02-28,5\n2023-02-01,2\n2023-01-31,1\n")
+    line = "rolling v.csv --key Date --strict"
+    assert desk.column(f"{line} --window 2rows", "value") == list("5211") and "a window of 2 rows up to" in desk.plan
+    assert desk.column(f"{line} --window 1mo", "value") == list("5111") and "1 calendar month" in desk.plan
+    assert desk.column(f"{line} --window 1mo --closed both", "value") == list("2111")
+    assert desk.column(f"{line} --window 1mo --forward --max", "value") == list("6652")
+    assert desk.run(f"{line} --window 2d --closed left --fetch Low")[1:3] == ["1,5,2023-02-28,5", "-1,nan,NaT,"]
+    assert desk.column(f"{line} --window 3rows --min-periods 3", "position") == ["2", "3", "-1", "-1"]
+    desk.refused(f"{line} --window 1d --closed neither", "no longer than any step")
+    desk.refused(f"{line} --window 2rows --min-periods 3", "--min-periods 3 is more")
+    desk.refused(f"{line} --window 2", "or rows such as '20rows'")

@@ -175,8 +175,10 @@ def test_every_spelling_of_a_window():
     assert rolling_min(values, 1e-9, keys=[1e30, 2e30, 3e30]).tolist() == values
     for window, keys, message in [
         (0, None, "above 0"),
-        ("1mo", days, "fixed length"),
-        (np.timedelta64(1, "M"), days, "fixed length"),
+        ("1.5mo", days, "above 0"),
+        ("1M", days, "above 0"),
+        ("0rows", days, "above 0"),
+        ("1mo", days - days[0], "no fixed length"),
         (2.5, None, "whole number of rows"),
         ("2d", None, "whole number of rows"),
         (2, days, "a time such as"),

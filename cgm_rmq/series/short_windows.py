@@ -1,0 +1,57 @@
+"""Rolling windows that leave out their own row, and those that hold too few values to have an answer."""
+
+import numpy as np
+
+from ..local.rows import take
+from ..machine.fetching import fetch
+from ..machine.machine import Machine
+from ..machine.partition import Partition
+from .reach import CHUNK, ByCount, ByKey, Handover
+from .windows import BACK
+
+
+def handed_over(machine: Machine, partition: Partition, handover: Handover, results: np.ndarray) -> np.ndarray:
+    """Two rounds: each row's result from the row that found it. Only one of those can be on another rank."""
+    results, (direction, places), count = np.ascontiguousarray(results), handover, len(results)
+    outermost = partition.start - 1 if direction == BACK else partition.stop
+    outermost = outermost if places is None or not count else places[0 if direction == BACK else -1]
+    wanted = np.clip(np.array([outermost])[:count], 0, partition.n - 1)
+    remote = fetch(machine, partition, results, wanted)
+    if places is not None:
+        results = take(results, np.clip(places, partition.start, partition.stop - 1), partition.start)
+        results[places == outermost] = remote
+    elif count:
+        cells, width = results.reshape(-1), results.shape[1]
+        if direction == BACK:
+            cells[width:], cells[:width] = cells[:-width], remote[0]
+        else:
+            cells[:-width], cells[-width:] = cells[width:], remote[0]
+    return results
+
+
+def too_short(machine: Machine, windows: ByCount | ByKey, fewest: int, is_omitted: np.ndarray | None) -> np.ndarray:
+    """Which windows have fewer values than that. At most five rounds.
+
+    `is_omitted` has the shape of this rank's table. The result has that too, or one column for all.
+    """
+    partition = windows.partition
+    count = partition.stop - partition.start
+    if is_omitted is not None and (omitted := machine.allgather(is_omitted.sum(axis=0))).any():
+        up_to = is_omitted.cumsum(axis=0) + omitted[: machine.rank].sum(axis=0)
+        starts, stops = windows.bounds(slice(0, count))
+        before_starts, before_stops = (_omitted_before(machine, partition, up_to, side) for side in (starts, stops))
+        return ((stops - starts)[:, None] - (before_stops - before_starts) < fewest) | (stops <= starts)[:, None]
+    is_short = np.empty((count, 1), bool)
+    for start in range(0, count, CHUNK):
+        rows = slice(start, min(start + CHUNK, count))
+        is_short[rows, 0] = windows.sizes(rows) < fewest
+    return is_short
+
+
+def _omitted_before(machine: Machine, partition: Partition, up_to: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Two rounds. `up_to` counts those of the whole series, up to each row of this rank and with it."""
+    lasts = places - 1
+    counts = take(up_to, np.clip(lasts, partition.start, partition.stop - 1), partition.start)
+    remote = np.flatnonzero((lasts >= 0) & ((lasts < partition.start) | (lasts >= partition.stop)))
+    counts[remote], counts[lasts < 0] = fetch(machine, partition, up_to, lasts[remote], repeats=True), 0
+    return counts
