@@ -10,6 +10,7 @@ RANKS = {
     "keys": 1,
     "sizes": 1,
     "engines": 1,
+    "windows": 1,
     "range_min": 2,
     "series": 2,
     "nearest": 2,

@@ -18,6 +18,7 @@ from .files import CHECKOUT, Job, command, peak
 from .harness import alone, folder_of_inputs, parser_for_files, race, report
 
 FLAGS = "--key", "ts", "--by", "symbol", "--keep", "id", "--find", "min:price", "--find", "max:price"
+MORE_FINDS = "first:price", "last:price", "count", "sum:price", "mean:price"
 STEP, PART = 1000, 10_000_000  # microseconds between ticks, on average; and ticks that are made at a time
 DAYS = 100
 COUNT_BYTES = """
@@ -106,6 +107,15 @@ def beside_peers(folder: Path, cores: int, turns: int) -> dict[str, object]:
     return {"cores": cores, "s": times["ours"], **{f"over {name}": times[name] / times["ours"] for name in peers}}
 
 
+def with_more_finds(folder: Path, cores: int, turns: int) -> dict[str, object]:
+    job = written(folder, Ticks())
+    more = [*command(job), *(f"--find={find}" for find in MORE_FINDS)]
+    times = race(
+        turns, two=alone(partial(run, folder, command(job), cores)), all=alone(partial(run, folder, more, cores))
+    )
+    return {"cores": cores, "s": times["all"], "over min and max alone": times["all"] / times["two"]}
+
+
 def memory(folder: Path) -> dict[str, object]:
     """What a row takes is the peak beyond that of a job with a thousandth of the rows."""
     full, tiny = (1024 * peak(folder, written(folder, Ticks(rows))) for rows in (Ticks().rows, 20_000))
@@ -156,5 +166,6 @@ if __name__ == "__main__":
             report("ticks_baseline", "Over the baseline", rows)
             sys.exit()
         report("ticks", "Ticks", [beside_peers(folder, cores, options.turns) for cores in (1, 2)])
+        report("ticks_finds", "All aggregates", [with_more_finds(folder, cores, options.turns) for cores in (1, 2)])
         report("ticks_memory", "Memory", [memory(folder)])
         report("ticks_days", f"Two days of {DAYS}", [two_days(folder)])
