@@ -1,6 +1,6 @@
 """What a window's length and options cost: python -m benchmarks.windows [lengths memory exits options]
 
-All is on 10 million prices in one group, on one core. `options` needs the extra [peers], and runs only when it is named.
+All is on 10 million prices in one group, on one core. `options` needs the extra [peers], and runs only if named.
 """
 
 import sys

@@ -137,7 +137,7 @@ class Series:
 
     @cached_property
     def workshop(self) -> Workshop:
-        """For all reductions but a lone extreme."""
+        """For reductions of ranges by their pieces."""
         labels = {}
         if rows := self.rows:
             arrays = {KEY: rows.keys.values, END: rows.ends.values if rows.ends else None, POSITION: rows.positions}

@@ -1,6 +1,6 @@
 """What is asked of each range, such as "min:price"; finding it all at once; and the result's columns."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 from ..columns.column import Column
@@ -15,6 +15,7 @@ from .pieces import Reducer
 from .subjects import Findings, Outcome, Subject
 
 UNNAMED = "value"  # what a column that has no name is called
+MOST_APART = 2  # extremes that have rounds of their own: a low and a high
 
 
 class Find(NamedTuple):
@@ -86,6 +87,11 @@ class ExtremeFinder(NamedTuple):
 
     subjects: dict[Find, Subject | None]
     replicated: bool
+
+    @staticmethod
+    def suits(finds: Collection[Find]) -> bool:
+        """Between ranks it is the quicker, since it settles most wide ranges without asking. But its rounds add up."""
+        return len(finds) <= MOST_APART and all(find.is_extreme for find in finds)
 
     def find(self, asked: Asked, ranges: Ranges, gaps: Gaps | None, describe: Place) -> dict[Find, Outcome]:
         outcomes = {}

@@ -91,7 +91,7 @@ def _check(options: Options) -> None:
 
 
 def _finder(job: Job, options: Options, series: Series, subjects: dict[Find, Subject | None]) -> Finder | ExtremeFinder:
-    if options.protocol == "replicated" or [find.is_extreme for find in subjects] == [True]:
+    if options.protocol == "replicated" or ExtremeFinder.suits(subjects):
         return ExtremeFinder(subjects, replicated=options.protocol == "replicated")
     with job.machine.together("building the series"):
         if (unit := unit_of_lengths(series)) and any(find.aggregate == "sum" for find in subjects):
