@@ -112,7 +112,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--epoch": {"choices": ["s", "ms", "us", "ns"], "help": "a numeric key is a time since 1970, in this unit"},
     "--start": _column("of QUERIES: where each range starts"),
     "--stop": _column("of QUERIES: where it stops"),
-    "--length": _column("of QUERIES: how long it is, instead of a stop"),
+    "--length": _column("of QUERIES: the length of each range, instead of a stop (in lca and tree, that of an edge)"),
     "--threshold": _column("of QUERIES: the value to cross"),
     "--below": _column("of QUERIES: the lower limit, such as a stop loss"),
     "--above": _column("of QUERIES: the upper limit, such as a target"),
@@ -191,7 +191,7 @@ def add_tree(parser: argparse.ArgumentParser) -> None:
     formats = "Newick, Nexus, nodes.dmp, a .npy of parents, or a table of child and parent"
     parser.add_argument("tree", metavar="TREE", help=formats)
     add(parser, "--tree-number", "--child", "--parent")
-    add(parser, "--length", help="the column of TREE that has the edges' lengths")
+    add(parser, "--length", help="of TREE: the length of each edge (in query and crossing, that of a range)")
 
 
 def add_series(parser: argparse.ArgumentParser, *more: str) -> None:

@@ -31,9 +31,17 @@ def _module(command: str | None) -> ModuleType:
     return importlib.import_module(f"{__package__}.commands.{'evaluate' if command == 'eval' else command or 'demo'}")
 
 
+class _Formatter(argparse.HelpFormatter):
+    def _fill_text(self, text: str, width: int, indent: str) -> str:
+        """Paragraphs stay apart, and examples keep their lines."""
+        fill, paragraphs = super()._fill_text, text.strip().split("\n\n")
+        return "\n\n".join(one if one.startswith("Example") else fill(one, width, indent) for one in paragraphs)
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
-        super().__init__(allow_abbrev=False, **options)  # a later flag must not break an abbreviation
+        # A later flag must not break an abbreviation, so there are none.
+        super().__init__(allow_abbrev=False, formatter_class=_Formatter, **options)
         self.register("action", None, flags.Store)
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # so -1e3 and -05:00 are values too
 
@@ -57,7 +65,8 @@ class _Parser(argparse.ArgumentParser):
 
 def _parser(wanted: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     about = "Exact range minima, in one process or under mpirun. Without a command, it runs a demo."
-    parser = _Parser(prog="cgm-rmq", description=about)
+    example = "Example:\n  mpirun -n 4 cgm-rmq query prices.csv trades.csv --key date -o lows.csv"
+    parser = _Parser(prog="cgm-rmq", description=about, epilog=example)
     parser.add_argument("--version", action="version", version=f"cgm-rmq {__version__}")
     parser.set_defaults(quiet=False, strict=False, accept=None)
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")

@@ -2,6 +2,9 @@
 
 Each rank makes its own block, and any number of ranks sees the same data. A time is that of the slowest rank, in the
 best of the repeats. A sample of the answers is checked against NumPy.
+
+Example:
+  cgm-rmq bench -n 2^20 --queries 2^16 --data random walk
 """
 
 import argparse

@@ -2,6 +2,9 @@
 
 Writes parent: a position, or -1 at the root. Of equal values the leftmost is the ancestor.
 A track has a tree for each chromosome.
+
+Example:
+  cgm-rmq cartesian values.npy -o parents.npy
 """
 
 import argparse

@@ -2,6 +2,12 @@
 
 Writes start,threshold,position, and with --key also the key at that position. A missing value never crosses.
 If QUERIES has a stop, each search gives up there, and the stop is written after the start.
+With --below and --above it writes position,side for the first row that passes either limit; side is below, above or
+both. --column then takes one column, or two: the low and the high.
+
+Examples:
+  cgm-rmq crossing values.npy levels.csv
+  cgm-rmq crossing bars.csv trades.csv --key time --column low,high --below stop_loss --above target
 """
 
 import argparse

@@ -1,6 +1,9 @@
 """Check this installation, and say what to fix.
 
 Run it the way you run your jobs, under the same launcher. The exit status is 1 if something needs fixing.
+
+Example:
+  cgm-rmq doctor
 """
 
 import argparse

@@ -2,6 +2,9 @@
 
 The table has the columns node, parent, operator (+ or *) and value; without node, parents are row numbers from 0.
 Writes value.
+
+Example:
+  cgm-rmq eval expression.csv --modulus 97
 """
 
 import argparse

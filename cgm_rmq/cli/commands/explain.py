@@ -1,6 +1,9 @@
 """Run the distributed algorithm on a small array, and show what each rank holds and sends.
 
 Without VALUES, the array is that of Mongelli and Song's paper. Rank 0 asks the query.
+
+Example:
+  cgm-rmq explain --range 2 11
 """
 
 import argparse

@@ -1,6 +1,9 @@
 """For each value, the nearest smaller one on either side.
 
 Writes left,right: positions, or -1 for none. A missing value is nobody's neighbour and has none.
+
+Example:
+  cgm-rmq nearest values.npy --max --or-equal
 """
 
 import argparse

@@ -1,6 +1,10 @@
-"""The minimum of each row's window: the row and those just before it, by count or by key.
+"""The minimum of each row's window: so many rows, or a span of keys, up to the row or from it.
 
 Writes position,value, and with --key also the key at that position.
+
+Examples:
+  cgm-rmq rolling values.npy --window 3
+  cgm-rmq rolling bars.csv --column high --max --key time --window 3mo --closed left
 """
 
 import argparse

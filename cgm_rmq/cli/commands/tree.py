@@ -1,6 +1,9 @@
 """Depth, preorder, postorder and subtree size of every node of a tree.
 
 Writes node,parent,depth,preorder,postorder,size. A root's parent is -1, or empty among names.
+
+Example:
+  cgm-rmq tree edges.csv --child employee --parent manager
 """
 
 import argparse
