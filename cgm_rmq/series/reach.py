@@ -85,13 +85,17 @@ class Side(NamedTuple):
 
     @classmethod
     def at(cls, places: np.ndarray, direction: int, partition: Partition) -> "Side":
-        is_beyond = places < partition.start if direction == BACK else places > partition.stop
-        return cls(direction, np.clip(places, partition.start, partition.stop) - partition.start, places[is_beyond])
+        """It takes the array of places for its own."""
+        outer = places[places < partition.start if direction == BACK else places > partition.stop]
+        places.clip(partition.start, partition.stop, out=places)
+        return cls(direction, np.subtract(places, partition.start, out=places), outer)
 
     def places(self, partition: Partition) -> np.ndarray:
         """In the whole series."""
         if not len(self.inner):
-            return np.arange(partition.start, partition.stop) + (self.direction == ON)
+            return np.arange(partition.start + (self.direction == ON), partition.stop + (self.direction == ON))
+        if not (partition.start or len(self.outer)):
+            return self.inner
         places, count = self.inner + partition.start, len(self.outer)
         places[slice(0, count) if self.direction == BACK else slice(len(places) - count, None)] = self.outer
         return places
@@ -115,16 +119,16 @@ class ByKey:
         """One round if the windows leave out their own rows. Each row then takes on the window of the next."""
         partition, starts, stops, handover = self.partition, self.starts, self.stops, None
         if (direction := starts.direction) == stops.direction:
-            own, (lows, highs) = np.arange(partition.start, partition.stop), self.bounds(slice(None))
+            (lows, highs), own = self.bounds(slice(None)), _at_own_rows(direction).places(partition)
             if direction == BACK:
-                starts = Side.at(np.minimum(_of_neighbours(machine, partition, lows, ON), own), BACK, partition)
-                stops, handover = _at_own_rows(ON), Handover(BACK, highs - 1)
+                taken_on = np.minimum(_of_neighbours(machine, partition, lows, ON), own, out=own)
+                starts, stops = Side.at(taken_on, BACK, partition), _at_own_rows(ON)
             else:
-                stops = Side.at(np.maximum(_of_neighbours(machine, partition, highs, BACK), own + 1), ON, partition)
-                starts, handover = _at_own_rows(BACK), Handover(ON, lows)
-        return Reach(
-            Windows(self.segments.bounds, 0, 0, starts.inner, stops.inner), starts.outer, stops.outer
-        ), handover
+                taken_on = np.maximum(_of_neighbours(machine, partition, highs, BACK), own, out=own)
+                starts, stops = _at_own_rows(BACK), Side.at(taken_on, ON, partition)
+            handover = Handover(direction, highs - 1 if direction == BACK else lows)
+        inner = Windows(self.segments.bounds, 0, 0, starts.inner, stops.inner)
+        return Reach(inner, starts.outer, stops.outer), handover
 
     def joins_rows(self) -> bool:
         """Whether some window holds another row than its own."""
@@ -144,8 +148,8 @@ def _of_neighbours(machine: Machine, partition: Partition, places: np.ndarray, d
     ahead = places[::direction]
     firsts = machine.allgather(ahead[:1].sum())  # which means nothing if the rank has no rows
     is_ahead = ((np.arange(machine.size) - machine.rank) * direction > 0) & (partition.lengths > 0)
-    beyond = np.concatenate((firsts[is_ahead][::direction], ahead[-1:]))[:1]
-    return np.concatenate((ahead[1:], beyond))[: len(places)][::direction]
+    beyond = np.concatenate((firsts[is_ahead][::direction], ahead[-1:]))[: min(len(places), 1)]
+    return np.concatenate((places[1:], beyond) if direction == ON else (beyond, places[:-1]))
 
 
 def doubt_a_short_window(machine: Machine, window: Window, windows: ByKey) -> None:
