@@ -23,6 +23,8 @@ def joined(machine: Machine, parts: list[Column], place: Place) -> Column:
     if len(parts) == 1:
         return parts[0]
     date, time = parts
+    if time.dtype.kind != "m" and time.is_missing().all():  # it has no type of its own to be wrong
+        time = Column(np.full(len(time), np.timedelta64("NaT", "s")))
     if date.dtype.kind in "iuf" and time.dtype.kind != "m":
         refuse_column(place, time, "is not a time of day, such as 09:30")
     elif date.dtype.kind in "iuf":

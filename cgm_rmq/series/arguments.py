@@ -80,9 +80,14 @@ def _described(titles: list[str]) -> str:
 
 
 def bound_arguments(rows: KeyedRows, open_ended: bool | None = None, **bounds: Any) -> dict[str, Shaped]:
-    """`open_ended` allows missing ones. It is None if the caller has no such option."""
+    """`open_ended` allows missing ones. It is None for the methods that have no such option, and give no table."""
     keys = rows.keys.domain
-    arguments = {name: _bound(bound, name, keys, rows.keys.partition.n) for name, bound in bounds.items()}
+    if rows.keys.partition.n:
+        arguments = {name: as_probes(bound, name, keys) for name, bound in bounds.items()}
+    else:
+        arguments = {name: _without_rows(bound, name, is_used=open_ended is not None) for name, bound in bounds.items()}
+        typed = (column.dtype for column, _ in arguments.values() if not column.is_missing().all())
+        keys = Domain(next(typed, keys.dtype))
     if open_ended:
         return {name: Shaped(typed_if_absent(column, keys.dtype), shape) for name, (column, shape) in arguments.items()}
     advice = "" if open_ended is None else f"; with {option('open_ended', True)} that means no bound"
@@ -124,11 +129,12 @@ def column_called(name: str, titles: list[str]) -> int:
     return found[0]
 
 
-def _bound(given: Any, name: str, keys: Domain, count: int) -> Shaped:
-    if count:
-        return as_probes(given, name, keys)
-    column, shape = as_shaped(given, name, text=True)  # without rows, the keys have no type to speak of
-    return Shaped(Column(np.zeros(len(column))), shape)
+def _without_rows(given: Any, name: str, is_used: bool) -> Shaped:
+    """The keys then have no type to speak of, so any bound will do. Only a fill depends on what it is."""
+    column, shape = as_shaped(given, name, text=True)
+    if not is_used:
+        return Shaped(Column(np.zeros(len(column))), shape)
+    return as_probes(given, name, Domain(np.dtype("M8[s]"))) if column.is_text else Shaped(column, shape)
 
 
 def row_by_row(

@@ -1,10 +1,11 @@
 """What is asked of each range, such as "min:price"; finding it all at once; and the result's columns."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ..columns.column import Column
 from ..columns.places import Place
+from ..columns.tables import refuse_twins
 from ..errors import InputError, brief
 from ..notes import listed, phase
 from .aggregates import AGGREGATES, Aggregate, of_extremes
@@ -55,7 +56,15 @@ def as_finds(find: Any) -> list[Find]:
     given = [find] if isinstance(find, str) else find
     if not isinstance(given, Sequence) or not given:
         raise InputError('find must be a list such as ["min:low", "sum:volume", "count"]')
-    return list(dict.fromkeys(map(Find.parse, given)))
+    return distinct_finds(map(Find.parse, given))
+
+
+def distinct_finds(finds: Iterable[Find]) -> list[Find]:
+    """Each once. It is an error if two would give a column of the same name."""
+    different = list(dict.fromkeys(finds))
+    labels = [f"{find.title}_{label}" for find in different if find.is_extreme for label in ("position", "key")]
+    refuse_twins([find.title for find in different] + labels, "the result")
+    return different
 
 
 class Finder(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..columns.column import Column
 from ..columns.domain import is_large
-from ..columns.exact import neighbours, signs
+from ..columns.exact import comparable, neighbours, signs
 from ..columns.missing_codes import with_missing
 from ..errors import InputError
 from ..notes import option, options
@@ -54,29 +54,33 @@ class GapFinder(NamedTuple):
     def gaps(self, asked: Asked, ranges: Ranges) -> Gaps:
         """Two rounds. A search without a stop has a gap after its group's last run; an open side has none."""
         (cover,) = self.reducer.reduce(ranges.starts, ranges.stops, ranges.balance).values()
-        dtype, is_held, starts = cover[KEY].dtype, cover[FOUND], asked.starts.array
-        if not self.reducer.owner.partition.n:  # without rows, the keys have no type to speak of
-            dtype, cover = starts.dtype, cover | dict.fromkeys((KEY, END, "first_gap", "last_gap"), starts)
+        is_held, starts = cover[FOUND], asked.starts.array
+        if not comparable(cover[KEY].dtype, starts.dtype):  # without rows, the keys have no type to speak of
+            return Gaps(_has_length(asked), ~is_held, ~is_held, cover[KEY], cover[KEY])
         at_start, at_stop = ~is_held | (signs(cover[KEY], starts, "starts") > 0), np.ones(len(starts), bool)
-        has_length = at_stop
         if asked.stops is not None:
-            has_length = _is_inside(starts, asked.stops.array, asked.inclusive)
             at_stop = ~is_held | _is_inside(cover[END], asked.stops.array, asked.inclusive)
         if sides := asked.open_sides:
             at_start, at_stop = at_start & ~sides.starts, at_stop & ~sides.stops
-            has_length = has_length | sides.starts | sides.stops
 
         def as_keys(array: np.ndarray) -> np.ndarray:
-            return neighbours(dtype, array, "ends").values
+            return neighbours(cover[KEY].dtype, array, "ends").values
 
         after_a_run = as_keys(np.where(cover["has_gap"], cover["first_gap"], cover[END]))
         return Gaps(
-            has_length & (at_start | cover["has_gap"] | at_stop),
+            _has_length(asked) & (at_start | cover["has_gap"] | at_stop),
             at_start,
             at_stop,
             keys=np.where(at_start, as_keys(starts), after_a_run),
             last_keys=np.where(cover["has_gap"], as_keys(cover["last_gap"]), cover[KEY]),
         )
+
+
+def _has_length(asked: Asked) -> np.ndarray:
+    if asked.stops is None:
+        return np.ones(len(asked.starts), bool)
+    is_open = asked.open_sides.starts | asked.open_sides.stops if asked.open_sides else False
+    return is_open | _is_inside(asked.starts.array, asked.stops.array, asked.inclusive)
 
 
 def _is_inside(keys: np.ndarray, stops: np.ndarray, inclusive: bool) -> np.ndarray:

@@ -49,11 +49,12 @@ def mean_of(subject: Subject, findings: Findings) -> Outcome:
     sums, dtype = _with_gaps(_values(subject), subject, findings), subject.domain.dtype
     if subject.series.has_runs:
         counts = _with_gaps(_counted_lengths(subject), subject, findings).leading().floats()
+        counts[np.isinf(counts)] = np.nan  # a range without end has no mean
     else:
         counts = findings.ranges.stops - findings.ranges.starts - sums.count_of(MISSING)
     means, is_of_nothing = _with_infinities(sums.leading().floats(counts), sums), counts == 0
     if dtype.kind == "m":
-        means = _as_durations(np.where(is_of_nothing, 0, means), dtype, subject.name)
+        means = _as_durations(means, dtype, subject.name)
     return _outcome(means, sums, subject, findings, is_of_nothing)
 
 
@@ -125,7 +126,7 @@ def _as_durations(ticks: np.ndarray, dtype: np.dtype, name: str) -> np.ndarray:
     ticks = np.rint(ticks * (np.ones((), dtype) / np.ones((), finer)))
     if (np.abs(ticks) >= 2.0**63).any():
         raise InputError(f"a mean of {quoted(name)} overflows {finer}")
-    return ticks.astype(np.int64).view(finer)
+    return ticks.astype(finer)
 
 
 # ---- Runs
@@ -145,7 +146,8 @@ class _Bound(NamedTuple):
         if dtype.kind not in "mM":
             return cls(bounds)
         whole, step = neighbours(dtype, bounds, "bounds").values, np.ones((), dtype.str.replace("M8", "m8"))
-        return cls(whole, None if np.can_cast(bounds.dtype, dtype) else (bounds - whole) / step)
+        is_finer = len(bounds) and not np.can_cast(bounds.dtype, dtype)
+        return cls(whole, (bounds - whole) / step if is_finer else None)
 
 
 def _with_span(sums: Sums, values: Numbers, start: _Bound, stop: _Bound, is_due: np.ndarray) -> Sums:
@@ -160,7 +162,8 @@ def _with_span(sums: Sums, values: Numbers, start: _Bound, stop: _Bound, is_due:
 def _bounds(subject: Subject, findings: Findings) -> tuple[_Bound, _Bound]:
     asked, first = findings.asked, findings.fields[_outer_runs(subject)[0]]
     assert asked.stops is not None
-    dtype = in_one_unit(first[KEY][:0], first[END][:0])[1].dtype if subject.series.partition.n else asked.starts.dtype
+    coordinates = (first[KEY], first[END]) if subject.series.partition.n else (asked.starts.array, asked.stops.array)
+    dtype = in_one_unit(*(array[:0] for array in coordinates))[1].dtype
     return _Bound.of(asked.starts.array, dtype, False), _Bound.of(asked.stops.array, dtype, asked.inclusive)
 
 

@@ -52,6 +52,7 @@ def test_by_position_equals_fsum(desk):
         ("--key day --by sym --timezone Asia/Tokyo", "sym,start,stop A,2024-01-04, A,2024-01-05,", "2 1"),
         ("--key day --inclusive", "id,start,stop a,,2024-01-04", "3"),
         ("--key day", "id,start,stop a,,", "4"),
+        ("--key day --start a,b --stop c,d", "a,b,c,d 2024-01-04,09:00,,", "1"),
         ("--key day", "start,length 2024-01-04, 2024-01-03,12:00:00", "2 2"),
         ("--key day", "start,length 2024-01-04,", "2"),
         ("", "id,start,stop a,1, b,,3 c,, d,1.0,2", "3 3 4 1"),

@@ -137,7 +137,7 @@ def test_runs_against_a_scan(comm, kind, fill, n, seed):
         EVERYTHING, *bounds, asked, inclusive=inclusive, open_ended=open_ended, fill=fill, balance=balance
     )
     values = column.to_pylist()
-    for i, row in enumerate(found.to_pylist() if n else ()):
+    for i, row in enumerate(found.to_pylist()):
         start = Fraction(-99 if no_starts[i] else starts[i].item())
         stop = Fraction(10**6 if no_stops[i] else stops[i].item() + inclusive)
         pieces, done, held = [], start, []
@@ -194,6 +194,9 @@ def test_runs_of_time(comm):
     found = series.aggregate(["sum:f", "mean:f"], "2024-01-02 12:00", "2024-01-03 06:00").to_pylist()
     assert found == [{"sum_f": 3.0, "mean_f": 4.0}]
     assert series.aggregate("sum:i", "2024-01-02", "2024-01-03", inclusive=True)["sum_i"].to_pylist() == [11]
+    assert series.aggregate(["sum:i", "mean:f", "last:f"], [], [], fill=0).num_rows == 0
+    nothing = KeyedSeries([], [], ends=[], comm=comm)
+    assert nothing.aggregate("mean:value", "2024-01-02", "2024-01-03", fill=2)["mean_value"].to_pylist() == [2]
     with pytest.raises(InputError, match="the sum of 'i' is no integer"):
         series.aggregate("sum:i", "2024-01-02 12:00", "2024-01-03")
 
@@ -207,6 +210,17 @@ def test_trades_that_are_all_still_open(comm):
     assert found["count"].to_pylist() == [1, 3]
     with pytest.raises(InputError, match=r"stops\[0\] is missing; with open_ended=True"):
         series.aggregate("count", keys[:1], [None])
+
+
+def test_a_run_without_end(comm):
+    runs = {"keys": mine(comm, np.array([-np.inf, 5])), "ends": mine(comm, np.array([3, np.inf])), "comm": comm}
+    found = KeyedSeries(mine(comm, np.array([1, 2])), **runs).aggregate(["sum:value", "mean:value"], 0, [6, np.inf])
+    assert str(found.to_pydict()) == "{'sum_value': [5.0, inf], 'mean_value': [1.25, nan]}"
+
+
+def test_no_column_of_the_result_hides_another():
+    with pytest.raises(InputError, match="more than one column called 'min_a_position'"):
+        KeyedSeries({"a": [1], "a_position": [2]}).aggregate(["min:a", "min:a_position"], 0, 1)
 
 
 def test_what_runs_refuse(comm):

@@ -18,7 +18,7 @@ from ...files.batching import BATCH_ROWS
 from ...files.sniff.roles import START, STOP
 from ...notes import Doubt, note
 from ...series.engine import Series
-from ...series.finds import UNNAMED, ExtremeFinder, Find, Finder
+from ...series.finds import UNNAMED, ExtremeFinder, Find, Finder, distinct_finds
 from ...series.subjects import Outcome, Rules, Subject
 from ...series.totals import unit_of_lengths
 from .. import flags, queries, results, telling
@@ -87,6 +87,7 @@ def run(job: Job, options: Options) -> None:
 
 
 def _check(options: Options) -> None:
+    distinct_finds(options.find)
     if options.find and (options.column or options.max):
         raise InputError("--find names the columns and what to find in each, so it takes neither --column nor --max")
     if options.protocol == "replicated" and not all(find.is_extreme for find in options.find):
