@@ -84,7 +84,7 @@ class Finder(NamedTuple):
         """Two rounds, or six if it balances, however much there is to find. After them, any rank may raise."""
         with phase("query"), self.reducer.machine.operation("query", ranges.balance.rounds):
             fields = self.reducer.reduce(ranges.starts, ranges.stops, ranges.balance)
-            findings, counts = Findings(asked, ranges, gaps, describe, fields), Column(ranges.stops - ranges.starts)
+            findings, counts = Findings(asked, ranges, gaps, describe, fields, {}), Column(ranges.stops - ranges.starts)
             return {
                 find: find.definition.finish(subject, findings) if subject else Outcome(counts)
                 for find, subject in self.subjects.items()

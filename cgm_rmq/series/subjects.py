@@ -1,6 +1,6 @@
 """What an aggregate works with: its column and the rules that hold, what the ranks found, its outcome."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,6 +51,7 @@ class Findings(NamedTuple):
     gaps: Gaps | None
     describe: Place  # a range, for a message
     fields: dict[Reduction, Fields]
+    shared: dict[Reduction, Any]  # what an aggregate has made of those, and others may use
 
 
 class Outcome(NamedTuple):

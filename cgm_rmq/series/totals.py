@@ -9,7 +9,7 @@ from ..columns.exact import neighbours, signs
 from ..columns.gregorian import UNIT_WORDS
 from ..columns.inputs import refuse
 from ..errors import InputError, quoted
-from ..local.fixed_point import MINUS_INFINITY, MISSING, PLUS_INFINITY, Numbers, Sums, Terms
+from ..local.fixed_point import MINUS_INFINITY, MISSING, PLUS_INFINITY, Leading, Numbers, Sums, Terms
 from .engine import Series
 from .gaps import fill_in_type_of
 from .pieces import END, KEY, Reduction
@@ -32,10 +32,10 @@ def needs_of_mean(subject: Subject) -> list[Reduction]:
 
 
 def sum_of(subject: Subject, findings: Findings) -> Outcome:
-    sums, dtype = _with_gaps(_values(subject), subject, findings), _type_of_sum(subject)
+    (sums, leading), dtype = _summed(subject, findings), _type_of_sum(subject)
     if dtype.kind == "f":
-        return _outcome(_with_infinities(sums.leading().floats(), sums), sums, subject, findings)
-    integers, too_large, has_fraction = sums.leading().integers(dtype)
+        return _outcome(_with_infinities(leading.floats(), sums), sums, subject, findings)
+    integers, too_large, has_fraction = leading.integers(dtype)
     is_given, whose = ~_is_missing(sums, subject), f"the sum of {quoted(subject.name)}"
     refuse(too_large & is_given, lambda row: f"{findings.describe(row)}: {whose} overflows {dtype}")
     refuse(
@@ -46,13 +46,13 @@ def sum_of(subject: Subject, findings: Findings) -> Outcome:
 
 
 def mean_of(subject: Subject, findings: Findings) -> Outcome:
-    sums, dtype = _with_gaps(_values(subject), subject, findings), subject.domain.dtype
+    (sums, leading), dtype = _summed(subject, findings), subject.domain.dtype
     if subject.series.has_runs:
         counts = _with_gaps(_counted_lengths(subject), subject, findings).leading().floats()
         counts[np.isinf(counts)] = np.nan  # a range without end has no mean
     else:
         counts = findings.ranges.stops - findings.ranges.starts - sums.count_of(MISSING)
-    means, is_of_nothing = _with_infinities(sums.leading().floats(counts), sums), counts == 0
+    means, is_of_nothing = _with_infinities(leading.floats(counts), sums), counts == 0
     if dtype.kind == "m":
         means = _as_durations(means, dtype, subject.name)
     return _outcome(means, sums, subject, findings, is_of_nothing)
@@ -65,6 +65,14 @@ def unit_of_lengths(series: Series) -> str | None:
     keys, _ = in_one_unit(series.rows.keys.values[:0], series.rows.ends.values[:0])
     unit, count = np.datetime_data(keys.dtype)
     return UNIT_WORDS.get(unit, unit) if count == 1 else f"{count} {unit}"
+
+
+def _summed(subject: Subject, findings: Findings) -> tuple[Sums, Leading]:
+    """Once for a column's sum and its mean."""
+    if (total := _values(subject)) not in findings.shared:
+        sums = _with_gaps(total, subject, findings)
+        findings.shared[total] = sums, sums.leading()
+    return findings.shared[total]
 
 
 def _values(subject: Subject) -> Total:
