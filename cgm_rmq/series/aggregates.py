@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..columns.column import Column
-from . import gaps, totals
+from . import totals
 from .engine import Answers
+from .fill import best_with_fill, filled
+from .gaps import Gaps
 from .pieces import KEY, POSITION, Fields, Reduction
 from .reductions import FOUND, VALUE, Best, Edge, Present
 from .subjects import Findings, Outcome, Subject
@@ -33,10 +35,10 @@ def _extreme(words: str, largest: bool) -> Aggregate:
     return Aggregate(words, lambda subject: [best(subject)], finish, largest, picks_a_row=True)
 
 
-def of_extremes(subject: Subject, found: Answers, their_gaps: gaps.Gaps | None, largest: bool) -> Outcome:
+def of_extremes(subject: Subject, found: Answers, gaps: Gaps | None, largest: bool) -> Outcome:
     is_spoiled = _are_missing(found)
-    if their_gaps and (fill := subject.rules.fill) is not None:
-        found = gaps.best_with_fill(found, their_gaps, fill, largest, subject.series.settings.nan == "omit")
+    if gaps and (fill := subject.rules.fill) is not None:
+        found = best_with_fill(found, gaps, fill, largest, subject.series.settings.nan == "omit")
     assert found.values is not None
     return Outcome(found.values, is_spoiled, found)
 
@@ -61,7 +63,7 @@ def _edge(words: str, is_last: bool) -> Aggregate:
         found = _rows(subject, fields, with_nulls=True)
         if findings.gaps and fill is not None and not (math.isnan(fill) and subject.series.settings.nan == "omit"):
             wins = findings.gaps.come_after(found) if is_last else findings.gaps.come_before(found)
-            found = gaps.filled(found, findings.gaps, wins, fill)
+            found = filled(found, findings.gaps, wins, fill)
         assert found.values is not None
         return Outcome(found.values, is_spoiled, found)
 

@@ -10,7 +10,8 @@ from ..local.order import HIGHEST
 from ..local.text import Text
 from ..machine.balancing import Balance
 from .engine import Answers, Extreme, Ranges, Series
-from .gaps import Gaps, fill_crosses, found_in_gaps
+from .fill import fill_crosses, found_in_gaps
+from .gaps import Gaps
 
 NEITHER, BELOW, ABOVE = 0, 1, 2  # as bits
 _SIDES = "", "below", "above", "both"

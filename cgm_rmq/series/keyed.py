@@ -35,7 +35,6 @@ from ..rmq import crossing
 from ..rmq.block_index import Settings
 from ..rmq.found import Found
 from ..rmq.range_index import Empty, Nan
-from . import gaps
 from . import rows as keyed
 from .arguments import (
     bound_arguments,
@@ -50,7 +49,9 @@ from .arguments import (
 from .asked import Asked
 from .engine import EMPTY, Extreme, Fault, Ranges, Series, arranged, indexed
 from .exits import Limit, first_outside
+from .fill import as_fill, refuse_endless_fill
 from .finds import UNNAMED, Find, Finder, as_finds
+from .gaps import GapFinder
 from .groups import shown
 from .pieces import PREPARING_ROUNDS
 from .series_state import Description, series_from, state_of_series
@@ -245,8 +246,8 @@ class KeyedSeries(Stored):
         with machine.operation("KeyedSeries.aggregate", None):
             self._check_switches(inclusive=inclusive, prevailing=prevailing, open_ended=open_ended)
             spreading = as_balance(machine, balance)
-            finds, fill = as_finds(find), None if fill is None else gaps.as_fill(fill)
-            gaps.refuse_endless_fill(fill, open_ended)
+            finds, fill = as_finds(find), None if fill is None else as_fill(fill)
+            refuse_endless_fill(fill, open_ended)
             machine.require_same(find=finds, fill=fill)
             subjects = {one: self._subject(one, Rules(fill)) for one in finds}
             bounds, labels = self._in_rows(bound_arguments(self._rows, open_ended, starts=starts, stops=stops), groups)
@@ -259,8 +260,8 @@ class KeyedSeries(Stored):
             with machine.operation("KeyedSeries.aggregate", rounds):
                 finder = Finder.of(series, subjects)
                 ranges = self._locate(asked, may_be_empty=True, balance=spreading, bounds_apart=False)
-                their_gaps = None if fill is None else gaps.GapFinder.of(series).gaps(asked, ranges)
-                outcomes = finder.find(asked, ranges, their_gaps, partial(_described, asked))
+                gaps = None if fill is None else GapFinder.of(series).gaps(asked, ranges)
+                outcomes = finder.find(asked, ranges, gaps, partial(_described, asked))
                 machine.barrier()  # any rank may have found a sum that overflows, or a fill that does not suit
         columns = {name: column for one in finds for name, column in one.columns(outcomes[one]).items()}
         row_numbers = [] if self._about.has_keys else [f"{one.title}_key" for one in finds if one.is_extreme]

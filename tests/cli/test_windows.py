@@ -77,6 +77,7 @@ def test_runs_count_by_their_length(desk):
         "chr1,150,250,450,9,9",
     ]
     assert desk.run(f"{line} --fill 1")[2] == "chr1,150,250,500,5,1"
+    assert desk.column("query s.bedgraph r.bed --find count --strict", "count") == ["2", "1"]
     desk.write("r.gff3", "##gff-version 3\nchr1\tx\texon\t100\t101\t.\t+\t.\tID=a\n")
     assert desk.column(line.replace("r.bed", "r.gff3"), "sum_value") == ["11"]
     desk.write("r.csv", "chrom,chromStart,chromEnd\nchr1,350,\nchr1,,150\n")

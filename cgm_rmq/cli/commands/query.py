@@ -20,7 +20,7 @@ from ...notes import Doubt, note
 from ...series.engine import Series
 from ...series.finds import UNNAMED, ExtremeFinder, Find, Finder, distinct_finds
 from ...series.subjects import Outcome, Rules, Subject
-from ...series.totals import unit_of_lengths
+from ...series.weighing import unit_of_lengths
 from .. import flags, queries, results, telling
 from ..job import Job
 from ..looking_ahead import sieve_for
@@ -71,15 +71,16 @@ def run(job: Job, options: Options) -> None:
         gaps_expected = options.fill is None and is_on_a_track and "empty" not in options.given
         only_nulls = "empty" not in options.given and not any(find.is_extreme for find in finds)
         may_be_empty = options.empty == "missing" or gaps_expected or only_nulls or options.fill is not None
+        gaps_matter = options.fill is None and any(find.aggregate != "count" for find in finds)
 
         def answer(batch: queries.Batch) -> dict[str, Column]:
             bounds, ranges, gaps = range_finder.locate(batch, may_be_empty)
             outcomes = finder.find(bounds, ranges, gaps, partial(described, batch))
             if options.nan is None and any(outcome.is_spoiled for outcome in outcomes.values()):
                 note(missing_value_won("ranges"))
-            if gaps and options.fill is None:
+            if gaps and gaps_matter:
                 doubt_gaps(batch, gaps.exist & (ranges.starts < ranges.stops))
-            if gaps_expected and (ranges.starts >= ranges.stops).any():
+            if gaps_expected and gaps_matter and (ranges.starts >= ranges.stops).any():
                 note(_UNCOVERED)
             return _result(asked, batch, outcomes, loaded, is_titled=bool(options.find))
 

@@ -1,0 +1,118 @@
+"""Exact totals over ranges. A run counts by the length that a range covers, and so does a gap that has a fill."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..columns.exact import neighbours, signs
+from ..columns.gregorian import UNIT_WORDS
+from ..local.fixed_point import Numbers, Sums, Terms
+from .engine import Series
+from .fill import fill_in_type_of
+from .pieces import END, KEY
+from .reductions import FOUND, VALUE, Edge, Total, in_one_unit
+from .subjects import Findings, Subject
+
+DAYS = np.dtype("M8[D]")
+
+
+def total_of(subject: Subject) -> Total:
+    return Total(subject.column, subject.domain, subject.series.partition.n)
+
+
+def all_lengths(subject: Subject) -> Total:
+    return Total(None, None, subject.series.partition.n)
+
+
+def counted_lengths(subject: Subject) -> Total:
+    """Those that a mean divides by."""
+    if subject.omits_missing:
+        return Total(subject.column, subject.domain, subject.series.partition.n, of_presence=True)
+    return all_lengths(subject)
+
+
+def outer_runs(subject: Subject) -> list[Edge]:
+    return [Edge(subject.column, subject.domain, is_last, False, with_labels=True) for is_last in (False, True)]
+
+
+def unit_of_lengths(series: Series) -> str | None:
+    """In words, if the rows are runs of time."""
+    if not (series.rows and series.rows.ends and series.rows.keys.values.dtype.kind in "mM"):
+        return None
+    keys, _ = in_one_unit(series.rows.keys.values[:0], series.rows.ends.values[:0])
+    unit, count = np.datetime_data(keys.dtype)
+    return UNIT_WORDS.get(unit, unit) if count == 1 else f"{count} {unit}"
+
+
+def of_whole_rows(total: Total, subject: Subject, findings: Findings) -> Sums:
+    return Sums(total.grid(subject.series.workshop.built[total].surveys), findings.fields[total][VALUE])
+
+
+class _Bound(NamedTuple):
+    """A range's start or stop among the runs' coordinates: `whole` steps, and a `rest` of one more."""
+
+    whole: np.ndarray
+    rest: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, bounds: np.ndarray, dtype: np.dtype, is_included: bool) -> "_Bound":
+        """An integer or a date that is included is a whole step long. Any other bound is a point."""
+        if is_included and (dtype.kind in "iub" or dtype == DAYS):
+            return cls(neighbours(dtype, bounds, "bounds").values, np.ones(len(bounds), bool))
+        if dtype.kind not in "mM":
+            return cls(bounds)
+        whole, step = neighbours(dtype, bounds, "bounds").values, np.ones((), dtype.str.replace("M8", "m8"))
+        is_finer = len(bounds) and not np.can_cast(bounds.dtype, dtype)
+        return cls(whole, (bounds - whole) / step if is_finer else None)
+
+
+def _with_span(sums: Sums, values: Numbers, start: _Bound, stop: _Bound, is_due: np.ndarray) -> Sums:
+    """Each gains its value times the length from its start to its stop, which may be negative."""
+    sums = sums.plus(Terms(values, Numbers.of(start.whole), Numbers.of(stop.whole)), is_due)
+    if start.rest is None and stop.rest is None:
+        return sums
+    rests = (np.zeros(len(is_due), bool) if bound.rest is None else bound.rest for bound in (start, stop))
+    return sums.plus(Terms(values, *map(Numbers.of, rests)), is_due)
+
+
+def _bounds(subject: Subject, findings: Findings) -> tuple[_Bound, _Bound]:
+    asked, first = findings.asked, findings.fields[outer_runs(subject)[0]]
+    assert asked.stops is not None
+    coordinates = (first[KEY], first[END]) if subject.series.partition.n else (asked.starts.array, asked.stops.array)
+    dtype = in_one_unit(*(array[:0] for array in coordinates))[1].dtype
+    return _Bound.of(asked.starts.array, dtype, False), _Bound.of(asked.stops.array, dtype, asked.inclusive)
+
+
+def _covered(total: Total, subject: Subject, findings: Findings) -> Sums:
+    """Without the parts of the first and the last run that stick out of the range."""
+    sums = of_whole_rows(total, subject, findings)
+    if not (subject.series.has_runs and subject.series.partition.n):
+        return sums
+    first, last = (findings.fields[edge] for edge in outer_runs(subject))
+    (start, stop), sides = _bounds(subject, findings), findings.asked.open_sides
+    key, end = in_one_unit(first[KEY], last[END])
+    is_first_cut = first[FOUND] & (signs(key, start.whole, "starts") <= 0) & (~sides.starts if sides else True)
+    is_last_cut = last[FOUND] & (signs(end, stop.whole, "stops") > 0) & (~sides.stops if sides else True)
+    sums = _with_span(sums, total.numbers(first[VALUE]), start, _Bound(key), is_first_cut)
+    return _with_span(sums, total.numbers(last[VALUE]), _Bound(end), stop, is_last_cut)
+
+
+def weighed(total: Total, subject: Subject, findings: Findings) -> Sums:
+    """The total of each range: of what it covers, and of the fill for what no run does."""
+    sums, fill, gaps = _covered(total, subject, findings), subject.rules.fill, findings.gaps
+    if fill is None or gaps is None:
+        return sums
+    count, filler = len(gaps.exist), fill_in_type_of(subject.domain.dtype, fill)
+    if total != total_of(subject):  # of lengths, in which a gap counts unless it is missing
+        filler = np.array([not math.isnan(fill)])
+    elif math.isnan(fill):
+        filler = np.array([math.nan])
+    fillers, ones, zeros = (Numbers.of(np.full(count, one)) for one in (filler[0], True, False))
+    left = _covered(all_lengths(subject), subject, findings).negated()
+    left = _with_span(left, ones, *_bounds(subject, findings), gaps.exist)
+    for _ in range(2):  # two floats hold a length exactly
+        lengths = Numbers.of(left.leading().floats())
+        sums = sums.plus(Terms(fillers, zeros, lengths), gaps.exist)
+        left = left.plus(Terms(ones, lengths, zeros), gaps.exist)
+    return sums
