@@ -1,6 +1,8 @@
 """rolling_min and rolling_max: the public face of rolling windows."""
 
 import datetime
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
@@ -17,7 +19,7 @@ from ..rmq.found import Found
 from ..rmq.range_index import Nan
 from .arguments import layout_of, titles_of
 from .window_minima import MORE_IF_SHORT, ROUNDS, roll
-from .windows import as_window
+from .windows import Window, as_window
 
 WindowLike: TypeAlias = float | str | datetime.timedelta | np.number[Any] | np.timedelta64
 Closed: TypeAlias = Literal["right", "left", "both", "neither"]
@@ -138,9 +140,8 @@ def rolling_min(
     >>> cgm_rmq.rolling_min([5, 3, 4, 6, 7], 3)
     array([5, 3, 3, 3, 4])
     """
-    return _rolling(
-        False, values, window, keys, groups, nan, positions, comm, threads, center, forward, closed, min_periods
-    )
+    described = partial(as_window, window, center, forward, closed, min_periods)
+    return _rolling(False, values, described, keys, groups, nan, positions, comm, threads)
 
 
 @overload
@@ -258,24 +259,22 @@ def rolling_max(
     >>> cgm_rmq.rolling_max([5, 3, 4], 10, keys=[0, 5, 12], positions=True)
     Found(positions=array([0, 0, 2]), values=array([5, 5, 4]))
     """
-    return _rolling(
-        True, values, window, keys, groups, nan, positions, comm, threads, center, forward, closed, min_periods
-    )
+    described = partial(as_window, window, center, forward, closed, min_periods)
+    return _rolling(True, values, described, keys, groups, nan, positions, comm, threads)
 
 
 def _rolling(
     largest: bool,
     values: Any,
-    window: Any,
+    as_checked_window: Callable[[], Window],
     keys: Any,
     groups: Any,
     nan: str,
     positions: bool,
     comm: Comm | None,
     threads: int,
-    *placement: Any,
 ) -> Any:
-    """`placement` is the rest of the arguments of `as_window`."""
+    """The window is checked inside the operation, so that all ranks hear of a fault."""
     machine = Machine(comm)
     with machine.operation("rolling_max" if largest else "rolling_min", None, opening(np.int64)):
         check_choice("nan", nan, "propagate", "omit", "raise")
@@ -283,12 +282,12 @@ def _rolling(
         column, shape = as_shaped(values, "values")
         if len(shape) not in (1, 2) or 0 in shape[1:]:
             raise InputError(f"values must be one column or several, but have the shape {shape}")
-        layout, reach = layout_of(shape[0], keys, None, groups), as_window(window, *placement)
+        layout, window = layout_of(shape[0], keys, None, groups), as_checked_window()
         given = {"which of keys and groups there are": (keys is not None, groups is not None, *titles_of(groups))}
-        machine.require_same(window=reach, nan=nan, positions=positions, **given)
+        machine.require_same(window=window, nan=nan, positions=positions, **given)
         contiguous = Column(np.ascontiguousarray(column.array), column.missing, column.meaning)
         settings = Settings(largest, nan, threads=check_threads(threads))
-        width, rounds = shape[1] if shape[1:] else 1, ROUNDS + MORE_IF_SHORT * reach.may_be_short
+        width, rounds = shape[1] if shape[1:] else 1, ROUNDS + MORE_IF_SHORT * window.may_be_short
         with budget("a rolling window", rounds):
-            at, found = roll(machine, contiguous, width, layout, reach, settings, bool(positions), "row {}".format)
+            at, found = roll(machine, contiguous, width, layout, window, settings, bool(positions), "row {}".format)
     return Found(shaped(at, shape), shaped(found, shape)) if positions else shaped(found, shape)
