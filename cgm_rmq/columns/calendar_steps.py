@@ -4,7 +4,7 @@ import numpy as np
 
 from ..local.digits import SECONDS_A_DAY
 from .exact import rounded_down
-from .zones import offsets_at
+from .zones import offsets_at, offsets_of_walls
 
 _SECONDS = np.dtype("M8[s]")
 
@@ -23,7 +23,7 @@ def seconds_of_step(times: np.ndarray, zone: str | None, months: int, days: int)
     steps = steps.repeat(np.diff(firsts, append=len(dates)))
     if zone in (None, "UTC"):
         return steps
-    return steps + (offsets - _offsets_of_walls(walls + steps.view("m8[s]"), str(zone), offsets)).view(np.int64)
+    return steps + (offsets - _new_offsets(walls + steps.view("m8[s]"), str(zone), offsets)).view(np.int64)
 
 
 def _days_of_step(dates: np.ndarray, months: int) -> np.ndarray:
@@ -33,12 +33,8 @@ def _days_of_step(dates: np.ndarray, months: int) -> np.ndarray:
     return (moved - dates).view(np.int64)
 
 
-def _offsets_of_walls(walls: np.ndarray, zone: str, former: np.ndarray) -> np.ndarray:
+def _new_offsets(walls: np.ndarray, zone: str, former: np.ndarray) -> np.ndarray:
     """A time that the clocks show twice keeps its `former` offset. One that they skip moves to a time that has it."""
-    day = np.timedelta64(1, "D")
-    before, after = offsets_at(walls - day, zone), offsets_at(walls + day, zone)
-    near = np.flatnonzero(before != after)  # the clocks change within a day of these
-    fits_before, fits_after = (offsets_at(walls[near] - side[near], zone) == side[near] for side in (before, after))
-    takes_after = np.where(fits_before == fits_after, (former[near] == after[near]) == fits_after, fits_after)
-    before[near] = np.where(takes_after, after[near], before[near])
-    return before
+    offsets, unclear, occur_twice, before, after = offsets_of_walls(walls, zone)
+    offsets[unclear] = np.where((former[unclear] == after) == occur_twice, after, before)
+    return offsets

@@ -1,7 +1,7 @@
 """Between a zone's wall clocks and UTC."""
 
 import re
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -33,27 +33,44 @@ def offsets_at(instants: np.ndarray, zone: str) -> np.ndarray:
     return offsets_by_rules(rounded_down(instants, _SECONDS)[0], zone)
 
 
+class WallOffsets(NamedTuple):
+    """What some wall times of a zone may stand for."""
+
+    offsets: np.ndarray  # of each, unless it is unclear
+    unclear: np.ndarray  # the rows that the clocks show twice, or skip. The rest is for these alone
+    occur_twice: np.ndarray
+    before: np.ndarray  # the offset before that change of the clocks
+    after: np.ndarray
+
+
+def offsets_of_walls(walls: np.ndarray, zone: str) -> WallOffsets:
+    """For times in seconds."""
+    day = np.timedelta64(1, "D")
+    offsets, later = offsets_at(walls - day, zone), offsets_at(walls + day, zone)
+    near = np.flatnonzero(offsets != later)  # the clocks change within a day of these
+    before, after = offsets[near], later[near]
+    fits_before, fits_after = (offsets_at(walls[near] - side, zone) == side for side in (before, after))
+    offsets[near], is_unclear = np.where(fits_before, before, after), fits_before == fits_after
+    return WallOffsets(offsets, near[is_unclear], fits_before[is_unclear], before[is_unclear], after[is_unclear])
+
+
 def localized(column: Column, zone: str, place: Place, bounds: bool = False) -> Column:
     """Wall times of a zone as times in UTC. One that its clocks skip or repeat is an error; `place` names its row.
 
     So is one that leaves the range of its dtype, except among `bounds`, where the last time in that range serves.
     """
-    wall, day = column.array, np.timedelta64(1, "D")
+    wall = column.array
     if zone == "UTC":
         return Column(wall, None, Meaning(zone))
     seconds, _ = rounded_down(wall, _SECONDS)
-    before, after = offsets_at(seconds - day, zone), offsets_at(seconds + day, zone)
-    near = np.flatnonzero(before != after)  # the clocks change within a day of these
-    fits_before, fits_after = (offsets_at(seconds[near] - side[near], zone) == side[near] for side in (before, after))
-    if (unclear := fits_before == fits_after).any():
-        first = int(unclear.argmax())
-        fault = "occurs twice" if fits_before[first] else "does not exist"
+    found = offsets_of_walls(seconds, zone)
+    if len(found.unclear):
+        first, fault = int(found.unclear[0]), "occurs twice" if found.occur_twice[0] else "does not exist"
         raise InputError(
-            f"{place(int(near[first]))}: the time {seconds[near[first]]} {fault} in {zone}, where the clocks change "
+            f"{place(first)}: the time {seconds[first]} {fault} in {zone}, where the clocks change "
             "then; write it with its UTC offset"
         )
-    before[near] = np.where(fits_before, before[near], after[near])
-    instants, most = wall - before, np.iinfo(np.int64).max
+    instants, most = wall - found.offsets, np.iinfo(np.int64).max
     wrapped = (instants.view(np.int64) > 0) != (seconds.view(np.int64) > 0)
     wrapped &= ~np.isnat(wall) & (np.abs(seconds.view(np.int64)) > 2 * SECONDS_A_DAY)
     if wrapped.any() and not bounds:
