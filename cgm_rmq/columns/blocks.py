@@ -10,8 +10,9 @@ from ..local.order import can_be_missing, missing_value
 from ..local.text import Text
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from .column import Column, Meaning, is_untyped
+from .column import Column, Meaning, is_untyped, untyped
 from .domain import Domain, codes_of, holds_unused, is_large
+from .exact import comparable
 
 DESCRIPTION = np.dtype(
     [
@@ -130,3 +131,10 @@ def in_dtype(column: Column, dtype: np.dtype) -> Column:
     if dtype.kind == "T":
         return Column(Text.blank(len(column)), np.ones(len(column), bool))
     return Column(np.full(len(column), missing_value(dtype)), None if can_be_missing(dtype) else column.is_missing())
+
+
+def typed_if_absent(column: Column, dtype: np.dtype) -> Column:
+    """A column of nothing but missing values has no type of its own to be wrong. It takes the one that is due."""
+    if (not column.is_text and comparable(dtype, column.dtype)) or not column.is_missing().all():
+        return column
+    return in_dtype(untyped(len(column)), dtype)

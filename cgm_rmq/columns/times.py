@@ -5,6 +5,7 @@ import numpy as np
 from ..local.digits import SECONDS_A_DAY
 from ..machine.machine import Machine
 from ..notes import Doubt, has_heard, note, option
+from .blocks import typed_if_absent
 from .column import Column, Meaning
 from .gregorian import TICKS_A_SECOND, days_of
 from .places import Place, refuse_column, refuse_rows
@@ -23,8 +24,7 @@ def joined(machine: Machine, parts: list[Column], place: Place) -> Column:
     if len(parts) == 1:
         return parts[0]
     date, time = parts
-    if time.dtype.kind != "m" and time.is_missing().all():  # it has no type of its own to be wrong
-        time = Column(np.full(len(time), np.timedelta64("NaT", "s")))
+    time = typed_if_absent(time, np.dtype("m8[s]"))
     if date.dtype.kind in "iuf" and time.dtype.kind != "m":
         refuse_column(place, time, "is not a time of day, such as 09:30")
     elif date.dtype.kind in "iuf":

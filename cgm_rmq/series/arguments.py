@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..columns.blocks import typed_if_absent
 from ..columns.column import Column
 from ..columns.domain import Domain
 from ..columns.inputs import Shaped, as_column, as_probes, as_shaped, common_shape, in_zone, refuse, spread
@@ -12,7 +13,6 @@ from ..columns.names import columns_called, listing, plain_name
 from ..columns.tables import named_columns
 from ..errors import InputError, brief, quoted
 from ..notes import Doubt, note, option
-from .asked import typed_if_absent
 from .rows import KeyedRows, Layout
 
 
@@ -79,21 +79,38 @@ def _described(titles: list[str]) -> str:
     return f"the columns {listing(titles)}" if len(titles) > 1 else "one column"
 
 
-def bound_arguments(rows: KeyedRows, open_ended: bool | None = None, **bounds: Any) -> dict[str, Shaped]:
-    """`open_ended` allows missing ones. It is None for the methods that have no such option, and give no table."""
-    keys = rows.keys.domain
+def bound_arguments(rows: KeyedRows, **bounds: Any) -> dict[str, Shaped]:
+    """For the methods that give arrays."""
     if rows.keys.partition.n:
-        arguments = {name: as_probes(bound, name, keys) for name, bound in bounds.items()}
+        return _all_present({name: as_probes(bound, name, rows.keys.domain) for name, bound in bounds.items()})
+    given = {name: as_shaped(bound, name, text=True) for name, bound in bounds.items()}  # no keys, so any type will do
+    return {name: Shaped(Column(np.zeros(len(column))), shape) for name, (column, shape) in given.items()}
+
+
+def bounds_for_a_table(rows: KeyedRows, open_ended: bool, **bounds: Any) -> dict[str, Shaped]:
+    """Without rows the keys have no type to speak of, so the bounds keep their own. A fill depends on them."""
+    if rows.keys.partition.n:
+        arguments = {name: as_probes(bound, name, rows.keys.domain) for name, bound in bounds.items()}
+        dtype = rows.keys.domain.dtype
     else:
-        arguments = {name: _without_rows(bound, name, is_used=open_ended is not None) for name, bound in bounds.items()}
+        arguments = {name: _in_own_type(bound, name) for name, bound in bounds.items()}
         typed = (column.dtype for column, _ in arguments.values() if not column.is_missing().all())
-        keys = Domain(next(typed, keys.dtype))
+        dtype = next(typed, rows.keys.domain.dtype)
     if open_ended:
-        return {name: Shaped(typed_if_absent(column, keys.dtype), shape) for name, (column, shape) in arguments.items()}
-    advice = "" if open_ended is None else f"; with {option('open_ended', True)} that means no bound"
+        return {name: Shaped(typed_if_absent(column, dtype), shape) for name, (column, shape) in arguments.items()}
+    return _all_present(arguments, f"; with {option('open_ended', True)} that means no bound")
+
+
+def _all_present(arguments: dict[str, Shaped], advice: str = "") -> dict[str, Shaped]:
     for name, bound in arguments.items():
         refuse(bound.column.is_missing(), f"{name}[{{}}] is missing{advice}".format)
     return arguments
+
+
+def _in_own_type(given: Any, name: str) -> Shaped:
+    """Text is read as times."""
+    bound = as_shaped(given, name, text=True)
+    return as_probes(given, name, Domain(np.dtype("M8[s]"))) if bound.column.is_text else bound
 
 
 def limit_argument(given: Any, name: str, values: Domain) -> Shaped:
@@ -127,14 +144,6 @@ def column_called(name: str, titles: list[str]) -> int:
         problem = "more than one column" if found else "no column"
         raise InputError(f"the series has {problem} {quoted(name)}: it has {listing(titles)}")
     return found[0]
-
-
-def _without_rows(given: Any, name: str, is_used: bool) -> Shaped:
-    """The keys then have no type to speak of, so any bound will do. Only a fill depends on what it is."""
-    column, shape = as_shaped(given, name, text=True)
-    if not is_used:
-        return Shaped(Column(np.zeros(len(column))), shape)
-    return as_probes(given, name, Domain(np.dtype("M8[s]"))) if column.is_text else Shaped(column, shape)
 
 
 def row_by_row(

@@ -46,10 +46,3 @@ def _with_stand_ins(bounds: Column, others: Column) -> Column:
         with np.errstate(invalid="ignore", over="ignore"):
             np.copyto(values, others.array, "unsafe", is_missing & ~others.is_missing())
     return Column(values, None, bounds.meaning)
-
-
-def typed_if_absent(bounds: Column, dtype: np.dtype) -> Column:
-    """A column of nothing but missing values has no type of its own to be wrong. It takes that of the keys."""
-    if (not bounds.is_text and comparable(dtype, bounds.dtype)) or not bounds.is_missing().all():
-        return bounds
-    return Column(np.zeros(len(bounds), dtype), np.ones(len(bounds), bool))

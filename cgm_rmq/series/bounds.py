@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..columns.blocks import typed_if_absent
 from ..columns.column import Column
 from ..columns.domain import Domain
 from ..columns.exact import comparable
@@ -9,7 +10,6 @@ from ..columns.missing_codes import with_missing
 from ..columns.places import Place, refuse_column, refuse_rows
 from ..columns.zones import beside_keys
 from ..notes import Doubt, has_heard, is_accepted, note, option
-from .asked import typed_if_absent
 
 FAR_BEYOND = 2.0**61  # any position, and yet safe to convert and to add to
 

@@ -38,6 +38,7 @@ from ..rmq.range_index import Empty, Nan
 from . import rows as keyed
 from .arguments import (
     bound_arguments,
+    bounds_for_a_table,
     column_called,
     group_arguments,
     layout_of,
@@ -250,7 +251,9 @@ class KeyedSeries(Stored):
             refuse_endless_fill(fill, open_ended)
             machine.require_same(find=finds, fill=fill)
             subjects = {one: self._subject(one, Rules(fill)) for one in finds}
-            bounds, labels = self._in_rows(bound_arguments(self._rows, open_ended, starts=starts, stops=stops), groups)
+            bounds, labels = self._in_rows(
+                bounds_for_a_table(self._rows, open_ended, starts=starts, stops=stops), groups
+            )
             asked = Asked(bounds["starts"], bounds["stops"], labels, bool(inclusive), bool(prevailing))
             asked = asked.opened() if open_ended else asked
 
@@ -331,7 +334,7 @@ class KeyedSeries(Stored):
             machine.require_same(columns=(low, high), **{"whether there are stops": stops is not None})
             sides = {"lows": (lows, Extreme(low, largest=False)), "highs": (highs, Extreme(high, largest=True))}
             bounds = {"starts": starts} | ({} if stops is None else {"stops": stops})
-            arguments = bound_arguments(self._rows, open_ended, **bounds)
+            arguments = bounds_for_a_table(self._rows, open_ended, **bounds)
             arguments |= {name: limit_argument(one, name, series.domain(at)) for name, (one, at) in sides.items()}
             given, labels = self._in_rows(arguments, groups)
             asked = Asked(given["starts"], given.get("stops"), labels)
@@ -664,7 +667,7 @@ class KeyedSeries(Stored):
             self._check_switches(strict=strict)
             machine.require_same(**{"whether there are stops": stops is not None})
             extreme = self._only_column(largest)
-            arguments = bound_arguments(self._rows, None, starts=starts, **({} if stops is None else {"stops": stops}))
+            arguments = bound_arguments(self._rows, starts=starts, **({} if stops is None else {"stops": stops}))
             levels = [None] if thresholds is None else thresholds
             arguments["thresholds"] = as_probes(levels, "thresholds", self._series.domain(extreme))
             given, labels, shape = row_by_row(arguments, self._groups(groups))

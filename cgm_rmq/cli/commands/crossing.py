@@ -12,6 +12,7 @@ Examples:
 
 import argparse
 
+from ...columns.blocks import typed_if_absent
 from ...columns.column import Column
 from ...columns.exact import comparable
 from ...columns.places import refuse_column
@@ -21,7 +22,6 @@ from ...files.newest_first import doubt_newest_first
 from ...files.sniff.roles import ABOVE, BELOW, START, STOP, THRESHOLD, Role
 from ...notes import phase
 from ...series import bounds, exits
-from ...series.asked import typed_if_absent
 from ...series.engine import Extreme, Series
 from ...series.exits import Exits, Limit
 from .. import flags, queries, results, telling
