@@ -13,7 +13,7 @@ import numpy as np
 
 from ..jit.decorators import inline, kernel, signed, unsigned
 from ..jit.intrinsics import highest_bit, pointer, prefetch, scratch
-from .order import LOWEST
+from .order import LOWEST, bits_of
 
 MISSING, PLUS_INFINITY, MINUS_INFINITY, FIRST_DIGIT = range(4)
 LOWEST_POWER, HIGHEST_POWER = -2176, 2176  # of two: multiples of 32, beyond all sums of products
@@ -47,7 +47,7 @@ class Numbers(NamedTuple):
 
     @classmethod
     def of(cls, array: np.ndarray, encoding: Encoding | None = None) -> "Numbers":
-        return cls(np.ascontiguousarray(array).view(f"i{array.itemsize}"), encoding or Encoding.of(array.dtype))
+        return cls(bits_of(np.ascontiguousarray(array)), encoding or Encoding.of(array.dtype))
 
 
 class Terms(NamedTuple):

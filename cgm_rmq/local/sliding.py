@@ -26,14 +26,19 @@ class Windows(NamedTuple):
     starts: np.ndarray = NO_BOUNDS
     stops: np.ndarray = NO_BOUNDS
 
+    @property
+    def are_listed(self) -> bool:
+        """On either side."""
+        return bool(len(self.starts) or len(self.stops))
+
 
 def slide(
     bits: np.ndarray, order: Order, windows: Windows, positions: np.ndarray, values: np.ndarray, rows: slice
 ) -> None:
     """The leftmost minimum of each of these rows' windows, none of which is empty."""
     group = int(windows.group_bounds.searchsorted(rows.start, "right")) - 1
-    listed = len(windows.starts) or len(windows.stops)
-    keys, places = np.empty((2, len(bits) if listed else min(windows.before + windows.after + 1, len(bits))), np.int64)
+    longest = len(bits) if windows.are_listed else min(windows.before + windows.after + 1, len(bits))
+    keys, places = np.empty((2, longest), np.int64)
     _slide(bits, order, windows, group, rows.start, rows.stop, keys, places, positions, values)
 
 

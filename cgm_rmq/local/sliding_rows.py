@@ -37,7 +37,7 @@ def slide_rows(
 
 
 def _longest(windows: Windows, rows: slice, count: int) -> int:
-    if not (len(windows.starts) or len(windows.stops)):
+    if not windows.are_listed:
         return min(windows.before + windows.after + 1, count)
     own = np.arange(rows.start, rows.stop)
     starts = windows.starts[rows] if len(windows.starts) else own - windows.before

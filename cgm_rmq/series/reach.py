@@ -1,6 +1,8 @@
 """Which rows each rolling window holds. Neither end of a window lies before that of the row before."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -101,14 +103,20 @@ class Side(NamedTuple):
         return places
 
 
+@dataclass
 class ByKey:
-    def __init__(self, partition: Partition, segments: Segments, starts: Side, stops: Side) -> None:
-        """Both sides lie in one direction if the windows leave out their own rows."""
-        self.partition, self.segments, self.starts, self.stops = partition, segments, starts, stops
-        self._places: tuple[np.ndarray, np.ndarray] | None = None
+    """Both sides lie in one direction if the windows leave out their own rows."""
+
+    partition: Partition
+    segments: Segments
+    starts: Side
+    stops: Side
+
+    @cached_property
+    def _places(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.starts.places(self.partition), self.stops.places(self.partition)
 
     def bounds(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
-        self._places = self._places or (self.starts.places(self.partition), self.stops.places(self.partition))
         return self._places[0][rows], self._places[1][rows]
 
     def sizes(self, rows: slice) -> np.ndarray:

@@ -40,7 +40,7 @@ def too_short(machine: Machine, windows: ByCount | ByKey, fewest: int, is_omitte
         up_to = is_omitted.cumsum(axis=0) + omitted[: machine.rank].sum(axis=0)
         starts, stops = windows.bounds(slice(0, count))
         before_starts, before_stops = (_omitted_before(machine, partition, up_to, side) for side in (starts, stops))
-        return ((stops - starts)[:, None] - (before_stops - before_starts) < fewest) | (stops <= starts)[:, None]
+        return (stops - starts)[:, None] - (before_stops - before_starts) < fewest
     is_short = np.empty((count, 1), bool)
     for start in range(0, count, CHUNK):
         rows = slice(start, min(start + CHUNK, count))

@@ -106,8 +106,6 @@ def weighed(total: Total, subject: Subject, findings: Findings) -> Sums:
     count, filler = len(gaps.exist), fill_in_type_of(subject.domain.dtype, fill)
     if total != total_of(subject):  # of lengths, in which a gap counts unless it is missing
         filler = np.array([not math.isnan(fill)])
-    elif math.isnan(fill):
-        filler = np.array([math.nan])
     fillers, ones, zeros = (Numbers.of(np.full(count, one)) for one in (filler[0], True, False))
     left = _covered(all_lengths(subject), subject, findings).negated()
     left = _with_span(left, ones, *_bounds(subject, findings), gaps.exist)

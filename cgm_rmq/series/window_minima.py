@@ -129,8 +129,7 @@ def _column_by_column(
         recycling.empty((width, count * with_positions), np.dtype(np.int64)),
         recycling.empty(columns.shape, columns.dtype),
     )
-    is_by_count = not (len(windows.starts) or len(windows.stops))
-    by_vectors = is_by_count and count >= LONG_GROUP * (len(windows.group_bounds) - 1)
+    by_vectors = not windows.are_listed and count >= LONG_GROUP * (len(windows.group_bounds) - 1)
     for bits, positions, values in zip(columns, *minima, strict=True) if count else ():
         quickly = partial(slide_vectors, bits, order, windows, positions if with_positions else None, values)
         if not (by_vectors and all(in_slices(threads, count, quickly))):
