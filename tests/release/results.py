@@ -23,6 +23,8 @@ TEXTS = {
     "days.csv": "start,stop\n2024-01-03,2024-01-05\n",
     "s.bedgraph": "chr1\t0\t10\t2\nchr1\t10\t20\t9.5\nchr2\t5\t10\t1\n",
     "r.bed": "chr1\t5\t11\ta\nchr2\t0\t5\tb\n",
+    "g.gff3": "##gff-version 3\nchr1\tx\texon\t10\t11\t.\t+\t.\tID=a\n",
+    "merged.csv": "old,new\n99,30\n",
     "t.nwk": "((A:1,B:2)g:3,(C:1,D:1):.5)r;",
     "pairs.txt": "A B\nA D\n",
     "edges.csv": "child,parent\n10,\n20,10\n30,10\n40,20\n",
@@ -55,6 +57,20 @@ tree t.nwk
 tree edges.csv
 eval e.csv
 """.strip().splitlines()
+COMMANDS_OF_4F74EED = """
+query v.csv q.csv --key k --find sum:v --find mean:v --find count:v --find count --find last:v --nan omit
+query v.csv q.csv --key k --find max:v --find first:v --fetch k --prevailing --open-ended
+query s.bedgraph r.bed --find mean:value --find min:value --fill 0
+query s.bedgraph g.gff3 --find sum:value
+crossing prices.csv trades.csv --key day --by ticker:sym --column Low,High --below level --above level --fetch High
+rolling v.csv --column v --window 2 --closed left --min-periods 2 --fetch k
+rolling prices.csv --column Low --key day --sort --window 1mo --forward
+nearest s.bedgraph --fetch value
+cartesian s.bedgraph --max
+lca edges.csv groups.csv --nodes u,w --merged merged.csv --unknown skip
+""".strip().splitlines()
+if hasattr(cgm_rmq, "take"):
+    COMMANDS += COMMANDS_OF_4F74EED
 
 
 def write_inputs():
@@ -111,10 +127,26 @@ def of_calls(comm):
         "lca": tree.lca(["c", "c"], ["a", "b"]),
         "distance": tree.distance("c", ["a", "b"]),
     }
+    if hasattr(cgm_rmq, "take"):
+        finds = [f"{kind}:value" for kind in ("min", "max", "first", "last", "sum", "mean", "count")]
+        found |= {
+            "aggregate": zoned.aggregate(finds, ["1970-01-01 10:00", "1980-01-01"], "1981-01-01"),
+            "aggregate, extremes": zoned.aggregate(finds[:2], ["1970-01-01 11:00", "1980-01-01"], "1981-01-01"),
+            "aggregate, nulls": grouped.aggregate([*finds, "count"], 0, 3, ["a", "b", "c"]),
+            "aggregate, extremes of nulls": grouped.aggregate(finds[:2], 0, 3, ["a", "b", "c"]),
+            "aggregate, fill": runs.aggregate(finds[:2], [0, 4, 16], [5, 9, 20], fill=0),
+            "first_outside": zoned.first_outside("1970-01-01 09:00", [4, 2, 0], [9, 8, 9]),
+            "take": cgm_rmq.take({"when": mine(hours), "name": mine(groups)}, [4, -1], comm),
+            "rolling, short": joined(cgm_rmq.rolling_min(mine(np.arange(5)), 2, closed="left", comm=comm)),
+        }
     return {name: _spelled(result) for name, result in found.items()}
 
 
 def _spelled(result):
+    if isinstance(result, pa.Table):
+        return [
+            f"{field.name} {field.type} {list(map(str, result[field.name].to_pylist()))}" for field in result.schema
+        ]
     if isinstance(result, tuple | list):
         return [_spelled(part) for part in (*result, *([result.keys] if hasattr(result, "keys") else []))]
     return f"{type(result).__name__} {result.dtype} {result.tolist()}"

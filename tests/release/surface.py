@@ -22,7 +22,7 @@ import results
 import cgm_rmq
 from cgm_rmq.cli.main import _parser
 
-PICKLE_VERSIONS = {"c7852a8": 0, "a2ed6fa": 1}  # of each release
+PICKLE_VERSIONS = {"c7852a8": 0, "a2ed6fa": 1, "4f74eed": 2}  # of each release
 COST_ONLY = "--batch-size", "--threads", "--engine", "threads", "engine"  # their defaults are no part of the promise
 ENGINES = "blocked", "gabow", "ps-tree", "star-tree", "star-tree:2"
 
@@ -119,6 +119,8 @@ def rounds(comm):
             calls[f"{name}, {kind}, scalars"] = lambda method=getattr(tree, name), u=u, v=v: method(u, v)  # noqa: B008
     if hasattr(cgm_rmq, "KeyedSeries"):
         calls |= _calls_of_a2ed6fa(comm, mine, lows)
+    if hasattr(cgm_rmq, "take"):
+        calls |= _calls_of_4f74eed(comm, mine)
     spent = {}
     for name, call in calls.items():
         with cgm_rmq.measure() as cost:
@@ -156,8 +158,30 @@ def _calls_of_a2ed6fa(comm, mine, lows):
     return calls
 
 
+def _calls_of_4f74eed(comm, mine):
+    """Each method is the first to be called on its series, so it finds nothing built by an earlier one."""
+    table, keys, groups = {"low": mine(INTEGERS), "high": mine(FLOATS)}, mine(KEYS), mine(GROUPS)
+    calls = {"take": lambda: cgm_rmq.take(table, [3], comm)}
+    layouts = {"keys": {}, "keys and groups": {"groups": groups}, "runs": {"ends": keys + 2}}
+    finds = {"min": ["min:low"], "both": ["min:low", "max:high"], "many": ["max:low", "sum:low", "last:high", "count"]}
+    for kind, layout in layouts.items():
+        build = partial(cgm_rmq.KeyedSeries, table, keys, comm=comm, **layout)
+        calls[f"KeyedSeries, two columns, {kind}"] = build
+        group, special = GROUPS[0] if "groups" in layout else None, {"fill": 0} if "ends" in layout else {}
+        for name, find in finds.items():
+            for options in {}, special or {"prevailing": True, "open_ended": True}:
+                aggregate = partial(build().aggregate, find, [0], [30], group, **options)
+                calls[f"aggregate, {name}, {kind}, {list(options)}"] = aggregate
+        calls[f"first_outside, {kind}"] = partial(build().first_outside, [0], [3], [1], group, stops=[30])
+    for options in {"closed": "left"}, {"min_periods": 3, "nan": "omit"}, {"forward": True, "closed": "neither"}:
+        rolling = partial(cgm_rmq.rolling_min, mine(FLOATS), 9, positions=True, comm=comm, **options)
+        calls[f"rolling, {options}"] = rolling
+        calls[f"rolling, keys and groups, {options}"] = partial(rolling, keys=keys, groups=groups)
+    return calls
+
+
 def reading_rounds(comm, folder):
-    """Of `read_tree`, which promises no exact count: a later release may take fewer."""
+    """The rounds of the calls that read and write files."""
     if comm is None or comm.rank == 0:
         Path(folder, "t.nwk").write_text("((a:1,b:2)g:1,c:4)r;")
         Path(folder, "t.csv").write_text("child,parent\nr,\ng,r\na,g\nb,g\nc,r\n")
@@ -169,6 +193,13 @@ def reading_rounds(comm, folder):
         with cgm_rmq.measure() as cost:
             cgm_rmq.read_tree(Path(folder, name), comm)
         spent[name] = cost.rounds
+    if hasattr(cgm_rmq, "read_table"):
+        for name in "w.csv", "w.parquet":
+            with cgm_rmq.measure() as writing:
+                cgm_rmq.write_table({"id": IDS, "name": NAMES}, Path(folder, name), comm)
+            with cgm_rmq.measure() as reading:
+                cgm_rmq.read_table(Path(folder, name), comm=comm)
+            spent |= {f"write_table, {name}": writing.rounds, f"read_table, {name}": reading.rounds}
     return spent
 
 
@@ -198,6 +229,9 @@ def objects(comm):
     made["found"] = made["min, blocked"].query([0, 5], [150, 9])
     if hasattr(cgm_rmq, "KeyedSeries"):
         made |= _objects_of_a2ed6fa(comm, mine)
+    if hasattr(cgm_rmq, "take"):
+        table, groups = {"low": mine(INTEGERS), "high": mine(FLOATS)}, {"name": mine(GROUPS), "odd": mine(KEYS % 2)}
+        made["series, table"] = cgm_rmq.KeyedSeries(table, mine(KEYS), groups=groups, comm=comm, nan="omit")
     return made
 
 

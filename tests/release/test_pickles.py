@@ -25,6 +25,8 @@ def check(comm, version, pickles):
     loaded = {name: pickle.loads(data) for name, data in pickles.items()}
     if version >= 1:
         check_version_1(loaded)
+    if version >= 2:
+        check_version_2(loaded)
     starts, stops = random_ranges(150, 200, 0)
     for engine in surface.ENGINES:
         lows, highs = loaded[f"min, {engine}"], loaded[f"max, {engine}"]
@@ -62,6 +64,13 @@ def check_version_1(loaded):
     assert loaded["series, gaps"].max(0, 150).positions == GAPPED.index(None)
     assert loaded["keyed found"].keys == KEYS[INTEGERS == INTEGERS.max()].min()
     assert loaded["cost"] == cgm_rmq.Cost(1, 2, 3)
+
+
+def check_version_2(loaded):
+    rows = np.flatnonzero((GROUPS == NAMES[1]) & (KEYS % 2 == 1))
+    found = loaded["series, table"].aggregate(["sum:low", "max:high"], 0, 450, {"odd": [1], "name": [NAMES[1]]})
+    assert found["sum_low"].to_pylist() == [INTEGERS[rows].sum()]
+    assert found["max_high_position"].to_pylist() == [rows[np.nanargmax(FLOATS[rows])]]
 
 
 @versions

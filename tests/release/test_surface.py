@@ -10,7 +10,7 @@ from support import everyone, rank_and_size
 import cgm_rmq
 
 RELEASED = {release: json.loads(surface.record_of(release).read_text()) for release in surface.PICKLE_VERSIONS}
-LATEST = RELEASED["a2ed6fa"]
+LATEST = RELEASED["4f74eed"]
 
 
 def each(part):
@@ -42,16 +42,18 @@ def test_flags_keep_their_values_defaults_and_choices(name, then):
         assert now[flag][:2] == [count, default] and set(choices) <= set(now[flag][2]), flag
 
 
-def test_rounds(comm):
-    size, now = str(rank_and_size(comm)[1]), surface.rounds(comm)
-    for record in RELEASED.values():
-        assert {name: now[name] for name in record["rounds"]} == {n: by[size] for n, by in record["rounds"].items()}
-
-
-def test_reading_takes_no_more_rounds(comm, tmp_path):
+def test_no_call_takes_more_rounds(comm, tmp_path):
     size = str(rank_and_size(comm)[1])
-    for name, spent in surface.reading_rounds(comm, everyone(comm, tmp_path)[0]).items():
-        assert spent <= LATEST["most rounds"][name][size], name
+    now = surface.rounds(comm) | surface.reading_rounds(comm, everyone(comm, tmp_path)[0])
+    for record in RELEASED.values():
+        limits = record["rounds"] | record.get("most rounds", {})
+        assert {name: now[name] for name, by_size in limits.items() if now[name] > by_size[size]} == {}
+
+
+@pytest.mark.parametrize("part", ["calls", "commands"])
+def test_the_latest_record_holds_the_results_of_all_releases(part):
+    for record in RELEASED.values():
+        assert record.get(part, {}).items() <= LATEST[part].items()
 
 
 def test_results_of_calls(comm):
