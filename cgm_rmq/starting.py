@@ -6,10 +6,6 @@ Python imports the package before its `__main__`, so the package itself has to a
 import os
 import sys
 
-from .jit.bundle import Bundle
-
-_bundle: Bundle | None = None
-
 
 def _is_the_program() -> bool:
     first = next(iter(sys.argv), "")
@@ -19,12 +15,5 @@ def _is_the_program() -> bool:
 
 
 def prepare() -> None:
-    global _bundle
     if _is_the_program():
         os.environ["OPENBLAS_NUM_THREADS"] = "1"  # we call no BLAS, which starts a thread for each core on each rank
-        _bundle = Bundle.installed()
-
-
-def keep_for_the_next_start() -> None:
-    if _bundle:
-        _bundle.save()

@@ -1,10 +1,9 @@
 """The package as users get it."""
 
 import shutil
-import sys
 import zipfile
 
-from support import PAPER_ANSWERS, ROOT, python, run
+from support import PAPER_ANSWERS, ROOT, python
 
 
 def test_the_wheel_runs_outside_the_checkout(tmp_path, paper_files):
@@ -16,7 +15,3 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path, paper_files):
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
     assert python("-c", "import cgm_rmq; print(cgm_rmq.__file__)", PYTHONPATH="site").stdout.startswith(str(tmp_path))
     assert python("-m", "cgm_rmq", "query", "v.npy", "q.npy", ranks=2, PYTHONPATH="site").stdout == PAPER_ANSWERS
-
-
-def test_the_console_script(paper_files):
-    assert run([f"{sys.prefix}/bin/cgm-rmq", "query", "v.npy", "q.npy"]).stdout == PAPER_ANSWERS

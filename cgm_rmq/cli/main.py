@@ -12,7 +12,7 @@ from contextlib import closing, suppress
 from types import ModuleType
 from typing import Any, NoReturn
 
-from .. import __version__, starting
+from .. import __version__
 from ..errors import InputError, SharedError, brief
 from ..files.output.target import discard_drafts
 from ..machine import launch
@@ -136,8 +136,6 @@ def program() -> int:
     """`main` as a whole process. The collector is spared Numba's objects, which would cost a fifth of a short run."""
     gc.freeze()
     status = main()
-    if status == 0 and launch.announced_rank() == 0:
-        starting.keep_for_the_next_start()
     gc.collect()
     gc.freeze()
     return status
