@@ -69,8 +69,8 @@ def searchsorted(keys: Array, probes: Any, side: Side = "left", comm: Comm | Non
 
 
 class SortedKeys:
-    def __init__(self, machine: Machine, column: Column, place: Callable[[int], str]) -> None:
-        """One round. `place` names a position in the error for unsorted keys."""
+    def __init__(self, machine: Machine, column: Column, location: Callable[[int], str]) -> None:
+        """One round. `location` names a position in the error for unsorted keys."""
         block, ends = Block.of(column), np.array((0, 0, -1), _ENDS)
         if len(bits := bits_of(block.values)):
             ends[()] = bits[0], bits[-1], local.first_descent(bits, block.domain.order(), np.array([0, len(bits)]))
@@ -82,22 +82,22 @@ class SortedKeys:
         offsets, inner = self.partition.offsets[self.holders], blocks.notes["descent"][self.holders]
         across = keys_of(self.firsts[1:], self.order) < keys_of(lasts[:-1], self.order)
         if len(descents := np.append(offsets[1:][across], (offsets + inner)[inner >= 0])):
-            raise InputError(f"{place(int(descents.min()))} is smaller than the one before it, but they must ascend")
+            raise InputError(f"{location(int(descents.min()))} is smaller than the one before it, but they must ascend")
 
     def search(self, probes: Column, after_equal: bool) -> np.ndarray:
         """Two rounds."""
         bits, after, missing = self.domain.probes(probes, after_equal, "probes")
         tree, start = local.build(bits_of(self.values), self.order), self.partition.start
         if self.machine.size == 1:  # no request records
-            found = route(self.machine, bits, bits, lambda _: local.places(tree, len(self.values), bits, after))
+            found = route(self.machine, bits, bits, lambda _: local.indices(tree, len(self.values), bits, after))
         else:
             firsts = local.build(bits_of(self.firsts), self.order)
-            owners = np.append(0, self.holders).astype(np.int32)[local.places(firsts, len(self.firsts), bits, after)]
+            owners = np.append(0, self.holders).astype(np.int32)[local.indices(firsts, len(self.firsts), bits, after)]
             found = route(
                 self.machine,
                 owners,
                 records(bits=bits, after=after),
-                lambda asked: local.places(tree, len(self.values), asked["bits"], asked["after"], start),
+                lambda asked: local.indices(tree, len(self.values), asked["bits"], asked["after"], start),
             )
         if missing is not None:
             found[missing] = self.partition.n

@@ -10,9 +10,9 @@ from ..columns import times
 from ..columns.column import Column
 from ..columns.missing_codes import with_missing
 from ..errors import InputError
+from ..files.pruning import MinMax, Predicate
 from ..files.reading import Field
 from ..files.scan import open_batches
-from ..files.skipping import Extent, Sieve
 from ..files.sniff.roles import SPAN, STOP
 from ..files.source import Source, by_rank_0
 from ..local.hashing import distinct
@@ -37,10 +37,10 @@ class Bounded(NamedTuple):
     stops: bool
 
 
-def sieve_for(machine: Machine, values: ValuesPlan, queries: QueriesPlan) -> Sieve | None:
+def predicate_for(machine: Machine, values: ValuesPlan, queries: QueriesPlan) -> Predicate | None:
     """Collective. It raises nothing and notes nothing: what is wrong with a query is told in its turn."""
-    heading = values.source.heading
-    telling = (*heading.constant, *range(heading.in_files, len(heading.all_names)))
+    schema = values.source.schema
+    telling = (*schema.constant, *range(schema.in_files, len(schema.all_names)))
     group = next((at for at, column in enumerate(values.groups) if column in telling), None)
     if not (values.keys or group is not None) or not _is_worth_a_look(machine, values, queries.source):
         return None
@@ -51,20 +51,20 @@ def sieve_for(machine: Machine, values: ValuesPlan, queries: QueriesPlan) -> Sie
         return None
     fields = [Field(column, "bound") for column in (*values.keys, *values.ends)]
     fields += [] if group is None else [Field(values.groups[group], "name")]
-    return coverage and Sieve(fields, partial(_keeps, values, coverage, bounded))
+    return coverage and Predicate(fields, partial(_keeps, values, coverage, bounded))
 
 
 def _is_worth_a_look(machine: Machine, values: ValuesPlan, asked: Source) -> bool:
     held = values.source
     if values.may_be_points or values.refuses_missing:  # which any row may decide
         return False
-    if held.heading.layout or not (held.heading.has_blocks or len(held.files) > 1):
+    if held.schema.layout or not (held.schema.has_blocks or len(held.files) > 1):
         return False
     held_bytes, asked_bytes = (sum(file.size or 0 for file in source.files) for source in (held, asked))
     if asked.is_pipe:
         with machine.operation(f"measuring {asked.name}", rounds=1):
             asked_bytes = by_rank_0(machine, lambda: asked.open(0).input.size)
-    return asked_bytes <= max(ALWAYS_LOOKED_AT, held_bytes // (TEXT_SMALLER if asked.heading.layout else SMALLER))
+    return asked_bytes <= max(ALWAYS_LOOKED_AT, held_bytes // (TEXT_SMALLER if asked.schema.layout else SMALLER))
 
 
 def _coverage(
@@ -72,7 +72,7 @@ def _coverage(
 ) -> tuple[Coverage | None, Bounded]:
     """Of all ranks' queries, if there are any."""
     plan = replace(plan, kept=[], groups=[] if group is None else [plan.groups[group]])
-    timed = values.source.heading.timed
+    timed = values.source.schema.timed
     keys_are_times = values.times_are_due or len(values.keys) > 1 or any(key in timed for key in values.keys)
     batches, own = open_batches(machine, plan.source, fields_of(plan), plan.batch_size), list[Coverage]()
     bounded = Bounded(starts=not plan.prevailing, stops=STOP in plan.given or SPAN in plan.given)
@@ -97,18 +97,18 @@ def _coverage(
 
 
 def _keeps(
-    plan: ValuesPlan, coverage: Coverage, bounded: Bounded, blocks: int, extents: list[Extent | None]
+    plan: ValuesPlan, coverage: Coverage, bounded: Bounded, blocks: int, min_maxes: list[MinMax | None]
 ) -> np.ndarray:
     """Whatever cannot be told is kept."""
     sides = len(plan.keys) + len(plan.ends)
-    of_keys, of_groups = ([extent for extent in part if extent] for part in (extents[:sides], extents[sides:]))
+    of_keys, of_groups = ([min_max for min_max in part if min_max] for part in (min_maxes[:sides], min_maxes[sides:]))
     try:
         with unheard():
             groups = _lone_groups(of_groups[0]) if of_groups else None
             by_group = np.ones(blocks, bool) if groups is None else groups.is_missing() | coverage.has_group(groups)
             if not of_keys or len(of_keys) < sides:
                 return by_group
-            lows, highs = (_as_keys(plan, [extent[side] for extent in of_keys]) for side in (0, 1))
+            lows, highs = (_as_keys(plan, [min_max[side] for min_max in of_keys]) for side in (0, 1))
             by_key = coverage.touches(
                 blocks, lows[0] if bounded.stops else None, highs[-1] if bounded.starts else None, groups
             )
@@ -117,9 +117,9 @@ def _keeps(
     return by_group & (by_key | _are_unclear(plan, of_keys))
 
 
-def _lone_groups(extent: Extent) -> Column:
+def _lone_groups(min_max: MinMax) -> Column:
     """That of each block, which is missing if it may have several."""
-    lows, highs = (as_groups(side, str) for side in extent)
+    lows, highs = (as_groups(side, str) for side in min_max)
     _, numbers = distinct(Column.concatenate([lows, highs]).values)
     return with_missing(lows, numbers[: len(lows)] != numbers[len(lows) :])
 
@@ -130,9 +130,9 @@ def _as_keys(plan: ValuesPlan, parts: list[Column]) -> list[Column]:
     return [side for side in sides if side is not None]
 
 
-def _are_unclear(plan: ValuesPlan, extents: list[Extent]) -> np.ndarray:
+def _are_unclear(plan: ValuesPlan, min_maxes: list[MinMax]) -> np.ndarray:
     """Digits keep their order only as dates. Longer ones also decide the unit of all keys."""
-    sides = [side for extent in extents for side in extent]
+    sides = [side for min_max in min_maxes for side in min_max]
     unclear = np.any([side.is_missing() for side in sides], axis=0)
     may_be_digits = len(plan.keys) > 1 or len(plan.ends) > 1 or (plan.times_are_due and not plan.conventions.epoch)
     for side in sides if may_be_digits else ():

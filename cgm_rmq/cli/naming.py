@@ -1,7 +1,7 @@
 """How flags name columns."""
 
 from ..errors import InputError
-from ..files.heading import Heading
+from ..files.schema import Schema
 from ..notes import option
 
 
@@ -11,16 +11,16 @@ def names_in(*flags: str | None) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for flag in given for name in (flag, *map(str.strip, flag.split(",")))))
 
 
-def listed_columns(heading: Heading, flags: tuple[str, ...], chooser: str) -> list[int]:
+def listed_columns(schema: Schema, flags: tuple[str, ...], chooser: str) -> list[int]:
     chosen = [
-        heading.everything() if flag == "all" and not heading.matches(flag) else heading.columns(flag, chooser)
+        schema.everything() if flag == "all" and not schema.matches(flag) else schema.columns(flag, chooser)
         for flag in flags
     ]
     return list(dict.fromkeys(column for columns in chosen for column in columns))
 
 
-def one_or_two(heading: Heading, wanted: str | None, chooser: str) -> list[int]:
-    columns = heading.columns(wanted, chooser) if wanted else []
+def one_or_two(schema: Schema, wanted: str | None, chooser: str) -> list[int]:
+    columns = schema.columns(wanted, chooser) if wanted else []
     if len(columns) > 2:
         raise InputError(f"{option(chooser)} takes one column, or two: a date and a time of day")
     return columns
@@ -31,7 +31,7 @@ def one_side(by: str | None, side: int) -> list[str]:
     return [part.split(":")[side] for part in (by, *by.split(","))] if by else []
 
 
-def group_names(by: str | None, values: Heading, queries: Heading | None) -> list[tuple[str, str]]:
+def group_names(by: str | None, values: Schema, queries: Schema | None) -> list[tuple[str, str]]:
     """Each column of --by C,C, as VALUES and QUERIES call it: C, or C:D. A column of that very name wins."""
     if not by or values.matches(by):
         return [(by, by)] if by else []

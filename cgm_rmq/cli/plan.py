@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..files.heading import Coordinates
 from ..files.reading import Field
+from ..files.schema import Coordinates
 from ..files.sniff.roles import Role
 from ..files.source import Source
 
@@ -51,8 +51,8 @@ class ValuesPlan:
     @property
     def coordinates(self) -> Coordinates | None:
         """What the format declares; unless the values are the last of three columns, as in `samtools depth > d.bed`."""
-        heading = self.source.heading
-        return None if heading.genome and heading.width == 3 and heading.genome.end in self.values else heading.genome
+        schema = self.source.schema
+        return None if schema.genome and schema.width == 3 and schema.genome.end in self.values else schema.genome
 
 
 @dataclass(frozen=True)

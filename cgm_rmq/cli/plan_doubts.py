@@ -7,7 +7,7 @@ from .plan import QueriesPlan, ValuesPlan
 
 
 def doubts_between(values: ValuesPlan, queries: QueriesPlan, one_based: bool) -> list[Doubt]:
-    own, theirs = values.source.heading, queries.source.heading
+    own, theirs = values.source.schema, queries.source.schema
     used = [*queries.groups, *(column for columns in queries.given.values() for column in columns)]
     doubts = between_tables.unused_groups(
         own, theirs, [*values.values, *values.keys, *values.ends, *values.groups], used
@@ -20,7 +20,7 @@ def doubts_between(values: ValuesPlan, queries: QueriesPlan, one_based: bool) ->
 
 
 def _doubts_on_a_genome(values: ValuesPlan, queries: QueriesPlan, one_based: bool) -> list[Doubt]:
-    own, theirs, doubts = values.source.heading, queries.source.heading, []
+    own, theirs, doubts = values.source.schema, queries.source.schema, []
     if theirs.is_empty:
         return []
     if own.genome and own.genome.chromosome not in values.groups:

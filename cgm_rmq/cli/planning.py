@@ -1,11 +1,11 @@
-"""Settles a plan from a job's options and its tables' headings, before any row is read."""
+"""Settles a plan from a job's options and its tables' schemas, before any row is read."""
 
 from dataclasses import replace
 
 from ..errors import InputError
-from ..files.heading import Heading
 from ..files.paths import Listing
 from ..files.reading import Field
+from ..files.schema import Schema
 from ..files.sniff import between_tables, rivals, roles
 from ..files.sniff.roles import ABOVE, BELOW, SPAN, START, STOP, THRESHOLD, Role, Roles
 from ..files.source import Source, open_source
@@ -22,14 +22,14 @@ from .plan_doubts import doubts_between
 def plan_values(machine: Machine, options: ValuesOptions, listing: Listing) -> ValuesPlan:
     """For a command without QUERIES, which keeps columns of VALUES. A track's rows keep to their chromosome."""
     source = _open_values(machine, options, listing, options.keep)
-    heading = source.heading
-    groups = [heading.column(own, "by") for own, _ in group_names(options.by, heading, None)]
-    if heading.genome and heading.genome.chromosome not in groups:
-        groups = [heading.genome.chromosome, *groups]
-    plan = _values_plan(source, options, one_or_two(heading, options.key, "key"), groups)
+    schema = source.schema
+    groups = [schema.column(own, "by") for own, _ in group_names(options.by, schema, None)]
+    if schema.genome and schema.genome.chromosome not in groups:
+        groups = [schema.genome.chromosome, *groups]
+    plan = _values_plan(source, options, one_or_two(schema, options.key, "key"), groups)
     plan = _as_runs(plan, may_be_points=True)
-    kept = listed_columns(heading, options.keep, "keep")
-    return replace(plan, kept=_carried_fields(heading, kept, options, [*plan.values, *plan.keys], groups))
+    kept = listed_columns(schema, options.keep, "keep")
+    return replace(plan, kept=_passthrough_fields(schema, kept, options, [*plan.values, *plan.keys], groups))
 
 
 def plan_series(
@@ -45,7 +45,7 @@ def plan_series(
     expected = {"names": names, "usual_names": roles.usual_names(*required, STOP, SPAN), "min_columns": len(required)}
     asked = open_source(machine, listings[1], options.query_reading(**expected))
     held = _open_values(machine, options, listings[0], kept=())
-    own, theirs, choosing = held.heading, asked.heading, Roles(asked.heading)
+    own, theirs, choosing = held.schema, asked.schema, Roles(asked.schema)
 
     pairs = group_names(options.by, own, theirs)
     own_groups, groups = [own.column(name, "by") for name, _ in pairs], [theirs.column(name, "by") for _, name in pairs]
@@ -73,7 +73,7 @@ def plan_series(
         asked,
         given,
         groups,
-        _carried_fields(theirs, listed_columns(theirs, options.keep, "keep"), options, in_use, groups),
+        _passthrough_fields(theirs, listed_columns(theirs, options.keep, "keep"), options, in_use, groups),
         values.conventions,
         _counting_of_bounds(options, theirs, values),
         by_key=bool(keys),
@@ -86,20 +86,20 @@ def plan_series(
     return values, queries
 
 
-def _carried_fields(
-    heading: Heading, columns: list[int], options: ValuesOptions, measures: list[int], groups: list[int]
+def _passthrough_fields(
+    schema: Schema, columns: list[int], options: ValuesOptions, measures: list[int], groups: list[int]
 ) -> list[Field]:
     """Text shows a cell as it was written. Parquet has types: that in which the job reads a column, or a plain one."""
     if not keeps_types(options.output, options.format):
         return [Field(column, "verbatim") for column in columns]
-    chromosome = [heading.genome.chromosome] if heading.genome else []
+    chromosome = [schema.genome.chromosome] if schema.genome else []
 
     def field(column: int) -> Field:
-        if column in (*groups, *chromosome) or column >= heading.in_files:
+        if column in (*groups, *chromosome) or column >= schema.in_files:
             return Field(column, "verbatim")
-        if column in measures and heading.layout:
+        if column in measures and schema.layout:
             return Field(column, "bound")
-        if heading.genome and column in heading.numeric and heading.title(column) != "name":  # where . is missing
+        if schema.genome and column in schema.numeric and schema.title(column) != "name":  # where . is missing
             return Field(column, "any")
         return Field(column, "kept")
 
@@ -114,13 +114,15 @@ def _open_values(machine: Machine, options: ValuesOptions, listing: Listing, kep
 
 
 def _values_plan(source: Source, options: ValuesOptions, keys: list[int], groups: list[int]) -> ValuesPlan:
-    heading, choosing = source.heading, Roles(source.heading)
+    schema, choosing = source.schema, Roles(source.schema)
     if not keys and (options.key_end or options.epoch):
         raise InputError(f"{'--key-end' if options.key_end else '--epoch'} needs --key")
-    ends = one_or_two(heading, options.key_end, "key_end")
+    ends = one_or_two(schema, options.key_end, "key_end")
     values = _value_columns(choosing, options, taken=[*keys, *ends, *groups])
-    fetched = _carried_fields(heading, listed_columns(heading, options.fetch, "fetch"), options, values + keys, groups)
-    note(*heading.doubts, *choosing.doubts)
+    fetched = _passthrough_fields(
+        schema, listed_columns(schema, options.fetch, "fetch"), options, values + keys, groups
+    )
+    note(*schema.doubts, *choosing.doubts)
     return ValuesPlan(
         source,
         values,
@@ -130,21 +132,21 @@ def _values_plan(source: Source, options: ValuesOptions, keys: list[int], groups
         kept=[],
         fetched=fetched,
         conventions=Conventions(int(options.one_based), options.epoch, options.timezone),
-        keys_are_monotone=not (options.sort or heading.genome),
+        keys_are_monotone=not (options.sort or schema.genome),
         refuses_missing=options.nan == "raise",
     )
 
 
 def _value_columns(choosing: Roles, options: ValuesOptions, taken: list[int]) -> list[int]:
     """One for each thing to find in a column, or for each limit."""
-    heading = choosing.heading
+    schema = choosing.schema
     if options.find:
-        return [heading.column(find.column, "find") for find in options.find if find.column]
+        return [schema.column(find.column, "find") for find in options.find if find.column]
     if not (options.below or options.above):
         return [choosing.values(options.column, taken)]
-    lows, highs = heading.matches("low"), heading.matches("high")
+    lows, highs = schema.matches("low"), schema.matches("high")
     if options.column:
-        columns = heading.columns(options.column, "column")
+        columns = schema.columns(options.column, "column")
     else:
         columns = lows + highs if len(lows) == len(highs) == 1 else [choosing.values(None, taken)]
     if len(columns) > 2:
@@ -161,7 +163,7 @@ def _as_runs(plan: ValuesPlan, may_be_points: bool) -> ValuesPlan:
     return replace(plan, ends=[genome.end], may_be_points=may_be_points) if is_start else plan
 
 
-def _with_meaning_of_keys(plan: ValuesPlan, options: QueriesOptions, theirs: Heading, starts: list[int]) -> ValuesPlan:
+def _with_meaning_of_keys(plan: ValuesPlan, options: QueriesOptions, theirs: Schema, starts: list[int]) -> ValuesPlan:
     """They are coordinates if either table is in a genome format."""
     plan = _as_runs(plan, may_be_points=bool(options.key) and options.fill is None)
     if plan.keys and theirs.genome and not plan.counting:
@@ -171,14 +173,14 @@ def _with_meaning_of_keys(plan: ValuesPlan, options: QueriesOptions, theirs: Hea
     if options.fill is not None and not (plan.ends or plan.are_bases):
         raise InputError("--fill is the value between runs, so it needs a track, or --key and --key-end")
     widths = (
-        between_tables.digits_of_times(plan.source.heading, plan.keys),
+        between_tables.digits_of_times(plan.source.schema, plan.keys),
         between_tables.digits_of_times(theirs, starts),
     )
     are_digits_of_two_widths = all(widths) and widths[0] != widths[1] and not plan.counting
     return replace(plan, times_are_due=starts[0] in theirs.timed or len(starts) > 1 or are_digits_of_two_widths)
 
 
-def _counting_of_bounds(options: QueriesOptions, theirs: Heading, values: ValuesPlan) -> Counting:
+def _counting_of_bounds(options: QueriesOptions, theirs: Schema, values: ValuesPlan) -> Counting:
     origin = theirs.genome.origin if theirs.genome else int(options.one_based)
     if (theirs.genome or values.counting) and not options.inclusive:
         return Counting.on_a_genome(origin)
@@ -194,9 +196,9 @@ def _with_unflagged(
     named = choosing.by_name([*required, STOP, SPAN], chosen, taken)
     ending, unused = (SPAN, STOP) if SPAN in chosen or (SPAN in named and STOP not in named) else (STOP, SPAN)
     if STOP not in chosen and SPAN not in chosen:
-        choosing.doubts += rivals.of_the_stop(choosing.heading, named, may_count_ends)
+        choosing.doubts += rivals.of_the_stop(choosing.schema, named, may_count_ends)
     named.pop(unused, None)
     found = choosing.by_order([ending if role is STOP else role for role in required], named, taken)
     guessed = {role: column for role, column in found.items() if role not in chosen}
-    choosing.doubts += rivals.by_a_longer_name(choosing.heading, guessed, [*taken, *found.values()])
+    choosing.doubts += rivals.by_a_longer_name(choosing.schema, guessed, [*taken, *found.values()])
     return {role: [column] for role, column in found.items()} | flagged

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..columns import times
 from ..columns.column import Column
-from ..columns.places import Place, refuse_rows
+from ..columns.locations import Location, refuse_rows
 from ..files.output.writer import Writer
+from ..files.pruning import Skips
 from ..files.reading import Field
 from ..files.scan import Rows
-from ..files.skipping import Skips
 from ..files.sniff.roles import ABOVE, BELOW, LIMITS, SPAN, START, STOP, THRESHOLD, Role
 from ..machine.balancing import Balance
 from ..machine.machine import Machine
@@ -32,7 +32,7 @@ class Batch(NamedTuple):
     given: dict[Role, Column]
     groups: list[Column]
     kept: list[Column]
-    place: Place
+    location: Location
     balance: Balance
 
 
@@ -65,50 +65,50 @@ def batch_of(machine: Machine, plan: QueriesPlan, rows: Rows, keys_are_times: bo
     """From rows of the plan's fields. It belongs inside an operation of the machine."""
     named, kept, *given = rows.split(_parts(plan))
     times_are_due = keys_are_times and not plan.conventions.epoch
-    checked = _checked(machine, plan, dict(zip(plan.given, given, strict=True)), times_are_due, rows.place)
-    groups = [as_groups(column, rows.place) for column in named]
+    checked = _checked(machine, plan, dict(zip(plan.given, given, strict=True)), times_are_due, rows.location)
+    groups = [as_groups(column, rows.location) for column in named]
     for column in groups:
-        refuse_rows(rows.place, column.is_missing(), "the group is missing")
-    return Batch(checked, groups, kept, rows.place, balance)
+        refuse_rows(rows.location, column.is_missing(), "the group is missing")
+    return Batch(checked, groups, kept, rows.location, balance)
 
 
 def _checked(
-    machine: Machine, plan: QueriesPlan, parts: dict[Role, list[Column]], times_are_due: bool, place: Place
+    machine: Machine, plan: QueriesPlan, parts: dict[Role, list[Column]], times_are_due: bool, location: Location
 ) -> dict[Role, Column]:
-    given = {role: times.joined(machine, columns, place) for role, columns in parts.items()}
+    given = {role: times.joined(machine, columns, location) for role, columns in parts.items()}
     bounding = [role for role in (START, STOP, SPAN) if role in given]
     if not plan.open_ended:
         is_open = np.any([given[role].is_missing() for role in bounding], axis=0)
-        refuse_rows(place, is_open, "a bound is missing; with --open-ended that means no bound")
+        refuse_rows(location, is_open, "a bound is missing; with --open-ended that means no bound")
     for role in bounding:
         if not plan.by_key:
-            given[role] = bounds.as_positions(given[role], place)
-        elif plan.source.heading.genome:
-            given[role] = bounds.as_coordinates(given[role], place)
+            given[role] = bounds.as_positions(given[role], location)
+        elif plan.source.schema.genome:
+            given[role] = bounds.as_coordinates(given[role], location)
         elif times_are_due and role is not SPAN and given[role].dtype.kind in "iuf":
-            given[role] = times.from_digits(machine, given[role], place)
+            given[role] = times.from_digits(machine, given[role], location)
     if SPAN in given:  # a range of positions has so many rows, whether or not its stop is written as one of them
         if not (is_counted := not plan.by_key or plan.keys_origin is not None):
             times.doubt_digits(machine, given[START], "the length")
-        stops = bounds.stops_after(given[START], given.pop(SPAN), place)
+        stops = bounds.stops_after(given[START], given.pop(SPAN), location)
         given[STOP] = bounds.moved(stops, -1) if plan.counting.inclusive and is_counted else stops
     return given
 
 
 def result_rows(plan: QueriesPlan, batch: Batch, found: dict[str, Column]) -> dict[str, Column]:
     """The kept columns, the group, the query, and what was found."""
-    heading, groups = plan.source.heading, {}
+    schema, groups = plan.source.schema, {}
     kept = {field.column: column for field, column in zip(plan.kept, batch.kept, strict=True)}
     result = {title: batch.given[role] for role, title in _TITLES.items() if role in batch.given} | found
     for count, (number, column) in enumerate(zip(plan.groups, batch.groups, strict=True), 1):
         unnamed = f"group{count}" if len(plan.groups) > 1 else "group"
-        title = heading.title(number) if heading.names or heading.all_names[number] else unnamed
+        title = schema.title(number) if schema.names or schema.all_names[number] else unnamed
         if number not in kept:
             groups[f"{title}_given" if title in result else title] = column
     echoes = {
         _TITLES[role]: columns[0] for role, columns in plan.given.items() if role in _TITLES and len(columns) == 1
     }
-    return after_kept(heading, kept, groups | result, echoes)
+    return after_kept(schema, kept, groups | result, echoes)
 
 
 def as_written(plan: QueriesPlan, answers: Answers, skips: Skips) -> Answers:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..columns import times
 from ..columns.column import Column
-from ..columns.places import refuse_rows
+from ..columns.locations import refuse_rows
 from ..files.sniff.roles import SPAN, START, STOP, Role
 from ..notes import Doubt, has_heard, note, phase
 from ..series import bounds
@@ -49,7 +49,7 @@ class RangeFinder:
             asked, is_between_bases = asked_by_key(plan, batch, partial(self._among_keys, batch))
         else:
             asked, is_between_bases = self._by_position(batch), np.zeros(len(batch.given[START]), bool)
-        asked = asked._replace(groups=series.rows.in_own_type(batch.groups, batch.place) if series.rows else ())
+        asked = asked._replace(groups=series.rows.in_own_type(batch.groups, batch.location) if series.rows else ())
         ranges = series.locate(asked, may_be_empty, batch.balance, lambda fault: self._worded(fault, batch))
         if ranges.unknown_groups is not None and may_be_empty:
             self._tell_of_unknown(batch, np.flatnonzero(ranges.unknown_groups))
@@ -69,7 +69,9 @@ class RangeFinder:
     def _among_keys(self, batch: Batch, column: Column) -> Column:
         assert self.series.rows
         return (
-            bounds.among_keys(column, self.series.rows.keys.domain, batch.place) if self.series.partition.n else column
+            bounds.among_keys(column, self.series.rows.keys.domain, batch.location)
+            if self.series.partition.n
+            else column
         )
 
     def _by_position(self, batch: Batch) -> Asked:
@@ -79,7 +81,7 @@ class RangeFinder:
             column = bounds.moved(batch.given[role], distance)
             if self.plan.groups:
                 is_negative = (column.array < 0) & ~column.is_missing()
-                refuse_rows(batch.place, is_negative, "is before the first row of its group", batch.given[role])
+                refuse_rows(batch.location, is_negative, "is before the first row of its group", batch.given[role])
             return column
 
         origin, inclusive = self.plan.counting
@@ -90,7 +92,7 @@ class RangeFinder:
         count = self.series.partition.n
         if STOP not in batch.given:
             start = batch.given[START].show(fault.row)
-            return f"{batch.place(fault.row)}: {start} is not a start among the {count} values"
+            return f"{batch.location(fault.row)}: {start} is not a start among the {count} values"
         problem = f"{described(batch, fault.row)} {fault.problem}"
         if count == 0 or (fault.unknown_group and fault.problem == EMPTY):
             problem += f", as {self.values_name} has no {'such group' if count else 'rows'}"
@@ -100,7 +102,7 @@ class RangeFinder:
         """One round, and more if some groups are unknown, to look for their twins."""
         machine, names = self.series.machine, f"{self.values_name} and {self.plan.source.name}"
         if machine.allgather([len(rows)]).any():
-            self.spellings.doubt_twins(machine, names, [column.take(rows) for column in batch.groups])
+            self.spellings.doubt_collisions(machine, names, [column.take(rows) for column in batch.groups])
             note(f"some groups of {self.plan.source.name} are not in {self.values_name}, as they are spelled")
 
     def _doubt_rounding(self, asked: Asked, ranges: Ranges, batch: Batch) -> None:
@@ -113,16 +115,18 @@ class RangeFinder:
         narrow = narrow._replace(stops=asked.stops if stops is None else stops)
         with phase("doubts"):
             other = self.series.locate(narrow, True, batch.balance, lambda fault: self._worded(fault, batch))
-        bounds.doubt_rounding(other.starts != ranges.starts, asked.starts, dtype, batch.place)
+        bounds.doubt_rounding(other.starts != ranges.starts, asked.starts, dtype, batch.location)
         if asked.stops is not None:
-            bounds.doubt_rounding(other.stops != ranges.stops, asked.stops, dtype, batch.place)
+            bounds.doubt_rounding(other.stops != ranges.stops, asked.stops, dtype, batch.location)
 
 
 def asked_by_key(plan: QueriesPlan, batch: Batch, fitted: Callable[[Column], Column]) -> tuple[Asked, np.ndarray]:
     """And which are regions of no length. Such a one lies between two bases, and holds them both."""
 
     def as_key(role: Role) -> Column:
-        return fitted(times.as_key(batch.given[role], plan.conventions.epoch, plan.conventions.timezone, batch.place))
+        return fitted(
+            times.as_key(batch.given[role], plan.conventions.epoch, plan.conventions.timezone, batch.location)
+        )
 
     starts, stops = as_key(START), as_key(STOP) if STOP in batch.given else None
     asked, is_between = Asked(starts, stops, prevailing=plan.prevailing), np.zeros(len(starts), bool)
@@ -142,7 +146,7 @@ def described(batch: Batch, row: int) -> str:
     """A query and its place, for a message."""
     start, within = batch.given[START].show(row), f" in {shown(batch.groups, row)}" if batch.groups else ""
     span = f"{start} to {batch.given[STOP].show(row)}" if STOP in batch.given else f"from {start}"
-    return f"{batch.place(row)}: the range {span}{within}"
+    return f"{batch.location(row)}: the range {span}{within}"
 
 
 def doubt_gaps(batch: Batch, rows: np.ndarray) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..columns.column import Column
 from ..errors import InputError, printable, quoted
-from ..files.heading import Heading
 from ..files.output.target import Target, discard_drafts, publish_text, refuse_overwriting
 from ..files.output.writer import Writer
 from ..files.paths import STANDARD_INPUT, Listing
+from ..files.schema import Schema
 from ..files.source import by_rank_0, find_files
 from ..files.write import open_writer
 from ..notes import Doubt, note
@@ -76,7 +76,7 @@ def with_blank_nulls(column: Column) -> Column:
 
 
 def after_kept(
-    heading: Heading, kept: dict[int, Column], result: dict[str, Column], echoes: dict[str, int] | None = None
+    schema: Schema, kept: dict[int, Column], result: dict[str, Column], echoes: dict[str, int] | None = None
 ) -> dict[str, Column]:
     """The kept columns, and then the result.
 
@@ -84,7 +84,7 @@ def after_kept(
     """
     columns, result = {}, dict(result)
     for number, column in kept.items():
-        name = title = heading.title(number)
+        name = title = schema.title(number)
         if (echoes or {}).get(name) == number:
             del result[name]
         while name in result or name in columns:

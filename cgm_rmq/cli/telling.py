@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..errors import quoted
-from ..files.heading import Heading
+from ..files.schema import Schema
 from ..files.sniff.roles import ABOVE, BELOW, SPAN, START, STOP, THRESHOLD
 from ..files.source import Source
 from ..files.write import format_for
@@ -25,60 +25,60 @@ class Told(NamedTuple):
 
 def of_values(plan: ValuesPlan, finding: list[str]) -> Told:
     """`finding` says what is done, with {} for each of the plan's values."""
-    heading = plan.source.heading
-    parts = [listed(finding, "and").format(*map(heading.shown, plan.values))]
+    schema = plan.source.schema
+    parts = [listed(finding, "and").format(*map(schema.shown, plan.values))]
     if plan.ends:
         inclusive = bool(plan.counting and plan.counting.inclusive)
-        parts.append(f"in runs from {_shown(heading, plan.keys)} {_up_to(_shown(heading, plan.ends), inclusive)}")
+        parts.append(f"in runs from {_shown(schema, plan.keys)} {_up_to(_shown(schema, plan.ends), inclusive)}")
         parts += ["or in points if those overlap"] * plan.may_be_points
     else:
-        parts.append(f"by the key {_shown(heading, plan.keys)}" if plan.keys else "by the order of the rows")
+        parts.append(f"by the key {_shown(schema, plan.keys)}" if plan.keys else "by the order of the rows")
     if plan.counting:
         parts.append(f"counted from {plan.counting.origin}")
     elif plan.keys:
-        parts += _zone(heading, plan.keys[0], plan.conventions, plan.times_are_due)
-    return Told(_line(heading, parts, plan.groups), plan.source)
+        parts += _zone(schema, plan.keys[0], plan.conventions, plan.times_are_due)
+    return Told(_line(schema, parts, plan.groups), plan.source)
 
 
 def of_queries(plan: QueriesPlan) -> Told:
-    heading, given = plan.source.heading, plan.given
-    span = f"from {_shown(heading, given[START])}"
+    schema, given = plan.source.schema, plan.given
+    span = f"from {_shown(schema, given[START])}"
     if STOP in given:
-        span += f" {_up_to(_shown(heading, given[STOP]), plan.counting.inclusive)}"
+        span += f" {_up_to(_shown(schema, given[STOP]), plan.counting.inclusive)}"
     elif SPAN in given:
-        span += f" for the length {_shown(heading, given[SPAN])}"
-    parts = [span, *(f"{words} {_shown(heading, given[role])}" for role, words in _LIMITS.items() if role in given)]
+        span += f" for the length {_shown(schema, given[SPAN])}"
+    parts = [span, *(f"{words} {_shown(schema, given[role])}" for role, words in _LIMITS.items() if role in given)]
     parts += ["or with no bound where one is missing"] * plan.open_ended
     parts += ["with the row that prevails at the start"] * plan.prevailing
     if plan.by_key and plan.keys_origin is None:
-        parts += _zone(heading, given[START][0], plan.conventions, False)
+        parts += _zone(schema, given[START][0], plan.conventions, False)
     else:
         parts.append(f"counted from {plan.counting.origin}")
-    return Told(_line(heading, parts, plan.groups), plan.source)
+    return Told(_line(schema, parts, plan.groups), plan.source)
 
 
-def _line(heading: Heading, parts: list[str], groups: list[int]) -> str:
-    within = [f"within each {_shown(heading, groups)}"] if groups else []
-    return f"{heading.name}{f' ({heading.genome.format})' if heading.genome else ''}: {', '.join(parts + within)}"
+def _line(schema: Schema, parts: list[str], groups: list[int]) -> str:
+    within = [f"within each {_shown(schema, groups)}"] if groups else []
+    return f"{schema.name}{f' ({schema.genome.format})' if schema.genome else ''}: {', '.join(parts + within)}"
 
 
-def _shown(heading: Heading, columns: list[int]) -> str:
-    return " and ".join(map(heading.shown, columns))
+def _shown(schema: Schema, columns: list[int]) -> str:
+    return " and ".join(map(schema.shown, columns))
 
 
 def _up_to(stop: str, inclusive: bool) -> str:
     return f"to {stop} ({'included' if inclusive else 'not included'})"
 
 
-def _zone(heading: Heading, column: int, conventions: Conventions, times_are_due: bool) -> list[str]:
-    """As far as the heading shows it."""
+def _zone(schema: Schema, column: int, conventions: Conventions, times_are_due: bool) -> list[str]:
+    """As far as the schema shows it."""
     shown_in = f", shown in {conventions.timezone}" if conventions.timezone else ""
-    if conventions.epoch and column not in heading.timed:
+    if conventions.epoch and column not in schema.timed:
         return [f"as {conventions.epoch} since 1970 in UTC{shown_in}"]
-    if zone := heading.timed.get(column):
-        where = f"with their own zones, the first in {zone}" if heading.layout else f"in {zone}"
+    if zone := schema.timed.get(column):
+        where = f"with their own zones, the first in {zone}" if schema.layout else f"in {zone}"
         return [f"as times {where}{shown_in}"]
-    if column in heading.timed or times_are_due or (conventions.timezone and column not in heading.numeric):
+    if column in schema.timed or times_are_due or (conventions.timezone and column not in schema.numeric):
         return [f"as times in {conventions.timezone}" if conventions.timezone else "as times with no zone (UTC)"]
     return []
 
@@ -91,26 +91,26 @@ def in_full(inputs: list[Told], options: TableOptions) -> list[str]:
     result_format = format_for(options.output or "", options.format)
     lines.append(f"result: {options.output or 'standard output'}, as {result_format.name}")
     lines.append(f"  made with {options.threads} thread{'s' * (options.threads > 1)} on this rank")
-    carried = {name: getattr(options, name, ()) for name in ("keep", "fetch")}
-    return lines + [f"  {name}: {', '.join(columns)}" for name, columns in carried.items() if columns]
+    passthrough = {name: getattr(options, name, ()) for name in ("keep", "fetch")}
+    return lines + [f"  {name}: {', '.join(columns)}" for name, columns in passthrough.items() if columns]
 
 
 def _details(source: Source) -> list[str]:
-    heading, reading, count = source.heading, source.reading, len(source.files)
+    schema, reading, count = source.schema, source.reading, len(source.files)
     size = sum(file.size or 0 for file in source.files)
-    details = [f"files: {count:,} of {size:,} bytes, read like {heading.lead}"] if not source.is_pipe else []
-    if layout := heading.layout:
+    details = [f"files: {count:,} of {size:,} bytes, read like {schema.lead}"] if not source.is_pipe else []
+    if layout := schema.layout:
         marks = _DELIMITERS.get(layout.delimiter, quoted(layout.delimiter))
         cells = "a column" if layout.width == 1 else f"cells between {marks}"
         shape = "one sequence of values" if layout.flat else cells
         encoding = reading.encoding or "UTF-8 unless it is marked"
         details.append(f"text: {shape}, in {encoding}; data from line {layout.line}")
-    if columns := range(len(heading.all_names))[:MOST_LISTED]:
-        details.append(f"columns: {', '.join(_with_kind(heading, at) for at in columns)}")
+    if columns := range(len(schema.all_names))[:MOST_LISTED]:
+        details.append(f"columns: {', '.join(_with_kind(schema, at) for at in columns)}")
     return details + ([f"missing values: also {', '.join(reading.missing)}"] if reading.missing else [])
 
 
-def _with_kind(heading: Heading, column: int) -> str:
-    kinds = {"times": heading.timed, "numbers": heading.numeric, "text": heading.textual}
-    kinds["from folders"] = range(heading.in_files, len(heading.all_names))
-    return heading.shown(column) + next((f" ({kind})" for kind, columns in kinds.items() if column in columns), "")
+def _with_kind(schema: Schema, column: int) -> str:
+    kinds = {"times": schema.timed, "numbers": schema.numeric, "text": schema.textual}
+    kinds["from folders"] = range(schema.in_files, len(schema.all_names))
+    return schema.shown(column) + next((f" ({kind})" for kind, columns in kinds.items() if column in columns), "")

@@ -26,11 +26,11 @@ def of_expression(source: Source, columns: dict[Role, int]) -> Told:
 
 
 def of_node_rows(rows: NodeRows) -> Told:
-    source, heading = rows.source, rows.source.heading
-    are_all_cells = heading.names is None and rows.open_ended
-    cells = "its cells" if are_all_cells else ", ".join(map(heading.shown, rows.columns))
+    source, schema = rows.source, rows.source.schema
+    are_all_cells = schema.names is None and rows.open_ended
+    cells = "its cells" if are_all_cells else ", ".join(map(schema.shown, rows.columns))
     return Told(f"{source.name}: the nodes of each row are {cells}, as {'names' if rows.names else 'integers'}", source)
 
 
 def _roles(source: Source, columns: dict[Role, int]) -> str:
-    return ", ".join(f"the {role.names[0]} is {source.heading.shown(at)}" for role, at in columns.items())
+    return ", ".join(f"the {role.names[0]} is {source.schema.shown(at)}" for role, at in columns.items())

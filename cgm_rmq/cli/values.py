@@ -7,14 +7,14 @@ import numpy as np
 from ..columns import times
 from ..columns.arrow_tables import fetch_rows
 from ..columns.blocks import Block, share_blocks
-from ..columns.carried import from_arrow_table, to_arrow_table
 from ..columns.column import Column
-from ..columns.places import Place, refuse_rows
-from ..columns.tables import ArrowTable, refuse_twins
+from ..columns.locations import Location, refuse_rows
+from ..columns.passthrough import from_arrow_table, to_arrow_table
+from ..columns.tables import ArrowTable, refuse_duplicate_names
 from ..columns.zones import in_stated_zone
+from ..files.pruning import Predicate, Skips
 from ..files.reading import Field
 from ..files.scan import load
-from ..files.skipping import Sieve, Skips
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import Doubt, note, phase
@@ -50,13 +50,13 @@ class Values(NamedTuple):
     kept: dict[int, Column]
     fetch: Fetcher
     partition: Partition
-    place: Place  # of a row, by its position
+    location: Location  # of a row, by its position
     spellings: Spellings  # of its groups, once the rows are arranged
     skips: Skips
 
 
-def load_values(job: Job, plan: ValuesPlan, sieve: Sieve | None = None) -> Values:
-    machine, heading, zone = job.machine, plan.source.heading, plan.conventions.timezone
+def load_values(job: Job, plan: ValuesPlan, predicate: Predicate | None = None) -> Values:
+    machine, schema, zone = job.machine, plan.source.schema, plan.conventions.timezone
     parts = [
         [Field(column, "value") for column in dict.fromkeys(plan.values)],
         [Field(column, "bound") for column in plan.keys],
@@ -65,39 +65,39 @@ def load_values(job: Job, plan: ValuesPlan, sieve: Sieve | None = None) -> Value
         plan.kept,
         plan.fetched,
     ]
-    rows, partition = load(machine, plan.source, [field for part in parts for field in part], sieve=sieve)
-    (values, keys, ends, groups, kept, fetched), place = rows.split(parts), rows.place
+    rows, partition = load(machine, plan.source, [field for part in parts for field in part], predicate=predicate)
+    (values, keys, ends, groups, kept, fetched), location = rows.split(parts), rows.location
     job.sizes |= {"n": rows.total + rows.skips.rows, "skipped": rows.skips.rows}
     spellings = Spellings()
     with job.phase("read"), machine.together("checking the input"):
         layout = Layout(
-            *keys_and_ends(machine, plan, keys, ends, place),
-            groups=[as_groups(column, place) for column in groups],
+            *keys_and_ends(machine, plan, keys, ends, location),
+            groups=[as_groups(column, location) for column in groups],
             monotone=plan.keys_are_monotone,
             unless_runs=_doubt_points if plan.may_be_points else None,
             see_groups=spellings.see,
         )
-        values = [in_stated_zone(column, zone, place) for column in values]
+        values = [in_stated_zone(column, zone, location) for column in values]
         for column in values if plan.refuses_missing else ():
-            refuse_rows(place, column.is_missing(), "the value is missing, and --nan is raise")
-    refuse_twins(titles := [heading.title(field.column) for field in plan.fetched], "--fetch")
+            refuse_rows(location, column.is_missing(), "the value is missing, and --nan is raise")
+    refuse_duplicate_names(titles := [schema.title(field.column) for field in plan.fetched], "--fetch")
     fetch = Fetcher(machine, partition, to_arrow_table(dict(zip(titles, fetched, strict=True))) if fetched else None)
     by_number = {field.column: column for field, column in zip(plan.kept, kept, strict=True)}
-    return Values(values, layout, by_number, fetch, partition, rows.place_of_any, spellings, rows.skips)
+    return Values(values, layout, by_number, fetch, partition, rows.location_of_any, spellings, rows.skips)
 
 
 def keys_and_ends(
-    machine: Machine, plan: ValuesPlan, keys: list[Column], ends: list[Column], place: Place
+    machine: Machine, plan: ValuesPlan, keys: list[Column], ends: list[Column], location: Location
 ) -> tuple[Column | None, Column | None]:
     """An end is the first key after its run."""
 
     def as_key(parts: list[Column]) -> Column:
-        column, epoch = times.joined(machine, parts, place), plan.conventions.epoch
-        if plan.counting and plan.source.heading.genome:
-            return bounds.as_coordinates(column, place)
+        column, epoch = times.joined(machine, parts, location), plan.conventions.epoch
+        if plan.counting and plan.source.schema.genome:
+            return bounds.as_coordinates(column, location)
         if plan.times_are_due and not epoch and column.dtype.kind in "iuf":
-            column = times.from_digits(machine, column, place)
-        return times.as_key(column, epoch, plan.conventions.timezone, place)
+            column = times.from_digits(machine, column, location)
+        return times.as_key(column, epoch, plan.conventions.timezone, location)
 
     key, end = (as_key(parts) if parts else None for parts in (keys, ends))
     if key is not None and plan.are_bases:
@@ -118,19 +118,19 @@ class Indexed(NamedTuple):
 
 
 def load_series(
-    job: Job, plan: ValuesPlan, sieve: Sieve | None, largest: list[bool | None], settings: Settings
+    job: Job, plan: ValuesPlan, predicate: Predicate | None, largest: list[bool | None], settings: Settings
 ) -> Indexed:
     """Each of the plan's values gets an index of its highest or of its lowest; or with None, none."""
     machine, different = job.machine, list(dict.fromkeys(plan.values))
     numbers = [different.index(column) for column in plan.values]
     wanted = [Extreme(number, way) for number, way in zip(numbers, largest, strict=True) if way is not None]
-    columns, layout, _, fetch, given, place, spellings, skips = load_values(job, plan, sieve)
+    columns, layout, _, fetch, given, location, spellings, skips = load_values(job, plan, predicate)
     with machine.together("building the series"):
         rows = None
         if plan.keys or plan.groups:
             blocks, columns = [share_blocks(machine, Block.of(one)) for one in columns], []
-            rows, columns = arranged(machine, given, blocks, layout, place, settings.threads)
-        spellings.doubt_twins(machine, plan.source.name)
+            rows, columns = arranged(machine, given, blocks, layout, location, settings.threads)
+        spellings.doubt_collisions(machine, plan.source.name)
         return Indexed(indexed(machine, rows or given, columns, wanted, settings), numbers, fetch, spellings, skips)
 
 

@@ -100,8 +100,8 @@ def from_arrow(array: Any, name: str) -> Column:
 def _decoded(array: Any, name: str) -> Column:
     if pa.types.is_null(array.type.value_type):
         return Column(Text.blank(len(array)), np.ones(len(array), bool))
-    places = np.where(nulls(array.indices), -1, to_numpy(array.indices).astype(np.int64))
-    return from_arrow(array.dictionary, name).take_some(places)
+    indices = np.where(nulls(array.indices), -1, to_numpy(array.indices).astype(np.int64))
+    return from_arrow(array.dictionary, name).take_some(indices)
 
 
 def to_arrow(column: Column) -> Any:

@@ -62,9 +62,9 @@ def fetch_rows(machine: Machine, partition: Partition, block: ArrowTable, positi
     return _rows_at(pa.concat_tables([block.slice(0, 0), *parts]), slots[numbers])
 
 
-def _rows_at(table: ArrowTable, places: np.ndarray) -> ArrowTable:
+def _rows_at(table: ArrowTable, indices: np.ndarray) -> ArrowTable:
     with _refused_by_arrow("these rows cannot be taken"):
-        return table.take(to_arrow(Column(np.maximum(places, 0), places < 0)))
+        return table.take(to_arrow(Column(np.maximum(indices, 0), indices < 0)))
 
 
 def _packed(table: ArrowTable) -> np.ndarray:

@@ -21,7 +21,7 @@ DESCRIPTION = np.dtype(
         ("zone", "S43"),
         ("clock", bool),
         ("gaps", bool),
-        ("unsurveyed", bool),  # 64-bit integers that cannot have gaps, so that no pass was spent on the next two
+        ("uninspected", bool),  # 64-bit integers that cannot have gaps, so that no pass was spent on the next two
         ("large", bool),
         ("holds_unused", bool),
     ]
@@ -70,23 +70,23 @@ def share_blocks(machine: Machine, block: Block, note: Any = 0) -> Blocks:
     """One round. An operation that starts with it opens with `opening(note.dtype)`."""
     note = np.asarray(note)
     record = np.zeros((), opening((note.dtype, note.shape)))
-    record["block"], record["note"] = describe(block.column, surveyed=machine.size > 1), note
+    record["block"], record["note"] = describe(block.column, inspected=machine.size > 1), note
     records = machine.allgather(record)
     descriptions = records["block"]
     domain = agreed_domain(descriptions)
     if domain.gaps and descriptions["holds_unused"].any():
         raise domain.refusal()
-    if domain.gaps and descriptions["unsurveyed"].any():
+    if domain.gaps and descriptions["uninspected"].any():
         raise InputError(
             f"ranks disagree on the dtype: rank {descriptions['gaps'].argmax()} has {domain.dtype} with missing "
-            f"values, rank {descriptions['unsurveyed'].argmax()} has NumPy's, which cannot have any"
+            f"values, rank {descriptions['uninspected'].argmax()} has NumPy's, which cannot have any"
         )
     same = domain.gaps == block.domain.gaps and not is_untyped(block.column)
     values = block.values if same else domain.encode(in_dtype(block.column, domain.dtype))
     return Blocks(values, domain, Partition(descriptions["length"], machine.rank), records["note"], descriptions)
 
 
-def describe(column: Column, surveyed: bool = True) -> np.ndarray:
+def describe(column: Column, inspected: bool = True) -> np.ndarray:
     description, meaning = np.zeros((), DESCRIPTION), column.meaning
     description["length"], description["zone"], description["clock"] = len(column), meaning.zone or "", meaning.clock
     if is_untyped(column):  # its values are all missing
@@ -94,8 +94,8 @@ def describe(column: Column, surveyed: bool = True) -> np.ndarray:
         return description
     description["dtype"], description["gaps"] = "T" if column.is_text else column.dtype.str, column.has_gaps
     if column.dtype.kind in "iu" and column.dtype.itemsize == 8 and len(column):
-        description["unsurveyed"] = column.missing is None
-        if column.missing is not None and (surveyed or column.has_gaps):
+        description["uninspected"] = column.missing is None
+        if column.missing is not None and (inspected or column.has_gaps):
             description["large"] = large = is_large(column.array)
             description["holds_unused"] = large and holds_unused(column.array)
     return description

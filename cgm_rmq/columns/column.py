@@ -19,7 +19,7 @@ class Meaning(NamedTuple):
 
     zone: str | None = None  # of a datetime64, whose values are then in UTC
     clock: bool = False  # a timedelta64 is a time of day
-    declared: bytes | None = None  # the Arrow type of a column that is only carried along; see `carried.py`
+    declared: bytes | None = None  # the Arrow type of a column that is only carried along; see `passthrough.py`
     blank_nulls: bool = False  # in text, a null is an empty cell, and not nan or NaT
 
 
@@ -80,20 +80,20 @@ class Column:
             return self.missing
         return np.isnan(self.array) if can_be_missing(self.dtype) else np.zeros(len(self), bool)
 
-    def take(self, places: np.ndarray, base: int = 0) -> "Column":
+    def take(self, indices: np.ndarray, base: int = 0) -> "Column":
         """The rows number places - base, all of which exist."""
-        values = self.text.take(places, base) if self.is_text else rows.take(self.array, places, base)
-        return Column(values, None if self.missing is None else rows.take(self.missing, places, base), self.meaning)
+        values = self.text.take(indices, base) if self.is_text else rows.take(self.array, indices, base)
+        return Column(values, None if self.missing is None else rows.take(self.missing, indices, base), self.meaning)
 
-    def take_some(self, places: np.ndarray) -> "Column":
+    def take_some(self, indices: np.ndarray) -> "Column":
         """As `take`, with a missing value where the place is -1."""
-        absent = places < 0
+        absent = indices < 0
         if not absent.any():
-            return self.take(places)
+            return self.take(indices)
         if self.is_text:
-            inherited = self.missing[places] if self.missing is not None and len(self) else False
-            return Column(self.text.take(places), absent | inherited, self.meaning)
-        taken = self.take(np.maximum(places, 0)) if len(self) else Column(np.zeros(len(places), self.dtype))
+            inherited = self.missing[indices] if self.missing is not None and len(self) else False
+            return Column(self.text.take(indices), absent | inherited, self.meaning)
+        taken = self.take(np.maximum(indices, 0)) if len(self) else Column(np.zeros(len(indices), self.dtype))
         taken.array[absent] = missing_value(self.dtype)
         return Column(taken.values, None if can_be_missing(self.dtype) else taken.is_missing() | absent, self.meaning)
 

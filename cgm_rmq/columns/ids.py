@@ -15,8 +15,8 @@ from ..local.text import CodedText, Spans, Text
 from .arrow import to_arrow, to_numpy, to_text, wrap
 from .column import Column
 from .domain import EXACT_IN_FLOATS
+from .locations import Location, refuse_rows
 from .on_demand import pa, pc
-from .places import Place, refuse_rows
 
 ZERO, NINE, SPACE = b"09 "
 MOST_DIGITS = 18  # that always fit 64 bits
@@ -30,7 +30,7 @@ def in_one_form(text: Text) -> Text:
     return Text.of_strings(list(map(partial(unicodedata.normalize, "NFC"), text.to_objects())))
 
 
-def as_labels(column: Column, place: Place) -> Column:
+def as_labels(column: Column, location: Location) -> Column:
     """Text stays, and numbers become int64. Any rank may raise."""
     if column.is_text:
         return column
@@ -40,7 +40,7 @@ def as_labels(column: Column, place: Place) -> Column:
         unfit = (values != np.floor(values)) | (abs(values) > EXACT_IN_FLOATS)
     else:
         unfit = values > np.iinfo(np.int64).max if values.dtype.kind in "iu" else np.ones(len(values), bool)
-    refuse_rows(place, unfit, "is not an integer id", column)
+    refuse_rows(location, unfit, "is not an integer id", column)
     return Column(values.astype(np.int64, copy=False), missing)
 
 

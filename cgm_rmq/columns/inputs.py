@@ -126,9 +126,9 @@ def as_probes(given: Any, name: str, domain: Domain) -> Shaped:
     if domain.dtype.kind != "M":
         return as_shaped(given, name)
     column, shape = as_shaped(given, name, text=True)
-    zone, place = domain.meaning.zone, f"{name}[{{}}]".format
+    zone, location = domain.meaning.zone, f"{name}[{{}}]".format
     if column.is_text:
-        column = parse_times(column, zone or "UTC", place)
+        column = parse_times(column, zone or "UTC", location)
     return Shaped(in_zone(column, given, zone, name), shape)
 
 

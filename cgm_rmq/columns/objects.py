@@ -16,8 +16,8 @@ from .arrow import first_misfit, to_arrow, to_numpy, wrap
 from .column import Column, Meaning, untyped
 from .decimals import doubt_long_ones, long_digits_in
 from .domain import EXACT_IN_FLOATS
+from .locations import Location
 from .on_demand import pa, pc
-from .places import Place
 from .zone_rules import fixed_zone, name_of
 from .zones import localized
 
@@ -98,7 +98,7 @@ def _decimals(items: list[Any], name: str) -> Column:
     return Column(np.array(items, np.float64))
 
 
-def parse_times(column: Column, zone: str, place: Place) -> Column:
+def parse_times(column: Column, zone: str, location: Location) -> Column:
     """ISO text as times in UTC. Those without an offset are wall times of `zone`."""
     text = pc.utf8_trim_whitespace(to_arrow(column))
     unit = "ns" if pc.any(pc.match_substring_regex(text, r"\.\d{7}")).as_py() else "us"
@@ -109,8 +109,8 @@ def parse_times(column: Column, zone: str, place: Place) -> Column:
             times[rows] = to_numpy(chosen.cast(kind), "NaT")
         except pa.ArrowInvalid:
             row = int(rows[first_misfit(chosen, kind)])
-            raise InputError(f"{place(row)}, {column.show(row)}, is not a date or time in ISO form") from None
-    in_utc = localized(Column(np.where(aware, np.datetime64("NaT"), times)), zone, place).array
+            raise InputError(f"{location(row)}, {column.show(row)}, is not a date or time in ISO form") from None
+    in_utc = localized(Column(np.where(aware, np.datetime64("NaT"), times)), zone, location).array
     return Column(np.where(aware, times, in_utc), None, Meaning(zone))
 
 

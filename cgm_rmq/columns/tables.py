@@ -20,16 +20,16 @@ def named_columns(given: Any, name: str) -> dict[str, Any] | None:
     else:
         return None
     titles = list(map(str, titles))
-    refuse_twins(titles, name)
+    refuse_duplicate_names(titles, name)
     if not titles:
         raise InputError(f"{name} has no columns")
     return dict(zip(titles, columns, strict=True))
 
 
-def refuse_twins(titles: list[str], name: str) -> None:
+def refuse_duplicate_names(titles: list[str], name: str) -> None:
     if len(set(titles)) < len(titles):
-        twin = next(title for number, title in enumerate(titles) if title in titles[:number])
-        raise InputError(f"{name} has more than one column called {quoted(twin)}")
+        repeated = next(title for number, title in enumerate(titles) if title in titles[:number])
+        raise InputError(f"{name} has more than one column called {quoted(repeated)}")
 
 
 def _is_arrow(given: Any) -> bool:

@@ -8,7 +8,7 @@ from ..notes import Doubt, has_heard, note, option
 from .blocks import typed_if_absent
 from .column import Column, Meaning
 from .gregorian import TICKS_A_SECOND, days_of
-from .places import Place, refuse_column, refuse_rows
+from .locations import Location, refuse_column, refuse_rows
 from .zones import in_stated_zone
 
 BEYOND_DATES = 10**8  # from here on, digits have a time of day too
@@ -19,45 +19,45 @@ _LIKELY_DIGITS = 18000101, 21001231
 _SERIAL_DAYS = 7306, 73_050  # as a spreadsheet counts them, from 1920 to 2099
 
 
-def joined(machine: Machine, parts: list[Column], place: Place) -> Column:
+def joined(machine: Machine, parts: list[Column], location: Location) -> Column:
     """One column as it is, or a date and a time of day as one."""
     if len(parts) == 1:
         return parts[0]
     date, time = parts
     time = typed_if_absent(time, np.dtype("m8[s]"))
     if date.dtype.kind in "iuf" and time.dtype.kind != "m":
-        refuse_column(place, time, "is not a time of day, such as 09:30")
+        refuse_column(location, time, "is not a time of day, such as 09:30")
     elif date.dtype.kind in "iuf":
-        date = from_digits(machine, date, place)
+        date = from_digits(machine, date, location)
     if date.dtype.kind != "M":
-        refuse_column(place, date, "is not a date")
+        refuse_column(location, date, "is not a date")
     if time.dtype.kind != "m":
-        refuse_column(place, time, "is not a time of day")
+        refuse_column(location, time, "is not a time of day")
     return Column(date.array + time.array, None, date.meaning) if date.dtype.kind + time.dtype.kind == "Mm" else date
 
 
-def as_key(column: Column, epoch: str | None, zone: str | None, place: Place) -> Column:
+def as_key(column: Column, epoch: str | None, zone: str | None, location: Location) -> Column:
     """With `epoch`, numbers are times since 1970 in that unit. Times without a zone are in `zone`."""
     if epoch and column.dtype.kind in "iuf":
-        column = _since_1970(column, epoch, place)
-    return in_stated_zone(column, zone, place)
+        column = _since_1970(column, epoch, location)
+    return in_stated_zone(column, zone, location)
 
 
-def _since_1970(column: Column, unit: str, place: Place) -> Column:
+def _since_1970(column: Column, unit: str, location: Location) -> Column:
     missing = column.is_missing()
     numbers, scale = np.where(missing, 0, column.array) if missing.any() else column.array, 1
-    _doubt_the_unit(Column(numbers), unit, place)
+    _doubt_the_unit(Column(numbers), unit, location)
     if numbers.dtype.kind == "f":
         unit, scale = _FINER[unit]
     beyond = np.abs(numbers, dtype=np.float64) * scale >= 2.0**63
-    refuse_rows(place, beyond, f"is too far from 1970 for a time; see {option('epoch')}", column)
+    refuse_rows(location, beyond, f"is too far from 1970 for a time; see {option('epoch')}", column)
     ticks = numbers.astype(np.int64) * scale
     if numbers.dtype.kind == "f":
         ticks += np.rint((numbers - np.trunc(numbers)).astype(np.float64) * scale).astype(np.int64)
     return Column(np.where(missing, np.datetime64("NaT"), ticks.view(f"M8[{unit}]")), None, Meaning("UTC"))
 
 
-def _doubt_the_unit(counts: Column, unit: str, place: Place) -> None:
+def _doubt_the_unit(counts: Column, unit: str, location: Location) -> None:
     """If the lowest or the highest count is a strange time in this unit, and a likely one in another."""
     if not len(counts) or has_heard("epoch"):
         return
@@ -66,11 +66,11 @@ def _doubt_the_unit(counts: Column, unit: str, place: Place) -> None:
         likely = [other for other, year in years.items() if _LIKELY_YEARS[0] <= year < _LIKELY_YEARS[1]]
         if likely and not 1971 <= years[unit] <= _LAST_CREDIBLE_YEAR:
             read, other = f"the year {years[unit] // 1:.0f} in {unit}", f"{years[likely[0]] // 1:.0f} in {likely[0]}"
-            evidence = f"{place(row)}: {counts.show(row)} is {read}, but {other}"
+            evidence = f"{location(row)}: {counts.show(row)} is {read}, but {other}"
             note(Doubt(evidence, "{} sets one unit for all rows", ("epoch",), kind="epoch"))
 
 
-def from_digits(machine: Machine, column: Column, place: Place) -> Column:
+def from_digits(machine: Machine, column: Column, location: Location) -> Column:
     """One round: numbers such as 20240103, 202401030930 or 20240103093000, where times are due."""
     missing, given = column.is_missing(), column.array
     fits = _are_whole(given) if given.dtype.kind == "f" else (given >= 0) & (given < 10**14)
@@ -84,7 +84,7 @@ def from_digits(machine: Machine, column: Column, place: Place) -> Column:
         problem = f"stands where a time is due, and is no date such as 20240103; see {option('epoch')}"
         if _SERIAL_DAYS[0] <= given[bad.argmax()] <= _SERIAL_DAYS[1]:
             problem += ", or if it is a spreadsheet's serial day, format the column as dates and save it again"
-        refuse_rows(place, bad, problem, column)
+        refuse_rows(location, bad, problem, column)
     times = days + seconds.astype("m8[s]") if machine.allgather([(numbers >= BEYOND_DATES).any()]).any() else days
     return Column(np.where(missing, np.datetime64("NaT"), times))
 

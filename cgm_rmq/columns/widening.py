@@ -8,11 +8,11 @@ from ..errors import InputError
 from ..local.order import can_be_missing
 from ..local.text import Text
 from ..notes import option
-from .carried import widest_declared
 from .column import Column, Meaning
 from .exact import comparable, neighbours
 from .ids import as_labels, as_names
-from .places import Place, refuse_rows
+from .locations import Location, refuse_rows
+from .passthrough import widest_declared
 from .zones import localized
 
 
@@ -44,14 +44,14 @@ class ColumnType(NamedTuple):
 
 def widest(seen: dict[ColumnType, str], subject: str, are_labels: bool, zone: str | None) -> ColumnType:
     """`seen` tells where each type occurs. Labels may be integers here and text there. `zone` is for times without."""
-    (first, first_place), kinds = next(iter(seen.items())), list(seen)
+    (first, first_location), kinds = next(iter(seen.items())), list(seen)
     if len(kinds) == 1:
         return first
-    for kind, place in seen.items():
+    for kind, location in seen.items():
         zones_differ = bool(kind.meaning.zone) != bool(first.meaning.zone) and not zone
         if zones_differ or not _can_join(first, kind, are_labels):
             advice = f"; {option('timezone')} gives times a zone" if _can_join(first, kind, are_labels) else ""
-            raise InputError(f"{subject} holds {first} in {first_place}, but {kind} in {place}{advice}")
+            raise InputError(f"{subject} holds {first} in {first_location}, but {kind} in {location}{advice}")
     declared = widest_declared({kind.meaning.declared for kind in kinds})
     if any(kind.is_text for kind in kinds):
         return ColumnType(Text.dtype, True, Meaning(declared=declared))
@@ -69,18 +69,18 @@ def _can_join(first: ColumnType, second: ColumnType, are_labels: bool) -> bool:
     return comparable(first.dtype, second.dtype) and first.meaning.clock == second.meaning.clock
 
 
-def widened(column: Column, kind: ColumnType, zone: str | None, place: Place) -> Column:
+def widened(column: Column, kind: ColumnType, zone: str | None, location: Location) -> Column:
     if ColumnType.of(column) == kind:
         return column
     missing = column.is_missing()
     if missing.all() and (column.missing is not None or column.dtype.kind != "f" or kind.dtype.kind != "f"):
         return kind.all_missing(len(column))
     if kind.is_text:
-        return Column(as_names(as_labels(column, place)).values, missing, kind.meaning)
+        return Column(as_names(as_labels(column, location)).values, missing, kind.meaning)
     values, rounded, _ = neighbours(kind.dtype, column.array, "values")
-    refuse_rows(place, (rounded != 0) & ~missing, f"does not fit {kind.dtype}, which other files need", column)
+    refuse_rows(location, (rounded != 0) & ~missing, f"does not fit {kind.dtype}, which other files need", column)
     if kind.meaning.zone and zone and not column.meaning.zone:
-        values = localized(Column(values), zone, place).array
+        values = localized(Column(values), zone, location).array
     if column.has_gaps and can_be_missing(kind.dtype):
         values = np.where(missing, np.nan, values)
     nulls = np.zeros(len(column), bool) if column.missing is None else missing

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..local.digits import SECONDS_A_DAY
 from .column import Column, Meaning
 from .exact import rounded_down
-from .places import Place
+from .locations import Location
 from .zone_rules import offsets_by_rules
 
 _FIXED_OFFSET = re.compile(r"([-+])([01]\d|2[0-3]):?([0-5]\d)?")
@@ -54,8 +54,8 @@ def offsets_of_walls(walls: np.ndarray, zone: str) -> WallOffsets:
     return WallOffsets(offsets, near[is_unclear], fits_before[is_unclear], before[is_unclear], after[is_unclear])
 
 
-def localized(column: Column, zone: str, place: Place, bounds: bool = False) -> Column:
-    """Wall times of a zone as times in UTC. One that its clocks skip or repeat is an error; `place` names its row.
+def localized(column: Column, zone: str, location: Location, bounds: bool = False) -> Column:
+    """Wall times of a zone as times in UTC. One that its clocks skip or repeat is an error; `location` names its row.
 
     So is one that leaves the range of its dtype, except among `bounds`, where the last time in that range serves.
     """
@@ -67,7 +67,7 @@ def localized(column: Column, zone: str, place: Place, bounds: bool = False) -> 
     if len(found.unclear):
         first, fault = int(found.unclear[0]), "occurs twice" if found.occur_twice[0] else "does not exist"
         raise InputError(
-            f"{place(first)}: the time {seconds[first]} {fault} in {zone}, where the clocks change "
+            f"{location(first)}: the time {seconds[first]} {fault} in {zone}, where the clocks change "
             "then; write it with its UTC offset"
         )
     instants, most = wall - found.offsets, np.iinfo(np.int64).max
@@ -75,23 +75,25 @@ def localized(column: Column, zone: str, place: Place, bounds: bool = False) -> 
     wrapped &= ~np.isnat(wall) & (np.abs(seconds.view(np.int64)) > 2 * SECONDS_A_DAY)
     if wrapped.any() and not bounds:
         first = int(wrapped.argmax())
-        raise InputError(f"{place(first)}: in UTC, the time {seconds[first]} is beyond the range of {wall.dtype}")
+        raise InputError(f"{location(first)}: in UTC, the time {seconds[first]} is beyond the range of {wall.dtype}")
     instants.view(np.int64)[wrapped] = np.sign(seconds.view(np.int64)[wrapped]) * most
     return Column(instants, None, Meaning(zone))
 
 
-def beside_keys(bounds: Column, zone: str | None, unzoned: Literal["like the keys", "utc"], place: Place) -> Column:
+def beside_keys(
+    bounds: Column, zone: str | None, unzoned: Literal["like the keys", "utc"], location: Location
+) -> Column:
     """Times that will be compared with keys in `zone`. `unzoned` says how to read those that have no zone.
 
     Python's text, datetimes and frames are read like the keys. NumPy's times, and those from files, are UTC.
     """
     if not zone or bounds.dtype.kind != "M" or bounds.meaning.zone or not len(bounds):
         return bounds
-    return localized(bounds, "UTC" if unzoned == "utc" else zone, place, bounds=True)
+    return localized(bounds, "UTC" if unzoned == "utc" else zone, location, bounds=True)
 
 
-def in_stated_zone(column: Column, zone: str | None, place: Place) -> Column:
+def in_stated_zone(column: Column, zone: str | None, location: Location) -> Column:
     """Times without a zone become those of `zone`, and the others are shown in it."""
     if not zone or column.dtype.kind != "M":
         return column
-    return Column(column.values, None, Meaning(zone)) if column.meaning.zone else localized(column, zone, place)
+    return Column(column.values, None, Meaning(zone)) if column.meaning.zone else localized(column, zone, location)

@@ -10,12 +10,12 @@ from ..columns.column import Column
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import advance
+from .file_pruner import FilePruner
 from .formats.base import PIECE_ROWS, CountedReader, nearest_cut
-from .inventory import Inventory
+from .metadata import SourceMetadata
 from .paths import readable
+from .pruning import Predicate, Skip, skips_among
 from .reading import Field
-from .sifting import Sifter
-from .skipping import Sieve, Skip, skips_among
 from .source import Source
 
 THREAD_ROWS = 1 << 17  # the fewest that are worth a thread; and those that each holds at a time
@@ -29,14 +29,14 @@ class _Count(NamedTuple):
     cuts: Sequence[int]
     findings: Mapping[int, bool]
     is_decoded: bool
-    kept: np.ndarray | None = None  # which of its blocks a sieve keeps
+    kept: np.ndarray | None = None  # which of its blocks a predicate keeps
 
     @property
     def lengths(self) -> np.ndarray:
         """Of its blocks. A file without cuts is one."""
         return np.diff(self.cuts or [0], append=self.rows)
 
-    def sifted(self) -> tuple["_Count", list[Skip]]:
+    def pruned(self) -> tuple["_Count", list[Skip]]:
         """As if it had only those blocks."""
         if self.kept is None or self.kept.all():
             return self, []
@@ -45,10 +45,10 @@ class _Count(NamedTuple):
         return self._replace(rows=rows, cuts=cuts if self.cuts else ()), skips_among(lengths, self.kept)
 
 
-class Counted(NamedTuple):
+class CountedRows(NamedTuple):
     source: Source
     fields: list[Field]
-    inventory: Inventory
+    metadata: SourceMetadata
     counts: list[_Count]
     shares: np.ndarray
     in_pieces: bool = False  # even if all rows lie in one file, since they will be copied
@@ -57,24 +57,22 @@ class Counted(NamedTuple):
     def decoded(self) -> np.ndarray:
         return self.shares
 
-    def for_threads(self, first: int, count: int) -> list[tuple["Counted", range]]:
-        """These rows in parts, each with a supply that opens the files for itself."""
+    def for_threads(self, first: int, count: int) -> list[tuple["CountedRows", range]]:
+        """These rows in parts, each with a supplier that opens the files for itself."""
         threads = min(self.source.reading.threads, count // THREAD_ROWS)
         blocks = sum(len(one.cuts) for one in self.counts) if threads > 1 else 0
-        is_decoded = self.counts[self.inventory.file_of(first)].is_decoded
-        if not (blocks and is_decoded and self.inventory.total >= blocks * LARGE_BLOCK):
+        is_decoded = self.counts[self.metadata.file_of(first)].is_decoded
+        if not (blocks and is_decoded and self.metadata.total >= blocks * LARGE_BLOCK):
             return []
-        cuts = (
-            _nearest_cut(self.inventory, self.counts, first + count * part // threads) for part in range(1, threads)
-        )
+        cuts = (_nearest_cut(self.metadata, self.counts, first + count * part // threads) for part in range(1, threads))
         bounds = sorted({first, first + count, *(cut for cut in cuts if first < cut < first + count)})
         return [(self._replace(source=self.source.apart(), in_pieces=True), range(*span)) for span in pairwise(bounds)]
 
     def pieces(self, first: int, count: int) -> Iterator[list[Column]]:
-        source, starts, row = self.source, self.inventory.file_starts, first
+        source, starts, row = self.source, self.metadata.file_starts, first
         while row < first + count:
-            number = self.inventory.file_of(row)
-            start, rows = self.inventory.in_its_file(number, row, min(int(starts[number + 1]), first + count) - row)
+            number = self.metadata.file_of(row)
+            start, rows = self.metadata.in_its_file(number, row, min(int(starts[number + 1]), first + count) - row)
             is_whole = rows == count and not self.in_pieces and (len(source.files) == 1 or not source.reading.mmap)
             rows = rows if is_whole else min(rows, THREAD_ROWS if self.in_pieces else PIECE_ROWS)
             with readable(source.files[number].name):
@@ -89,55 +87,57 @@ class Counted(NamedTuple):
                 advance((row - first) / count)
 
 
-def count_rows(machine: Machine, source: Source, fields: list[Field], sieve: Sieve | None) -> Counted | None:
+def count_rows(
+    machine: Machine, source: Source, fields: list[Field], predicate: Predicate | None
+) -> CountedRows | None:
     """At most one round, in which each rank tells of its share of the files. None if some must be parsed to tell."""
-    if source.heading.layout:
+    if source.schema.layout:
         return None
     mine = Partition.even(len(source.files), machine.rank, machine.size)
-    reports = machine.allgather_objects(_count(source, fields, range(mine.start, mine.stop), sieve))
-    inventory, counts = Inventory.of(source, fields), list[_Count]()
+    reports = machine.allgather_objects(_count(source, fields, range(mine.start, mine.stop), predicate))
+    metadata, counts = SourceMetadata.of(source, fields), list[_Count]()
     for report in reports:
         if report is None:
             return None
         counts += report[0]
-        inventory.absorb(report[1])
-    counts, skips = _sifted(counts) if sieve and not _may_turn_to_floats(inventory) else (counts, {})
-    inventory.set_rows([count.rows for count in counts], skips)
-    return Counted(source, fields, inventory, counts, _shares(inventory, counts, machine.size))
+        metadata.absorb(report[1])
+    counts, skips = _pruned(counts) if predicate and not _may_turn_to_floats(metadata) else (counts, {})
+    metadata.set_rows([count.rows for count in counts], skips)
+    return CountedRows(source, fields, metadata, counts, _shares(metadata, counts, machine.size))
 
 
-def _may_turn_to_floats(inventory: Inventory) -> bool:
+def _may_turn_to_floats(metadata: SourceMetadata) -> bool:
     """Integer values do if any is missing, so all rows decide the type of the answers."""
-    of_values = (types for field, types in zip(inventory.fields, inventory.types, strict=True) if field.kind == "value")
+    of_values = (types for field, types in zip(metadata.fields, metadata.types, strict=True) if field.kind == "value")
     return any(kind.masked and kind.dtype.kind in "biu" for types in of_values for kind in types)
 
 
-def _sifted(counts: list[_Count]) -> tuple[list[_Count], dict[int, list[Skip]]]:
+def _pruned(counts: list[_Count]) -> tuple[list[_Count], dict[int, list[Skip]]]:
     """And what each file leaves out. Some rows always stay, since without any the columns would have no types."""
-    sifted = [count.sifted() for count in counts]
+    pruned = [count.pruned() for count in counts]
     first = next((number for number, count in enumerate(counts) if count.rows), None)
-    if first is not None and not any(count.rows for count, _ in sifted):
+    if first is not None and not any(count.rows for count, _ in pruned):
         lengths = counts[first].lengths
-        sifted[first] = counts[first]._replace(kept=np.arange(len(lengths)) == (lengths > 0).argmax()).sifted()
-    return [count for count, _ in sifted], {number: skips for number, (_, skips) in enumerate(sifted) if skips}
+        pruned[first] = counts[first]._replace(kept=np.arange(len(lengths)) == (lengths > 0).argmax()).pruned()
+    return [count for count, _ in pruned], {number: skips for number, (_, skips) in enumerate(pruned) if skips}
 
 
-def _shares(inventory: Inventory, counts: list[_Count], ranks: int) -> np.ndarray:
+def _shares(metadata: SourceMetadata, counts: list[_Count], ranks: int) -> np.ndarray:
     """As even as they can be without cutting a block."""
-    evenly = Partition.even(inventory.total, 0, ranks).offsets.tolist()
-    return np.diff([_nearest_cut(inventory, counts, row) for row in evenly])
+    evenly = Partition.even(metadata.total, 0, ranks).offsets.tolist()
+    return np.diff([_nearest_cut(metadata, counts, row) for row in evenly])
 
 
-def _nearest_cut(inventory: Inventory, counts: list[_Count], row: int) -> int:
-    number = inventory.file_of(row)
-    start = int(inventory.file_starts[number])
+def _nearest_cut(metadata: SourceMetadata, counts: list[_Count], row: int) -> int:
+    number = metadata.file_of(row)
+    start = int(metadata.file_starts[number])
     return start + nearest_cut(counts[number].cuts, counts[number].rows, row - start)
 
 
 def _count(
-    source: Source, fields: list[Field], numbers: range, sieve: Sieve | None
-) -> tuple[list[_Count], Inventory] | None:
-    counts, inventory, sifter = [], Inventory.of(source, fields), sieve and Sifter(source, sieve)
+    source: Source, fields: list[Field], numbers: range, predicate: Predicate | None
+) -> tuple[list[_Count], SourceMetadata] | None:
+    counts, metadata, pruner = [], SourceMetadata.of(source, fields), predicate and FilePruner(source, predicate)
     for number in numbers:
         with readable(source.files[number].name):
             reader = source.open(number)
@@ -147,10 +147,10 @@ def _count(
                 columns = reader.read(own, 0, 0)
                 if not all(isinstance(column, Column) for column in columns):
                     return None
-                inventory.see_file(number, reader.heading)
-                inventory.see_columns(number, columns)
-            if sifter and reader.rows:
-                sifter.see(number, reader)
+                metadata.see_file(number, reader.schema)
+                metadata.see_columns(number, columns)
+            if pruner and reader.rows:
+                pruner.see(number, reader)
         counts.append(_Count(reader.rows, reader.cuts, reader.findings, reader.is_decoded))
-    kept = sifter.kept() if sifter else {}
-    return [count._replace(kept=kept.get(number)) for number, count in zip(numbers, counts, strict=True)], inventory
+    kept = pruner.kept() if pruner else {}
+    return [count._replace(kept=kept.get(number)) for number, count in zip(numbers, counts, strict=True)], metadata

@@ -24,20 +24,20 @@ Row = tuple[tuple[str, ...], str]  # its group and its time
 
 def doubt_newest_first(machine: Machine, source: Source, groups: list[int], consequence: str) -> None:
     """For a job that goes by the order of the rows. At most one round."""
-    heading = source.heading
-    numbered = (column for column in heading.numeric if words_of(heading.all_names[column]) & _TIME_WORDS)
-    column = next(iter(heading.timed), next(numbered, None))
-    if column is None or column >= heading.width or is_accepted(KIND):
+    schema = source.schema
+    numbered = (column for column in schema.numeric if words_of(schema.all_names[column]) & _TIME_WORDS)
+    column = next(iter(schema.timed), next(numbered, None))
+    if column is None or column >= schema.width or is_accepted(KIND):
         return
-    rows = by_rank_0(machine, lambda: _first_rows(source, [at for at in groups if at < heading.width], column))
+    rows = by_rank_0(machine, lambda: _first_rows(source, [at for at in groups if at < schema.width], column))
     directions = [_direction(rows, order) for order in _ORDERS]
     if -1 in directions and 1 not in directions:
-        evidence = f"{heading.name}: {heading.shown(column)} goes back in time from {quoted(rows[0][1])}, {consequence}"
-        note(Doubt(evidence, "{} goes by time", ("key",), heading.title(column), KIND))
+        evidence = f"{schema.name}: {schema.shown(column)} goes back in time from {quoted(rows[0][1])}, {consequence}"
+        note(Doubt(evidence, "{} goes by time", ("key",), schema.title(column), KIND))
 
 
 def _first_rows(source: Source, groups: list[int], column: int) -> list[Row]:
-    if layout := source.heading.layout:
+    if layout := source.schema.layout:
         full = (cells for cells in layout.first_cells if len(cells) == layout.width)
         return [(tuple(cells[at] for at in groups), cells[column]) for cells in full]
     with readable(source.name):

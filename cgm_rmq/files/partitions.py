@@ -14,13 +14,13 @@ from .source import Source
 
 
 def value_of_each_file(source: Source, field: Field, file_rows: np.ndarray) -> Column:
-    name, values = source.heading.title(field.column), list[str | None]()
+    name, values = source.schema.title(field.column), list[str | None]()
     for file, rows in zip(source.files, file_rows, strict=True):
         folders = {plain_name(folder): value for folder, value in file.partitions}
         if rows and plain_name(name) not in folders:
             raise InputError(f"{file.name} has no column {quoted(name)}: it is in no folder {name}=...")
         values.append(folders[plain_name(name)] if rows else None)
     text = Column(Text.of_strings([value or "" for value in values]), np.array([value is None for value in values]))
-    cells, place = to_arrow(text).cast(pa.string()), lambda number: source.files[number].name
-    kind = types.decide(types.observe(cells, field, source.reading), field, source.reading, ",", place)
-    return with_codes(kind.convert(cells, place), field, source.reading)
+    cells, location = to_arrow(text).cast(pa.string()), lambda number: source.files[number].name
+    kind = types.decide(types.observe(cells, field, source.reading), field, source.reading, ",", location)
+    return with_codes(kind.convert(cells, location), field, source.reading)

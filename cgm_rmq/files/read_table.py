@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..columns.carried import to_arrow_table
+from ..columns.passthrough import to_arrow_table
 from ..columns.tables import ArrowTable
 from ..columns.zones import in_stated_zone
 from ..errors import InputError, quoted
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
 from ..notes import as_warnings
-from .heading import Heading
 from .paths import Paths, as_paths
 from .reading import Field, audience_for, check_audience, from_keywords
 from .scan import load
+from .schema import Schema
 from .source import find_files, open_source, with_first_row_as_header
 
 
@@ -80,12 +80,12 @@ def read_table(
             **{"the source": paths, "the options": (replace(reading, threads=1), strict, audience.accepted)}
         )
         opened = open_source(machine, find_files(machine, paths), reading)
-        heading = opened.heading
-        if heading.layout and not heading.names and reading.header is None and len(heading.textual) == heading.width:
+        schema = opened.schema
+        if schema.layout and not schema.names and reading.header is None and len(schema.textual) == schema.width:
             opened = with_first_row_as_header(machine, opened)  # above nothing but words, it has no other sign
-        chosen = _chosen(opened.heading, wanted)
-        rows, _ = load(machine, opened, [_field(opened.heading, at) for at in chosen.values()], exactly_even=True)
-        in_zones = [in_stated_zone(column, reading.timezone, rows.place) for column in rows.columns]
+        chosen = _chosen(opened.schema, wanted)
+        rows, _ = load(machine, opened, [_field(opened.schema, at) for at in chosen.values()], exactly_even=True)
+        in_zones = [in_stated_zone(column, reading.timezone, rows.location) for column in rows.columns]
         machine.share_notes()
     return to_arrow_table(dict(zip(chosen, in_zones, strict=True)))
 
@@ -97,20 +97,20 @@ def _as_names(columns: Any) -> tuple[str, ...]:
     return () if columns is None else tuple(map(str, listed))
 
 
-def _chosen(heading: Heading, wanted: tuple[str, ...]) -> dict[str, int]:
+def _chosen(schema: Schema, wanted: tuple[str, ...]) -> dict[str, int]:
     """By their titles in the result: a column that is asked for by name has that name."""
-    named = [(name, heading.column(name, "columns")) for name in wanted]
-    titled = [(name if heading.matches(name) else heading.title(at), at) for name, at in named]
-    is_left_out = [bool(heading.names) and at > 0 and not name for at, name in enumerate(heading.all_names)]
-    titled = titled or [(heading.title(at), at) for at, left_out in enumerate(is_left_out) if not left_out]
+    named = [(name, schema.column(name, "columns")) for name in wanted]
+    titled = [(name if schema.matches(name) else schema.title(at), at) for name, at in named]
+    is_left_out = [bool(schema.names) and at > 0 and not name for at, name in enumerate(schema.all_names)]
+    titled = titled or [(schema.title(at), at) for at, left_out in enumerate(is_left_out) if not left_out]
     chosen = dict(titled)
     for title in (title for title, at in titled if chosen[title] != at):
-        raise InputError(f"{heading.name} has more than one column called {quoted(title)}; choose one by its number")
+        raise InputError(f"{schema.name} has more than one column called {quoted(title)}; choose one by its number")
     return chosen
 
 
-def _field(heading: Heading, column: int) -> Field:
+def _field(schema: Schema, column: int) -> Field:
     """Text that a format declares stays as it is."""
-    if column >= heading.in_files or (column in heading.textual and not heading.layout):
+    if column >= schema.in_files or (column in schema.textual and not schema.layout):
         return Field(column, "verbatim")
-    return Field(column, "name" if column in heading.textual else "any")
+    return Field(column, "name" if column in schema.textual else "any")

@@ -72,13 +72,15 @@ class Field(NamedTuple):
         return self.kind in ("label", "name")
 
     @property
-    def is_carried(self) -> bool:
+    def is_passthrough(self) -> bool:
         return self.kind in ("verbatim", "kept")
 
 
 def with_codes(column: Column, field: Field, reading: Reading) -> Column:
     """With the caller's codes for missing values marked."""
-    return column if field.kind in ("bound", "digits") or field.is_carried else mark_missing(column, reading.missing)
+    return (
+        column if field.kind in ("bound", "digits") or field.is_passthrough else mark_missing(column, reading.missing)
+    )
 
 
 def from_keywords(**keywords: Any) -> Reading:

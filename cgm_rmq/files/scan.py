@@ -1,6 +1,6 @@
 """The one way in: a source becomes this rank's rows, all at once or batch by batch.
 
-First the ranks agree on an inventory, by counting if the files allow it and else by a survey. Then each converts its
+First the ranks agree on an metadata, by counting if the files allow it and else by a survey. Then each converts its
 own pieces to the agreed types, passes on what it has too many, and adds the columns that the folders' names give.
 """
 
@@ -13,8 +13,8 @@ import numpy as np
 
 from ..columns.collecting import collect, collect_at_once
 from ..columns.column import Column
+from ..columns.locations import Location, counted_from
 from ..columns.on_demand import pa
-from ..columns.places import Place, counted_from
 from ..columns.widening import ColumnType, widened, widest
 from ..errors import InputError, quoted
 from ..local.text import CodedText
@@ -22,13 +22,13 @@ from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import note, option, phase
 from .batching import Shares
-from .counting import Counted, count_rows
-from .evening_out import even_out, is_even_enough, note_lopsided
-from .inventory import Inventory, Supply
+from .counting import CountedRows, count_rows
 from .merged_decimals import doubt_merged
+from .metadata import RowSupplier, SourceMetadata
 from .paths import readable
+from .pruning import Predicate, Skips
 from .reading import Field
-from .skipping import Sieve, Skips
+from .repartition import is_even_enough, note_lopsided, repartition
 from .source import Source
 from .spool import Spool, empty_on_disk
 
@@ -39,13 +39,13 @@ class Rows(NamedTuple):
     columns: list[Column]
     first: int
     total: int
-    place_of_any: Place  # by its number in the source
+    location_of_any: Location  # by its number in the source
     skips: Skips  # none of those numbers counts these rows
 
     @property
-    def place(self) -> Place:
+    def location(self) -> Location:
         """By its number among this rank's."""
-        return counted_from(self.first, self.place_of_any)
+        return counted_from(self.first, self.location_of_any)
 
     def split(self, parts: list[list[Field]]) -> list[list[Column]]:
         """The columns in the same parts as the fields that asked for them."""
@@ -54,23 +54,27 @@ class Rows(NamedTuple):
 
 
 def load(
-    machine: Machine, source: Source, fields: list[Field], exactly_even: bool = False, sieve: Sieve | None = None
+    machine: Machine,
+    source: Source,
+    fields: list[Field],
+    exactly_even: bool = False,
+    predicate: Predicate | None = None,
 ) -> tuple[Rows, Partition]:
     """This rank's share, which is about even. Collective."""
     with phase("read", f"reading {source.name}"), machine.together(f"reading {source.name}"), readable(source.name):
         long = _long_decimals(source, fields)
-        scan = _prepare(machine, source, [*fields, *long.values()], in_memory=True, sieve=sieve)
+        scan = _prepare(machine, source, [*fields, *long.values()], in_memory=True, predicate=predicate)
         scan, held = _shared_out(machine, scan, exactly_even, in_memory=True)
         rows = scan.rows(held.start, held.stop - held.start, are_all=True)
         for at, digits in zip(long, rows.columns[len(fields) :], strict=True):
-            subject = f"{source.name}: {source.heading.shown(fields[at].column)}"
+            subject = f"{source.name}: {source.schema.shown(fields[at].column)}"
             doubt_merged(machine, rows.columns[at], digits.text, subject)
         return rows._replace(columns=rows.columns[: len(fields)]), held
 
 
 def _long_decimals(source: Source, fields: list[Field]) -> dict[int, Field]:
     """For each field whose numbers floats might merge, one that tells them apart. A stated dtype accepts that."""
-    columns = source.heading.long_decimals if source.reading.dtype is None else ()
+    columns = source.schema.long_decimals if source.reading.dtype is None else ()
     return {
         at: Field(one.column, "digits") for at, one in enumerate(fields) if one.is_measure and one.column in columns
     }
@@ -125,13 +129,13 @@ def open_batches(machine: Machine, source: Source, fields: list[Field], batch_si
 
 def _shared_out(machine: Machine, scan: "_Scan", exactly_even: bool, in_memory: bool) -> tuple["_Scan", Partition]:
     """Each rank keeps the rows that it decodes, unless they are too uneven."""
-    if not scan.supply.inventory.skips.rows:  # else the files are not to blame
-        note_lopsided(scan.source.heading, scan.supply.decoded)
-    held = Partition(scan.supply.shares, machine.rank)
+    if not scan.supplier.metadata.skips.rows:  # else the files are not to blame
+        note_lopsided(scan.source.schema, scan.supplier.decoded)
+    held = Partition(scan.supplier.shares, machine.rank)
     even = Partition.even(held.n, machine.rank, machine.size)
     if (held.lengths == even.lengths).all() or (is_even_enough(held) and not exactly_even):
         return scan, held
-    return replace(scan, dealt=even_out(machine, held, even, scan.read, in_memory)), even
+    return replace(scan, repartitioned=repartition(machine, held, even, scan.read, in_memory)), even
 
 
 @dataclass
@@ -140,42 +144,46 @@ class _Scan:
 
     source: Source
     fields: list[Field]  # all that were asked for
-    supply: Supply  # of those that the files hold
+    supplier: RowSupplier  # of those that the files hold
     types: list[ColumnType]
     by_file: dict[Field, Column]  # the others: a value for each file
-    dealt: Spool | None = None  # its rows, if they have been evened out
+    repartitioned: Spool | None = None  # its rows, if they have been evened out
 
     def read(self, first: int, count: int) -> list[Column]:
         """The files' own columns."""
         is_copied = self.source.reading.mmap and len(self.source.files) > 1
-        pieces = self._converted(first, count) if self.dealt is None else self.dealt.take(count)
+        pieces = self._converted(first, count) if self.repartitioned is None else self.repartitioned.take(count)
         return collect(self.types, pieces, count, empty_on_disk if is_copied else None)
 
     def read_all(self, first: int, count: int) -> list[Column]:
         """As `read`, in threads if that pays. A later read would have to start its block anew."""
-        supply = self.supply
-        parts = supply.for_threads(first, count) if isinstance(supply, Counted) and self.dealt is None else []
+        supplier = self.supplier
+        parts = (
+            supplier.for_threads(first, count)
+            if isinstance(supplier, CountedRows) and self.repartitioned is None
+            else []
+        )
         if len(parts) < 2:
             return self.read(first, count)
-        scans = [(replace(self, supply=own, source=own.source), rows) for own, rows in parts]
+        scans = [(replace(self, supplier=own, source=own.source), rows) for own, rows in parts]
         runs = [(rows.start - first, scan._converted(rows.start, len(rows))) for scan, rows in scans]
         return collect_at_once(self.types, runs, count)
 
     def _converted(self, first: int, count: int) -> Iterator[list[Column]]:
-        inventory, zone = self.supply.inventory, self.source.reading.timezone
-        for piece in self.supply.pieces(first, count):
-            place = counted_from(first, inventory.place_in(self.source))
+        metadata, zone = self.supplier.metadata, self.source.reading.timezone
+        for piece in self.supplier.pieces(first, count):
+            location = counted_from(first, metadata.location_in(self.source))
             first += len(piece[0])
-            typed = (inventory.typed(at, given, place) for at, given in enumerate(piece))
-            yield [widened(column, kind, zone, place) for column, kind in zip(typed, self.types, strict=True)]
+            typed = (metadata.typed(at, given, location) for at, given in enumerate(piece))
+            yield [widened(column, kind, zone, location) for column, kind in zip(typed, self.types, strict=True)]
 
     def rows(self, first: int, count: int, are_all: bool = False) -> Rows:
-        inventory, own = self.supply.inventory, iter((self.read_all if are_all else self.read)(first, count))
+        metadata, own = self.supplier.metadata, iter((self.read_all if are_all else self.read)(first, count))
         if self.by_file:
-            rows_by_file = np.diff(np.clip(inventory.file_starts, first, first + count))
+            rows_by_file = np.diff(np.clip(metadata.file_starts, first, first + count))
             files = np.arange(len(rows_by_file), dtype=np.int32).repeat(rows_by_file)
         asked = [_repeated(self.by_file[field], files) if field in self.by_file else next(own) for field in self.fields]
-        return Rows(asked, first, inventory.total, inventory.place_in(self.source), inventory.skips)
+        return Rows(asked, first, metadata.total, metadata.location_in(self.source), metadata.skips)
 
 
 def _repeated(values: Column, numbers: np.ndarray) -> Column:
@@ -185,38 +193,38 @@ def _repeated(values: Column, numbers: np.ndarray) -> Column:
 
 
 def _prepare(
-    machine: Machine, source: Source, fields: list[Field], in_memory: bool, sieve: Sieve | None = None
+    machine: Machine, source: Source, fields: list[Field], in_memory: bool, predicate: Predicate | None = None
 ) -> _Scan:
     """What only text and partitions need is imported only for them, since it would slow the start of every job."""
-    own = [field for field in fields if field.column < source.heading.in_files]
+    own = [field for field in fields if field.column < source.schema.in_files]
     counted = own or [Field(0, "verbatim")]  # some column must tell the rows
-    supply: Supply | None = count_rows(machine, source, counted, sieve)
-    if supply is None:
-        from .survey import survey
+    supplier: RowSupplier | None = count_rows(machine, source, counted, predicate)
+    if supplier is None:
+        from .inference import parse_and_infer
 
-        supply = survey(machine, source, counted, in_memory, sieve)
-    inventory = supply.inventory
-    note(*source.heading.doubts_of_names([field.column for field in fields]))
-    note(*(remark for _, remarks in inventory.remarks.values() for remark in remarks))
+        supplier = parse_and_infer(machine, source, counted, in_memory, predicate)
+    metadata = supplier.metadata
+    note(*source.schema.doubts_of_names([field.column for field in fields]))
+    note(*(remark for _, remarks in metadata.remarks.values() for remark in remarks))
     if source.reading.mmap and len(source.files) > 1:
         note(f"{source.name} has several files, so {option('mmap')} maps a copy of them in the temporary folder")
     by_file = {}
     for field in (field for field in fields if field not in own):
         from .partitions import value_of_each_file
 
-        by_file[field] = value_of_each_file(source, field, np.diff(inventory.whole_starts))
-    return _Scan(source, fields, supply, [_type_of(source, inventory, at) for at in range(len(counted))], by_file)
+        by_file[field] = value_of_each_file(source, field, np.diff(metadata.whole_starts))
+    return _Scan(source, fields, supplier, [_type_of(source, metadata, at) for at in range(len(counted))], by_file)
 
 
-def _type_of(source: Source, inventory: Inventory, at: int) -> ColumnType:
-    field = inventory.fields[at]
-    seen = {kind: source.files[number].name for kind, number in inventory.types[at].items()}
-    if (cells := inventory.cell_types.get(at)) is not None:
-        of_cells = ColumnType.of(inventory.typed(at, pa.nulls(0), str))
+def _type_of(source: Source, metadata: SourceMetadata, at: int) -> ColumnType:
+    field = metadata.fields[at]
+    seen = {kind: source.files[number].name for kind, number in metadata.types[at].items()}
+    if (cells := metadata.cell_types.get(at)) is not None:
+        of_cells = ColumnType.of(metadata.typed(at, pa.nulls(0), str))
         if cells.first_row is not None:
-            seen.setdefault(of_cells, source.files[inventory.file_of(cells.first_row)].name)
+            seen.setdefault(of_cells, source.files[metadata.file_of(cells.first_row)].name)
         else:  # all missing, which any type can be
             seen = {kind.with_gaps(): name for kind, name in seen.items()} or {of_cells: source.name}
-    subject = f"the column {quoted(source.heading.title(field.column))}"
+    subject = f"the column {quoted(source.schema.title(field.column))}"
     kind = widest(seen, subject, are_labels=not field.is_measure, zone=source.reading.timezone)
     return kind._replace(masked=False) if kind.dtype.kind == "f" and field.kind in ("value", "bound") else kind

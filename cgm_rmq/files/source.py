@@ -14,9 +14,9 @@ from ..machine.machine import Machine
 from ..notes import Doubt, note, option, phase
 from .formats import BINARY, format_called, format_of, refuse_strays
 from .formats.base import Input, Landmark, Reader
-from .heading import Heading
 from .paths import STANDARD_INPUT, File, Listing, list_files, readable
 from .reading import Field, Reading
+from .schema import Schema
 
 Result = TypeVar("Result")
 
@@ -32,14 +32,14 @@ class _OpenFile(io.FileIO):
 class Source:
     files: list[File]
     reading: Reading
-    heading: Heading
+    schema: Schema
     lead: int
     pipe: BinaryIO | None = None  # the copy of one, which rank 0 alone has
     _latest: tuple[int, Reader] | None = None
 
     @property
     def name(self) -> str:
-        return self.heading.name
+        return self.schema.name
 
     @property
     def is_pipe(self) -> bool:
@@ -48,22 +48,22 @@ class Source:
     def open(self, number: int) -> Reader:
         """One file stays open, so a read can go on where the last one ended."""
         if self._latest is None or self._latest[0] != number:
-            self._latest = number, _open(self.files[number], self.pipe, self.reading, self.heading)[1]
+            self._latest = number, _open(self.files[number], self.pipe, self.reading, self.schema)[1]
         return self._latest[1]
 
     def apart(self) -> "Source":
         """For another thread."""
         return replace(self, _latest=None)
 
-    def place(self, number: int, row: int, landmark: Landmark | None = None) -> str:
+    def location(self, number: int, row: int, landmark: Landmark | None = None) -> str:
         if self.is_pipe and self.pipe is None:
             return f"{self.name}, row {row} (counted from 0)"
         with readable(self.files[number].name):
-            return self.open(number).place(row, landmark)
+            return self.open(number).location(row, landmark)
 
     def fields_in(self, reader: Reader, fields: list[Field]) -> list[Field] | None:
         """The same columns in one of the files, by name. None for a file that lacks some, but has no rows either."""
-        own, lead = reader.heading, self.heading
+        own, lead = reader.schema, self.schema
         if self.reading.ragged and lead.layout and not own.layout:
             raise InputError(f"{lead.lead} is text with rows of any length, so {own.name} must be text too")
         if _counting(own) != _counting(lead) and not own.is_empty:
@@ -78,11 +78,11 @@ class Source:
             raise
 
 
-def _counting(heading: Heading) -> str:
-    return f"in a genome format that counts from {heading.genome.origin}" if heading.genome else "a plain table"
+def _counting(schema: Schema) -> str:
+    return f"in a genome format that counts from {schema.genome.origin}" if schema.genome else "a plain table"
 
 
-def _column_like(lead: Heading, column: int, own: Heading) -> int:
+def _column_like(lead: Schema, column: int, own: Schema) -> int:
     if column < lead.width == own.width and (
         lead.names == own.names or (own.width == 1 and not (own.names and lead.names))
     ):
@@ -122,17 +122,17 @@ def open_source(machine: Machine, listing: Listing, reading: Reading) -> Source:
     with phase("read", f"opening {name}"), machine.together(f"opening {name}"), readable(name):
         if files[0].size is None and machine.rank == 0:
             pipe = _copy_of_pipe(files[0].path)
-        lead, heading = by_rank_0(machine, lambda: _find_lead(listing, pipe, reading))
+        lead, schema = by_rank_0(machine, lambda: _find_lead(listing, pipe, reading))
         if files[lead].size is not None:
             machine.require_same(**{f"the size of {files[lead].name}": os.stat(files[lead].path).st_size})
-    return Source(files, reading, heading, lead, pipe)
+    return Source(files, reading, schema, lead, pipe)
 
 
 def with_first_row_as_header(machine: Machine, source: Source) -> Source:
     """One round: the same text, for a caller who has a reason of its own to doubt the sniffer."""
-    assert source.heading.layout
-    line = source.heading.layout.first_rows[0].number
-    evidence = f"{source.heading.lead}, line {line} was taken as the header"
+    assert source.schema.layout
+    line = source.schema.layout.first_rows[0].number
+    evidence = f"{source.schema.lead}, line {line} was taken as the header"
     note(Doubt(evidence, "see {}", (source.reading.header_option,)))
     return reopened(machine, source, replace(source.reading, header=line))
 
@@ -140,8 +140,8 @@ def with_first_row_as_header(machine: Machine, source: Source) -> Source:
 def reopened(machine: Machine, source: Source, reading: Reading) -> Source:
     """One round."""
     listing = Listing(source.name, source.files)
-    lead, heading = by_rank_0(machine, lambda: _find_lead(listing, source.pipe, reading))
-    return Source(source.files, reading, heading, lead, source.pipe)
+    lead, schema = by_rank_0(machine, lambda: _find_lead(listing, source.pipe, reading))
+    return Source(source.files, reading, schema, lead, source.pipe)
 
 
 def _copy_of_pipe(path: str) -> BinaryIO:
@@ -151,26 +151,26 @@ def _copy_of_pipe(path: str) -> BinaryIO:
         return _OpenFile(os.dup(copy.fileno()))
 
 
-def _find_lead(listing: Listing, pipe: BinaryIO | None, reading: Reading) -> tuple[int, Heading]:
+def _find_lead(listing: Listing, pipe: BinaryIO | None, reading: Reading) -> tuple[int, Schema]:
     """If no file has rows, it is the first that has names."""
     if reading.dtype is not None and len(listing.files) > 1:
         refuse_strays([file.name for file in listing.files])
-    headings: list[Heading] = []
+    schemas: list[Schema] = []
     for file in listing.files:
         with readable(file.name):
             kind, reader = _open(file, pipe, reading, like=None)
-            heading = replace(reader.heading, has_blocks=reader.has_blocks, constant=reader.constant_columns())
-            headings.append(replace(heading, format=kind, splits=reader.splits))
-        if not headings[-1].is_empty:
+            schema = replace(reader.schema, has_blocks=reader.has_blocks, constant=reader.constant_columns())
+            schemas.append(replace(schema, format=kind, splits=reader.splits))
+        if not schemas[-1].is_empty:
             break
-    lead = max(range(len(headings)), key=lambda at: (not headings[at].is_empty, bool(headings[at].names)))
-    heading, file = headings[lead], listing.files[lead]
-    held = set(map(plain_name, heading.all_names))
+    lead = max(range(len(schemas)), key=lambda at: (not schemas[at].is_empty, bool(schemas[at].names)))
+    schema, file = schemas[lead], listing.files[lead]
+    held = set(map(plain_name, schema.all_names))
     partitions = tuple(name for name in dict(file.partitions) if plain_name(name) not in held)
-    return lead, replace(heading, name=listing.name, partitions=partitions, lead=file.name)
+    return lead, replace(schema, name=listing.name, partitions=partitions, lead=file.name)
 
 
-def _open(file: File, pipe: BinaryIO | None, reading: Reading, like: Heading | None) -> tuple[str, Reader]:
+def _open(file: File, pipe: BinaryIO | None, reading: Reading, like: Schema | None) -> tuple[str, Reader]:
     """Its format and its reader. Rank 0 has recognised the lead for all."""
     source = Input(file.name, pipe or _OpenFile(file.path), reading, file.dataset, like)
     if file.size not in (None, source.size):

@@ -14,7 +14,7 @@ from ..columns.on_demand import pa
 from ..errors import InputError, brief
 from ..notes import option
 from . import bgzf
-from .foreign import refuse_foreign, refuse_foreign_text
+from .unsupported import refuse_unsupported, refuse_unsupported_text
 
 BLOCK = 1 << 22
 MAX_LINE = 1 << 24  # bytes
@@ -40,7 +40,7 @@ class CutError(InputError):
     """A file cannot be cut where a fragment of it ends, so one rank must read it whole."""
 
 
-class Block(NamedTuple):
+class TextBlock(NamedTuple):
     text: bytes
     end: int  # in the file, of the bytes that it came from
 
@@ -69,13 +69,13 @@ class TextStream:
             bgzf.refuse_cut_short(name, file, self.size)
         self.encoding: str | None = None  # None: the bytes pass as they are
         head = self.head(HEAD)
-        refuse_foreign(head, name)
+        refuse_unsupported(head, name)
         stated = None if head.startswith(codecs.BOM_UTF8) else encoding
         self.encoding = next((codec for mark, codec in _MARKS.items() if head.startswith(mark)), stated)
         if self.encoding is None and len(re.findall(rb"[\0-\x08]", head)) > len(head) // 100 + 1:
             self.encoding = self._unmarked_utf16(head)
         self.top = (self.head(HEAD) if self.encoding else head).decode("utf-8-sig", "replace")  # which shows a format
-        refuse_foreign_text(self.top, name)
+        refuse_unsupported_text(self.top, name)
 
     def _unmarked_utf16(self, head: bytes) -> str:
         for codec, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
@@ -102,7 +102,7 @@ class TextStream:
         """The first bytes, up to so many."""
         return next(self.blocks(block=size * (4 if self.encoding else 1)), (b"", 0))[0][:size]
 
-    def blocks(self, start: int = 0, stop: int | None = None, block: int = 0) -> Iterator[Block]:
+    def blocks(self, start: int = 0, stop: int | None = None, block: int = 0) -> Iterator[TextBlock]:
         """From this byte of the text on. Only a plain file takes `stop`."""
         cursor = _Cursor(self.file, self.size, start if self._is_plain else 0)
         skip = 0 if self._is_plain else start
@@ -115,7 +115,7 @@ class TextStream:
                 if not data:
                     return
                 if len(text) > skip:
-                    yield Block(text[skip:], cursor.position)
+                    yield TextBlock(text[skip:], cursor.position)
                 skip = max(0, skip - len(text))
         except (EOFError, zlib.error, OSError) as error:
             if not self.compression or getattr(error, "errno", None):
@@ -131,7 +131,7 @@ class TextStream:
             return pa.CompressedInputStream(pa.PythonFile(cursor, "r"), "zstd")
         return gzip.GzipFile(fileobj=cursor, mode="rb") if self.compression else cursor
 
-    def lines_of(self, start: int, stop: int, top: int) -> Iterator[Block]:
+    def lines_of(self, start: int, stop: int, top: int) -> Iterator[TextBlock]:
         """The lines that belong to a stretch of the file's bytes, leaving out the text before `top`.
 
         A line belongs where the line break before it lies. A file that does not split belongs to its first stretch.
@@ -152,22 +152,22 @@ class TextStream:
             near = stop + REST_OF_A_LINE
             for text, end in chain(self._between(stop, near, 1), self._between(near, self.size, BLOCK)):
                 line, found, _ = text.partition(b"\n")
-                yield Block(line + found, end)
+                yield TextBlock(line + found, end)
                 if found:
                     return
         except bgzf.BrokenChain:
             raise CutError(f"{self.name} is not BGZF throughout") from None
 
-    def _between(self, start: int, stop: int, least: int) -> Iterator[Block]:
+    def _between(self, start: int, stop: int, least: int) -> Iterator[TextBlock]:
         """Of a file that splits. BGZF comes at `least` so many bytes at a time."""
         if not self._is_bgzf:
             return self.blocks(start, stop)
-        return map(Block._make, bgzf.unpacked(self.file, start, min(stop, self.size), least))
+        return map(TextBlock._make, bgzf.unpacked(self.file, start, min(stop, self.size), least))
 
 
-def _after_a_line_break(blocks: Iterator[Block]) -> Block | None:
+def _after_a_line_break(blocks: Iterator[TextBlock]) -> TextBlock | None:
     """What is left of the first block that has one."""
     for text, end in blocks:
         if (at := text.find(b"\n")) >= 0:
-            return Block(text[at + 1 :], end)
+            return TextBlock(text[at + 1 :], end)
     return None

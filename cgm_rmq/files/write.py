@@ -6,7 +6,7 @@ from ..errors import InputError
 from ..machine.machine import Machine
 from ..notes import option
 from .formats import BINARY, WRITTEN, format_called
-from .formats.base import Encoding, Format
+from .formats.base import Format, TextOptions
 from .output.file_writer import FileWriter
 from .output.folder_writer import FolderWriter
 from .output.writer import Writer
@@ -51,7 +51,7 @@ def open_writer(
         if compression and chosen.name in BINARY:
             raise InputError(f"cannot write {name}: only CSV and TSV are compressed")
         assert chosen.encoder
-        encoder = chosen.encoder(Encoding(compression, zone))
+        encoder = chosen.encoder(TextOptions(compression, zone))
         if is_folder:
             return FolderWriter(machine, name, encoder, gather)
         return FileWriter.at(machine, path, encoder, gather, threads)

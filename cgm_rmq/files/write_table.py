@@ -4,9 +4,9 @@ import os
 from typing import Literal
 
 from ..columns.arrow_tables import in_one_schema
-from ..columns.carried import from_arrow_table
 from ..columns.inputs import check_choice
-from ..columns.tables import Table, as_arrow_table, refuse_twins
+from ..columns.passthrough import from_arrow_table
+from ..columns.tables import Table, as_arrow_table, refuse_duplicate_names
 from ..errors import InputError, OutputError
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
@@ -61,7 +61,7 @@ def write_table(
                 check_choice("format", format, *WRITTEN)
             machine.require_same(path=os.fsdecode(path), format=format)
             block, _ = in_one_schema(machine, as_arrow_table(table, "the table"))
-            refuse_twins(block.column_names, "the table")
+            refuse_duplicate_names(block.column_names, "the table")
             columns, writer = from_arrow_table(block), open_writer(machine, os.fsdecode(path), format)
             writer.write_blocks(columns)
             machine.share_notes()

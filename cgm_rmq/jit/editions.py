@@ -50,17 +50,17 @@ def _files(node: ast.AST, source: Path) -> Iterator[Path]:
     root = source.parents[level - 1] if level else _PACKAGE.parent
     for path in paths:
         if level or path[0] == _PACKAGE.name:
-            place = root.joinpath(*path)
-            if file := _module_at(place) or _module_at(place.parent):  # a module, or a name inside one
+            target = root.joinpath(*path)
+            if file := _module_at(target) or _module_at(target.parent):  # a module, or a name inside one
                 yield file
 
 
-def _module_at(place: Path) -> Path | None:
+def _module_at(target: Path) -> Path | None:
     """From listings, since a look-up for each imported name would be a thousand."""
-    beside = _listing(place.parent)
-    if place.name in beside and "__init__.py" in _listing(place):
-        return place / "__init__.py"
-    return place.with_suffix(".py") if f"{place.name}.py" in beside else None
+    beside = _listing(target.parent)
+    if target.name in beside and "__init__.py" in _listing(target):
+        return target / "__init__.py"
+    return target.with_suffix(".py") if f"{target.name}.py" in beside else None
 
 
 @cache

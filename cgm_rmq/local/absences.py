@@ -29,4 +29,4 @@ class Absences(NamedTuple):
     def _count(self, tree: search.SearchTree, probes: np.ndarray, after_equal: bool) -> np.ndarray:
         if not self.missing:
             return np.zeros(len(probes), np.int64)
-        return search.places(tree, self.missing, probes.astype(np.int64), np.broadcast_to(after_equal, len(probes)))
+        return search.indices(tree, self.missing, probes.astype(np.int64), np.broadcast_to(after_equal, len(probes)))

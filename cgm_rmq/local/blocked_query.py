@@ -36,7 +36,7 @@ class _Batch(NamedTuple):
     left_leaves: Any  # the best inner leaves in the first and in the last group
     right_leaves: Any
     keys: Any  # of the best so far
-    places: Any  # its leaf, and later its position
+    indices: Any  # its leaf, and later its position
 
 
 @kernel
@@ -76,7 +76,7 @@ def query(
 
         _answer_batch(tiers, batch, count)
         for slot in range(count):
-            i, position = unsigned(batch.numbers[slot]), batch.places[slot]
+            i, position = unsigned(batch.numbers[slot]), batch.indices[slot]
             positions[i] = position + offset
             values[i] = bits_at(pointer(tiers.bits), position, batch.keys[slot], tiers.order)
     return refused
@@ -88,9 +88,9 @@ def _answer_batch(tiers: Hierarchy, batch: _Batch, count: int) -> None:
     left_ends, right_ends = _choose_leaves(tiers, batch, count)
     _request_ends(tiers, batch, left_ends, right_ends)
     for slot in range(count):
-        batch.places[slot] = batch.places[slot] * LANES + pointer(tiers.leaf_offsets)[batch.places[slot]]
+        batch.indices[slot] = batch.indices[slot] * LANES + pointer(tiers.leaf_offsets)[batch.indices[slot]]
         if tiers.order.infinity:
-            prefetch(pointer(tiers.bits), choose(is_ambiguous(batch.keys[slot], tiers.order), batch.places[slot], 0))
+            prefetch(pointer(tiers.bits), choose(is_ambiguous(batch.keys[slot], tiers.order), batch.indices[slot], 0))
     _scan_ends(tiers, batch, left_ends, right_ends)
 
 
@@ -198,7 +198,7 @@ def _choose_leaves(tiers: Hierarchy, batch: _Batch, count: int) -> tuple[int, in
         key = min(signed(keys[batch.left_leaves[slot]]), inner_key)
         leaf, key = choose(keys[right] < key, right, leaf), min(signed(keys[right]), key)
 
-        batch.keys[slot], batch.places[slot] = key, leaf
+        batch.keys[slot], batch.indices[slot] = key, leaf
         prefetch(pointer(tiers.leaf_offsets), leaf)
         left_ends, right_ends = left_ends | (keys[first] <= key) << slot, right_ends | (keys[last] < key) << slot
     return left_ends, right_ends
@@ -221,12 +221,12 @@ def _scan_ends(tiers: Hierarchy, batch: _Batch, left_ends: int, right_ends: int)
     while left_ends:
         slot, left_ends = lowest_bit(left_ends), left_ends & (left_ends - 1)
         key, position = scan(tiers.bits, order, batch.starts[slot], (batch.starts[slot] | LANE) + 1)
-        batch.places[slot] = choose(key <= batch.keys[slot], position, batch.places[slot])
+        batch.indices[slot] = choose(key <= batch.keys[slot], position, batch.indices[slot])
         batch.keys[slot] = min(key, batch.keys[slot])
     while right_ends:
         slot, right_ends = lowest_bit(right_ends), right_ends & (right_ends - 1)
         key, position = scan(tiers.bits, order, batch.lasts[slot] & ~LANE, batch.lasts[slot] + 1)
-        batch.places[slot] = choose(key < batch.keys[slot], position, batch.places[slot])
+        batch.indices[slot] = choose(key < batch.keys[slot], position, batch.indices[slot])
         batch.keys[slot] = min(key, batch.keys[slot])
 
 
@@ -238,4 +238,4 @@ def query_one(tiers: Hierarchy, start: int, stop: int) -> int:
     batch = _Batch(scratch(1), scratch(1), scratch(1), scratch(1), scratch(1), scratch(1), scratch(1))
     batch.starts[0], batch.lasts[0] = start, stop - 1
     _answer_batch(tiers, batch, 1)
-    return batch.places[0]
+    return batch.indices[0]

@@ -66,6 +66,6 @@ def _scatter(numbers: np.ndarray, rows: np.ndarray, firsts: np.ndarray, in_order
     words, step, last = rows.shape[1], 8 // rows.itemsize, len(numbers) - 1
     for i in range(len(numbers)):
         prefetch(target, cursors[signed(buckets[min(i + AHEAD, last)])] * words + 8 * step)
-        place = cursors[signed(buckets[i])]
-        cursors[signed(buckets[i])] = place + 1
-        copy_row(source, i * words, target, place * words, words, step)
+        slot = cursors[signed(buckets[i])]
+        cursors[signed(buckets[i])] = slot + 1
+        copy_row(source, i * words, target, slot * words, words, step)

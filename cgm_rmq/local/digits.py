@@ -48,8 +48,8 @@ def times_as_text(ticks: np.ndarray, decimals: int | None, offsets: np.ndarray |
 def _fixed(data: Any, at: int, number: int, digits: int) -> int:
     """Write exactly so many digits. Like the other writers, it returns where they end."""
     rest = unsigned(number)
-    for place in range(digits - 1, -1, -1):
-        data[at + place], rest = ZERO + signed(rest % unsigned(10)), rest // unsigned(10)
+    for digit in range(digits - 1, -1, -1):
+        data[at + digit], rest = ZERO + signed(rest % unsigned(10)), rest // unsigned(10)
     return at + digits
 
 

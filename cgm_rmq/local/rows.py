@@ -37,21 +37,21 @@ def records(**fields: np.ndarray) -> np.ndarray:
     return rows
 
 
-def take(rows: np.ndarray, places: np.ndarray, base: int = 0) -> np.ndarray:
+def take(rows: np.ndarray, indices: np.ndarray, base: int = 0) -> np.ndarray:
     """rows[places - base]. The places are trusted."""
-    if are_few(len(places)):
-        return np.ascontiguousarray(rows[places.astype(np.intp) - base])
-    taken = np.empty((len(places), *rows.shape[1:]), rows.dtype)
-    _take(as_words(np.ascontiguousarray(rows)), places, base, as_words(taken))
+    if are_few(len(indices)):
+        return np.ascontiguousarray(rows[indices.astype(np.intp) - base])
+    taken = np.empty((len(indices), *rows.shape[1:]), rows.dtype)
+    _take(as_words(np.ascontiguousarray(rows)), indices, base, as_words(taken))
     return taken
 
 
-def put(rows: np.ndarray, places: np.ndarray, given: np.ndarray, base: int = 0) -> None:
+def put(rows: np.ndarray, indices: np.ndarray, given: np.ndarray, base: int = 0) -> None:
     """rows[places - base] = given, for contiguous rows of the same dtype."""
-    if are_few(len(places)):
-        rows[places.astype(np.intp) - base] = given
+    if are_few(len(indices)):
+        rows[indices.astype(np.intp) - base] = given
     else:
-        _put(as_words(rows), places, base, as_words(np.ascontiguousarray(given)))
+        _put(as_words(rows), indices, base, as_words(np.ascontiguousarray(given)))
 
 
 def as_words(rows: np.ndarray) -> np.ndarray:
@@ -60,21 +60,21 @@ def as_words(rows: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _take(rows: np.ndarray, places: np.ndarray, base: int, taken: np.ndarray) -> None:
-    source, target, words, count = pointer(rows), pointer(taken), rows.shape[1], len(places)
+def _take(rows: np.ndarray, indices: np.ndarray, base: int, taken: np.ndarray) -> None:
+    source, target, words, count = pointer(rows), pointer(taken), rows.shape[1], len(indices)
     step = 8 // rows.itemsize
     for i in range(count):
-        prefetch(source, (places[unsigned(min(i + AHEAD, count - 1))] - base) * words)
-        copy_row(source, (places[unsigned(i)] - base) * words, target, i * words, words, step)
+        prefetch(source, (indices[unsigned(min(i + AHEAD, count - 1))] - base) * words)
+        copy_row(source, (indices[unsigned(i)] - base) * words, target, i * words, words, step)
 
 
 @kernel
-def _put(rows: np.ndarray, places: np.ndarray, base: int, given: np.ndarray) -> None:
-    source, target, words, count = pointer(given), pointer(rows), rows.shape[1], len(places)
+def _put(rows: np.ndarray, indices: np.ndarray, base: int, given: np.ndarray) -> None:
+    source, target, words, count = pointer(given), pointer(rows), rows.shape[1], len(indices)
     step = 8 // rows.itemsize
     for i in range(count):
-        prefetch(target, (places[unsigned(min(i + AHEAD, count - 1))] - base) * words)
-        copy_row(source, i * words, target, (places[unsigned(i)] - base) * words, words, step)
+        prefetch(target, (indices[unsigned(min(i + AHEAD, count - 1))] - base) * words)
+        copy_row(source, i * words, target, (indices[unsigned(i)] - base) * words, words, step)
 
 
 @inline

@@ -43,7 +43,7 @@ def build(bits: np.ndarray, order: Order) -> SearchTree:
     return SearchTree(np.pad(bits, (0, LANES - len(bits))) if len(bits) < LANES else bits, order, keys, starts[:-1])
 
 
-def places(tree: SearchTree, length: int, probes: np.ndarray, after_equal: np.ndarray, offset: int = 0) -> np.ndarray:
+def indices(tree: SearchTree, length: int, probes: np.ndarray, after_equal: np.ndarray, offset: int = 0) -> np.ndarray:
     """`search` among the first `length` values."""
     found, (lows, highs) = np.empty(len(probes), np.int64), np.broadcast_to([[0], [length]], (2, len(probes)))
     search(tree, probes, after_equal, lows, highs, offset, found)
@@ -90,7 +90,7 @@ def _search(
     offset: int,
     found: np.ndarray,
 ) -> None:
-    limits, starts, stops, places = scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH)
+    limits, starts, stops, indices = scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH)
     after, lowest = scratch(BATCH), ~tree.order.top
     for base in range(0, len(probes), BATCH):
         count, reach = min(BATCH, len(probes) - base), 0
@@ -104,11 +104,11 @@ def _search(
             limits[slot] -= (after[slot] == 0) & (not nothing_below)
             reach, stops[slot] = max(reach, stops[slot]), choose(nothing_below, starts[slot], stops[slot])
         if reach <= FEW:
-            _compare_with_each(tree, limits, starts, stops, places, count, reach)
-        elif not (_ascend(limits, starts, stops, count) and _merge(tree, limits, starts, stops, places, count)):
-            _descend(tree, limits, starts, stops, places, 0, count)
+            _compare_with_each(tree, limits, starts, stops, indices, count, reach)
+        elif not (_ascend(limits, starts, stops, count) and _merge(tree, limits, starts, stops, indices, count)):
+            _descend(tree, limits, starts, stops, indices, 0, count)
         for slot in range(count):
-            found[unsigned(base + slot)] = places[slot] + offset
+            found[unsigned(base + slot)] = indices[slot] + offset
 
 
 @inline
@@ -124,14 +124,16 @@ def _copy_batch(array: np.ndarray, base: int, count: int, batch: Any) -> None:
 
 
 @inline
-def _compare_with_each(tree: SearchTree, limits: Any, starts: Any, stops: Any, places: Any, count: int, n: int) -> None:
+def _compare_with_each(
+    tree: SearchTree, limits: Any, starts: Any, stops: Any, indices: Any, count: int, n: int
+) -> None:
     """Search among the first n values. The inner loop becomes vector code."""
     for slot in range(count):
-        places[slot] = starts[slot]
+        indices[slot] = starts[slot]
     for at in range(n):
         key = to_key(pointer(tree.bits)[at], tree.order)
         for slot in range(count):
-            places[slot] += (starts[slot] <= at) & (at < stops[slot]) & (key <= limits[slot])
+            indices[slot] += (starts[slot] <= at) & (at < stops[slot]) & (key <= limits[slot])
 
 
 @inline
@@ -151,34 +153,34 @@ def _count_before(keys: Any, base: int, limit: int, start: int, stop: int) -> in
 
 
 @inline
-def _descend(tree: SearchTree, limits: Any, starts: Any, stops: Any, places: Any, first: int, count: int) -> None:
-    """Search for the probes from `first` to `count`. On the way down, `places` has each one's next vector."""
+def _descend(tree: SearchTree, limits: Any, starts: Any, stops: Any, indices: Any, first: int, count: int) -> None:
+    """Search for the probes from `first` to `count`. On the way down, `indices` has each one's next vector."""
     data, keys = pointer(tree.bits), pointer(tree.keys)
     for slot in range(first, count):
-        places[slot] = 0
+        indices[slot] = 0
     for level in range(len(tree.level_starts), 0, -1):
         level_start, shift = tree.level_starts[level - 1], level * LEVEL_SHIFT
         for slot in range(first, count):
             if level <= 2:  # the others are small
-                ahead = level_start + places[min(slot + AHEAD, count - 1)]
+                ahead = level_start + indices[min(slot + AHEAD, count - 1)]
                 prefetch_span(keys, ahead, ahead + LANES - 1)
-            base, start, stop = places[slot], -(-starts[slot] >> shift), -(-stops[slot] >> shift)
+            base, start, stop = indices[slot], -(-starts[slot] >> shift), -(-stops[slot] >> shift)
             before = _count_before(load(keys, level_start + base), base, limits[slot], start, stop)
-            places[slot] = (base + max(before - 1, 0)) * LANES
+            indices[slot] = (base + max(before - 1, 0)) * LANES
     for slot in range(first, count):
-        ahead = places[min(slot + AHEAD, count - 1)]
+        ahead = indices[min(slot + AHEAD, count - 1)]
         prefetch_span(data, ahead, ahead + LANES - 1)
-        base = min(places[slot], len(tree.bits) - LANES)  # never load past the end
+        base = min(indices[slot], len(tree.bits) - LANES)  # never load past the end
         leaf = to_key(load(data, base), tree.order)
-        places[slot] = base + _count_before(leaf, base, limits[slot], starts[slot], stops[slot])
+        indices[slot] = base + _count_before(leaf, base, limits[slot], starts[slot], stops[slot])
 
 
 @inline
-def _merge(tree: SearchTree, limits: Any, starts: Any, stops: Any, places: Any, count: int) -> bool:
+def _merge(tree: SearchTree, limits: Any, starts: Any, stops: Any, indices: Any, count: int) -> bool:
     """Search for ascending probes, unless they lie far apart or near the end. Returns whether it did."""
     for slot in (0, count - 1):
-        _descend(tree, limits, starts, stops, places, slot, slot + 1)
-    data, at, last = pointer(tree.bits), places[0], places[count - 1]
+        _descend(tree, limits, starts, stops, indices, slot, slot + 1)
+    data, at, last = pointer(tree.bits), indices[0], indices[count - 1]
     if last - at > MERGED_SPACING * count or last + LANES > stops[0]:
         return False
     keys = to_key(load(data, at), tree.order)
@@ -189,5 +191,5 @@ def _merge(tree: SearchTree, limits: Any, starts: Any, stops: Any, places: Any, 
             prefetch_span(data, at + MERGE_AHEAD, at + MERGE_AHEAD + LANES - 1)
             keys = to_key(load(data, at), tree.order)
             before = at_most(keys, limits[slot])
-        places[slot] = at + count_bits(before)
+        indices[slot] = at + count_bits(before)
     return True

@@ -38,8 +38,8 @@ def slide(
     """The leftmost minimum of each of these rows' windows, none of which is empty."""
     group = int(windows.group_bounds.searchsorted(rows.start, "right")) - 1
     longest = len(bits) if windows.are_listed else min(windows.before + windows.after + 1, len(bits))
-    keys, places = np.empty((2, longest), np.int64)
-    _slide(bits, order, windows, group, rows.start, rows.stop, keys, places, positions, values)
+    keys, indices = np.empty((2, longest), np.int64)
+    _slide(bits, order, windows, group, rows.start, rows.stop, keys, indices, positions, values)
 
 
 @kernel
@@ -55,7 +55,7 @@ def _slide(
     positions: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    data, keys, places = pointer(bits), pointer(suffix_keys), pointer(suffix_positions)
+    data, keys, indices = pointer(bits), pointer(suffix_keys), pointer(suffix_positions)
     found, found_values, listed_starts = pointer(positions), pointer(values), len(windows.starts) > 0
     starts, stops, listed_stops = pointer(windows.starts), pointer(windows.stops), len(windows.stops) > 0
     trailing = listed_starts and not listed_stops and windows.after == 0
@@ -70,13 +70,13 @@ def _slide(
                 pivot, done, best_key = stop, stop, HIGHEST
                 for back in range(stop - start):
                     best, best_key = _better(data, order, stop - 1 - back, True, best, best_key)
-                    keys[back], places[back] = best_key, best
+                    keys[back], indices[back] = best_key, best
                 best_key = HIGHEST
             while done < stop:
                 best, best_key = _better(data, order, done, False, best, best_key)
                 done += 1
             while True:  # the commonest windows end with their own row, and get a loop with nothing else to ask
-                position = choose(keys[pivot - 1 - start] <= best_key, places[pivot - 1 - start], best)
+                position = choose(keys[pivot - 1 - start] <= best_key, indices[pivot - 1 - start], best)
                 found[row], found_values[row], row = position, data[position], row + 1
                 if not trailing or row == end or starts[row] >= pivot:
                     break

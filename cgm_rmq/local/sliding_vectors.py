@@ -140,8 +140,8 @@ def _fill_tile(data: Any, order: Order, start: int, count: int, low: int, high: 
         if low <= start + at and start + at + LANES <= high:
             bits = load(data, start + at)
         else:
-            for place in range(at, at + LANES):
-                keys[place] = data[min(max(start + place, low), high - 1)]
+            for slot in range(at, at + LANES):
+                keys[slot] = data[min(max(start + slot, low), high - 1)]
             bits = load(keys, at)
         vector = to_key(bits, order)
         store(keys, at, vector)
@@ -154,8 +154,8 @@ def _of_four(keys: Any, at: int, start: int, wanted: int) -> Any:
     """The minima of `wanted` rows, at most four. The first key is that of row `start`."""
     minima = load(keys, at), counting(start + at)
     for step in (1, 2, 3):
-        place = at + min(step, wanted - 1)
-        minima = _best(minima, (load(keys, place), counting(start + place)))
+        slot = at + min(step, wanted - 1)
+        minima = _best(minima, (load(keys, slot), counting(start + slot)))
     return minima
 
 

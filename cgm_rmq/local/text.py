@@ -108,12 +108,12 @@ class Text:
             return None
         return self.item(int(self.offsets.searchsorted(self.offsets[0] + (self.bytes >= 128).argmax(), "right")) - 1)
 
-    def take(self, places: np.ndarray, base: int = 0) -> "Text":
+    def take(self, indices: np.ndarray, base: int = 0) -> "Text":
         """The strings number places - base, with "" for those that are negative."""
-        places, offsets = places.astype(np.int64, copy=False), np.zeros(len(places) + 1, np.int64)
-        _measure(self.offsets, places, base, offsets)
+        indices, offsets = indices.astype(np.int64, copy=False), np.zeros(len(indices) + 1, np.int64)
+        _measure(self.offsets, indices, base, offsets)
         taken = Text(offsets, np.empty(offsets[-1], np.uint8))
-        _gather(self.spans, places, base, taken.spans)
+        _gather(self.spans, indices, base, taken.spans)
         return taken
 
     def to_objects(self) -> np.ndarray:
@@ -169,8 +169,8 @@ class CodedText(Text):
     def __getitem__(self, rows: slice) -> "CodedText":
         return CodedText(self.words, self.codes[rows])
 
-    def take(self, places: np.ndarray, base: int = 0) -> Text:
-        rows = places.astype(np.int64, copy=False) - base
+    def take(self, indices: np.ndarray, base: int = 0) -> Text:
+        rows = indices.astype(np.int64, copy=False) - base
         return self.words.take(np.where(rows < 0, -1, self.codes[np.maximum(rows, 0)]) if len(self) else rows)
 
 
@@ -216,20 +216,20 @@ def _unpad(units: np.ndarray, text: Spans) -> int:
 
 
 @kernel
-def _measure(offsets: np.ndarray, places: np.ndarray, base: int, taken: np.ndarray) -> None:
+def _measure(offsets: np.ndarray, indices: np.ndarray, base: int, taken: np.ndarray) -> None:
     bounds, size = pointer(offsets), 0
-    for i in range(len(places)):
-        prefetch(bounds, places[min(i + AHEAD, len(places) - 1)] - base)
-        row = places[i] - base
+    for i in range(len(indices)):
+        prefetch(bounds, indices[min(i + AHEAD, len(indices) - 1)] - base)
+        row = indices[i] - base
         size += bounds[row + 1] - bounds[row] if row >= 0 else 0
         taken[i + 1] = size
 
 
 @kernel
-def _gather(text: Spans, places: np.ndarray, base: int, taken: Spans) -> None:
-    bounds, source, last = pointer(text.offsets), pointer(text.data), len(places) - 1
-    for i in range(len(places)):
-        prefetch(bounds, places[min(i + 2 * AHEAD, last)] - base)
-        prefetch(source, bounds[max(places[min(i + AHEAD, last)] - base, 0)])
+def _gather(text: Spans, indices: np.ndarray, base: int, taken: Spans) -> None:
+    bounds, source, last = pointer(text.offsets), pointer(text.data), len(indices) - 1
+    for i in range(len(indices)):
+        prefetch(bounds, indices[min(i + 2 * AHEAD, last)] - base)
+        prefetch(source, bounds[max(indices[min(i + AHEAD, last)] - base, 0)])
         at = taken.offsets[i]
-        copy_bytes(source, bounds[max(places[i] - base, 0)], pointer(taken.data), at, taken.offsets[i + 1] - at)
+        copy_bytes(source, bounds[max(indices[i] - base, 0)], pointer(taken.data), at, taken.offsets[i + 1] - at)

@@ -31,8 +31,8 @@ class Stored(ABC):
 
     def _wrapped(self, machine: Any, contents: State, attributes: State) -> State:
         others = {name: value for name, value in attributes.items() if name not in (*self._internals, "_machine")}
-        place = {"comm": machine.comm, "rank": machine.rank, "size": machine.size}
-        return {MARK: VERSION, **place, "contents": contents, "attributes": others}
+        ranks = {"comm": machine.comm, "rank": machine.rank, "size": machine.size}
+        return {MARK: VERSION, **ranks, "contents": contents, "attributes": others}
 
     def __setstate__(self, state: State) -> None:
         name = type(self).__name__

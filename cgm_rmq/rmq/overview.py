@@ -16,12 +16,14 @@ from .block_index import BlockIndex, Settings
 from .ps_arrays import INFINITY
 from .summary import cell_bounds, cells_per_rank, summarise
 
-PLACED_VALUE = np.dtype([("position", np.int64), ("bits", np.int64)])  # the position is within the block
+POSITION_AND_BITS = np.dtype([("position", np.int64), ("bits", np.int64)])  # the position is within the block
 
 
 def report_type(p: int) -> np.dtype:
     """The paper sends only the minimum. The cells make the summary, and the floor serves threshold search."""
-    return np.dtype([("minimum", PLACED_VALUE), ("cells", PLACED_VALUE, (cells_per_rank(p),)), ("floor", np.int64)])
+    return np.dtype(
+        [("minimum", POSITION_AND_BITS), ("cells", POSITION_AND_BITS, (cells_per_rank(p),)), ("floor", np.int64)]
+    )
 
 
 def index_opening(p: int) -> np.dtype:

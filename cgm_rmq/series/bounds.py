@@ -6,34 +6,36 @@ from ..columns.blocks import typed_if_absent
 from ..columns.column import Column
 from ..columns.domain import Domain
 from ..columns.exact import comparable
+from ..columns.locations import Location, refuse_column, refuse_rows
 from ..columns.missing_codes import with_missing
-from ..columns.places import Place, refuse_column, refuse_rows
 from ..columns.zones import beside_keys
 from ..notes import Doubt, has_heard, is_accepted, note, option
 
 FAR_BEYOND = 2.0**61  # any position, and yet safe to convert and to add to
 
 
-def as_positions(column: Column, place: Place) -> Column:
+def as_positions(column: Column, location: Location) -> Column:
     given, missing = column.array, column.is_missing()
     if given.dtype.kind not in "iuf":
-        refuse_column(place, column, f"is not a position; {option('key')} takes dates and times")
+        refuse_column(location, column, f"is not a position; {option('key')} takes dates and times")
     elif given.dtype.kind == "f":
         given = np.where(missing, 0, given)
         refuse_rows(
-            place, given != np.floor(given), f"is not a whole number; {option('key')} takes other bounds", column
+            location, given != np.floor(given), f"is not a whole number; {option('key')} takes other bounds", column
         )
     if given.dtype.kind == "f" or given.dtype == np.uint64:
         given = np.clip(given.astype(np.float64), -FAR_BEYOND, FAR_BEYOND)
     return Column(given.astype(np.int64, copy=False), missing if missing.any() else None)
 
 
-def stops_after(starts: Column, lengths: Column, place: Place) -> Column:
+def stops_after(starts: Column, lengths: Column, location: Location) -> Column:
     """A stop is missing where its length is."""
     is_timed, is_open = starts.dtype.kind in "mM", lengths.is_missing()
-    refuse_rows(place, starts.is_missing() & ~is_open, "the start is missing, so the length gives no stop")
+    refuse_rows(location, starts.is_missing() & ~is_open, "the start is missing, so the length gives no stop")
     if lengths.dtype.kind not in ("m" if is_timed else "iuf"):
-        refuse_rows(place, ~is_open, "is no length of time, such as 01:30:00" if is_timed else "is no number", lengths)
+        refuse_rows(
+            location, ~is_open, "is no length of time, such as 01:30:00" if is_timed else "is no number", lengths
+        )
         stops = starts
     elif is_timed or "f" in (starts.dtype.kind, lengths.dtype.kind):
         stops = Column(starts.array + lengths.array, None, starts.meaning)
@@ -43,12 +45,12 @@ def stops_after(starts: Column, lengths: Column, place: Place) -> Column:
     return with_missing(stops, is_open) if is_open.any() else stops
 
 
-def among_keys(bounds: Column, keys: Domain, place: Place) -> Column:
+def among_keys(bounds: Column, keys: Domain, location: Location) -> Column:
     """A table's times are UTC if they have no zone. That is a doubt where only one side has one."""
     bounds = typed_if_absent(bounds, keys.dtype)
     if not comparable(keys.dtype, bounds.dtype):
         advice = f"; see {option('epoch')}" if bounds.dtype.kind == "M" and keys.dtype.kind in "iuf" else ""
-        refuse_column(place, bounds, f"is not of the key's type, {keys.dtype}{advice}")
+        refuse_column(location, bounds, f"is not of the key's type, {keys.dtype}{advice}")
     if bounds.is_missing().all():
         return bounds
     if bool(keys.meaning.zone) != bool(bounds.meaning.zone):
@@ -56,19 +58,19 @@ def among_keys(bounds: Column, keys: Domain, place: Place) -> Column:
         zone = keys.meaning.zone or bounds.meaning.zone
         evidence = f"the {zoned} are in the zone {zone}, but the {unzoned} have none and count as UTC"
         note(Doubt(evidence, "{} gives them one", ("timezone",)))
-    return beside_keys(bounds, keys.meaning.zone, "utc", place)
+    return beside_keys(bounds, keys.meaning.zone, "utc", location)
 
 
-def as_coordinates(column: Column, place: Place) -> Column:
+def as_coordinates(column: Column, location: Location) -> Column:
     """A genome format's, which R may have written as 1e+05."""
     if column.dtype.kind not in "iuf":
-        refuse_column(place, column, "is not a coordinate")
+        refuse_column(location, column, "is not a coordinate")
     elif column.dtype.kind == "f":
         is_whole = (column.array == np.floor(column.array)) & (np.abs(column.array) < FAR_BEYOND)
-        refuse_rows(place, ~is_whole & ~column.is_missing(), "is not a whole number, as a coordinate is", column)
+        refuse_rows(location, ~is_whole & ~column.is_missing(), "is not a whole number, as a coordinate is", column)
         return Column(np.where(is_whole, column.array, 0).astype(np.int64), column.is_missing())
     elif column.dtype != np.int64:
-        refuse_rows(place, column.array >= FAR_BEYOND, "is too large for a coordinate", column)
+        refuse_rows(location, column.array >= FAR_BEYOND, "is too large for a coordinate", column)
         return Column(column.array.astype(np.int64), column.missing)
     return column
 
@@ -94,12 +96,10 @@ def narrowed(column: Column, dtype: np.dtype) -> Column | None:
         return Column(column.array.astype(dtype))
 
 
-def doubt_rounding(differ: np.ndarray, given: Column, dtype: np.dtype, place: Place) -> None:
+def doubt_rounding(differ: np.ndarray, given: Column, dtype: np.dtype, location: Location) -> None:
     """`differ` marks the rows whose answer would be another with the `narrowed` number."""
     if differ.any() and not has_heard("float32"):
         row = int(differ.argmax())
         stored = float(given.array[row].astype(dtype))
-        evidence = (
-            f"{place(row)}: {given.show(row)} is compared exactly, but as {dtype} it is {stored}, with another answer"
-        )
-        note(Doubt(evidence, kind="float32"))
+        evidence = f"{given.show(row)} is compared exactly, but as {dtype} it is {stored}, with another answer"
+        note(Doubt(evidence, kind="float32").about(location(row)))

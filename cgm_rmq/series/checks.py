@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..columns.exact import signs
-from ..columns.places import Place
+from ..columns.locations import Location
 from ..errors import InputError
 from ..local.order import HIGHEST, Order, bits_of, keys_of, order_of
 from ..local.rows import records
@@ -35,8 +35,8 @@ def _positions(rows: Sorted, start: int, stop: int) -> np.ndarray:
     return rows.positions[start:stop].astype(int)
 
 
-def _positions_at(rows: Sorted, places: np.ndarray) -> np.ndarray:
-    return (rows.partition.start + places if rows.positions is None else rows.positions[places]).astype(int)
+def _positions_at(rows: Sorted, indices: np.ndarray) -> np.ndarray:
+    return (rows.partition.start + indices if rows.positions is None else rows.positions[indices]).astype(int)
 
 
 def _chunks(machine: Machine, rows: Sorted, **arrays: np.ndarray) -> Iterator[np.ndarray]:
@@ -62,7 +62,7 @@ def _earliest(machine: Machine, faults: list[np.ndarray], width: int) -> list[in
     return None if first[0] == HIGHEST else first
 
 
-def first_overlap(machine: Machine, rows: Sorted, keys: np.ndarray, ends: np.ndarray, place: Place) -> str | None:
+def first_overlap(machine: Machine, rows: Sorted, keys: np.ndarray, ends: np.ndarray, location: Location) -> str | None:
     """Two rounds: which runs overlap, in words."""
     codes, bounds = rows.segments
     overlaps = signs(ends[:-1], keys[1:], "ends") > 0  # the next row
@@ -76,10 +76,12 @@ def first_overlap(machine: Machine, rows: Sorted, keys: np.ndarray, ends: np.nda
     pairs.sort(axis=1)
     faults = [pairs[pairs[:, 0] == pairs[:, 0].min(initial=HIGHEST)]]
     pair = _earliest(machine, faults, 2)
-    return f"the runs at {place(pair[0])} and at {place(pair[1])} overlap" if pair else None
+    return f"the runs at {location(pair[0])} and at {location(pair[1])} overlap" if pair else None
 
 
-def refuse_turns(machine: Machine, given: Partition, groups: Groups, order: Order, rows: Sorted, place: Place) -> None:
+def refuse_turns(
+    machine: Machine, given: Partition, groups: Groups, order: Order, rows: Sorted, location: Location
+) -> None:
     """Unless each group's keys, as they were given, only ascend or only descend. `rows` are the same rows, sorted."""
     if rows.positions is None or not _some_moved_back(machine, rows.segments, rows.positions):
         return
@@ -98,7 +100,7 @@ def refuse_turns(machine: Machine, given: Partition, groups: Groups, order: Orde
     if turn := _earliest(machine, [np.column_stack((turns["position"], turns["up"]))], 2):
         word, direction = ("larger", "descend") if turn[1] else ("smaller", "ascend")
         raise InputError(
-            f"{place(turn[0])}: the key is {word} than the one before it, although they {direction} up to there; "
+            f"{location(turn[0])}: the key is {word} than the one before it, although they {direction} up to there; "
             f"{option('sort')} takes keys in any order, and {option('by')} keeps groups apart"
         )
 

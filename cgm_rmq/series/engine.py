@@ -16,7 +16,7 @@ from ..columns.blocks import Block, Blocks, share_blocks
 from ..columns.column import Column
 from ..columns.domain import Domain
 from ..columns.inputs import refuse
-from ..columns.places import Place
+from ..columns.locations import Location
 from ..errors import InputError
 from ..local.rows import records
 from ..machine.balancing import Balance, sample_of
@@ -75,7 +75,7 @@ class Answers(NamedTuple):
 
 
 def arranged(
-    machine: Machine, given: Partition, columns: list[Blocks], layout: Layout, place: Place, threads: int
+    machine: Machine, given: Partition, columns: list[Blocks], layout: Layout, location: Location, threads: int
 ) -> tuple[KeyedRows, list[Column]]:
     """The rows sorted by group and key, and the columns in that order. One sort serves them all.
 
@@ -84,7 +84,7 @@ def arranged(
     domains = [column.domain for column in columns]
     carried, columns[:] = [column.values for column in columns], []
     with phase("sort", "sorting the rows"):
-        in_order = arrange(machine, given, layout, carried, place, threads)
+        in_order = arrange(machine, given, layout, carried, location, threads)
         values = [domain.decode(array) for domain, array in zip(domains, in_order.rows.arrays, strict=True)]
         return keyed_rows(machine, in_order, threads), values
 
@@ -192,12 +192,12 @@ class Series:
         """The lowest or the highest row of each range."""
         index = self.indexes[extreme]
         if replicated:
-            places, bits = self._replicated(index, ranges)
+            indices, bits = self._replicated(index, ranges)
         else:
             with phase("query"), self.machine.operation("query", ranges.balance.rounds):
-                places, bits = query_routed(index, ranges.starts, ranges.stops, lambda: None, ranges.balance)
-        values = index.own.values_found(places, bits, some_empty=ranges.may_be_empty)
-        return self.rows_at(places, ranges.balance)._replace(values=values)
+                indices, bits = query_routed(index, ranges.starts, ranges.stops, lambda: None, ranges.balance)
+        values = index.own.values_found(indices, bits, some_empty=ranges.may_be_empty)
+        return self.rows_at(indices, ranges.balance)._replace(values=values)
 
     def _replicated(self, index: Index, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
         """All ranks learn all ranges, and each answer returns from rank 0."""
@@ -206,30 +206,30 @@ class Series:
             copies = np.tile(np.column_stack((ranges.starts, ranges.stops)), (machine.size, 1))
             everything, counts = machine.alltoallv(copies, np.full(machine.size, len(ranges.starts)))
         with phase("query"), machine.operation("query", rounds=1):
-            places, bits = query_replicated(index, everything[:, 0], everything[:, 1], root=0)
+            indices, bits = query_replicated(index, everything[:, 0], everything[:, 1], root=0)
         with phase("write"):
-            own, _ = machine.alltoallv(records(place=places, bits=bits), counts * (machine.rank == 0))
-        return own["place"].copy(), own["bits"].copy()
+            own, _ = machine.alltoallv(records(index=indices, bits=bits), counts * (machine.rank == 0))
+        return own["index"].copy(), own["bits"].copy()
 
     def first_beyond(
         self, extreme: Extreme, ranges: Ranges, thresholds: Column, strict: bool, balance: Balance
     ) -> Answers:
         """The first row of each range that is below its threshold, or for the largest above it."""
-        return self.rows_at(self.places_beyond(extreme, ranges, thresholds, strict, balance), balance)
+        return self.rows_at(self.indices_beyond(extreme, ranges, thresholds, strict, balance), balance)
 
-    def places_beyond(
+    def indices_beyond(
         self, extreme: Extreme, ranges: Ranges, thresholds: Column, strict: bool, balance: Balance
     ) -> np.ndarray:
         """Searches that start far apart may end in a crowd, so each step has its own look at `balance`."""
         if extreme not in self._crossings:
             self._crossings[extreme] = crossing.Crossings(self.indexes[extreme])
         with phase("query"), self.machine.operation("crossing", crossing.rounds(balance)):
-            places = self._crossings[extreme].search(ranges.starts.copy(), thresholds, strict, 1, balance)
-        return np.where(places < ranges.stops, places, -1)
+            indices = self._crossings[extreme].search(ranges.starts.copy(), thresholds, strict, 1, balance)
+        return np.where(indices < ranges.stops, indices, -1)
 
-    def rows_at(self, places: np.ndarray, balance: Balance) -> Answers:
+    def rows_at(self, indices: np.ndarray, balance: Balance) -> Answers:
         if self.rows is None:
-            return Answers(Column(places), None)
+            return Answers(Column(indices), None)
         with phase("keys"):
-            positions, keys = self.rows.rows_at(places, balance)
+            positions, keys = self.rows.rows_at(indices, balance)
         return Answers(Column(positions), keys)

@@ -42,9 +42,11 @@ class Exits(NamedTuple):
 
 def first_outside(series: Series, ranges: Ranges, limits: Sequence[Limit], strict: bool, balance: Balance) -> Exits:
     """A threshold search for each limit, and two rounds for the rows."""
-    found = [series.places_beyond(limit.extreme, ranges, limit.thresholds, strict, balance) for limit in limits]
-    first = np.minimum.reduce([np.where(places < 0, HIGHEST, places) for places in found])
-    sides = np.bitwise_or.reduce([limit.side * (places == first) for limit, places in zip(limits, found, strict=True)])
+    found = [series.indices_beyond(limit.extreme, ranges, limit.thresholds, strict, balance) for limit in limits]
+    first = np.minimum.reduce([np.where(indices < 0, HIGHEST, indices) for indices in found])
+    sides = np.bitwise_or.reduce(
+        [limit.side * (indices == first) for limit, indices in zip(limits, found, strict=True)]
+    )
     return Exits(series.rows_at(np.where(sides == NEITHER, -1, first), balance), sides)
 
 

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ..columns.column import Column
-from ..columns.places import Place
-from ..columns.tables import refuse_twins
+from ..columns.locations import Location
+from ..columns.tables import refuse_duplicate_names
 from ..errors import InputError, brief
 from ..notes import listed, phase
 from .aggregates import AGGREGATES, Aggregate, of_extremes
@@ -63,7 +63,7 @@ def distinct_finds(finds: Iterable[Find]) -> list[Find]:
     """Each once. It is an error if two would give a column of the same name."""
     different = list(dict.fromkeys(finds))
     labels = [f"{find.title}_{label}" for find in different if find.is_extreme for label in ("position", "key")]
-    refuse_twins([find.title for find in different] + labels, "the result")
+    refuse_duplicate_names([find.title for find in different] + labels, "the result")
     return different
 
 
@@ -80,7 +80,7 @@ class Finder(NamedTuple):
         with phase("build", "building the index"):
             return cls(subjects, series.workshop.reducer(needs))
 
-    def find(self, asked: Asked, ranges: Ranges, gaps: Gaps | None, describe: Place) -> dict[Find, Outcome]:
+    def find(self, asked: Asked, ranges: Ranges, gaps: Gaps | None, describe: Location) -> dict[Find, Outcome]:
         """Two rounds, or six if it balances, however much there is to find. After them, any rank may raise."""
         with phase("query"), self.reducer.machine.operation("query", ranges.balance.rounds):
             fields = self.reducer.reduce(ranges.starts, ranges.stops, ranges.balance)
@@ -102,7 +102,7 @@ class ExtremeFinder(NamedTuple):
         """Between ranks it is the quicker, since it settles most wide ranges without asking. But its rounds add up."""
         return len(finds) <= MOST_APART and all(find.is_extreme for find in finds)
 
-    def find(self, asked: Asked, ranges: Ranges, gaps: Gaps | None, describe: Place) -> dict[Find, Outcome]:
+    def find(self, asked: Asked, ranges: Ranges, gaps: Gaps | None, describe: Location) -> dict[Find, Outcome]:
         outcomes = {}
         for find, subject in self.subjects.items():
             largest = find.definition.largest

@@ -10,7 +10,7 @@ from ..columns import exchange
 from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
 from ..columns.exact import signs
-from ..columns.places import Place
+from ..columns.locations import Location
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from .rows import Layout, arrange, group_extent
@@ -32,26 +32,28 @@ class _Neighbours(NamedTuple):
 
 
 def nearest_in_groups(
-    machine: Machine, column: Column, layout: Layout, largest: bool, strict: bool, place: Place
+    machine: Machine, column: Column, layout: Layout, largest: bool, strict: bool, location: Location
 ) -> list[np.ndarray]:
-    near = _neighbours(machine, column, layout, Rule(largest, strict, strict, allow_missing=True), place)
+    near = _neighbours(machine, column, layout, Rule(largest, strict, strict, allow_missing=True), location)
     return _as_positions(machine, near, [near.left, near.right])
 
 
-def parents_in_groups(machine: Machine, column: Column, layout: Layout, largest: bool, place: Place) -> np.ndarray:
+def parents_in_groups(
+    machine: Machine, column: Column, layout: Layout, largest: bool, location: Location
+) -> np.ndarray:
     """A tree for each group. A row hangs from the larger of its two neighbours, or of equal ones from the right."""
     rule = Rule(largest, strict_left=False, strict_right=True, allow_missing=False)
-    near = _neighbours(machine, column, layout, rule, place)
+    near = _neighbours(machine, column, layout, rule, location)
     left, right = (exchange.fetch(machine, near.rows.partition, near.values, side) for side in (near.left, near.right))
     left_is_nearer = signs(left.array, right.array, "values") == (-1 if largest else 1)
     from_the_left = (near.right < 0) | ((near.left >= 0) & left_is_nearer)
     return _as_positions(machine, near, [np.where(from_the_left, near.left, near.right)])[0]
 
 
-def _neighbours(machine: Machine, column: Column, layout: Layout, rule: Rule, place: Place) -> _Neighbours:
+def _neighbours(machine: Machine, column: Column, layout: Layout, rule: Rule, location: Location) -> _Neighbours:
     """Once each group's rows stand together, a nearest value in another group means that there is none in its own."""
     blocks = share_blocks(machine, Block.of(column))
-    rows = arrange(machine, blocks.partition, layout, [blocks.values], place).rows
+    rows = arrange(machine, blocks.partition, layout, [blocks.values], location).rows
     values = blocks.domain.decode(rows.arrays[0])
     left, right = left_and_right(meet_neighbours(machine, values, rule))
     bounds, lengths = rows.partition.start + rows.segments.bounds, np.diff(rows.segments.bounds)
@@ -66,6 +68,7 @@ def _as_positions(machine: Machine, near: _Neighbours, results: list[np.ndarray]
         return results
     own = Column(near.rows.positions.astype(np.int64))
     found = [
-        np.where(places < 0, -1, exchange.fetch(machine, near.rows.partition, own, places).array) for places in results
+        np.where(indices < 0, -1, exchange.fetch(machine, near.rows.partition, own, indices).array)
+        for indices in results
     ]
     return [result[:, 0] for result in as_given(machine, near.given, near.rows, [one[:, None] for one in found])]

@@ -10,7 +10,7 @@ from ..columns.column import Column
 from ..columns.ids import as_names
 from ..columns.inputs import integers_of, refuse
 from ..columns.label_table import LabelTable, enter_labels
-from ..columns.places import Place
+from ..columns.locations import Location
 from ..errors import InputError
 from ..local.digits import integers_as_text
 from ..local.hashing import distinct
@@ -35,12 +35,12 @@ def number_groups(
     machine: Machine,
     given: Partition,
     columns: Sequence[Column],
-    place: Place,
+    location: Location,
     see: Callable[[list[Column]], None] | None,
 ) -> tuple[Groups, LabelTable]:
     """Three rounds. A rank sends each of its groups once, and none holds the names of all."""
     for column in columns:
-        refuse(column.is_missing(), lambda i: f"{place(given.start + i)}: the group is missing")
+        refuse(column.is_missing(), lambda i: f"{location(given.start + i)}: the group is missing")
     kinds = machine.allgather([columns[0].is_text, beyond_int64(columns[0]).any()])
     names, any_beyond_int64 = bool(kinds[:, 0].any()), bool(kinds[:, 1].any())
     of_digits = len(columns) == 1 and any_beyond_int64 and not names
@@ -68,9 +68,9 @@ def as_digits(column: Column) -> Column:
     return as_names(Column(column.values) if column.dtype == np.uint64 else as_labels(column, names=False))
 
 
-def as_groups(column: Column, place: Place) -> Column:
+def as_groups(column: Column, location: Location) -> Column:
     """A table's column as text or as integers."""
-    return column if column.dtype == np.uint64 else ids.as_labels(column, place)
+    return column if column.dtype == np.uint64 else ids.as_labels(column, location)
 
 
 def find_codes(table: LabelTable, column: Column, has_names: bool) -> np.ndarray:

@@ -7,7 +7,6 @@ from typing import Any, TypeVar, overload
 import numpy as np
 
 from ..columns.blocks import Block, Blocks, opening, share_blocks
-from ..columns.carried import to_arrow_table
 from ..columns.column import Column
 from ..columns.inputs import (
     Array,
@@ -25,6 +24,7 @@ from ..columns.inputs import (
     shaped,
 )
 from ..columns.names import listing
+from ..columns.passthrough import to_arrow_table
 from ..columns.tables import ArrowTable, has_nulls, named_columns
 from ..errors import InputError, quoted
 from ..machine.balancing import Balance

@@ -30,18 +30,18 @@ class LocalKeys:
         self.segments, self.bits, self.order, self.start = segments, bits, order, start
         self.tree, self._codes = search.build(bits, order), search.build(segments.codes, BY_VALUE)
 
-    def places(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray, threads: int = 1) -> np.ndarray:
+    def indices(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray, threads: int = 1) -> np.ndarray:
         """`codes` is None if there are no groups."""
         found = in_slices(
-            threads, len(probes), lambda s: self._places(None if codes is None else codes[s], probes[s], after[s])
+            threads, len(probes), lambda s: self._indices(None if codes is None else codes[s], probes[s], after[s])
         )
         return np.concatenate(found) if len(found) > 1 else found[0]
 
-    def _places(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray) -> np.ndarray:
+    def _indices(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray) -> np.ndarray:
         if codes is None or not len(self.bits):
-            return search.places(self.tree, len(self.bits), probes, after, self.start)
+            return search.indices(self.tree, len(self.bits), probes, after, self.start)
         known, bounds = self.segments
-        segment = search.places(self._codes, len(known), codes, np.broadcast_to(False, len(codes)))
+        segment = search.indices(self._codes, len(known), codes, np.broadcast_to(False, len(codes)))
         present = take(known, np.minimum(segment, len(known) - 1)) == codes
         lows, highs, found = take(bounds, segment), take(bounds, segment + present), np.empty(len(probes), np.int64)
         search.search(self.tree, probes, after, lows, highs, self.start, found)
@@ -77,7 +77,7 @@ class Locator:
         if self.machine.size == 1:  # the same rounds, without request records
             self.machine.barrier()
             self.machine.barrier()
-            return [self.own.places(codes, kind.bits, kind.after, self.threads) for kind in probes]
+            return [self.own.indices(codes, kind.bits, kind.after, self.threads) for kind in probes]
         self._grouped = codes is not None
         groups = {} if codes is None else {"code": codes}
         owners = np.concatenate([self.owners(codes, *kind) for kind in probes])
@@ -111,7 +111,7 @@ class Locator:
 
     def owners(self, codes: np.ndarray | None, bits: np.ndarray, after: np.ndarray) -> np.ndarray:
         """The last rank whose first row precedes each probe."""
-        return take(np.append(0, self._holders).astype(np.int32), self._first_rows.places(codes, bits, after))
+        return take(np.append(0, self._holders).astype(np.int32), self._first_rows.indices(codes, bits, after))
 
     def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
         parts = [keys_of(requests["bits"], self.own.order), *([requests["code"]] if self._grouped else [])]
@@ -120,7 +120,7 @@ class Locator:
     def stretch(self, lows: np.ndarray, highs: np.ndarray) -> tuple[int, int]:
         bits = np.array([bits_with_key(int(end[0]), self.own.order) for end in (lows, highs)], self.own.bits.dtype)
         codes = np.array([lows[1], highs[1]]) if self._grouped else None
-        start, stop = self.own.places(codes, bits, np.array([False, True])) - self.own.start
+        start, stop = self.own.indices(codes, bits, np.array([False, True])) - self.own.start
         return int(start), int(stop)
 
     def rows(self, start: int, stop: int) -> np.ndarray:
@@ -130,8 +130,8 @@ class Locator:
     def answer(self, requests: np.ndarray, copy: Copy | None) -> np.ndarray:
         keys = self._local(copy.rows, int(self.partition.offsets[copy.owner]) + copy.start) if copy else self.own
         codes = requests["code"] if self._grouped else None
-        places = keys.places(codes, requests["bits"], requests["after"], self.threads)
-        return places.astype(position_type(self.partition.n))
+        indices = keys.indices(codes, requests["bits"], requests["after"], self.threads)
+        return indices.astype(position_type(self.partition.n))
 
 
 def share_firsts(machine: Machine, segments: Segments, values: np.ndarray) -> np.ndarray:

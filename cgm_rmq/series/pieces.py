@@ -176,12 +176,12 @@ class Reducer(NamedTuple):
         return _packed(reduction.combine(first, second) for reduction, first, second in each)
 
 
-def _spread(rows: np.ndarray, places: np.ndarray, count: int, others: np.ndarray) -> np.ndarray:
+def _spread(rows: np.ndarray, indices: np.ndarray, count: int, others: np.ndarray) -> np.ndarray:
     """So many rows: these at their ascending places, and the one other elsewhere."""
     if len(rows) == count:
         return rows
     spread = take(others, np.zeros(count, np.int64))
-    put(spread, places, rows)
+    put(spread, indices, rows)
     return spread
 
 

@@ -36,7 +36,7 @@ class Handover(NamedTuple):
     """For windows without their own row. A neighbouring row that is in such a window finds the answer in its stead."""
 
     direction: int  # in which that row lies
-    places: np.ndarray | None  # of those rows; None if each is the next one
+    indices: np.ndarray | None  # of those rows; None if each is the next one
 
 
 class ByCount(NamedTuple):
@@ -86,21 +86,21 @@ class Side(NamedTuple):
     outer: np.ndarray  # the places of those that lie beyond the block: of its first rows, or of its last
 
     @classmethod
-    def at(cls, places: np.ndarray, direction: int, partition: Partition) -> "Side":
+    def at(cls, indices: np.ndarray, direction: int, partition: Partition) -> "Side":
         """It takes the array of places for its own."""
-        outer = places[places < partition.start if direction == BACK else places > partition.stop]
-        places.clip(partition.start, partition.stop, out=places)
-        return cls(direction, np.subtract(places, partition.start, out=places), outer)
+        outer = indices[indices < partition.start if direction == BACK else indices > partition.stop]
+        indices.clip(partition.start, partition.stop, out=indices)
+        return cls(direction, np.subtract(indices, partition.start, out=indices), outer)
 
-    def places(self, partition: Partition) -> np.ndarray:
+    def indices(self, partition: Partition) -> np.ndarray:
         """In the whole series."""
         if not len(self.inner):
             return np.arange(partition.start + (self.direction == ON), partition.stop + (self.direction == ON))
         if not (partition.start or len(self.outer)):
             return self.inner
-        places, count = self.inner + partition.start, len(self.outer)
-        places[slice(0, count) if self.direction == BACK else slice(len(places) - count, None)] = self.outer
-        return places
+        indices, count = self.inner + partition.start, len(self.outer)
+        indices[slice(0, count) if self.direction == BACK else slice(len(indices) - count, None)] = self.outer
+        return indices
 
 
 @dataclass
@@ -113,11 +113,11 @@ class ByKey:
     stops: Side
 
     @cached_property
-    def _places(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.starts.places(self.partition), self.stops.places(self.partition)
+    def _indices(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.starts.indices(self.partition), self.stops.indices(self.partition)
 
     def bounds(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
-        return self._places[0][rows], self._places[1][rows]
+        return self._indices[0][rows], self._indices[1][rows]
 
     def sizes(self, rows: slice) -> np.ndarray:
         starts, stops = self.bounds(rows)
@@ -127,7 +127,7 @@ class ByKey:
         """One round if the windows leave out their own rows. Each row then takes on the window of the next."""
         partition, starts, stops, handover = self.partition, self.starts, self.stops, None
         if (direction := starts.direction) == stops.direction:
-            (lows, highs), own = self.bounds(slice(None)), _at_own_rows(direction).places(partition)
+            (lows, highs), own = self.bounds(slice(None)), _at_own_rows(direction).indices(partition)
             if direction == BACK:
                 taken_on = np.minimum(_of_neighbours(machine, partition, lows, ON), own, out=own)
                 starts, stops = Side.at(taken_on, BACK, partition), _at_own_rows(ON)
@@ -151,13 +151,13 @@ def _at_own_rows(direction: int) -> Side:
     return Side(direction, NO_BOUNDS, NO_BOUNDS)
 
 
-def _of_neighbours(machine: Machine, partition: Partition, places: np.ndarray, direction: int) -> np.ndarray:
+def _of_neighbours(machine: Machine, partition: Partition, indices: np.ndarray, direction: int) -> np.ndarray:
     """One round: for each row, that of the next row in this direction. One that has none keeps its own."""
-    ahead = places[::direction]
+    ahead = indices[::direction]
     firsts = machine.allgather(ahead[:1].sum())  # which means nothing if the rank has no rows
     is_ahead = ((np.arange(machine.size) - machine.rank) * direction > 0) & (partition.lengths > 0)
-    beyond = np.concatenate((firsts[is_ahead][::direction], ahead[-1:]))[: min(len(places), 1)]
-    return np.concatenate((places[1:], beyond) if direction == ON else (beyond, places[:-1]))
+    beyond = np.concatenate((firsts[is_ahead][::direction], ahead[-1:]))[: min(len(indices), 1)]
+    return np.concatenate((indices[1:], beyond) if direction == ON else (beyond, indices[:-1]))
 
 
 def doubt_a_short_window(machine: Machine, window: Window, windows: ByKey) -> None:
@@ -233,30 +233,30 @@ def _searched(
     end then waits. That takes another round.
     """
     partition, segments, count = arranged.rows.partition, arranged.rows.segments, len(searched.values)
-    places = np.empty(count, np.int64)
+    indices = np.empty(count, np.int64)
     for start in range(0, count, CHUNK):
         rows = slice(start, min(start + CHUNK, count))
         segment = _segments_of(segments, rows)
         lows, highs = (np.broadcast_to(segments.bounds[segment + end], rows.stop - start) for end in (0, 1))
-        search(searched.own.tree, *limits(rows), lows, highs, 0, places[rows])
+        search(searched.own.tree, *limits(rows), lows, highs, 0, indices[rows])
         if searched.values.dtype.kind == "f":  # a window may be lost in a key's rounding, but it reaches its own row
             own = np.arange(rows.start, rows.stop)
-            places[rows] = np.minimum(places[rows], own) if direction == BACK else np.maximum(places[rows], own + 1)
+            indices[rows] = np.minimum(indices[rows], own) if direction == BACK else np.maximum(indices[rows], own + 1)
     if may_move_back:
-        np.maximum.accumulate(places, out=places)
+        np.maximum.accumulate(indices, out=indices)
     if direction == BACK:
-        edge = slice(0, int(places.searchsorted(0, "right")))
+        edge = slice(0, int(indices.searchsorted(0, "right")))
     else:
-        edge = slice(int(places.searchsorted(count)), count)
+        edge = slice(int(indices.searchsorted(count)), count)
     edge = edge if partition.n > count else slice(0, 0)
     codes = segments.codes[segments.of_rows(edge.start, edge.stop)] if arranged.table is not None else None
     (beyond,) = searched.search(codes, [limits(edge)], Balance.ALWAYS)
     if not may_move_back:
         return Side(
-            direction, places, beyond[beyond < partition.start if direction == BACK else beyond > partition.stop]
+            direction, indices, beyond[beyond < partition.start if direction == BACK else beyond > partition.stop]
         )
-    places += partition.start
-    places[edge] = np.maximum.accumulate(beyond)
+    indices += partition.start
+    indices[edge] = np.maximum.accumulate(beyond)
     machine = searched.machine
-    of_earlier_ranks = machine.allgather(places.max(initial=0))[: machine.rank].max(initial=0)
-    return Side.at(np.maximum(places, of_earlier_ranks, out=places), direction, partition)
+    of_earlier_ranks = machine.allgather(indices.max(initial=0))[: machine.rank].max(initial=0)
+    return Side.at(np.maximum(indices, of_earlier_ranks, out=indices), direction, partition)

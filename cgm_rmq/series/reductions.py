@@ -33,8 +33,8 @@ class Best(Reduction):
         index = index or BlockIndex(rows.columns[self.column], self.domain, settings, ranks=1)
 
         def find(starts: np.ndarray, stops: np.ndarray) -> Fields:
-            (places, bits), found = index.minima(starts, stops), starts < stops
-            return {FOUND: found, VALUE: bits.view(index.values.dtype), **_labels(rows, places, found)}
+            (indices, bits), found = index.minima(starts, stops), starts < stops
+            return {FOUND: found, VALUE: bits.view(index.values.dtype), **_labels(rows, indices, found)}
 
         return find
 
@@ -61,12 +61,12 @@ class Edge(Reduction):
         def find(starts: np.ndarray, stops: np.ndarray) -> Fields:
             bounds = (stops if self.is_last else starts).astype(np.int64, copy=False)
             if absences:
-                places = absences.nth_present(absences.present(bounds) - self.is_last)
+                indices = absences.nth_present(absences.present(bounds) - self.is_last)
             else:
-                places = bounds - self.is_last
-            found = (starts <= places) & (places < stops)
-            labels = _labels(rows, places, found) if self.with_labels else {}
-            return {FOUND: found, VALUE: _at(values, places, found), **labels}
+                indices = bounds - self.is_last
+            found = (starts <= indices) & (indices < stops)
+            labels = _labels(rows, indices, found) if self.with_labels else {}
+            return {FOUND: found, VALUE: _at(values, indices, found), **labels}
 
         return find
 
@@ -178,16 +178,16 @@ class Cover(Reduction):
         }
 
 
-def _at(array: np.ndarray, places: np.ndarray, found: np.ndarray) -> np.ndarray:
+def _at(array: np.ndarray, indices: np.ndarray, found: np.ndarray) -> np.ndarray:
     """Anything where nothing was found."""
     if not len(array):
-        return np.zeros(len(places), array.dtype)
-    return take(array, (places if found.all() else places * found).astype(np.int64, copy=False))
+        return np.zeros(len(indices), array.dtype)
+    return take(array, (indices if found.all() else indices * found).astype(np.int64, copy=False))
 
 
-def _labels(rows: Stretch, places: np.ndarray, found: np.ndarray) -> Fields:
-    labels = {name: _at(array, places, found) for name, array in rows.labels.items()}
-    return labels if POSITION in labels else labels | {POSITION: places + np.int64(rows.start)}
+def _labels(rows: Stretch, indices: np.ndarray, found: np.ndarray) -> Fields:
+    labels = {name: _at(array, indices, found) for name, array in rows.labels.items()}
+    return labels if POSITION in labels else labels | {POSITION: indices + np.int64(rows.start)}
 
 
 def _either(is_first: np.ndarray, first: Fields, second: Fields) -> Fields:

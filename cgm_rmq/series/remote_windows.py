@@ -32,16 +32,16 @@ def add_outer(
     partition, count, ranks = rows.partition, columns.shape[1], np.arange(machine.size)
     minimum = np.dtype([("position", np.int64), ("bits", columns.dtype)])
 
-    def own_minima(places: np.ndarray) -> np.ndarray:
+    def own_minima(indices: np.ndarray) -> np.ndarray:
         """Between each of these ascending places and the end of this block that faces those who ask."""
-        inner, found = places - partition.start, np.empty((len(places), len(columns)), minimum)
-        if not len(places):
+        inner, found = indices - partition.start, np.empty((len(indices), len(columns)), minimum)
+        if not len(indices):
             return found
         first, stop = (inner[0], count) if side < 0 else (0, inner[-1])  # of the rows that they touch
         bounds = (inner - first, np.full(len(inner), stop - first)) if side < 0 else (np.zeros_like(inner), inner)
         for number, bits in enumerate(map(np.ascontiguousarray, columns[:, first:stop])):
-            at, values = np.empty(len(places), np.int64), np.empty(len(places), bits.dtype)
-            slide(bits, order, Windows(np.array([0, len(places)]), 0, 0, *bounds), at, values, slice(0, len(places)))
+            at, values = np.empty(len(indices), np.int64), np.empty(len(indices), bits.dtype)
+            slide(bits, order, Windows(np.array([0, len(indices)]), 0, 0, *bounds), at, values, slice(0, len(indices)))
             at += first
             found["position"][:, number] = partition.start + at if rows.positions is None else rows.positions[at]
             found["bits"][:, number] = values
@@ -58,10 +58,10 @@ def add_outer(
 
     # Rounds 3 and 4: the end of the block in which each part begins.
     new = np.diff(ends, prepend=-1) != 0
-    places, which = ends[new], new.cumsum() - 1
-    owners = partition.owners(places - (side > 0))
-    outer = route(machine, owners, places, own_minima)
-    if not len(places):
+    indices, which = ends[new], new.cumsum() - 1
+    owners = partition.owners(indices - (side > 0))
+    outer = route(machine, owners, indices, own_minima)
+    if not len(indices):
         return
 
     # The whole blocks in between, nearest to this rank first.

@@ -13,7 +13,7 @@ from ..columns.exact import signs
 from ..columns.ids import spelled_integers
 from ..columns.inputs import refuse
 from ..columns.label_table import LabelTable
-from ..columns.places import Place, counted_from, refuse_rows
+from ..columns.locations import Location, counted_from, refuse_rows
 from ..errors import InputError
 from ..local.hashing import distinct
 from ..local.order import bits_of
@@ -55,25 +55,25 @@ def rounds(arrays: int) -> int:
 
 
 def arrange(
-    machine: Machine, given: Partition, layout: Layout, carried: list[np.ndarray], place: Place, threads: int = 1
+    machine: Machine, given: Partition, layout: Layout, carried: list[np.ndarray], location: Location, threads: int = 1
 ) -> Arranged:
     """Sort the rows. The `carried` arrays have a row for each.
 
     It empties `layout` and `carried`. So an array that nobody else holds is freed as soon as its rows are in place.
     """
-    arrays, domains = _keys_and_ends(machine, given, layout, place)
+    arrays, domains = _keys_and_ends(machine, given, layout, location)
     groups, table = Groups.one(given.stop - given.start), None
     if layout.groups:
-        groups, table = number_groups(machine, given, layout.groups, place, layout.see_groups)
+        groups, table = number_groups(machine, given, layout.groups, location, layout.see_groups)
     arrays += carried
     layout.keys, layout.ends, layout.groups, carried[:] = None, None, (), []
 
     order = domains[0].order() if domains else None
     rows = sorting.sort_rows(machine, given, groups, order, arrays, threads)
     if layout.monotone and order:
-        checks.refuse_turns(machine, given, groups, order, rows, place)
+        checks.refuse_turns(machine, given, groups, order, rows, location)
     in_order = [bits.view(domain.stored) for bits, domain in zip(rows.arrays, domains, strict=False)]
-    if len(domains) == 2 and (overlap := checks.first_overlap(machine, rows, in_order[0], in_order[1], place)):
+    if len(domains) == 2 and (overlap := checks.first_overlap(machine, rows, in_order[0], in_order[1], location)):
         if layout.unless_runs is None:
             raise InputError(f"{overlap}; merge or split them, or give them different groups")
         layout.unless_runs(overlap)
@@ -84,24 +84,24 @@ def arrange(
 
 
 def _keys_and_ends(
-    machine: Machine, given: Partition, layout: Layout, place: Place
+    machine: Machine, given: Partition, layout: Layout, location: Location
 ) -> tuple[list[np.ndarray], list[Domain]]:
     """The bits and the domain of each that there is. Rows that turn out to be points have no ends."""
     sides = [
-        _agreed(machine, given, column, name, place)
+        _agreed(machine, given, column, name, location)
         for name, column in (("key", layout.keys), ("end", layout.ends))
         if column is not None
     ]
-    own_place = counted_from(given.start, place)
-    if len(sides) == 2 and not _have_lengths(machine, sides[0][0], sides[1][0], layout, own_place):
+    own_location = counted_from(given.start, location)
+    if len(sides) == 2 and not _have_lengths(machine, sides[0][0], sides[1][0], layout, own_location):
         del sides[1]
     return [bits_of(values) for values, _ in sides], [domain for _, domain in sides]
 
 
-def _have_lengths(machine: Machine, keys: np.ndarray, ends: np.ndarray, layout: Layout, place: Place) -> bool:
+def _have_lengths(machine: Machine, keys: np.ndarray, ends: np.ndarray, layout: Layout, location: Location) -> bool:
     """One round if the rows may be points."""
     rows = np.flatnonzero(signs(ends, keys, "keys") <= 0)[:1]
-    problems = [f"{place(row)}: the end, {ends[row]}, is not after the key, {keys[row]}" for row in rows.tolist()]
+    problems = [f"{location(row)}: the end, {ends[row]}, is not after the key, {keys[row]}" for row in rows.tolist()]
     if layout.unless_runs is None:
         if problems:
             raise InputError(problems[0])
@@ -111,9 +111,12 @@ def _have_lengths(machine: Machine, keys: np.ndarray, ends: np.ndarray, layout: 
     return not problems
 
 
-def _agreed(machine: Machine, given: Partition, column: Column, name: str, place: Place) -> tuple[np.ndarray, Domain]:
+def _agreed(
+    machine: Machine, given: Partition, column: Column, name: str, location: Location
+) -> tuple[np.ndarray, Domain]:
     refuse(
-        column.is_missing(), lambda i: f"{place(given.start + i)}: the {name} is missing; drop the row, or fill it in"
+        column.is_missing(),
+        lambda i: f"{location(given.start + i)}: the {name} is missing; drop the row, or fill it in",
     )
     blocks = share_blocks(machine, Block.of(Column(column.values, None, column.meaning)))
     return blocks.values, blocks.domain
@@ -168,16 +171,16 @@ class KeyedRows:
         _, numbers, labels = combinations(groups)
         return self.table.find(labels)[numbers]
 
-    def in_own_type(self, groups: Sequence[Column], place: Place) -> Sequence[Column]:
+    def in_own_type(self, groups: Sequence[Column], location: Location) -> Sequence[Column]:
         """Two tables may hold the same groups, one as integers and the other as their digits. Not collective."""
         if len(groups) != 1 or groups[0].is_text == self.has_names or not self.table or not self.keys.partition.n:
             return groups
         (given,) = groups
-        refuse_rows(place, given.is_missing(), "the group is missing")
+        refuse_rows(location, given.is_missing(), "the group is missing")
         if self.has_names:
             return [as_digits(given)]
         numbers, _ = spelled_integers(given.text)
-        refuse_rows(place, numbers.is_missing(), "is not an integer, as the groups are", given)
+        refuse_rows(location, numbers.is_missing(), "is not an integer, as the groups are", given)
         return [numbers]
 
     def sampled_owners(self, codes: np.ndarray | None, starts: Column) -> np.ndarray:
@@ -235,32 +238,35 @@ class KeyedRows:
             found = locator.search(codes, probes + stops, balance)
         return found[0], found[1] if asked.prevailing else None, found[-1] if stops else None
 
-    def rows_at(self, places: np.ndarray, balance: Balance) -> tuple[np.ndarray, Column]:
+    def rows_at(self, indices: np.ndarray, balance: Balance) -> tuple[np.ndarray, Column]:
         """Two rounds: the position and the key of each place, and -1 and no key for -1."""
-        keys, absent = self.keys, places < 0
+        keys, absent = self.keys, indices < 0
         if keys.machine.size == 1 and keys.partition.n:  # the same rounds, without records
             keys.machine.barrier()
             keys.machine.barrier()
-            wanted = np.maximum(places, 0)
+            wanted = np.maximum(indices, 0)
             found = take(keys.values, wanted)
-            positions = places if self.positions is None else take(self.positions, wanted)
+            positions = indices if self.positions is None else take(self.positions, wanted)
         else:
             if absent.any():
-                rows = np.zeros(len(places), self._service.rows(0, 0).dtype)
-                rows[~absent] = self._fetch(places[~absent], balance)
+                rows = np.zeros(len(indices), self._service.rows(0, 0).dtype)
+                rows[~absent] = self._fetch(indices[~absent], balance)
             else:
-                rows = self._fetch(places, balance)
-            positions, found = places if self.positions is None else rows["position"], np.ascontiguousarray(rows["key"])
+                rows = self._fetch(indices, balance)
+            positions, found = (
+                indices if self.positions is None else rows["position"],
+                np.ascontiguousarray(rows["key"]),
+            )
         found[absent] = keys.domain.absent
         return np.where(absent, -1, positions.astype(np.int64, copy=False)), keys.domain.result(found)
 
-    def _fetch(self, places: np.ndarray, balance: Balance) -> np.ndarray:
+    def _fetch(self, indices: np.ndarray, balance: Balance) -> np.ndarray:
         """Wide ranges share their minima. Then each place is asked for once, so that its owner is not swamped."""
         machine, numbers = self.keys.machine, None
-        if has_favourite(places, machine.size):
-            firsts, numbers = distinct(places)
-            places = take(places, firsts)
-        rows = route_with(machine, self._service, self.keys.partition.owners(places), places, balance)
+        if has_favourite(indices, machine.size):
+            firsts, numbers = distinct(indices)
+            indices = take(indices, firsts)
+        rows = route_with(machine, self._service, self.keys.partition.owners(indices), indices, balance)
         return rows if numbers is None else take(rows, numbers)
 
     @property

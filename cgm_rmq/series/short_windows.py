@@ -12,14 +12,14 @@ from .windows import BACK
 
 def handed_over(machine: Machine, partition: Partition, handover: Handover, results: np.ndarray) -> np.ndarray:
     """Two rounds: each row's result from the row that found it. Only one of those can be on another rank."""
-    results, (direction, places), count = np.ascontiguousarray(results), handover, len(results)
+    results, (direction, indices), count = np.ascontiguousarray(results), handover, len(results)
     outermost = partition.start - 1 if direction == BACK else partition.stop
-    outermost = outermost if places is None or not count else places[0 if direction == BACK else -1]
+    outermost = outermost if indices is None or not count else indices[0 if direction == BACK else -1]
     wanted = np.clip(np.array([outermost])[:count], 0, partition.n - 1)
     remote = fetch(machine, partition, results, wanted)
-    if places is not None:
-        results = take(results, np.clip(places, partition.start, partition.stop - 1), partition.start)
-        results[places == outermost] = remote
+    if indices is not None:
+        results = take(results, np.clip(indices, partition.start, partition.stop - 1), partition.start)
+        results[indices == outermost] = remote
     elif count:
         cells, width = results.reshape(-1), results.shape[1]
         if direction == BACK:
@@ -48,9 +48,9 @@ def too_short(machine: Machine, windows: ByCount | ByKey, fewest: int, is_omitte
     return is_short
 
 
-def _omitted_before(machine: Machine, partition: Partition, up_to: np.ndarray, places: np.ndarray) -> np.ndarray:
+def _omitted_before(machine: Machine, partition: Partition, up_to: np.ndarray, indices: np.ndarray) -> np.ndarray:
     """Two rounds. `up_to` counts those of the whole series, up to each row of this rank and with it."""
-    lasts = places - 1
+    lasts = indices - 1
     counts = take(up_to, np.clip(lasts, partition.start, partition.stop - 1), partition.start)
     remote = np.flatnonzero((lasts >= 0) & ((lasts < partition.start) | (lasts >= partition.stop)))
     counts[remote], counts[lasts < 0] = fetch(machine, partition, up_to, lasts[remote], repeats=True), 0

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from ..columns.arrow import to_arrow, to_text
+from ..columns.collisions import find_collision
 from ..columns.column import Column
 from ..columns.ids import as_names
 from ..columns.on_demand import pa, pc
-from ..columns.twins import find_twins
 from ..errors import quoted
 from ..local.hashing import distinct
 from ..local.text import Text
@@ -29,15 +29,17 @@ class Spellings:
     def see(self, groups: list[Column]) -> None:
         self._columns = [_different(column) for column in groups]
 
-    def doubt_twins(self, machine: Machine, where: str, unknown: Sequence[Column] = ()) -> None:
+    def doubt_collisions(self, machine: Machine, where: str, unknown: Sequence[Column] = ()) -> None:
         """Two rounds for each column of text. `unknown` are groups of another table that were not found in this."""
         columns = self._columns if not is_accepted(KIND) else []
         if unknown:
             pairs = zip(columns, map(_different, unknown), strict=False)
             columns = [Column.concatenate([as_names(own), as_names(other)]) for own, other in pairs]
         for column in columns:
-            if column.is_text and (twins := find_twins(machine, folded(column.text, bool(unknown)), column.text)):
-                first, second = sorted(map(quoted, twins[1].to_objects()))
+            if column.is_text and (
+                collision := find_collision(machine, folded(column.text, bool(unknown)), column.text)
+            ):
+                first, second = sorted(map(quoted, collision[1].to_objects()))
                 note(Doubt(f"{first} and {second} in {where} are different groups", "spell them alike", kind=KIND))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..columns.column import Column, Meaning
 from ..columns.domain import Domain
-from ..columns.places import Place
+from ..columns.locations import Location
 from ..local.order import missing_value
 from .asked import Asked
 from .engine import Answers, Ranges, Series
@@ -49,7 +49,7 @@ class Findings(NamedTuple):
     asked: Asked
     ranges: Ranges
     gaps: Gaps | None
-    describe: Place  # a range, for a message
+    describe: Location  # a range, for a message
     fields: dict[Reduction, Fields]
     shared: dict[Reduction, Any]  # what an aggregate has made of those, and others may use
 

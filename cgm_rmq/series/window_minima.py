@@ -9,7 +9,7 @@ from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
 from ..columns.domain import Domain, is_large
 from ..columns.inputs import refuse
-from ..columns.places import Place
+from ..columns.locations import Location
 from ..errors import InputError
 from ..jit.threads import in_slices
 from ..local import recycling
@@ -42,7 +42,7 @@ def roll(
     window: Window,
     settings: Settings,
     with_positions: bool,
-    place: Place,
+    location: Location,
     see_windows: Callable[[ByKey], None] | None = None,
 ) -> tuple[np.ndarray, Column]:
     """`column` holds `width` values for each row, and so do the results. Without positions, there are none."""
@@ -55,10 +55,10 @@ def roll(
     if settings.nan == "raise":
         refuse(
             domain.is_missing(values),
-            lambda i: f"{place(given.start + i // width)}: the value is {domain.missing_name}",
+            lambda i: f"{location(given.start + i // width)}: the value is {domain.missing_name}",
         )
 
-    arranged = arrange(machine, given, layout, [bits_of(values).reshape(-1, width)], place, settings.threads)
+    arranged = arrange(machine, given, layout, [bits_of(values).reshape(-1, width)], location, settings.threads)
     windows, rows = windows_of(machine, arranged, window), arranged.rows
     if see_windows and isinstance(windows, ByKey):
         see_windows(windows)
@@ -113,12 +113,12 @@ def _without_answers(
 def _along_rows(columns: np.ndarray, order: Order, windows: Windows, with_positions: bool, threads: int) -> Minima:
     """The columns are those of a contiguous table, and so are the result's."""
     table, (width, count) = columns.T, columns.shape
-    places = recycling.empty((count * with_positions, width), np.dtype(np.int64))
+    indices = recycling.empty((count * with_positions, width), np.dtype(np.int64))
     values = recycling.empty(table.shape, table.dtype)
     if count:
-        work = partial(slide_rows, table, order, windows, places if with_positions else None, values)
+        work = partial(slide_rows, table, order, windows, indices if with_positions else None, values)
         in_slices(min(threads, count), count, work, weight=width / CELLS_A_QUERY)
-    return Minima(places.T, values.T)
+    return Minima(indices.T, values.T)
 
 
 def _column_by_column(
@@ -133,14 +133,14 @@ def _column_by_column(
     for bits, positions, values in zip(columns, *minima, strict=True) if count else ():
         quickly = partial(slide_vectors, bits, order, windows, positions if with_positions else None, values)
         if not (by_vectors and all(in_slices(threads, count, quickly))):
-            places = positions if with_positions else np.empty(count, np.int64)
-            in_slices(threads, count, partial(slide, bits, order, windows, places, values))
+            indices = positions if with_positions else np.empty(count, np.int64)
+            in_slices(threads, count, partial(slide, bits, order, windows, indices, values))
     return minima
 
 
-def _as_positions(rows: Sorted, places: np.ndarray) -> None:
+def _as_positions(rows: Sorted, indices: np.ndarray) -> None:
     """In place, from places within this rank's block. They are contiguous."""
-    flat = places.reshape(-1)
+    flat = indices.reshape(-1)
     if rows.positions is not None:
         flat[:] = take(rows.positions, flat)
     elif rows.partition.start:

@@ -9,8 +9,8 @@ from ..columns.arrow import first_misfit, nulls, to_numpy, to_text
 from ..columns.column import Column, Meaning
 from ..columns.ids import cleaned_names, spelled_integers, trimmed
 from ..columns.inputs import refuse
+from ..columns.locations import Location
 from ..columns.on_demand import pa, pc
-from ..columns.places import Place
 from ..columns.zones import localized
 from ..errors import InputError, quoted
 from ..local.order import missing_value
@@ -34,7 +34,7 @@ class CellType:
     date_order: str = "ymd"
     first_row: int | None = None  # that is not missing
 
-    def convert(self, cells: Any, place: Place) -> Column:
+    def convert(self, cells: Any, location: Location) -> Column:
         if self.kind == "verbatim":
             return Column(to_text(cells), nulls(cells))
         if self.kind == "digits":  # of a file that has no decimals, among others that have
@@ -45,7 +45,7 @@ class CellType:
             return spelled_integers(trimmed(to_text(cells)), (*MISSING, *self.codes))[0]
         if self.kind == "kept" and cells.type == pa.string():
             cells = plainly_typed(cells)
-        column = _measures(cells, self, place)
+        column = _measures(cells, self, location)
         # In a table of any columns, an empty cell is a null and no NaN.
         is_null = self.kind in ("any", "kept") and self.dtype.kind == "f"
         return Column(column.values, column.is_missing()) if is_null else column
@@ -79,16 +79,18 @@ def plain_numbers(text: Any, decimal: str) -> Any:
     return pc.replace_substring(pc.replace_substring_regex(text, GROUPING[decimal], ""), ",", ".")
 
 
-def _measures(cells: Any, form: CellType, place: Place) -> Column:
+def _measures(cells: Any, form: CellType, location: Location) -> Column:
     if cells.null_count == len(cells):
         gaps = np.ones(len(cells), bool) if form.gaps and form.dtype.kind in "iu" else None
         return Column(np.full(len(cells), missing_value(form.dtype)), gaps, form.meaning)
-    return _times(cells, form, place) if form.dtype.kind in "mM" else _numbers(cells, form, place)
+    return _times(cells, form, location) if form.dtype.kind in "mM" else _numbers(cells, form, location)
 
 
-def _times(cells: Any, form: CellType, place: Place) -> Column:
+def _times(cells: Any, form: CellType, location: Location) -> Column:
     def refuse_cells(rows: np.ndarray, problem: str) -> None:
-        refuse(rows, lambda row: f"{place(row)}: {quoted(cells[row : row + 1].cast(pa.string())[0].as_py())} {problem}")
+        refuse(
+            rows, lambda row: f"{location(row)}: {quoted(cells[row : row + 1].cast(pa.string())[0].as_py())} {problem}"
+        )
 
     if pa.types.is_string(cells.type):
         values, invalid, zones = dates.convert(normal(cells, form.codes), form.dtype, form.date_order)
@@ -105,12 +107,12 @@ def _times(cells: Any, form: CellType, place: Place) -> Column:
         unzoned &= ~rows
     for zone, rows in [*rows_by_zone, (form.local_zone or "UTC", unzoned)]:
         if zone != "UTC" and rows.any():
-            in_utc = localized(Column(np.where(rows, values, np.datetime64("NaT"))), zone, place)
+            in_utc = localized(Column(np.where(rows, values, np.datetime64("NaT"))), zone, location)
             values = np.where(rows, in_utc.array, values)
     return Column(values, None, form.meaning)
 
 
-def _numbers(cells: Any, form: CellType, place: Place) -> Column:
+def _numbers(cells: Any, form: CellType, location: Location) -> Column:
     numbers = (
         plain_numbers(signed(normal(cells, form.codes)), form.decimal) if pa.types.is_string(cells.type) else cells
     )
@@ -128,5 +130,5 @@ def _numbers(cells: Any, form: CellType, place: Place) -> Column:
     except pa.ArrowInvalid:
         row = first_misfit(numbers, kind)
         raise InputError(
-            f"{place(row)}: {quoted(str(cells[row]))} does not fit {option('dtype', str(form.dtype))}"
+            f"{location(row)}: {quoted(str(cells[row]))} does not fit {option('dtype', str(form.dtype))}"
         ) from None

@@ -47,9 +47,9 @@ def _replaced(cells: Text, marks: np.ndarray, others: Text | str) -> Text:
     """With one word, or with other cells in their order, in the marked places."""
     if not marks.any():
         return cells
-    places = np.arange(len(cells))
-    places[marks] = len(cells) + (0 if isinstance(others, str) else np.arange(len(others)))
-    return Text.concatenate([cells, Text.of_strings([others]) if isinstance(others, str) else others]).take(places)
+    indices = np.arange(len(cells))
+    indices[marks] = len(cells) + (0 if isinstance(others, str) else np.arange(len(others)))
+    return Text.concatenate([cells, Text.of_strings([others]) if isinstance(others, str) else others]).take(indices)
 
 
 def _by_arrow(column: Column) -> Text:

@@ -28,13 +28,13 @@ class Document(NamedTuple):
     def array(self) -> np.ndarray:
         return np.frombuffer(self.data, np.uint8)
 
-    def place(self, at: int) -> str:
+    def location(self, at: int) -> str:
         line, line_start = self.data.count(b"\n", 0, at) + 1, self.data.rfind(b"\n", 0, at) + 1
         column = len(self.data[line_start:at].decode(errors="replace")) + 1
         return f"{self.name}, line {line}, column {column}"
 
     def error(self, at: int, problem: str) -> InputError:
-        return InputError(f"{self.place(at)}: {problem}")
+        return InputError(f"{self.location(at)}: {problem}")
 
     def statements(self, start: int) -> np.ndarray:
         """Each runs from its first word to just after its ';', or the last one to the end of the text."""

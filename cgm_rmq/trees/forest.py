@@ -90,10 +90,10 @@ class Forest:
             first, second = self._at(self.preorder, balance, u, v)
             return Meetings(u, v, self._span_lca(np.minimum(first, second), np.maximum(first, second), u, balance)[0])
         nodes = np.append(u, v)
-        places, chosen, ranks = np.unique(
+        indices, chosen, ranks = np.unique(
             self._at(self.preorder, balance, nodes)[0], return_index=True, return_inverse=True
         )
-        between, depths = self._span_lca(places[:-1], places[1:], nodes[chosen[1:]], balance)
+        between, depths = self._span_lca(indices[:-1], indices[1:], nodes[chosen[1:]], balance)
         grid = PairGrid(ranks[: u.size].reshape(u.shape), ranks[u.size :].reshape(v.shape), depths)
         return Meetings(u.reshape(-1), v.reshape(-1), np.append(between, nodes[chosen]), grid)
 
@@ -102,10 +102,10 @@ class Forest:
         counts = np.diff(np.append(0, (nodes >= 0).cumsum())[offsets])
         nodes = nodes[offsets[0] : offsets[-1]]
         nodes, filled = nodes[nodes >= 0], counts > 0
-        (places,), starts = self._at(self.preorder, balance, nodes), (counts.cumsum() - counts)[filled]
+        (indices,), starts = self._at(self.preorder, balance, nodes), (counts.cumsum() - counts)[filled]
         found = np.full(len(counts), -1)
         found[filled], _ = self._span_lca(
-            np.minimum.reduceat(places, starts), np.maximum.reduceat(places, starts), nodes[starts], balance
+            np.minimum.reduceat(indices, starts), np.maximum.reduceat(indices, starts), nodes[starts], balance
         )
         return found
 
@@ -114,11 +114,11 @@ class Forest:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The LCA of the nodes at two places in preorder, and its children's depth. It is `alone` if they are equal."""
         starts, stops = np.add(first, 1, dtype=np.int64), np.add(last, 1, dtype=np.int64)
-        places, depths = query_routed(self.depths, starts, stops, on_refused=lambda: None, balance=balance)
+        indices, depths = query_routed(self.depths, starts, stops, on_refused=lambda: None, balance=balance)
         parents = fetch_some(
-            self.machine, self.depths.overview.partition, self.parents_in_preorder, places, -1, balance
+            self.machine, self.depths.overview.partition, self.parents_in_preorder, indices, -1, balance
         )
-        return np.where(places < 0, alone, parents), depths
+        return np.where(indices < 0, alone, parents), depths
 
     def distance(self, meetings: Meetings, balance: Balance) -> np.ndarray:
         """Two rounds, unless it balances."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..columns.column import Column
 from ..columns.inputs import refuse
-from ..columns.places import Place, refuse_rows
+from ..columns.locations import Location, refuse_rows
 from ..local.hashing import HashTable
 from ..local.text import Text
 from ..machine.machine import Machine
@@ -44,7 +44,7 @@ class Links(NamedTuple):
     above: Column
     own: Column | None
     columns: tuple[int | None, int]  # of the children and of the parents
-    place: Place
+    location: Location
 
     def swapped(self) -> "Links":
         child, parent = self.columns
@@ -75,17 +75,17 @@ def first_row_is_apart(machine: Machine, links: Links) -> bool:
 
 def linked(machine: Machine, links: Links) -> Nodes:
     """If no row is a root's and all unknown parents are one, that root is added as the last node."""
-    partition, above, _, (child, _), place = links
+    partition, above, _, (child, _), location = links
     if links.own is None or child is None:
         return Nodes(partition, above.array, None, above)
     own = links.own
-    refuse_rows(place, is_none(own), "the node has no id")
+    refuse_rows(location, is_none(own), "the node has no id")
     ids, firsts = enter_ids(machine, partition, own)
     positions = np.arange(partition.start, partition.stop)
     refuse(
         firsts != positions,
         lambda i: (
-            f"{place(i)}, column {child + 1}: the id {own.show(i)} occurs more than once; if that "
+            f"{location(i)}, column {child + 1}: the id {own.show(i)} occurs more than once; if that "
             f"node has two parents, this is a network and not a tree ({options('child', 'parent')} choose the columns)"
         ),
     )
@@ -102,7 +102,8 @@ def linked(machine: Machine, links: Links) -> Nodes:
     refuse(
         unknown,
         lambda i: (
-            f"{place(i)}: the parent of node {own.show(i)}, {above.show(i)}, is not among the nodes; list the roots too"
+            f"{location(i)}: the parent of node {own.show(i)}, {above.show(i)}, is not among the nodes; "
+            "list the roots too"
         ),
     )
     if not strangers:

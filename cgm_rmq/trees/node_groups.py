@@ -24,9 +24,9 @@ class Replacements(NamedTuple):
         return cls(retired, retired._replace(own=new))
 
     def applied_to(self, ids: Column, balance: Balance) -> Column:
-        found, places = self.retired.find(ids), np.arange(len(ids))
+        found, indices = self.retired.find(ids), np.arange(len(ids))
         return Column.concatenate([ids, self.successors.at(found, balance)]).take(
-            np.where(found < 0, places, len(ids) + places)
+            np.where(found < 0, indices, len(ids) + indices)
         )
 
 

@@ -50,8 +50,8 @@ class PairGrid(NamedTuple):
             yield Picks(_picker(i), _picker(j), _picker(np.where(a == b, len(self.depths) + a, shallowest)))
 
 
-def _picker(places: np.ndarray) -> Pick:
-    return lambda rows: rows.take(places) if rows.dtype.hasobject else take(rows, places)
+def _picker(indices: np.ndarray) -> Pick:
+    return lambda rows: rows.take(indices) if rows.dtype.hasobject else take(rows, indices)
 
 
 class Meetings(NamedTuple):

@@ -102,10 +102,10 @@ def link_groups(
     return following, store(machine, partition, leaders[0]["node"], leaders[0]["first"], absent=-1)
 
 
-def sums_before(machine: Machine, n: int, places: np.ndarray, weights: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def sums_before(machine: Machine, n: int, indices: np.ndarray, weights: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Put weights at different places below n. Returns the sums up to the wanted places, inclusive. Four rounds."""
     partition = Partition.even(n, machine.rank, machine.size)
-    sums = store(machine, partition, places, weights, absent=0).cumsum(axis=0)
+    sums = store(machine, partition, indices, weights, absent=0).cumsum(axis=0)
     sums += machine.allgather(sums[-1:].sum(axis=0))[: machine.rank].sum(axis=0)
     return fetch(machine, partition, sums, wanted)
 

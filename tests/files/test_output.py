@@ -18,7 +18,7 @@ from support import brute_force, everyone, random_ranges, rank_and_size
 from cgm_rmq.columns.arrow import to_arrow
 from cgm_rmq.columns.column import Column, Meaning
 from cgm_rmq.errors import OutputError
-from cgm_rmq.files import batching, evening_out, spool, stream
+from cgm_rmq.files import batching, repartition, spool, stream
 from cgm_rmq.files.formats import delimited, delimited_parser, parquet
 from cgm_rmq.files.output import backlog, file_writer, folder_writer, sinks, writer
 from cgm_rmq.files.write import open_writer
@@ -69,7 +69,7 @@ def test_parquet_is_joined_from_the_ranks_row_groups(desk, expected, gather, mon
     assert pl.read_parquet("out.parquet").equals(right) and pq.read_table("out.parquet").to_pydict() == right.to_dict(
         as_series=False
     )
-    monkeypatch.setattr(evening_out, "DEALT_ROWS", 2)
+    monkeypatch.setattr(repartition, "SENT_ROWS", 2)
     assert desk.run("query v.npy out.parquet --keep id") == expected.decode().splitlines()
 
 

@@ -17,7 +17,7 @@ from support import everyone, rank_and_size, whole_table
 from cgm_rmq import InputError, block_range, read_table
 from cgm_rmq.columns import exchange
 from cgm_rmq.columns.column import Column
-from cgm_rmq.files import evening_out, stream, stretches, survey
+from cgm_rmq.files import byte_ranges, inference, repartition, stream
 from cgm_rmq.files.formats import base
 from cgm_rmq.machine.machine import Machine
 from cgm_rmq.machine.partition import Partition
@@ -116,7 +116,7 @@ def test_a_bad_last_row_costs_at_most_one_more_reading(desk, pack, last, message
 def test_text_can_be_cut_anywhere(desk, block, ending, monkeypatch):
     monkeypatch.setattr(stream, "BLOCK", 64)
     monkeypatch.setattr(stream, "REST_OF_A_LINE", 3)
-    monkeypatch.setattr(stretches, "NEARBY", 0)
+    monkeypatch.setattr(byte_ranges, "NEARBY", 0)
     names = ["x" * (row * 37 % 90 + 1) for row in range(40)]
     lines = ["# " + "preamble " * 60, "v,name", *(f"{row},{name}" for row, name in enumerate(names))]
     for quoted in False, True:
@@ -133,13 +133,15 @@ def test_text_can_be_cut_anywhere(desk, block, ending, monkeypatch):
 
 @pytest.mark.parametrize("names", [["a.csv.gz"], ["a.csv", "b.csv.gz", "c.parquet", "d.csv.gz"], ["a.csv.gz", "b.csv"]])
 def test_no_rank_keeps_all_of_what_it_alone_can_parse(desk, names, monkeypatch):
-    for module, name, value in (stream, "BLOCK", 4000), (stretches, "NEARBY", 0), (base, "PIECE_ROWS", 250):
+    for module, name, value in (stream, "BLOCK", 4000), (byte_ranges, "NEARBY", 0), (base, "PIECE_ROWS", 250):
         monkeypatch.setattr(module, name, value)
     monkeypatch.setattr(
         stream._Cursor, "read", lambda self, size, read=stream._Cursor.read: read(self, min(size, 4096))
     )
-    values, lengths, inner = VALUES[:24_000], [], survey._survey
-    monkeypatch.setattr(survey, "_survey", lambda *given: (lengths.append((done := inner(*given)).shares), done)[1])
+    values, lengths, inner = VALUES[:24_000], [], inference._parse_once
+    monkeypatch.setattr(
+        inference, "_parse_once", lambda *given: (lengths.append((done := inner(*given)).shares), done)[1]
+    )
     for name, part in zip(names, np.split(values, len(names)), strict=True):
         text = "\n".join(["v", *map(str, part)]).encode()
         desk.write(name, gzip.compress(text) if name.endswith(".gz") else text)
@@ -162,14 +164,14 @@ def test_rows_are_evened_out_a_few_at_a_time(comm, seed, monkeypatch):
     even, asked = Partition.even(held.n, rank, size), []
     if (held.lengths == even.lengths).all():
         return
-    monkeypatch.setattr(evening_out, "DEALT_ROWS", 3)
+    monkeypatch.setattr(repartition, "SENT_ROWS", 3)
     monkeypatch.setattr(exchange, "alltoallv", lambda *given: (sent.append(given[2].sum()), alltoallv(*given))[1])
 
     def read(first, count):
         asked.extend(range(first, first + count))
         return [Column(np.arange(first, first + count))]
 
-    share = evening_out.even_out(Machine(comm), held, even, read, in_memory=seed % 2 == 0)
+    share = repartition.repartition(Machine(comm), held, even, read, in_memory=seed % 2 == 0)
     rows = [row for (column,) in share.take(even.stop - even.start) for row in column.array]
     assert (rows, asked) == ([*range(even.start, even.stop)], [*range(held.start, held.stop)])
     assert max(sent) <= 3 and not share

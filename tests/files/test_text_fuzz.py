@@ -41,8 +41,8 @@ def test_what_the_csv_module_writes_is_read_back(desk, monkeypatch):
         rows, at, text = random_table(rng)
         desk.write("t.csv", text)
         source = open_source(machine, find_files(machine, ["t.csv"]), Reading(names=("val",), comment="none"))
-        assert source.heading.names == [name.strip() for name in rows[0]], (trial, text)
-        fields = [Field(column, "verbatim") for column in range(source.heading.width)]
+        assert source.schema.names == [name.strip() for name in rows[0]], (trial, text)
+        fields = [Field(column, "verbatim") for column in range(source.schema.width)]
         loaded = scan.load(machine, source, [*fields, Field(at)])[0].columns
         mine = list(zip(*(column.text.to_objects() for column in loaded[:-1]), loaded[-1].array, strict=True))
         assert sum(machine.allgather_objects(mine), []) == [(*row, int(row[at])) for row in rows[1:]], (trial, text)

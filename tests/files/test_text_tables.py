@@ -55,7 +55,7 @@ def load(desk, monkeypatch, recwarn):
         source = open_source(
             machine, find_files(machine, [name]), Reading(names=(column,) if column else (), flatten=True, **reading)
         )
-        rows, _ = scan.load(machine, source, [Field(source.heading.column(column, "column") if column else 0)])
+        rows, _ = scan.load(machine, source, [Field(source.schema.column(column, "column") if column else 0)])
         (found,) = rows.columns
         return joined(desk.comm, found.array if found.missing is None else np.where(found.missing, np.nan, found.array))
 

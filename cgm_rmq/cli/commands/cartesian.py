@@ -11,7 +11,7 @@ import argparse
 
 from ...arrays.nearest import cartesian_parents
 from ...arrays.neighbours import ROUNDS
-from ...columns.places import counted_from, refuse_rows
+from ...columns.locations import counted_from, refuse_rows
 from ...series.grouped_neighbours import ROUNDS_IN_GROUPS, parents_in_groups
 from .. import flags, results, telling
 from ..job import Job
@@ -35,14 +35,14 @@ def run(job: Job, options: Options) -> None:
         finding = f"the Cartesian tree of the {'maxima' if options.max else 'minima'} of {{}}"
         results.announce(job, options, telling.of_values(plan, [finding]))
         values = load_values(job, plan)
-        (column,), place = values.columns, counted_from(values.partition.start, values.place)
+        (column,), location = values.columns, counted_from(values.partition.start, values.location)
         rounds = ROUNDS_IN_GROUPS if plan.groups else ROUNDS
         with job.phase("cartesian", "building the tree"), machine.operation("cartesian", rounds):
-            refuse_rows(place, column.is_missing(), "a Cartesian tree has no place for a missing value")
+            refuse_rows(location, column.is_missing(), "a Cartesian tree has no place for a missing value")
             if plan.groups:
-                parents = parents_in_groups(machine, column, values.layout, options.max, values.place)
+                parents = parents_in_groups(machine, column, values.layout, options.max, values.location)
             else:
                 parents = cartesian_parents(machine, column, options.max)
         result = {"parent": results.written(plan.conventions.origin, parents)}
-        result = results.after_kept(plan.source.heading, values.kept, result)
+        result = results.after_kept(plan.source.schema, values.kept, result)
         writer.write_blocks(results.with_fetched(result, values.fetch(parents, "parent_")), options.batch_size)

@@ -15,7 +15,7 @@ import argparse
 from ...columns.blocks import typed_if_absent
 from ...columns.column import Column
 from ...columns.exact import comparable
-from ...columns.places import refuse_column
+from ...columns.locations import refuse_column
 from ...columns.zones import in_stated_zone
 from ...errors import InputError
 from ...files.newest_first import doubt_newest_first
@@ -26,7 +26,7 @@ from ...series.engine import Extreme, Series
 from ...series.exits import Exits, Limit
 from .. import flags, queries, results, telling
 from ..job import Job
-from ..looking_ahead import sieve_for
+from ..looking_ahead import predicate_for
 from ..options import QueriesOptions
 from ..planning import plan_series
 from ..ranges import Located, RangeFinder, doubt_gaps
@@ -59,8 +59,8 @@ def run(job: Job, options: Options) -> None:
         ways = (f"{{}} {'at or ' * options.or_equal}{'above' if up else 'below'}" for up in upwards.values())
         finding = f"the first of {' or '.join(ways)} {'its limit' if sides else 'a threshold'}"
         results.announce(job, options, telling.of_values(held, [finding]), telling.of_queries(asked))
-        sieve = sieve_for(job.machine, held, asked)
-        loaded = load_series(job, held, sieve, list(upwards.values()), options.settings._replace(nan="omit"))
+        predicate = predicate_for(job.machine, held, asked)
+        loaded = load_series(job, held, predicate, list(upwards.values()), options.settings._replace(nan="omit"))
         series, finder = loaded.series, RangeFinder.of(loaded, held, asked)
         extremes = dict(zip(upwards, map(Extreme, loaded.numbers, upwards.values()), strict=True))
 
@@ -82,9 +82,9 @@ def run(job: Job, options: Options) -> None:
 
 def _limit(series: Series, extreme: Extreme, batch: queries.Batch, role: Role, options: Options) -> Limit:
     dtype = series.domain(extreme).dtype
-    thresholds = typed_if_absent(in_stated_zone(batch.given[role], options.timezone, batch.place), dtype)
+    thresholds = typed_if_absent(in_stated_zone(batch.given[role], options.timezone, batch.location), dtype)
     if not comparable(dtype, thresholds.dtype):
-        refuse_column(batch.place, thresholds, f"cannot be compared with values of type {dtype}")
+        refuse_column(batch.location, thresholds, f"cannot be compared with values of type {dtype}")
     return Limit(extreme, thresholds)
 
 
@@ -98,7 +98,7 @@ def _search(series: Series, limits: list[Limit], located: Located, batch: querie
             with phase("doubts"):
                 others = exits.first_outside(series, ranges, rounded, strict, batch.balance)
             differ = (others.rows.positions.array != found.rows.positions.array) | (others.sides != found.sides)
-            bounds.doubt_rounding(differ, limit.thresholds, dtype, batch.place)
+            bounds.doubt_rounding(differ, limit.thresholds, dtype, batch.location)
     if gaps and options.fill is not None:
         return exits.with_fill(series, found, limits, strict, gaps, options.fill)
     if gaps:  # a search without a stop ends at the last run

@@ -13,8 +13,8 @@ import numpy as np
 
 from ...columns.column import Column
 from ...errors import InputError
-from ...files.heading import Heading
 from ...files.reading import Field
+from ...files.schema import Schema
 from ...files.sniff.roles import CHILD, OPERAND, OPERATOR, PARENT, Role, Roles, usual_names
 from ...files.source import open_source
 from ...files.trees.tree_files import load_links
@@ -48,7 +48,7 @@ def run(job: Job, options: Options) -> None:
     with results.opened(job, options, options.table) as (writer, (listing,)):
         reading = options.first_reading(names=names_in(options.child, options.parent), usual_names=usual, min_columns=3)
         source = open_source(machine, listing, reading)
-        columns = _plan(source.heading, options)
+        columns = _plan(source.schema, options)
         results.announce(job, options, of_expression(source, columns))
         with job.phase("read"), machine.together(f"reading {source.name}"):
             others = [Field(columns[OPERATOR], "name"), Field(columns[OPERAND])]
@@ -65,11 +65,11 @@ def run(job: Job, options: Options) -> None:
         writer.write_blocks({"value": Column(np.array([value])[: machine.rank == 0])})
 
 
-def _plan(heading: Heading, options: Options) -> dict[Role, int]:
-    roles = Roles(heading)
+def _plan(schema: Schema, options: Options) -> dict[Role, int]:
+    roles = Roles(schema)
     chosen = roles.chosen({CHILD: options.child or None, PARENT: options.parent or None})
-    has_ids = CHILD in chosen or roles.named(CHILD) is not None or len(heading.titled()) > 3
+    has_ids = CHILD in chosen or roles.named(CHILD) is not None or len(schema.titled()) > 3
     required = [CHILD, PARENT, OPERATOR, OPERAND] if has_ids else [PARENT, OPERATOR, OPERAND]
     columns = roles.by_order(required, roles.by_name(required, chosen))
-    note(*heading.doubts, *roles.doubts)
+    note(*schema.doubts, *roles.doubts)
     return columns

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...columns.column import Column
 from ...columns.inputs import refuse
-from ...columns.places import refuse_rows
+from ...columns.locations import refuse_rows
 from ...files.scan import Rows
 from ...files.source import open_source
 from ...files.trees.node_rows import NodeGroups, find_nodes
@@ -60,9 +60,9 @@ def run(job: Job, options: Options) -> None:
         nodes, of_nodes = load_nodes(job, options, of_tree, with_lengths=options.distance)
         with job.phase("read"):
             rows, merged = find_nodes(machine, source, nodes, options.nodes), None
-        heading = rows.source.heading
-        kept = listed_columns(heading, options.keep, "keep")
-        note(*heading.doubts)
+        schema = rows.source.schema
+        kept = listed_columns(schema, options.keep, "keep")
+        note(*schema.doubts)
         results.announce(job, options, of_nodes, of_node_rows(rows))
         tree = build(machine, nodes)
         with job.phase("read"):
@@ -81,17 +81,17 @@ def run(job: Job, options: Options) -> None:
                 found = {"lca": ids_at(tree, ancestors, balance)}
                 if options.distance:
                     found["distance"] = Column(pair_distances(tree, positions, offsets, ancestors, balance))
-            return results.after_kept(heading, dict(zip(kept, groups.kept, strict=True)), found)
+            return results.after_kept(schema, dict(zip(kept, groups.kept, strict=True)), found)
 
         answer_in_batches(job, rows.source, rows.fields(kept), options.batch_size, answer, writer)
 
 
 def _check(options: Options, groups: NodeGroups, positions: np.ndarray, offsets: np.ndarray) -> None:
-    def place(member: int) -> str:
-        return groups.place(int(offsets.searchsorted(member, "right")) - 1)
+    def location(member: int) -> str:
+        return groups.location(int(offsets.searchsorted(member, "right")) - 1)
 
     if options.unknown == "raise":
-        refuse_rows(place, positions < 0, "is not in the tree; --unknown skip leaves such nodes out", groups.members)
+        refuse_rows(location, positions < 0, "is not in the tree; --unknown skip leaves such nodes out", groups.members)
     if options.distance:
         is_pair = (groups.sizes == 2) | ((groups.sizes < 2) & (groups.given >= 2))  # perhaps with empty cells
-        refuse(~is_pair, lambda row: f"{groups.place(row)}: --distance needs a pair, not {groups.sizes[row]} nodes")
+        refuse(~is_pair, lambda row: f"{groups.location(row)}: --distance needs a pair, not {groups.sizes[row]} nodes")

@@ -43,7 +43,7 @@ def run(job: Job, options: Options) -> None:
         for name, positions in zip(("left", "right"), sides, strict=True):
             result[name] = results.written(plan.conventions.origin, positions)
             fetched |= values.fetch(positions, f"{name}_")
-        result = results.with_fetched(results.after_kept(plan.source.heading, values.kept, result), fetched)
+        result = results.with_fetched(results.after_kept(plan.source.schema, values.kept, result), fetched)
         writer.write_blocks(result, options.batch_size)
 
 
@@ -52,4 +52,4 @@ def _neighbours(machine: Machine, values: Values, options: Options) -> Sequence[
     if not values.layout.groups:
         return (nearest_larger if options.max else nearest_smaller)(column, machine.comm, strict)
     with machine.operation("nearest", ROUNDS_IN_GROUPS):
-        return nearest_in_groups(machine, column, values.layout, options.max, strict, values.place)
+        return nearest_in_groups(machine, column, values.layout, options.max, strict, values.location)

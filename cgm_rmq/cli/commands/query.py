@@ -23,7 +23,7 @@ from ...series.subjects import Outcome, Rules, Subject
 from ...series.weighing import unit_of_lengths
 from .. import flags, queries, results, telling
 from ..job import Job
-from ..looking_ahead import sieve_for
+from ..looking_ahead import predicate_for
 from ..options import QueriesOptions, frozen
 from ..plan import QueriesPlan
 from ..planning import plan_series
@@ -59,7 +59,7 @@ def run(job: Job, options: Options) -> None:
         finding = [find.definition.words if find.column else "the count of rows" for find in finds]
         results.announce(job, options, telling.of_values(held, finding), telling.of_queries(asked))
         largest = [find.definition.largest for find in of_columns]
-        loaded = load_series(job, held, sieve_for(job.machine, held, asked), largest, options.settings)
+        loaded = load_series(job, held, predicate_for(job.machine, held, asked), largest, options.settings)
         rules = Rules(options.fill, wants_rows=bool(held.fetched), marks_extremes=True)
         subjects = dict.fromkeys(finds) | {
             find: Subject(loaded.series, number, find.column, rules)
@@ -67,7 +67,7 @@ def run(job: Job, options: Options) -> None:
         }
         finder = _finder(job, options, loaded.series, subjects)
         range_finder = RangeFinder.of(loaded, held, asked)
-        is_on_a_track = bool(held.source.heading.genome and held.counting and held.groups)  # which need not cover them
+        is_on_a_track = bool(held.source.schema.genome and held.counting and held.groups)  # which need not cover them
         gaps_expected = options.fill is None and is_on_a_track and "empty" not in options.given
         only_nulls = "empty" not in options.given and not any(find.is_extreme for find in finds)
         may_be_empty = options.empty == "missing" or gaps_expected or only_nulls or options.fill is not None

@@ -65,18 +65,26 @@ def run(job: Job, options: Options) -> None:
             see_windows = None
             if (keys := values.layout.keys) is not None and values.partition.n > 1:
                 see_windows = partial(doubt_a_short_window, machine, window)
-                if window.unit is Unit.PLAIN and not plan.source.heading.genome:
+                if window.unit is Unit.PLAIN and not plan.source.schema.genome:
                     times.doubt_digits(machine, keys, "the window")
             positions, found = roll(
-                machine, values.columns[0], 1, values.layout, window, options.settings, True, values.place, see_windows
+                machine,
+                values.columns[0],
+                1,
+                values.layout,
+                window,
+                options.settings,
+                True,
+                values.location,
+                see_windows,
             )
-            values.spellings.doubt_twins(machine, plan.source.name)
+            values.spellings.doubt_collisions(machine, plan.source.name)
             result = {"position": results.written(plan.conventions.origin, positions), "value": found}
             if keys is not None:
                 result["key"] = exchange.fetch(machine, values.partition, keys, positions)
             if options.nan is None and (found.is_missing() & (positions >= 0)).any():
                 note(missing_value_won("windows"))
-        result = results.after_kept(plan.source.heading, values.kept, result)
+        result = results.after_kept(plan.source.schema, values.kept, result)
         writer.write_blocks(results.with_fetched(result, values.fetch(positions)), options.batch_size)
 
 

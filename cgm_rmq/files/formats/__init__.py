@@ -4,9 +4,9 @@ import importlib
 from functools import cache
 
 from ...errors import InputError
-from ..foreign import refuse_compressed_name, refuse_foreign
 from ..paths import suffixes
 from ..stream import compression_of
+from ..unsupported import refuse_compressed_name, refuse_unsupported
 from .base import Format, Input
 
 BINARY = "npy", "parquet", "hdf5", "bigwig", "raw"  # in the order in which they are tried, as is TEXT
@@ -36,7 +36,7 @@ def format_of(source: Input) -> Format:
     if not compression_of(source.head):
         if found := next((kind for kind in map(format_called, BINARY) if kind.recognises(source)), None):
             return found
-        refuse_foreign(source.head, source.name)
+        refuse_unsupported(source.head, source.name)
         if has_dtype:
             refuse_compressed_name(source.name)
         if found := next(named, None):  # raw, or damaged: its reader will say how

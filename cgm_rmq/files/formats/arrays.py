@@ -11,8 +11,8 @@ from ...columns.ids import in_one_form
 from ...errors import InputError, brief
 from ...local.text import Text
 from ...notes import advance, option
-from ..heading import Heading
 from ..reading import Field
+from ..schema import Schema
 from .base import CountedReader, Input
 
 CHUNK = 1 << 20  # bytes in one read
@@ -33,8 +33,8 @@ class ArrayReader(CountedReader):
         numeric, textual = (tuple(at for at, kind in enumerate(kinds) if kind in some) for some in ("iuf", "SUO"))
         width = len(self.names) or math.prod(shape[1:])
         timed = dict.fromkeys(at for at, kind in enumerate(kinds or [dtype.kind] * min(width, 2)) if kind == "M")
-        heading = Heading(name, width, self.names or None, (), numeric, textual, timed, is_empty=not self.rows)
-        super().__init__(source, heading)
+        schema = Schema(name, width, self.names or None, (), numeric, textual, timed, is_empty=not self.rows)
+        super().__init__(source, schema)
 
     def column_dtype(self, field: Field) -> np.dtype:
         dtype = self.dtype[field.column] if self.names else self.dtype
@@ -76,7 +76,7 @@ class ArrayReader(CountedReader):
                 text = Text.of_strings(list(map(bytes.decode, strings)))
         except (TypeError, ValueError, SystemError):
             raise InputError(f"{self.name}: column {field.column + 1} holds neither numbers nor valid text") from None
-        return text if field.is_carried else in_one_form(text)
+        return text if field.is_passthrough else in_one_form(text)
 
     def fill(self, columns: list[int], start: int, parts: list[np.ndarray]) -> None:
         rows = self.read_rows(start, start + len(parts[0]))
@@ -93,7 +93,7 @@ class BytesReader(ArrayReader):
     def __init__(self, source: Input, dtype: np.dtype, shape: tuple[int, ...], by_column: bool) -> None:
         super().__init__(source, name := source.name, dtype, shape)
         self.file, self.offset = source.file, source.file.tell()
-        self.by_column = (by_column or self.heading.width == 1) and not self.names
+        self.by_column = (by_column or self.schema.width == 1) and not self.names
         promised, held = dtype.itemsize * math.prod(shape), source.size - self.offset
         if held < promised:
             raise InputError(f"{name} is cut short: its header promises {promised} bytes of data, but it holds {held}")

@@ -14,13 +14,13 @@ from ...columns.column import Column
 from ...errors import InputError
 from ...machine.machine import Machine
 from ...notes import Doubt
-from ..heading import Heading
+from ..pruning import MinMax, Predicate, Skip
 from ..reading import Field, Reading
-from ..skipping import Extent, Sieve, Skip
+from ..schema import Schema
 from ..stream import TextStream
 
 if TYPE_CHECKING:
-    from ..sniff.layout import Layout
+    from ..sniff.layout import TextLayout
 
 PIECE_ROWS = 1 << 20  # the most that are decoded at a time, unless a rank's whole share lies in one file
 
@@ -36,10 +36,10 @@ class Input:
     file: BinaryIO
     reading: Reading
     dataset: str | None = None
-    like: Heading | None = None  # that of its source, unless this file is about to show it
+    like: Schema | None = None  # that of its source, unless this file is about to show it
 
     @property
-    def known_layout(self) -> "Layout | None":
+    def known_layout(self) -> "TextLayout | None":
         """The ranks that read the first file of a source have its layout already."""
         return self.like.layout if self.like and self.like.lead == self.name else None
 
@@ -71,7 +71,7 @@ class Piece(NamedTuple):
     lines: int = 0  # of text, with those that are no rows
     skipped: Mapping[int, int] = {}  # for each reason why lines were no rows, the rows before the first such line
     doubt: Doubt | None = None  # of their encoding
-    sifted: Sequence[Skip] = ()  # what the sieve has left out, after so many rows of the fragment
+    pruned: Sequence[Skip] = ()  # what the predicate has left out, after so many rows of the fragment
 
 
 class Landmark(NamedTuple):
@@ -98,10 +98,10 @@ class Reader:
     """One open file. The fields that it is given number its own columns."""
 
     has_blocks = False  # several, and it says what each holds
-    sieve: Sieve | None = None  # by which `pieces` may leave blocks out
+    predicate: Predicate | None = None  # by which `pieces` may leave blocks out
 
-    def __init__(self, source: Input, heading: Heading) -> None:
-        self.input, self.name, self.reading, self.heading = source, heading.name, source.reading, heading
+    def __init__(self, source: Input, schema: Schema) -> None:
+        self.input, self.name, self.reading, self.schema = source, schema.name, source.reading, schema
 
     @property
     def splits(self) -> bool:
@@ -115,12 +115,12 @@ class Reader:
     def pieces(self, fields: list[Field], fragment: Fragment) -> Iterator[Piece]:
         raise InputError(f"{self.name} is not a table")
 
-    def place(self, row: int, landmark: Landmark | None = None) -> str:
+    def location(self, row: int, landmark: Landmark | None = None) -> str:
         """Where a person finds a row. It may read its fragment again, so it is for messages."""
         return f"{self.name}, row {row} (counted from 0)"
 
-    def explain_skipped(self, reason: int, place: Callable[[], str], at_end: bool) -> None:
-        """Note or refuse the lines that a piece has skipped. `place` names the row below them."""
+    def explain_skipped(self, reason: int, location: Callable[[], str], at_end: bool) -> None:
+        """Note or refuse the lines that a piece has skipped. `location` names the row below them."""
 
 
 def nearest_cut(cuts: Sequence[int], rows: int, row: int) -> int:
@@ -140,7 +140,7 @@ class CountedReader(Reader, ABC):
     @abstractmethod
     def read(self, fields: list[Field], start: int, stop: int) -> list[Column | Cells]: ...
 
-    def extent(self, field: Field) -> Extent | None:
+    def min_max(self, field: Field) -> MinMax | None:
         """In the block that begins at each cut, if that is known without reading them."""
         return None
 
@@ -183,7 +183,7 @@ class Encoder(ABC):
         return b""
 
 
-class Encoding(NamedTuple):
+class TextOptions(NamedTuple):
     """What a caller may choose of text."""
 
     compression: str | None
@@ -195,5 +195,5 @@ class Format(NamedTuple):
     suffixes: tuple[str, ...]
     recognises: Callable[[Input], bool]  # by its contents
     open: Callable[[Input], Reader]
-    encoder: Callable[[Encoding], Encoder] | None = None
+    encoder: Callable[[TextOptions], Encoder] | None = None
     maps: bool = False  # its values can be left on disk

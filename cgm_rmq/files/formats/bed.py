@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from ...columns.names import bare_name
 from ...text.spelling import looks_like_number
-from ..heading import Coordinates
 from ..paths import suffixes
-from ..sniff.layout import Layout
+from ..schema import Coordinates
+from ..sniff.layout import TextLayout
 from ..sniff.roles import CHROMOSOME, SPAN, START, STOP
 from ..sniff.sample import GENOME_BROWSER
 from .base import Format, Input
 from .delimited import TextReader, open_text
-from .genome_text import SPACES, TABS, Rules, declared_layout, expects_a_table
+from .genome_text import SPACES, TABS, GenomeDialect, declared_layout, expects_a_table
 
 NAME, SCORE, STRAND = 3, 4, 5  # columns
 
@@ -44,7 +44,7 @@ def _kind(source: Input) -> str | None:
     return next(iter(typed), _BY_SUFFIX.get(suffixes(source.name)[0], "BED" if track else None))
 
 
-def _layout(source: Input) -> Layout | None:
+def _layout(source: Input) -> TextLayout | None:
     kind = _kind(source) or "BED"
     layout = declared_layout(source, _rules(kind))
     if layout is None or layout.genome is None or _names_say_otherwise(layout.names or []):
@@ -77,12 +77,14 @@ def _names_say_otherwise(names: list[str]) -> bool:
     return any(is_moved) or plain[len(_BED3) - 1] in SPAN.names
 
 
-def _rules(kind: str) -> Rules:
+def _rules(kind: str) -> GenomeDialect:
     """A column of a peak file also has the name that it would have in BED."""
     names, coordinates = _NAMES[kind], Coordinates(kind, chromosome=0, start=1, end=2, origin=0)
     textual = tuple(column for column, name in enumerate(names) if name in _TEXTUAL)
     in_bed = {own: other for own, other in zip(names, _BED12, strict=False) if own != other}
-    return Rules(coordinates, names, len(_BED3) + (kind == "bedGraph"), TABS + SPACES, textual, in_bed | _ALIASES)
+    return GenomeDialect(
+        coordinates, names, len(_BED3) + (kind == "bedGraph"), TABS + SPACES, textual, in_bed | _ALIASES
+    )
 
 
 def open_bed(source: Input) -> TextReader:

@@ -14,9 +14,9 @@ from ...errors import InputError
 from ...jit.threads import in_slices
 from ...local.text import CodedText, Text
 from ...notes import advance
-from ..heading import Coordinates, Heading
+from ..pruning import MinMax, skips_among
 from ..reading import Field
-from ..skipping import Extent, skips_among
+from ..schema import Coordinates, Schema
 from .base import Format, Fragment, Input, Piece, Reader
 
 MAGIC, NAMES_MAGIC, INDEX_MAGIC = 0x888FFC26, 0x78CA8C91, 0x2468ACE0
@@ -43,7 +43,7 @@ def _byte_order(head: bytes) -> str | None:
     return {MAGIC.to_bytes(4, "little"): "<", MAGIC.to_bytes(4, "big"): ">"}.get(head[:4])
 
 
-def _places(blocks: np.ndarray) -> list[tuple[int, int]]:
+def _offsets(blocks: np.ndarray) -> list[tuple[int, int]]:
     return list(zip(blocks["offset"].tolist(), blocks["size"].tolist(), strict=True))
 
 
@@ -55,7 +55,7 @@ class BigWigReader(Reader):
         self._types: dict[str, np.dtype] = {}
         self._header = self._record(_HEADER, 0, MAGIC)
         is_empty = self._record(_INDEX_HEADER, self._header["index"], INDEX_MAGIC)["count"] == 0
-        heading = Heading(
+        schema = Schema(
             source.name,
             width=4,
             names=["chrom", "start", "end", "value"],
@@ -64,7 +64,7 @@ class BigWigReader(Reader):
             genome=Coordinates("bigWig", CHROMOSOME, START, END, origin=0, value=VALUE),
             is_empty=bool(is_empty),
         )
-        super().__init__(source, heading)
+        super().__init__(source, schema)
 
     def _damaged(self, problem: str) -> InputError:
         return InputError(f"{self.name} is a damaged or truncated bigWig file: {problem}")
@@ -134,26 +134,26 @@ class BigWigReader(Reader):
             if field.column == CHROMOSOME and field.kind in ("value", "bound"):
                 raise InputError(f"{self.name}: column 'chrom' holds names, not numbers")
         blocks = self._blocks(fragment)
-        kept, lengths = self._sifted(blocks), list[int]()
+        kept, lengths = self._pruned(blocks), list[int]()
         for columns in self._decoded(blocks[kept], lengths):
             yield Piece([columns[field.column] for field in fields], fragment.start)
         if not kept.all():
             rows = np.zeros(len(blocks), np.int64)
-            rows[kept], rows[~kept] = lengths, list(starmap(self._count, _places(blocks[~kept])))
+            rows[kept], rows[~kept] = lengths, list(starmap(self._count, _offsets(blocks[~kept])))
             nothing = self._columns([], [], [np.empty(0, kind) for kind in _KINDS])
-            yield Piece([nothing[field.column] for field in fields], fragment.start, sifted=skips_among(rows, kept))
+            yield Piece([nothing[field.column] for field in fields], fragment.start, pruned=skips_among(rows, kept))
 
     def constant_columns(self) -> tuple[int, ...]:
         return (CHROMOSOME,)
 
-    def _sifted(self, blocks: np.ndarray) -> np.ndarray:
+    def _pruned(self, blocks: np.ndarray) -> np.ndarray:
         """Which to keep. The file's first always stays, since without any rows the columns would have no types."""
-        if self.sieve is None or not len(blocks):
+        if self.predicate is None or not len(blocks):
             return np.ones(len(blocks), bool)
-        bases = Extent(*(Column(blocks[side].astype(np.int64)) for side in ("start", "end")))
+        bases = MinMax(*(Column(blocks[side].astype(np.int64)) for side in ("start", "end")))
         names = Column(self._names(blocks["first_chromosome"], 1))
-        extents = {CHROMOSOME: Extent(names, names), START: bases, END: bases}
-        kept = self.sieve.keeps(len(blocks), [extents.get(field.column) for field in self.sieve.fields])
+        min_maxes = {CHROMOSOME: MinMax(names, names), START: bases, END: bases}
+        kept = self.predicate.keeps(len(blocks), [min_maxes.get(field.column) for field in self.predicate.fields])
         is_first = np.isin(blocks["offset"], self._items(self._index[0], _INDEX_LEAF)["offset"][:1])
         return kept | is_first | (blocks["first_chromosome"] != blocks["last_chromosome"])
 
@@ -166,12 +166,12 @@ class BigWigReader(Reader):
         return len(self._runs(offset, size)[1])
 
     def _unpacked(self, blocks: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
-        def unpack(places: list[tuple[int, int]], own: slice) -> list[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
-            return list(starmap(self._runs, places[own]))
+        def unpack(offsets: list[tuple[int, int]], own: slice) -> list[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+            return list(starmap(self._runs, offsets[own]))
 
         for start in range(0, len(blocks), UNPACKED_AT_ONCE):
-            places = _places(blocks[start : start + UNPACKED_AT_ONCE])
-            yield from chain(*in_slices(self.reading.threads, len(places), partial(unpack, places), weight=1000))
+            offsets = _offsets(blocks[start : start + UNPACKED_AT_ONCE])
+            yield from chain(*in_slices(self.reading.threads, len(offsets), partial(unpack, offsets), weight=1000))
 
     def _decoded(self, blocks: np.ndarray, lengths: list[int]) -> Iterator[list[Column]]:
         """Straight into their columns. Those have room for all blocks, if none has more runs than the first."""

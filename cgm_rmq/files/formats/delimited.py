@@ -19,20 +19,20 @@ from ...text import tidy
 from ...text.decoding import encoding_doubt
 from ...text.printing import as_cells, join_cells
 from ..bgzf import GZIP_WRAPPING
-from ..heading import Heading
 from ..reading import NO_COMMENTS, Field
+from ..schema import Schema
 from ..sniff.later_files import sniff_like
-from ..sniff.layout import Layout, sniff
-from .base import Cells, Encoder, Encoding, Format, Fragment, Input, Landmark, Piece, Reader
+from ..sniff.layout import TextLayout, sniff
+from .base import Cells, Encoder, Format, Fragment, Input, Landmark, Piece, Reader, TextOptions
 from .delimited_parser import Parser
 
 CHUNK = 1 << 14  # rows whose cells stay in the cache until they are joined
 GZIP_LEVEL = 1  # the quickest
 
 
-def heading_of(name: str, layout: Layout) -> Heading:
+def schema_of(name: str, layout: TextLayout) -> Schema:
     columns = layout.width, layout.names, layout.other_names, layout.numeric, layout.textual, dict(layout.timed)
-    return Heading(name, *columns, family=layout.family, genome=layout.genome, is_empty=layout.is_empty, layout=layout)
+    return Schema(name, *columns, family=layout.family, genome=layout.genome, is_empty=layout.is_empty, layout=layout)
 
 
 def open_text(source: Input) -> "TextReader":
@@ -50,8 +50,8 @@ def open_text(source: Input) -> "TextReader":
 class TextReader(Reader):
     """Where rows have any length, its one field is each whole row."""
 
-    def __init__(self, source: Input, layout: Layout) -> None:
-        super().__init__(source, heading_of(source.name, layout))
+    def __init__(self, source: Input, layout: TextLayout) -> None:
+        super().__init__(source, schema_of(source.name, layout))
         self.layout = layout
 
     @property
@@ -70,7 +70,7 @@ class TextReader(Reader):
         for field, cells in zip(fields, columns, strict=True) if not self.reading.ragged else ():
             if field.kind not in ("value", "bound") and pa.types.is_string(cells.type):
                 if (example := to_text(cells).first_beyond_ascii()) is not None:
-                    return encoding_doubt(f"{self.name}: {self.heading.shown(field.column)}", example)
+                    return encoding_doubt(f"{self.name}: {self.schema.shown(field.column)}", example)
         return None
 
     def _parser(self, fields: list[Field]) -> Parser:
@@ -89,14 +89,14 @@ class TextReader(Reader):
         keeps_zeros = any(field.kind == "any" for field in fields)
         return Parser(self.input.text, layout, dialect, columns, words, keeps_zeros, reading.threads)
 
-    def place(self, row: int, landmark: Landmark | None = None) -> str:
+    def location(self, row: int, landmark: Landmark | None = None) -> str:
         fragment, rows, lines = landmark or Landmark(Fragment(0, self.input.size), 0, 0)
         for piece in self._parser([]).pieces(fragment, always_tidy=True):
             assert piece.tidied
             if row - rows < len(piece.tidied.lines):
                 return f"{self.name}, line {self.layout.line + lines + piece.tidied.lines[row - rows]}"
             rows, lines = rows + len(piece.tidied.lines), lines + piece.lines
-        return super().place(row)
+        return super().location(row)
 
     def _is_doubtful(self, reason: int) -> bool:
         """Whether lines that are skipped for this reason might be rows."""
@@ -107,8 +107,8 @@ class TextReader(Reader):
         is_one_column = self.layout.width == 1 and not self.layout.flat and not self.reading.ragged
         return self.reading.blank_lines is None and (reason == tidy.EMPTY_ROW or is_one_column)
 
-    def explain_skipped(self, reason: int, place: Callable[[], str], at_end: bool) -> None:
-        where = f"at the end of {self.name}" if at_end else f"above {place()}"
+    def explain_skipped(self, reason: int, location: Callable[[], str], at_end: bool) -> None:
+        where = f"at the end of {self.name}" if at_end else f"above {location()}"
         if reason == tidy.COMMENTED_ROW:
             evidence = f"lines that start with # take no position; the first is {where}"
             note(Doubt(evidence, "{} reads them", ("comment",), NO_COMMENTS))
@@ -117,7 +117,7 @@ class TextReader(Reader):
             note(Doubt(evidence, "{} keeps them", ("blank_lines",), "missing"))
         elif not at_end:
             raise InputError(
-                f"{place()}: in a table of one column, the blank line above may be an empty row or a missing "
+                f"{location()}: in a table of one column, the blank line above may be an empty row or a missing "
                 f"value: settle it with {option('blank_lines', 'skip', 'missing')}"
             )
         elif self.layout.names:
@@ -133,7 +133,7 @@ class TextEncoder(Encoder):
     states_types = False
     most_rows = 1 << 16  # their memory is then used again, and fresh pages cost more than filling them
 
-    def __init__(self, delimiter: str, encoding: Encoding) -> None:
+    def __init__(self, delimiter: str, encoding: TextOptions) -> None:
         self.delimiter, (self.compression, self.zone) = delimiter, encoding
 
     def loses(self, column: Column) -> str:

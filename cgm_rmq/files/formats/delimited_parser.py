@@ -17,7 +17,7 @@ from ...local.text import Text
 from ...text.decoding import decode, is_utf8
 from ...text.leading_zeros import has_leading_zero
 from ...text.tidy import Dialect, Tidied, tidy
-from ..sniff.layout import Layout
+from ..sniff.layout import TextLayout
 from ..stream import MAX_LINE, REST_OF_A_LINE, TOO_LONG, CutError, TextStream
 from .base import Fragment, LineError
 
@@ -40,7 +40,7 @@ class Parsed(NamedTuple):
 @dataclass(frozen=True)
 class Parser:
     stream: TextStream
-    layout: Layout
+    layout: TextLayout
     dialect: Dialect
     columns: list[tuple[int, bool]] | None  # each with whether pyarrow may infer its type; None for whole rows as text
     nulls: tuple[str, ...] = ()

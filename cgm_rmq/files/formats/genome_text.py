@@ -11,12 +11,12 @@ from ...errors import InputError, quoted
 from ...notes import Doubt
 from ...text.decoding import decode
 from ...text.spelling import looks_like_number
-from ..heading import Coordinates
 from ..reading import Reading
+from ..schema import Coordinates
 from ..sniff import dialect
 from ..sniff.header import columns_that, mentions
 from ..sniff.header_names import decoded_names, guessed_names, names_in_comments
-from ..sniff.layout import KEPT_CHARACTERS, Layout
+from ..sniff.layout import KEPT_CHARACTERS, TextLayout
 from ..sniff.sample import DATA_LINES, GENOME_BROWSER, HEADER_LINES, STATED_DELIMITER, Line, is_comment
 from ..stream import MAX_LINE, TOO_LONG, TextStream
 from .base import Input
@@ -29,7 +29,7 @@ _WHOLE_NUMBER = re.compile(r"\+?\d+(\.0*)?|\d(\.\d+)?[eE]\+?\d+")  # R writes 10
 _LINE = re.compile(rb"([^\r\n]*)(\r\n|\r(?=[^\n])|\n)")
 
 
-class Rules(NamedTuple):
+class GenomeDialect(NamedTuple):
     """Of one format."""
 
     coordinates: Coordinates
@@ -48,7 +48,7 @@ def expects_a_table(source: Input) -> bool:
     return not (source.reading.ragged or source.reading.tree)
 
 
-def declared_layout(source: Input, rules: Rules) -> Layout | None:
+def declared_layout(source: Input, rules: GenomeDialect) -> TextLayout | None:
     """None if the file has rows, but none that fits."""
     reading = source.reading
     comments, rows, last = _top(source.text, reading, rules)
@@ -58,7 +58,7 @@ def declared_layout(source: Input, rules: Rules) -> Layout | None:
         return None
     if first is None:
         width = len(rules.names) if mentions(rules.names[rules.fewest :], reading.names) else rules.fewest
-        empty = Layout(marks[0], reading.comment or "#", width, last.end, last.number + 1, is_empty=True)
+        empty = TextLayout(marks[0], reading.comment or "#", width, last.end, last.number + 1, is_empty=True)
         return _named(empty, rules, [], [])
 
     delimiter = _delimiter(rows[first:], marks, rules)
@@ -68,7 +68,7 @@ def declared_layout(source: Input, rules: Rules) -> Layout | None:
             break
         first -= 1
     above, data = rows[:first], rows[first:][:DATA_LINES]
-    layout = Layout(
+    layout = TextLayout(
         delimiter,
         reading.comment or "#",
         width,
@@ -100,7 +100,7 @@ def _blocks_and_a_line_end(stream: TextStream) -> Iterator[bytes]:
     yield b"\n"
 
 
-def _top(stream: TextStream, reading: Reading, rules: Rules) -> tuple[list[Line], list[Line], Line]:
+def _top(stream: TextStream, reading: Reading, rules: GenomeDialect) -> tuple[list[Line], list[Line], Line]:
     """The last comments above the rows, of which there may be any number; the first rows; and the last line read."""
     comments, rows, line = deque[Line](maxlen=DATA_LINES), list[Line](), Line(0, 0, 0, b"", "")
     for line in islice(_lines(stream), max((reading.header or 0) - 1, 0), None):
@@ -134,7 +134,7 @@ def _cells(row: Line, delimiter: str) -> list[str]:
     )
 
 
-def _delimiter(rows: list[Line], marks: str, rules: Rules) -> str:
+def _delimiter(rows: list[Line], marks: str, rules: GenomeDialect) -> str:
     """The first under which all rows are alike; or else that of the first row, so that the odd one is named."""
     fitting = [mark for mark in marks if rules.fits(_cells(rows[0], mark))]
 
@@ -145,13 +145,15 @@ def _delimiter(rows: list[Line], marks: str, rules: Rules) -> str:
     return next(filter(are_alike, fitting), fitting[0])
 
 
-def _is_faulty_row(cells: list[str], below: list[str], rules: Rules) -> bool:
+def _is_faulty_row(cells: list[str], below: list[str], rules: GenomeDialect) -> bool:
     """Above the first good row: data with a fault, which is then an error, and no header or title."""
     has_coordinate = any(re.match(r"-?\d", cell) for cell in cells[rules.coordinates.start : rules.coordinates.end + 1])
     return len(cells) >= rules.fewest and (has_coordinate or cells[0] == below[0])
 
 
-def _with_header(layout: Layout, above: list[Line], comments: list[Line], reading: Reading) -> tuple[Layout, list[str]]:
+def _with_header(
+    layout: TextLayout, above: list[Line], comments: list[Line], reading: Reading
+) -> tuple[TextLayout, list[str]]:
     """Names of the file's own, in a row or in a comment. Any other row above the data is a title."""
     expected = replace(reading, usual_names=(*reading.usual_names, "chrom", "chr", "start", "chromStart", "pos"))
     found = names_in_comments(comments, layout.delimiter, layout.width, expected) if reading.header is None else None
@@ -166,7 +168,7 @@ def _with_header(layout: Layout, above: list[Line], comments: list[Line], readin
     return replace(layout, guessed_names=guessed_names(line, names) if line else ()), names
 
 
-def _named(layout: Layout, rules: Rules, own_names: list[str], cells: list[list[str]]) -> Layout:
+def _named(layout: TextLayout, rules: GenomeDialect, own_names: list[str], cells: list[list[str]]) -> TextLayout:
     """The standard names serve as well as the file's own. The empty cell after a trailing separator has none."""
     filled = max((at + 1 for row in cells for at, cell in enumerate(row) if cell), default=layout.width)
     standard = [*rules.names, *(f"column{at + 1}" for at in range(len(rules.names), layout.width))][: layout.width]

@@ -4,16 +4,16 @@ import re
 from dataclasses import replace
 
 from ...errors import InputError
-from ..heading import Coordinates
 from ..paths import suffixes
-from ..sniff.layout import Layout
+from ..schema import Coordinates
+from ..sniff.layout import TextLayout
 from .base import Format, Input
 from .delimited import TextReader
-from .genome_text import SPACES, TABS, Rules, declared_layout, expects_a_table
+from .genome_text import SPACES, TABS, GenomeDialect, declared_layout, expects_a_table
 
 _SUFFIXES = ".gff", ".gff3", ".gff2", ".gtf"
 _FIRST_ROW = re.compile(r"(#.*\n)*+([^\t\n]+\t){3}\d+\t\d+\t[^\t\n]+\t[-+.?]\t[012.]\t[^\t\n]*(\n|$)")
-_RULES = Rules(
+_RULES = GenomeDialect(
     Coordinates("GFF", chromosome=0, start=3, end=4, origin=1, value=5),
     names=["seqid", "source", "type", "start", "end", "score", "strand", "phase", "attributes"],
     fewest=8,  # before version 3, the attributes may be absent
@@ -29,7 +29,7 @@ def _is_gff(source: Input) -> bool:
     return expects_a_table(source) and (is_marked or suffixes(source.name)[0] in _SUFFIXES)
 
 
-def _layout(source: Input) -> Layout | None:
+def _layout(source: Input) -> TextLayout | None:
     """The sequences that may end the file are no rows."""
     layout = declared_layout(source, _RULES)
     return layout and replace(layout, sequences=True)

@@ -12,8 +12,8 @@ from ...columns.column import Column
 from ...columns.missing_codes import mark_missing, with_missing
 from ...columns.names import plain_name
 from ...errors import InputError, brief, quoted
-from ..heading import Heading
 from ..reading import Field
+from ..schema import Schema
 from . import netcdf, netcdf_time
 from .arrays import ArrayReader
 from .base import Cells, CountedReader, Format, Input
@@ -59,8 +59,8 @@ class Hdf5Reader(CountedReader):
 
     def __init__(self, source: Input, name: str, dataset: Any) -> None:
         self._own = _DatasetReader(source, name, dataset)
-        self._beside = _variables_along(dataset, source.reading.names, self._own.heading)
-        own, self.rows, self.cuts = self._own.heading, self._own.rows, self._own.cuts
+        self._beside = _variables_along(dataset, source.reading.names, self._own.schema)
+        own, self.rows, self.cuts = self._own.schema, self._own.rows, self._own.cuts
         timed = {
             own.width + number: "UTC" if source.reading.timezone else None
             for number, variable in enumerate(self._beside.values())
@@ -70,20 +70,20 @@ class Hdf5Reader(CountedReader):
         super().__init__(source, replace(own, other_names=called, timed=timed, implied=tuple(self._beside)))
 
     def read(self, fields: list[Field], start: int, stop: int) -> list[Column | Cells]:
-        width = self.heading.width
+        width = self.schema.width
         own = iter(self._own.read([field for field in fields if field.column < width], start, stop))
         return [next(own) if field.column < width else self._read_beside(field, start, stop) for field in fields]
 
     def _read_beside(self, field: Field, start: int, stop: int) -> Column | Cells:
-        variable = self._beside[self.heading.all_names[field.column]]
+        variable = self._beside[self.schema.all_names[field.column]]
         name = f"{self.input.name}:{variable.name}"
         with _valid(name):
             (column,) = _DatasetReader(self.input, name, variable).read([field._replace(column=0)], start, stop)
-            if field.column not in self.heading.timed or column.is_text:
+            if field.column not in self.schema.timed or column.is_text:
                 return column
             axis = netcdf_time.time_axis(name, variable.attrs)
         # Such times are UTC. They are marked so only where that could matter, so that plain dates fit them.
-        return netcdf_time.as_cells(column, axis, "UTC" if axis.states_offset else self.heading.timed[field.column])
+        return netcdf_time.as_cells(column, axis, "UTC" if axis.states_offset else self.schema.timed[field.column])
 
 
 def _name_of(dataset: Any) -> str:
@@ -100,7 +100,7 @@ def _scales(dataset: Any) -> list[Any]:
     return [dataset] if dataset.is_scale else list(dataset.dims[0].values())
 
 
-def _variables_along(dataset: Any, asked: tuple[str, ...], own: Heading) -> dict[str, Any]:
+def _variables_along(dataset: Any, asked: tuple[str, ...], own: Schema) -> dict[str, Any]:
     """The coordinates of its first axis, and those of the variables asked for that have this axis alone."""
     scales, wanted = _scales(dataset), {plain_name(name) for name in asked if not own.matches(name)}
     neighbours = [

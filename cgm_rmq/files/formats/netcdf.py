@@ -23,7 +23,7 @@ _DEFAULT_FILL = {
 _MARKS = "_Netcdf4Dimid", "_Netcdf4Coordinates"
 
 
-class Conventions(NamedTuple):
+class CfConventions(NamedTuple):
     dtype: np.dtype  # of the raw numbers, which `_Unsigned` may change
     missing: np.ndarray
     lowest: np.ndarray  # each of these four has one number, or none
@@ -32,7 +32,7 @@ class Conventions(NamedTuple):
     offset: np.ndarray
 
 
-def conventions_of(name: str, dataset: Any) -> Conventions | None:
+def conventions_of(name: str, dataset: Any) -> CfConventions | None:
     """None if the raw numbers are all there is to it."""
     stored, attributes = dataset.dtype.newbyteorder("="), dataset.attrs
     if stored.kind not in "iuf":
@@ -68,7 +68,7 @@ def conventions_of(name: str, dataset: Any) -> Conventions | None:
     )
     if stored.kind != "f" and _are_unpacked(name, [*lowest, *highest], [*scale, *offset]):
         lowest, highest = _as_packed(lowest, highest, scale, offset)
-    found = Conventions(dtype, missing, lowest, highest, scale, offset)
+    found = CfConventions(dtype, missing, lowest, highest, scale, offset)
     return found if unsigned or any(map(len, found[1:])) else None
 
 
@@ -93,7 +93,7 @@ def _as_packed(lowest: np.ndarray, highest: np.ndarray, scale: np.ndarray, offse
     return limits[::-1] if step < 0 else limits
 
 
-def decoded(raw: np.ndarray, conventions: Conventions) -> Column:
+def decoded(raw: np.ndarray, conventions: CfConventions) -> Column:
     dtype, codes, lowest, highest, scale, offset = conventions
     raw = raw.view(dtype)
     missing, values = np.isin(raw, codes), raw

@@ -30,9 +30,9 @@ from ...text.tree_text import (
     is_quote,
     skip_comment,
 )
-from ..heading import Heading
 from ..paths import readable, suffixes
 from ..reading import Reading
+from ..schema import Schema
 from ..stream import BLOCK
 from .base import Format, Input, Reader
 
@@ -73,7 +73,7 @@ def read_document(source: Input) -> Document:
     return Document(source.name, decode(data).removeprefix("\ufeff").encode(), is_utf8(data))
 
 
-NEWICK = Format("newick", _SUFFIXES, _is_tree, lambda source: Reader(source, Heading(source.name, 0, family="newick")))
+NEWICK = Format("newick", _SUFFIXES, _is_tree, lambda source: Reader(source, Schema(source.name, 0, family="newick")))
 
 
 class Newick(NamedTuple):
@@ -82,7 +82,7 @@ class Newick(NamedTuple):
     parents: np.ndarray
     labels: Text
     lengths: np.ndarray
-    places: np.ndarray  # of the labels in the document
+    offsets: np.ndarray  # of the labels in the document
     first_support: int = -1  # the place of a number after a second colon
 
     @property
@@ -93,9 +93,9 @@ class Newick(NamedTuple):
 def parse(document: Document, start: int, stop: int) -> Newick:
     """The tree from `start` to its ';'."""
     most_nodes = document.data.count(b"(", start, stop) + document.data.count(b",", start, stop) + 1
-    nodes, places = np.full(most_nodes, -1, _NODE), np.zeros(2 * most_nodes + 1, np.int64)
+    nodes, offsets = np.full(most_nodes, -1, _NODE), np.zeros(2 * most_nodes + 1, np.int64)
     words = Text(np.zeros(2 * most_nodes + 1, np.int64), np.empty(stop - start, np.uint8))
-    count, fault, at = _parse(document.array, start, stop, nodes, words.spans, places)
+    count, fault, at = _parse(document.array, start, stop, nodes, words.spans, offsets)
     if fault != FINE:
         raise document.error(at, _FAULTS[fault])
     nodes, lengths = nodes[:count], np.full(count, np.nan)
@@ -106,8 +106,8 @@ def parse(document: Document, start: int, stop: int) -> Newick:
         unfit[0] = False
     if len(bad := np.flatnonzero(unfit)):
         problem = f"the length {quoted(spelled.item(bad[0]))} is not a finite number"
-        raise document.error(places[nodes["length"][given[bad[0]]]], problem)
-    tree = Newick(nodes["parent"].copy(), in_one_form(words.take(nodes["label"])), lengths, places[nodes["label"]])
+        raise document.error(offsets[nodes["length"][given[bad[0]]]], problem)
+    tree = Newick(nodes["parent"].copy(), in_one_form(words.take(nodes["label"])), lengths, offsets[nodes["label"]])
     _refuse_network(document, tree)
     supports = nodes["support"][nodes["support"] >= 0]
     return tree._replace(first_support=int(supports.min()) if len(supports) else -1)
@@ -122,12 +122,12 @@ def doubts_of(document: Document, tree: Newick, reading: Reading, with_lengths: 
     doubts = []
     if with_lengths and tree.first_support >= 0:
         evidence = "of two numbers after colons the first is taken as the length, but some programs put a support there"
-        doubts.append(Doubt(f"{document.place(tree.first_support)}: {evidence}", kind="newick-fields"))
-    bare = tree.places[np.isnan(tree.lengths) & (tree.labels.lengths > 0)]  # the labels of nodes without a length
+        doubts.append(Doubt(f"{document.location(tree.first_support)}: {evidence}", kind="newick-fields"))
+    bare = tree.offsets[np.isnan(tree.lengths) & (tree.labels.lengths > 0)]  # the labels of nodes without a length
     if reading.decimal is None and len(bare):
         after_commas = np.fromiter(map(re.Match.end, _DECIMAL_COMMA.finditer(document.data)), np.int64)
-        for place in np.intersect1d(after_commas, bare)[:1]:
-            evidence = f"{document.place(place)}: these digits are taken as a leaf, but may follow a decimal comma"
+        for offset in np.intersect1d(after_commas, bare)[:1]:
+            evidence = f"{document.location(offset)}: these digits are taken as a leaf, but may follow a decimal comma"
             doubts.append(Doubt(evidence, "{} settles the mark", ("decimal",)))
     if not document.was_utf8 and (example := tree.labels.first_beyond_ascii()):
         doubts.append(encoding_doubt(document.name, example))
@@ -160,7 +160,7 @@ def _refuse_network(document: Document, tree: Newick) -> None:
     firsts, numbers = distinct(text := Text.of_strings(tags))
     if len(again := np.flatnonzero((firsts[numbers] != np.arange(len(tags))) & (text.lengths > 0))):
         problem = f"{quoted(tags[again[0]])} gives a node a second parent, so this is a network and not a tree"
-        raise document.error(tree.places[marked[again[0]]], problem)
+        raise document.error(tree.offsets[marked[again[0]]], problem)
 
 
 def unique_names(document: Document, tree: Newick) -> tuple[Text, str | None]:
@@ -172,7 +172,7 @@ def unique_names(document: Document, tree: Newick) -> tuple[Text, str | None]:
     (_, numbers), labelled = distinct(labels), labels.lengths > 0
     if (twins := leaf & labelled & (np.bincount(numbers, leaf)[numbers] > 1)).any():
         second = np.flatnonzero(twins & (numbers == numbers[twins.argmax()]))[1]
-        raise document.error(tree.places[second], f"there is more than one leaf called {quoted(labels.item(second))}")
+        raise document.error(tree.offsets[second], f"there is more than one leaf called {quoted(labels.item(second))}")
     shared = labelled & ~leaf & (np.bincount(numbers)[numbers] > 1)
     nameless, chosen, prefix = np.flatnonzero(~labelled | shared), np.arange(len(labels)), b"node"
     chosen[nameless] = len(labels) + np.arange(len(nameless))
@@ -188,7 +188,7 @@ def unique_names(document: Document, tree: Newick) -> tuple[Text, str | None]:
 
 @kernel
 def _parse(
-    array: np.ndarray, at: int, stop: int, nodes: np.ndarray, words: Spans, places: np.ndarray
+    array: np.ndarray, at: int, stop: int, nodes: np.ndarray, words: Spans, offsets: np.ndarray
 ) -> tuple[int, int, int]:
     """Returns the number of nodes, a fault or FINE, and where it is. Labels and lengths are copied to `words`."""
     text, copied = pointer(array), pointer(words.data)
@@ -238,7 +238,7 @@ def _parse(
             elif field == SUPPORT:
                 nodes[node].support = here
             if field <= LENGTH:
-                places[word], words.offsets[word + 1], word = here, size, word + 1
+                offsets[word], words.offsets[word + 1], word = here, size, word + 1
             fresh, filled = False, True
     return count, UNENDED, stop
 

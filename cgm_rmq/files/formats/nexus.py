@@ -102,10 +102,10 @@ def _translation(document: Document, span: Span) -> tuple[Text, Text]:
     sizes = np.bincount(notes["entry"])[notes["entry"]]
     if (sizes != 2).any():
         problem = "an entry of the Translate table is a key and one name; quote a name that has spaces"
-        raise document.error(notes["place"][(sizes != 2).argmax()], problem)
+        raise document.error(notes["offset"][(sizes != 2).argmax()], problem)
     keys, names = (words.take(np.arange(side, len(words), 2)) for side in (0, 1))
     if len(again := np.flatnonzero(HashTable(keys).firsts != np.arange(len(keys)))):
-        raise document.error(notes["place"][2 * again[0]], "the Translate table has this key already")
+        raise document.error(notes["offset"][2 * again[0]], "the Translate table has this key already")
     return keys, names
 
 
@@ -113,7 +113,7 @@ def _words(document: Document, span: Span) -> tuple[Text, np.ndarray]:
     """The words of a statement; and for each its place, and the number of commas before it."""
     most = span[1] - span[0]
     words = Text(np.zeros(most + 1, np.int64), np.empty(most, np.uint8))
-    notes = np.empty(most, [("place", np.int64), ("entry", np.int64)])
+    notes = np.empty(most, [("offset", np.int64), ("entry", np.int64)])
     count = _split(document.array, *span, words.spans, notes)
     return in_one_form(words[:count]), notes[:count]
 
@@ -127,7 +127,7 @@ def _split(array: np.ndarray, at: int, stop: int, words: Spans, notes: np.ndarra
         elif text[at] <= SPACE or text[at] in (COMMA, END):
             commas, at = commas + (text[at] == COMMA), at + 1
         else:
-            notes[count].place, notes[count].entry = at, commas
+            notes[count].offset, notes[count].entry = at, commas
             if is_quote(text[at]):
                 at, size = copy_quoted(text, at, stop, copied, size, True)
             else:

@@ -11,16 +11,16 @@ import numpy as np
 
 from ...columns import decimals, periods
 from ...columns.arrow import is_text, numpy_dtype, to_numpy
-from ...columns.carried import is_spelled
 from ...columns.collecting import collect
 from ...columns.column import Column
 from ...columns.on_demand import pa, pq
+from ...columns.passthrough import is_spelled
 from ...columns.widening import ColumnType
 from ...errors import InputError, brief, quoted
 from ...notes import advance
-from ..heading import Heading
+from ..pruning import MinMax
 from ..reading import Field
-from ..skipping import Extent
+from ..schema import Schema
 from . import parquet_values as values
 from .base import Cells, CountedReader, Format, Input
 from .parquet_encoder import ParquetEncoder
@@ -77,8 +77,8 @@ class ParquetReader(CountedReader):
         with self._valid():
             self.metadata = pq.read_metadata(pa.BufferReader(footer_alone(source.file, source.size)))
             self._file = self._open("ns")
-            self.schema = self._file.schema_arrow
-            names = self.schema.names
+            self.arrow_schema = self._file.schema_arrow
+            names = self.arrow_schema.names
         groups = [self.metadata.row_group(group).num_rows for group in range(self.metadata.num_row_groups)]
         self._group_starts, self.rows = np.cumsum([0, *groups]), sum(groups)
         if self.rows != self.metadata.num_rows or min(groups, default=0) < 0:
@@ -87,20 +87,20 @@ class ParquetReader(CountedReader):
             )
         self.cuts = self._group_starts[:-1].tolist()
         self.has_blocks = len(groups) > 1
-        self._leaves = np.cumsum([0, *(_leaves(field.type) for field in self.schema)]).tolist()
-        self._types = list(map(values.type_of_values, self.schema))
+        self._leaves = np.cumsum([0, *(_leaves(field.type) for field in self.arrow_schema)]).tolist()
+        self._types = list(map(values.type_of_values, self.arrow_schema))
         self._decoders: dict[int, _Decoder] = {}
         self._converters: dict[Field, Callable[[Any], Column] | None] = {}  # None for cells
         self._is_from_spark = SPARK in (self.metadata.metadata or ())
-        super().__init__(source, self._heading(names))
+        super().__init__(source, self._schema(names))
 
-    def _heading(self, names: list[str]) -> Heading:
+    def _schema(self, names: list[str]) -> Schema:
         def where(is_kind: Callable[[Any], bool]) -> tuple[int, ...]:
             return tuple(column for column, kind in enumerate(self._types) if is_kind(kind))
 
         timed = {column: self._zone(column) for column in where(values.is_time)}
-        timed |= {column: None for column, field in enumerate(self.schema) if periods.frequency_of(field)}
-        return Heading(
+        timed |= {column: None for column, field in enumerate(self.arrow_schema) if periods.frequency_of(field)}
+        return Schema(
             self.name,
             len(names),
             names,
@@ -135,7 +135,7 @@ class ParquetReader(CountedReader):
             raise InputError(f"{self.name} cannot be read as Parquet: {brief(error, 200)}") from None
 
     def _refusal(self, column: int, problem: str) -> InputError:
-        return InputError(f"{self.name}: column {quoted(self.heading.title(column))} {problem}")
+        return InputError(f"{self.name}: column {quoted(self.schema.title(column))} {problem}")
 
     def read(self, fields: list[Field], start: int, stop: int) -> list[Column | Cells]:
         """A column that several fields ask for is decoded once."""
@@ -160,15 +160,15 @@ class ParquetReader(CountedReader):
 
     def constant_columns(self) -> tuple[int, ...]:
         with self._valid():
-            first = [next(self._chunks(column)).statistics for column in range(self.heading.width if self.cuts else 0)]
+            first = [next(self._chunks(column)).statistics for column in range(self.schema.width if self.cuts else 0)]
             stated = {column: known for column, known in enumerate(first) if known and known.has_min_max}
             return tuple(column for column, known in stated.items() if known.min_raw == known.max_raw)
 
-    def extent(self, field: Field) -> Extent | None:
+    def min_max(self, field: Field) -> MinMax | None:
         with self._valid():
             convert = self._converter(field)
             sides = convert and least_and_greatest(list(self._chunks(field.column)), self._types[field.column])
-            return Extent(*map(convert, sides)) if convert and sides else None
+            return MinMax(*map(convert, sides)) if convert and sides else None
 
     def _prepare(self, field: Field) -> None:
         column, kind = field.column, self._types[field.column]
@@ -176,18 +176,18 @@ class ParquetReader(CountedReader):
         is_plain = is_text(kind) or values.is_number(kind) or pa.types.is_null(kind) or numpy_dtype(kind) is not None
         if not (is_label or is_plain):
             raise self._refusal(column, f"holds {brief(kind)}, not numbers or times")
-        if field.is_measure and is_text(kind) and getattr(self.schema[column].type, "ordered", False):
+        if field.is_measure and is_text(kind) and getattr(self.arrow_schema[column].type, "ordered", False):
             raise self._refusal(column, "is an ordered categorical; store its codes")
         if column not in self._decoders:
             if self._is_int96(column) and column not in self.findings:
                 self.findings = {**self.findings, column: self._outruns_ns(column)}
             file = self._in_microseconds if self.findings.get(column) else self._file
-            schema = self.schema if file is self._file else file.schema_arrow
-            keeps_codes = field.is_label and is_text(schema[column].type) and self._is_coded(column)
+            stored = self.arrow_schema if file is self._file else file.schema_arrow
+            keeps_codes = field.is_label and is_text(stored[column].type) and self._is_coded(column)
             arrays = (
                 partial(self._coded_arrays, column) if keeps_codes else partial(_arrays, file, self._leaves[column])
             )
-            self._decoders[column] = _Decoder(_Cursor(arrays, self._group_starts), schema[column].type, keeps_codes)
+            self._decoders[column] = _Decoder(_Cursor(arrays, self._group_starts), stored[column].type, keeps_codes)
         self._converters[field] = self._converter(field)
 
     def _chunks(self, column: int) -> Iterator[Any]:
@@ -208,8 +208,8 @@ class ParquetReader(CountedReader):
     def _converter(self, field: Field) -> Callable[[Any], Column] | None:
         """Strings that should be numbers or times follow the rules of a text table."""
         column, kind = field.column, self._types[field.column]
-        subject = f"{self.name}: column {quoted(self.heading.title(column))}"
-        if frequency := periods.frequency_of(self.schema[column]):
+        subject = f"{self.name}: column {quoted(self.schema.title(column))}"
+        if frequency := periods.frequency_of(self.arrow_schema[column]):
             return partial(periods.starts, frequency=frequency, name=subject)
         if field.kind == "digits":
             return values.as_long_digits
@@ -225,13 +225,13 @@ class ParquetReader(CountedReader):
             return partial(values.as_decimals, keeps_nulls=field.kind == "any")
         if field.is_measure or pa.types.is_null(kind):
             return None
-        return partial(values.as_carried_words, subject=subject) if field.is_carried else values.Names()
+        return partial(values.as_passthrough_text, subject=subject) if field.is_passthrough else values.Names()
 
     def _may_have_nulls(self, column: int) -> bool:
         """From the statistics alone, so that all ranks say the same."""
         statistics = (chunk.statistics for chunk in self._chunks(column))
         clean = all(known is not None and known.has_null_count and not known.null_count for known in statistics)
-        return self.schema[column].nullable and not clean
+        return self.arrow_schema[column].nullable and not clean
 
     def _outruns_ns(self, column: int) -> bool:
         """Whether INT96 times, as Spark writes them, would wrap around as nanoseconds."""

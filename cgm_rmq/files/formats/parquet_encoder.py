@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...columns.carried import to_arrow_table
 from ...columns.on_demand import pa, pq
+from ...columns.passthrough import to_arrow_table
 from ...machine.machine import Machine
 from .base import Columns, Encoder
 from .parquet_footer import MAGIC, RowGroups, joined_footer, pages_and_footer

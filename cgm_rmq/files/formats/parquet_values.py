@@ -6,10 +6,10 @@ import numpy as np
 
 from ...columns import decimals, periods
 from ...columns.arrow import from_arrow, nulls, to_numpy, to_text
-from ...columns.carried import carried, is_spelled, spelled
 from ...columns.column import Column
 from ...columns.ids import in_one_form
 from ...columns.on_demand import pa
+from ...columns.passthrough import is_spelled, passthrough, spelled
 from ...errors import InputError
 from ...local.text import CodedText, Text
 from ...text.decoding import is_utf8
@@ -24,7 +24,7 @@ def type_of_values(field: Any) -> Any:
 
 def as_numbers(array: Any, field: Field, has_nulls: bool, zone: str | None) -> Column:
     """Or times."""
-    column = (carried if field.is_carried or field.kind == "any" else from_arrow)(array, "a column")
+    column = (passthrough if field.is_passthrough or field.kind == "any" else from_arrow)(array, "a column")
     if not has_nulls and column.has_gaps:
         raise pa.ArrowInvalid("it has nulls that its statistics deny")
     meaning = column.meaning._replace(zone=column.meaning.zone or zone)
@@ -43,8 +43,8 @@ def as_long_digits(array: Any) -> Column:
     return Column(decimals.long_digits(array) if is_decimal else Text.blank(len(array)))
 
 
-def as_carried_words(array: Any, subject: str) -> Column:
-    column = carried(array, subject)
+def as_passthrough_text(array: Any, subject: str) -> Column:
+    column = passthrough(array, subject)
     if "binary" in str(array.type) and not is_utf8(column.text.bytes.tobytes()):
         raise InputError(f"{subject} holds bytes that are not text")
     return column

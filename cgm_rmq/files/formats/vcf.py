@@ -9,17 +9,17 @@ from ...columns.arrow import to_numpy
 from ...columns.column import Column
 from ...columns.on_demand import pa, pc
 from ...errors import InputError, quoted
-from ..heading import Coordinates
 from ..paths import suffixes
 from ..reading import Field
-from ..sniff.layout import Layout
+from ..schema import Coordinates
+from ..sniff.layout import TextLayout
 from .base import Cells, Format, Fragment, Input, Piece
 from .delimited import TextReader
-from .genome_text import SPACES, TABS, Rules, declared_layout, expects_a_table
+from .genome_text import SPACES, TABS, GenomeDialect, declared_layout, expects_a_table
 
 POS, REF, ALT, INFO = 1, 3, 4, 7  # columns
 
-_RULES = Rules(
+_RULES = GenomeDialect(
     Coordinates("VCF", chromosome=0, start=POS, end=INFO + 1, origin=1, value=5),
     names=["CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"],
     fewest=INFO + 1,
@@ -33,12 +33,12 @@ _SPANS_ITS_SVLEN = "<(DEL|DUP|INV|CNV)"  # an insertion has a length too, but co
 
 
 class VcfReader(TextReader):
-    def __init__(self, source: Input, layout: Layout) -> None:
+    def __init__(self, source: Input, layout: TextLayout) -> None:
         super().__init__(source, layout)
-        self.heading = replace(self.heading, implied=("END",))
+        self.schema = replace(self.schema, implied=("END",))
 
     def pieces(self, fields: list[Field], fragment: Fragment) -> Iterator[Piece]:
-        own = [field for field in fields if field.column < self.heading.width]
+        own = [field for field in fields if field.column < self.schema.width]
         for_the_end = [Field(column, "verbatim") for column in (POS, REF, ALT, INFO) if len(own) < len(fields)]
         for piece in super().pieces([*own, *for_the_end], fragment):
             cells, ends = iter(piece.columns), self._ends(*piece.columns[len(own) :]) if for_the_end else None
@@ -78,7 +78,7 @@ def _is_vcf(source: Input) -> bool:
     return expects_a_table(source) and (is_marked or suffixes(source.name)[0] == ".vcf")
 
 
-def _layout(source: Input) -> Layout | None:
+def _layout(source: Input) -> TextLayout | None:
     layout = declared_layout(source, _RULES)
     return layout and replace(layout, genome=_RULES.coordinates._replace(end=layout.width))
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from ...columns.names import plain_name, unit_of
 from ...errors import quoted
 from ...notes import Doubt, option
-from ..heading import Heading
+from ..schema import Schema
 from .roles import GROUP_NAMES
 
 _OF_A_FEATURE = frozenset(  # columns that all files of a genome format have, whatever they are about
@@ -16,7 +16,7 @@ _TIME_IN_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])((
 
 
 def unused_groups(
-    values: Heading, queries: Heading, in_values: Collection[int], in_queries: Collection[int]
+    values: Schema, queries: Schema, in_values: Collection[int], in_queries: Collection[int]
 ) -> list[Doubt]:
     """A column of words that both tables have may well say which rows a query is about."""
     doubts, ignored = [], _OF_A_FEATURE if values.genome or queries.genome else ()
@@ -38,17 +38,17 @@ def mixed_units(names: Sequence[str], epoch: str | None) -> list[Doubt]:
     return [Doubt(evidence, kind="units")] if len(units) > 1 else []
 
 
-def unknown_origin(heading: Heading, starts: int) -> list[Doubt]:
+def unknown_origin(schema: Schema, starts: int) -> list[Doubt]:
     """A plain table beside a genome format. It counts from 0 if it has a 0, or UCSC's names."""
-    cells = [row[starts] for row in heading.layout.first_cells if starts < len(row)] if heading.layout else []
-    if "0" in cells or plain_name(heading.title(starts)) in ("chromstart", "txstart") or heading.is_empty:
+    cells = [row[starts] for row in schema.layout.first_cells if starts < len(row)] if schema.layout else []
+    if "0" in cells or plain_name(schema.title(starts)) in ("chromstart", "txstart") or schema.is_empty:
         return []
-    evidence = f"{heading.name} does not say where its coordinates start, and is taken to count from 0, as BED does"
+    evidence = f"{schema.name} does not say where its coordinates start, and is taken to count from 0, as BED does"
     return [Doubt(evidence, "{} if it counts from 1 and includes its ends", ("one_based",), kind="zero-based")]
 
 
-def digits_of_times(heading: Heading, columns: list[int]) -> set[int]:
+def digits_of_times(schema: Schema, columns: list[int]) -> set[int]:
     """The widths of a column's first cells, if they are all like 20240103 or 202401030930."""
-    rows = heading.layout.first_cells if heading.layout and len(columns) == 1 else []
+    rows = schema.layout.first_cells if schema.layout and len(columns) == 1 else []
     cells = [cell for row in rows for cell in row[columns[0] : columns[0] + 1]]
     return set(map(len, cells)) if all(map(_TIME_IN_DIGITS.fullmatch, cells)) else set()

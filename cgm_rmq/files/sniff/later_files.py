@@ -10,11 +10,11 @@ from ...text.spelling import MISSING, looks_like_value
 from ..reading import Reading
 from ..stream import HEAD, TextStream
 from .dialect import split
-from .layout import Layout, sniff
+from .layout import TextLayout, sniff
 from .node_header import below_header
 
 
-def sniff_like(stream: TextStream, names: list[str], first: Layout | None, reading: Reading) -> Layout:
+def sniff_like(stream: TextStream, names: list[str], first: TextLayout | None, reading: Reading) -> TextLayout:
     """`names` are those of the first file. It has a layout if it is text too."""
     if first and reading.ragged:
         return _rows_of_nodes(stream, first, reading)
@@ -23,7 +23,7 @@ def sniff_like(stream: TextStream, names: list[str], first: Layout | None, readi
     return sniff(stream, replace(reading, names=(*reading.names, *names)))
 
 
-def _begins_alike(stream: TextStream, first: Layout) -> bool:
+def _begins_alike(stream: TextStream, first: TextLayout) -> bool:
     if first.preamble is None or not (head := stream.head(first.offset + HEAD)).startswith(first.preamble):
         return False
     line = re.split(rb"[\r\n]", head[first.offset :], maxsplit=1)[0]
@@ -36,7 +36,7 @@ def _begins_alike(stream: TextStream, first: Layout) -> bool:
     return all(looks_like_value(cell) or cell.lower() in MISSING for cell in valued)
 
 
-def _rows_of_nodes(stream: TextStream, first: Layout, reading: Reading) -> Layout:
+def _rows_of_nodes(stream: TextStream, first: TextLayout, reading: Reading) -> TextLayout:
     layout = sniff(stream, reading)
     if layout.delimiter != first.delimiter and layout.width > 1:
         raise InputError(f"{stream.name} parts its nodes with {layout.delimiter!r}, but the first file does not")

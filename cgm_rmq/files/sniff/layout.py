@@ -8,8 +8,8 @@ from ...errors import InputError, quoted
 from ...notes import Doubt
 from ...text.spelling import is_clock, looks_like_date, looks_like_number, looks_like_value
 from ...text.zone_names import zone_of
-from ..heading import Coordinates
 from ..reading import NO_COMMENTS, Reading
+from ..schema import Coordinates
 from ..stream import TextStream
 from .dialect import DELIMITERS, Cells, find_delimiter, is_table_name, split, usual_width
 from .header import (
@@ -34,7 +34,7 @@ LONGEST_PREAMBLE = 1 << 16
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     delimiter: str  # a space stands for any white space
     comment: str  # what starts a comment, or NO_COMMENTS
     width: int
@@ -60,17 +60,17 @@ class Layout:
     def first_cells(self) -> Cells:
         return [split(row.text, self.delimiter) for row in self.first_rows]
 
-    def doubting(self, *doubts: Doubt) -> "Layout":
+    def doubting(self, *doubts: Doubt) -> "TextLayout":
         return replace(self, doubts=(*self.doubts, *doubts))
 
 
-def sniff(stream: TextStream, reading: Reading) -> Layout:
+def sniff(stream: TextStream, reading: Reading) -> TextLayout:
     layout = _with_comments_settled(stream, reading)
     preamble = stream.head(layout.offset + 1)[: layout.offset] if layout.offset < LONGEST_PREAMBLE else b""
     return replace(layout, preamble=preamble) if len(preamble) == layout.offset else layout
 
 
-def _with_comments_settled(stream: TextStream, reading: Reading) -> Layout:
+def _with_comments_settled(stream: TextStream, reading: Reading) -> TextLayout:
     """A # starts a comment, unless most rows of the table would then be comments: those are ids such as #12."""
     sample = read_sample(stream, reading)
     layout = _layout_of(sample, reading)
@@ -93,7 +93,7 @@ def _with_comments_settled(stream: TextStream, reading: Reading) -> Layout:
     return layout
 
 
-def _below_a_long_preamble(sample: Sample, layout: Layout, reading: Reading) -> Sample | None:
+def _below_a_long_preamble(sample: Sample, layout: TextLayout, reading: Reading) -> Sample | None:
     """Titles and settings may outnumber the data, and so set the dialect. Then the expected names show the table."""
     rows = sample.rows
     if reading.header is not None or reading.ragged or len(rows) < 3 or not (reading.names or reading.usual_names):
@@ -114,14 +114,14 @@ def _below_a_long_preamble(sample: Sample, layout: Layout, reading: Reading) -> 
     return sample._replace(begin=rows[header - 1], rows=rows[header:]) if header else None
 
 
-def _outnumber_the_data(hashed: list[Line], sample: Sample, layout: Layout) -> bool:
+def _outnumber_the_data(hashed: list[Line], sample: Sample, layout: TextLayout) -> bool:
     if not sample.rows:  # one such line alone is more likely a header
         return len(hashed) > 1 or bool(re.match(r"#\d", hashed[0].text))
     below_header = sum(line.number > sample.rows[0].number for line in hashed)
     return below_header > sum(row.number >= layout.line for row in sample.rows)
 
 
-def _layout_of(sample: Sample, reading: Reading) -> Layout:
+def _layout_of(sample: Sample, reading: Reading) -> TextLayout:
     delimiter = find_delimiter(sample, reading)
     if reading.ragged:  # its header is found later, with the tree's help
         width = max((len(split(row.text, delimiter)) for row in sample.rows), default=reading.min_columns)
@@ -152,11 +152,11 @@ def _layout_of(sample: Sample, reading: Reading) -> Layout:
     return replace(layout, family="ncbi") if delimiter == "|" and layout.width > 3 and not names else layout
 
 
-def _after(before: Line, sample: Sample, data: list[Line], delimiter: str, width: int, reading: Reading) -> Layout:
+def _after(before: Line, sample: Sample, data: list[Line], delimiter: str, width: int, reading: Reading) -> TextLayout:
     """Of a table without names, whose data start after this line."""
     first_rows = tuple(row._replace(raw=b"", text=row.text[:KEPT_CHARACTERS]) for row in data[:DATA_LINES])
     is_empty = sample.is_all and not data
-    return Layout(
+    return TextLayout(
         delimiter, reading.comment or "#", width, before.end, before.last_number + 1, None, first_rows, is_empty
     )
 
@@ -184,7 +184,7 @@ def _one_for_each_column(names: list[str], width: int, rows: list[Line], cells: 
     return names
 
 
-def _with_names(layout: Layout, names: list[str], above_the_data: Cells) -> Layout:
+def _with_names(layout: TextLayout, names: list[str], above_the_data: Cells) -> TextLayout:
     """In a header of several rows, a column is also called by each of its parts, and by all of them together."""
     levels = [row for row in above_the_data if len(row) == len(names)]
     if len(levels) < 2:
@@ -195,7 +195,7 @@ def _with_names(layout: Layout, names: list[str], above_the_data: Cells) -> Layo
     return replace(layout, names=names, other_names=others)
 
 
-def _with_kinds(layout: Layout, data: Cells, stated_zone: str | None) -> Layout:
+def _with_kinds(layout: TextLayout, data: Cells, stated_zone: str | None) -> TextLayout:
     valued = columns_that(looks_like_value, data, layout.width)
     textual = tuple(column for column in range(min(layout.width, TYPED_COLUMNS)) if column not in valued)
     numeric, timed = tuple(columns_that(looks_like_number, data, layout.width)), []
@@ -205,7 +205,7 @@ def _with_kinds(layout: Layout, data: Cells, stated_zone: str | None) -> Layout:
     return replace(layout, numeric=numeric, textual=textual, timed=tuple(timed))
 
 
-def _flattened(layout: Layout, cells: Cells) -> Layout:
+def _flattened(layout: TextLayout, cells: Cells) -> TextLayout:
     if len(cells) > 2 and all(len(row) == layout.width > 1 for row in cells):
         evidence = f"the {layout.width} numbers of each line are read as one sequence"
         layout = layout.doubting(Doubt(evidence, "{} picks a column instead", ("column",)))

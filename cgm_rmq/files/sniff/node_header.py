@@ -11,7 +11,7 @@ from ...text.spelling import MISSING, looks_like_number
 from ..reading import Reading
 from .dialect import Cells
 from .header import is_numbered, lacks_index, mentions
-from .layout import Layout
+from .layout import TextLayout
 from .roles import is_node_word
 
 _USUAL_HEADERS = re.compile(r"u,v|from,to|left,right|first,second|(node[01])(,node\d+)+")
@@ -28,7 +28,7 @@ class KnownNodes(NamedTuple):
         return any(all(map(looks_like_number, re.split(r"[\s,;]+", cell))) for cell in cells)
 
 
-def with_node_header(layout: Layout, nodes: KnownNodes, reading: Reading) -> Layout:
+def with_node_header(layout: TextLayout, nodes: KnownNodes, reading: Reading) -> TextLayout:
     top, settled_by = layout.first_cells, (reading.header_option,)
     if not top or reading.header is not None:
         return below_header(layout, 0) if top and reading.header else layout
@@ -44,7 +44,7 @@ def with_node_header(layout: Layout, nodes: KnownNodes, reading: Reading) -> Lay
     return below_header(layout, row)
 
 
-def below_header(layout: Layout, row: int) -> Layout:
+def below_header(layout: TextLayout, row: int) -> TextLayout:
     (line, *below), (titles, *cells) = layout.first_rows[row:], layout.first_cells[row:]
     if line.text.startswith('"') and lacks_index(titles, below, cells):
         titles = ["", *titles]

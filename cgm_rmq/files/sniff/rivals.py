@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from ...columns.names import bare_name, words_of
 from ...notes import Doubt
-from ..heading import Heading
+from ..schema import Schema
 from .roles import SPAN, START, STOP, THRESHOLD, Role
 
 # With one of these words, a name such as entry_price is that of no bound.
@@ -14,38 +14,38 @@ _PARTNERS = {"right": "left", "to": "from", "exit": "entry"}  # a stop whose nam
 _INTEGER = re.compile(r"-?\d{1,20}")
 
 
-def of_the_stop(heading: Heading, named: dict[Role, int], may_count_ends: bool) -> list[Doubt]:
+def of_the_stop(schema: Schema, named: dict[Role, int], may_count_ends: bool) -> list[Doubt]:
     """The first rows show whether a stop and a length agree. Failing that, `right` is sure only beside `left`."""
     if not {START, STOP, SPAN} <= named.keys():
         return []
     columns = [named[role] for role in (START, STOP, SPAN)]
-    rows = (row for row in (heading.layout.first_cells if heading.layout else ()) if len(row) > max(columns))
+    rows = (row for row in (schema.layout.first_cells if schema.layout else ()) if len(row) > max(columns))
     triples = ([row[at] for at in columns] for row in rows)
     numbers = (map(int, cells) for cells in triples if all(map(_INTEGER.fullmatch, cells)))
     excesses = {start + length - stop for start, stop, length in numbers}
-    start_name, stop_name = (bare_name(heading.all_names[at]) for at in columns[:2])
+    start_name, stop_name = (bare_name(schema.all_names[at]) for at in columns[:2])
     is_sure = excesses <= {0, int(may_count_ends)} if excesses else _PARTNERS.get(stop_name, start_name) == start_name
     if is_sure:
         return []
     evidence = (
-        f"{heading.name}: ranges end at {heading.shown(named[STOP])}, and not after their {heading.shown(named[SPAN])}"
+        f"{schema.name}: ranges end at {schema.shown(named[STOP])}, and not after their {schema.shown(named[SPAN])}"
     )
     evidence += ", which counts the stop too" * (excesses == {1})
     return [Doubt(evidence, "{} choose", (STOP.option, SPAN.option))]
 
 
-def by_a_longer_name(heading: Heading, guessed: dict[Role, int], taken: Collection[int]) -> list[Doubt]:
+def by_a_longer_name(schema: Schema, guessed: dict[Role, int], taken: Collection[int]) -> list[Doubt]:
     """Beside `entry`, a column `entry_bar` with the same kind of cells could be the start. The first such is told."""
 
     def is_rival(other: int, role: Role) -> bool:
-        name, column = heading.all_names[other], guessed[role]
-        is_alike = all((other in kind) == (column in kind) for kind in (heading.numeric, heading.timed))
+        name, column = schema.all_names[other], guessed[role]
+        is_alike = all((other in kind) == (column in kind) for kind in (schema.numeric, schema.timed))
         has_the_word = bool(words_of(name) & {*role.names}) and bare_name(name) not in role.names
         return is_alike and has_the_word and (role is THRESHOLD or not words_of(name) & _NO_BOUNDS)
 
-    free = [other for other in range(heading.width) if other not in taken and not heading.genome]
+    free = [other for other in range(schema.width) if other not in taken and not schema.genome]
     for role, other in ((role, other) for role in guessed for other in free if is_rival(other, role)):
-        pair = f"{heading.shown(guessed[role])}, {heading.shown(other)}"
-        evidence = f"of {pair} in {heading.name}, the first is taken as the {role.names[0]}"
+        pair = f"{schema.shown(guessed[role])}, {schema.shown(other)}"
+        evidence = f"of {pair} in {schema.name}, the first is taken as the {role.names[0]}"
         return [Doubt(evidence, "{} chooses", (role.option,))]
     return []

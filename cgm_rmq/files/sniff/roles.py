@@ -8,8 +8,8 @@ from typing import NamedTuple
 from ...columns.names import LONGEST_NAME, bare_name, listing, plain_name, words_of
 from ...errors import InputError
 from ...notes import Doubt, option
-from ..heading import Heading
 from ..paths import suffixes
+from ..schema import Schema
 
 
 class Role(NamedTuple):
@@ -62,19 +62,19 @@ def is_node_word(name: str) -> bool:
 class Roles:
     """Chooses among the columns of one table, and collects its guesses in `doubts`."""
 
-    heading: Heading
+    schema: Schema
     doubts: list[Doubt] = field(default_factory=list)
 
     def chosen(self, wanted: dict[Role, str | None]) -> dict[Role, int]:
         """Those for which the caller has named a column."""
-        return {role: self.heading.column(name, role.option) for role, name in wanted.items() if name is not None}
+        return {role: self.schema.column(name, role.option) for role, name in wanted.items() if name is not None}
 
     def named(self, role: Role, taken: Collection[int] = ()) -> int | None:
         """The column whose name gives it this role."""
-        titles = list(map(bare_name, self.heading.all_names))
+        titles = list(map(bare_name, self.schema.all_names))
         found = [at for name in role.names for at, title in enumerate(titles) if title == name and at not in taken]
         if len(found) > 1 and role.option:
-            evidence = f"of {self._titles(found)} in {self.heading.name}, the first is taken as the {role.names[0]}"
+            evidence = f"of {self._titles(found)} in {self.schema.name}, the first is taken as the {role.names[0]}"
             self.doubts.append(Doubt(evidence, "{} chooses", (role.option,)))
         return found[0] if found else None
 
@@ -90,27 +90,27 @@ class Roles:
         self, required: Sequence[Role], known: dict[Role, int], taken: Collection[int] = ()
     ) -> dict[Role, int]:
         """The `known` ones, and for the other roles the columns that are left, if there are just so many."""
-        heading, unfilled = self.heading, [role for role in required if role not in known]
+        schema, unfilled = self.schema, [role for role in required if role not in known]
         if not unfilled:
             return known
-        candidates = range(heading.width) if heading.width == len(required) else heading.titled()
+        candidates = range(schema.width) if schema.width == len(required) else schema.titled()
         free = [at for at in candidates if at not in (*taken, *known.values()) and not self.says_else(at, unfilled)]
         choosers = tuple(role.option for role in unfilled if role.option)
         if len(free) != len(unfilled):
             needed = " and ".join(repr(role.names[0]) for role in required)
-            problem = f"{heading.name} has {heading.describe()}; it needs just {len(required)}, or ones called {needed}"
+            problem = f"{schema.name} has {schema.describe()}; it needs just {len(required)}, or ones called {needed}"
             raise InputError(Doubt(problem, "{} can choose", choosers))
-        if heading.names:
-            is_reversed = unfilled == [START, STOP] and _ends_then_starts(*(heading.names[at] for at in free))
+        if schema.names:
+            is_reversed = unfilled == [START, STOP] and _ends_then_starts(*(schema.names[at] for at in free))
             free = free[::-1] if is_reversed else free
             guesses = (f"{self._titles([at])} as the {role.names[0]}" for role, at in zip(unfilled, free, strict=True))
-            evidence = f"{heading.name}: by their {'names' if is_reversed else 'order'}, taking {', '.join(guesses)}"
+            evidence = f"{schema.name}: by their {'names' if is_reversed else 'order'}, taking {', '.join(guesses)}"
             self.doubts.append(Doubt(evidence, "{} can choose", choosers))
         return known | dict(zip(unfilled, free, strict=True))
 
     def says_else(self, column: int, roles: Sequence[Role]) -> bool:
         """Whether a column's name shows that it has none of these roles."""
-        name = self.heading.all_names[column]
+        name = self.schema.all_names[column]
         if CHILD in roles or PARENT in roles:  # nodes are ids, and an edge may go "from" one "to" another
             return bare_name(name) in _NO_NODES and bare_name(name) not in CHILD.names
         words = words_of(name)
@@ -119,53 +119,53 @@ class Roles:
         return bare_name(name) in _MEANINGFUL or bool(_ID.fullmatch(name)) or is_amount
 
     def values(self, wanted: str | None, taken: Sequence[int]) -> int:
-        heading = self.heading
+        schema = self.schema
         if wanted is not None:
-            return heading.column(wanted, VALUE.option)
-        genome = heading.genome
+            return schema.column(wanted, VALUE.option)
+        genome = schema.genome
         if genome and genome.value is not None:
             return genome.value
-        others = [at for at in heading.titled() or range(heading.width) if at not in taken] or list(taken[:1])
+        others = [at for at in schema.titled() or range(schema.width) if at not in taken] or list(taken[:1])
         if genome:
             others = [at for at in others if at not in (genome.chromosome, genome.start, genome.end)]
         if len(others) == 1:
             return others[0]
-        numeric = [at for at in others if at in heading.numeric]
+        numeric = [at for at in others if at in schema.numeric]
         if (found := self.named(VALUE, taken)) is not None and (len(numeric) != 1 or found in numeric):
             return found
         if len(numeric) != 1:
-            raise InputError(f"{heading.name} has {heading.describe()}: choose the values with {option(VALUE.option)}")
-        evidence = f"the values are column {numeric[0] + 1} of {heading.name}, its only column of numbers"
+            raise InputError(f"{schema.name} has {schema.describe()}: choose the values with {option(VALUE.option)}")
+        evidence = f"the values are column {numeric[0] + 1} of {schema.name}, its only column of numbers"
         self.doubts.append(Doubt(evidence, "see {}", (VALUE.option,)))
         return numeric[0]
 
     def chromosome(self, any_first: bool) -> int | None:
         """The column that makes the rows regions of a genome, if any. With `any_first`, it may hold numbers."""
-        heading = self.heading
-        is_like_bed = heading.names is None and heading.width > 2 and (any_first or 0 in heading.textual)
-        return heading.genome.chromosome if heading.genome else 0 if is_like_bed else self.named(CHROMOSOME)
+        schema = self.schema
+        is_like_bed = schema.names is None and schema.width > 2 and (any_first or 0 in schema.textual)
+        return schema.genome.chromosome if schema.genome else 0 if is_like_bed else self.named(CHROMOSOME)
 
     def nodes(self, wanted: str | None) -> list[int]:
         """The columns that hold the nodes of each row of queries."""
-        heading, titled = self.heading, self.heading.titled()
+        schema, titled = self.schema, self.schema.titled()
         if wanted is not None:
-            return heading.columns(wanted, "nodes")
-        if heading.names is None:
+            return schema.columns(wanted, "nodes")
+        if schema.names is None:
             return titled
-        if not (found := _node_columns({at: heading.names[at] for at in titled})):
+        if not (found := _node_columns({at: schema.names[at] for at in titled})):
             raise InputError(
-                f"{heading.name} has {heading.describe()}: choose those that hold nodes with {option('nodes')}"
+                f"{schema.name} has {schema.describe()}: choose those that hold nodes with {option('nodes')}"
             )
-        are_numbered = len({bare_name(heading.names[at]).rstrip("0123456789") for at in found}) == 1  # node1, node2
+        are_numbered = len({bare_name(schema.names[at]).rstrip("0123456789") for at in found}) == 1  # node1, node2
         if found != titled or (len(found) > 2 and not are_numbered):
-            evidence = f"the nodes of {heading.name} are its columns {self._titles(found)}"
+            evidence = f"the nodes of {schema.name} are its columns {self._titles(found)}"
             self.doubts.append(Doubt(evidence, "{} chooses", ("nodes",)))
         return found
 
     def links(self, chosen: dict[Role, int], with_lengths: bool) -> dict[Role, int]:
         """The columns of a tree. Without one of children, the parents are row numbers."""
-        heading, titled = self.heading, self.heading.titled()
-        if (suffixes(heading.lead)[0] == ".dmp" or heading.family == "ncbi") and heading.width > 1:
+        schema, titled = self.schema, self.schema.titled()
+        if (suffixes(schema.lead)[0] == ".dmp" or schema.family == "ncbi") and schema.width > 1:
             return {CHILD: 0, PARENT: 1} | chosen
         if len(titled) == 1 and not chosen:
             return {PARENT: titled[0]}
@@ -173,18 +173,18 @@ class Roles:
         if PARENT not in columns or not (CHILD in columns or set(titled) <= {*columns.values()}):
             spare = [at for at in titled if at not in columns.values()][len({CHILD, PARENT} - {*columns}) :]
             has_third = len(spare) == 1 and LENGTH not in columns
-            if has_third and spare[0] in heading.textual:  # a remark, and no length
+            if has_third and spare[0] in schema.textual:  # a remark, and no length
                 columns = self.by_order([CHILD, PARENT], columns, taken=spare)
             else:
                 is_length = has_third and not self.says_else(spare[0], [LENGTH])
                 columns = self.by_order([CHILD, PARENT, LENGTH] if is_length else [CHILD, PARENT], columns)
-        if with_lengths and LENGTH not in columns and set(heading.numeric) & set(titled) - {*columns.values()}:
-            evidence = f"no column of {heading.name} is taken as the length, so distances count edges"
+        if with_lengths and LENGTH not in columns and set(schema.numeric) & set(titled) - {*columns.values()}:
+            evidence = f"no column of {schema.name} is taken as the length, so distances count edges"
             self.doubts.append(Doubt(evidence, "see {}", (LENGTH.option,)))
         return columns
 
     def _titles(self, columns: Sequence[int]) -> str:
-        return listing([self.heading.title(column) for column in columns])
+        return listing([self.schema.title(column) for column in columns])
 
 
 def _ends_then_starts(first: str, second: str) -> bool:

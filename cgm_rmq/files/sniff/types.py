@@ -14,9 +14,9 @@ from ...columns.arrow import nulls, to_numpy, to_text, wrap
 from ...columns.column import Meaning
 from ...columns.domain import EXACT_IN_FLOATS
 from ...columns.ids import spelled_integers, trimmed
+from ...columns.locations import Location
 from ...columns.missing_codes import as_number
 from ...columns.on_demand import pa, pc
-from ...columns.places import Place
 from ...errors import InputError, quoted
 from ...notes import Doubt, note, option
 from ...text import dates
@@ -129,10 +129,10 @@ def _observe_numbers(text: Any, mark: dates.Mark) -> np.ndarray:
     return dot | comma
 
 
-def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, place: Place) -> CellType:
+def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, location: Location) -> CellType:
     def refuse(fact: str, problem: str) -> NoReturn:
         row, text = facts[fact]
-        raise InputError(f"{place(row)}: {quoted(text)} {problem}")
+        raise InputError(f"{location(row)}: {quoted(text)} {problem}")
 
     kinds = sorted((kind for kind in ("number", "date", "clock", "filled") if kind in facts), key=facts.__getitem__)
     form = CellType(field.kind, codes_for(field, reading), first_row=facts[kinds[0]][0] if kinds else None)
@@ -141,13 +141,15 @@ def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, place: 
             form, facts, kinds, has_points=(reading.decimal or ("," if delimiter == ";" else ".")) == "."
         )
     if not field.is_measure and "date" in facts:  # of a format that declares them
-        return _decide_times(replace(form, kind="bound"), facts, reading, refuse, place)
+        return _decide_times(replace(form, kind="bound"), facts, reading, refuse, location)
     if not field.is_measure:
         return replace(form, kind="name") if field.kind == "label" and "word" in facts else form
     if field.kind == "any" and (odd := [fact for fact in ("bad", "leading zero", "huge", *kinds[1:]) if fact in facts]):
         row, text = facts[odd[0]]
         if kinds and row > facts[kinds[0]][0] and odd[0] != "leading zero":
-            note(Doubt(f"{place(row)}: because of {quoted(text)}, its column is read as text", "see {}", ("missing",)))
+            note(
+                Doubt(f"{location(row)}: because of {quoted(text)}, its column is read as text", "see {}", ("missing",))
+            )
         return replace(form, kind="name", first_row=row)
     if "bad" in facts:
         hint = f"see {option('missing')}"
@@ -157,13 +159,13 @@ def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, place: 
     if len(kinds) > 1:
         refuse(kinds[1], f"stands in a column that starts with {quoted(facts[kinds[0]][1])}")
     if kinds and kinds[0] != "number":
-        return _decide_times(form, facts, reading, refuse, place)
+        return _decide_times(form, facts, reading, refuse, location)
     units = sorted((fact for fact in facts if fact.startswith("unit ")), key=lambda fact: facts[fact])
     if len(units) > 1:
         refuse(units[1], f"has another unit than {quoted(facts[units[0]][1])}, so the two cannot be compared")
     if units:
         row, text = facts[units[0]]
-        note(f"{place(row)}: {quoted(text)} and the like are read as the numbers that they show, without the unit")
+        note(f"{location(row)}: {quoted(text)} and the like are read as the numbers that they show, without the unit")
     return _decide_numbers(form, facts, reading, delimiter, refuse)
 
 
@@ -178,7 +180,7 @@ def _decide_kept(form: CellType, facts: Facts, kinds: Sequence[str], has_points:
     return replace(form, kind="verbatim", first_row=form.first_row or 0)
 
 
-def _decide_times(form: CellType, facts: Facts, reading: Reading, refuse: Refuse, place: Place) -> CellType:
+def _decide_times(form: CellType, facts: Facts, reading: Reading, refuse: Refuse, location: Location) -> CellType:
     dtype, order = dates.decide(facts, reading.date_order, refuse)
     zone = dates.zone_among(facts)
     if zone and not reading.timezone and "no zone" in facts:
@@ -186,10 +188,10 @@ def _decide_times(form: CellType, facts: Facts, reading: Reading, refuse: Refuse
             "no zone", f"has no UTC offset, but other times in its column have one; {option('timezone')} gives it one"
         )
     if zone and not reading.timezone and "no time" in facts:
-        evidence = f"{place(facts['no time'][0])}: among times with an offset, a date is its midnight in UTC"
+        evidence = f"{location(facts['no time'][0])}: among times with an offset, a date is its midnight in UTC"
         note(Doubt(evidence, "see {}", ("timezone",)))
     if future := facts.get(f"future if the year is {'first' if order == 'ymd' else 'last'}"):
-        evidence = f"{place(future[0])}: the year of {quoted(future[1])} is taken as 20xx, which lies in the future"
+        evidence = f"{location(future[0])}: the year of {quoted(future[1])} is taken as 20xx, which lies in the future"
         note(Doubt(evidence, "write years in four digits", kind="century"))
     meaning = Meaning(zone, clock="clock" in facts)
     return replace(form, dtype=dtype, meaning=meaning, local_zone=zone and reading.timezone, date_order=order)

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...columns.column import Column
 from ...columns.ids import as_labels, as_names, cleaned_names, spelled_integers, trimmed
+from ...columns.locations import Location, refuse_rows
 from ...columns.missing_codes import mark_missing
-from ...columns.places import Place, refuse_rows
 from ...local.text import Text
 from ...machine.machine import Machine
 from ...notes import note
@@ -21,7 +21,7 @@ from ...trees.node_ids import Ids
 from ..reading import Field
 from ..scan import Rows
 from ..sniff.dialect import split
-from ..sniff.layout import Layout
+from ..sniff.layout import TextLayout
 from ..sniff.node_header import KnownNodes, with_node_header
 from ..sniff.roles import Roles
 from ..source import Source, reopened
@@ -38,7 +38,7 @@ class NodeGroups(NamedTuple):
     sizes: np.ndarray
     given: np.ndarray  # the cells of each row, with those that were empty
     kept: list[Column]
-    place: Place
+    location: Location
 
 
 def find_nodes(machine: Machine, source: Source, nodes: Nodes, wanted: str | None) -> "NodeRows":
@@ -48,21 +48,21 @@ def find_nodes(machine: Machine, source: Source, nodes: Nodes, wanted: str | Non
         own = named.own.text.bytes if named else np.empty(0, np.uint8)
         uses = machine.allgather([ord(mark) in own for mark in MARKS]).sum(axis=0).tolist()
         in_names = {mark for mark, is_used in zip(MARKS, uses, strict=True) if is_used}
-        if named and (layout := source.heading.layout) and layout.delimiter in in_names:
+        if named and (layout := source.schema.layout) and layout.delimiter in in_names:
             source = _parted_between_names(machine, source, layout, named)
-        if layout := source.heading.layout:
+        if layout := source.schema.layout:
             known = KnownNodes(partial(_has_name, named) if named else None, nodes.generated_names)
             layout = with_node_header(layout, known, source.reading)
-            heading = replace(source.heading, layout=layout, names=layout.names, width=layout.width)
-            source = Source(source.files, source.reading, heading, source.lead, source.pipe)
-        roles = Roles(source.heading)
+            schema = replace(source.schema, layout=layout, names=layout.names, width=layout.width)
+            source = Source(source.files, source.reading, schema, source.lead, source.pipe)
+        roles = Roles(source.schema)
         columns = roles.nodes(wanted)
         note(*roles.doubts)
     separators = "".join(mark for mark in SEPARATORS if mark not in in_names)
     return NodeRows(source, columns, open_ended=wanted is None, names=named is not None, separators=separators)
 
 
-def _parted_between_names(machine: Machine, source: Source, layout: Layout, ids: Ids) -> Source:
+def _parted_between_names(machine: Machine, source: Source, layout: TextLayout, ids: Ids) -> Source:
     """The sniffer's delimiter is part of some names. The right one is that which leaves the most names whole."""
 
     def names_found(mark: str) -> int:
@@ -87,18 +87,18 @@ class NodeRows:
     separators: str
 
     def fields(self, keep: list[int]) -> list[Field]:
-        heading, kept = self.source.heading, [Field(column, "verbatim") for column in keep]
-        if heading.layout:
-            return [WHOLE_ROW, *(field for field in kept if field.column >= heading.in_files)]
+        schema, kept = self.source.schema, [Field(column, "verbatim") for column in keep]
+        if schema.layout:
+            return [WHOLE_ROW, *(field for field in kept if field.column >= schema.in_files)]
         return [*(Field(column, "label") for column in self.columns), *kept]
 
     def groups_in(self, rows: Rows, keep: list[int]) -> NodeGroups:
         """Of rows that have those fields. Any rank may raise."""
-        layout = self.source.heading.layout
+        layout = self.source.schema.layout
         return self._from_text(rows, layout.delimiter, keep) if layout else self._from_columns(rows)
 
     def _from_text(self, rows: Rows, delimiter: str, keep: list[int]) -> NodeGroups:
-        (cells, counts), width = cells_of(rows.columns[0].text, delimiter), self.source.heading.width
+        (cells, counts), width = cells_of(rows.columns[0].text, delimiter), self.source.schema.width
         starts, row_of = counts.cumsum() - counts, np.arange(len(counts)).repeat(counts)
         of_folders = iter(rows.columns[1:])
         kept = [
@@ -116,7 +116,7 @@ class NodeRows:
 
     def _from_columns(self, rows: Rows) -> NodeGroups:
         count, width = len(rows.columns[0]), len(self.columns)
-        labels = [as_labels(column, rows.place) for column in rows.columns[:width]]
+        labels = [as_labels(column, rows.location) for column in rows.columns[:width]]
         if self.names or any(column.is_text for column in labels):
             labels = list(map(as_names, labels))
         members = Column.concatenate(labels).take(np.arange(count * width).reshape(width, count).T.ravel())
@@ -135,11 +135,11 @@ class NodeRows:
         if self.names:
             return mark_missing(cleaned_names(cells), codes), row_of
         members, words = spelled_integers(cells := trimmed(cells), (*MISSING, *codes))
-        refuse_rows(lambda cell: rows.place(int(row_of[cell])), words, "is not an integer id", Column(cells))
+        refuse_rows(lambda cell: rows.location(int(row_of[cell])), words, "is not an integer id", Column(cells))
         return mark_missing(members, codes), row_of
 
 
 def _groups(rows: Rows, members: Column, row_of: np.ndarray, kept: list[Column]) -> NodeGroups:
     count, present = len(rows.columns[0]), np.flatnonzero(~members.is_missing())
     sizes, given = (np.bincount(numbers, minlength=count) for numbers in (row_of[present], row_of))
-    return NodeGroups(Column(members.values).take(present), sizes, given, kept, rows.place)
+    return NodeGroups(Column(members.values).take(present), sizes, given, kept, rows.location)

@@ -44,7 +44,7 @@ def read_nodes(machine: Machine, listing: Listing, reading: Reading, choice: Cho
     names = tuple(map(str, choice.columns.values()))
     reading = replace(reading, tree=True, names=names, usual_names=usual_names(CHILD, PARENT, LENGTH))
     source = open_source(machine, listing, reading)
-    if source.heading.family == "newick":
+    if source.schema.family == "newick":
         if choice.columns:
             chooser = option(next(iter(choice.columns)).option)
             raise InputError(f"{source.name} is Newick or Nexus, so it has no column for {chooser}")
@@ -61,12 +61,12 @@ def read_nodes(machine: Machine, listing: Listing, reading: Reading, choice: Cho
 
 def _table_nodes(machine: Machine, source: Source, choice: Choice) -> TreeFile:
     links, lengths, columns = _links(machine, source, choice)
-    layout = source.heading.layout
+    layout = source.schema.layout
     if layout and layout.names is None and source.reading.header is None and first_row_is_apart(machine, links):
         source = with_first_row_as_header(machine, source)
         links, lengths, columns = _links(machine, source, choice)
-    has_parent = Roles(source.heading).named(PARENT) is not None
-    is_stated = has_parent or choice.child or choice.parent or source.heading.family
+    has_parent = Roles(source.schema).named(PARENT) is not None
+    is_stated = has_parent or choice.child or choice.parent or source.schema.family
     if not is_stated and links.own is not None and repeats(machine, links) and not repeats(machine, links.swapped()):
         evidence = f"{source.name}: the parents come before the children, since they repeat"
         note(Doubt(evidence, "see {}", (CHILD.option, PARENT.option)))
@@ -82,7 +82,7 @@ def _table_nodes(machine: Machine, source: Source, choice: Choice) -> TreeFile:
 
 
 def _links(machine: Machine, source: Source, choice: Choice) -> tuple[Links, list[Column], dict[Role, int]]:
-    roles = Roles(source.heading)
+    roles = Roles(source.schema)
     columns = roles.links(roles.chosen(choice.columns), choice.with_lengths)
     note(*roles.doubts)
     lengths = [Field(columns[LENGTH])] if choice.with_lengths and LENGTH in columns else []
@@ -97,20 +97,22 @@ def load_links(
     rows, partition = load(machine, source, linking + others)
     if rows.total == 0:
         raise InputError(f"{source.name} has no nodes")
-    above, *own = (or_none(as_labels(column, rows.place)) for column in rows.columns[: len(linking)])
+    above, *own = (or_none(as_labels(column, rows.location)) for column in rows.columns[: len(linking)])
     if not own and above.is_text:
         raise InputError(f"{source.name} has no column of nodes, so its parents must be row numbers from 0")
     if own and own[0].is_text != above.is_text:
         raise InputError(f"{source.name} has names in one column of nodes, and numbers in the other")
-    return Links(partition, above, own[0] if own else None, (child, parent), rows.place), rows.columns[len(linking) :]
+    return Links(partition, above, own[0] if own else None, (child, parent), rows.location), rows.columns[
+        len(linking) :
+    ]
 
 
 def read_replacements(machine: Machine, source: Source, names: bool) -> Replacements:
-    if source.heading.width < 2:
+    if source.schema.width < 2:
         raise InputError(f"{source.name} needs two columns: a retired id and its replacement")
     with machine.together(f"reading {source.name}"):
         rows, _ = load(machine, source, [Field(column, "name" if names else "label") for column in (0, 1)])
-        old, new = (or_none(as_labels(column, rows.place)) for column in rows.columns)
+        old, new = (or_none(as_labels(column, rows.location)) for column in rows.columns)
         if not old.is_text == new.is_text == names:
             raise InputError(f"{source.name} and the tree must both have names, or both integers")
         return Replacements.of(machine, old, new)

@@ -26,13 +26,13 @@ _REFUSED = {
 }
 
 
-def refuse_foreign(head: bytes, name: str) -> None:
+def refuse_unsupported(head: bytes, name: str) -> None:
     for signature, advice in _REFUSED.items():
         if re.match(signature, head):
             raise InputError(f"{name} is {advice}")
 
 
-def refuse_foreign_text(top: str, name: str) -> None:
+def refuse_unsupported_text(top: str, name: str) -> None:
     """Such text would pass for a table."""
     if "chrom=" in top.lower() and re.search(r"(?im)(^|\r)[ \t\"]*(fixed|variable)Step\b.*chrom=", top):
         raise InputError(f"{name} is a wiggle file, which is not read: convert it with wigToBigWig, or to a bedGraph")

@@ -9,7 +9,7 @@ from . import exchange
 from .column import Column
 
 
-def find_twins(machine: Machine, same: Column, different: Text) -> tuple[Column, Text] | None:
+def find_collision(machine: Machine, same: Column, different: Text) -> tuple[Column, Text] | None:
     """Two rounds: two such rows, or None. All ranks get the same two. `same` is int64 or text."""
     same, others = exchange.send(machine, homes(same.values, machine.size), [Column(same.values), Column(different)])
     (firsts, numbers), (_, other_numbers) = distinct(same.values), distinct(others.values)

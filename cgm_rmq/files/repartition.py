@@ -9,12 +9,12 @@ from ..columns.column import Column
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import note
-from .heading import Heading
+from .schema import Schema
 from .spool import Spool
 
 UNEVEN = 1.2  # times the mean: a larger share is worth an exchange
 FEW_ROWS = 1 << 16  # which are always split evenly
-DEALT_ROWS = 1 << 19  # that a rank passes on in one round
+SENT_ROWS = 1 << 19  # that a rank passes on in one round
 
 # A share that deserves a note: so many times the mean, and so many rows, which for text take longer.
 LOPSIDED, SLOW_TEXT_ROWS, SLOW_ROWS = 1.75, 1 << 16, 1 << 18
@@ -26,20 +26,20 @@ def is_even_enough(held: Partition) -> bool:
     return held.n >= FEW_ROWS and held.lengths.max() <= UNEVEN * held.lengths.mean()
 
 
-def note_lopsided(heading: Heading, decoded: np.ndarray) -> None:
+def note_lopsided(schema: Schema, decoded: np.ndarray) -> None:
     """By the number of rows that each rank decodes."""
-    if decoded.max() >= max(LOPSIDED * decoded.mean(), SLOW_TEXT_ROWS if heading.layout else SLOW_ROWS):
+    if decoded.max() >= max(LOPSIDED * decoded.mean(), SLOW_TEXT_ROWS if schema.layout else SLOW_ROWS):
         faster = "Parquet with smaller row groups"
-        faster = "Parquet, or a file of plain or bgzip text with one line for each row," if heading.layout else faster
-        reason = f"{heading.name} cannot be split evenly, so one rank reads {decoded.max() / decoded.sum():.0%} of it"
+        faster = "Parquet, or a file of plain or bgzip text with one line for each row," if schema.layout else faster
+        reason = f"{schema.name} cannot be split evenly, so one rank reads {decoded.max() / decoded.sum():.0%} of it"
         note(f"{reason} and deals the rows out; {faster} would be faster")
 
 
-def even_out(machine: Machine, held: Partition, even: Partition, read: Read, in_memory: bool) -> Spool:
-    """This rank's even share. It takes a round for every DEALT_ROWS that the busiest rank passes on."""
+def repartition(machine: Machine, held: Partition, even: Partition, read: Read, in_memory: bool) -> Spool:
+    """This rank's even share. It takes a round for every SENT_ROWS that the busiest rank passes on."""
     starts, stops = np.clip([even.offsets[:-1], even.offsets[1:]], held.offsets[:-1], held.offsets[1:])
     staying = range(int(starts[machine.rank]), int(stops[machine.rank]))  # the rows that it decodes for itself
-    rounds = -(-int((held.lengths - (stops - starts)).max()) // DEALT_ROWS)
+    rounds = -(-int((held.lengths - (stops - starts)).max()) // SENT_ROWS)
     share, start = Spool(), held.start  # a queue for each sender
 
     def leaving(start: int, stop: int) -> list[Column]:
@@ -47,12 +47,12 @@ def even_out(machine: Machine, held: Partition, even: Partition, read: Read, in_
         if not (staying and start <= staying.start < stop):
             return read(start, stop - start)
         before = read(start, staying.start - start)
-        for row in staying[::DEALT_ROWS]:
-            share.append(read(row, min(DEALT_ROWS, staying.stop - row)), machine.rank, in_memory)
+        for row in staying[::SENT_ROWS]:
+            share.append(read(row, min(SENT_ROWS, staying.stop - row)), machine.rank, in_memory)
         return list(map(Column.concatenate, zip(before, read(staying.stop, stop - staying.stop), strict=True)))
 
     for done in range(1, rounds + 1):
-        stop = held.start + done * DEALT_ROWS
+        stop = held.start + done * SENT_ROWS
         stop = min(stop + len(staying) * (stop >= staying.start), held.stop)
         counts = np.diff(np.clip(even.offsets, start, stop))
         counts[machine.rank] = 0

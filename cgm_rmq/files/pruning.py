@@ -9,22 +9,22 @@ from ..columns.column import Column
 from .reading import Field
 
 
-class Extent(NamedTuple):
+class MinMax(NamedTuple):
     """Of one column in each of some blocks: no value there is below its low or above its high."""
 
     lows: Column
     highs: Column
 
     @classmethod
-    def concatenate(cls, parts: Sequence["Extent"]) -> "Extent":
+    def concatenate(cls, parts: Sequence["MinMax"]) -> "MinMax":
         return cls(*map(Column.concatenate, zip(*parts, strict=True)))
 
 
-class Sieve(NamedTuple):
+class Predicate(NamedTuple):
     """`keeps` gets a number of blocks, and each field's extent or None. It marks those that may be needed."""
 
     fields: list[Field]
-    keeps: Callable[[int, list[Extent | None]], np.ndarray]
+    keeps: Callable[[int, list[MinMax | None]], np.ndarray]
 
 
 class Skip(NamedTuple):

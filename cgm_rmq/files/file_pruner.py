@@ -1,4 +1,4 @@
-"""A sieve applied to the blocks of many files at once, since a call for each file would take as long as to open it."""
+"""Applies a pruning predicate to the blocks of many files at once: a call for each file would be slow."""
 
 from collections import defaultdict
 
@@ -8,23 +8,23 @@ from ..columns.column import Column
 from ..columns.widening import ColumnType
 from ..errors import InputError
 from .formats.base import CountedReader
+from .pruning import MinMax, Predicate
 from .reading import Field
-from .skipping import Extent, Sieve
 from .source import Source
 
 
-class Sifter:
-    def __init__(self, source: Source, sieve: Sieve) -> None:
-        self._source, self._sieve = source, sieve
-        self._in_files = [field for field in sieve.fields if field.column < source.heading.in_files]
+class FilePruner:
+    def __init__(self, source: Source, predicate: Predicate) -> None:
+        self._source, self._sieve = source, predicate
+        self._in_files = [field for field in predicate.fields if field.column < source.schema.in_files]
         self._blocks: dict[int, int] = {}  # by file
-        self._by_types: dict[tuple[ColumnType | None, ...], dict[int, list[Extent | None]]] = defaultdict(dict)
+        self._by_types: dict[tuple[ColumnType | None, ...], dict[int, list[MinMax | None]]] = defaultdict(dict)
 
     def see(self, number: int, reader: CountedReader) -> None:
         """A file that has rows."""
-        extents = [reader.extent(field) for field in self._source.fields_in(reader, self._in_files) or ()]
+        min_maxes = [reader.min_max(field) for field in self._source.fields_in(reader, self._in_files) or ()]
         self._blocks[number] = max(len(reader.cuts), 1)
-        self._by_types[tuple(extent and ColumnType.of(extent.lows) for extent in extents)][number] = extents
+        self._by_types[tuple(min_max and ColumnType.of(min_max.lows) for min_max in min_maxes)][number] = min_maxes
 
     def kept(self) -> dict[int, np.ndarray]:
         """For each file that it has seen, which blocks."""
@@ -33,13 +33,13 @@ class Sifter:
         for files in self._by_types.values():
             blocks = np.array([self._blocks[number] for number in files])
             numbers = np.repeat(list(files), blocks)
-            extents = {
-                field: parts[0] and Extent.concatenate(parts)
+            min_maxes = {
+                field: parts[0] and MinMax.concatenate(parts)
                 for field, parts in zip(self._in_files, zip(*files.values(), strict=True), strict=True)
             }
             for field, values in folders.items():
-                extents[field] = values and Extent(own := values.take(numbers), own)
-            marks = self._sieve.keeps(len(numbers), [extents[field] for field in fields])
+                min_maxes[field] = values and MinMax(own := values.take(numbers), own)
+            marks = self._sieve.keeps(len(numbers), [min_maxes[field] for field in fields])
             kept |= zip(files, np.split(marks, blocks.cumsum()[:-1]), strict=True)
         return kept
 

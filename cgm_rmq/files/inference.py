@@ -17,16 +17,16 @@ from ..errors import InputError
 from ..machine.machine import Machine
 from ..notes import advance
 from . import spool
+from .byte_ranges import ByteRange, byte_range_of
 from .formats.base import Cells, Fragment, Landmark, LineError, Piece, Reader
-from .inventory import Inventory
+from .metadata import SourceMetadata
 from .paths import readable
+from .pruning import Predicate, Skip
 from .reading import Field
-from .skipping import Sieve, Skip
 from .sniff import types
 from .source import Source, by_rank_0
 from .spool import Spool
 from .stream import CutError
-from .stretches import Stretch, stretch_of
 
 
 @dataclass
@@ -39,19 +39,19 @@ class _Seen:
     lines: int = 0
     facts: dict[int, types.Facts] = field(default_factory=dict)  # by field; only those that are new to its rank
     skipped: dict[int, int] = field(default_factory=dict)
-    sifted: list[Skip] = field(default_factory=list)
+    pruned: list[Skip] = field(default_factory=list)
 
 
 @dataclass
 class _Report:
-    inventory: Inventory
+    metadata: SourceMetadata
     seen: list[_Seen] = field(default_factory=list)
     homes: Counter[int] = field(default_factory=Counter)  # how many of their rows each rank keeps
     failure: InputError | LineError | None = None  # in the last of those
 
 
-class Surveyed(NamedTuple):
-    inventory: Inventory
+class ParsedRows(NamedTuple):
+    metadata: SourceMetadata
     decoded: np.ndarray
     shares: np.ndarray
     kept: Spool  # this rank's pieces
@@ -61,45 +61,52 @@ class Surveyed(NamedTuple):
         return self.kept.take(count)
 
 
-def survey(machine: Machine, source: Source, fields: list[Field], in_memory: bool, sieve: Sieve | None) -> Surveyed:
+def parse_and_infer(
+    machine: Machine, source: Source, fields: list[Field], in_memory: bool, predicate: Predicate | None
+) -> ParsedRows:
     """A rank takes one stretch of the source. Its pieces wait in memory, or on disk."""
-    surveyed = _survey(machine, source, fields, in_memory, sieve)
-    decided = surveyed.inventory.cell_types
+    rows = _parse_once(machine, source, fields, in_memory, predicate)
+    decided = rows.metadata.cell_types
     worded = [at for at in decided if fields[at].kind == "any" and decided[at].kind == "name"]
     if not worded:
-        return surveyed
-    del surveyed  # their cells may have been kept as numbers
+        return rows
+    del rows  # their cells may have been kept as numbers
     as_words = [field._replace(kind="name") if at in worded else field for at, field in enumerate(fields)]
-    return _survey(machine, source, as_words, in_memory, sieve)
+    return _parse_once(machine, source, as_words, in_memory, predicate)
 
 
-def _survey(machine: Machine, source: Source, fields: list[Field], in_memory: bool, sieve: Sieve | None) -> Surveyed:
+def _parse_once(
+    machine: Machine, source: Source, fields: list[Field], in_memory: bool, predicate: Predicate | None
+) -> ParsedRows:
     """Three rounds, and two for each piece that the busiest rank passes on. A file may turn out not to split."""
-    for splits in source.heading.splits, False:
-        stretch, report = stretch_of(source, machine.rank, machine.size, splits), _Report(Inventory.of(source, fields))
-        kept = _keep_or_pass_on(machine, _parse(source, fields, sieve, stretch, report), in_memory)
+    for splits in source.schema.splits, False:
+        byte_range, report = (
+            byte_range_of(source, machine.rank, machine.size, splits),
+            _Report(SourceMetadata.of(source, fields)),
+        )
+        kept = _keep_or_pass_on(machine, _parse(source, fields, predicate, byte_range, report), in_memory)
         reports = machine.allgather_objects(report)
         if not isinstance(failure := _first_failure(reports), CutError):
             break
     if failure:
         raise failure
 
-    inventory, seen = Inventory.of(source, fields), [one for report in reports for one in report.seen]
+    metadata, seen = SourceMetadata.of(source, fields), [one for report in reports for one in report.seen]
     for report in reports:
-        inventory.absorb(report.inventory)
+        metadata.absorb(report.metadata)
     rows, lines, skips = [0] * len(source.files), [0] * len(source.files), dict[int, list[Skip]]()
     for one in seen:
-        for after, count in one.sifted:
+        for after, count in one.pruned:
             skips.setdefault(one.file, []).append(Skip(rows[one.file] + after, count))
-        inventory.landmarks.setdefault(one.file, []).append(Landmark(one.fragment, rows[one.file], lines[one.file]))
+        metadata.landmarks.setdefault(one.file, []).append(Landmark(one.fragment, rows[one.file], lines[one.file]))
         rows[one.file] += one.rows
         lines[one.file] += one.lines
-    inventory.set_rows(rows, skips)
-    inventory.cell_types = by_rank_0(machine, lambda: _decide(source, inventory, seen, pooled=not in_memory))
+    metadata.set_rows(rows, skips)
+    metadata.cell_types = by_rank_0(machine, lambda: _decide(source, metadata, seen, pooled=not in_memory))
     parsed, lengths = np.array([report.homes.total() for report in reports]), np.zeros(machine.size, np.int64)
     for report in reports:
         lengths[list(report.homes)] += np.array(list(report.homes.values()), np.int64)
-    return Surveyed(inventory, parsed, lengths, kept)
+    return ParsedRows(metadata, parsed, lengths, kept)
 
 
 def _keep_or_pass_on(machine: Machine, pieces: Iterator[tuple[int, list[Column | Cells]]], in_memory: bool) -> Spool:
@@ -134,32 +141,32 @@ def _first_failure(reports: list[_Report]) -> InputError | None:
 
 
 def _parse(
-    source: Source, fields: list[Field], sieve: Sieve | None, stretch: Stretch, report: _Report
+    source: Source, fields: list[Field], predicate: Predicate | None, byte_range: ByteRange, report: _Report
 ) -> Iterator[tuple[int, list[Column | Cells]]]:
     """Each piece that has rows, with its home. What it sees goes into the report, as does a failure."""
     known = [set[str]() for _ in fields]
     try:
-        for number, fragment in stretch.fragments.items():
+        for number, fragment in byte_range.fragments.items():
             report.seen.append(seen := _Seen(number, fragment))
             with readable(source.files[number].name):
                 reader = source.open(number)
-                report.inventory.see_file(number, reader.heading)
+                report.metadata.see_file(number, reader.schema)
                 if (own_fields := source.fields_in(reader, fields)) is None:
                     continue
-                reader.sieve = sieve
+                reader.predicate = predicate
                 for piece in reader.pieces(own_fields, fragment):
-                    place = stretch.place(number, piece.start)
-                    advance(stretch.progress(place))
+                    offset = byte_range.offset(number, piece.start)
+                    advance(byte_range.progress(offset))
                     if rows := len(piece.columns[0]):
                         for at, facts in _new_facts(piece, own_fields, reader, known).items():
                             types.merge(seen.facts.setdefault(at, {}), facts, seen.rows)
-                        report.inventory.see_columns(number, piece.columns)
-                        report.homes[home := stretch.home(place)] += rows
+                        report.metadata.see_columns(number, piece.columns)
+                        report.homes[home := byte_range.home(offset)] += rows
                         yield home, piece.columns
                     if piece.doubt:
-                        report.inventory.remarks.setdefault("encoding", (number, [piece.doubt]))
+                        report.metadata.remarks.setdefault("encoding", (number, [piece.doubt]))
                     seen.skipped = {reason: seen.rows + row for reason, row in piece.skipped.items()} | seen.skipped
-                    seen.sifted += piece.sifted
+                    seen.pruned += piece.pruned
                     seen.rows, seen.lines = seen.rows + rows, seen.lines + piece.lines
     except (InputError, LineError) as error:
         report.failure = error
@@ -176,26 +183,26 @@ def _new_facts(piece: Piece, fields: list[Field], reader: Reader, known: list[se
     return new
 
 
-def _decide(source: Source, inventory: Inventory, seen: list[_Seen], pooled: bool) -> dict[int, types.CellType]:
+def _decide(source: Source, metadata: SourceMetadata, seen: list[_Seen], pooled: bool) -> dict[int, types.CellType]:
     """With `pooled`, what one column shows of date order and decimal mark holds for all."""
-    facts: dict[int, types.Facts] = {at: {} for at, typed in enumerate(inventory.types) if not typed}
+    facts: dict[int, types.Facts] = {at: {} for at, typed in enumerate(metadata.types) if not typed}
     skipped, before = dict[tuple[int, bool], tuple[int, int]](), 0
     for one in seen:
         for at, found in one.facts.items():
             types.merge(facts.setdefault(at, {}), found, before)
         for reason, row in one.skipped.items():
-            start, stop = inventory.file_starts[one.file : one.file + 2].tolist()
+            start, stop = metadata.file_starts[one.file : one.file + 2].tolist()
             skipped.setdefault((reason, before + row == stop), (one.file, before + row - start))
         before += one.rows
     for (reason, at_end), (number, row) in sorted(skipped.items()):
         if not (at_end and (reason, False) in skipped):
-            source.open(number).explain_skipped(reason, partial(inventory.place_in_file, source, number, row), at_end)
+            source.open(number).explain_skipped(reason, partial(metadata.location_in_file, source, number, row), at_end)
 
     shared = ("word", "dmy", "mdy", "only,") if pooled else ("word",)  # labels are integers all together or not at all
     clues = {fact: found[fact] for found in facts.values() for fact in shared if fact in found}
-    delimiter = source.heading.layout.delimiter if source.heading.layout else ","
-    place = inventory.place_in(source)
+    delimiter = source.schema.layout.delimiter if source.schema.layout else ","
+    offset = metadata.location_in(source)
     return {
-        at: types.decide(clues | found, inventory.fields[at], source.reading, delimiter, place)
+        at: types.decide(clues | found, metadata.fields[at], source.reading, delimiter, offset)
         for at, found in sorted(facts.items())
     }

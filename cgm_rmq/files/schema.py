@@ -11,7 +11,7 @@ from ..notes import Doubt, option
 from ..text.decoding import encoding_doubt
 
 if TYPE_CHECKING:
-    from .sniff.layout import Layout
+    from .sniff.layout import TextLayout
 
 
 class Coordinates(NamedTuple):
@@ -26,7 +26,7 @@ class Coordinates(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Heading:
+class Schema:
     """Columns are numbered from 0. After the files' own come those that they imply, and those that folders add."""
 
     name: str
@@ -40,7 +40,7 @@ class Heading:
     family: str = ""  # "ncbi" or "newick"
     genome: Coordinates | None = None
     is_empty: bool = False
-    layout: "Layout | None" = None  # of text
+    layout: "TextLayout | None" = None  # of text
     implied: tuple[str, ...] = ()  # such as a netCDF variable's coordinates. They are used only if asked for
     partitions: tuple[str, ...] = ()
     lead: str = ""  # of a source: the file that shows all this

@@ -13,7 +13,7 @@ COMPRESSED_WEIGHT = 4  # bytes of text for one of a compressed file, roughly
 NEARBY = 1 << 20  # bytes outside a stretch whose rows are not worth passing on
 
 
-class Stretch(NamedTuple):
+class ByteRange(NamedTuple):
     """A *place* is a byte among those of all files, each counted by its weight."""
 
     fragments: dict[int, Fragment]  # by file
@@ -22,24 +22,26 @@ class Stretch(NamedTuple):
     bounds: np.ndarray  # the place at which each file begins, and the end of the last
     weights: np.ndarray
 
-    def place(self, number: int, byte: int) -> int:
+    def offset(self, number: int, byte: int) -> int:
         return int(self.bounds[number] + byte * self.weights[number])
 
-    def home(self, place: int) -> int:
+    def home(self, offset: int) -> int:
         """The rank that keeps the rows which begin here. It is another only for what could not be split."""
         total = int(self.bounds[-1])
         start, stop = total * self.rank // self.ranks, total * (self.rank + 1) // self.ranks
         return (
-            self.rank if start - NEARBY <= place <= stop + NEARBY else min(place * self.ranks // total, self.ranks - 1)
+            self.rank
+            if start - NEARBY <= offset <= stop + NEARBY
+            else min(offset * self.ranks // total, self.ranks - 1)
         )
 
-    def progress(self, place: int) -> float:
+    def progress(self, offset: int) -> float:
         first, last = next(iter(self.fragments)), next(reversed(self.fragments))
-        start, stop = self.place(first, self.fragments[first].start), self.place(last, self.fragments[last].stop)
-        return (place - start) / (stop - start)
+        start, stop = self.offset(first, self.fragments[first].start), self.offset(last, self.fragments[last].stop)
+        return (offset - start) / (stop - start)
 
 
-def stretch_of(source: Source, rank: int, ranks: int, splits: bool) -> Stretch:
+def byte_range_of(source: Source, rank: int, ranks: int, splits: bool) -> ByteRange:
     """Unless files may be split, each goes whole to the stretch in which it begins."""
     sizes = np.array([file.size or 0 for file in source.files])
     if source.is_pipe and rank == 0:  # which alone has it
@@ -50,8 +52,8 @@ def stretch_of(source: Source, rank: int, ranks: int, splits: bool) -> Stretch:
     is_small = (sizes < stream.BLOCK) & (2 * sizes * weights <= total // ranks)  # it does not pay to share such a file
     is_whole = is_small | (not splits)
 
-    def cut(stretch: int) -> int:
-        at = total * stretch // ranks
+    def cut(byte_range: int) -> int:
+        at = total * byte_range // ranks
         number = int(bounds.searchsorted(at, "right")) - 1
         return int(bounds[number + 1]) if at > bounds[number] and is_whole[number] else at
 
@@ -61,4 +63,4 @@ def stretch_of(source: Source, rank: int, ranks: int, splits: bool) -> Stretch:
         inside = (np.clip([start, stop], *bounds[number : number + 2]) - bounds[number]) // weights[number]
         if inside[0] < inside[1]:
             fragments[number] = Fragment(*inside.tolist())
-    return Stretch(fragments, rank, ranks, bounds, weights)
+    return ByteRange(fragments, rank, ranks, bounds, weights)

@@ -21,7 +21,7 @@ def is_spelled(kind: Any) -> bool:
     return is_uuid or pa.types.is_decimal(kind) or pa.types.is_fixed_size_binary(kind)
 
 
-def carried(array: Any, name: str) -> Column:
+def passthrough(array: Any, name: str) -> Column:
     """Among floats, a null is no NaN."""
     kind = array.type
     if pa.types.is_null(kind):
@@ -106,7 +106,7 @@ def from_arrow_table(table: Any) -> dict[str, Column]:
     if not table.num_columns:
         raise InputError("the table has no columns")
     named = zip(table.column_names, table.columns, strict=True)
-    return {name: carried(array, f"the column {quoted(name)}") for name, array in named}
+    return {name: passthrough(array, f"the column {quoted(name)}") for name, array in named}
 
 
 def to_arrow_table(columns: dict[str, Column]) -> Any:

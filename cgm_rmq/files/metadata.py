@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from ..columns.column import Column
+from ..columns.locations import Location
 from ..columns.names import listing, plain_name
-from ..columns.places import Place
 from ..columns.widening import ColumnType
 from ..notes import Remark
 from .formats.base import Cells, Landmark
-from .heading import Heading
+from .pruning import Skip, Skips
 from .reading import Field, Reading, with_codes
-from .skipping import Skip, Skips
+from .schema import Schema
 from .source import Source
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Inventory:
+class SourceMetadata:
     fields: list[Field]
     reading: Reading
     known_names: frozenset[str]
@@ -36,8 +36,8 @@ class Inventory:
     landmarks: dict[int, list[Landmark]] = field(default_factory=dict)  # by file, for those that were surveyed
 
     @classmethod
-    def of(cls, source: Source, fields: list[Field]) -> "Inventory":
-        names = frozenset(map(plain_name, source.heading.all_names) if source.reading.every_column else ())
+    def of(cls, source: Source, fields: list[Field]) -> "SourceMetadata":
+        names = frozenset(map(plain_name, source.schema.all_names) if source.reading.every_column else ())
         return cls(fields, source.reading, names, [{} for _ in fields])
 
     @property
@@ -65,11 +65,11 @@ class Inventory:
     def file_of(self, row: int) -> int:
         return int(self.file_starts[:-1].searchsorted(row, "right")) - 1
 
-    def see_file(self, number: int, heading: Heading) -> None:
-        if heading.layout and heading.layout.doubts:
-            self.remarks.setdefault("doubts", (number, [*heading.doubts]))
-        if self.known_names and (more := [n for n in heading.names or () if plain_name(n) not in self.known_names]):
-            remark = f"{heading.name} also has {listing(more)}, which the first file lacks, and so the result does too"
+    def see_file(self, number: int, schema: Schema) -> None:
+        if schema.layout and schema.layout.doubts:
+            self.remarks.setdefault("doubts", (number, [*schema.doubts]))
+        if self.known_names and (more := [n for n in schema.names or () if plain_name(n) not in self.known_names]):
+            remark = f"{schema.name} also has {listing(more)}, which the first file lacks, and so the result does too"
             self.remarks.setdefault("more columns", (number, [remark]))
 
     def see_columns(self, number: int, columns: list[Column | Cells]) -> None:
@@ -77,31 +77,33 @@ class Inventory:
             if isinstance(column, Column):
                 self.types[at].setdefault(ColumnType.of(self.typed(at, column[:0], str)), number)
 
-    def absorb(self, other: "Inventory") -> None:
+    def absorb(self, other: "SourceMetadata") -> None:
         for types, others in zip(self.types, other.types, strict=True):
             types |= {kind: min(number, types.get(kind, number)) for kind, number in others.items()}
         for kind, remark in other.remarks.items():
             self.remarks[kind] = min(remark, self.remarks.get(kind, remark), key=lambda found: found[0])
 
-    def typed(self, at: int, given: Column | Cells, place: Place) -> Column:
+    def typed(self, at: int, given: Column | Cells, location: Location) -> Column:
         """A piece of the field with this number, in its own file's type."""
-        column = given if isinstance(given, Column) else self.cell_types[at].convert(given, place)
+        column = given if isinstance(given, Column) else self.cell_types[at].convert(given, location)
         return with_codes(column, self.fields[at], self.reading)
 
-    def place_in(self, source: Source) -> Place:
-        return lambda row: self.place_in_file(source, number := self.file_of(row), row - int(self.file_starts[number]))
+    def location_in(self, source: Source) -> Location:
+        return lambda row: self.location_in_file(
+            source, number := self.file_of(row), row - int(self.file_starts[number])
+        )
 
-    def place_in_file(self, source: Source, number: int, row: int) -> str:
+    def location_in_file(self, source: Source, number: int, row: int) -> str:
         known, (row, _) = self.landmarks.get(number, []), self.in_its_file(number, int(self.file_starts[number]) + row)
         latest = bisect_right(known, row, key=lambda landmark: landmark.rows) - 1
-        return source.place(number, row, known[latest] if known else None)
+        return source.location(number, row, known[latest] if known else None)
 
 
-class Supply(Protocol):
-    """Where a rank's rows come from, once the inventory is agreed."""
+class RowSupplier(Protocol):
+    """Where a rank's rows come from, once the metadata is agreed."""
 
     @property
-    def inventory(self) -> Inventory: ...
+    def metadata(self) -> SourceMetadata: ...
 
     @property
     def decoded(self) -> np.ndarray:
