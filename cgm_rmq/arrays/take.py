@@ -1,6 +1,7 @@
 """take: the rows of a distributed table, by position."""
 
-from ..columns.arrow_tables import fetch_rows, in_one_schema
+from ..columns.arrow_tables import in_one_schema
+from ..columns.fetching import fetch
 from ..columns.inputs import Array, Integer, as_shaped, integers_of, refuse
 from ..columns.tables import ArrowTable, Table, as_arrow_table
 from ..errors import InputError
@@ -50,6 +51,6 @@ def take(table: Table, positions: Integer | Array, comm: Comm | None = None) -> 
             (wanted < -1) | (wanted >= partition.n),
             lambda at: f"positions[{at}] is {wanted[at]}, which is neither -1 nor one of the {partition.n} rows",
         )
-        rows = fetch_rows(machine, partition, block, wanted)
+        rows = fetch(machine, partition, block, wanted)
         machine.barrier()  # Arrow may have refused on one rank only
     return rows

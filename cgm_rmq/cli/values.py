@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..columns import times
-from ..columns.arrow_tables import fetch_rows
+from ..columns import fetching, times
 from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
 from ..columns.locations import Location, refuse_rows
@@ -40,7 +39,7 @@ class Fetcher(NamedTuple):
         if self.block is None:
             return {}
         with phase("fetch"), self.machine.together("fetching rows"):
-            rows = from_arrow_table(fetch_rows(self.machine, self.partition, self.block, positions))
+            rows = from_arrow_table(fetching.fetch(self.machine, self.partition, self.block, positions))
         return {prefix + name: column for name, column in rows.items()}
 
 

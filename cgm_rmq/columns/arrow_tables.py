@@ -1,12 +1,11 @@
 """Arrow tables of which each rank holds a block. They travel in Arrow's own encoding, so columns may be of any type."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
 from ..errors import InputError, brief
-from ..local.hashing import distinct
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..machine.routing import ByOwner
@@ -26,7 +25,7 @@ def _refused_by_arrow(problem: str) -> Iterator[None]:
 
 
 def in_one_schema(machine: Machine, table: ArrowTable) -> tuple[ArrowTable, Partition]:
-    """One round. Each column takes the widest of the ranks' types. Ranks without rows have no say."""
+    """This rank's table in the widest of the ranks' types, and the split. One round. Empty tables have no say."""
     schemas, lengths = zip(*machine.allgather_objects((table.schema.remove_metadata(), len(table))), strict=True)
     voices = [rank for rank, length in enumerate(lengths) if length] or [0]
     first = schemas[voices[0]]
@@ -41,28 +40,23 @@ def in_one_schema(machine: Machine, table: ArrowTable) -> tuple[ArrowTable, Part
         return table if table.schema == schema else table.cast(schema), Partition(lengths, machine.rank)
 
 
-def fetch_rows(machine: Machine, partition: Partition, block: ArrowTable, positions: np.ndarray) -> ArrowTable:
-    """Two rounds: the rows at these global positions, each asked for once. Position -1 gives a row of nulls."""
-    if machine.size == 1:
-        machine.barrier()
-        machine.barrier()
-        return _rows_at(block, positions)
-    firsts, numbers = distinct(positions)
-    wanted, slots = positions[firsts], np.full(len(firsts), -1)
-    by_owner = ByOwner.of(partition.owners(wanted[wanted >= 0]), machine.size)
-    slots[wanted >= 0] = by_owner.slots
-    asked, due = machine.alltoallv(by_owner.sort(wanted[wanted >= 0]), by_owner.counts)
-
-    found = _rows_at(block, asked - partition.start)
+def route(
+    machine: Machine, owners: np.ndarray, requests: np.ndarray, answer: Callable[[np.ndarray], ArrowTable]
+) -> ArrowTable:
+    """Two rounds: rank owners[i] answers request i with a row. Returns the rows in the order of the requests."""
+    by_owner = ByOwner.of(owners, machine.size)
+    asked, due = machine.alltoallv(by_owner.sort(requests), by_owner.counts)
+    found = answer(asked)
     packets = [_packed(found.slice(stop - count, count)) for count, stop in zip(due, due.cumsum(), strict=True)]
     received, sizes = machine.alltoallv(np.concatenate(packets), np.array(list(map(len, packets))))
     parts = [
         pa.ipc.open_stream(pa.py_buffer(part)).read_all() for part in np.split(received, sizes.cumsum()) if len(part)
     ]
-    return _rows_at(pa.concat_tables([block.slice(0, 0), *parts]), slots[numbers])
+    return take_some(pa.concat_tables([found.slice(0, 0), *parts]), by_owner.slots)
 
 
-def _rows_at(table: ArrowTable, indices: np.ndarray) -> ArrowTable:
+def take_some(table: ArrowTable, indices: np.ndarray) -> ArrowTable:
+    """The rows at these indices, and a row of nulls for -1."""
     with _refused_by_arrow("these rows cannot be taken"):
         return table.take(to_arrow(Column(np.maximum(indices, 0), indices < 0)))
 

@@ -1,13 +1,11 @@
-"""The machine's exchanges for columns. Any number of them, text included, travel in one round."""
+"""Exchanges of columns between ranks. Any number of them, text included, travel in one round."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..local.hashing import distinct, homes
 from ..local.rows import as_bytes
 from ..local.text import Text
-from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..machine.routing import ByOwner
@@ -22,7 +20,6 @@ def alltoallv(machine: Machine, columns: Columns, counts: np.ndarray) -> tuple[l
     The ranks agree on each column's dtype and meaning.
     """
     if machine.size == 1:
-        machine.barrier()
         return list(columns), counts
     stops, sizes, parts = counts.cumsum(), np.zeros(machine.size, np.int64), [np.empty(0, np.uint8)]
     arrived: dict[int, list[Column]] = {}
@@ -45,7 +42,7 @@ def alltoallv(machine: Machine, columns: Columns, counts: np.ndarray) -> tuple[l
 
 
 def _packet(columns: Columns) -> list[np.ndarray]:
-    """The sizes of the buffers, and then the buffers: for each column its values, its text's lengths, its mask."""
+    """Columns as bytes: the sizes of the buffers, then each column's values, its text's lengths, and its mask."""
     nothing, buffers = np.empty(0, np.uint8), list[np.ndarray]()
     for column in columns:
         values = (column.text.bytes, column.text.lengths) if column.is_text else (column.array, nothing)
@@ -84,7 +81,6 @@ def send(machine: Machine, owners: np.ndarray, columns: Columns) -> list[Column]
 
 
 def _send(machine: Machine, by_owner: ByOwner | None, columns: Columns) -> tuple[list[Column], np.ndarray]:
-    """One process needs no `by_owner`."""
     if by_owner is None:
         return alltoallv(machine, columns, np.array([len(columns[0])]))
     order = by_owner.sort(np.arange(len(columns[0])))
@@ -99,29 +95,3 @@ def route(
     asked, due = _send(machine, by_owner, requests)
     replies, _ = alltoallv(machine, answer(asked), due)
     return [column.take(by_owner.slots) for column in replies] if by_owner else replies
-
-
-def fetch(
-    machine: Machine, partition: Partition, block: Column, positions: np.ndarray, balance: Balance = Balance.NEVER
-) -> Column:
-    """Two rounds: the rows at these global positions, each asked for once. Position -1 gives a missing value.
-
-    Text has no rows of one size to copy. So to balance, each position goes by way of its hashed home, which asks the
-    owner once for all ranks.
-    """
-    if machine.size == 1:
-        return route(machine, positions, [Column(positions)], lambda _: [block.take_some(positions)])[0]
-    firsts, numbers = distinct(positions)
-    wanted = positions[firsts]
-    given = wanted >= 0
-    owners = partition.owners(asked := wanted[given])
-    if balance.settled(machine, lambda: np.bincount(owners, minlength=1)) is Balance.ALWAYS:
-        (found,) = route(
-            machine,
-            homes(asked, machine.size),
-            [Column(asked)],
-            lambda at: [fetch(machine, partition, block, at[0].array)],
-        )
-    else:
-        (found,) = route(machine, owners, [Column(asked)], lambda at: [block.take(at[0].array, partition.start)])
-    return found.take_some(np.where(given, given.cumsum() - 1, -1)[numbers])

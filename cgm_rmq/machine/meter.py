@@ -16,7 +16,7 @@ class Cost:
     Attributes
     ----------
     rounds : int
-        Exchanges of data, with their handshakes of counts. One process counts the same rounds, at no cost.
+        Exchanges of data, with their handshakes of counts. One process may count fewer, at no cost.
     collectives : int
         The MPI calls that carried them.
     bytes_sent : int

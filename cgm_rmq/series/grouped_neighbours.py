@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays.nearest import left_and_right
 from ..arrays.neighbours import ROUNDS, Rule, meet_neighbours
-from ..columns import exchange
 from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
 from ..columns.exact import signs
+from ..columns.fetching import fetch
 from ..columns.locations import Location
 from ..machine.machine import Machine
 from ..machine.partition import Partition
@@ -44,7 +44,7 @@ def parents_in_groups(
     """A tree for each group. A row hangs from the larger of its two neighbours, or of equal ones from the right."""
     rule = Rule(largest, strict_left=False, strict_right=True, allow_missing=False)
     near = _neighbours(machine, column, layout, rule, location)
-    left, right = (exchange.fetch(machine, near.rows.partition, near.values, side) for side in (near.left, near.right))
+    left, right = (fetch(machine, near.rows.partition, near.values, side) for side in (near.left, near.right))
     left_is_nearer = signs(left.array, right.array, "values") == (-1 if largest else 1)
     from_the_left = (near.right < 0) | ((near.left >= 0) & left_is_nearer)
     return _as_positions(machine, near, [np.where(from_the_left, near.left, near.right)])[0]
@@ -66,9 +66,6 @@ def _neighbours(machine: Machine, column: Column, layout: Layout, rule: Rule, lo
 def _as_positions(machine: Machine, near: _Neighbours, results: list[np.ndarray]) -> list[np.ndarray]:
     if near.rows.positions is None:
         return results
-    own = Column(near.rows.positions.astype(np.int64))
-    found = [
-        np.where(indices < 0, -1, exchange.fetch(machine, near.rows.partition, own, indices).array)
-        for indices in results
-    ]
+    own = near.rows.positions.astype(np.int64)
+    found = [fetch(machine, near.rows.partition, own, indices) for indices in results]
     return [result[:, 0] for result in as_given(machine, near.given, near.rows, [one[:, None] for one in found])]

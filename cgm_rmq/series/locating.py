@@ -74,9 +74,7 @@ class Locator:
 
     def search(self, codes: np.ndarray | None, probes: Sequence[Probes], balance: Balance) -> list[np.ndarray]:
         """Two rounds, or six if it balances: the places of each kind of probe. They all have the same groups."""
-        if self.machine.size == 1:  # the same rounds, without request records
-            self.machine.barrier()
-            self.machine.barrier()
+        if self.machine.size == 1:
             return [self.own.indices(codes, kind.bits, kind.after, self.threads) for kind in probes]
         self._grouped = codes is not None
         groups = {} if codes is None else {"code": codes}

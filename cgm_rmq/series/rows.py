@@ -10,17 +10,15 @@ from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
 from ..columns.domain import Domain
 from ..columns.exact import signs
+from ..columns.fetching import fetch
 from ..columns.ids import spelled_integers
 from ..columns.inputs import refuse
 from ..columns.label_table import LabelTable
 from ..columns.locations import Location, counted_from, refuse_rows
 from ..errors import InputError
-from ..local.hashing import distinct
 from ..local.order import bits_of
-from ..local.rows import take
 from ..local.text import Text
-from ..machine.balancing import Balance, has_favourite, route_with, sample_of
-from ..machine.fetching import RowService
+from ..machine.balancing import Balance, has_favourite, sample_of
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import option
@@ -240,39 +238,13 @@ class KeyedRows:
 
     def rows_at(self, indices: np.ndarray, balance: Balance) -> tuple[np.ndarray, Column]:
         """Two rounds: the position and the key of each place, and -1 and no key for -1."""
-        keys, absent = self.keys, indices < 0
-        if keys.machine.size == 1 and keys.partition.n:  # the same rounds, without records
-            keys.machine.barrier()
-            keys.machine.barrier()
-            wanted = np.maximum(indices, 0)
-            found = take(keys.values, wanted)
-            positions = indices if self.positions is None else take(self.positions, wanted)
-        else:
-            if absent.any():
-                rows = np.zeros(len(indices), self._service.rows(0, 0).dtype)
-                rows[~absent] = self._fetch(indices[~absent], balance)
-            else:
-                rows = self._fetch(indices, balance)
-            positions, found = (
-                indices if self.positions is None else rows["position"],
-                np.ascontiguousarray(rows["key"]),
-            )
-        found[absent] = keys.domain.absent
-        return np.where(absent, -1, positions.astype(np.int64, copy=False)), keys.domain.result(found)
-
-    def _fetch(self, indices: np.ndarray, balance: Balance) -> np.ndarray:
-        """Wide ranges share their minima. Then each place is asked for once, so that its owner is not swamped."""
-        machine, numbers = self.keys.machine, None
-        if has_favourite(indices, machine.size):
-            firsts, numbers = distinct(indices)
-            indices = take(indices, firsts)
-        rows = route_with(machine, self._service, self.keys.partition.owners(indices), indices, balance)
-        return rows if numbers is None else take(rows, numbers)
-
-    @property
-    def _service(self) -> RowService:
-        positions = {} if self.positions is None else {"position": self.positions}
-        return RowService(self.keys.partition, {"key": self.keys.values, **positions})
+        keys, is_absent = self.keys, indices < 0
+        blocks = {"key": keys.values} | ({} if self.positions is None else {"position": self.positions})
+        repeats = keys.machine.size > 1 and has_favourite(indices, keys.machine.size)  # wide ranges share their minima
+        rows = fetch(keys.machine, keys.partition, blocks, indices, balance, repeats, absent=0)
+        rows["key"][is_absent] = keys.domain.absent
+        positions = np.where(is_absent, -1, rows.get("position", indices).astype(np.int64, copy=False))
+        return positions, keys.domain.result(rows["key"])
 
 
 def keyed_rows(machine: Machine, arranged: Arranged, threads: int) -> KeyedRows:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..columns.fetching import fetch
 from ..local.rows import take
-from ..machine.fetching import fetch
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from .reach import CHUNK, ByCount, ByKey, Handover

@@ -13,12 +13,12 @@ from typing import Any, overload
 import numpy as np
 
 from ..columns.column import Column
+from ..columns.fetching import fetch
 from ..columns.frames import is_frame_column
 from ..columns.inputs import Array, Integer, as_column, as_nodes, refuse
 from ..errors import InputError
 from ..local.rows import records
 from ..machine.communicator import Comm
-from ..machine.fetching import fetch_some
 from ..machine.machine import LENGTH, Machine
 from ..machine.partition import Partition
 from ..machine.routing import deliver
@@ -160,8 +160,8 @@ def _nodes(
     nodes["self"], nodes["parent"], nodes["alive"] = np.arange(partition.start, partition.stop), parents, True
 
     next_sibling, first_child = tour.link_groups(machine, partition, parents, nodes["self"])
-    second_child = fetch_some(machine, partition, next_sibling, first_child, -1)
-    third_child = fetch_some(machine, partition, next_sibling, second_child, -1)
+    second_child = fetch(machine, partition, next_sibling, first_child)
+    third_child = fetch(machine, partition, next_sibling, second_child)
     is_leaf = first_child < 0
     refuse(
         ~is_leaf & ((second_child < 0) | (third_child >= 0)), lambda i: f"node {name(i)} must have two children or none"

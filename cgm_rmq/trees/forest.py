@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..columns.column import Column
+from ..columns.fetching import fetch
 from ..columns.inputs import refuse
 from ..machine.balancing import Balance
-from ..machine.fetching import fetch, fetch_some
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..machine.routing import rebalance, store
@@ -80,7 +80,7 @@ class Forest:
         self.preorder: np.ndarray = self.numbering.preorder.astype(_narrow(self.partition))
 
     def _at(self, block: np.ndarray, balance: Balance, *nodes: np.ndarray) -> list[np.ndarray]:
-        found = fetch(self.machine, self.partition, block, np.concatenate(nodes), repeats=True, balance=balance)
+        found = fetch(self.machine, self.partition, block, np.concatenate(nodes), balance)
         return np.split(found, np.cumsum([len(part) for part in nodes[:-1]], dtype=int))
 
     def meet(self, u: np.ndarray, v: np.ndarray, balance: Balance) -> Meetings:
@@ -112,12 +112,10 @@ class Forest:
     def _span_lca(
         self, first: np.ndarray, last: np.ndarray, alone: np.ndarray, balance: Balance
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The LCA of the nodes at two places in preorder, and its children's depth. It is `alone` if they are equal."""
+        """The LCA of the nodes at two indices in preorder, and its children's depth; `alone` for equal indices."""
         starts, stops = np.add(first, 1, dtype=np.int64), np.add(last, 1, dtype=np.int64)
         indices, depths = query_routed(self.depths, starts, stops, on_refused=lambda: None, balance=balance)
-        parents = fetch_some(
-            self.machine, self.depths.overview.partition, self.parents_in_preorder, indices, -1, balance
-        )
+        parents = fetch(self.machine, self.depths.overview.partition, self.parents_in_preorder, indices, balance)
         return np.where(indices < 0, alone, parents), depths
 
     def distance(self, meetings: Meetings, balance: Balance) -> np.ndarray:

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..columns import exchange
 from ..columns.column import Column
+from ..columns.fetching import fetch
 from ..columns.inputs import integers_of, refuse
 from ..columns.label_table import LabelTable, enter_labels
 from ..errors import InputError
 from ..local.hashing import distinct
 from ..local.text import Text
 from ..machine.balancing import Balance
-from ..machine.fetching import fetch, fetch_some
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 
@@ -33,8 +33,8 @@ class Ids(NamedTuple):
 
     def at(self, positions: np.ndarray, balance: Balance = Balance.NEVER) -> Column:
         if self.own.is_text:
-            return Column(exchange.fetch(self.table.machine, self.partition, self.own, positions, balance).values)
-        return Column(fetch_some(self.table.machine, self.partition, self.own.array, positions, -1, balance))
+            return Column(fetch(self.table.machine, self.partition, self.own, positions, balance).values)
+        return Column(fetch(self.table.machine, self.partition, self.own.array, positions, balance))
 
     def answers(self, positions: np.ndarray, balance: Balance) -> np.ndarray:
         """`at`, as a caller gets it. Equal names share one of Python's strings."""
@@ -91,4 +91,4 @@ def number_by_appearance(machine: Machine, labels: Column) -> tuple[np.ndarray, 
     number_at = np.zeros(len(labels), np.int64)
     number_at[new] = np.arange(found.start, found.stop)
     (different,), _ = exchange.rebalance(machine, [labels.take(new)])
-    return fetch(machine, given, number_at, firsts)[numbers], different
+    return fetch(machine, given, number_at, firsts, repeats=False)[numbers], different

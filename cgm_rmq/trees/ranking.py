@@ -14,12 +14,12 @@ import numpy as np
 
 from ..columns.blocks import Block, opening, share_blocks
 from ..columns.column import Column
+from ..columns.fetching import fetch
 from ..columns.inputs import Array, Values, as_column, as_nodes, refuse
 from ..errors import InputError
 from ..local import lists
 from ..local.rows import put, records
 from ..machine.communicator import Comm
-from ..machine.fetching import fetch
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..machine.routing import deliver
@@ -148,7 +148,7 @@ def _through_rulers(
     ranked = rank_rulers(*_contract(machine, partition, cells, heads))
     foreign, span = np.empty(len(cells), np.int64), (partition.start, partition.stop)
     foreign = foreign[: lists.foreign_rulers(cells, *span, foreign)]
-    known = np.concatenate((ranked, fetch(machine, partition, ranked, foreign)))
+    known = np.concatenate((ranked, fetch(machine, partition, ranked, foreign, repeats=False)))
     before = np.empty(len(cells), known.dtype)
     lists.expand(cells, *span, known, len(ranked), _cyclic(cells), before)
     return before

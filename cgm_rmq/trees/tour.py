@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..columns.fetching import fetch
 from ..columns.inputs import refuse
 from ..errors import InputError
 from ..local import forest
 from ..local.hashing import distinct, homes
 from ..local.lists import chain, link_arcs
 from ..local.rows import records, take
-from ..machine.fetching import fetch
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..machine.routing import deliver, route, store
@@ -107,7 +107,7 @@ def sums_before(machine: Machine, n: int, indices: np.ndarray, weights: np.ndarr
     partition = Partition.even(n, machine.rank, machine.size)
     sums = store(machine, partition, indices, weights, absent=0).cumsum(axis=0)
     sums += machine.allgather(sums[-1:].sum(axis=0))[: machine.rank].sum(axis=0)
-    return fetch(machine, partition, sums, wanted)
+    return fetch(machine, partition, sums, wanted, repeats=False)
 
 
 def root_edges(
@@ -132,7 +132,7 @@ def root_edges(
     sources, numbers = np.column_stack((u, v)).ravel(), np.arange(arcs.start, arcs.stop)
     around, first_arcs = link_groups(machine, nodes, sources, numbers)
     last = np.flatnonzero(around < 0)
-    firsts = fetch(machine, nodes, first_arcs, np.append(sources[last], root))
+    firsts = fetch(machine, nodes, first_arcs, np.append(sources[last], root), repeats=False)
     around[last] = np.where(sources[last] == root, -1, firsts[:-1])
     cells = ranking.cells_of(around.reshape(-1, 2)[:, ::-1].ravel(), 1)
     ranks = ranking.rank(machine, arcs, cells, numbers == firsts[-1]).reshape(-1, 2)

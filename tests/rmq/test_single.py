@@ -85,7 +85,7 @@ def test_rounds_are_counted_and_pickles_stay_plain():
     for call, rounds in (
         (lambda: index.query(0, 3), 2),
         (lambda: index.first_below(0, 2), 4),
-        (lambda: tree.lca(0, 1), 6),
+        (lambda: tree.lca(0, 1), 2),  # one process fetches rows without a round
     ):
         call()
         with measure() as cost:

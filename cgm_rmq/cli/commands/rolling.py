@@ -11,7 +11,7 @@ import argparse
 from dataclasses import replace
 from functools import partial
 
-from ...columns import exchange, times
+from ...columns import fetching, times
 from ...files.newest_first import doubt_newest_first
 from ...notes import note
 from ...series.reach import doubt_a_short_window
@@ -81,7 +81,7 @@ def run(job: Job, options: Options) -> None:
             values.spellings.doubt_collisions(machine, plan.source.name)
             result = {"position": results.written(plan.conventions.origin, positions), "value": found}
             if keys is not None:
-                result["key"] = exchange.fetch(machine, values.partition, keys, positions)
+                result["key"] = fetching.fetch(machine, values.partition, keys, positions)
             if options.nan is None and (found.is_missing() & (positions >= 0)).any():
                 note(missing_value_won("windows"))
         result = results.after_kept(plan.source.schema, values.kept, result)
