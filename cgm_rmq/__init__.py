@@ -22,10 +22,10 @@ from .machine.partition import block_range
 from .rmq.found import Found
 from .rmq.range_min import RangeMax, RangeMin
 from .series.keyed import KeyedFound, KeyedSeries
-from .series.rolling import rolling_max, rolling_min
 from .trees.contraction import evaluate_expression
 from .trees.ranking import rank_list
 from .trees.tree import Tree
+from .windows.rolling import rolling_max, rolling_min
 
 __version__ = "0.1.0"
 

@@ -9,8 +9,9 @@ import surface
 from support import ROOT
 
 LAYERS = (
-    "errors notes jit local workload machine columns text rmq trial explaining arrays trees series files cli".split()
-)
+    "errors notes jit local workload machine columns text rmq trial explaining arrays trees "
+    "aggregates series windows files jobs cli"
+).split()
 OWNERS = {"mpi4py": "machine", "numba": "jit", "llvmlite": "jit"}
 PACKAGE = ROOT / "cgm_rmq"
 

@@ -12,7 +12,7 @@ from ..files.formats import WRITTEN
 from ..local.engines import CHOICES
 from ..notes import ACCEPTABLE, Doubt, listed, option
 from ..series.aggregates import AGGREGATES
-from ..series.finds import Find
+from ..series.finds import AggregateSpec
 
 SEVERAL = "a file, a folder, a quoted glob, or a list with commas"
 
@@ -95,7 +95,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--protocol": {"choices": ["routed", "replicated"], "default": "routed", "help": "how queries reach the ranks"},
     "--column": {"help": "the column of values, by name or by number from 1"},
     "--find": {
-        "type": _checked(Find.parse),
+        "type": _checked(AggregateSpec.parse),
         "action": "append",
         "metavar": "WHAT:COLUMN",
         "help": f"WHAT is {listed(list(AGGREGATES), 'or')}; count alone counts rows; repeatable",

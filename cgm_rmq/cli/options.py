@@ -9,7 +9,7 @@ import numpy as np
 
 from ..files.reading import Reading
 from ..rmq.block_index import Settings
-from ..series.finds import Find
+from ..series.finds import AggregateSpec
 
 Class = TypeVar("Class")
 
@@ -77,7 +77,7 @@ class TableOptions(Options):
 class ValuesOptions(TableOptions):
     values: str = ""
     column: str | None = None
-    find: tuple[Find, ...] = ()
+    find: tuple[AggregateSpec, ...] = ()
     fetch: tuple[str, ...] = ()
     dtype: np.dtype | None = None
     mmap: bool = False

@@ -16,8 +16,8 @@ from ..files.sniff.roles import ABOVE, BELOW, LIMITS, SPAN, START, STOP, THRESHO
 from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from ..series import bounds
-from ..series.engine import Answers, Series
 from ..series.groups import as_groups
+from ..series.series import FoundRows, Series
 from .batches import answer_in_batches
 from .job import Job
 from .plan import QueriesPlan
@@ -111,12 +111,12 @@ def result_rows(plan: QueriesPlan, batch: Batch, found: dict[str, Column]) -> di
     return after_kept(schema, kept, groups | result, echoes)
 
 
-def as_written(plan: QueriesPlan, answers: Answers, skips: Skips) -> Answers:
+def as_written(plan: QueriesPlan, answers: FoundRows, skips: Skips) -> FoundRows:
     """A row's number within its group is no key to show."""
     positions = written(plan.conventions.origin, skips.in_source(answers.positions.array))
-    return Answers(positions, answers.keys if plan.by_key else None, answers.values)
+    return FoundRows(positions, answers.keys if plan.by_key else None, answers.values)
 
 
-def plainly_titled(answers: Answers) -> dict[str, Column]:
+def plainly_titled(answers: FoundRows) -> dict[str, Column]:
     parts = {"position": answers.positions, "value": answers.values, "key": answers.keys}
     return {title: column for title, column in parts.items() if column is not None}

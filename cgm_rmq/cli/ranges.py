@@ -13,10 +13,10 @@ from ..columns.locations import refuse_rows
 from ..files.sniff.roles import SPAN, START, STOP, Role
 from ..notes import Doubt, has_heard, note, phase
 from ..series import bounds
-from ..series.asked import Asked
-from ..series.engine import EMPTY, Fault, Ranges, Series
+from ..series.asked import RangeQueries
 from ..series.gaps import GapFinder, Gaps
 from ..series.groups import shown
+from ..series.series import EMPTY, BadRange, Ranges, Series
 from ..series.spellings import Spellings
 from .plan import QueriesPlan, ValuesPlan
 from .queries import Batch
@@ -24,7 +24,7 @@ from .values import Indexed
 
 
 class Located(NamedTuple):
-    asked: Asked
+    asked: RangeQueries
     ranges: Ranges
     gaps: Gaps | None  # if the rows are runs
 
@@ -74,7 +74,7 @@ class RangeFinder:
             else column
         )
 
-    def _by_position(self, batch: Batch) -> Asked:
+    def _by_position(self, batch: Batch) -> RangeQueries:
         """From 0, and half-open."""
 
         def moved(role: Role, distance: int) -> Column:
@@ -85,10 +85,10 @@ class RangeFinder:
             return column
 
         origin, inclusive = self.plan.counting
-        asked = Asked(moved(START, -origin), moved(STOP, inclusive - origin) if STOP in batch.given else None)
+        asked = RangeQueries(moved(START, -origin), moved(STOP, inclusive - origin) if STOP in batch.given else None)
         return asked.opened() if self.plan.open_ended else asked
 
-    def _worded(self, fault: Fault, batch: Batch) -> str:
+    def _worded(self, fault: BadRange, batch: Batch) -> str:
         count = self.series.partition.n
         if STOP not in batch.given:
             start = batch.given[START].show(fault.row)
@@ -105,7 +105,7 @@ class RangeFinder:
             self.spellings.doubt_collisions(machine, names, [column.take(rows) for column in batch.groups])
             note(f"some groups of {self.plan.source.name} are not in {self.values_name}, as they are spelled")
 
-    def _doubt_rounding(self, asked: Asked, ranges: Ranges, batch: Batch) -> None:
+    def _doubt_rounding(self, asked: RangeQueries, ranges: Ranges, batch: Batch) -> None:
         assert self.series.rows
         dtype = self.series.rows.keys.values.dtype
         starts, stops = (None if one is None else bounds.narrowed(one, dtype) for one in (asked.starts, asked.stops))
@@ -120,7 +120,9 @@ class RangeFinder:
             bounds.doubt_rounding(other.stops != ranges.stops, asked.stops, dtype, batch.location)
 
 
-def asked_by_key(plan: QueriesPlan, batch: Batch, fitted: Callable[[Column], Column]) -> tuple[Asked, np.ndarray]:
+def asked_by_key(
+    plan: QueriesPlan, batch: Batch, fitted: Callable[[Column], Column]
+) -> tuple[RangeQueries, np.ndarray]:
     """And which are regions of no length. Such a one lies between two bases, and holds them both."""
 
     def as_key(role: Role) -> Column:
@@ -129,7 +131,7 @@ def asked_by_key(plan: QueriesPlan, batch: Batch, fitted: Callable[[Column], Col
         )
 
     starts, stops = as_key(START), as_key(STOP) if STOP in batch.given else None
-    asked, is_between = Asked(starts, stops, prevailing=plan.prevailing), np.zeros(len(starts), bool)
+    asked, is_between = RangeQueries(starts, stops, prevailing=plan.prevailing), np.zeros(len(starts), bool)
     if plan.keys_origin is None:
         asked = asked._replace(inclusive=plan.counting.inclusive and SPAN not in plan.given)
     else:

@@ -19,9 +19,9 @@ from ..machine.partition import Partition
 from ..notes import Doubt, note, phase
 from ..rmq.block_index import Settings
 from ..series import bounds
-from ..series.engine import Extreme, Series, arranged, indexed
 from ..series.groups import as_groups
-from ..series.rows import Layout
+from ..series.rows import SortColumns
+from ..series.series import Extreme, Series, arranged, indexed
 from ..series.spellings import Spellings
 from .job import Job
 from .plan import ValuesPlan
@@ -45,7 +45,7 @@ class Fetcher(NamedTuple):
 
 class Values(NamedTuple):
     columns: list[Column]  # each different one of the plan's values
-    layout: Layout
+    layout: SortColumns
     kept: dict[int, Column]
     fetch: Fetcher
     partition: Partition
@@ -69,11 +69,11 @@ def load_values(job: Job, plan: ValuesPlan, predicate: Predicate | None = None) 
     job.sizes |= {"n": rows.total + rows.skips.rows, "skipped": rows.skips.rows}
     spellings = Spellings()
     with job.phase("read"), machine.together("checking the input"):
-        layout = Layout(
+        layout = SortColumns(
             *keys_and_ends(machine, plan, keys, ends, location),
             groups=[as_groups(column, location) for column in groups],
             monotone=plan.keys_are_monotone,
-            unless_runs=_doubt_points if plan.may_be_points else None,
+            on_overlap=_doubt_points if plan.may_be_points else None,
             see_groups=spellings.see,
         )
         values = [in_stated_zone(column, zone, location) for column in values]

@@ -8,42 +8,42 @@ import numpy as np
 
 from ..columns.column import Column
 from . import totals
-from .engine import Answers
 from .fill import best_with_fill, filled
 from .gaps import Gaps
-from .pieces import KEY, POSITION, Fields, Reduction
-from .reductions import FOUND, VALUE, Best, Edge, Present
-from .subjects import Findings, Outcome, Subject
+from .reducer import KEY, POSITION, Reduction, State
+from .reductions import FOUND, VALUE, ArgExtreme, Count, FirstOrLast
+from .series import FoundRows
+from .subjects import AggregateInput, AggregateResult, PartialStates
 
 
 class Aggregate(NamedTuple):
     words: str  # for a plan, with {} for the column
-    needs: Callable[[Subject], list[Reduction]]
-    finish: Callable[[Subject, Findings], Outcome]
+    needs: Callable[[AggregateInput], list[Reduction]]
+    finish: Callable[[AggregateInput, PartialStates], AggregateResult]
     largest: bool | None = None  # of an extreme, which needs an index, and whose result also names its row
     picks_a_row: bool = False
 
 
 def _extreme(words: str, largest: bool) -> Aggregate:
-    def best(subject: Subject) -> Best:
-        return Best(subject.column, subject.domain, largest, subject.omits_missing)
+    def best(given: AggregateInput) -> ArgExtreme:
+        return ArgExtreme(given.column, given.domain, largest, given.omits_missing)
 
-    def finish(subject: Subject, findings: Findings) -> Outcome:
-        found = _rows(subject, findings.fields[best(subject)], with_nulls=not subject.rules.marks_extremes)
-        return of_extremes(subject, found, findings.gaps, largest)
+    def finish(given: AggregateInput, states: PartialStates) -> AggregateResult:
+        found = _rows(given, states.fields[best(given)], with_nulls=not given.rules.marks_extremes)
+        return of_extremes(given, found, states.gaps, largest)
 
-    return Aggregate(words, lambda subject: [best(subject)], finish, largest, picks_a_row=True)
+    return Aggregate(words, lambda given: [best(given)], finish, largest, picks_a_row=True)
 
 
-def of_extremes(subject: Subject, found: Answers, gaps: Gaps | None, largest: bool) -> Outcome:
+def of_extremes(given: AggregateInput, found: FoundRows, gaps: Gaps | None, largest: bool) -> AggregateResult:
     is_spoiled = _are_missing(found)
-    if gaps and (fill := subject.rules.fill) is not None:
-        found = best_with_fill(found, gaps, fill, largest, subject.series.settings.nan == "omit")
+    if gaps and (fill := given.rules.fill) is not None:
+        found = best_with_fill(found, gaps, fill, largest, given.series.settings.nan == "omit")
     assert found.values is not None
-    return Outcome(found.values, is_spoiled, found)
+    return AggregateResult(found.values, is_spoiled, found)
 
 
-def _are_missing(found: Answers) -> bool:
+def _are_missing(found: FoundRows) -> bool:
     """Whether the value of some row that was found is."""
     assert found.values is not None
     is_missing = np.isnan(found.values.array) if found.values.dtype.kind == "f" else found.values.is_missing()
@@ -51,27 +51,27 @@ def _are_missing(found: Answers) -> bool:
 
 
 def _edge(words: str, is_last: bool) -> Aggregate:
-    def edge(subject: Subject) -> Edge:
-        with_labels = subject.rules.wants_rows or subject.rules.fill is not None
-        return Edge(subject.column, subject.domain, is_last, subject.omits_missing, with_labels)
+    def edge(given: AggregateInput) -> FirstOrLast:
+        with_labels = given.rules.wants_rows or given.rules.fill is not None
+        return FirstOrLast(given.column, given.domain, is_last, given.omits_missing, with_labels)
 
-    def finish(subject: Subject, findings: Findings) -> Outcome:
-        fields, fill = findings.fields[edge(subject)], subject.rules.fill
-        is_spoiled = bool((subject.domain.is_missing(fields[VALUE]) & fields[FOUND]).any())
+    def finish(given: AggregateInput, states: PartialStates) -> AggregateResult:
+        fields, fill = states.fields[edge(given)], given.rules.fill
+        is_spoiled = bool((given.domain.is_missing(fields[VALUE]) & fields[FOUND]).any())
         if POSITION not in fields:
-            return Outcome(_values(subject, fields[VALUE], ~fields[FOUND]), is_spoiled)
-        found = _rows(subject, fields, with_nulls=True)
-        if findings.gaps and fill is not None and not (math.isnan(fill) and subject.series.settings.nan == "omit"):
-            wins = findings.gaps.come_after(found) if is_last else findings.gaps.come_before(found)
-            found = filled(found, findings.gaps, wins, fill)
+            return AggregateResult(_values(given, fields[VALUE], ~fields[FOUND]), is_spoiled)
+        found = _rows(given, fields, with_nulls=True)
+        if states.gaps and fill is not None and not (math.isnan(fill) and given.series.settings.nan == "omit"):
+            wins = states.gaps.come_after(found) if is_last else states.gaps.come_before(found)
+            found = filled(found, states.gaps, wins, fill)
         assert found.values is not None
-        return Outcome(found.values, is_spoiled, found)
+        return AggregateResult(found.values, is_spoiled, found)
 
-    return Aggregate(words, lambda subject: [edge(subject)], finish, picks_a_row=True)
+    return Aggregate(words, lambda given: [edge(given)], finish, picks_a_row=True)
 
 
-def _present(subject: Subject) -> Present:
-    return Present(subject.column, subject.domain)
+def _present(given: AggregateInput) -> Count:
+    return Count(given.column, given.domain)
 
 
 AGGREGATES = {
@@ -81,24 +81,24 @@ AGGREGATES = {
     "last": _edge("the last of {}", is_last=True),
     "count": Aggregate(
         "the count of {}",
-        lambda subject: [_present(subject)],
-        lambda subject, findings: Outcome(Column(findings.fields[_present(subject)][VALUE].copy())),
+        lambda given: [_present(given)],
+        lambda given, states: AggregateResult(Column(states.fields[_present(given)][VALUE].copy())),
     ),
     "sum": Aggregate("the sum of {}", totals.needs_of_sum, totals.sum_of),
     "mean": Aggregate("the mean of {}", totals.needs_of_mean, totals.mean_of),
 }
 
 
-def _values(subject: Subject, encoded: np.ndarray, is_absent: np.ndarray) -> Column:
+def _values(given: AggregateInput, encoded: np.ndarray, is_absent: np.ndarray) -> Column:
     """In their column's own type."""
-    column = subject.domain.decode(encoded.copy())
-    return subject.with_nulls(column.array, column.is_missing(), is_absent)
+    column = given.domain.decode(encoded.copy())
+    return given.with_nulls(column.array, column.is_missing(), is_absent)
 
 
-def _rows(subject: Subject, fields: Fields, with_nulls: bool) -> Answers:
+def _rows(given: AggregateInput, fields: State, with_nulls: bool) -> FoundRows:
     """A range of nothing but omitted values has no row. Without nulls, that is the position -1 and NaN, NaT or 0."""
-    domain, rows, is_absent = subject.domain, subject.series.rows, ~fields[FOUND]
-    if subject.omits_missing:
+    domain, rows, is_absent = given.domain, given.series.rows, ~fields[FOUND]
+    if given.omits_missing:
         is_absent |= domain.is_missing(fields[VALUE])
     nulls = is_absent if with_nulls else None
 
@@ -109,5 +109,5 @@ def _rows(subject: Subject, fields: Fields, with_nulls: bool) -> Answers:
     if rows:
         keys = Column(without_absent(fields[KEY], rows.keys.domain.absent), nulls, rows.keys.domain.meaning)
     if with_nulls:
-        return Answers(positions, keys, _values(subject, fields[VALUE], is_absent))
-    return Answers(positions, keys, domain.result(without_absent(fields[VALUE], domain.absent)))
+        return FoundRows(positions, keys, _values(given, fields[VALUE], is_absent))
+    return FoundRows(positions, keys, domain.result(without_absent(fields[VALUE], domain.absent)))

@@ -13,10 +13,10 @@ from ..columns.names import columns_called, listing, plain_name
 from ..columns.tables import named_columns
 from ..errors import InputError, brief, quoted
 from ..notes import Doubt, note, option
-from .rows import KeyedRows, Layout
+from .rows import KeyedRows, SortColumns
 
 
-def layout_of(count: int, keys: Any, ends: Any, groups: Any) -> Layout:
+def sort_columns_of(count: int, keys: Any, ends: Any, groups: Any) -> SortColumns:
     """For `count` rows. The groups are a column, or a table of several."""
     if ends is not None and keys is None:
         raise InputError("ends need keys, which are where the runs start")
@@ -35,7 +35,7 @@ def layout_of(count: int, keys: Any, ends: Any, groups: Any) -> Layout:
         grouping = tuple(checked(column, f"groups in {quoted(title)}") for title, column in table.items())
     else:
         grouping = () if groups is None else (checked(groups, "groups"),)
-    return Layout(key_column, end_column, grouping)
+    return SortColumns(key_column, end_column, grouping)
 
 
 def titles_of(groups: Any) -> list[str]:

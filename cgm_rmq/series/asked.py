@@ -16,7 +16,7 @@ class OpenSides(NamedTuple):
     stops: np.ndarray
 
 
-class Asked(NamedTuple):
+class RangeQueries(NamedTuple):
     """This rank's ranges, in keys; or in positions, if the rows were left as they are. No bound is missing."""
 
     starts: Column
@@ -26,7 +26,7 @@ class Asked(NamedTuple):
     prevailing: bool = False  # a range also holds the last row before its start, unless a row has just that key
     open_sides: OpenSides | None = None  # there, the bound is only a stand-in
 
-    def opened(self) -> "Asked":
+    def opened(self) -> "RangeQueries":
         """For bounds of which some may be missing after all.
 
         A range's other bound stands in for a missing one, so that the searches for them do not crowd one rank.

@@ -12,8 +12,8 @@ from ..columns.exact import neighbours, signs
 from ..columns.missing_codes import with_missing
 from ..errors import InputError
 from ..notes import option, options
-from .engine import Answers
 from .gaps import Gaps
+from .series import FoundRows
 
 
 def as_fill(given: Any) -> int | float:
@@ -39,7 +39,7 @@ def refuse_endless_fill(fill: float | None, open_ended: bool) -> None:
         raise InputError(f"{options('fill', 'open_ended')} do not go together: an open range has a gap without end")
 
 
-def best_with_fill(found: Answers, gaps: Gaps, fill: float, largest: bool, omits_missing: bool) -> Answers:
+def best_with_fill(found: FoundRows, gaps: Gaps, fill: float, largest: bool, omits_missing: bool) -> FoundRows:
     """Ties go to the lowest key."""
     assert found.values is not None
     values, filler, is_absent = found.values, fill_in_type_of(found.values.dtype, fill), found.positions.array < 0
@@ -52,7 +52,7 @@ def best_with_fill(found: Answers, gaps: Gaps, fill: float, largest: bool, omits
     return filled(found, gaps, gaps.exist & wins, fill)
 
 
-def filled(found: Answers, gaps: Gaps, wins: np.ndarray, fill: float) -> Answers:
+def filled(found: FoundRows, gaps: Gaps, wins: np.ndarray, fill: float) -> FoundRows:
     """Where a gap wins, the position is -1 and the key is where the first gap begins."""
     assert found.values is not None
     values, filler = found.values, fill_in_type_of(found.values.dtype, fill)
@@ -70,18 +70,18 @@ def fill_crosses(fill: float, dtype: np.dtype, thresholds: Column, largest: bool
     return (order > 0 if strict else order >= 0) & ~thresholds.is_missing() & (not math.isnan(fill))
 
 
-def found_in_gaps(found: Answers, gaps: Gaps, wins: np.ndarray) -> Answers:
+def found_in_gaps(found: FoundRows, gaps: Gaps, wins: np.ndarray) -> FoundRows:
     """Of a search. The position of a gap is -1 too, so one that finds nothing has a missing key."""
     positions, keys, _ = _at_gaps(found, gaps, wins)
     assert keys is not None
-    return Answers(positions, keys.take_some(np.where(wins | (positions.array >= 0), np.arange(len(keys)), -1)))
+    return FoundRows(positions, keys.take_some(np.where(wins | (positions.array >= 0), np.arange(len(keys)), -1)))
 
 
-def _at_gaps(found: Answers, gaps: Gaps, wins: np.ndarray) -> Answers:
+def _at_gaps(found: FoundRows, gaps: Gaps, wins: np.ndarray) -> FoundRows:
     assert found.keys is not None
     positions = np.where(wins, -1, found.positions.array)
     nulls = None if found.positions.missing is None else positions < 0
-    return Answers(Column(positions, nulls), _replaced(found.keys, wins, gaps.keys))
+    return FoundRows(Column(positions, nulls), _replaced(found.keys, wins, gaps.keys))
 
 
 def _replaced(column: Column, rows: np.ndarray, others: np.ndarray) -> Column:

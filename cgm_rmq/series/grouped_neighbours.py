@@ -13,7 +13,7 @@ from ..columns.fetching import fetch
 from ..columns.locations import Location
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from .rows import Layout, arrange, group_extent
+from .rows import SortColumns, arrange, group_extent
 from .rows import rounds as rounds_to_arrange
 from .sorting import Sorted, as_given
 
@@ -32,28 +32,28 @@ class _Neighbours(NamedTuple):
 
 
 def nearest_in_groups(
-    machine: Machine, column: Column, layout: Layout, largest: bool, strict: bool, location: Location
+    machine: Machine, column: Column, sort_by: SortColumns, largest: bool, strict: bool, location: Location
 ) -> list[np.ndarray]:
-    near = _neighbours(machine, column, layout, Rule(largest, strict, strict, allow_missing=True), location)
+    near = _neighbours(machine, column, sort_by, Rule(largest, strict, strict, allow_missing=True), location)
     return _as_positions(machine, near, [near.left, near.right])
 
 
 def parents_in_groups(
-    machine: Machine, column: Column, layout: Layout, largest: bool, location: Location
+    machine: Machine, column: Column, sort_by: SortColumns, largest: bool, location: Location
 ) -> np.ndarray:
     """A tree for each group. A row hangs from the larger of its two neighbours, or of equal ones from the right."""
     rule = Rule(largest, strict_left=False, strict_right=True, allow_missing=False)
-    near = _neighbours(machine, column, layout, rule, location)
+    near = _neighbours(machine, column, sort_by, rule, location)
     left, right = (fetch(machine, near.rows.partition, near.values, side) for side in (near.left, near.right))
     left_is_nearer = signs(left.array, right.array, "values") == (-1 if largest else 1)
     from_the_left = (near.right < 0) | ((near.left >= 0) & left_is_nearer)
     return _as_positions(machine, near, [np.where(from_the_left, near.left, near.right)])[0]
 
 
-def _neighbours(machine: Machine, column: Column, layout: Layout, rule: Rule, location: Location) -> _Neighbours:
+def _neighbours(machine: Machine, column: Column, sort_by: SortColumns, rule: Rule, location: Location) -> _Neighbours:
     """Once each group's rows stand together, a nearest value in another group means that there is none in its own."""
     blocks = share_blocks(machine, Block.of(column))
-    rows = arrange(machine, blocks.partition, layout, [blocks.values], location).rows
+    rows = arrange(machine, blocks.partition, sort_by, [blocks.values], location).rows
     values = blocks.domain.decode(rows.arrays[0])
     left, right = left_and_right(meet_neighbours(machine, values, rule))
     bounds, lengths = rows.partition.start + rows.segments.bounds, np.diff(rows.segments.bounds)

@@ -41,22 +41,22 @@ from .arguments import (
     bounds_for_a_table,
     column_called,
     group_arguments,
-    layout_of,
     limit_argument,
     low_and_high,
     row_by_row,
+    sort_columns_of,
     titles_of,
 )
-from .asked import Asked
-from .engine import EMPTY, Extreme, Fault, Ranges, Series, arranged, indexed
-from .exits import Limit, first_outside
+from .asked import RangeQueries
+from .crossing import Limit, first_outside
 from .fill import as_fill, refuse_endless_fill
-from .finds import UNNAMED, Find, Finder, as_finds
+from .finds import UNNAMED, AggregateSpec, Aggregator, as_specs
 from .gaps import GapFinder
 from .groups import shown
-from .pieces import PREPARING_ROUNDS
+from .reducer import PREPARING_ROUNDS
+from .series import EMPTY, BadRange, Extreme, Ranges, Series, arranged, indexed
 from .series_state import Description, series_from, state_of_series
-from .subjects import Rules, Subject
+from .subjects import AggregateInput, Rules
 
 P = TypeVar("P", covariant=True)
 V = TypeVar("V", covariant=True)
@@ -143,7 +143,7 @@ class KeyedSeries(Stored):
             columns = [as_column(given[title], f"values in {quoted(title)}" if table else "values") for title in given]
             if len(set(map(len, columns))) > 1:
                 raise InputError(f"the columns of values differ in length: {[len(column) for column in columns]}")
-            layout = layout_of(len(columns[0]), keys, ends, groups)
+            sort_by = sort_columns_of(len(columns[0]), keys, ends, groups)
             machine.require_same(
                 nan=nan,
                 **{
@@ -160,7 +160,7 @@ class KeyedSeries(Stored):
                     _refuse_missing(block, f" of {quoted(title)}" if table else "")
                 had_nulls = [bool(block.notes.any()) for block in blocks]
                 rows, in_order = arranged(
-                    machine, blocks[0].partition, blocks, layout, "row {}".format, settings.threads
+                    machine, blocks[0].partition, blocks, sort_by, "row {}".format, settings.threads
                 )
                 both_ways = [Extreme(number, largest) for number in range(len(columns)) for largest in (False, True)]
                 series = indexed(machine, rows, in_order, both_ways, settings)
@@ -247,24 +247,24 @@ class KeyedSeries(Stored):
         with machine.operation("KeyedSeries.aggregate", None):
             self._check_switches(inclusive=inclusive, prevailing=prevailing, open_ended=open_ended)
             spreading = as_balance(machine, balance)
-            finds, fill = as_finds(find), None if fill is None else as_fill(fill)
+            finds, fill = as_specs(find), None if fill is None else as_fill(fill)
             refuse_endless_fill(fill, open_ended)
             machine.require_same(find=finds, fill=fill)
             subjects = {one: self._subject(one, Rules(fill)) for one in finds}
             bounds, labels = self._in_rows(
                 bounds_for_a_table(self._rows, open_ended, starts=starts, stops=stops), groups
             )
-            asked = Asked(bounds["starts"], bounds["stops"], labels, bool(inclusive), bool(prevailing))
-            asked = asked.opened() if open_ended else asked
+            queries = RangeQueries(bounds["starts"], bounds["stops"], labels, bool(inclusive), bool(prevailing))
+            queries = queries.opened() if open_ended else queries
 
             exchanges = 2 + series.has_runs + (fill is not None)  # keys, pieces, ends and gaps; each may be balanced
             of_groups = 2 * bool(labels) * (1 + (prevailing or open_ended))
             rounds = PREPARING_ROUNDS * (1 + (fill is not None)) + of_groups + exchanges * spreading.rounds + 1
             with machine.operation("KeyedSeries.aggregate", rounds):
-                finder = Finder.of(series, subjects)
-                ranges = self._locate(asked, may_be_empty=True, balance=spreading, bounds_apart=False)
-                gaps = None if fill is None else GapFinder.of(series).gaps(asked, ranges)
-                outcomes = finder.find(asked, ranges, gaps, partial(_described, asked))
+                finder = Aggregator.of(series, subjects)
+                ranges = self._locate(queries, may_be_empty=True, balance=spreading, bounds_apart=False)
+                gaps = None if fill is None else GapFinder.of(series).gaps(queries, ranges)
+                outcomes = finder.find(queries, ranges, gaps, partial(_described, queries))
                 machine.barrier()  # any rank may have found a sum that overflows, or a fill that does not suit
         columns = {name: column for one in finds for name, column in one.columns(outcomes[one]).items()}
         row_numbers = [] if self._about.has_keys else [f"{one.title}_key" for one in finds if one.is_extreme]
@@ -337,8 +337,8 @@ class KeyedSeries(Stored):
             arguments = bounds_for_a_table(self._rows, open_ended, **bounds)
             arguments |= {name: limit_argument(one, name, series.domain(at)) for name, (one, at) in sides.items()}
             given, labels = self._in_rows(arguments, groups)
-            asked = Asked(given["starts"], given.get("stops"), labels)
-            ranges = self._locate(asked.opened() if open_ended else asked, True, spreading, bounds_apart=False)
+            queries = RangeQueries(given["starts"], given.get("stops"), labels)
+            ranges = self._locate(queries.opened() if open_ended else queries, True, spreading, bounds_apart=False)
             limits = [Limit(extreme, given[name]) for name, (_, extreme) in sides.items()]
             exits = first_outside(series, ranges, limits, bool(strict), spreading)
         return to_arrow_table(exits.columns())
@@ -613,11 +613,11 @@ class KeyedSeries(Stored):
     def _groups(self, groups: Any) -> list[Shaped]:
         return group_arguments(groups, self._about.groups, as_table=bool(self._about.groups))
 
-    def _subject(self, find: Find, rules: Rules) -> Subject | None:
+    def _subject(self, find: AggregateSpec, rules: Rules) -> AggregateInput | None:
         if not find.column:
             return None
         column = column_called(find.column, self._about.titles)
-        return Subject(self._series, column, find.column, rules, self._about.had_nulls[column])
+        return AggregateInput(self._series, column, find.column, rules, self._about.had_nulls[column])
 
     def _check_switches(self, **switches: Any) -> None:
         for name, given in switches.items():
@@ -633,13 +633,13 @@ class KeyedSeries(Stored):
         return columns, self._rows.in_own_type(labels, "groups[{}]".format)
 
     def _locate(
-        self, asked: Asked, may_be_empty: bool, balance: Balance = Balance.NEVER, bounds_apart: bool = True
+        self, queries: RangeQueries, may_be_empty: bool, balance: Balance = Balance.NEVER, bounds_apart: bool = True
     ) -> Ranges:
-        def word(fault: Fault) -> str:
+        def word(fault: BadRange) -> str:
             advice = '; empty="missing" allows that' if fault.problem == EMPTY else ""
-            return f"{_described(asked, fault.row)}, {fault.problem}{advice}"
+            return f"{_described(queries, fault.row)}, {fault.problem}{advice}"
 
-        return self._series.locate(asked, may_be_empty, balance, word, bounds_apart)
+        return self._series.locate(queries, may_be_empty, balance, word, bounds_apart)
 
     def _extreme(self, largest: bool, starts: Any, stops: Any, groups: Any, inclusive: bool, empty: str) -> Any:
         machine = self._machine
@@ -650,7 +650,9 @@ class KeyedSeries(Stored):
             extreme = self._only_column(largest)
             arguments = bound_arguments(self._rows, starts=starts, stops=stops)
             bounds, labels, shape = row_by_row(arguments, self._groups(groups))
-            ranges = self._locate(Asked(bounds["starts"], bounds["stops"], labels, bool(inclusive)), empty == "missing")
+            ranges = self._locate(
+                RangeQueries(bounds["starts"], bounds["stops"], labels, bool(inclusive)), empty == "missing"
+            )
             positions, keys, values = self._series.extremes(extreme, ranges)
         assert keys is not None and values is not None
         found = KeyedFound(shaped(positions, shape), shaped(values, shape))
@@ -671,7 +673,7 @@ class KeyedSeries(Stored):
             levels = [None] if thresholds is None else thresholds
             arguments["thresholds"] = as_probes(levels, "thresholds", self._series.domain(extreme))
             given, labels, shape = row_by_row(arguments, self._groups(groups))
-            ranges = self._locate(Asked(given["starts"], given.get("stops"), labels), True, spreading)
+            ranges = self._locate(RangeQueries(given["starts"], given.get("stops"), labels), True, spreading)
             found = self._series.first_beyond(extreme, ranges, given["thresholds"], strict, spreading)
         return shaped(found.positions, shape)
 
@@ -682,13 +684,13 @@ class KeyedSeries(Stored):
         self._adopt(*series_from(machine, state))
 
 
-def _described(asked: Asked, row: int) -> str:
+def _described(queries: RangeQueries, row: int) -> str:
     """A range, for a message."""
-    assert asked.stops is not None
-    is_open = [side[row] for side in asked.open_sides] if asked.open_sides else [False, False]
-    start = "the first row" if is_open[0] else asked.starts.show(row)
-    stop = "the last row" if is_open[1] else asked.stops.show(row)
-    within = f" in the group {shown(asked.groups, row)}" if asked.groups else ""
+    assert queries.stops is not None
+    is_open = [side[row] for side in queries.open_sides] if queries.open_sides else [False, False]
+    start = "the first row" if is_open[0] else queries.starts.show(row)
+    stop = "the last row" if is_open[1] else queries.stops.show(row)
+    within = f" in the group {shown(queries.groups, row)}" if queries.groups else ""
     return f"query {row}, the range from {start} to {stop}{within}"
 
 

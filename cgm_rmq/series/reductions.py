@@ -13,13 +13,13 @@ from ..local.fixed_point import Encoding, Grid, Numbers, Terms
 from ..local.order import LOWEST, keys_of
 from ..local.rows import take
 from ..rmq.block_index import BlockIndex
-from .pieces import END, KEY, POSITION, Fields, Reduction, Step, Stretch
+from .reducer import END, KEY, POSITION, Reduction, RowBlock, State, Step
 
 FOUND, VALUE = "found", "value"
 
 
 @dataclass(frozen=True)
-class Best(Reduction):
+class ArgExtreme(Reduction):
     """The lowest or the highest row, with its labels."""
 
     column: int
@@ -27,25 +27,25 @@ class Best(Reduction):
     largest: bool
     omits_missing: bool
 
-    def step(self, rows: Stretch, surveys: list[Any]) -> Step:
+    def step(self, rows: RowBlock, surveys: list[Any]) -> Step:
         settings = rows.settings._replace(largest=self.largest, engine="blocked")
         index = rows.indexes.get((self.column, self.largest))
         index = index or BlockIndex(rows.columns[self.column], self.domain, settings, ranks=1)
 
-        def find(starts: np.ndarray, stops: np.ndarray) -> Fields:
+        def find(starts: np.ndarray, stops: np.ndarray) -> State:
             (indices, bits), found = index.minima(starts, stops), starts < stops
             return {FOUND: found, VALUE: bits.view(index.values.dtype), **_labels(rows, indices, found)}
 
         return find
 
-    def combine(self, earlier: Fields, later: Fields) -> Fields:
+    def combine(self, earlier: State, later: State) -> State:
         order = self.domain.order(self.largest, missing_wins=not self.omits_missing)
         is_better = keys_of(later[VALUE], order) < keys_of(earlier[VALUE], order)
         return _either(later[FOUND] & (is_better | ~earlier[FOUND]), later, earlier)
 
 
 @dataclass(frozen=True)
-class Edge(Reduction):
+class FirstOrLast(Reduction):
     """The first or the last row."""
 
     column: int
@@ -54,11 +54,11 @@ class Edge(Reduction):
     omits_missing: bool
     with_labels: bool
 
-    def step(self, rows: Stretch, surveys: list[Any]) -> Step:
+    def step(self, rows: RowBlock, surveys: list[Any]) -> Step:
         values = rows.columns[self.column]
         absences = Absences.of(self.domain.is_missing(values)) if self.omits_missing else None
 
-        def find(starts: np.ndarray, stops: np.ndarray) -> Fields:
+        def find(starts: np.ndarray, stops: np.ndarray) -> State:
             bounds = (stops if self.is_last else starts).astype(np.int64, copy=False)
             if absences:
                 indices = absences.nth_present(absences.present(bounds) - self.is_last)
@@ -70,29 +70,29 @@ class Edge(Reduction):
 
         return find
 
-    def combine(self, earlier: Fields, later: Fields) -> Fields:
+    def combine(self, earlier: State, later: State) -> State:
         return _either(later[FOUND] if self.is_last else ~earlier[FOUND], later, earlier)
 
 
 class _Additive(Reduction):
-    def combine(self, earlier: Fields, later: Fields) -> Fields:
+    def combine(self, earlier: State, later: State) -> State:
         return {VALUE: earlier[VALUE] + later[VALUE]}
 
 
 @dataclass(frozen=True)
-class Present(_Additive):
+class Count(_Additive):
     """How many values are not missing."""
 
     column: int
     domain: Domain
 
-    def step(self, rows: Stretch, surveys: list[Any]) -> Step:
+    def step(self, rows: RowBlock, surveys: list[Any]) -> Step:
         absences = Absences.of(self.domain.is_missing(rows.columns[self.column]))
         return lambda starts, stops: {VALUE: absences.present(stops) - absences.present(starts)}
 
 
 @dataclass(frozen=True)
-class Total(_Additive):
+class ExactSum(_Additive):
     """The digits of an exact sum. A run's value counts once for each unit of its length."""
 
     column: int | None  # None gives every row the value 1
@@ -114,14 +114,14 @@ class Total(_Additive):
     def grid(self, surveys: list[Any]) -> Grid:
         return Grid.for_rows(self.rows).with_lanes(*surveys)
 
-    def survey(self, rows: Stretch) -> Any:
+    def survey(self, rows: RowBlock) -> Any:
         return range_sums.lanes_of(self._terms(rows), Grid.for_rows(self.rows), rows.settings.threads)
 
-    def step(self, rows: Stretch, surveys: list[Any]) -> Step:
+    def step(self, rows: RowBlock, surveys: list[Any]) -> Step:
         sums = range_sums.build(self._terms(rows), self.grid(surveys), rows.settings.threads)
         return lambda starts, stops: {VALUE: sums.digits(starts, stops)}
 
-    def _terms(self, rows: Stretch) -> Terms:
+    def _terms(self, rows: RowBlock) -> Terms:
         values = self.numbers(rows.labels[KEY] if self.column is None else rows.columns[self.column])
         if END not in rows.labels:
             return Terms(values)
@@ -142,12 +142,12 @@ class Cover(Reduction):
 
     column: None = None
 
-    def step(self, rows: Stretch, surveys: list[Any]) -> Step:
+    def step(self, rows: RowBlock, surveys: list[Any]) -> Step:
         keys, ends = rows.labels[KEY], rows.labels[END]
         seams = Absences.of(signs(ends[:-1], keys[1:], "keys") != 0)  # seam i is after run i, and missing at a gap
         before_gaps = seams.rows.bits[: seams.missing]
 
-        def find(starts: np.ndarray, stops: np.ndarray) -> Fields:
+        def find(starts: np.ndarray, stops: np.ndarray) -> State:
             found, lasts = starts < stops, stops.astype(np.int64) - 1
             first_gaps, stop_gaps = (rows - seams.present(rows) for rows in (starts, lasts))
             has_gap = first_gaps < stop_gaps
@@ -162,7 +162,7 @@ class Cover(Reduction):
 
         return find
 
-    def combine(self, earlier: Fields, later: Fields) -> Fields:
+    def combine(self, earlier: State, later: State) -> State:
         are_apart = earlier[FOUND] & later[FOUND] & (signs(earlier[END], later[KEY], "keys") != 0)
         return {
             FOUND: earlier[FOUND] | later[FOUND],
@@ -185,10 +185,10 @@ def _at(array: np.ndarray, indices: np.ndarray, found: np.ndarray) -> np.ndarray
     return take(array, (indices if found.all() else indices * found).astype(np.int64, copy=False))
 
 
-def _labels(rows: Stretch, indices: np.ndarray, found: np.ndarray) -> Fields:
+def _labels(rows: RowBlock, indices: np.ndarray, found: np.ndarray) -> State:
     labels = {name: _at(array, indices, found) for name, array in rows.labels.items()}
     return labels if POSITION in labels else labels | {POSITION: indices + np.int64(rows.start)}
 
 
-def _either(is_first: np.ndarray, first: Fields, second: Fields) -> Fields:
+def _either(is_first: np.ndarray, first: State, second: State) -> State:
     return {name: np.where(is_first, first[name], second[name]) for name in first}

@@ -23,28 +23,28 @@ from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import option
 from . import checks, sorting
-from .asked import Asked
+from .asked import RangeQueries
 from .groups import Groups, Segments, as_digits, combinations, find_codes, number_groups
-from .locating import Locator, share_firsts
+from .key_index import KeyIndex, share_firsts
 
 
 @dataclass
-class Layout:
+class SortColumns:
     """This rank's block of the columns that order the rows. `arrange` takes them away."""
 
     keys: Column | None = None
     ends: Column | None = None
     groups: Sequence[Column] = ()
     monotone: bool = False  # it is an error unless each group's keys ascend or descend
-    unless_runs: Callable[[str], None] | None = None  # hears why the rows cannot be runs, and then they are points
+    on_overlap: Callable[[str], None] | None = None  # hears why the rows cannot be runs, and then they are points
     see_groups: Callable[[list[Column]], None] | None = None  # is shown this rank's different groups
 
 
 class Arranged(NamedTuple):
     rows: sorting.Sorted  # whose arrays are the carried ones
     table: LabelTable | None
-    keys: Locator | None
-    ends: Locator | None
+    keys: KeyIndex | None
+    ends: KeyIndex | None
 
 
 def rounds(arrays: int) -> int:
@@ -53,28 +53,33 @@ def rounds(arrays: int) -> int:
 
 
 def arrange(
-    machine: Machine, given: Partition, layout: Layout, carried: list[np.ndarray], location: Location, threads: int = 1
+    machine: Machine,
+    given: Partition,
+    sort_by: SortColumns,
+    payload: list[np.ndarray],
+    location: Location,
+    threads: int = 1,
 ) -> Arranged:
-    """Sort the rows. The `carried` arrays have a row for each.
+    """Sort the rows. The `payload` arrays have a row for each.
 
-    It empties `layout` and `carried`. So an array that nobody else holds is freed as soon as its rows are in place.
+    It empties `sort_by` and `payload`. So an array that nobody else holds is freed as soon as its rows are in place.
     """
-    arrays, domains = _keys_and_ends(machine, given, layout, location)
+    arrays, domains = _keys_and_ends(machine, given, sort_by, location)
     groups, table = Groups.one(given.stop - given.start), None
-    if layout.groups:
-        groups, table = number_groups(machine, given, layout.groups, location, layout.see_groups)
-    arrays += carried
-    layout.keys, layout.ends, layout.groups, carried[:] = None, None, (), []
+    if sort_by.groups:
+        groups, table = number_groups(machine, given, sort_by.groups, location, sort_by.see_groups)
+    arrays += payload
+    sort_by.keys, sort_by.ends, sort_by.groups, payload[:] = None, None, (), []
 
     order = domains[0].order() if domains else None
     rows = sorting.sort_rows(machine, given, groups, order, arrays, threads)
-    if layout.monotone and order:
+    if sort_by.monotone and order:
         checks.refuse_turns(machine, given, groups, order, rows, location)
     in_order = [bits.view(domain.stored) for bits, domain in zip(rows.arrays, domains, strict=False)]
     if len(domains) == 2 and (overlap := checks.first_overlap(machine, rows, in_order[0], in_order[1], location)):
-        if layout.unless_runs is None:
+        if sort_by.on_overlap is None:
             raise InputError(f"{overlap}; merge or split them, or give them different groups")
-        layout.unless_runs(overlap)
+        sort_by.on_overlap(overlap)
         del in_order[1]
     locators = [_locator(machine, rows, *side, threads) for side in zip(in_order, domains, strict=False)]
     by_key, by_end = (locators[side] if side < len(locators) else None for side in (0, 1))
@@ -82,30 +87,32 @@ def arrange(
 
 
 def _keys_and_ends(
-    machine: Machine, given: Partition, layout: Layout, location: Location
+    machine: Machine, given: Partition, sort_by: SortColumns, location: Location
 ) -> tuple[list[np.ndarray], list[Domain]]:
     """The bits and the domain of each that there is. Rows that turn out to be points have no ends."""
     sides = [
         _agreed(machine, given, column, name, location)
-        for name, column in (("key", layout.keys), ("end", layout.ends))
+        for name, column in (("key", sort_by.keys), ("end", sort_by.ends))
         if column is not None
     ]
     own_location = counted_from(given.start, location)
-    if len(sides) == 2 and not _have_lengths(machine, sides[0][0], sides[1][0], layout, own_location):
+    if len(sides) == 2 and not _have_lengths(machine, sides[0][0], sides[1][0], sort_by, own_location):
         del sides[1]
     return [bits_of(values) for values, _ in sides], [domain for _, domain in sides]
 
 
-def _have_lengths(machine: Machine, keys: np.ndarray, ends: np.ndarray, layout: Layout, location: Location) -> bool:
+def _have_lengths(
+    machine: Machine, keys: np.ndarray, ends: np.ndarray, sort_by: SortColumns, location: Location
+) -> bool:
     """One round if the rows may be points."""
     rows = np.flatnonzero(signs(ends, keys, "keys") <= 0)[:1]
     problems = [f"{location(row)}: the end, {ends[row]}, is not after the key, {keys[row]}" for row in rows.tolist()]
-    if layout.unless_runs is None:
+    if sort_by.on_overlap is None:
         if problems:
             raise InputError(problems[0])
         return True
     if problems := sum(machine.allgather_objects(problems), []):
-        layout.unless_runs(problems[0])
+        sort_by.on_overlap(problems[0])
     return not problems
 
 
@@ -120,9 +127,9 @@ def _agreed(
     return blocks.values, blocks.domain
 
 
-def _locator(machine: Machine, rows: sorting.Sorted, values: np.ndarray, domain: Domain, threads: int) -> Locator:
+def _locator(machine: Machine, rows: sorting.Sorted, values: np.ndarray, domain: Domain, threads: int) -> KeyIndex:
     firsts = share_firsts(machine, rows.segments, values)
-    return Locator(machine, rows.partition, rows.segments, values, domain, firsts, threads)
+    return KeyIndex(machine, rows.partition, rows.segments, values, domain, firsts, threads)
 
 
 def group_extent(machine: Machine, partition: Partition, segments: Segments) -> tuple[int, int]:
@@ -134,7 +141,7 @@ def group_extent(machine: Machine, partition: Partition, segments: Segments) -> 
     return int(start), int(first_stops[(first_codes == own[2]) & (partition.lengths > 0)].max(initial=partition.stop))
 
 
-def row_numbers(machine: Machine, rows: sorting.Sorted, threads: int) -> Locator:
+def row_numbers(machine: Machine, rows: sorting.Sorted, threads: int) -> KeyIndex:
     """Two rounds: keys for rows that have none. Each is the row's number within its group."""
     starts = rows.segments.bounds[:-1].copy()
     starts[:1] = group_extent(machine, rows.partition, rows.segments)[0] - rows.partition.start
@@ -147,8 +154,8 @@ def row_numbers(machine: Machine, rows: sorting.Sorted, threads: int) -> Locator
 class KeyedRows:
     """A *place* is a row's number in the sorted order, and its *position* that as it was given. Collective."""
 
-    keys: Locator
-    ends: Locator | None
+    keys: KeyIndex
+    ends: KeyIndex | None
     table: LabelTable | None
     positions: np.ndarray | None  # None if each is its place
 
@@ -192,27 +199,27 @@ class KeyedRows:
         return self.table is not None and isinstance(self.table.at_home.labels, Text)
 
     def ranges(
-        self, codes: np.ndarray | None, asked: Asked, balance: Balance, apart: bool
+        self, codes: np.ndarray | None, queries: RangeQueries, balance: Balance, apart: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The places that each range holds; and which ranges are reversed.
 
         Two rounds, and two more if starts and stops are searched `apart`, as they must be among runs. With groups,
         another two if a range may reach the start or the end of its group without a key for it.
         """
-        if asked.prevailing and self.ends:
+        if queries.prevailing and self.ends:
             raise InputError(f"{option('prevailing')} is for points, but these rows are runs, which state their ends")
-        first, after_start, stop = self._searched(codes, asked, balance, apart)
-        sides, backwards = asked.open_sides, np.zeros(len(first), bool)
-        if asked.stops is not None and stop is not None:
-            order = signs(asked.starts.array, asked.stops.array, "stops")
+        first, after_start, stop = self._searched(codes, queries, balance, apart)
+        sides, backwards = queries.open_sides, np.zeros(len(first), bool)
+        if queries.stops is not None and stop is not None:
+            order = signs(queries.starts.array, queries.stops.array, "stops")
             order = np.where(sides.starts | sides.stops, -1, order) if sides else order
-            if self.ends and not asked.inclusive:  # a range of no length overlaps nothing, even inside a run
+            if self.ends and not queries.inclusive:  # a range of no length overlaps nothing, even inside a run
                 stop = np.where(order == 0, first, stop)
             backwards = order > 0
-        if stop is not None and not (sides or asked.prevailing):
+        if stop is not None and not (sides or queries.prevailing):
             return first, stop, backwards
         group_start, group_stop = self.keys.group_bounds(codes, len(first))
-        if asked.prevailing:
+        if queries.prevailing:
             first = first - ((after_start == first) & (first > group_start))
         if sides:
             first = np.where(sides.starts, group_start, first)
@@ -220,21 +227,21 @@ class KeyedRows:
         return first, group_stop if stop is None else stop, backwards
 
     def _searched(
-        self, codes: np.ndarray | None, asked: Asked, balance: Balance, apart: bool
+        self, codes: np.ndarray | None, queries: RangeQueries, balance: Balance, apart: bool
     ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
         """The places of each range's first row; if it is prevailing, of the first row after its start; of its stop.
 
         Among runs, the first is that which ends after the start.
         """
         locator = self.ends or self.keys
-        probes = [locator.probes(asked.starts, self.ends is not None, "starts")]
-        probes += [locator.probes(asked.starts, True, "starts")] if asked.prevailing else []
-        stops = [] if asked.stops is None else [self.keys.probes(asked.stops, asked.inclusive, "stops")]
+        probes = [locator.probes(queries.starts, self.ends is not None, "starts")]
+        probes += [locator.probes(queries.starts, True, "starts")] if queries.prevailing else []
+        stops = [] if queries.stops is None else [self.keys.probes(queries.stops, queries.inclusive, "stops")]
         if stops and (apart or self.ends):
             found = locator.search(codes, probes, balance) + self.keys.search(codes, stops, balance)
         else:
             found = locator.search(codes, probes + stops, balance)
-        return found[0], found[1] if asked.prevailing else None, found[-1] if stops else None
+        return found[0], found[1] if queries.prevailing else None, found[-1] if stops else None
 
     def rows_at(self, indices: np.ndarray, balance: Balance) -> tuple[np.ndarray, Column]:
         """Two rounds: the position and the key of each place, and -1 and no key for -1."""

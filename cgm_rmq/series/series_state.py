@@ -6,11 +6,11 @@ from ..columns.column_states import domain_from, state_of_domain, state_of_table
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..rmq.stored import index_from, state_of
-from .engine import Extreme, Series, columns_of
 from .finds import UNNAMED
 from .groups import Segments
-from .locating import Locator
+from .key_index import KeyIndex
 from .rows import KeyedRows
+from .series import Extreme, Series, columns_of
 
 
 class Description(NamedTuple):
@@ -59,7 +59,7 @@ def state_of_rows(rows: KeyedRows) -> dict[str, Any]:
 def rows_from(machine: Machine, state: dict[str, Any], threads: int) -> KeyedRows:
     partition, segments = Partition(state["lengths"], machine.rank), Segments(*state["segments"])
     keys, ends = (
-        side and Locator(machine, partition, segments, side[0], domain_from(side[1]), side[2], threads)
+        side and KeyIndex(machine, partition, segments, side[0], domain_from(side[1]), side[2], threads)
         for side in state["keys and ends"]
     )
     return KeyedRows(keys, ends, state["groups"] and table_from(machine, state["groups"]), state["positions"])

@@ -8,10 +8,10 @@ from ..columns.column import Column, Meaning
 from ..columns.domain import Domain
 from ..columns.locations import Location
 from ..local.order import missing_value
-from .asked import Asked
-from .engine import Answers, Ranges, Series
+from .asked import RangeQueries
 from .gaps import Gaps
-from .pieces import Fields, Reduction
+from .reducer import Reduction, State
+from .series import FoundRows, Ranges, Series
 
 
 class Rules(NamedTuple):
@@ -20,7 +20,7 @@ class Rules(NamedTuple):
     marks_extremes: bool = False  # an extreme that is not found has the position -1, and is no null
 
 
-class Subject(NamedTuple):
+class AggregateInput(NamedTuple):
     series: Series
     column: int
     name: str
@@ -43,18 +43,18 @@ class Subject(NamedTuple):
         return Column(values, is_absent if is_nan else is_absent | is_missing, meaning)
 
 
-class Findings(NamedTuple):
+class PartialStates(NamedTuple):
     """Of this rank's ranges."""
 
-    asked: Asked
+    queries: RangeQueries
     ranges: Ranges
     gaps: Gaps | None
     describe: Location  # a range, for a message
-    fields: dict[Reduction, Fields]
+    fields: dict[Reduction, State]
     shared: dict[Reduction, Any]  # what an aggregate has made of those, and others may use
 
 
-class Outcome(NamedTuple):
+class AggregateResult(NamedTuple):
     values: Column
     is_spoiled: bool = False  # a missing value in some range has become its answer
-    rows: Answers | None = None  # that have the values, if single rows do
+    rows: FoundRows | None = None  # that have the values, if single rows do

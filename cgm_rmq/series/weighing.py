@@ -8,32 +8,32 @@ import numpy as np
 from ..columns.exact import neighbours, signs
 from ..columns.gregorian import UNIT_WORDS
 from ..local.fixed_point import Numbers, Sums, Terms
-from .engine import Series
 from .fill import fill_in_type_of
-from .pieces import END, KEY
-from .reductions import FOUND, VALUE, Edge, Total, in_one_unit
-from .subjects import Findings, Subject
+from .reducer import END, KEY
+from .reductions import FOUND, VALUE, ExactSum, FirstOrLast, in_one_unit
+from .series import Series
+from .subjects import AggregateInput, PartialStates
 
 DAYS = np.dtype("M8[D]")
 
 
-def total_of(subject: Subject) -> Total:
-    return Total(subject.column, subject.domain, subject.series.partition.n)
+def total_of(given: AggregateInput) -> ExactSum:
+    return ExactSum(given.column, given.domain, given.series.partition.n)
 
 
-def all_lengths(subject: Subject) -> Total:
-    return Total(None, None, subject.series.partition.n)
+def all_lengths(given: AggregateInput) -> ExactSum:
+    return ExactSum(None, None, given.series.partition.n)
 
 
-def counted_lengths(subject: Subject) -> Total:
+def counted_lengths(given: AggregateInput) -> ExactSum:
     """Those that a mean divides by."""
-    if subject.omits_missing:
-        return Total(subject.column, subject.domain, subject.series.partition.n, of_presence=True)
-    return all_lengths(subject)
+    if given.omits_missing:
+        return ExactSum(given.column, given.domain, given.series.partition.n, of_presence=True)
+    return all_lengths(given)
 
 
-def outer_runs(subject: Subject) -> list[Edge]:
-    return [Edge(subject.column, subject.domain, is_last, False, with_labels=True) for is_last in (False, True)]
+def outer_runs(given: AggregateInput) -> list[FirstOrLast]:
+    return [FirstOrLast(given.column, given.domain, is_last, False, with_labels=True) for is_last in (False, True)]
 
 
 def unit_of_lengths(series: Series) -> str | None:
@@ -45,8 +45,8 @@ def unit_of_lengths(series: Series) -> str | None:
     return UNIT_WORDS.get(unit, unit) if count == 1 else f"{count} {unit}"
 
 
-def of_whole_rows(total: Total, subject: Subject, findings: Findings) -> Sums:
-    return Sums(total.grid(subject.series.workshop.built[total].surveys), findings.fields[total][VALUE])
+def of_whole_rows(total: ExactSum, given: AggregateInput, states: PartialStates) -> Sums:
+    return Sums(total.grid(given.series.workshop.built[total].surveys), states.fields[total][VALUE])
 
 
 class _Bound(NamedTuple):
@@ -76,21 +76,21 @@ def _with_span(sums: Sums, values: Numbers, start: _Bound, stop: _Bound, is_due:
     return sums.plus(Terms(values, *map(Numbers.of, rests)), is_due)
 
 
-def _bounds(subject: Subject, findings: Findings) -> tuple[_Bound, _Bound]:
-    asked, first = findings.asked, findings.fields[outer_runs(subject)[0]]
-    assert asked.stops is not None
-    coordinates = (first[KEY], first[END]) if subject.series.partition.n else (asked.starts.array, asked.stops.array)
+def _bounds(given: AggregateInput, states: PartialStates) -> tuple[_Bound, _Bound]:
+    queries, first = states.queries, states.fields[outer_runs(given)[0]]
+    assert queries.stops is not None
+    coordinates = (first[KEY], first[END]) if given.series.partition.n else (queries.starts.array, queries.stops.array)
     dtype = in_one_unit(*(array[:0] for array in coordinates))[1].dtype
-    return _Bound.of(asked.starts.array, dtype, False), _Bound.of(asked.stops.array, dtype, asked.inclusive)
+    return _Bound.of(queries.starts.array, dtype, False), _Bound.of(queries.stops.array, dtype, queries.inclusive)
 
 
-def _covered(total: Total, subject: Subject, findings: Findings) -> Sums:
+def _covered(total: ExactSum, given: AggregateInput, states: PartialStates) -> Sums:
     """Without the parts of the first and the last run that stick out of the range."""
-    sums = of_whole_rows(total, subject, findings)
-    if not (subject.series.has_runs and subject.series.partition.n):
+    sums = of_whole_rows(total, given, states)
+    if not (given.series.has_runs and given.series.partition.n):
         return sums
-    first, last = (findings.fields[edge] for edge in outer_runs(subject))
-    (start, stop), sides = _bounds(subject, findings), findings.asked.open_sides
+    first, last = (states.fields[edge] for edge in outer_runs(given))
+    (start, stop), sides = _bounds(given, states), states.queries.open_sides
     key, end = in_one_unit(first[KEY], last[END])
     is_first_cut = first[FOUND] & (signs(key, start.whole, "starts") <= 0) & (~sides.starts if sides else True)
     is_last_cut = last[FOUND] & (signs(end, stop.whole, "stops") > 0) & (~sides.stops if sides else True)
@@ -98,17 +98,17 @@ def _covered(total: Total, subject: Subject, findings: Findings) -> Sums:
     return _with_span(sums, total.numbers(last[VALUE]), _Bound(end), stop, is_last_cut)
 
 
-def weighed(total: Total, subject: Subject, findings: Findings) -> Sums:
+def weighed(total: ExactSum, given: AggregateInput, states: PartialStates) -> Sums:
     """The total of each range: of what it covers, and of the fill for what no run does."""
-    sums, fill, gaps = _covered(total, subject, findings), subject.rules.fill, findings.gaps
+    sums, fill, gaps = _covered(total, given, states), given.rules.fill, states.gaps
     if fill is None or gaps is None:
         return sums
-    count, filler = len(gaps.exist), fill_in_type_of(subject.domain.dtype, fill)
-    if total != total_of(subject):  # of lengths, in which a gap counts unless it is missing
+    count, filler = len(gaps.exist), fill_in_type_of(given.domain.dtype, fill)
+    if total != total_of(given):  # of lengths, in which a gap counts unless it is missing
         filler = np.array([not math.isnan(fill)])
     fillers, ones, zeros = (Numbers.of(np.full(count, one)) for one in (filler[0], True, False))
-    left = _covered(all_lengths(subject), subject, findings).negated()
-    left = _with_span(left, ones, *_bounds(subject, findings), gaps.exist)
+    left = _covered(all_lengths(given), given, states).negated()
+    left = _with_span(left, ones, *_bounds(given, states), gaps.exist)
     for _ in range(2):  # two floats hold a length exactly
         lengths = Numbers.of(left.leading().floats())
         sums = sums.plus(Terms(fillers, zeros, lengths), gaps.exist)

@@ -21,9 +21,9 @@ from ...errors import InputError
 from ...files.newest_first import doubt_newest_first
 from ...files.sniff.roles import ABOVE, BELOW, START, STOP, THRESHOLD, Role
 from ...notes import phase
-from ...series import bounds, exits
-from ...series.engine import Extreme, Series
-from ...series.exits import Exits, Limit
+from ...series import bounds, crossing
+from ...series.crossing import Exits, Limit
+from ...series.series import Extreme, Series
 from .. import flags, queries, results, telling
 from ..job import Job
 from ..looking_ahead import predicate_for
@@ -90,17 +90,17 @@ def _limit(series: Series, extreme: Extreme, batch: queries.Batch, role: Role, o
 
 def _search(series: Series, limits: list[Limit], located: Located, batch: queries.Batch, options: Options) -> Exits:
     (_, ranges, gaps), strict = located, not options.or_equal
-    found = exits.first_outside(series, ranges, limits, strict, batch.balance)
+    found = crossing.first_outside(series, ranges, limits, strict, batch.balance)
     for limit in limits:
         dtype = series.domain(limit.extreme).dtype
         if (narrow := bounds.narrowed(limit.thresholds, dtype)) is not None:
             rounded = [one._replace(thresholds=narrow) if one is limit else one for one in limits]
             with phase("doubts"):
-                others = exits.first_outside(series, ranges, rounded, strict, batch.balance)
+                others = crossing.first_outside(series, ranges, rounded, strict, batch.balance)
             differ = (others.rows.positions.array != found.rows.positions.array) | (others.sides != found.sides)
             bounds.doubt_rounding(differ, limit.thresholds, dtype, batch.location)
     if gaps and options.fill is not None:
-        return exits.with_fill(series, found, limits, strict, gaps, options.fill)
+        return crossing.with_fill(series, found, limits, strict, gaps, options.fill)
     if gaps:  # a search without a stop ends at the last run
         doubt_gaps(batch, gaps.come_before(found.rows) & ((found.rows.positions.array >= 0) | (STOP in batch.given)))
     return found

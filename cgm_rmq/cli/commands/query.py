@@ -17,9 +17,9 @@ from ...errors import InputError
 from ...files.batching import BATCH_ROWS
 from ...files.sniff.roles import START, STOP
 from ...notes import Doubt, note
-from ...series.engine import Series
-from ...series.finds import UNNAMED, ExtremeFinder, Find, Finder, distinct_finds
-from ...series.subjects import Outcome, Rules, Subject
+from ...series.finds import UNNAMED, AggregateSpec, Aggregator, ExtremeFinder, distinct_specs
+from ...series.series import Series
+from ...series.subjects import AggregateInput, AggregateResult, Rules
 from ...series.weighing import unit_of_lengths
 from .. import flags, queries, results, telling
 from ..job import Job
@@ -52,7 +52,7 @@ def run(job: Job, options: Options) -> None:
     _check(options)
     if options.protocol == "replicated":  # every rank then holds the whole batch
         options = replace(options, batch_size=options.batch_size or BATCH_ROWS)
-    finds = options.find or (Find("max" if options.max else "min", UNNAMED),)
+    finds = options.find or (AggregateSpec("max" if options.max else "min", UNNAMED),)
     of_columns = [find for find in finds if find.column]
     with results.opened(job, options, options.values, options.queries) as (writer, listings):
         held, asked = plan_series(job.machine, options, listings, [START, STOP])
@@ -62,7 +62,7 @@ def run(job: Job, options: Options) -> None:
         loaded = load_series(job, held, predicate_for(job.machine, held, asked), largest, options.settings)
         rules = Rules(options.fill, wants_rows=bool(held.fetched), marks_extremes=True)
         subjects = dict.fromkeys(finds) | {
-            find: Subject(loaded.series, number, find.column, rules)
+            find: AggregateInput(loaded.series, number, find.column, rules)
             for find, number in zip(of_columns, loaded.numbers, strict=True)
         }
         finder = _finder(job, options, loaded.series, subjects)
@@ -88,7 +88,7 @@ def run(job: Job, options: Options) -> None:
 
 
 def _check(options: Options) -> None:
-    distinct_finds(options.find)
+    distinct_specs(options.find)
     if options.find and (options.column or options.max):
         raise InputError("--find names the columns and what to find in each, so it takes neither --column nor --max")
     if options.protocol == "replicated" and not all(find.is_extreme for find in options.find):
@@ -97,17 +97,23 @@ def _check(options: Options) -> None:
         raise InputError("--fetch takes columns from a row that is found, so it needs a min, max, first or last")
 
 
-def _finder(job: Job, options: Options, series: Series, subjects: dict[Find, Subject | None]) -> Finder | ExtremeFinder:
+def _finder(
+    job: Job, options: Options, series: Series, subjects: dict[AggregateSpec, AggregateInput | None]
+) -> Aggregator | ExtremeFinder:
     if options.protocol == "replicated" or ExtremeFinder.suits(subjects):
         return ExtremeFinder(subjects, replicated=options.protocol == "replicated")
     with job.machine.together("building the series"):
         if (unit := unit_of_lengths(series)) and any(find.aggregate == "sum" for find in subjects):
             note(f"a sum counts each run's value once for every {unit} of it that the range covers")
-        return Finder.of(series, subjects)
+        return Aggregator.of(series, subjects)
 
 
 def _result(
-    plan: QueriesPlan, batch: queries.Batch, outcomes: dict[Find, Outcome], loaded: Indexed, is_titled: bool
+    plan: QueriesPlan,
+    batch: queries.Batch,
+    outcomes: dict[AggregateSpec, AggregateResult],
+    loaded: Indexed,
+    is_titled: bool,
 ) -> dict[str, Column]:
     found, fetched = dict[str, Column](), dict[str, Column]()
     for find, outcome in outcomes.items():

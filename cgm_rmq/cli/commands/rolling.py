@@ -14,9 +14,9 @@ from functools import partial
 from ...columns import fetching, times
 from ...files.newest_first import doubt_newest_first
 from ...notes import note
-from ...series.reach import doubt_a_short_window
-from ...series.window_minima import roll
-from ...series.windows import CLOSED, Unit, Window, as_window
+from ...windows.bounds import doubt_a_short_window
+from ...windows.extremes import roll
+from ...windows.window import CLOSED, Unit, Window, as_window
 from .. import flags, results, telling
 from ..job import Job
 from ..options import ValuesOptions, frozen

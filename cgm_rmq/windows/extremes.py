@@ -21,12 +21,12 @@ from ..local.sliding_vectors import slide_vectors
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..rmq.block_index import Settings
-from .reach import ByKey, windows_of
-from .remote_windows import Minima, add_outer
-from .rows import Layout, arrange
-from .short_windows import handed_over, too_short
-from .sorting import Sorted, as_given
-from .windows import BACK, ON, Window
+from ..series.rows import SortColumns, arrange
+from ..series.sorting import Sorted, as_given
+from .bounds import ByKey, windows_of
+from .remote import Minima, add_outer
+from .short import handed_over, too_short
+from .window import BACK, ON, Window
 
 ROUNDS, MORE_IF_SHORT = 36, 12
 LONG_GROUP = 128  # rows, on average, from which vectors pay
@@ -38,7 +38,7 @@ def roll(
     machine: Machine,
     column: Column,
     width: int,
-    layout: Layout,
+    sort_by: SortColumns,
     window: Window,
     settings: Settings,
     with_positions: bool,
@@ -58,7 +58,7 @@ def roll(
             lambda i: f"{location(given.start + i // width)}: the value is {domain.missing_name}",
         )
 
-    arranged = arrange(machine, given, layout, [bits_of(values).reshape(-1, width)], location, settings.threads)
+    arranged = arrange(machine, given, sort_by, [bits_of(values).reshape(-1, width)], location, settings.threads)
     windows, rows = windows_of(machine, arranged, window), arranged.rows
     if see_windows and isinstance(windows, ByKey):
         see_windows(windows)

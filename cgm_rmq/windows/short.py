@@ -6,8 +6,8 @@ from ..columns.fetching import fetch
 from ..local.rows import take
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from .reach import CHUNK, ByCount, ByKey, Handover
-from .windows import BACK
+from .bounds import CHUNK, ByCount, ByKey, Handover
+from .window import BACK
 
 
 def handed_over(machine: Machine, partition: Partition, handover: Handover, results: np.ndarray) -> np.ndarray:

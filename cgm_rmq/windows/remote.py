@@ -13,7 +13,7 @@ from ..local.order import HIGHEST, Order, keys_of
 from ..local.sliding import Windows, merge_outer, slide
 from ..machine.machine import Machine
 from ..machine.routing import route
-from .sorting import Sorted
+from ..series.sorting import Sorted
 
 ROUNDS = 4
 

@@ -15,11 +15,11 @@ from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import Doubt, note
-from .groups import Segments
-from .locating import Locator, Probes
-from .rows import Arranged, group_extent
-from .window_limits import limits_of
-from .windows import BACK, ON, Unit, Window
+from ..series.groups import Segments
+from ..series.key_index import KeyIndex, Probes
+from ..series.rows import Arranged, group_extent
+from .limits import limits_of
+from .window import BACK, ON, Unit, Window
 
 CHUNK = 1 << 16
 
@@ -185,7 +185,7 @@ def _by_count(machine: Machine, arranged: Arranged, window: Window) -> ByCount:
     return ByCount(partition, segments, group_extent(machine, partition, segments), before, after)
 
 
-def _by_key(arranged: Arranged, keys: Locator, window: Window) -> ByKey:
+def _by_key(arranged: Arranged, keys: KeyIndex, window: Window) -> ByKey:
     partition = arranged.rows.partition
     if partition.n and (window.unit is Unit.TIME) != (keys.values.dtype.kind in "mM"):
         kind = "a number" if window.unit is Unit.TIME else "a time such as '7d'"
@@ -225,7 +225,7 @@ def _segments_of(segments: Segments, rows: slice) -> np.ndarray:
 
 
 def _searched(
-    arranged: Arranged, searched: Locator, direction: int, limits: Callable[[slice], Probes], may_move_back: bool
+    arranged: Arranged, searched: KeyIndex, direction: int, limits: Callable[[slice], Probes], may_move_back: bool
 ) -> Side:
     """A search across the ranks, but only for the windows that reach the end of the block.
 

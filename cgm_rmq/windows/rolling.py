@@ -17,9 +17,9 @@ from ..machine.meter import budget
 from ..rmq.block_index import Settings
 from ..rmq.found import Found
 from ..rmq.range_index import Nan
-from .arguments import layout_of, titles_of
-from .window_minima import MORE_IF_SHORT, ROUNDS, roll
-from .windows import Window, as_window
+from ..series.arguments import sort_columns_of, titles_of
+from .extremes import MORE_IF_SHORT, ROUNDS, roll
+from .window import Window, as_window
 
 WindowLike: TypeAlias = float | str | datetime.timedelta | np.number[Any] | np.timedelta64
 Closed: TypeAlias = Literal["right", "left", "both", "neither"]
@@ -282,12 +282,12 @@ def _rolling(
         column, shape = as_shaped(values, "values")
         if len(shape) not in (1, 2) or 0 in shape[1:]:
             raise InputError(f"values must be one column or several, but have the shape {shape}")
-        layout, window = layout_of(shape[0], keys, None, groups), as_checked_window()
+        sort_by, window = sort_columns_of(shape[0], keys, None, groups), as_checked_window()
         given = {"which of keys and groups there are": (keys is not None, groups is not None, *titles_of(groups))}
         machine.require_same(window=window, nan=nan, positions=positions, **given)
         contiguous = Column(np.ascontiguousarray(column.array), column.missing, column.meaning)
         settings = Settings(largest, nan, threads=check_threads(threads))
         width, rounds = shape[1] if shape[1:] else 1, ROUNDS + MORE_IF_SHORT * window.may_be_short
         with budget("a rolling window", rounds):
-            at, found = roll(machine, contiguous, width, layout, window, settings, bool(positions), "row {}".format)
+            at, found = roll(machine, contiguous, width, sort_by, window, settings, bool(positions), "row {}".format)
     return Found(shaped(at, shape), shaped(found, shape)) if positions else shaped(found, shape)

@@ -9,13 +9,13 @@ from ..columns.calendar_steps import seconds_of_step
 from ..columns.column import Column
 from ..errors import InputError
 from ..local.order import HIGHEST, bits_of
-from .locating import Locator, Probes
-from .windows import ON, Window, tick_of
+from ..series.key_index import KeyIndex, Probes
+from .window import ON, Window, tick_of
 
 NEARLY_BEYOND = 2.0**63 - 2**12  # what int64 holds, as far as floats can tell
 
 
-def limits_of(keys: Locator, values: np.ndarray, window: Window, direction: int, is_closed: bool) -> Probes:
+def limits_of(keys: KeyIndex, values: np.ndarray, window: Window, direction: int, is_closed: bool) -> Probes:
     """For the ends in this direction of the windows of these keys."""
     size, after_equal = window.size / 2 if window.center else window.size, is_closed == (direction == ON)
     if not len(values):
@@ -47,7 +47,7 @@ def _whole_steps(size: Fraction, is_closed: bool) -> int:
     return math.floor(size) if is_closed else math.ceil(size) - 1
 
 
-def _by_calendar(keys: Locator, values: np.ndarray, window: Window, direction: int, is_closed: bool) -> Probes:
+def _by_calendar(keys: KeyIndex, values: np.ndarray, window: Window, direction: int, is_closed: bool) -> Probes:
     """The months and the days go by the keys' calendar, and the rest is of fixed length."""
     times = values.astype(np.result_type(values, "M8[s]"), copy=False)
     tick, ticks = tick_of(times.dtype), times.view(np.int64)

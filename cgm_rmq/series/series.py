@@ -29,9 +29,9 @@ from ..rmq.index import Index, build_index
 from ..rmq.ranges import first_bad_range
 from ..rmq.replicated import query_replicated
 from ..rmq.routed import query_routed
-from .asked import Asked
-from .pieces import END, KEY, POSITION, Stretch, Workshop
-from .rows import KeyedRows, Layout, arrange, keyed_rows
+from .asked import RangeQueries
+from .reducer import END, KEY, POSITION, IndexCache, RowBlock
+from .rows import KeyedRows, SortColumns, arrange, keyed_rows
 
 EMPTY, REVERSED = "is empty", "is reversed"
 
@@ -50,7 +50,7 @@ class Encoded(NamedTuple):
     domain: Domain
 
 
-class Fault(NamedTuple):
+class BadRange(NamedTuple):
     """A range that cannot be answered. The caller words it, since only the caller knows where it came from."""
 
     row: int
@@ -68,23 +68,23 @@ class Ranges(NamedTuple):
     unknown_groups: np.ndarray | None = None  # which are in a group that has no rows; None if there are no groups
 
 
-class Answers(NamedTuple):
+class FoundRows(NamedTuple):
     positions: Column  # -1 where no row was found
     keys: Column | None
     values: Column | None = None
 
 
 def arranged(
-    machine: Machine, given: Partition, columns: list[Blocks], layout: Layout, location: Location, threads: int
+    machine: Machine, given: Partition, columns: list[Blocks], sort_by: SortColumns, location: Location, threads: int
 ) -> tuple[KeyedRows, list[Column]]:
     """The rows sorted by group and key, and the columns in that order. One sort serves them all.
 
-    As `arrange` does, it empties `columns` and `layout`.
+    As `arrange` does, it empties `columns` and `sort_by`.
     """
     domains = [column.domain for column in columns]
-    carried, columns[:] = [column.values for column in columns], []
+    payload, columns[:] = [column.values for column in columns], []
     with phase("sort", "sorting the rows"):
-        in_order = arrange(machine, given, layout, carried, location, threads)
+        in_order = arrange(machine, given, sort_by, payload, location, threads)
         values = [domain.decode(array) for domain, array in zip(domains, in_order.rows.arrays, strict=True)]
         return keyed_rows(machine, in_order, threads), values
 
@@ -136,7 +136,7 @@ class Series:
         return bool(self.rows and self.rows.ends)
 
     @cached_property
-    def workshop(self) -> Workshop:
+    def workshop(self) -> IndexCache:
         """For reductions of ranges by their pieces."""
         labels = {}
         if rows := self.rows:
@@ -144,41 +144,43 @@ class Series:
             labels = {name: array for name, array in arrays.items() if array is not None}
         columns = {number: column.values for number, column in self.columns.items()}
         indexes = {extreme: index.own for extreme, index in self.indexes.items()}
-        own = Stretch(self.partition.start, columns, labels, self.settings, indexes)
-        return Workshop(self.machine, self.partition, own)
+        own = RowBlock(self.partition.start, columns, labels, self.settings, indexes)
+        return IndexCache(self.machine, self.partition, own)
 
     def locate(
         self,
-        asked: Asked,
+        queries: RangeQueries,
         may_be_empty: bool,
         balance: Balance,
-        word: Callable[[Fault], str],
+        word: Callable[[BadRange], str],
         bounds_apart: bool = False,
     ) -> Ranges:
         """With `bounds_apart`, starts and stops have rounds of their own, as KeyedSeries' older methods promise."""
         if self.rows is None:
-            return self._by_position(asked, may_be_empty, balance, word)
+            return self._by_position(queries, may_be_empty, balance, word)
         rows = self.rows
         with phase("keys"):
-            codes = rows.codes(asked.groups)
-        unknown = np.zeros(len(asked.starts), bool) if codes is None else codes < 0
-        balance = self._settled(balance, lambda: rows.sampled_owners(codes, asked.starts))
+            codes = rows.codes(queries.groups)
+        unknown = np.zeros(len(queries.starts), bool) if codes is None else codes < 0
+        balance = self._settled(balance, lambda: rows.sampled_owners(codes, queries.starts))
         with phase("keys"):
-            starts, stops, backwards = rows.ranges(codes, asked, balance, bounds_apart)
+            starts, stops, backwards = rows.ranges(codes, queries, balance, bounds_apart)
         refuse(
             backwards if may_be_empty else backwards | (starts >= stops),
-            lambda row: word(Fault(row, REVERSED if backwards[row] else EMPTY, bool(unknown[row]))),
+            lambda row: word(BadRange(row, REVERSED if backwards[row] else EMPTY, bool(unknown[row]))),
         )
         return Ranges(starts, stops, balance, may_be_empty, None if codes is None else unknown)
 
-    def _by_position(self, asked: Asked, may_be_empty: bool, balance: Balance, word: Callable[[Fault], str]) -> Ranges:
-        partition, starts = self.partition, asked.starts.array
-        stops = np.broadcast_to(partition.n, len(starts)) if asked.stops is None else asked.stops.array
-        stops = stops + 1 if asked.inclusive and asked.stops is not None else stops
-        if sides := asked.open_sides:
+    def _by_position(
+        self, queries: RangeQueries, may_be_empty: bool, balance: Balance, word: Callable[[BadRange], str]
+    ) -> Ranges:
+        partition, starts = self.partition, queries.starts.array
+        stops = np.broadcast_to(partition.n, len(starts)) if queries.stops is None else queries.stops.array
+        stops = stops + 1 if queries.inclusive and queries.stops is not None else stops
+        if sides := queries.open_sides:
             starts, stops = np.where(sides.starts, 0, starts), np.where(sides.stops, partition.n, stops)
         if fault := first_bad_range(starts, stops, partition.n, may_be_empty):
-            raise InputError(word(Fault(*fault)))
+            raise InputError(word(BadRange(*fault)))
         balance = self._settled(balance, lambda: partition.owners(starts[sample_of(len(starts))]))
         return Ranges(starts, stops, balance, may_be_empty)
 
@@ -188,7 +190,7 @@ class Series:
         with phase("balance") if is_looking else nullcontext():
             return balance.settled(self.machine, lambda: np.bincount(sampled_owners(), minlength=1))
 
-    def extremes(self, extreme: Extreme, ranges: Ranges, replicated: bool = False) -> Answers:
+    def extremes(self, extreme: Extreme, ranges: Ranges, replicated: bool = False) -> FoundRows:
         """The lowest or the highest row of each range."""
         index = self.indexes[extreme]
         if replicated:
@@ -213,7 +215,7 @@ class Series:
 
     def first_beyond(
         self, extreme: Extreme, ranges: Ranges, thresholds: Column, strict: bool, balance: Balance
-    ) -> Answers:
+    ) -> FoundRows:
         """The first row of each range that is below its threshold, or for the largest above it."""
         return self.rows_at(self.indices_beyond(extreme, ranges, thresholds, strict, balance), balance)
 
@@ -227,9 +229,9 @@ class Series:
             indices = self._crossings[extreme].search(ranges.starts.copy(), thresholds, strict, 1, balance)
         return np.where(indices < ranges.stops, indices, -1)
 
-    def rows_at(self, indices: np.ndarray, balance: Balance) -> Answers:
+    def rows_at(self, indices: np.ndarray, balance: Balance) -> FoundRows:
         if self.rows is None:
-            return Answers(Column(indices), None)
+            return FoundRows(Column(indices), None)
         with phase("keys"):
             positions, keys = self.rows.rows_at(indices, balance)
-        return Answers(Column(positions), keys)
+        return FoundRows(Column(positions), keys)

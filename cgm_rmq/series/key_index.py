@@ -48,7 +48,7 @@ class LocalKeys:
         return found
 
 
-class Locator:
+class KeyIndex:
     """The sorted keys of all ranks, or the ends of their runs. It is the Service of `machine.balancing`."""
 
     def __init__(

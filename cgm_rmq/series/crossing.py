@@ -9,9 +9,9 @@ from ..columns.column import Column
 from ..local.order import HIGHEST
 from ..local.text import Text
 from ..machine.balancing import Balance
-from .engine import Answers, Extreme, Ranges, Series
 from .fill import fill_crosses, found_in_gaps
 from .gaps import Gaps
+from .series import Extreme, FoundRows, Ranges, Series
 
 NEITHER, BELOW, ABOVE = 0, 1, 2  # as bits
 _SIDES = "", "below", "above", "both"
@@ -29,7 +29,7 @@ class Limit(NamedTuple):
 
 
 class Exits(NamedTuple):
-    rows: Answers
+    rows: FoundRows
     sides: np.ndarray
 
     def columns(self) -> dict[str, Column]:

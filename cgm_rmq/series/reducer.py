@@ -21,11 +21,11 @@ from ..rmq.block_index import BlockIndex, Settings
 KEY, END, POSITION = "key", "end", "position"
 PREPARING_ROUNDS = 2
 
-Fields = dict[str, np.ndarray]  # a reduction's result: each has a row for every range
-Step = Callable[[np.ndarray, np.ndarray], Fields]  # from starts and stops. An empty range gives what changes no other
+State = dict[str, np.ndarray]  # a reduction's result: each has a row for every range
+Step = Callable[[np.ndarray, np.ndarray], State]  # from starts and stops. An empty range gives what changes no other
 
 
-class Stretch(NamedTuple):
+class RowBlock(NamedTuple):
     """Consecutive rows in the sorted order: a rank's block, or a copy of a part of one."""
 
     start: int  # the place of the first
@@ -40,16 +40,16 @@ class Reduction(ABC):
 
     column: int | None
 
-    def survey(self, rows: Stretch) -> Any:
+    def survey(self, rows: RowBlock) -> Any:
         """What the other ranks must know of this block before their steps are built."""
         return None
 
     @abstractmethod
-    def step(self, rows: Stretch, surveys: list[Any]) -> Step:
+    def step(self, rows: RowBlock, surveys: list[Any]) -> Step:
         """The local step, with whatever it needs built."""
 
     @abstractmethod
-    def combine(self, earlier: Fields, later: Fields) -> Fields: ...
+    def combine(self, earlier: State, later: State) -> State: ...
 
 
 class Built(NamedTuple):
@@ -58,12 +58,12 @@ class Built(NamedTuple):
 
 
 @dataclass
-class Workshop:
+class IndexCache:
     """What a rank has built on its block so far, and keeps for later calls."""
 
     machine: Machine
     partition: Partition
-    own: Stretch
+    own: RowBlock
     built: dict[Reduction, Built] = field(default_factory=dict)
 
     def reducer(self, wanted: Iterable[Reduction]) -> "Reducer":
@@ -92,7 +92,7 @@ class _Owner(NamedTuple):
     """A rank's part as an owner, or as the holder of a copy: the Service of `machine.balancing`."""
 
     partition: Partition
-    own: Stretch
+    own: RowBlock
     built: dict[Reduction, Built]
 
     def answer(self, requests: np.ndarray, copy: Copy | None) -> np.ndarray:
@@ -113,10 +113,10 @@ class _Owner(NamedTuple):
         arrays = self.own.labels | {str(column): self.own.columns[column] for column in self._columns}
         return records(**{name: array[start:stop] for name, array in arrays.items()})
 
-    def _stretch_of(self, copy: Copy) -> Stretch:
+    def _stretch_of(self, copy: Copy) -> RowBlock:
         columns = {column: copy.rows[str(column)].copy() for column in self._columns}
         labels = {name: copy.rows[name].copy() for name in self.own.labels}
-        return Stretch(int(self.partition.offsets[copy.owner]) + copy.start, columns, labels, self.own.settings, {})
+        return RowBlock(int(self.partition.offsets[copy.owner]) + copy.start, columns, labels, self.own.settings, {})
 
     @property
     def _columns(self) -> list[int]:
@@ -128,7 +128,7 @@ class Reducer(NamedTuple):
     owner: _Owner
     blocks: np.ndarray | None  # the packed results of each rank's whole block; None if no rank has to ask another
 
-    def reduce(self, starts: np.ndarray, stops: np.ndarray, balance: Balance) -> dict[Reduction, Fields]:
+    def reduce(self, starts: np.ndarray, stops: np.ndarray, balance: Balance) -> dict[Reduction, State]:
         """Two rounds, or six if it balances."""
         if self.blocks is None:  # the same rounds, without records
             self.machine.barrier()
@@ -185,14 +185,14 @@ def _spread(rows: np.ndarray, indices: np.ndarray, count: int, others: np.ndarra
     return spread
 
 
-def _packed(results: Iterable[Fields]) -> np.ndarray:
+def _packed(results: Iterable[State]) -> np.ndarray:
     """One record for each range, with the fields of all reductions."""
     named = {f"{number} {name}": fields[name] for number, fields in enumerate(results) for name in sorted(fields)}
     return records(**named)
 
 
-def _unpacked(rows: np.ndarray) -> list[Fields]:
-    results: dict[str, Fields] = {}
+def _unpacked(rows: np.ndarray) -> list[State]:
+    results: dict[str, State] = {}
     for title in rows.dtype.names or ():
         number, name = title.split()
         results.setdefault(number, {})[name] = rows[title]
