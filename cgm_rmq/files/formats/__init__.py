@@ -1,4 +1,4 @@
-"""The formats, and which of them a file has. Its contents decide; its name only where they show nothing."""
+"""The registry of file formats, and format detection: by a file's contents, or by its name if they show nothing."""
 
 import importlib
 from functools import cache
@@ -18,7 +18,7 @@ _SHARED_MODULES = {"csv": "delimited", "tsv": "delimited"}
 
 @cache
 def format_called(name: str) -> Format:
-    """It stands in capitals in the module of its name. A job imports only the formats that it comes to."""
+    """The `Format` with this name. Its module is imported only now, so a job loads only the formats that it tries."""
     return getattr(importlib.import_module(f"{__name__}.{_SHARED_MODULES.get(name, name)}"), name.upper())
 
 
@@ -50,7 +50,7 @@ def format_of(source: Input) -> Format:
 
 
 def refuse_strays(names: list[str]) -> None:
-    """With a dtype, any file passes for raw binary. So one with an unknown suffix must be like all the others."""
+    """Raise if the files' suffixes differ and one is unknown, since with a dtype any file would pass for raw binary."""
     by_suffix = {suffix if suffix.strip(".0123456789") else "": name for name in names for suffix in suffixes(name)[:1]}
     known = _suffixes_of_text_tables() | _suffixes_of(*BINARY)
     if len(by_suffix) > 1 and (unknown := sorted(by_suffix.keys() - known)):

@@ -1,4 +1,4 @@
-"""What the formats of arrays share: .npy, raw binary and HDF5."""
+"""Base readers for the array formats: .npy, raw binary and HDF5."""
 
 import math
 import os
@@ -19,9 +19,9 @@ CHUNK = 1 << 20  # bytes in one read
 
 
 class ArrayReader(CountedReader):
-    """The columns of an array are its fields, or its second axis."""
+    """Reads an array as a table, whose columns are the array's record fields or else its second axis."""
 
-    block_rows = 1  # that are unpacked together
+    block_rows = 1  # rows that are decompressed together
 
     def __init__(self, source: Input, name: str, dtype: np.dtype, shape: tuple[int, ...]) -> None:
         if dtype.itemsize == 0:
@@ -64,7 +64,7 @@ class ArrayReader(CountedReader):
         return list(map(self._column, results, fields))
 
     def _column(self, array: np.ndarray, field: Field) -> Column:
-        if field.kind == "digits":  # an array has no decimals, but other files of its source have
+        if field.kind == "digits":  # an array has no decimal columns, but other files of its source do
             return Column(Text.blank(len(array)))
         return Column(self._text(array, field) if array.dtype.kind in "SUO" else array)
 
@@ -88,7 +88,7 @@ class ArrayReader(CountedReader):
 
 
 class BytesReader(ArrayReader):
-    """Of an array that lies in its file as it does in memory, from the file's current position on."""
+    """Reads an array that is stored in its in-memory layout, starting at the file's current byte offset."""
 
     def __init__(self, source: Input, dtype: np.dtype, shape: tuple[int, ...], by_column: bool) -> None:
         super().__init__(source, name := source.name, dtype, shape)

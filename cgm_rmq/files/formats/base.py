@@ -1,4 +1,4 @@
-"""What a format provides. CONTRIBUTING.md says how to add one."""
+"""The interfaces that a file format implements: reader and encoder. CONTRIBUTING.md says how to add a format."""
 
 import os
 from abc import ABC, abstractmethod
@@ -22,7 +22,7 @@ from ..stream import TextStream
 if TYPE_CHECKING:
     from ..sniff.layout import TextLayout
 
-PIECE_ROWS = 1 << 20  # the most that are decoded at a time, unless a rank's whole share lies in one file
+PIECE_ROWS = 1 << 20  # the most rows decoded at a time, unless a rank's whole share lies in one file
 
 Cells: TypeAlias = Any  # an Arrow array whose type is decided only when all rows have been seen
 Columns: TypeAlias = dict[str, Column]
@@ -30,17 +30,17 @@ Columns: TypeAlias = dict[str, Column]
 
 @dataclass
 class Input:
-    """An open file."""
+    """An open input file, with the options for reading it."""
 
     name: str
     file: BinaryIO
     reading: Reading
     dataset: str | None = None
-    like: Schema | None = None  # that of its source, unless this file is about to show it
+    like: Schema | None = None  # the schema of the whole source; None while it is being inferred from this file
 
     @property
     def known_layout(self) -> "TextLayout | None":
-        """The ranks that read the first file of a source have its layout already."""
+        """The text layout that was already sniffed, if this is the file that gave the source its schema; else None."""
         return self.like.layout if self.like and self.like.lead == self.name else None
 
     @cached_property
@@ -57,7 +57,7 @@ class Input:
 
 
 class Fragment(NamedTuple):
-    """A stretch of a file's bytes. It stands for the rows that the format finds there, and goes to one rank."""
+    """A byte range of a file, assigned to one rank. Each format decides which rows belong to the range."""
 
     start: int
     stop: int
@@ -67,15 +67,15 @@ class Piece(NamedTuple):
     """Consecutive rows of one fragment."""
 
     columns: list[Column | Cells]
-    start: int  # about where in the file they begin
-    lines: int = 0  # of text, with those that are no rows
-    skipped: Mapping[int, int] = {}  # for each reason why lines were no rows, the rows before the first such line
-    doubt: Doubt | None = None  # of their encoding
-    pruned: Sequence[Skip] = ()  # what the predicate has left out, after so many rows of the fragment
+    start: int  # the approximate byte offset of the first row
+    lines: int = 0  # the number of text lines consumed, including those that are not rows
+    skipped: Mapping[int, int] = {}  # for each reason for skipping lines, the number of rows before the first such line
+    doubt: Doubt | None = None  # set if the text encoding was guessed
+    pruned: Sequence[Skip] = ()  # the runs of rows that the predicate pruned, located relative to the fragment
 
 
 class Landmark(NamedTuple):
-    """A fragment, and what its file has before it. From there a row is found without reading from the top."""
+    """A fragment with the numbers of rows and lines before it, for locating a row without reading the whole file."""
 
     fragment: Fragment
     rows: int
@@ -83,69 +83,69 @@ class Landmark(NamedTuple):
 
 
 class LineError(Exception):
-    """A fault in text. A rank can only count its line as if its own fragment were the first."""
+    """A parse error whose line number is relative to its fragment, since a rank does not know the lines before it."""
 
     def __init__(self, before: str, line: int, after: str) -> None:
         super().__init__(before, line, after)
 
     def below(self, lines: int) -> InputError:
-        """Once the lines of the fragments before are known."""
+        """The error with its line number in the whole file, given the number of `lines` in the earlier fragments."""
         before, line, after = self.args
         return InputError(f"{before}line {lines + line}: {after}")
 
 
 class Reader:
-    """One open file. The fields that it is given number its own columns."""
+    """Reads one open file. The fields passed to it use this file's column numbers, not those of the source."""
 
-    has_blocks = False  # several, and it says what each holds
-    predicate: Predicate | None = None  # by which `pieces` may leave blocks out
+    has_blocks = False  # whether the file has several blocks, with statistics for pruning them
+    predicate: Predicate | None = None  # lets `pieces` prune blocks
 
     def __init__(self, source: Input, schema: Schema) -> None:
         self.input, self.name, self.reading, self.schema = source, schema.name, source.reading, schema
 
     @property
     def splits(self) -> bool:
-        """If not, the fragment that begins the file stands for all its rows."""
+        """Whether reading can start in mid-file. If not, the first fragment yields all of the file's rows."""
         return True
 
     def constant_columns(self) -> tuple[int, ...]:
-        """Those that are known to have one value throughout the first block."""
+        """The columns that are known to hold a single value throughout the file's first block."""
         return ()
 
     def pieces(self, fields: list[Field], fragment: Fragment) -> Iterator[Piece]:
         raise InputError(f"{self.name} is not a table")
 
     def location(self, row: int, landmark: Landmark | None = None) -> str:
-        """Where a person finds a row. It may read its fragment again, so it is for messages."""
+        """A row's location for an error message. Slow, since it may read the row's fragment again."""
         return f"{self.name}, row {row} (counted from 0)"
 
     def explain_skipped(self, reason: int, location: Callable[[], str], at_end: bool) -> None:
-        """Note or refuse the lines that a piece has skipped. `location` names the row below them."""
+        """Warn or raise about lines that were skipped for `reason`. `location` names the row below them."""
 
 
 def nearest_cut(cuts: Sequence[int], rows: int, row: int) -> int:
-    """Among a file's cuts and its end."""
+    """The block boundary nearest to `row`, among `cuts` and the file's end `rows`; without cuts, `row` itself."""
     after = bisect_right(cuts, row)
     return min([*cuts[max(after - 1, 0) : after + 1], rows], key=lambda cut: abs(cut - row)) if cuts else row
 
 
 class CountedReader(Reader, ABC):
-    """Of a format that says how many rows it has, and can read them by number."""
+    """A reader for a format that states its row count and can read any range of row indices."""
 
     rows: int
-    cuts: Sequence[int] = ()  # the ascending rows that begin the blocks which are decoded whole; none if any will do
-    is_decoded = False  # and not just copied, so that threads pay
-    findings: Mapping[int, bool] = {}  # by column, what took a pass over the file. One rank's serve the others
+    cuts: Sequence[int] = ()  # the ascending first rows of blocks that are decoded whole; empty if reads start anywhere
+    is_decoded = False  # whether reading decodes rather than just copies, so that threads pay off
+    findings: Mapping[int, bool] = {}  # per column, a flag that took a pass over the file; shared between ranks
 
     @abstractmethod
     def read(self, fields: list[Field], start: int, stop: int) -> list[Column | Cells]: ...
 
     def min_max(self, field: Field) -> MinMax | None:
-        """In the block that begins at each cut, if that is known without reading them."""
+        """The field's minimum and maximum in each block of `cuts`, or None if the metadata does not give them."""
         return None
 
     def map(self, fields: list[Field], start: int, stop: int) -> list[Column]:
-        """As `read`, with the values left on disk. Only a format that `maps` is asked to."""
+        """Like `read`, but memory-maps the values. Called only for a format that sets `Format.maps`."""
         raise NotImplementedError
 
     def pieces(self, fields: list[Field], fragment: Fragment) -> Iterator[Piece]:
@@ -156,44 +156,44 @@ class CountedReader(Reader, ABC):
 
 
 class Encoder(ABC):
-    """A file is a header, each rank's encoded rows, and a footer."""
+    """Encodes a result in one format, as a header, then each rank's rows, then a footer."""
 
-    text_widths: dict[str, int] | None = None  # if the header needs the longest cell of each column of text
-    fewest_rows = 0  # that are worth encoding apart from the others
-    most_rows: int | None = None  # that should be encoded at a time
-    states_types = True  # in its header or footer, once for all rows
+    text_widths: dict[str, int] | None = None  # the longest cell of each text column, if the header needs that
+    fewest_rows = 0  # the fewest rows that are worth encoding as a separate block
+    most_rows: int | None = None  # the most rows to encode in one call
+    states_types = True  # whether the header or footer fixes the column types for all rows
 
     @abstractmethod
     def header(self, columns: Columns, total: int) -> bytes: ...
 
     @abstractmethod
     def encode(self, columns: Columns) -> np.ndarray:
-        """This rank's next rows."""
+        """The bytes that encode this rank's next rows."""
 
     def row_bytes(self, columns: Columns) -> int | None:
-        """If all rows take the same."""
+        """The size of an encoded row in bytes, or None if it varies."""
         return None
 
     def loses(self, column: Column) -> str:
-        """What the format cannot say of this column."""
+        """What the format cannot store of this column, as words for a warning, such as "its zone"; empty if nothing."""
         return ""
 
     def footer(self, machine: Machine, start: int) -> bytes:
-        """Collective. This rank's rows begin at the byte `start`. Only rank 0's result counts."""
+        """The footer, valid on rank 0 only. Collective. `start` is the byte offset of this rank's rows."""
         return b""
 
 
 class TextOptions(NamedTuple):
-    """What a caller may choose of text."""
+    """The caller's options for writing text."""
 
     compression: str | None
-    zone: str | None  # in which times that have one are shown; else in UTC
+    zone: str | None  # the time zone in which zone-aware times are written; None for UTC
 
 
 class Format(NamedTuple):
     name: str
     suffixes: tuple[str, ...]
-    recognises: Callable[[Input], bool]  # by its contents
+    recognises: Callable[[Input], bool]  # whether a file's contents show this format
     open: Callable[[Input], Reader]
     encoder: Callable[[TextOptions], Encoder] | None = None
-    maps: bool = False  # its values can be left on disk
+    maps: bool = False  # whether its values can be memory-mapped

@@ -1,4 +1,4 @@
-"""The BED family: BED3 to BED12, bedGraph, narrowPeak and broadPeak. They count from 0, and leave out their end."""
+"""The BED family: BED3 to BED12, bedGraph, narrowPeak and broadPeak. Intervals are 0-based and half-open."""
 
 import re
 from dataclasses import replace
@@ -37,7 +37,7 @@ _BY_SUFFIX = {f".{kind.lower()}": kind for kind in _NAMES} | {
 
 
 def _kind(source: Input) -> str | None:
-    """By its track line, or else by its name."""
+    """The BED variant, such as "bedGraph", going by the file's track line or else its suffix; None if it is not BED."""
     lines = (line for line in source.text.top.splitlines() if line.strip() and not line.startswith("#"))
     track = " ".join(line for line, _ in zip(lines, range(10), strict=False) if GENOME_BROWSER.match(line))
     typed = [kind for kind in _NAMES if re.search(rf"""type=["']?{kind}\b""", track, re.IGNORECASE)]
@@ -68,7 +68,7 @@ def _layout(source: Input) -> TextLayout | None:
 
 
 def _names_say_otherwise(names: list[str]) -> bool:
-    """A header of the file's own that has a chromosome, a start or an end in another place, or a length for the end."""
+    """Whether a header contradicts BED: chromosome, start or end is in another column, or the third is a length."""
     plain = list(map(bare_name, names))
     is_moved = (
         plain[column] not in role.names and set(plain) & set(role.names)
@@ -78,7 +78,7 @@ def _names_say_otherwise(names: list[str]) -> bool:
 
 
 def _rules(kind: str) -> GenomeDialect:
-    """A column of a peak file also has the name that it would have in BED."""
+    """The dialect of a BED variant. Each column of a peak file also gets its BED name as an alias."""
     names, coordinates = _NAMES[kind], Coordinates(kind, chromosome=0, start=1, end=2, origin=0)
     textual = tuple(column for column, name in enumerate(names) if name in _TEXTUAL)
     in_bed = {own: other for own, other in zip(names, _BED12, strict=False) if own != other}
@@ -88,7 +88,7 @@ def _rules(kind: str) -> GenomeDialect:
 
 
 def open_bed(source: Input) -> TextReader:
-    """A file that has only the name of one is a text table like any other."""
+    """Open a BED file. One that has a BED suffix but other contents is read as an ordinary text table."""
     layout = source.known_layout or _layout(source)
     return TextReader(source, layout) if layout else open_text(source)
 

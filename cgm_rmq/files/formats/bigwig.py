@@ -1,4 +1,4 @@
-"""bigWig (Kent et al. 2010): runs in blocks that are packed apart from each other, so a rank decodes only its own."""
+"""The bigWig reader (Kent et al. 2010). Blocks of runs are compressed separately, so a rank decodes only its own."""
 
 import os
 import zlib
@@ -22,10 +22,10 @@ from .base import Format, Fragment, Input, Piece, Reader
 MAGIC, NAMES_MAGIC, INDEX_MAGIC = 0x888FFC26, 0x78CA8C91, 0x2468ACE0
 BEDGRAPH, VARIABLE_STEP, FIXED_STEP = 1, 2, 3  # the kinds of block
 CHROMOSOME, START, END, VALUE = range(4)  # columns
-_KINDS = np.int64, np.int64, np.float32  # of the last three
+_KINDS = np.int64, np.int64, np.float32  # the dtypes of start, end and value
 MOST_ROWS = 1 << 25  # of one piece
 LARGEST_BLOCK = 24 + 12 * 2**16  # bytes: its header, and as many runs as that can count
-PACKED_HEADER = 256  # bytes of a block, from which its header can nearly always be unpacked
+PACKED_HEADER = 256  # compressed bytes of a block that nearly always suffice to decompress its header
 UNPACKED_AT_ONCE = 1024  # blocks
 
 # The records of the file, in the order of their fields.
@@ -93,7 +93,7 @@ class BigWigReader(Reader):
         return self._records(fields, node + self._type(_NODE).itemsize, self._record(_NODE, node)["count"])
 
     def _leaves(self, root: int, branch: str) -> list[int]:
-        """The leaves of one of the file's two trees, in order. They all have the same depth."""
+        """The byte offsets of the leaves of the name tree or the index tree, in order. All leaves have one depth."""
         level, seen = [root], {root}
         while level and not self._record(_NODE, level[0])["is_leaf"]:
             level = [child for node in level for child in self._items(node, branch)["child"].tolist()]
@@ -104,7 +104,7 @@ class BigWigReader(Reader):
 
     @cached_property
     def _chromosomes(self) -> tuple[np.ndarray, Text]:
-        """Their ascending numbers, and their names."""
+        """The chromosomes' numbers in ascending order, and their names."""
         header = self._record(_NAMES_HEADER, start := int(self._header["names"]), NAMES_MAGIC)
         if not 0 < header["name_size"] < 2**16:
             raise self._damaged(f"the names of its chromosomes have {header['name_size']} bytes")
@@ -120,7 +120,7 @@ class BigWigReader(Reader):
         return self._leaves(int(self._header["index"]) + self._type(_INDEX_HEADER).itemsize, _INDEX_BRANCH)
 
     def _blocks(self, fragment: Fragment) -> np.ndarray:
-        """A fragment stands for the same share of the index as it has of the file."""
+        """The index entries of a fragment's blocks: the same fraction of the index as the fragment is of the file."""
         size, parts = self.input.size, [np.empty(0, self._type(_INDEX_LEAF))]
         first, last = (min(byte, size) * len(self._index) for byte in fragment)  # in leaves, times `size`
         for leaf in range(first // size, -(-last // size)):
@@ -147,7 +147,7 @@ class BigWigReader(Reader):
         return (CHROMOSOME,)
 
     def _pruned(self, blocks: np.ndarray) -> np.ndarray:
-        """Which to keep. The file's first always stays, since without any rows the columns would have no types."""
+        """A mask of the blocks that survive pruning. The file's first always does, as columns need rows for a type."""
         if self.predicate is None or not len(blocks):
             return np.ones(len(blocks), bool)
         bases = MinMax(*(Column(blocks[side].astype(np.int64)) for side in ("start", "end")))
@@ -158,7 +158,7 @@ class BigWigReader(Reader):
         return kept | is_first | (blocks["first_chromosome"] != blocks["last_chromosome"])
 
     def _count(self, offset: int, size: int) -> int:
-        """A block's runs. The index does not tell, and later rows need them for their positions."""
+        """The number of runs in a block. The index lacks it, and the row indices of later blocks depend on it."""
         header, data = self._type(_BLOCK), self._bytes(offset, min(size, PACKED_HEADER))
         with suppress(zlib.error, ValueError):
             data = zlib.decompressobj().decompress(data, header.itemsize) if self._header["unpacked_size"] else data
@@ -174,9 +174,12 @@ class BigWigReader(Reader):
             yield from chain(*in_slices(self.reading.threads, len(offsets), partial(unpack, offsets), weight=1000))
 
     def _decoded(self, blocks: np.ndarray, lengths: list[int]) -> Iterator[list[Column]]:
-        """Straight into their columns. Those have room for all blocks, if none has more runs than the first."""
+        """Yield the blocks' runs as columns, and append each block's run count to `lengths`.
+
+        Runs go straight into buffers, which fit all blocks (up to MOST_ROWS) if none has more runs than the first.
+        """
         room, rows = [np.empty(0, kind) for kind in _KINDS], 0
-        chromosomes, counts = list[int](), list[int]()  # of the blocks that are in that room
+        chromosomes, counts = list[int](), list[int]()  # of the blocks now in the buffers
         for done, (chromosome, *runs) in enumerate(self._unpacked(blocks)):
             lengths.append(len(runs[0]))
             if rows + (count := len(runs[0])) > len(room[0]):

@@ -1,4 +1,4 @@
-"""CSV, TSV and plain text, as people save them. The sniffer finds out what they do not declare."""
+"""Reading and writing CSV, TSV and plain text. The sniffer infers the dialect and header, which files don't state."""
 
 import zlib
 from collections.abc import Callable, Iterator
@@ -48,7 +48,7 @@ def open_text(source: Input) -> "TextReader":
 
 
 class TextReader(Reader):
-    """Where rows have any length, its one field is each whole row."""
+    """Reads a delimited text table. With `Reading.ragged`, each whole row is returned as a single field."""
 
     def __init__(self, source: Input, layout: TextLayout) -> None:
         super().__init__(source, schema_of(source.name, layout))
@@ -66,7 +66,7 @@ class TextReader(Reader):
             yield Piece(piece.cells, piece.start, piece.lines, skipped, doubt)
 
     def _doubt_the_encoding(self, fields: list[Field], columns: list[Cells]) -> Doubt | None:
-        """Whole rows are decoded by their user, who knows which of their cells count."""
+        """A doubt if a text column has non-ASCII cells. None for ragged rows: only their user knows the used cells."""
         for field, cells in zip(fields, columns, strict=True) if not self.reading.ragged else ():
             if field.kind not in ("value", "bound") and pa.types.is_string(cells.type):
                 if (example := to_text(cells).first_beyond_ascii()) is not None:
@@ -100,7 +100,7 @@ class TextReader(Reader):
 
     def _is_doubtful(self, reason: int) -> bool:
         """Whether lines that are skipped for this reason might be rows."""
-        if self.layout.genome:  # its rules say that they are none
+        if self.layout.genome:  # a genome format's specification says that they are not rows
             return False
         if reason == tidy.COMMENTED_ROW:
             return self.reading.comment is None
@@ -125,13 +125,13 @@ class TextReader(Reader):
 
 
 class TextEncoder(Encoder):
-    """A row's bytes depend on that row alone, and so not on the number of ranks.
+    """Encodes rows as CSV or TSV. A row's bytes depend on that row alone, and so not on the number of ranks.
 
     Compressed, each piece is a member of its own; both compressions read such members as one stream.
     """
 
     states_types = False
-    most_rows = 1 << 16  # their memory is then used again, and fresh pages cost more than filling them
+    most_rows = 1 << 16  # small enough to reuse the memory, since fresh pages cost more than filling them
 
     def __init__(self, delimiter: str, encoding: TextOptions) -> None:
         self.delimiter, (self.compression, self.zone) = delimiter, encoding

@@ -21,7 +21,7 @@ from ..sniff.layout import TextLayout
 from ..stream import MAX_LINE, REST_OF_A_LINE, TOO_LONG, CutError, TextStream
 from .base import Fragment, LineError
 
-THREAD_BYTES = 1 << 19  # the fewest that are worth a thread
+THREAD_BYTES = 1 << 19  # the fewest bytes that are worth a thread
 _LINE_END = re.compile(rb"[\r\n]")
 _NULLS = ["", "NA", "N/A", "NaN", "nan", "NaT", "null", "NULL", "None", ".", "#N/A"]  # common spellings of MISSING
 
@@ -29,7 +29,7 @@ _NULLS = ["", "NA", "N/A", "NaN", "nan", "NaT", "null", "NULL", "None", ".", "#N
 class Parsed(NamedTuple):
     cells: list[Any]  # an Arrow array for each column asked for
     tidied: Tidied | None  # None if pyarrow took the bytes as they were
-    start: int  # in the file
+    start: int  # a byte offset in the file
     lines: int
 
     @property
@@ -42,13 +42,13 @@ class Parser:
     stream: TextStream
     layout: TextLayout
     dialect: Dialect
-    columns: list[tuple[int, bool]] | None  # each with whether pyarrow may infer its type; None for whole rows as text
+    columns: list[tuple[int, bool]] | None  # (column, whether pyarrow may infer its type); None for whole rows as text
     nulls: tuple[str, ...] = ()
     keeps_zeros: bool = False  # a number with a leading zero stays text
     threads: int = 1
 
     def pieces(self, fragment: Fragment, always_tidy: bool = False) -> Iterator[Parsed]:
-        """A row belongs to the block in which it ends.
+        """Parse a fragment one block of bytes at a time. A row belongs to the block in which it ends.
 
         If the fragment begins inside a quoted cell, the one before it raises CutError.
         """
@@ -83,7 +83,7 @@ class Parser:
         return LineError(f"{self.stream.name}, {relation}", line, problem)
 
     def _as_it_is(self, data: bytes, used: int) -> list[Any] | None:
-        """The cells, if the bytes need no tidying."""
+        """The cells parsed directly from the raw bytes, or None if the bytes must go through `tidy` first."""
         delimiter, width, comment = self.layout.delimiter, self.layout.width, self.layout.comment
         if (
             not self.columns
@@ -116,7 +116,7 @@ class Parser:
             odd.append(row)
             return "error"
 
-        if self.threads > 1:  # which cannot tell the number of an odd row
+        if self.threads > 1:  # a threaded parse cannot report the number of a malformed row
             with suppress(pa.ArrowInvalid):
                 return self._parse(text, len(text), delimiter, skip_blank=False, is_tidied=True)
         try:
@@ -154,7 +154,7 @@ class Parser:
             table = csv.read_csv(pa.py_buffer(data)[:size], reading, parsing, options)
             return {(column, typed): _in_one_piece(table[str(column)]) for column, typed in wanted.items()}
 
-        found = read(dict(sorted(self.columns)))  # of a column that is wanted both ways, the typed one
+        found = read(dict(sorted(self.columns)))  # a column that is wanted both typed and as text is read typed first
         found = {key: cells for key, cells in found.items() if _is_faithful(cells, data)}
         if self.keeps_zeros and has_leading_zero(data, delimiter):
             found = {key: cells for key, cells in found.items() if not _holds_numbers(cells)}
@@ -170,12 +170,12 @@ class Parser:
 
 
 def _in_one_piece(chunks: Any) -> Any:
-    """Of the same type: a block has too little text to need the wider offsets."""
+    """A chunked array as one array of the same type: a block has too little text to need 64-bit offsets."""
     return pa.concat_arrays(chunks.chunks) if chunks.num_chunks > 1 else whole(chunks)
 
 
 def _endings(zone: str | None) -> str:
-    """A pattern for the times that have this fixed offset. It matches none if the zone is a named one."""
+    """A regex for timestamps that end in this fixed UTC offset. For a named zone it matches none."""
     hours, _, minutes = re.escape(str(zone)).partition(":")
     return rf":.*{hours}(:?{minutes}){'?' * (minutes == '00')}$"
 

@@ -1,4 +1,4 @@
-"""What BED, GFF and VCF share: comments, then rows of a chromosome and coordinates, with no quoting."""
+"""Layout detection for BED, GFF and VCF: comments, then unquoted rows with a chromosome and coordinates."""
 
 import re
 from collections import deque
@@ -22,19 +22,19 @@ from ..stream import MAX_LINE, TOO_LONG, TextStream
 from .base import Input
 
 TABS, SPACES = "\t", " "
-FROM_A_SPREADSHEET = ",;|"  # no format allows these, but such a file can mean nothing else
-TOP_BYTES = 1 << 16  # that are read at a time, until the first rows are known
+FROM_A_SPREADSHEET = ",;|"  # delimiters that no genome format allows, but whose meaning is unambiguous
+TOP_BYTES = 1 << 16  # bytes read at a time, until the first rows are known
 
 _WHOLE_NUMBER = re.compile(r"\+?\d+(\.0*)?|\d(\.\d+)?[eE]\+?\d+")  # R writes 100000 as 1e+05
 _LINE = re.compile(rb"([^\r\n]*)(\r\n|\r(?=[^\n])|\n)")
 
 
 class GenomeDialect(NamedTuple):
-    """Of one format."""
+    """The columns and delimiters that one genome text format prescribes."""
 
     coordinates: Coordinates
     names: list[str]  # of its standard columns
-    fewest: int  # columns
+    fewest: int  # the fewest columns that a row may have
     delimiters: str
     textual: tuple[int, ...]  # the columns that are never numbers
     aliases: dict[str, str]
@@ -49,7 +49,7 @@ def expects_a_table(source: Input) -> bool:
 
 
 def declared_layout(source: Input, rules: GenomeDialect) -> TextLayout | None:
-    """None if the file has rows, but none that fits."""
+    """The layout of a file under a genome format's `rules`, or None if it has rows but none fits them."""
     reading = source.reading
     comments, rows, last = _top(source.text, reading, rules)
     marks = reading.delimiter or rules.delimiters + FROM_A_SPREADSHEET
@@ -82,7 +82,7 @@ def declared_layout(source: Input, rules: GenomeDialect) -> TextLayout | None:
 
 
 def _lines(stream: TextStream) -> Iterator[Line]:
-    """The `raw` of each has its line end."""
+    """Yield the stream's lines. The `raw` bytes of each include its line terminator."""
     rest, end, number = b"", 0, 0
     for block in _blocks_and_a_line_end(stream):
         data, used = rest + block, 0
@@ -101,7 +101,7 @@ def _blocks_and_a_line_end(stream: TextStream) -> Iterator[bytes]:
 
 
 def _top(stream: TextStream, reading: Reading, rules: GenomeDialect) -> tuple[list[Line], list[Line], Line]:
-    """The last comments above the rows, of which there may be any number; the first rows; and the last line read."""
+    """The file's start as (comments, first rows, last line read). Of any number of comments, only the last are kept."""
     comments, rows, line = deque[Line](maxlen=DATA_LINES), list[Line](), Line(0, 0, 0, b"", "")
     for line in islice(_lines(stream), max((reading.header or 0) - 1, 0), None):
         if line.number == reading.header:
@@ -120,7 +120,7 @@ def _top(stream: TextStream, reading: Reading, rules: GenomeDialect) -> tuple[li
 
 
 def _has_quotes(row: Line, delimiter: str) -> bool:
-    """R quotes every word, and so the chromosome too. Otherwise a quote is a character like any other."""
+    """Whether the row uses CSV quoting: R quotes every word, the chromosome too. Otherwise a quote is literal."""
     return row.text.lstrip().startswith('"') or delimiter in FROM_A_SPREADSHEET
 
 
@@ -135,7 +135,7 @@ def _cells(row: Line, delimiter: str) -> list[str]:
 
 
 def _delimiter(rows: list[Line], marks: str, rules: GenomeDialect) -> str:
-    """The first under which all rows are alike; or else that of the first row, so that the odd one is named."""
+    """The first of `marks` that splits all rows alike; else one that fits row 0, so that an error names the odd row."""
     fitting = [mark for mark in marks if rules.fits(_cells(rows[0], mark))]
 
     def are_alike(mark: str) -> bool:
@@ -146,7 +146,7 @@ def _delimiter(rows: list[Line], marks: str, rules: GenomeDialect) -> str:
 
 
 def _is_faulty_row(cells: list[str], below: list[str], rules: GenomeDialect) -> bool:
-    """Above the first good row: data with a fault, which is then an error, and no header or title."""
+    """Whether a row above the first valid one is malformed data, and so an error, rather than a header or title."""
     has_coordinate = any(re.match(r"-?\d", cell) for cell in cells[rules.coordinates.start : rules.coordinates.end + 1])
     return len(cells) >= rules.fewest and (has_coordinate or cells[0] == below[0])
 
@@ -154,7 +154,7 @@ def _is_faulty_row(cells: list[str], below: list[str], rules: GenomeDialect) -> 
 def _with_header(
     layout: TextLayout, above: list[Line], comments: list[Line], reading: Reading
 ) -> tuple[TextLayout, list[str]]:
-    """Names of the file's own, in a row or in a comment. Any other row above the data is a title."""
+    """The updated layout and the column names from a header row or a comment. Other rows above the data are titles."""
     expected = replace(reading, usual_names=(*reading.usual_names, "chrom", "chr", "start", "chromStart", "pos"))
     found = names_in_comments(comments, layout.delimiter, layout.width, expected) if reading.header is None else None
     named = ((line, decoded_names(line, layout.delimiter, reading)) for line in above)
@@ -169,7 +169,7 @@ def _with_header(
 
 
 def _named(layout: TextLayout, rules: GenomeDialect, own_names: list[str], cells: list[list[str]]) -> TextLayout:
-    """The standard names serve as well as the file's own. The empty cell after a trailing separator has none."""
+    """The layout with column names and kinds. Standard names work as aliases; a trailing empty column gets none."""
     filled = max((at + 1 for row in cells for at, cell in enumerate(row) if cell), default=layout.width)
     standard = [*rules.names, *(f"column{at + 1}" for at in range(len(rules.names), layout.width))][: layout.width]
     standard[max(filled, rules.fewest) :] = [""] * (layout.width - max(filled, rules.fewest))

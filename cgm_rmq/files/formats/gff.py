@@ -1,4 +1,4 @@
-"""GFF and GTF: nine columns between tabs. They count from 1, and include their end."""
+"""The GFF and GTF reader: nine tab-separated columns. Intervals are 1-based and include their end."""
 
 import re
 from dataclasses import replace
@@ -30,7 +30,7 @@ def _is_gff(source: Input) -> bool:
 
 
 def _layout(source: Input) -> TextLayout | None:
-    """The sequences that may end the file are no rows."""
+    """The file's layout, set to skip the FASTA sequences that may follow the rows; None if no row is GFF."""
     layout = declared_layout(source, _RULES)
     return layout and replace(layout, sequences=True)
 

@@ -24,7 +24,7 @@ MOST_NESTED = 16  # virtual datasets within virtual datasets
 
 
 class _DatasetReader(ArrayReader):
-    """Axes of length 1 do not count, so the series of one point of a grid is a sequence."""
+    """Reads one HDF5 dataset. Later axes of length 1 are dropped, so the series at one grid point is a sequence."""
 
     def __init__(self, source: Input, name: str, dataset: Any) -> None:
         shape = dataset.shape or ()
@@ -55,7 +55,7 @@ class _DatasetReader(ArrayReader):
 
 
 class Hdf5Reader(CountedReader):
-    """A dataset; and as implied columns, the variables that run along its rows."""
+    """Reads an HDF5 dataset as a table, with the variables along its first axis as implied columns."""
 
     def __init__(self, source: Input, name: str, dataset: Any) -> None:
         self._own = _DatasetReader(source, name, dataset)
@@ -91,17 +91,17 @@ def _name_of(dataset: Any) -> str:
 
 
 def _is_bare_dimension(dataset: Any) -> bool:
-    """netCDF stores a dimension without coordinates as a dataset that holds nothing."""
+    """Whether this is the empty dataset that netCDF stores for a dimension without coordinates."""
     return netcdf_time.text_of(dataset.attrs.get("NAME", "")).startswith(BARE_DIMENSION)
 
 
 def _scales(dataset: Any) -> list[Any]:
-    """Those of its first axis."""
+    """The dimension scales of the dataset's first axis."""
     return [dataset] if dataset.is_scale else list(dataset.dims[0].values())
 
 
 def _variables_along(dataset: Any, asked: tuple[str, ...], own: Schema) -> dict[str, Any]:
-    """The coordinates of its first axis, and those of the variables asked for that have this axis alone."""
+    """By name, the coordinates of the dataset's first axis, and the `asked` variables that have only that axis."""
     scales, wanted = _scales(dataset), {plain_name(name) for name in asked if not own.matches(name)}
     neighbours = [
         dataset.parent.get(name) for name in dataset.parent if plain_name(name.removeprefix(NOT_A_COORDINATE)) in wanted
@@ -136,7 +136,7 @@ def _is_dataset(item: Any) -> bool:
 
 
 def _variable(file: Any, path: str) -> Any:
-    """One that is named as a dimension, and is not its coordinate, is stored under another name."""
+    """The dataset at `path`, or None. netCDF prefixes a variable that has a dimension's name but is no coordinate."""
     group, slash, name = path.rpartition("/")
     found = map(file.get, (f"{group}{slash}{NOT_A_COORDINATE}{name}", path))
     return next((one for one in found if _is_dataset(one) and not _is_bare_dimension(one)), None)
@@ -161,7 +161,7 @@ def open_hdf5(source: Input) -> Hdf5Reader:
 
 
 def _check_sources(name: str, dataset: Any, depth: int) -> None:
-    """HDF5 reads a virtual dataset's absent sources as its fill value, without a word."""
+    """Raise if a source of a virtual dataset is missing, since HDF5 would silently read it as the fill value."""
     if not dataset.is_virtual:
         return
     for source in dataset.virtual_sources():
@@ -175,7 +175,7 @@ def _check_sources(name: str, dataset: Any, depth: int) -> None:
 
 
 def _find_source(file: Any, path: str, name: str) -> Any:
-    """Where the library looks, in its order."""
+    """A source dataset of a virtual dataset, or None. Searches the same folders as HDF5, in the same order."""
     if path == ".":
         return found if _is_dataset(found := file.get(name)) else None
     here = os.path.dirname(os.path.abspath(file.filename))
@@ -192,7 +192,7 @@ def _find_source(file: Any, path: str, name: str) -> Any:
 
 
 def _has_signature(source: Input) -> bool:
-    """It stands at the start, or after a user block of 512 bytes times a power of two."""
+    """Whether the file has the HDF5 signature, at its start or after a user block of 512 bytes times a power of two."""
     offsets = [0, *(1 << power for power in range(9, source.size.bit_length()))]
     return any(os.pread(source.file.fileno(), len(SIGNATURE), offset) == SIGNATURE for offset in offsets)
 

@@ -1,4 +1,4 @@
-"""What the attributes of a netCDF variable say of its raw numbers: which are missing, and how they are packed."""
+"""Decoding a netCDF variable's raw numbers by its CF attributes: missing values, valid range, scale and offset."""
 
 from typing import Any, NamedTuple
 
@@ -33,7 +33,7 @@ class CfConventions(NamedTuple):
 
 
 def conventions_of(name: str, dataset: Any) -> CfConventions | None:
-    """None if the raw numbers are all there is to it."""
+    """The CF attributes that decode a dataset's raw numbers, or None if the numbers need no decoding."""
     stored, attributes = dataset.dtype.newbyteorder("="), dataset.attrs
     if stored.kind not in "iuf":
         return None
@@ -73,7 +73,7 @@ def conventions_of(name: str, dataset: Any) -> CfConventions | None:
 
 
 def _are_unpacked(name: str, limits: list[np.number], packing: list[np.number]) -> bool:
-    """The limits of packed integers are if they have the type of the packing's attributes, or a fraction."""
+    """Whether the valid range of packed integers is in unpacked units: it has the packing's type, or a fraction."""
     if not (limits and packing) or any(limit.dtype.kind != "f" for limit in limits):
         return False
     if {limit.dtype for limit in limits} <= {one.dtype for one in packing} or any(
@@ -86,7 +86,7 @@ def _are_unpacked(name: str, limits: list[np.number], packing: list[np.number]) 
 
 
 def _as_packed(lowest: np.ndarray, highest: np.ndarray, scale: np.ndarray, offset: np.ndarray) -> list[np.ndarray]:
-    """A value on a limit stays valid, although the attributes are rounded."""
+    """The valid range in packed units, rounded so that a value on a limit stays valid despite inexact attributes."""
     step, zero = float(np.append(scale, 1)[0]), float(np.append(offset, 0)[0])
     with np.errstate(all="ignore"):
         limits = [np.round((limit.astype(np.float64) - zero) / step, 1) for limit in (lowest, highest)]

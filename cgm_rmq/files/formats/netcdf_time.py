@@ -11,7 +11,7 @@ from ...errors import InputError, quoted
 from ...local.digits import SECONDS_A_DAY
 from .base import Cells
 
-SECOND, DAY = 10**6, SECONDS_A_DAY * 10**6  # all lengths here are in microseconds
+SECOND, DAY = 10**6, SECONDS_A_DAY * 10**6  # all durations here are in microseconds
 
 _LENGTHS = {
     spelling: length
@@ -35,14 +35,14 @@ _ORIGIN = re.compile(
 )
 _MIXED, _GREGORIAN, _NO_LEAP = ("standard", "gregorian"), ("proleptic_gregorian",), ("noleap", "365_day", "no_leap")
 _FIRST_GREGORIAN_DAY = np.datetime64("1582-10-15")  # before it, the standard calendar is the Julian one
-_MARCH_1 = 59  # days of a year without leap before it
+_MARCH_1 = 59  # the days before March 1 in a year without a leap day
 _ROUND_LENGTHS = DAY, 3600 * SECOND, 60 * SECOND, SECOND, 1000
 
 
 class TimeAxis(NamedTuple):
     name: str
-    length: float  # of a unit
-    origin: int  # since 1970, in its own calendar
+    length: float  # of one unit, in microseconds
+    origin: int  # microseconds since 1970, in the axis's own calendar
     calendar: str
     states_offset: bool
 
@@ -87,7 +87,7 @@ def _days_since_1970(year: int, month: int, day: int, calendar: str) -> int:
 
 
 def as_cells(numbers: Column, axis: TimeAxis, zone: str | None) -> Cells:
-    """As an Arrow array, so that the rules of cells find the coarsest unit that holds all ranks' times."""
+    """The times as an Arrow array, so that type inference finds the coarsest unit that holds all ranks' times."""
     missing = numbers.is_missing()
     counts = np.where(missing, 0, numbers.array)
     if not (np.abs(counts.astype(np.float64)) * axis.length < 2.0**62).all():
@@ -104,7 +104,7 @@ def as_cells(numbers: Column, axis: TimeAxis, zone: str | None) -> Cells:
 
 
 def _lengths(counts: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray | None]:
-    """And the nanoseconds beyond them. A float stands for the roundest time that it cannot tell from its own."""
+    """The counts as microseconds, and leftover nanoseconds. A float snaps to the roundest time within its precision."""
     if counts.dtype.kind != "f":
         counts = counts.astype(np.int64)
         return np.divmod(counts, 1000) if length < 1 else (counts * int(length), None)

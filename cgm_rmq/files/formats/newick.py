@@ -48,7 +48,7 @@ _FAULTS = {
     STRAY_BRACKET: "this ']' closes no comment",
 }
 LABEL, LENGTH, SUPPORT, PROBABILITY = range(4)  # a node's fields, between colons
-# A label and a length are the numbers of words, and a support is its place in the text. Each is -1 if there is none.
+# `label` and `length` index the parsed words, and `support` is a byte offset in the text. Each is -1 if absent.
 _NODE = np.dtype([(name, np.int64) for name in ("parent", "label", "length", "support")])
 _HYBRID = re.compile(r"#(H|R|LGT)\d+$")  # how extended Newick marks a node with several parents
 _DECIMAL_COMMA = re.compile(rb"(:\s*[-+]?\d+),(?=\d+(?:[eE][-+]?\d+)?\s*[,);\[])")
@@ -57,7 +57,7 @@ _REMARKS = re.compile(rb"(\s*#[^\r\n]*)*+\s*")
 
 
 def _is_tree(source: Input) -> bool:
-    """Newick or Nexus, where a tree is expected."""
+    """Whether the file is Newick or Nexus. Always false unless the caller expects a tree."""
     if not source.reading.tree:
         return False
     head = source.text.head(BLOCK).removeprefix(codecs.BOM_UTF8)
@@ -77,13 +77,13 @@ NEWICK = Format("newick", _SUFFIXES, _is_tree, lambda source: Reader(source, Sch
 
 
 class Newick(NamedTuple):
-    """Nodes in the order in which they open. A length that is not given is NaN."""
+    """A parsed tree, as arrays over its nodes in preorder. A branch length that is not given is NaN."""
 
     parents: np.ndarray
     labels: Text
     lengths: np.ndarray
-    offsets: np.ndarray  # of the labels in the document
-    first_support: int = -1  # the place of a number after a second colon
+    offsets: np.ndarray  # the byte offsets of the labels in the document
+    first_support: int = -1  # the byte offset of the first number after a second colon, or -1
 
     @property
     def is_leaf(self) -> np.ndarray:
@@ -91,7 +91,7 @@ class Newick(NamedTuple):
 
 
 def parse(document: Document, start: int, stop: int) -> Newick:
-    """The tree from `start` to its ';'."""
+    """Parse the tree that runs from the byte offset `start` to its ';'."""
     most_nodes = document.data.count(b"(", start, stop) + document.data.count(b",", start, stop) + 1
     nodes, offsets = np.full(most_nodes, -1, _NODE), np.zeros(2 * most_nodes + 1, np.int64)
     words = Text(np.zeros(2 * most_nodes + 1, np.int64), np.empty(stop - start, np.uint8))
@@ -114,7 +114,7 @@ def parse(document: Document, start: int, stop: int) -> Newick:
 
 
 def with_decimal_points(document: Document) -> Document:
-    """For lengths that have decimal commas."""
+    """The document with the decimal commas of its branch lengths replaced by points."""
     return document._replace(data=_DECIMAL_COMMA.sub(rb"\1.", document.data))
 
 
@@ -135,7 +135,6 @@ def doubts_of(document: Document, tree: Newick, reading: Reading, with_lengths: 
 
 
 def _numbers(text: Text) -> np.ndarray:
-    """NaN for what is none."""
     numbers, step = np.empty(len(text)), 1 << 14
     for start in range(0, len(text), step):
         words = text[start : start + step].to_objects()
@@ -164,7 +163,7 @@ def _refuse_network(document: Document, tree: Newick) -> None:
 
 
 def unique_names(document: Document, tree: Newick) -> tuple[Text, str | None]:
-    """A name for every node, and one label that was not used, if any.
+    """A unique name for every node, and an example of an inner label that was dropped for repeating, or None.
 
     An inner node whose label is empty or not unique (support values are not) is called node<k>, k being its preorder.
     """
@@ -190,10 +189,10 @@ def unique_names(document: Document, tree: Newick) -> tuple[Text, str | None]:
 def _parse(
     array: np.ndarray, at: int, stop: int, nodes: np.ndarray, words: Spans, offsets: np.ndarray
 ) -> tuple[int, int, int]:
-    """Returns the number of nodes, a fault or FINE, and where it is. Labels and lengths are copied to `words`."""
+    """Fill `nodes`, and copy labels and lengths to `words`. Returns (node count, fault or FINE, its byte offset)."""
     text, copied = pointer(array), pointer(words.data)
     node, count, word = 0, 1, 0
-    fresh, field, filled = True, LABEL, False  # the current node has had nothing; its current field has had a word
+    fresh, field, filled = True, LABEL, False  # fresh: the node is still empty; filled: its current field has a word
     while at < stop:
         byte, here = text[at], at
         at += 1
@@ -245,7 +244,7 @@ def _parse(
 
 @inline
 def _bare(text: Any, at: int, stop: int, words: Any, size: int) -> tuple[int, int]:
-    """Spaces inside are kept, and line breaks dropped."""
+    """Copy an unquoted word, with inner spaces but no line breaks. Returns the new offsets in `text` and `words`."""
     while at < stop:
         byte = text[at]
         if byte in (OPEN, CLOSE, COMMA, COLON, END, COMMENT, COMMENT_END):

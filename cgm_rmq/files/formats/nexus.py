@@ -1,4 +1,4 @@
-"""Nexus: which statements are trees, and the tables that translate their leaves."""
+"""Finding the trees in a Nexus file, and naming their leaves by its Translate tables and taxon lists."""
 
 import re
 from typing import NamedTuple
@@ -22,7 +22,7 @@ Span = tuple[int, int]
 
 
 class Entry(NamedTuple):
-    """Where a tree is, and the statements that name its leaves."""
+    """The byte ranges of a tree, and of the Translate table and the taxon list that name its leaves."""
 
     span: Span
     translation: Span | None = None
@@ -64,7 +64,7 @@ def find_trees(document: Document, start: int) -> list[Entry]:
 
 
 def _as_nexus_compares(name: str) -> str:
-    """Letter case does not count, and an underscore is a space."""
+    """A name normalised for comparison: Nexus ignores letter case, and reads an underscore as a space."""
     return name.casefold().replace("_", " ")
 
 
@@ -81,7 +81,7 @@ def _linked_taxa(document: Document, span: Span) -> str | None:
 
 
 def translated(document: Document, tree: Newick, entry: Entry) -> Newick:
-    """Without a Translate table, a leaf that is no taxon may be a taxon's number."""
+    """The tree with its leaves renamed by the Translate table; without one, a taxon's number becomes its name."""
     if entry.translation:
         keys, names = _translation(document, entry.translation)
     elif entry.taxa:
@@ -110,7 +110,7 @@ def _translation(document: Document, span: Span) -> tuple[Text, Text]:
 
 
 def _words(document: Document, span: Span) -> tuple[Text, np.ndarray]:
-    """The words of a statement; and for each its place, and the number of commas before it."""
+    """The words of a statement, and for each its byte offset and the number of commas before it."""
     most = span[1] - span[0]
     words = Text(np.zeros(most + 1, np.int64), np.empty(most, np.uint8))
     notes = np.empty(most, [("offset", np.int64), ("entry", np.int64)])

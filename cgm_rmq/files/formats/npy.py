@@ -17,7 +17,7 @@ CHUNK = 1 << 13  # rows that stay in the cache while their fields are filled in
 
 
 def open_npy(source: Input) -> BytesReader:
-    """NumPy has no public reader for headers of version 3, and all versions are one Python literal."""
+    """Open a .npy file. Its header, a Python literal, is parsed here since NumPy has no public reader of version 3."""
     name, file, width = source.name, source.file, source.reading.min_columns
     try:
         version = np.lib.format.read_magic(file)
@@ -40,7 +40,7 @@ def open_npy(source: Input) -> BytesReader:
 
 
 class NpyEncoder(Encoder):
-    """A missing integer becomes the lowest of its type, or if that is unsigned the highest."""
+    """Encodes rows as .npy records. A missing integer becomes its type's minimum, or the maximum if unsigned."""
 
     text_widths: dict[str, int]
 

@@ -14,7 +14,7 @@ ENCODED_AT_ONCE = 1 << 14  # rows
 
 
 def write_file(columns: Columns, sink: Any) -> None:
-    """Dictionaries pay only for text."""
+    """Write the columns to `sink` as one Parquet file. Only text is dictionary-encoded, as only there it pays."""
     words = [name for name, column in columns.items() if column.is_text]
     table = to_arrow_table(columns)
     pq.write_table(table, sink, use_dictionary=words, write_page_index=False, write_batch_size=ENCODED_AT_ONCE)
@@ -26,9 +26,9 @@ def _in_memory(columns: Columns) -> tuple[np.ndarray, bytes]:
 
 
 class ParquetEncoder(Encoder):
-    """pyarrow writes a rank's rows of a batch as a small file in memory. Their footers are joined at the end."""
+    """Encodes each batch of a rank as a small in-memory Parquet file, and merges their footers at the end."""
 
-    fewest_rows = 100_000  # of a row group: readers pay for each, and pyarrow refuses more than a million
+    fewest_rows = 100_000  # per row group: each costs a reader time, and pyarrow refuses over a million groups
 
     def __init__(self) -> None:
         self._without_rows, self._groups = b"", RowGroups()
@@ -43,7 +43,7 @@ class ParquetEncoder(Encoder):
         return pages
 
     def footer(self, machine: Machine, start: int) -> bytes:
-        """Two rounds. Rank 0 gets the row groups as the bytes that it will write, and parses none of them."""
+        """The merged footer, in two rounds. Rank 0 gets the row groups already serialised, and parses none."""
         own = self._groups.encoded(start)
         groups, rows = machine.allgather([len(own), self._groups.rows]).sum(axis=0).tolist()
         joined = machine.gather(np.frombuffer(b"".join(own), np.uint8), root=0)

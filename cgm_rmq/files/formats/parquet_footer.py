@@ -1,4 +1,4 @@
-"""Parquet footers: that of a file, and one from those of many small files whose pages have been moved into one."""
+"""Reading a Parquet footer, and merging the footers of small files whose pages were concatenated into one file."""
 
 import os
 from typing import BinaryIO
@@ -18,7 +18,7 @@ PAGE_OFFSETS = 9, 10, 11  # in a chunk's metadata: of its data, index and dictio
 
 
 def footer_alone(file: BinaryIO, size: int) -> bytes:
-    """As a file without pages. pyarrow would read the last 64 KiB, which may be most of a file that is then skipped."""
+    """A file's bytes from its footer on. pyarrow would read 64 KiB, maybe most of a file that is then pruned."""
     closing = LENGTH_BYTES + len(MAGIC)
     length = int.from_bytes(os.pread(file.fileno(), LENGTH_BYTES, max(size - closing, 0)), "little")
     return os.pread(file.fileno(), min(length + closing, size), max(size - closing - length, 0))
@@ -31,7 +31,7 @@ def pages_and_footer(file: np.ndarray) -> tuple[np.ndarray, bytes]:
 
 
 class RowGroups:
-    """Those of small files whose pages follow each other. They stay bytes, which take a thirtieth of the objects."""
+    """The row group metadata of concatenated small files. Kept as bytes, a thirtieth the size of parsed objects."""
 
     def __init__(self) -> None:
         self._footers: list[tuple[bytes, int]] = []  # each with the size of the pages before its own
@@ -42,7 +42,7 @@ class RowGroups:
         self._size, self.rows = self._size + size, self.rows + rows
 
     def encoded(self, start: int) -> list[bytes]:
-        """Each of them, once the first page lies at the byte `start`."""
+        """Each row group's serialised metadata, with offsets shifted so that the first page is at byte `start`."""
         return [
             thrift.dumps(_moved(group, start + before - len(MAGIC)))
             for footer, before in self._footers
@@ -51,7 +51,7 @@ class RowGroups:
 
 
 def joined_footer(without_rows: bytes, rows: int, groups: int, encoded: bytes) -> bytes:
-    """From the footer of a file that has the schema, and so many encoded row groups."""
+    """The merged file's footer: that of an empty file with its schema, plus `rows` and the `encoded` row groups."""
     file = thrift.loads(without_rows)
     file[FILE_ROWS] = thrift.Value(thrift.I64, rows)
     file[FILE_GROUPS] = thrift.Value(thrift.LIST, thrift.EncodedList(thrift.STRUCT, groups, encoded))

@@ -16,12 +16,12 @@ _UNITS = {"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
 def least_and_greatest(chunks: Sequence[Any], kind: Any) -> tuple[Any, Any] | None:
-    """Two Arrow arrays of this type. None unless all chunks state both, as plain numbers, times or strings."""
+    """The chunks' minima and maxima as Arrow arrays; None unless all state both, as plain numbers, times or strings."""
     statistics = [chunk.statistics for chunk in chunks]
     if not statistics or not all(known is not None and known.has_min_max for known in statistics):
         return None
     sides = [known.min_raw for known in statistics], [known.max_raw for known in statistics]
-    if statistics[0].physical_type == "BYTE_ARRAY":  # two different strings must stay so in one Unicode form
+    if statistics[0].physical_type == "BYTE_ARRAY":  # Unicode normalisation must not make a differing min and max equal
         sides = [low if low == high else b"" for low, high in zip(*sides, strict=True)], sides[1]
     least, greatest = (_as_array(side, statistics[0], kind) for side in sides)
     return None if least is None or greatest is None else (least, greatest)
@@ -35,7 +35,7 @@ def _as_array(raw: list[Any], model: Any, kind: Any) -> Any:
         return None
     stored = np.array(raw, _PHYSICAL[model.physical_type])
     if dtype.kind in "iu":
-        stored = stored.astype(dtype)  # those without a sign are stored with the same bits
+        stored = stored.astype(dtype)  # unsigned integers are stored as signed ones with the same bits
     has_a_unit = pa.types.is_timestamp(kind) or pa.types.is_time(kind)
     if 8 * stored.itemsize != kind.bit_width or (
         has_a_unit and _UNITS.get(kind.unit, "?") not in str(model.logical_type)

@@ -9,7 +9,7 @@ from .base import Format, Input
 
 
 def open_raw(source: Input) -> BytesReader:
-    """Rows of several columns are int64 unless stated."""
+    """Open a raw binary file. Rows of several columns default to int64; a single column needs a stated dtype."""
     name, stated, width = source.name, source.reading.dtype, source.reading.min_columns
     if stated is None and width == 1:
         example = option("dtype", "int32")

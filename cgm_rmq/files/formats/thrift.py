@@ -3,19 +3,19 @@
 from typing import Any, NamedTuple
 
 STOP, TRUE, FALSE, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, SET, MAP, STRUCT = range(13)
-_SIZES = {TRUE: 1, FALSE: 1, BYTE: 1, DOUBLE: 8}  # of the values that stay bytes; a bool has one only in a list
+_SIZES = {TRUE: 1, FALSE: 1, BYTE: 1, DOUBLE: 8}  # in bytes, of values kept raw; a bool takes one only in a list
 _LONG = 15  # in the four bits of a list's size: the size follows
 
 
 class Value(NamedTuple):
-    """An integer, bytes, a Struct, or for a list the kind of its items and the items."""
+    """A Thrift value with its type code. `content` is an integer, bytes, a Struct, or a list's (item type, items)."""
 
     kind: int
     content: Any
 
 
 class EncodedList(NamedTuple):
-    """The content of a list whose items are written already."""
+    """The content of a Thrift list whose items are already serialised."""
 
     kind: int
     size: int

@@ -1,4 +1,4 @@
-"""VCF. It counts from 1. A row implies its END, which is included: that of REF, or of a structural variant."""
+"""The VCF reader. Positions are 1-based. The implied END column, inclusive, ends REF or a structural variant."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -28,7 +28,7 @@ _RULES = GenomeDialect(
     aliases={"POS": "start"},
 )
 _WHOLE_NUMBER = r"^(\d{1,15}(\.0*)?|\d(\.\d+)?[eE]\+0?\d)$"
-_BREAKEND = r"<(TRA|BND|CTX)|[\[\]]"  # some callers give its mate's position, on another chromosome, as the END
+_BREAKEND = r"<(TRA|BND|CTX)|[\[\]]"  # any other POS is refused when that column is read
 _SPANS_ITS_SVLEN = "<(DEL|DUP|INV|CNV)"  # an insertion has a length too, but covers no more of the reference
 
 
