@@ -1,4 +1,4 @@
-"""Doubts about how the columns of two tables go together."""
+"""Checks that the columns of the values table and the queries table fit together, returned as doubts."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -18,7 +18,7 @@ _TIME_IN_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])((
 def unused_groups(
     values: Schema, queries: Schema, in_values: Collection[int], in_queries: Collection[int]
 ) -> list[Doubt]:
-    """A column of words that both tables have may well say which rows a query is about."""
+    """A doubt for each unused, label-like column that both tables have, since it may be meant to group the rows."""
     doubts, ignored = [], _OF_A_FEATURE if values.genome or queries.genome else ()
     for at, name in enumerate(values.all_names):
         if not name or at in in_values or plain_name(name) in ignored:
@@ -31,7 +31,7 @@ def unused_groups(
 
 
 def mixed_units(names: Sequence[str], epoch: str | None) -> list[Doubt]:
-    """Keys and bounds are compared as the numbers that they are, whatever their columns' names say."""
+    """A doubt if the key and bound columns' names, or `epoch`, imply different units, since no number is converted."""
     units = {unit: quoted(name) for name in names if (unit := unit_of(name))}
     units |= {epoch: option("epoch", epoch)} if epoch and epoch not in units else {}
     evidence = f"{' and '.join(units.values())} have different units, but no number is converted"
@@ -39,7 +39,7 @@ def mixed_units(names: Sequence[str], epoch: str | None) -> list[Doubt]:
 
 
 def unknown_origin(schema: Schema, starts: int) -> list[Doubt]:
-    """A plain table beside a genome format. It counts from 0 if it has a 0, or UCSC's names."""
+    """A doubt that a plain table used with a genome format is 0-based, unless it has a start of 0 or UCSC's names."""
     cells = [row[starts] for row in schema.layout.first_cells if starts < len(row)] if schema.layout else []
     if "0" in cells or plain_name(schema.title(starts)) in ("chromstart", "txstart") or schema.is_empty:
         return []
@@ -48,7 +48,7 @@ def unknown_origin(schema: Schema, starts: int) -> list[Doubt]:
 
 
 def digits_of_times(schema: Schema, columns: list[int]) -> set[int]:
-    """The widths of a column's first cells, if they are all like 20240103 or 202401030930."""
+    """The lengths of a single column's first cells if all look like 20240103 or 202401030930; else the empty set."""
     rows = schema.layout.first_cells if schema.layout and len(columns) == 1 else []
     cells = [cell for row in rows for cell in row[columns[0] : columns[0] + 1]]
     return set(map(len, cells)) if all(map(_TIME_IN_DIGITS.fullmatch, cells)) else set()

@@ -1,4 +1,4 @@
-"""Stage 2: what parts the cells. A space stands for any white space."""
+"""Sniffing, stage 2: finding the delimiter, and splitting rows into cells. A space stands for any white space."""
 
 import re
 from collections import Counter
@@ -9,7 +9,7 @@ from ..reading import Reading
 from .sample import ANY_DELIMITER, QUOTED, Sample, quoted_cell
 
 DELIMITERS = "\t;|,"  # the least likely to be part of a cell first
-COMPARED_ROWS = 50  # the last of the sample, which are the surest to be data
+COMPARED_ROWS = 50  # the last rows of the sample, which are the most likely to be data
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+−]?[$€£]?[\d.\s]+,\d+([eE][-+]?\d+)?\s*[%$€£]?\s*")
 _COMMA_IN_NUMBER = re.compile(r"\|\s*-?\d+,\d+\s*$")
@@ -38,12 +38,12 @@ def _unquoted(cell: str) -> str:
 
 
 def below_the_first(rows: list) -> list:
-    """The first row may be a header, so it counts only if it is alone."""
+    """The rows without the first, which may be a header. A lone row is kept."""
     return rows[1:] or rows
 
 
 def usual_width(cells: Cells) -> int:
-    """Of equally common ones the last, since titles come first."""
+    """The most common number of cells in a row. A tie goes to the later rows, since titles come first."""
     return Counter(map(len, reversed(below_the_first(cells)))).most_common(1)[0][0]
 
 
@@ -52,7 +52,7 @@ def is_table_name(name: str) -> bool:
 
 
 def find_delimiter(sample: Sample, reading: Reading) -> str:
-    # With a letter for each quoted cell, so that what it holds passes for no delimiter.
+    # Each quoted cell becomes one letter, so that its contents are not mistaken for delimiters.
     texts = [re.sub(quoted_cell(ANY_DELIMITER), "q", row.text) if '"' in row.text else row.text for row in sample.rows]
     if reading.ragged:
         return _most_used(texts, sample)
@@ -75,7 +75,7 @@ def _only_decimal_commas(texts: list[str]) -> bool:
 
 
 def _evenly_used(first: str, body: list[str], marks: str) -> str | None:
-    """Best is a mark that gives all rows one width, and next one that gives the first row the usual width."""
+    """The delimiter that gives all rows one width, else the first row the usual width, else any in use; or None."""
     widths = {mark: usual_width([text.split(mark) for text in (first, *body)]) for mark in marks}
     used = [mark for mark in marks if widths[mark] > 1]
     fitting = [mark for mark in used if len(first.split(mark)) == widths[mark]]
@@ -84,7 +84,7 @@ def _evenly_used(first: str, body: list[str], marks: str) -> str | None:
 
 
 def _most_used(texts: list[str], sample: Sample) -> str:
-    """For rows of any length. If none has the mark that is stated, their nodes may still be parted by spaces."""
+    """The delimiter of ragged rows: the stated or most used one. If no row has it, spaces may separate the nodes."""
     uses = {mark: sum(mark in text for text in texts) for mark in DELIMITERS}
     mark = sample.delimiter or max(uses, key=uses.__getitem__)
     if mark not in uses or uses[mark]:
@@ -94,7 +94,7 @@ def _most_used(texts: list[str], sample: Sample) -> str:
 
 
 def _spaces_or_one_column(sample: Sample, body: list[str], reading: Reading) -> str:
-    """In a table of one column, any character that does not occur will do."""
+    """The delimiter when none of DELIMITERS is in use: a space, or for a single column a character that is absent."""
     if reading.min_columns > 1 or (reading.tree and all(" " in text.strip() for text in body)):
         return " "
     if all(looks_like_date(text.strip()) for text in body):

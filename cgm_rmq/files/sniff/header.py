@@ -1,4 +1,4 @@
-"""Stage 3: which of the first rows is the header, and which the first of data. The first rule that fits wins."""
+"""Sniffing, stage 3: finding the header row and the first data row. The first rule that fits wins."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -25,7 +25,7 @@ _YEAR = re.compile(r"(19|20)\d\d")
 
 
 class Header(NamedTuple):
-    """Numbers of rows. Any between the two are further levels, or units."""
+    """The row indices of the header and of the first data row. Rows between them are more header levels, or units."""
 
     row: int | None
     first_of_data: int
@@ -45,13 +45,13 @@ class Top:
         return columns_that(looks_like_value, below_the_first(self.cells), self.width)
 
     def is_words(self, row: int) -> bool:
-        """Words stand where the data has numbers or dates. A word that starts like a number is a typing error."""
+        """Whether a row has words where the data has numbers or dates. A word that starts like a number is a typo."""
         cells = self.cells[row]
         seen = [cells[column] for column in self.typed if column < len(cells) and cells[column].lower() not in MISSING]
         return bool(seen) and not any(looks_like_value(cell) or re.match(r"[-+]?[\d.]", cell) for cell in seen)
 
     def is_spacer(self, row: int) -> bool:
-        """An empty row above the header, written as ""."""
+        """Whether a row is an empty one, written as "", just above the header."""
         return row + 1 < len(self.cells) and not any(self.cells[row]) and self.is_words(row + 1)
 
     def is_data(self, row: int) -> bool:
@@ -61,7 +61,7 @@ class Top:
         return not (self.is_words(row) or is_short_title or is_long_title or self.is_spacer(row))
 
     def describes_columns(self, row: int) -> bool:
-        """It is certainly a row of formats or of units, and no data."""
+        """Whether a row certainly holds the columns' formats or units, and not data."""
         cells = self.cells[row]
         in_brackets = any(cells) and all(re.fullmatch(r"\[.*\]|\(\D*\)|", cell) for cell in cells)
         labels = {(at, cell) for at, cell in enumerate(cells) if cell and at not in self.typed}
@@ -69,12 +69,12 @@ class Top:
         return in_brackets or _is_formats(cells) or (_is_known_units(cells, self.typed) and not is_like_data)
 
     def follows_directly(self, row: int) -> bool:
-        """With no blank line or comment above it."""
+        """Whether a row follows the previous one with no blank line or comment between them."""
         return self.lines[row].number == self.lines[row - 1].last_number + 1
 
     @cached_property
     def first_of_data(self) -> int:
-        """Going by the cells alone."""
+        """The index of the first row that looks like data, judging by the cells alone."""
         return next(filter(self.is_data, range(len(self.cells))), len(self.cells))
 
 
@@ -90,12 +90,12 @@ def find_header(top: Top, reading: Reading) -> Header:
 
 
 def stated_header(top: Top) -> Header:
-    """In the first row."""
+    """The `Header` when the caller says that it is the first row. Rows of units or formats below it are skipped."""
     return Header(0, next((row for row in range(1, len(top.cells)) if not top.describes_columns(row)), len(top.cells)))
 
 
 def _of_several_levels(top: Top, first: int) -> Header | None:
-    """As pandas writes it, from this row on. Data with a gap can have the same outline, so it takes a further sign."""
+    """A pandas multi-level header from row `first`, or None. Data with a gap can look alike, so it needs more signs."""
     cells, width = top.cells[first:], top.width
     for count in range(2, min(MOST_LEVELS + 1, len(cells))):
         levels, following = cells[:count], cells[count]
@@ -116,7 +116,7 @@ def _of_several_levels(top: Top, first: int) -> Header | None:
 
 
 def _with_known_names(top: Top, reading: Reading) -> Header | None:
-    """A name that was asked for; else two of the usual names near the top; else one of those above the data."""
+    """The header found by name: one that was asked for, else two usual ones near the top, else one above the data."""
     row = _most_mentions(top, asked_names(reading, top.width), HEADER_LINES, fewest=1)
     if row is None:
         row = _most_mentions(top, reading.usual_names, SEARCHED_FOR_USUAL_NAMES, fewest=2)
@@ -131,7 +131,7 @@ def _with_known_names(top: Top, reading: Reading) -> Header | None:
 
 
 def asked_names(reading: Reading, width: int) -> tuple[str, ...]:
-    """Without the numbers of columns."""
+    """The column names that the caller asked for, without those that are column numbers."""
     return tuple(name for name in reading.names if not (name.isdecimal() and int(name) <= width))
 
 
@@ -146,7 +146,7 @@ def _is_level(top: Top, row: int) -> bool:
 
 
 def _with_rows_below(top: Top, header: int) -> Header:
-    """Levels or units may follow. With one column of values, an unknown word there is more likely a bad value."""
+    """The `Header` at this row, with any levels or units below. With one value column, an unknown word is bad data."""
     if found := _of_several_levels(top, header):
         return found
 
@@ -163,14 +163,14 @@ def _lone_row_of_words(top: Top, reading: Reading) -> Header | None:
 
 
 def _of_numbers(top: Top) -> Header | None:
-    """A first row that names its columns by numbers or by years, or that leaves out an index."""
+    """The first row as the header, if it names columns by numbers or years or omits an index column; else None."""
     first = top.cells[0]
     fits = is_numbered(first) or _is_years(first) or lacks_index(first, top.lines[1:], top.cells[1:])
     return Header(0, 1) if fits else None
 
 
 def _words_above_the_data(top: Top) -> Header | None:
-    """Of several such rows, those before a blank line are a title, and the one with the most names is the header."""
+    """The header among rows of words above the data: the one with most names. Rows before a blank line are titles."""
     cells, width, stop = top.cells, top.width, top.first_of_data
     after_title = max((r for r in range(1, stop) if not top.follows_directly(r) or top.is_spacer(r - 1)), default=0)
     above = [row for row in range(after_title, stop) if len(cells[row]) >= width and top.is_words(row)]
@@ -201,33 +201,33 @@ def columns_that(is_kind: Callable[[str], bool], cells: Cells, width: int) -> li
 
 
 def _is_formats(cells: list[str]) -> bool:
-    """The row below the names of an RDB table, as the USGS writes it: a width and a type for each, such as 14n."""
+    """Whether this is the format row of a USGS RDB table, below the names: a width and type per column, such as 14n."""
     return (
         len(cells) > 1 and all(re.fullmatch(r"\d*[sdnSDN]", cell) for cell in cells) and any(len(c) > 1 for c in cells)
     )
 
 
 def _is_known_units(cells: list[str], typed: list[int]) -> bool:
-    """Where the data have numbers stands a unit, or what says that there is none."""
+    """Whether a row has a known unit, or a mark for no unit, in each of the `typed` (number or date) columns."""
     seen = [cell for column, cell in enumerate(cells) if column in typed and cell.lower() not in (*MISSING, "-")]
-    units = [cell for cell in seen if cell != "1"]  # which is how a pure number's is written
+    units = [cell for cell in seen if cell != "1"]  # "1" is the unit of a dimensionless number
     is_one_letter = len(seen) == 1 and len(seen[0]) == 1  # a flag in place of a value, as likely as not
     return bool(units) and not is_one_letter and all(_UNIT.fullmatch(cell[:LONGEST_NAME]) for cell in units)
 
 
 def is_numbered(cells: list[str]) -> bool:
-    """The header that pandas writes for an index and columns without names."""
+    """Whether this is the header that pandas writes for an index and unnamed columns: "", 0, 1, ..."""
     return len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
 
 
 def is_index_row(cells: list[str]) -> bool:
-    """The last row of a header of several, as pandas writes it: the names of the index, and then nothing."""
+    """Whether this is the last row of a pandas multi-level header: the names of the index, then empty cells."""
     filled = sum(map(bool, cells))
     return 0 < filled < len(cells) and all(cells[:filled]) and not any(map(looks_like_value, cells))
 
 
 def lacks_index(header: list[str], below: list[Line], cells: Cells) -> bool:
-    """Whether the rows start with a name or number that has no place in the header, as R and pandas write them."""
+    """Whether the rows start with an index column that the header has no cell for, as R and pandas write them."""
     if not cells or any(len(row) != len(header) + 1 or not row[-1] for row in cells[:3]):
         return False
     firsts = [row[0] for row in cells[:3]]
@@ -236,7 +236,7 @@ def lacks_index(header: list[str], below: list[Line], cells: Cells) -> bool:
 
 
 def _is_years(row: list[str]) -> bool:
-    """A word or more, and then years that count up."""
+    """Whether a row is one or more words followed by consecutive years."""
     years = [int(cell) for cell in row if _YEAR.fullmatch(cell)]
     words = row[: len(row) - len(years)]
     counting = len(years) > 1 and years == list(range(years[0], years[0] + len(years)))

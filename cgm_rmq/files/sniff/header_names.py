@@ -1,4 +1,4 @@
-"""From the line of a header to the names of the columns: after a comment's mark, and in any code page."""
+"""Extracting the column names from a header line, which may be a comment and may be in any code page."""
 
 import re
 from itertools import product
@@ -16,7 +16,7 @@ _LABEL = re.compile(r"(columns|fields|names|header):? +", re.IGNORECASE)  # befo
 def names_in_comments(
     comments: list[Line], delimiter: str, width: int, reading: Reading
 ) -> tuple[Line, list[str]] | None:
-    """The last one that has a name for each column, and some that are expected. Units or a rule may follow it."""
+    """The last comment with a name for each column, some of them expected, and its names. Later ones may hold units."""
     for line, mark in product(reversed(comments), dict.fromkeys([delimiter, " "])):
         names = decoded_names(line, mark, reading)
         if len(names) > 1 and (label := _LABEL.match(names[0] + " ")):
@@ -31,7 +31,7 @@ def guessed_names(line: Line, names: list[str]) -> tuple[int, ...]:
 
 
 def decoded_names(line: Line, delimiter: str, reading: Reading) -> list[str]:
-    """A header that is not UTF-8 is read in the code page in which it holds the names asked for."""
+    """The names in a header line. If it is not UTF-8, it is decoded in the code page that gives the names asked for."""
     texts = [line.text]
     if not is_utf8(line.raw):
         texts += [line.raw.decode(page, "replace") for page in CODE_PAGES]

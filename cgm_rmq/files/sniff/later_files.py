@@ -15,7 +15,7 @@ from .node_header import below_header
 
 
 def sniff_like(stream: TextStream, names: list[str], first: TextLayout | None, reading: Reading) -> TextLayout:
-    """`names` are those of the first file. It has a layout if it is text too."""
+    """The layout of a later file of a source, given the first file's column `names` and, if it is text, its layout."""
     if first and reading.ragged:
         return _rows_of_nodes(stream, first, reading)
     if first and _begins_alike(stream, first):

@@ -29,7 +29,7 @@ from .header_names import decoded_names, guessed_names, names_in_comments
 from .sample import ANY_DELIMITER, DATA_LINES, HEADER_LINES, Line, Sample, is_comment, read_sample
 
 MAX_COLUMNS = 100_000
-KEPT_CHARACTERS = 10_000  # of each of the first rows, since a layout is sent to all ranks
+KEPT_CHARACTERS = 10_000  # kept of each of the first rows, since a layout is sent to all ranks
 LONGEST_PREAMBLE = 1 << 16
 
 
@@ -38,21 +38,21 @@ class TextLayout:
     delimiter: str  # a space stands for any white space
     comment: str  # what starts a comment, or NO_COMMENTS
     width: int
-    offset: int  # of the first line of data, in the stream's bytes
-    line: int  # its number
+    offset: int  # the byte offset of the first line of data in the stream
+    line: int  # the number of that line
     preamble: bytes | None = None  # the bytes before that line, unless they are very many
     first_rows: tuple[Line, ...] = ()  # of data
     is_empty: bool = False
     names: list[str] | None = None
-    other_names: tuple[list[str], ...] = ()  # for each column, from a header of several rows
-    flat: bool = False  # every cell is a row of the one column
+    other_names: tuple[list[str], ...] = ()  # aliases of each column, from a header of several rows
+    flat: bool = False  # whether the table is read as one column, with each cell as a row
     family: str = ""  # "ncbi", or none
     genome: Coordinates | None = None
     numeric: tuple[int, ...] = ()  # the columns that seem to hold numbers
-    textual: tuple[int, ...] = ()  # and those that seem to hold words
-    timed: tuple[tuple[int, str | None], ...] = ()  # or dates, each with the zone of its first
+    textual: tuple[int, ...] = ()  # the columns that seem to hold words
+    timed: tuple[tuple[int, str | None], ...] = ()  # the date columns, each with the time zone of its first date
     guessed_names: tuple[int, ...] = ()  # the columns whose names are not UTF-8
-    quotes: bool = True  # a quoted cell may hold delimiters, and a remark may follow spaced cells
+    quotes: bool = True  # whether a quoted cell may hold delimiters, and a comment may follow space-separated cells
     sequences: bool = False  # lines of FASTA may follow the rows
     doubts: tuple[Doubt, ...] = ()
 
@@ -71,7 +71,7 @@ def sniff(stream: TextStream, reading: Reading) -> TextLayout:
 
 
 def _with_comments_settled(stream: TextStream, reading: Reading) -> TextLayout:
-    """A # starts a comment, unless most rows of the table would then be comments: those are ids such as #12."""
+    """The layout, after deciding if # starts a comment: not if most rows would be comments, as with ids such as #12."""
     sample = read_sample(stream, reading)
     layout = _layout_of(sample, reading)
     if lower := _below_a_long_preamble(sample, layout, reading):
@@ -94,13 +94,13 @@ def _with_comments_settled(stream: TextStream, reading: Reading) -> TextLayout:
 
 
 def _below_a_long_preamble(sample: Sample, layout: TextLayout, reading: Reading) -> Sample | None:
-    """Titles and settings may outnumber the data, and so set the dialect. Then the expected names show the table."""
+    """The sample cut to start at the row with the expected names, or None. A long preamble can mislead the dialect."""
     rows = sample.rows
     if reading.header is not None or reading.ragged or len(rows) < 3 or not (reading.names or reading.usual_names):
         return None
 
     def score(cells: list[str]) -> tuple[int, int]:
-        """A name that was asked for counts most; of the usual ones it takes two."""
+        """How much a row looks like the header. A name that was asked for counts most; usual names count in pairs."""
         return mentions(cells, asked_names(reading, len(cells))), mentions(cells, reading.usual_names) // 2
 
     def best_score(row: Line) -> tuple[int, int]:
@@ -153,7 +153,6 @@ def _layout_of(sample: Sample, reading: Reading) -> TextLayout:
 
 
 def _after(before: Line, sample: Sample, data: list[Line], delimiter: str, width: int, reading: Reading) -> TextLayout:
-    """Of a table without names, whose data start after this line."""
     first_rows = tuple(row._replace(raw=b"", text=row.text[:KEPT_CHARACTERS]) for row in data[:DATA_LINES])
     is_empty = sample.is_all and not data
     return TextLayout(
@@ -162,7 +161,7 @@ def _after(before: Line, sample: Sample, data: list[Line], delimiter: str, width
 
 
 def _names(sample: Sample, top: Top, header: Header, delimiter: str, reading: Reading) -> tuple[Line, list[str], Line]:
-    """The last line before the data, the names of the columns if they have any, and the line of those."""
+    """The last line before the data, the column names (empty if there are none), and the line that holds them."""
     start = header.first_of_data
     if header.row is not None:
         names = decoded_names(naming := top.lines[header.row], delimiter, reading)
@@ -176,7 +175,7 @@ def _names(sample: Sample, top: Top, header: Header, delimiter: str, reading: Re
 
 
 def _one_for_each_column(names: list[str], width: int, rows: list[Line], cells: Cells) -> list[str]:
-    """Where the header differs from the rows only by an index, or by trailing separators."""
+    """The names fitted to the rows' width, if the header differs only by an index column or trailing delimiters."""
     if lacks_index(names, rows, cells):
         return ["", *names]
     if cells and not any(names[width:]) and not any(any(row[len(names) :]) for row in cells):
@@ -185,7 +184,7 @@ def _one_for_each_column(names: list[str], width: int, rows: list[Line], cells: 
 
 
 def _with_names(layout: TextLayout, names: list[str], above_the_data: Cells) -> TextLayout:
-    """In a header of several rows, a column is also called by each of its parts, and by all of them together."""
+    """The layout with column names. In a multi-row header, each level and the joined levels become aliases."""
     levels = [row for row in above_the_data if len(row) == len(names)]
     if len(levels) < 2:
         return replace(layout, names=names or None)

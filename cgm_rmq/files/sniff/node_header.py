@@ -1,4 +1,4 @@
-"""Stage 3 for rows of nodes. Names are words like any header, so the sign of data is that a row names a node."""
+"""Sniffing, stage 3, for rows of tree nodes. Node names look like a header, so a row is data if it names a node."""
 
 import re
 from collections.abc import Callable

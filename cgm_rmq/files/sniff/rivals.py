@@ -8,14 +8,14 @@ from ...notes import Doubt
 from ..schema import Schema
 from .roles import SPAN, START, STOP, THRESHOLD, Role
 
-# With one of these words, a name such as entry_price is that of no bound.
+# With one of these words, a name such as entry_price is not that of a range bound.
 _NO_BOUNDS = frozenset("price px value level cost fee loss profit pnl qty quantity size count reason id name".split())
 _PARTNERS = {"right": "left", "to": "from", "exit": "entry"}  # a stop whose name has other meanings, and its start
 _INTEGER = re.compile(r"-?\d{1,20}")
 
 
 def of_the_stop(schema: Schema, named: dict[Role, int], may_count_ends: bool) -> list[Doubt]:
-    """The first rows show whether a stop and a length agree. Failing that, `right` is sure only beside `left`."""
+    """A doubt if stop and length columns disagree in the first rows or, lacking such rows, if `right` has no `left`."""
     if not {START, STOP, SPAN} <= named.keys():
         return []
     columns = [named[role] for role in (START, STOP, SPAN)]
@@ -35,7 +35,7 @@ def of_the_stop(schema: Schema, named: dict[Role, int], may_count_ends: bool) ->
 
 
 def by_a_longer_name(schema: Schema, guessed: dict[Role, int], taken: Collection[int]) -> list[Doubt]:
-    """Beside `entry`, a column `entry_bar` with the same kind of cells could be the start. The first such is told."""
+    """A doubt for the first unused column that rivals a guessed one: `entry_bar` beside `entry`, with like cells."""
 
     def is_rival(other: int, role: Role) -> bool:
         name, column = schema.all_names[other], guessed[role]

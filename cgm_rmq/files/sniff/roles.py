@@ -1,4 +1,4 @@
-"""Stage 5: which column is which. One rule serves all tables: an option, else a known name, else the order."""
+"""Sniffing, stage 5: assigning roles such as start or value to columns: by option, else by name, else by order."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -13,8 +13,8 @@ from ..schema import Schema
 
 
 class Role(NamedTuple):
-    option: str  # that chooses its column; "" if there is none
-    names: tuple[str, ...]  # the most telling first
+    option: str  # the option that chooses the role's column; "" if there is none
+    names: tuple[str, ...]  # column names that imply the role, the most specific first
 
 
 def _role(chooser: str, names: str) -> Role:
@@ -42,7 +42,7 @@ _BYSTANDERS = frozenset(
 )
 _MEANINGFUL = _BYSTANDERS | GROUP_NAMES | {*START.names, *STOP.names, *SPAN.names, *THRESHOLD.names, *LENGTH.names}
 _NO_NODES = _BYSTANDERS | {*LENGTH.names}
-_AMOUNTS = frozenset([*SPAN.names, "size", "count", "n", "num"])  # as words in a name, these say that it is no bound
+_AMOUNTS = frozenset([*SPAN.names, "size", "count", "n", "num"])  # a name with one of these words is not a bound
 _ID = re.compile(r".*([\s_.-][iI][dD]|[a-z]I[dD])")
 _NODE = re.compile(
     r"[a-z]|left|right|first|second|third|from|to|[a-z]+\d+|.*(node|leaf|tip|taxon|taxa|taxid|species).*"
@@ -60,13 +60,13 @@ def is_node_word(name: str) -> bool:
 
 @dataclass
 class Roles:
-    """Chooses among the columns of one table, and collects its guesses in `doubts`."""
+    """Assigns roles to the columns of one table, and collects its guesses in `doubts`."""
 
     schema: Schema
     doubts: list[Doubt] = field(default_factory=list)
 
     def chosen(self, wanted: dict[Role, str | None]) -> dict[Role, int]:
-        """Those for which the caller has named a column."""
+        """The column of each role for which the caller has named one."""
         return {role: self.schema.column(name, role.option) for role, name in wanted.items() if name is not None}
 
     def named(self, role: Role, taken: Collection[int] = ()) -> int | None:
@@ -79,7 +79,7 @@ class Roles:
         return found[0] if found else None
 
     def by_name(self, roles: Sequence[Role], chosen: dict[Role, int], taken: Collection[int] = ()) -> dict[Role, int]:
-        """Those that are `chosen`, and those whose names show them. The columns in `taken` have another use."""
+        """The `chosen` columns, plus those whose names imply one of the `roles`. Columns in `taken` are skipped."""
         columns = dict(chosen)
         for role in roles:
             if role not in columns and (found := self.named(role, {*taken, *columns.values()})) is not None:
@@ -89,7 +89,7 @@ class Roles:
     def by_order(
         self, required: Sequence[Role], known: dict[Role, int], taken: Collection[int] = ()
     ) -> dict[Role, int]:
-        """The `known` ones, and for the other roles the columns that are left, if there are just so many."""
+        """The `known` columns, plus the free ones in order for the other roles. Raises if the counts differ."""
         schema, unfilled = self.schema, [role for role in required if role not in known]
         if not unfilled:
             return known
@@ -140,7 +140,7 @@ class Roles:
         return numeric[0]
 
     def chromosome(self, any_first: bool) -> int | None:
-        """The column that makes the rows regions of a genome, if any. With `any_first`, it may hold numbers."""
+        """The chromosome column, or None. With `any_first`, a headerless table's first column may be numeric."""
         schema = self.schema
         is_like_bed = schema.names is None and schema.width > 2 and (any_first or 0 in schema.textual)
         return schema.genome.chromosome if schema.genome else 0 if is_like_bed else self.named(CHROMOSOME)
@@ -163,7 +163,7 @@ class Roles:
         return found
 
     def links(self, chosen: dict[Role, int], with_lengths: bool) -> dict[Role, int]:
-        """The columns of a tree. Without one of children, the parents are row numbers."""
+        """The child, parent and length columns of a tree table. Without a child column, parents are row indices."""
         schema, titled = self.schema, self.schema.titled()
         if (suffixes(schema.lead)[0] == ".dmp" or schema.family == "ncbi") and schema.width > 1:
             return {CHILD: 0, PARENT: 1} | chosen
@@ -188,7 +188,7 @@ class Roles:
 
 
 def _ends_then_starts(first: str, second: str) -> bool:
-    """Such as end_pos and start_pos."""
+    """Whether the first name suggests a stop and the second a start, as end_pos and start_pos do."""
     words, others = words_of(first), words_of(second)
     return bool((words - others) & {*STOP.names} and (others - words) & {*START.names})
 

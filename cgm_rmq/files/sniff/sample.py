@@ -1,4 +1,4 @@
-"""Stage 1: the first lines of a text table, and which of them can be rows."""
+"""Sniffing, stage 1: reading the first lines of a text table, and finding which of them can be rows."""
 
 import codecs
 import re
@@ -12,8 +12,8 @@ from ...text.spelling import MISSING, looks_like_value
 from ..reading import NO_COMMENTS, Reading
 from ..stream import HEAD, MAX_LINE, TOO_LONG, TextStream
 
-HEADER_LINES, DATA_LINES = 300, 50  # a header is among so many, and so many more show the data below it
-ENOUGH_BYTES, FEWEST_LINES = 1 << 20, 6  # a sample of both is enough
+HEADER_LINES, DATA_LINES = 300, 50  # the lines searched for a header, and those sampled for the data below it
+ENOUGH_BYTES, FEWEST_LINES = 1 << 20, 6  # a sample is complete once it has both
 ANY_DELIMITER = "\t;|, "
 QUOTED = r'"(?:[^"]|"")*+"'
 
@@ -24,11 +24,11 @@ GENOME_BROWSER = re.compile(r"(track\s.*\w=|browser\s+(position|hide|pack|dense|
 
 
 class Line(NamedTuple):
-    """With the lines after it, if a quoted cell goes on there."""
+    """A logical line of text, which spans several physical lines if a quoted cell holds line breaks."""
 
     number: int
     last_number: int
-    end: int  # in the stream's bytes
+    end: int  # the byte offset in the stream just after the line
     raw: bytes
     text: str
 
@@ -48,7 +48,7 @@ def is_comment(text: str, reading: Reading) -> bool:
 
 
 def quoted_cell(delimiters: str) -> str:
-    """A pattern for a quoted cell between any of these."""
+    """A regex for a quoted cell between any of these delimiters."""
     edge = re.escape(delimiters) + r"\r\n"
     return rf"(?<![^{edge}]) *{QUOTED}(?= *(?![^{edge}]))"
 
@@ -75,7 +75,7 @@ def read_sample(stream: TextStream, reading: Reading) -> Sample:
 
 
 def _first_bytes(stream: TextStream, reading: Reading) -> tuple[bytes, bool]:
-    """And whether they are the whole file."""
+    """The bytes to sample from the start of the stream, and whether they are the whole file."""
     data = b""
     for block, _ in stream.blocks(block=ENOUGH_BYTES + 1):
         data += block
@@ -95,7 +95,6 @@ def _are_spaced_values(data: bytes) -> bool:
 
 
 def _lines(data: bytes, skipped: int, is_all: bool, count: int, reading: Reading) -> list[Line]:
-    """The first `count`, after `skipped` bytes."""
     delimiters, data = reading.delimiter or ANY_DELIMITER, data[skipped:]
     edge, ending = re.escape(delimiters), rb"(" + _LINE_END + rb"|\Z)"
     plain = re.compile(rb"([^\r\n]*)" + ending)

@@ -1,4 +1,4 @@
-"""Stage 4: the type of a column of cells. No rank decides that from its own rows alone.
+"""Sniffing, stage 4: inferring a column's type from its cells. No rank decides that from its own rows alone.
 
 `observe` notes facts about some cells, each with the first row that shows it. `decide` turns the facts of all rows into
 a CellType, or says what is ambiguous. Cells come as text, or typed by pyarrow already.
@@ -25,8 +25,8 @@ from ...text.plain_cells import plainly_typed
 from ...text.spelling import INTEGER, MISSING, NUMBER, UNIT_SIGN
 from ..reading import Field, Reading
 
-Facts = dict[str, tuple[int, str]]  # a fact: the first row that shows it, and its text
-Refuse = Callable[[str, str], NoReturn]  # the first cell that shows a fact, for this reason
+Facts = dict[str, tuple[int, str]]  # for each fact, the first row that shows it and that cell's text
+Refuse = Callable[[str, str], NoReturn]  # raises an error at the first cell that shows a fact, given (fact, problem)
 
 
 def codes_for(field: Field, reading: Reading) -> tuple[str, ...]:
@@ -140,7 +140,7 @@ def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, locatio
         return _decide_kept(
             form, facts, kinds, has_points=(reading.decimal or ("," if delimiter == ";" else ".")) == "."
         )
-    if not field.is_measure and "date" in facts:  # of a format that declares them
+    if not field.is_measure and "date" in facts:  # dates from a format that declares their type
         return _decide_times(replace(form, kind="bound"), facts, reading, refuse, location)
     if not field.is_measure:
         return replace(form, kind="name") if field.kind == "label" and "word" in facts else form
@@ -170,7 +170,7 @@ def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, locatio
 
 
 def _decide_kept(form: CellType, facts: Facts, kinds: Sequence[str], has_points: bool) -> CellType:
-    """Where another column would be ambiguous or an error, this one stays as it is written."""
+    """The type of a passthrough column. Where another column would be ambiguous or an error, it stays verbatim text."""
     form, is_fraction = replace(form, codes=()), "fraction." in facts
     may_be_versions = "padded" in facts and sum(fact.endswith(" decimals") for fact in facts) > 1  # 1.1 and 1.10
     if kinds == ["number"] and not (is_fraction and ("inexact" in facts or may_be_versions or not has_points)):
@@ -222,7 +222,7 @@ def _decimal_mark(facts: Facts, delimiter: str, refuse: Refuse) -> str:
     certain = sorted((mark for mark in ".," if f"only{mark}" in facts), key=lambda mark: facts[f"only{mark}"])
     if certain:
         return certain[0]
-    # Only numbers such as 1.234 and 1,234 are left. Files with semicolons come from where the comma is the mark.
+    # Only numbers such as 1.234 and 1,234 are left. Files with semicolons come from locales with a decimal comma.
     usual, other = (",", ".") if delimiter == ";" else (".", ",")
     if f"either{other}" in facts:
         refuse(
