@@ -1,1 +1,1 @@
-"""Where the bytes of a result go, and how it takes its name only when it is whole."""
+"""Writing a result atomically: to a temporary draft file or folder, which is renamed once it is complete."""

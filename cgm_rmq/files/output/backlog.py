@@ -1,4 +1,4 @@
-"""A rank's bytes of a result, which wait until it is known how many the ranks before it have."""
+"""A buffer for a rank's output bytes, held until the sizes of the earlier ranks give their byte offset in the file."""
 
 import io
 import tempfile
@@ -23,7 +23,7 @@ class _Store:
         close_with(self, self.file)
 
     def append(self, data: np.ndarray) -> None:
-        """All of it, or none."""
+        """Append all of `data`. If writing fails, none of it counts as written."""
         rest = data.data
         while rest:
             rest = rest[self.file.write(rest) :]
@@ -31,7 +31,7 @@ class _Store:
 
 
 class Backlog:
-    """They fill some memory, then the temporary folder, then the result's own. All come before any is taken."""
+    """A byte queue that spills from memory to the temporary folder, then the result's. All appends precede any take."""
 
     def __init__(self, folder_of_result: str | None) -> None:
         self._stores = deque([_Store(io.BytesIO())])
@@ -55,7 +55,7 @@ class Backlog:
                         raise
 
     def take(self, most: int) -> np.ndarray:
-        """The next bytes."""
+        """Remove and return up to `most` bytes from the front of the queue."""
         data, filled = np.empty(min(most, self._size), np.uint8), 0
         while filled < len(data):
             store = self._stores[0]

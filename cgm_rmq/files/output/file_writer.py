@@ -1,4 +1,4 @@
-"""One file from all ranks' rows. Each encodes its own, and writes them at once if it knows where they belong."""
+"""Writing all ranks' rows to one file. Each rank encodes its own, and writes at once if it knows their byte offset."""
 
 import os
 from functools import partial
@@ -28,27 +28,27 @@ class FileWriter(Writer):
         gather: bool | None,
         threads: int = 1,
     ) -> None:
-        """Rank 0 alone has the `target`. With a second thread, a batch is encoded while the caller makes the next."""
+        """Only rank 0 has a `target`. With `threads` > 1, a batch is encoded while the caller computes the next."""
         super().__init__(machine, name, draft, encoder, gather)
         self._target = target
         self._sink: Sink = GatheringSink(machine, target)
         self._backlog = Backlog(draft and os.path.dirname(draft))
-        self._unmeasured, self._titles = Spool(), list[str]()  # batches that wait for the longest cell of their text
+        self._unmeasured, self._titles = Spool(), list[str]()  # batches held until the text columns' widths are known
         self._types: dict[str, np.dtype] = {}  # of the first batch
-        self._header_size = self._size = 0  # the latter of this rank's rows so far
-        self._start: int | None = None  # of those in the file, if they need not wait
+        self._header_size = self._size = 0  # in bytes; `_size` is that of this rank's rows so far
+        self._start: int | None = None  # the byte offset of this rank's rows; None sends them to the backlog
         self._encoding = Errands(in_a_thread=threads > 1)
 
     @classmethod
     def at(
         cls, machine: Machine, path: str | None, encoder: Encoder, gather: bool | None, threads: int
     ) -> "FileWriter":
-        """Collective. Without a path it writes to standard output."""
+        """A writer to `path`, or to standard output if that is None. Collective."""
         target = Target(path) if machine.rank == 0 else None
         if draft := machine.bcast_object(target and target.draft):
             watch_draft(draft)
         writer = cls(machine, path or "standard output", target, draft, encoder, gather, threads)
-        if gather is False:  # then it is an error if they cannot, and so found before any work
+        if gather is False:  # every rank must then be able to write, which is checked before any work
             if draft is None:
                 raise InputError(f"{option('no_gather')} needs {option('output')} with a file")
             with writable(f"{path} ({option('no_gather')} needs a folder that all ranks share)"):
@@ -56,7 +56,7 @@ class FileWriter(Writer):
         return writer
 
     def _choose(self, gather: bool) -> bool:
-        """No rank could guess the draft's name. So one that can open it sees the same folder as rank 0."""
+        """Whether rank 0 writes all rows. The draft's name is random: a rank that opens it sees rank 0's folder."""
         if self._gather is None and not gather and self.draft and self.machine.size > 1:
             try:
                 sink = LockingSink(self.machine, self.draft)
@@ -66,7 +66,7 @@ class FileWriter(Writer):
         return isinstance(self._sink, GatheringSink)
 
     def _try_locks(self, sink: LockingSink | None) -> None:
-        """One round."""
+        """Switch to `sink` if all ranks can open and lock the draft; else note that rank 0 writes. One round."""
         all_see, all_lock = self.machine.allgather([bool(sink), bool(sink and sink.locks_work())]).min(axis=0)
         if sink and all_lock:
             self._sink = sink

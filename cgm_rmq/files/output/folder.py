@@ -1,4 +1,4 @@
-"""A folder of parts that shows itself whole or not at all, and replaces only an earlier result."""
+"""An output folder of Parquet part files, which appears atomically and replaces only an earlier result."""
 
 import os
 import re
@@ -12,7 +12,7 @@ _PART = re.compile(r"part-\d+-\d+\.cgm_rmq\.parquet")
 
 
 def part_name(rank: int, batch: int) -> str:
-    """The names sort in the order of the rows, and tell our parts from those of other programs."""
+    """The name of a part file. Such names sort in row order, and tell our parts from those of other programs."""
     return f"part-{rank:06}-{batch:08}.cgm_rmq.parquet"
 
 
@@ -45,7 +45,7 @@ class FolderTarget(NamedTuple):
             raise InputError(f"cannot write {self.name}: it is the current folder, which cannot be replaced")
 
     def publish(self) -> None:
-        """An earlier result steps aside first, since a rename replaces only an empty folder."""
+        """Give the draft its final name. An earlier result is moved aside: a rename replaces only an empty folder."""
         self._refuse_strangers()
         if not os.path.exists(self.path):
             return os.rename(self.draft, self.path)

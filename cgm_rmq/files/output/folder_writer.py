@@ -16,7 +16,7 @@ from .writer import Writer
 
 class FolderWriter(Writer):
     def __init__(self, machine: Machine, path: str, encoder: Encoder, gather: bool | None) -> None:
-        """Collective."""
+        """Create the draft folder for `path`. Collective."""
         self._target = by_rank_0(machine, lambda: FolderTarget.create(path))
         super().__init__(machine, path, self._target.draft, encoder, gather)
         watch_draft(self._target.draft)

@@ -1,4 +1,4 @@
-"""The two ways for the ranks' bytes to reach one file."""
+"""The two ways to write all ranks' bytes to one file: gathered on rank 0, or by each rank under byte-range locks."""
 
 import os
 from abc import ABC, abstractmethod
@@ -14,17 +14,17 @@ from ...machine.partition import Partition
 from .backlog import Backlog
 from .target import Target, close_with, start_writing_back
 
-MOVED_AT_ONCE = 1 << 23  # bytes of a backlog
+MOVED_AT_ONCE = 1 << 23  # bytes taken from a backlog at a time
 
 
 class Sink(ABC):
-    """A thread does the writing, so that no rank waits for the disk."""
+    """Writes bytes to the output file in a background thread, so that no rank waits for the disk."""
 
     def __init__(self, machine: Machine) -> None:
         self.machine, self._writing = machine, Errands()
 
     def write(self, offset: int, data: np.ndarray) -> None:
-        """Not collective."""
+        """Start writing `data` at this byte offset. Not collective."""
         self._writing.start(partial(self._write, offset, data))
 
     def finish(self) -> None:
@@ -35,11 +35,11 @@ class Sink(ABC):
 
     @abstractmethod
     def write_backlogs(self, backlog: Backlog, parts: Partition) -> None:
-        """Collective. `parts` are the bytes of the file that are each rank's. Rank 0 has no backlog."""
+        """Write every rank's backlog to its byte range in `parts`. Collective. Rank 0 has no backlog."""
 
 
 class GatheringSink(Sink):
-    """Rank 0 alone writes, from the first byte to the last."""
+    """A sink in which rank 0 alone writes, sequentially from the first byte to the last."""
 
     def __init__(self, machine: Machine, target: Target | None) -> None:
         super().__init__(machine)
@@ -50,7 +50,7 @@ class GatheringSink(Sink):
         self._target.append(data)
 
     def write_backlogs(self, backlog: Backlog, parts: Partition) -> None:
-        """A round for every MOVED_AT_ONCE, which bounds rank 0's memory."""
+        """Gather the backlogs on rank 0 and write them, in a round per MOVED_AT_ONCE bytes to bound its memory."""
         for start in range(parts.offsets[1], parts.n, MOVED_AT_ONCE):
             own = min(parts.stop, start + MOVED_AT_ONCE) - max(parts.start, start)
             data = self.machine.gather(backlog.take(max(own, 0)), root=0)
@@ -59,7 +59,7 @@ class GatheringSink(Sink):
 
 
 class LockingSink(Sink):
-    """Each rank writes its own bytes into the draft, always under a lock on just those bytes.
+    """A sink in which each rank writes its own bytes into the draft, always under a lock on just those bytes.
 
     Without one, the Linux NFS client widens a write to whole pages, and neighbouring ranks zero each other's bytes.
     """

@@ -1,4 +1,4 @@
-"""A place for a result that shows it whole or not at all."""
+"""Atomic output: a result is written to a hidden temporary file, its draft, which is renamed once it is complete."""
 
 import os
 import secrets
@@ -28,7 +28,7 @@ def draft_beside(path: str) -> str:
 
 
 def discard_draft(path: str) -> None:
-    """Any number of ranks may do this at once, and none returns before it is done."""
+    """Delete a draft file or folder. Any number of ranks may call this at once, and none returns before it is gone."""
     doomed = path.removesuffix(".draft") + "-gone.draft"
     with suppress(OSError):
         if os.path.isdir(path):
@@ -49,18 +49,18 @@ before_abort.append(discard_drafts)
 
 
 def watch_draft(path: str) -> None:
-    """Any rank may be the one that sees the job end, so each one knows the drafts."""
+    """Register a draft for deletion if the job fails. Every rank does so, since any may be the one that aborts."""
     _drafts.add(path)
 
 
 def refuse_read_only(path: str, name: str) -> None:
-    """A rename would replace it all the same. The system lets root write anything, so the mode counts too."""
+    """Raise if `path` is read-only, which a rename would ignore. Root may write anything, so the mode counts too."""
     if os.path.exists(path) and not (os.access(path, os.W_OK) and os.stat(path).st_mode & ANY_MAY_WRITE):
         raise InputError(f"cannot write {name}: it is read-only")
 
 
 def pass_on_ownership(earlier: str, draft: str) -> None:
-    """The draft takes the group, owner and mode of what it will replace, as far as this user may give them."""
+    """Give the draft the group, owner and mode of the file that it will replace, as far as this user may."""
     with suppress(OSError):
         status = os.stat(earlier)
         for owner, group in (-1, status.st_gid), (status.st_uid, -1):
@@ -78,7 +78,7 @@ def writable(name: str) -> Iterator[None]:
 
 
 def close_with(owner: object, file: IO[bytes]) -> None:
-    """A failed run never comes to closing its files. What could not be written then no longer matters."""
+    """Close `file` when `owner` is collected, as a failed run never closes it. Write errors no longer matter then."""
 
     def close() -> None:
         with suppress(OSError):
@@ -88,14 +88,14 @@ def close_with(owner: object, file: IO[bytes]) -> None:
 
 
 def start_writing_back(descriptor: int, offset: int, size: int) -> None:
-    """Ask the system to start on the disk now, so that little is left to wait for at the end."""
+    """Ask the OS to start flushing this byte range to disk, so that little is left to wait for at the end."""
     if hasattr(os, "posix_fadvise"):
         with suppress(OSError):
             os.posix_fadvise(descriptor, offset, size, os.POSIX_FADV_DONTNEED)
 
 
 class Target:
-    """A file is written as a draft beside it and renamed. A stream, such as standard output, is fed at the end."""
+    """An output file, written as a draft beside it and renamed; or a stream such as stdout, buffered until the end."""
 
     def __init__(self, path: str | None) -> None:
         self.path = None if path == "-" else path

@@ -1,4 +1,4 @@
-"""Rows that the ranks hold in order become a file or a folder, which appears whole or not at all."""
+"""The base class for writing rows, ordered across the ranks, to a file or folder that appears atomically."""
 
 from abc import ABC, abstractmethod
 
@@ -17,7 +17,7 @@ LARGE_RESULT = 1 << 16  # rows. Fewer are gathered sooner than all ranks could o
 
 
 class Writer(ABC):
-    """The steps are `begin`, a `write` for each batch, `finish` and `publish`. They are all collective."""
+    """Writes one result: call `begin`, `write` for each batch, `finish` and `publish`. All are collective."""
 
     def __init__(self, machine: Machine, name: str, draft: str | None, encoder: Encoder, gather: bool | None) -> None:
         self.machine, self.name, self.draft, self.encoder, self._gather = machine, name, draft, encoder, gather
@@ -25,7 +25,7 @@ class Writer(ABC):
         self._regrouping: np.ndarray | None = None  # how many of this rank's rows go to each rank first
 
     def begin(self, shares: Shares) -> None:
-        """Settle who writes the rows that will come. It belongs inside an operation."""
+        """Decide which ranks write the coming rows. Call it inside an operation of the machine."""
         held, is_large = shares.held, shares.held.n >= LARGE_RESULT
         with writable(self.name):
             is_gathered = self._choose(gather=not is_large if self._gather is None else self._gather)
@@ -36,7 +36,7 @@ class Writer(ABC):
         self._held = held
 
     def write(self, columns: Columns) -> None:
-        """This rank's next rows. It belongs inside an operation, and takes a round only for a lone, small batch."""
+        """Write this rank's next rows, inside an operation. Takes a round only to repartition a lone small batch."""
         with phase("write"), writable(self.name):
             for title, column in columns.items():
                 if lost := self.encoder.loses(column):
@@ -47,7 +47,7 @@ class Writer(ABC):
             self._write(columns)
 
     def write_blocks(self, columns: Columns, batch_size: int | None = None) -> None:
-        """Begin, and write all rows. Each rank holds one block of them."""
+        """Call `begin`, then write all rows in batches. Each rank passes its one contiguous block of the rows."""
         with phase("write", f"writing {self.name}"), self.machine.together(f"writing {self.name}"):
             held = self.machine.partition(len(next(iter(columns.values()))))
             self.begin(shares := Shares.of(held, batch_size))
@@ -56,7 +56,7 @@ class Writer(ABC):
                 self.write({title: column[rows] for title, column in columns.items()})
 
     def finish(self) -> None:
-        """Everything that can fail for lack of space, short of giving the result its name."""
+        """Complete the draft. This does everything that can fail for lack of space, except the final rename."""
         with phase("write", f"writing {self.name}"), self.machine.together(f"writing {self.name}"), writable(self.name):
             self._finish()
 
@@ -65,17 +65,17 @@ class Writer(ABC):
             self._publish()
 
     def discard(self) -> None:
-        """Whatever has not been published. Not collective."""
+        """Delete the draft, if it has not been published. Not collective."""
         if self.draft:
             discard_draft(self.draft)
 
     @abstractmethod
     def _choose(self, gather: bool) -> bool:
-        """Get ready. Returns whether rank 0 will write everything, as it must where the others cannot."""
+        """Prepare to write. Returns whether rank 0 will write everything, as it must if the other ranks cannot."""
 
     @abstractmethod
     def _write(self, columns: Columns) -> None:
-        """Not collective."""
+        """Write this rank's next rows. Not collective."""
 
     @abstractmethod
     def _finish(self) -> None: ...
@@ -85,7 +85,7 @@ class Writer(ABC):
 
 
 def _on_fewer_ranks(machine: Machine, rows: int, holders: int, is_gathered: bool) -> Partition:
-    """The holders lie far apart, and so on different nodes. Rank 0 is one of them only if it must write anyway."""
+    """A partition of the rows over `holders` ranks, far apart to span nodes. Rank 0 is one only if it must write."""
     ranks, lengths = np.arange(holders) * machine.size // holders, np.zeros(machine.size, np.int64)
     lengths[ranks if is_gathered else machine.size - 1 - ranks] = Partition.even(rows, 0, holders).lengths
     return Partition(lengths, machine.rank)
