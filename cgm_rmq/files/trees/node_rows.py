@@ -1,4 +1,4 @@
-"""Queries on a tree: a group of nodes in each row of a table, as the tree's own kind of id."""
+"""Reading tree queries from a table: each row is a group of nodes, converted to the tree's type of id."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -28,21 +28,21 @@ from ..source import Source, reopened
 
 SEPARATORS = ",; \t"  # between the nodes of one cell, unless the tree's own names hold them
 MARKS = ",; \t|"  # between cells, or between nodes
-WHOLE_ROW = Field(0, "verbatim")  # of text
+WHOLE_ROW = Field(0, "verbatim")  # the field that reads each row of a text table as one string
 
 
 class NodeGroups(NamedTuple):
-    """This rank's consecutive rows."""
+    """The groups of nodes in this rank's consecutive rows: `members` concatenated, with each row's count in `sizes`."""
 
     members: Column
     sizes: np.ndarray
-    given: np.ndarray  # the cells of each row, with those that were empty
+    given: np.ndarray  # the number of cells in each row, including empty ones
     kept: list[Column]
     location: Location
 
 
 def find_nodes(machine: Machine, source: Source, nodes: Nodes, wanted: str | None) -> "NodeRows":
-    """Collective. The header of text is found only now, since it is the row that names no node."""
+    """Find the columns that hold nodes, and a text table's header, which is the row that names no node. Collective."""
     named = nodes.ids if nodes.ids and nodes.ids.own.is_text else None
     with machine.together(f"reading {source.name}"):
         own = named.own.text.bytes if named else np.empty(0, np.uint8)
@@ -63,7 +63,7 @@ def find_nodes(machine: Machine, source: Source, nodes: Nodes, wanted: str | Non
 
 
 def _parted_between_names(machine: Machine, source: Source, layout: TextLayout, ids: Ids) -> Source:
-    """The sniffer's delimiter is part of some names. The right one is that which leaves the most names whole."""
+    """The source with the delimiter that leaves the most node names whole, for when the sniffed one occurs in names."""
 
     def names_found(mark: str) -> int:
         cells = [cell for row in layout.first_rows for cell in split(row.text, mark)]
@@ -93,7 +93,7 @@ class NodeRows:
         return [*(Field(column, "label") for column in self.columns), *kept]
 
     def groups_in(self, rows: Rows, keep: list[int]) -> NodeGroups:
-        """Of rows that have those fields. Any rank may raise."""
+        """The node groups in `rows`, which were read with `fields(keep)`. Any rank may raise."""
         layout = self.source.schema.layout
         return self._from_text(rows, layout.delimiter, keep) if layout else self._from_columns(rows)
 

@@ -1,4 +1,4 @@
-"""The nodes of a Newick or Nexus text. Rank 0 parses the one tree that is wanted, and deals its nodes out."""
+"""Loading the nodes of a Newick or Nexus file. Rank 0 parses the one tree that is wanted, and scatters its nodes."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ..source import Source
 
 
 def parse_tree(document: Document, number: int | None) -> newick.Newick:
-    """Tree `number`, from 1. The others are only passed over."""
+    """Parse tree `number` of the document, counted from 1, or its only tree if None. The others are not parsed."""
     if marked := NEXUS.match(document.data):
         entries = nexus.find_trees(document, marked.end())
     else:

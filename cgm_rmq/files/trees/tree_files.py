@@ -1,4 +1,4 @@
-"""From a source to the nodes of a tree, whatever its format."""
+"""Loading the nodes of a tree from a source in any format."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from ..source import Source, open_source, with_first_row_as_header
 
 
 class Choice(NamedTuple):
-    """Which tree of a text, or which columns of a table."""
+    """The caller's choice of a tree in a Newick or Nexus file, or of the columns of a table."""
 
     child: str | None = None
     parent: str | None = None
@@ -37,7 +37,7 @@ class Choice(NamedTuple):
 class TreeFile(NamedTuple):
     nodes: Nodes
     source: Source
-    columns: dict[Role, int]  # of a table, as they were taken
+    columns: dict[Role, int]  # for a table, the column that was used for each role
 
 
 def read_nodes(machine: Machine, listing: Listing, reading: Reading, choice: Choice) -> TreeFile:
@@ -50,7 +50,7 @@ def read_nodes(machine: Machine, listing: Listing, reading: Reading, choice: Cho
             raise InputError(f"{source.name} is Newick or Nexus, so it has no column for {chooser}")
         if len(source.files) > 1:
             raise InputError(f"{source.name} is {len(source.files)} files, but a tree in Newick or Nexus is one")
-        from .parsed import parsed_nodes  # only now, to spare other jobs its kernels
+        from .parsed import parsed_nodes  # imported late, so that other jobs do not load its kernels
 
         return TreeFile(parsed_nodes(machine, source, choice.tree_number, choice.with_lengths), source, {})
     if (choice.tree_number or 1) > 1:
@@ -92,7 +92,7 @@ def _links(machine: Machine, source: Source, choice: Choice) -> tuple[Links, lis
 def load_links(
     machine: Machine, source: Source, child: int | None, parent: int, others: list[Field]
 ) -> tuple[Links, list[Column]]:
-    """And the other columns that are asked for. It belongs inside an operation of the machine."""
+    """Load a table's child-parent links and its `others` columns. Call it inside an operation of the machine."""
     linking = [Field(column, "label") for column in (parent, child) if column is not None]
     rows, partition = load(machine, source, linking + others)
     if rows.total == 0:
