@@ -1,1 +1,1 @@
-"""The door: what callers may pass, the Column that carries it, and exact comparison across types."""
+"""The Column type, the validation and conversion of callers' arguments, and exact comparison across dtypes."""

@@ -1,4 +1,4 @@
-"""Between Arrow's arrays and Column, by their buffers: pyarrow's own conversions would import pandas."""
+"""Conversions between Arrow arrays and Column. They use raw buffers, since pyarrow's own would import pandas."""
 
 from functools import cache
 from typing import Any
@@ -16,7 +16,7 @@ _UNITS = "s", "ms", "us", "ns"  # Arrow has no others, but it has dates
 
 
 def whole(array: Any) -> Any:
-    """A chunked array as one."""
+    """A chunked Arrow array as one contiguous array. Any other array is returned unchanged."""
     if not isinstance(array, pa.ChunkedArray):
         return array
     if is_text(array.type) and array.num_chunks > 1:
@@ -31,7 +31,7 @@ def is_text(kind: Any) -> bool:
 
 @cache
 def numpy_dtype(kind: Any) -> np.dtype | None:
-    """None unless it is a type of numbers or times."""
+    """The NumPy dtype for an Arrow type of numbers, bools or times; None for any other type."""
     if pa.types.is_timestamp(kind):
         return np.dtype(f"M8[{kind.unit}]")
     if pa.types.is_duration(kind) or pa.types.is_time(kind):
@@ -44,7 +44,7 @@ def numpy_dtype(kind: Any) -> np.dtype | None:
 
 
 def to_numpy(array: Any, fill: Any = 0) -> np.ndarray:
-    """Numbers or times, with `fill` at the nulls. Without nulls it is mostly Arrow's own memory."""
+    """An Arrow array of numbers or times in NumPy, with `fill` at the nulls. Usually zero-copy if it has none."""
     dtype = numpy_dtype(array.type)
     assert dtype is not None
     if len(array) == 0:
@@ -69,7 +69,7 @@ def _bits(buffer: Any, span: slice) -> np.ndarray:
 
 
 def to_text(array: Any) -> Text:
-    """With "" at the nulls."""
+    """An Arrow string or binary array as Text, with "" at the nulls."""
     if len(array) == 0 or array.null_count == len(array):
         return Text.blank(len(array))
     array = array.cast(pa.large_string()) if str(array.type).endswith("_view") else array
@@ -105,7 +105,7 @@ def _decoded(array: Any, name: str) -> Column:
 
 
 def to_arrow(column: Column) -> Any:
-    """NaT becomes null, and NaN stays. Times in units that Arrow cannot express become their counts."""
+    """A column as an Arrow array. NaT becomes null, NaN stays, and times in units that Arrow lacks become int64."""
     missing = column.is_missing() if column.dtype.kind != "f" or column.has_gaps else np.zeros(0, bool)
     validity = pa.py_buffer(np.packbits(~missing, bitorder="little")) if missing.any() else None
     if column.is_text:
@@ -132,12 +132,12 @@ def _time_type(column: Column) -> tuple[Any, np.ndarray]:
 
 
 def wrap(values: np.ndarray) -> Any:
-    """As `pa.array`."""
+    """A NumPy array as an Arrow array, like `pa.array` but without importing pandas."""
     return to_arrow(Column(values))
 
 
 def first_misfit(array: Any, kind: Any) -> int:
-    """The first row that cannot be cast to `kind`, given that there is one."""
+    """The index of the first row that cannot be cast to the Arrow type `kind`. There must be such a row."""
     low, high = 0, len(array)
     while high - low > 1:
         middle = (low + high) // 2

@@ -1,4 +1,4 @@
-"""The opening round of every operation on a column: ranks tell each other what they hold."""
+"""The first round of every operation on a distributed column: ranks exchange their blocks' lengths and types."""
 
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ DESCRIPTION = np.dtype(
         ("zone", "S43"),
         ("clock", bool),
         ("gaps", bool),
-        ("uninspected", bool),  # 64-bit integers that cannot have gaps, so that no pass was spent on the next two
+        ("uninspected", bool),  # 64-bit integers without a mask, for which the next two fields are not computed
         ("large", bool),
         ("holds_unused", bool),
     ]
@@ -29,7 +29,7 @@ DESCRIPTION = np.dtype(
 
 
 def opening(note: DTypeLike) -> np.dtype:
-    """The record of `share_blocks`, with a note of this type."""
+    """The record dtype that `share_blocks` gathers with such a `note`. An operation that starts so must declare it."""
     return np.dtype([("block", DESCRIPTION), ("note", note)])
 
 
@@ -42,22 +42,22 @@ class Block(NamedTuple):
 
     @classmethod
     def of(cls, column: Column) -> "Block":
-        """Before the round, in the domain that this rank sees."""
+        """The block for a column, encoded in the domain that this rank's values alone imply."""
         domain = Domain.of(column)
         return cls(column, domain, domain.encode(column))
 
 
 class Blocks(NamedTuple):
-    """After the round."""
+    """The result of `share_blocks`: this rank's values, and what all ranks know of the distributed column."""
 
-    values: np.ndarray  # the Block's own, unless the other ranks have changed its domain
+    values: np.ndarray  # this rank's `Block.values`, encoded again if the other ranks have changed the domain
     domain: Domain
     partition: Partition
-    notes: np.ndarray  # one from each rank
+    notes: np.ndarray  # the `note` that each rank passed to `share_blocks`
     descriptions: np.ndarray
 
     def values_of(self, bits: np.ndarray) -> np.ndarray:
-        """Values that the ranks noted as int64 bits, each in its own domain, in that of the whole column."""
+        """Convert each rank's row of int64 bit patterns from that rank's own domain to the whole column's."""
         domain, by_rank = self.domain, (slice(None), *[None] * (bits.ndim - 1))
         values = bits.astype(f"i{domain.dtype.itemsize}").view(domain.dtype)
         if domain.gaps:
@@ -67,7 +67,7 @@ class Blocks(NamedTuple):
 
 
 def share_blocks(machine: Machine, block: Block, note: Any = 0) -> Blocks:
-    """One round. An operation that starts with it opens with `opening(note.dtype)`."""
+    """Agree on a column's domain and partition, and gather a `note` from each rank, in one round. See `opening`."""
     note = np.asarray(note)
     record = np.zeros((), opening((note.dtype, note.shape)))
     record["block"], record["note"] = describe(block.column, inspected=machine.size > 1), note
@@ -125,7 +125,7 @@ def _spelled(description: np.void, field: str) -> object:
 
 
 def in_dtype(column: Column, dtype: np.dtype) -> Column:
-    """An untyped column in the dtype of the other ranks. Any other stays as it is."""
+    """An untyped column as missing values of `dtype`. Any other column is returned unchanged."""
     if not is_untyped(column):
         return column
     if dtype.kind == "T":
@@ -134,7 +134,7 @@ def in_dtype(column: Column, dtype: np.dtype) -> Column:
 
 
 def typed_if_absent(column: Column, dtype: np.dtype) -> Column:
-    """A column of nothing but missing values has no type of its own to be wrong. It takes the one that is due."""
+    """The column, retyped as `dtype` if all its values are missing and its own type is not comparable with that."""
     if (not column.is_text and comparable(dtype, column.dtype)) or not column.is_missing().all():
         return column
     return in_dtype(untyped(len(column)), dtype)

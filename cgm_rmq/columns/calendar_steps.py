@@ -10,15 +10,15 @@ _SECONDS = np.dtype("M8[s]")
 
 
 def seconds_of_step(times: np.ndarray, zone: str | None, months: int, days: int) -> np.ndarray:
-    """How far each time moves if its date does, and the clocks of its zone show the same time of day.
+    """The seconds by which each time moves if `months` and `days` are added to its date at the same local time.
 
-    A day that the month lacks becomes that month's last. Times are best in order, and none is missing.
+    A day that the month lacks becomes that month's last. No time may be missing, and sorted times are fastest.
     """
     instants, _ = rounded_down(times, _SECONDS)
     offsets = offsets_at(instants, zone or "UTC")
     walls = instants + offsets
     dates = walls.view(np.int64) // SECONDS_A_DAY
-    firsts = np.flatnonzero(np.diff(dates, prepend=dates[:1] - 1))  # of each run of one date
+    firsts = np.flatnonzero(np.diff(dates, prepend=dates[:1] - 1))  # the first row of each run of equal dates
     steps = (_days_of_step(dates[firsts].view("M8[D]"), months) + days) * SECONDS_A_DAY
     steps = steps.repeat(np.diff(firsts, append=len(dates)))
     if zone in (None, "UTC"):
@@ -34,7 +34,7 @@ def _days_of_step(dates: np.ndarray, months: int) -> np.ndarray:
 
 
 def _new_offsets(walls: np.ndarray, zone: str, former: np.ndarray) -> np.ndarray:
-    """A time that the clocks show twice keeps its `former` offset. One that they skip moves to a time that has it."""
+    """The UTC offset of each local time. An ambiguous one keeps `former`; a skipped one moves to a time with it."""
     offsets, unclear, occur_twice, before, after = offsets_of_walls(walls, zone)
     offsets[unclear] = np.where((former[unclear] == after) == occur_twice, after, before)
     return offsets

@@ -1,4 +1,4 @@
-"""Columns from their pieces, without holding all the pieces at once."""
+"""Concatenating a stream of pieces (consecutive rows of some columns), without holding all pieces at once."""
 
 from collections.abc import Iterable, Sequence
 from itertools import chain
@@ -15,7 +15,7 @@ Pieces = Iterable[list[Column]]
 
 
 def collect(types: list[ColumnType], pieces: Pieces, count: int, allocate: Allocate | None = None) -> list[Column]:
-    """The pieces have `count` rows in all. One that has them all is not copied, unless `allocate` says where to."""
+    """Concatenate pieces of `count` rows in all. A piece that has them all is copied only if `allocate` is given."""
     pieces = iter(pieces)
     if (first := next(pieces, None)) is None:
         return [kind.all_missing(0) for kind in types]
@@ -27,7 +27,7 @@ def collect(types: list[ColumnType], pieces: Pieces, count: int, allocate: Alloc
 def collect_at_once(
     types: list[ColumnType], runs: Sequence[tuple[int, Pieces]], count: int, allocate: Allocate | None = None
 ) -> list[Column]:
-    """Each run is a row, and the pieces from there on. A thread of its own goes through them."""
+    """Concatenate pieces into columns, one thread for each run. A run is a row index and the pieces from there on."""
     collected = [_Words(kind, count) if kind.is_text else _Numbers(kind, count, allocate) for kind in types]
 
     def put_in_place(run: tuple[int, Pieces]) -> None:

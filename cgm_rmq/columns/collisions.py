@@ -1,4 +1,4 @@
-"""Two rows, on any ranks, that are the same in one respect and differ in another."""
+"""Finding a collision: two rows, on any ranks, that are equal in one column and differ in another."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .column import Column
 
 
 def find_collision(machine: Machine, same: Column, different: Text) -> tuple[Column, Text] | None:
-    """Two rounds: two such rows, or None. All ranks get the same two. `same` is int64 or text."""
+    """Two rows equal in `same` (int64 or text) but not in `different`, or None. Two rounds; all ranks get one pair."""
     same, others = exchange.send(machine, homes(same.values, machine.size), [Column(same.values), Column(different)])
     (firsts, numbers), (_, other_numbers) = distinct(same.values), distinct(others.values)
     found = None

@@ -1,4 +1,4 @@
-"""Column: data with its gaps and its meaning, as it travels from a file or a data frame to a result."""
+"""Column: an array with its missing-value mask and type metadata, used from the input through to the result."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,20 +15,20 @@ _UNTYPED = np.dtype(np.float64, metadata={"untyped": True})
 
 
 class Meaning(NamedTuple):
-    """What a dtype does not say."""
+    """The type metadata of a column that its NumPy dtype cannot express."""
 
     zone: str | None = None  # of a datetime64, whose values are then in UTC
     clock: bool = False  # a timedelta64 is a time of day
-    declared: bytes | None = None  # the Arrow type of a column that is only carried along; see `passthrough.py`
-    blank_nulls: bool = False  # in text, a null is an empty cell, and not nan or NaT
+    declared: bytes | None = None  # the serialized Arrow type of a passthrough column; see `passthrough.py`
+    blank_nulls: bool = False  # in text output, a null is an empty cell, and not nan or NaT
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One dimension of numbers, times or text.
+    """A one-dimensional array of numbers, times or text, some of which may be missing.
 
     Floats and times mark their missing values themselves, as NaN and NaT. Integers, bools and text cannot: for them
-    `missing` does, and the value in such a place is 0 or "". It is None if their source cannot have any.
+    the mask `missing` does, and the value in such a row is 0 or "". The mask is None if the source cannot have any.
     """
 
     values: np.ndarray | Text
@@ -37,7 +37,7 @@ class Column:
 
     @classmethod
     def concatenate(cls, parts: Sequence["Column"]) -> "Column":
-        """Of one or more parts of the same type."""
+        """Join one or more columns of the same type end to end."""
         if len(parts) == 1:
             return parts[0]
         masked = any(part.missing is not None for part in parts)
@@ -72,7 +72,7 @@ class Column:
 
     @property
     def has_gaps(self) -> bool:
-        """Whether `missing` marks anything."""
+        """Whether the mask `missing` marks any row. NaN and NaT alone do not count."""
         return self.missing is not None and bool(self.missing.any())
 
     def is_missing(self) -> np.ndarray:
@@ -81,12 +81,12 @@ class Column:
         return np.isnan(self.array) if can_be_missing(self.dtype) else np.zeros(len(self), bool)
 
     def take(self, indices: np.ndarray, base: int = 0) -> "Column":
-        """The rows number places - base, all of which exist."""
+        """The rows at `indices - base`, all of which must exist."""
         values = self.text.take(indices, base) if self.is_text else rows.take(self.array, indices, base)
         return Column(values, None if self.missing is None else rows.take(self.missing, indices, base), self.meaning)
 
     def take_some(self, indices: np.ndarray) -> "Column":
-        """As `take`, with a missing value where the place is -1."""
+        """The rows at `indices`, with a missing value where the index is -1."""
         absent = indices < 0
         if not absent.any():
             return self.take(indices)
@@ -98,14 +98,14 @@ class Column:
         return Column(taken.values, None if can_be_missing(self.dtype) else taken.is_missing() | absent, self.meaning)
 
     def show(self, row: int) -> str:
-        """One value, for a message."""
+        """The value in a row, formatted for a message."""
         if self.is_text:
             return quoted(self.text.item(row))
         return "missing" if self.missing is not None and self.missing[row] else str(self.array[row])
 
 
 def untyped(count: int) -> Column:
-    """An empty list, or one of nothing but nulls. It takes the dtype of the other ranks."""
+    """A column of `count` missing values with no type yet, as from an empty list. It takes the other ranks' dtype."""
     return Column(np.full(count, np.nan, _UNTYPED))
 
 

@@ -11,8 +11,8 @@ from .column import Column
 from .ids import MOST_DIGITS
 from .on_demand import pa, pc
 
-FLOAT_DIGITS = 15  # no two decimals of so many digits have the same nearest float
-_EXACT_POWERS = range(23)  # of ten, as floats
+FLOAT_DIGITS = 15  # no two decimals of at most this many digits have the same nearest float
+_EXACT_POWERS = range(23)  # the exponents n for which 10**n is exact in float64
 
 
 def are_integers(kind: Any) -> bool:
@@ -20,7 +20,7 @@ def are_integers(kind: Any) -> bool:
 
 
 def as_numbers(array: Any) -> Column:
-    """Integers if the type says so, and else floats. Arrow's own cast to floats may be off by one in the last place."""
+    """Arrow decimals as int64 if their type fits, else as the nearest floats. Arrow's own cast may be 1 ulp off."""
     if are_integers(array.type):
         return Column(to_numpy(array.cast(pa.int64())), nulls(array))
     if (unscaled := _short_unscaled(array)) is not None and array.type.scale in _EXACT_POWERS:
@@ -43,14 +43,14 @@ def long_digits_in(written: Any) -> Text:
 
 
 def doubt_long_ones(decimals: Any, digits: Text, name: str) -> None:
-    """Of a caller's column. Two that merge may be on different ranks, and a call has no round to compare them."""
+    """Warn if any decimal is too long for a float. Two that merge may be on different ranks, with no round to check."""
     if (lengths := digits.lengths).any():
         example = decimals[int(lengths.argmax())]
         note(Doubt(f"{name} holds decimals such as {example}, which floats may merge", "pass floats to confirm that"))
 
 
 def _short_unscaled(array: Any) -> np.ndarray | None:
-    """The digits of each as an integer, if none has more than FLOAT_DIGITS."""
+    """The unscaled integer of each decimal, or None if any has more than FLOAT_DIGITS digits."""
     if len(array) == 0:
         return np.empty(0, np.int64)
     width = array.type.byte_width
@@ -59,5 +59,5 @@ def _short_unscaled(array: Any) -> np.ndarray | None:
     words = stored.reshape(-1, width // word.itemsize)[array.offset :]
     lowest, higher = words[:, 0].astype(np.int64), words[:, 1:]
     is_short = (lowest > -(10**FLOAT_DIGITS)) & (lowest < 10**FLOAT_DIGITS)
-    is_short &= (higher == (lowest >> 63)[:, None]).all(axis=1)  # they only repeat the sign
+    is_short &= (higher == (lowest >> 63)[:, None]).all(axis=1)  # the higher words only extend the sign
     return lowest if (is_short | nulls(array)).all() else None

@@ -26,12 +26,12 @@ class Domain(NamedTuple):
 
     @classmethod
     def of(cls, column: Column) -> "Domain":
-        """As far as this rank can tell."""
+        """The domain of a column, judged by this rank's values alone."""
         return cls(column.dtype, column.meaning, column.has_gaps, column.has_gaps and is_large(column.array))
 
     @property
     def stored(self) -> np.dtype:
-        """The dtype of the array."""
+        """The dtype of the encoded array."""
         return np.dtype(np.int64) if self.gaps else self.dtype
 
     @property
@@ -40,7 +40,7 @@ class Domain(NamedTuple):
 
     @property
     def absent(self) -> Any:
-        """What stands in the array for no value: a missing one if there is such a thing, else 0."""
+        """The placeholder for no value in the encoded array: the missing value if the type has one, else 0."""
         return LOWEST if self.gaps else missing_value(self.dtype)
 
     @property
@@ -71,12 +71,12 @@ class Domain(NamedTuple):
         return Column(values, missing)
 
     def result(self, array: np.ndarray) -> Column:
-        """`decode`, for a user. Integers with gaps become floats with NaN, unless that would round some of them."""
+        """Decode an array for a user. Integers with gaps become floats with NaN, unless that would round any."""
         column = self.decode(array)
         return Column(np.where(column.is_missing(), np.nan, column.array)) if self.gaps and not self.large else column
 
     def neighbours(self, probes: Column, name: str) -> Neighbours:
-        """As `exact.neighbours`, in terms of the array."""
+        """The neighbour of each probe (see `exact.neighbours`), encoded like the column's values."""
         values, sides, missing = neighbours(self.dtype, probes.array, name)
         if probes.missing is not None:
             missing = probes.missing
@@ -85,9 +85,9 @@ class Domain(NamedTuple):
         return Neighbours(values, sides, missing)
 
     def probes(self, probes: Column, after_equal: bool, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """Probes for a search: their neighbours' bits, and whether each belongs after the values that equal that.
+        """Encode search keys: the bits of each one's neighbour, and whether it sorts after values equal to that.
 
-        The third result marks missing probes if the array has no way to, in which case they belong after all values.
+        The third result masks missing probes if the encoding has no missing value; they then sort after all values.
         """
         if probes.dtype == self.dtype and not self.gaps and not probes.has_gaps:
             return bits_of(probes.array), np.broadcast_to(after_equal, len(probes)), None
@@ -111,7 +111,7 @@ def holds_unused(integers: np.ndarray) -> bool:
 
 
 def _ordinals(integers: np.ndarray) -> np.ndarray:
-    """int64 in the same order."""
+    """Integers of any dtype mapped to int64, preserving their order."""
     return integers.view(np.int64) ^ LOWEST if integers.dtype == np.uint64 else integers.astype(np.int64, copy=False)
 
 

@@ -1,4 +1,4 @@
-"""Comparing values of one dtype with probes of another, without rounding either."""
+"""Comparing values of one dtype with probes (search keys or bounds) of another, without rounding either."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from ..errors import InputError
 
 
 class Neighbours(NamedTuple):
-    """For each probe a value of the array's dtype, with no other such value between the two."""
+    """For each probe, an adjacent value of the target dtype: no other value of that dtype lies between the two."""
 
     values: np.ndarray
     sides: np.ndarray  # -1 if the value is below its probe, 1 if above, else 0
@@ -16,7 +16,7 @@ class Neighbours(NamedTuple):
 
 
 def comparable(dtype: np.dtype, other: np.dtype) -> bool:
-    """Numbers are, and times of one kind if NumPy can convert between their units."""
+    """Whether two dtypes can be compared: any numbers, or times of one kind whose units NumPy can convert."""
     if dtype.kind not in "mM" and other.kind not in "mM":
         return True
     if dtype.kind != other.kind or not np.can_cast(other, dtype, "same_kind"):
@@ -77,7 +77,7 @@ def _floats(dtype: np.dtype, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def rounded_down(times: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-    """In another unit, and which of them that changed. NumPy's own cast wraps around near the lowest time."""
+    """Times floored to the unit of `dtype`, and a mask of those that changed. NumPy's cast wraps near the minimum."""
     given, wanted = (np.ones((), kind.str.replace("M8", "m8")) for kind in (times.dtype, dtype))
     by_calendar = {np.datetime_data(kind)[0] for kind in (times.dtype, dtype)} & {"Y", "M", "generic"}
     if by_calendar or wanted <= given or wanted % given:
@@ -93,7 +93,7 @@ def _times(dtype: np.dtype, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         values, rounded = rounded_down(probes, dtype)
         return values, -rounded.view(np.int8)
     most = np.iinfo(np.int64).max
-    reach = np.array(most - 1).view(dtype).astype(probes.dtype).view(np.int64)  # of the finer unit, either way
+    reach = np.array(most - 1).view(dtype).astype(probes.dtype).view(np.int64)  # the largest probe that fits
     ticks = probes.view(np.int64)
     under, over = (ticks < -reach) & ~np.isnat(probes), ticks > reach
     values = np.where(under | over, 0, ticks).view(probes.dtype).astype(dtype)
@@ -102,12 +102,12 @@ def _times(dtype: np.dtype, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 
 def signs(first: np.ndarray, second: np.ndarray, name: str) -> np.ndarray:
-    """That of first - second, exactly. Neither has missing values; `name` is that of the second."""
+    """The exact sign of `first - second`. Neither may have missing values; `name` names `second` in errors."""
     if len(first) == 0:
         return np.zeros(0, np.int8)
     if first.dtype == second.dtype and first.dtype.kind not in "mM":
         return _sign(first > second, first < second)
     values, sides, _ = neighbours(first.dtype, second, name)
-    if first.dtype.kind in "mM":  # comparing times is slow, for the sake of NaT
+    if first.dtype.kind in "mM":  # comparing times is slow, because NumPy checks for NaT
         first, values = first.view(np.int64), values.view(np.int64)
     return np.where(first == values, sides, _sign(first > values, first < values))

@@ -1,4 +1,4 @@
-"""Columns of pandas, polars and Arrow. Neither of the first two is imported here."""
+"""Converting columns of pandas, polars and Arrow to Column, without importing pandas or polars."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from .zone_rules import fixed_zone, name_of
 
 
 def is_frame_column(given: Any) -> bool:
-    """Or a whole frame."""
+    """Whether `given` is a column or a whole data frame of pandas, polars or Arrow."""
     kind = type(given)
     return (
         hasattr(kind, "__arrow_c_stream__")
@@ -27,7 +27,7 @@ def _is_xarray(given: Any) -> bool:
 
 
 def unwrapped(given: Any) -> Any:
-    """An array of xarray as the one of NumPy or pandas that it holds. Anything else stays."""
+    """The NumPy or pandas array inside an xarray object. Anything else is returned unchanged."""
     return getattr(given, "data", given) if _is_xarray(given) else given
 
 
@@ -41,12 +41,12 @@ def columns_of(given: Any) -> list[Any] | None:
 
 
 def from_frame(given: Any, name: str, compared: bool) -> Column | np.ndarray:
-    """A column, or the NumPy array that it wraps. `compared` says that the order of the values matters."""
+    """A data frame's column as a Column, or the NumPy array that it wraps. `compared` says that its order matters."""
     dtype = getattr(given, "dtype", None)
     if isinstance(dtype, np.dtype) or type(dtype).__name__ in ("NumpyEADtype", "SparseDtype"):
         return np.asarray(given)
     try:
-        if getattr(dtype, "tz", None):  # of pandas. Arrow does not know every kind of zone
+        if getattr(dtype, "tz", None):  # pandas' zoned times. Arrow does not know every kind of zone
             return _zoned_times(given)
         if isinstance(given, pa.Array | pa.ChunkedArray):
             array = given
@@ -68,7 +68,7 @@ def from_frame(given: Any, name: str, compared: bool) -> Column | np.ndarray:
 
 
 def _zoned_times(given: Any) -> Column:
-    """A zone without a name is its offset, if that is fixed."""
+    """The zone-aware times of pandas as a Column. A zone without a name becomes its offset if fixed, and else UTC."""
     times = getattr(given, "array", given)
     zone = name_of(times.tz) or fixed_zone({times.tz.utcoffset(None)} if _is_fixed(times.tz) else set())
     return Column(np.asarray(times.tz_convert(None)), None, Meaning(zone))
@@ -79,7 +79,7 @@ def _is_fixed(tzinfo: Any) -> bool:
 
 
 def from_arrow_of_any_kind(array: Any, name: str) -> Column:
-    """As `from_arrow`; and decimals as numbers, and periods as the times at which they start."""
+    """An Arrow array as a Column. Unlike `from_arrow`, it takes decimals (as numbers) and periods (as start times)."""
     if pa.types.is_decimal(array.type):
         return decimals.as_numbers(whole(array))
     if frequency := periods.frequency_of(pa.field("", array.type)):

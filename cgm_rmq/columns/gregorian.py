@@ -15,7 +15,7 @@ UNIT_WORDS = {
 
 
 def days_of(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As datetime64; and which of them exist, as 30 February does not."""
+    """The dates as datetime64, and a mask of the valid ones (30 February is not)."""
     months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
     days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
     return days, (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)

@@ -19,19 +19,19 @@ from .locations import Location, refuse_rows
 from .on_demand import pa, pc
 
 ZERO, NINE, SPACE = b"09 "
-MOST_DIGITS = 18  # that always fit 64 bits
+MOST_DIGITS = 18  # any integer of this many digits fits int64
 SAMPLE = 1 << 13  # cells
 
 
 def in_one_form(text: Text) -> Text:
-    """NFC, so that an accent matches however it was typed."""
+    """Text normalized to Unicode NFC, so that an accent matches however it was typed."""
     if text.bytes.max(initial=0) < 128:
         return text
     return Text.of_strings(list(map(partial(unicodedata.normalize, "NFC"), text.to_objects())))
 
 
 def as_labels(column: Column, location: Location) -> Column:
-    """Text stays, and numbers become int64. Any rank may raise."""
+    """A column as labels: text is unchanged, and numbers become int64. A rank with a value that is no id raises."""
     if column.is_text:
         return column
     values, missing = column.array, column.is_missing()
@@ -45,7 +45,7 @@ def as_labels(column: Column, location: Location) -> Column:
 
 
 def as_names(labels: Column) -> Column:
-    """Integers as their digits."""
+    """Labels as text: integers become their decimal digits."""
     if labels.is_text:
         return labels
     digits = integers_as_text(labels.array)
@@ -53,12 +53,12 @@ def as_names(labels: Column) -> Column:
 
 
 def or_none(labels: Column) -> Column:
-    """With -1 or "" in place of a missing one."""
+    """Labels without a mask: a missing one becomes -1, or "" in text."""
     return Column(labels.values if labels.is_text else np.where(labels.is_missing(), -1, labels.array))
 
 
 def cleaned_names(cells: Text) -> Column:
-    """Cells as names. An empty one is missing."""
+    """Cells as names: trimmed, in Unicode NFC, and missing if empty."""
     if len(cells) > 2 * SAMPLE and 2 * len(distinct(cells[:SAMPLE])[0]) <= SAMPLE:  # they repeat, as groups do
         firsts, codes = distinct(cells)
         words = in_one_form(trimmed(cells.take(firsts)))
@@ -75,7 +75,7 @@ def trimmed(cells: Text) -> Text:
 
 
 def spelled_integers(cells: Text, absent: Sequence[str] = ()) -> tuple[Column, np.ndarray]:
-    """Trimmed cells as int64, and which of them are words. Words, empty cells and the `absent` ones are missing."""
+    """Parse trimmed cells as int64, and mark those that are words. Words, empty cells and `absent` ones are missing."""
     values, plain = np.zeros(len(cells), np.int64), np.empty(len(cells), bool)
     _plain_integers(cells.spans, values, plain)
     missing, words = ~plain, np.zeros(len(cells), bool)
@@ -101,7 +101,7 @@ def _plain_integers(cells: Spans, values: np.ndarray, plain: np.ndarray) -> None
 
 
 def _other_integers(cells: Any) -> tuple[Any, np.ndarray]:
-    """The digits, and which cells are an int64. 7.0 and 7.0e+00 are; 007 is a name, and 7.000 may be thousands."""
+    """Each cell's digits, and which are an int64. 7.0 and 7.0e+00 are; 007 is a name, and 7.000 may be thousands."""
     digits = cells = cells.cast(pa.string())
     if pc.any(pc.match_substring(cells, ".")).as_py():
         floating = pc.match_substring_regex(cells, r"^-?\d\.\d+[eE]\+\d\d$")

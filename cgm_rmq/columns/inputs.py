@@ -1,4 +1,4 @@
-"""The door: what callers pass is checked and converted here, and trusted from then on."""
+"""Validation and conversion of the arguments that callers pass. The rest of the package trusts the results."""
 
 import datetime
 import math
@@ -33,14 +33,14 @@ class Array(Protocol):
 
 
 class Shaped(NamedTuple):
-    """An argument of any shape, row by row."""
+    """An argument of any shape, as its values flattened in row-major order and that shape."""
 
     column: Column
     shape: tuple[int, ...]
 
 
 def as_shaped(given: Any, name: str, text: bool = False) -> Shaped:
-    """Numbers or times, or if `text` allows it strings. A contiguous array in native byte order is not copied."""
+    """Convert an argument of numbers or times, or strings if `text`. A contiguous native-endian array is not copied."""
     column, shape = _converted(given, name, compared=not text)
     if column.is_text and not text:
         raise InputError(f"{name} must hold integers, floats, bools or times of at most 64 bits, not text")
@@ -87,14 +87,14 @@ def _checked(column: Column, shape: tuple[int, ...], name: str) -> Shaped:
 
 
 def _side_by_side(parts: list[Column], name: str) -> Shaped:
-    """The columns of a frame as two dimensions."""
+    """The columns of a data frame as one two-dimensional argument."""
     shape = len(parts[0]), len(parts)
     by_row = np.arange(shape[0] * shape[1]).reshape(shape[::-1]).T.ravel()
     return Shaped(Column.concatenate(in_one_dtype(parts, name)).take(by_row), shape)
 
 
 def in_one_dtype(parts: list[Column], name: str) -> list[Column]:
-    """It is an error if that would round a value."""
+    """The columns cast to their common dtype. Raises InputError if that would round a value."""
     if all(part.is_text for part in parts):
         return parts
     if any(part.is_text or not comparable(parts[0].dtype, part.dtype) for part in parts):
@@ -114,7 +114,7 @@ def in_one_dtype(parts: list[Column], name: str) -> list[Column]:
 
 
 def as_column(given: Any, name: str = "the array", text: bool = False) -> Column:
-    """One contiguous dimension."""
+    """Convert a one-dimensional argument to a contiguous Column."""
     column, shape = as_shaped(given, name, text)
     if len(shape) != 1:
         raise InputError(f"{name} must be one-dimensional, but has the shape {shape}")
@@ -122,7 +122,7 @@ def as_column(given: Any, name: str = "the array", text: bool = False) -> Column
 
 
 def as_probes(given: Any, name: str, domain: Domain) -> Shaped:
-    """Values to compare with a column's. A time without a zone is in the column's zone, but a datetime64 is UTC."""
+    """Convert values to compare with a column's. A time without a zone is in the column's, but a datetime64 is UTC."""
     if domain.dtype.kind != "M":
         return as_shaped(given, name)
     column, shape = as_shaped(given, name, text=True)
@@ -133,7 +133,7 @@ def as_probes(given: Any, name: str, domain: Domain) -> Shaped:
 
 
 def in_zone(column: Column, given: Any, zone: str | None, name: str) -> Column:
-    """The column made of `given`, whose times are in `zone` unless they have their own or are NumPy's."""
+    """`column`, converted from `given`, with its naive times read as local to `zone`; NumPy's datetime64 is UTC."""
     is_utc = bool(zone) and not column.meaning.zone and _is_datetime64(given)
     return beside_keys(column, zone, "utc" if is_utc else "like the keys", f"{name}[{{}}]".format)
 
@@ -144,13 +144,13 @@ def _is_datetime64(given: Any) -> bool:
 
 
 def as_integers(given: Any, name: str) -> np.ndarray:
-    """int64 of any shape, from integers or whole floats."""
+    """Convert an argument of integers or whole floats to int64, keeping its shape."""
     column, shape = as_shaped(given, name)
     return integers_of(column, name).reshape(shape)
 
 
 def integers_of(column: Column, name: str, missing: int | None = None) -> np.ndarray:
-    """With `missing` in place of a missing value, which is otherwise an error."""
+    """A column of whole numbers as int64. A missing value becomes `missing`, or is an error if that is None."""
     if column.dtype.kind not in "iuf":
         raise InputError(f"{name} must hold integers, not {column.dtype}")
     array = column.array
@@ -172,12 +172,12 @@ def integers_of(column: Column, name: str, missing: int | None = None) -> np.nda
 
 
 def as_nodes(given: Any, name: str, missing: int | None = None) -> np.ndarray:
-    """A contiguous one-dimensional array of int64."""
+    """Convert an argument to a contiguous one-dimensional array of int64; `missing` is as in `integers_of`."""
     return integers_of(as_column(given, name), name, missing)
 
 
 def common_shape(names: str, *shapes: tuple[int, ...]) -> tuple[int, ...]:
-    """That of arguments which are all of one shape, or scalars."""
+    """The one shape that all arguments other than scalars have. Raises InputError if they differ."""
     different = list(dict.fromkeys(shape for shape in shapes if shape))
     if len(different) > 1:
         raise InputError(f"{names} must have the same shape, but have {different[0]} and {different[1]}")
@@ -185,7 +185,7 @@ def common_shape(names: str, *shapes: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def spread(argument: Shaped, shape: tuple[int, ...]) -> Column:
-    """With a scalar repeated to fill the shape."""
+    """An argument as a flat column for `shape`: a scalar is repeated to fill it."""
     column, count = argument.column, math.prod(shape)
     if argument.shape == shape:
         return column
@@ -225,7 +225,7 @@ def check_choice(name: str, value: Any, *choices: Any) -> None:
 
 
 def as_balance(machine: Machine, balance: Any) -> Balance:
-    """Inside an operation, whose next round checks that all ranks say the same."""
+    """Validate the argument `balance`. Call it inside an operation, whose next round checks that all ranks agree."""
     check_choice("balance", balance, True, False)
     machine.require_same(balance=balance)
     return Balance.of(bool(balance))

@@ -13,14 +13,14 @@ from .exchange import route
 
 
 class LabelTable(NamedTuple):
-    """Labels are int64 on all ranks, or text on all. Each has a number from 0 up."""
+    """A distributed map from labels to numbers from 0 up. Labels are int64 on all ranks, or text on all."""
 
     machine: Machine
     at_home: Directory
     of_digits: bool = False  # the text spells integers, of which some are beyond int64
 
     def find(self, labels: Column) -> np.ndarray:
-        """Two rounds: the number of each label, or -1. A label is asked for once, however often it occurs."""
+        """The number of each label, or -1 if unknown. Two rounds; a repeated label is sent only once."""
         size = self.machine.size
         is_worth_it = size > 1 or isinstance(labels.values, CodedText)
         firsts, numbers = distinct(labels.values) if is_worth_it else (None, slice(None))
@@ -32,7 +32,7 @@ class LabelTable(NamedTuple):
 
 
 def enter_labels(machine: Machine, labels: Column, numbers: np.ndarray) -> tuple[LabelTable, np.ndarray]:
-    """Two rounds. Of a label's entries the first, in rank order, counts. Also returns the number that each now has."""
+    """Build a LabelTable in two rounds, and return each label's number in it. The first entry in rank order wins."""
     directories = []
 
     def keep(entries: list[Column]) -> list[Column]:

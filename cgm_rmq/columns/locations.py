@@ -1,4 +1,4 @@
-"""How a message says where a bad row is."""
+"""Locations of errors: how a message says where a bad row is."""
 
 from collections.abc import Callable
 
@@ -7,16 +7,16 @@ import numpy as np
 from ..errors import InputError
 from .column import Column
 
-Location = Callable[[int], str]  # where a person finds a row, given its number
+Location = Callable[[int], str]  # from a row index to its location in a message, such as a file and line
 
 
 def counted_from(first: int, location: Location) -> Location:
-    """For rows that are numbered from 0, although the first of them is row `first`."""
+    """A Location for row indices that count from 0 at row `first` of `location`."""
     return lambda row: location(first + row)
 
 
 def refuse_rows(location: Location, bad: np.ndarray, problem: str, shown: Column | None = None) -> None:
-    """Raise for this rank's first bad row, with its value in `shown`."""
+    """Raise InputError for this rank's first `bad` row, quoting its value in `shown` if that is given."""
     if bad.any():
         row = int(bad.argmax())
         raise InputError(
@@ -25,5 +25,5 @@ def refuse_rows(location: Location, bad: np.ndarray, problem: str, shown: Column
 
 
 def refuse_column(location: Location, column: Column, problem: str) -> None:
-    """For a fault of the column's type. A rank that has no rows has nothing to show, and goes on."""
+    """Raise InputError at the first row of a column of the wrong type. A rank without rows does not raise."""
     refuse_rows(location, np.ones(len(column), bool), problem, column)

@@ -20,7 +20,7 @@ def as_number(code: str) -> Decimal | None:
 
 
 def mark_missing(column: Column, codes: Sequence[str]) -> Column:
-    """Numbers are compared in the column's own type, so -999.9 finds its float32."""
+    """Mark the values that equal one of `codes` as missing. They compare in the column's dtype, float32 included."""
     if not codes or column.dtype.kind in "mMb":
         return column
     if column.is_text:
@@ -38,7 +38,7 @@ def mark_missing(column: Column, codes: Sequence[str]) -> Column:
 
 
 def with_missing(column: Column, marks: np.ndarray) -> Column:
-    """With these rows missing too."""
+    """The column with the rows in the mask `marks` missing too."""
     missing = None if can_be_missing(column.dtype) and column.missing is None else marks | column.is_missing()
     if not marks.any():
         return Column(column.values, missing, column.meaning)

@@ -1,4 +1,4 @@
-"""The names of columns, without what people vary."""
+"""Matching column names regardless of letter case, separators and unit suffixes."""
 
 import re
 import unicodedata
@@ -14,12 +14,12 @@ _INDEX = re.compile(r"|__index_level_\d+__|Unnamed: 0")
 
 
 def plain_name(name: str) -> str:
-    """Without case, spaces, underscores, dots and Unicode forms."""
+    """A name normalized for matching: NFKC, case-folded, and without spaces, underscores, dots or hyphens."""
     return re.sub(r"[\s_.-]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def bare_name(name: str) -> str:
-    """As `plain_name`, and without a unit at its end."""
+    """A name normalized as by `plain_name`, and without a unit at its end."""
     return plain_name(_UNIT.sub("", name[:LONGEST_NAME]))
 
 
@@ -30,17 +30,17 @@ def unit_of(name: str) -> str:
 
 
 def words_of(name: str) -> set[str]:
-    """In lower case: those of window_length, or of windowLength."""
+    """The words of a name such as window_length or windowLength, in lower case."""
     return set(re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name[:LONGEST_NAME]).casefold()))
 
 
 def is_index(name: str) -> bool:
-    """That of an index from pandas or R, or the nameless column after a trailing separator."""
+    """Whether a name is that of an index from pandas or R, or of the nameless column after a trailing separator."""
     return bool(_INDEX.fullmatch(name))
 
 
 def columns_called(wanted: str, names: Sequence[Sequence[str]]) -> list[int]:
-    """Of columns with these names each: those called so exactly, else in any letter case, else apart from a unit."""
+    """The indices of the columns whose `names` include `wanted`: exactly, else in any case, else without a unit."""
     for spelling, model in (str, wanted), (plain_name, plain_name(wanted)), (bare_name, plain_name(wanted)):
         if found := [column for column, own in enumerate(names) if model in map(spelling, own)]:
             return found
@@ -48,5 +48,5 @@ def columns_called(wanted: str, names: Sequence[Sequence[str]]) -> list[int]:
 
 
 def listing(names: Sequence[str]) -> str:
-    """For a message."""
+    """The first MOST_LISTED names, quoted and joined by commas for a message."""
     return ", ".join(map(quoted, names[:MOST_LISTED])) + ", ..." * (len(names) > MOST_LISTED)

@@ -26,7 +26,7 @@ _ISO_OFFSET = r"[T ].*(Z|[-+]\d\d(:?\d\d)?)$"
 
 
 def from_objects(items: list[Any], name: str) -> Column:
-    """Times of several kinds in one list become ISO text, since only their user knows the zone of those without one."""
+    """A list as a Column. Mixed kinds of times become ISO text, since only the caller knows the zone of naive ones."""
     if items and isinstance(items[0], str):
         with suppress(TypeError):  # some are no strings
             return Column(Text.of_strings(items))
@@ -80,7 +80,7 @@ def _iso(item: Any) -> str:
 
 
 def _instants(items: list[Any], zone: Any, name: str) -> Column:
-    """Datetimes of one class and one zone."""
+    """Datetimes of one class and one zone as a Column, in UTC unless they are naive."""
     if hasattr(items[0], "to_datetime64"):  # pandas' have nanoseconds
         values = exactly(list(map(methodcaller("to_datetime64"), items)), name)
     else:
@@ -92,7 +92,7 @@ def _instants(items: list[Any], zone: Any, name: str) -> Column:
 
 
 def _decimals(items: list[Any], name: str) -> Column:
-    """Always floats, so that all ranks agree. NaN and the infinities are decimals too."""
+    """Decimals as a Column: always floats, so that all ranks agree, and since NaN and infinity are decimals too."""
     written = to_arrow(Column(Text.of_strings(list(map(str, items)))))
     doubt_long_ones(written, long_digits_in(written), name)
     return Column(np.array(items, np.float64))
@@ -115,7 +115,7 @@ def parse_times(column: Column, zone: str, location: Location) -> Column:
 
 
 def exactly(items: Sequence[Any], name: str) -> np.ndarray:
-    """`np.asarray`, except where that would change a value without a word."""
+    """A list as an array, like `np.asarray`, but raising InputError where that would silently change a value."""
     try:
         array = np.asarray(items)
     except (ValueError, TypeError, OverflowError) as error:
@@ -128,7 +128,7 @@ def exactly(items: Sequence[Any], name: str) -> np.ndarray:
 
 
 def _check_units(items: Sequence[Any], array: np.ndarray, name: str) -> None:
-    """NumPy turns a list of times into the finest of their units, which may not reach them all."""
+    """Raise InputError if a time overflowed when NumPy cast the list to the finest of its units."""
     for dtype in set(map(attrgetter("dtype"), map(np.asarray, items))) - {array.dtype}:
         if dtype.kind == array.dtype.kind and np.datetime_data(dtype)[0] != "generic":
             coarse = np.array(items, dtype)
@@ -141,7 +141,7 @@ def _check_units(items: Sequence[Any], array: np.ndarray, name: str) -> None:
 
 
 def _without_rounding(items: np.ndarray, floats: np.ndarray, large: np.ndarray, name: str) -> np.ndarray:
-    """NumPy turns a list into floats when it mixes integers with floats, or int64 with uint64."""
+    """An exact array for a list that NumPy made floats of (integers with floats, or int64 with uint64), or an error."""
     if all(isinstance(item, Integral) and int(item) >= 0 for item in items.flat):
         return items.astype(np.uint64)
     rounded = np.frompyfunc(int, 1, 1)(items[large]) != floats[large].astype(object)

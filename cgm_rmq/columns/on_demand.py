@@ -1,4 +1,4 @@
-"""pyarrow's modules, each imported when it is first used. That takes a tenth of a second, and arrays never need it."""
+"""Lazy imports of pyarrow's modules. Importing them takes a tenth of a second, and NumPy input never needs them."""
 
 import importlib
 from typing import Any

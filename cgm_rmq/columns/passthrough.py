@@ -1,4 +1,4 @@
-"""Columns that are only carried along into a result. One of a type that we never compute with gets it back there."""
+"""Passthrough columns, which are only copied into a result. Arrow types that Column lacks are restored on output."""
 
 from typing import Any
 
@@ -11,18 +11,18 @@ from .column import Column
 from .frames import from_arrow_of_any_kind
 from .on_demand import pa
 
-UUID_BYTES, UUID_HYPHENS = 16, [8, 12, 16, 20]  # before these of its hexadecimal digits
+UUID_BYTES, UUID_HYPHENS = 16, [8, 12, 16, 20]  # a hyphen precedes the hexadecimal digits at these indices
 _HEXADECIMAL = np.frombuffer(b"0123456789abcdef", np.uint8)
 
 
 def is_spelled(kind: Any) -> bool:
-    """Whether values of this type are carried as the text that a person would write for them."""
+    """Whether values of this Arrow type pass through as text: UUIDs, decimals and fixed-size binary."""
     is_uuid = getattr(kind, "extension_name", None) == "arrow.uuid"
     return is_uuid or pa.types.is_decimal(kind) or pa.types.is_fixed_size_binary(kind)
 
 
 def passthrough(array: Any, name: str) -> Column:
-    """Among floats, a null is no NaN."""
+    """An Arrow array as a passthrough Column, which keeps its Arrow type. Among floats, null stays apart from NaN."""
     kind = array.type
     if pa.types.is_null(kind):
         return Column(Text.blank(len(array)), np.ones(len(array), bool))
@@ -44,7 +44,7 @@ def _from_bytes(declared: bytes) -> Any:
 
 
 def widest_declared(declared: set[bytes | None]) -> bytes | None:
-    """For a column of several files: their one type, or the decimal that holds all their decimals."""
+    """The common Arrow type of a column in several files: their one type, a decimal that holds them all, or None."""
     if None in declared:
         return None
     if len(declared) == 1:
@@ -59,7 +59,7 @@ def widest_declared(declared: set[bytes | None]) -> bytes | None:
 
 
 def _needs_declaring(kind: Any) -> bool:
-    """The order of an ordered categorical's words is not carried, so it becomes plain text."""
+    """Whether an Arrow type must be recorded for output. An ordered categorical loses its order, and becomes text."""
     if pa.types.is_dictionary(kind):
         return not kind.ordered and kind.value_type in (pa.string(), pa.large_string())
     others = pa.large_string(), pa.binary(), pa.large_binary(), pa.date64(), pa.time64("us")
@@ -89,7 +89,7 @@ def _from_hexadecimal(column: Column, kind: Any) -> Any:
 
 
 def restored(column: Column) -> Any:
-    """Text of no declared type has the usual one of strings, unless there is too much of it."""
+    """A column as an Arrow array of its declared type. Other text is `string`, or `large_string` from 2 GiB up."""
     array = to_arrow(column)
     if column.meaning.declared is None:
         return array.cast(pa.string()) if column.is_text and column.text.offsets[-1] < 2**31 else array

@@ -20,7 +20,7 @@ _MONDAY_OF_WEEK_0 = np.datetime64("1969-12-22")  # among weeks that end on a Sun
 
 
 def frequency_of(field: Any) -> str | None:
-    """If an Arrow field holds periods. Its type tells only once pandas has been loaded."""
+    """The frequency of an Arrow field of pandas periods, or None. Its type shows it only once pandas is imported."""
     if getattr(field.type, "extension_name", None) == EXTENSION:
         return json.loads(field.type.__arrow_ext_serialize__())["freq"]
     if (field.metadata or {}).get(b"ARROW:extension:name") == EXTENSION.encode():
@@ -29,7 +29,7 @@ def frequency_of(field: Any) -> str | None:
 
 
 def starts(periods: Any, frequency: str, name: str) -> Column:
-    """A frequency such as Q-MAR names the month or the day with which its year or week ends."""
+    """The start time of each period. A frequency such as Q-MAR names the month or day that ends its year or week."""
     base, _, last = re.sub(r"^\d+", "", frequency).partition("-")
     stored = getattr(periods, "storage", periods)
     missing = nulls(stored)

@@ -1,4 +1,4 @@
-"""Times that a table holds in another form: in two columns, as a count since 1970, or as digits. Any rank may raise."""
+"""Converting times stored in two columns, as a count since 1970, or as digits. Errors may arise on any one rank."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .gregorian import TICKS_A_SECOND, days_of
 from .locations import Location, refuse_column, refuse_rows
 from .zones import in_stated_zone
 
-BEYOND_DATES = 10**8  # from here on, digits have a time of day too
+BEYOND_DATES = 10**8  # numbers from this one up have a time of day too, after YYYYMMDD
 _FINER = {"s": ("us", 10**6), "ms": ("us", 10**3), "us": ("ns", 10**3), "ns": ("ns", 1)}  # for numbers with fractions
 _SECONDS_A_YEAR = 365.25 * SECONDS_A_DAY
 _LIKELY_YEARS, _LAST_CREDIBLE_YEAR = (1990, 2100), 2300  # of a count since 1970
@@ -20,7 +20,7 @@ _SERIAL_DAYS = 7306, 73_050  # as a spreadsheet counts them, from 1920 to 2099
 
 
 def joined(machine: Machine, parts: list[Column], location: Location) -> Column:
-    """One column as it is, or a date and a time of day as one."""
+    """A date column and a time-of-day column combined into one. A single column is returned unchanged."""
     if len(parts) == 1:
         return parts[0]
     date, time = parts
@@ -37,7 +37,7 @@ def joined(machine: Machine, parts: list[Column], location: Location) -> Column:
 
 
 def as_key(column: Column, epoch: str | None, zone: str | None, location: Location) -> Column:
-    """With `epoch`, numbers are times since 1970 in that unit. Times without a zone are in `zone`."""
+    """A column as keys. With `epoch`, numbers are times since 1970 in that unit. Times without a zone are in `zone`."""
     if epoch and column.dtype.kind in "iuf":
         column = _since_1970(column, epoch, location)
     return in_stated_zone(column, zone, location)
@@ -58,7 +58,7 @@ def _since_1970(column: Column, unit: str, location: Location) -> Column:
 
 
 def _doubt_the_unit(counts: Column, unit: str, location: Location) -> None:
-    """If the lowest or the highest count is a strange time in this unit, and a likely one in another."""
+    """Warn if the lowest or the highest count is an implausible time in `unit`, and a likely one in another unit."""
     if not len(counts) or has_heard("epoch"):
         return
     for row in int(counts.array.argmin()), int(counts.array.argmax()):
@@ -71,7 +71,7 @@ def _doubt_the_unit(counts: Column, unit: str, location: Location) -> None:
 
 
 def from_digits(machine: Machine, column: Column, location: Location) -> Column:
-    """One round: numbers such as 20240103, 202401030930 or 20240103093000, where times are due."""
+    """Parse numbers such as 20240103, 202401030930 or 20240103093000 as times, in one round."""
     missing, given = column.is_missing(), column.array
     fits = _are_whole(given) if given.dtype.kind == "f" else (given >= 0) & (given < 10**14)
     numbers = np.where(missing, 19700101, np.where(fits, given, 0).astype(np.int64))
@@ -90,7 +90,7 @@ def from_digits(machine: Machine, column: Column, location: Location) -> Column:
 
 
 def doubt_digits(machine: Machine, column: Column, what: str) -> None:
-    """One round for integers: if all could be dates such as 20240131, then adding to them is not adding days."""
+    """Warn if all values could be dates such as 20240131, to which adding is not adding days. One round if integers."""
     if column.dtype.kind not in "iu":
         return
     numbers = column.array
@@ -109,6 +109,6 @@ def _could_be_dates(numbers: np.ndarray) -> bool:
 
 
 def _are_whole(floats: np.ndarray) -> np.ndarray:
-    """And small enough for their type to hold every digit."""
+    """A mask of the floats that are whole, not negative, below 1e14, and small enough to hold every digit."""
     limit = min(1e14, 2.0 ** (np.finfo(floats.dtype).nmant + 1))
     return (floats >= 0) & (floats < limit) & (floats == np.floor(floats))

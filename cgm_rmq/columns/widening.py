@@ -1,4 +1,4 @@
-"""One type for a column whose parts have several: the widest. A value that it cannot hold exactly is an error."""
+"""Type promotion for a column whose parts differ in type. A value that the widest type would round is an error."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from .zones import localized
 
 class ColumnType(NamedTuple):
     dtype: np.dtype
-    masked: bool  # its columns have `missing`
+    masked: bool  # columns of this type have a `missing` mask
     meaning: Meaning = Meaning()
 
     @classmethod
@@ -43,7 +43,7 @@ class ColumnType(NamedTuple):
 
 
 def widest(seen: dict[ColumnType, str], subject: str, are_labels: bool, zone: str | None) -> ColumnType:
-    """`seen` tells where each type occurs. Labels may be integers here and text there. `zone` is for times without."""
+    """The common type of `seen` (type to location). Labels may mix integers and text; `zone` is for naive times."""
     (first, first_location), kinds = next(iter(seen.items())), list(seen)
     if len(kinds) == 1:
         return first

@@ -1,4 +1,4 @@
-"""The rules of named zones, from `zoneinfo`. Arrow's own end in 2037."""
+"""The UTC offsets of named time zones, from `zoneinfo`, since Arrow's own rules end in 2037."""
 
 import datetime
 import re
@@ -27,20 +27,20 @@ def rules_of(zone: str) -> zoneinfo.ZoneInfo:
 
 
 def name_of(tzinfo: Any) -> str | None:
-    """Of a zone from zoneinfo, pytz or dateutil; or as Arrow has spelled such a one. None if it has no name."""
+    """The name of a time zone from zoneinfo, pytz or dateutil, or of Arrow's string for one. None if it has none."""
     given = [tzinfo] if isinstance(tzinfo, str) else [getattr(tzinfo, at, None) for at in ("key", "zone", "_filename")]
     name = next((_IN_A_PATH.sub("", name) for name in given if isinstance(name, str)), None)
     return None if name is None or name.startswith("/") else name
 
 
 def fixed_zone(offsets: set[datetime.timedelta]) -> str:
-    """For times that have these offsets from UTC: their one offset, or else UTC."""
+    """A zone name for times with these UTC offsets: the offset, such as +01:00, if there is only one, and else UTC."""
     minutes = next(iter(offsets)) // datetime.timedelta(minutes=1) if len(offsets) == 1 else 0
     return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}" if minutes else "UTC"
 
 
 def offsets_by_rules(instants: np.ndarray, zone: str) -> np.ndarray:
-    """For times in UTC, in seconds. That of NaT is arbitrary."""
+    """The UTC offset of a named zone at each of `instants`, which are UTC in seconds. That of NaT is arbitrary."""
     rules_of(zone)
     present = instants[~np.isnat(instants)]
     if not len(present):
@@ -55,7 +55,7 @@ def offsets_by_rules(instants: np.ndarray, zone: str) -> np.ndarray:
 
 @cache
 def _changes(zone: str, year: int) -> list[tuple[int, int]]:
-    """The second from which each offset of a year holds, and that offset. None has lasted less than a day."""
+    """The (Unix time, UTC offset in seconds) at which each offset of a year begins. None has lasted under a day."""
     rules = rules_of(zone)
 
     def offset_at(second: int) -> int:
@@ -74,7 +74,7 @@ def _changes(zone: str, year: int) -> list[tuple[int, int]]:
 
 
 def _in_regular_years(instants: np.ndarray) -> np.ndarray:
-    """Each later time moves to the same day of a year that has the same calendar."""
+    """The times, with each one after REGULAR_YEARS moved to the same day of such a year with the same calendar."""
     known = (np.array(REGULAR_YEARS) - 1970).astype("M8[Y]")
     twins = np.empty(14, known.dtype)
     twins[_calendars(known)] = known

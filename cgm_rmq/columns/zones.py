@@ -1,4 +1,4 @@
-"""Between a zone's wall clocks and UTC."""
+"""Conversions between wall times (what the clocks of a time zone show) and UTC."""
 
 import re
 from typing import Literal, NamedTuple
@@ -17,7 +17,7 @@ _SECONDS = np.dtype("M8[s]")
 
 
 def check_zone(zone: str) -> str:
-    """As Arrow spells it, so that a file which states it can be read back."""
+    """Validate a zone name, and return it as Arrow spells it, so that a file which states it can be read back."""
     if fixed := _FIXED_OFFSET.fullmatch(zone):
         return f"{fixed[1]}{fixed[2]}:{fixed[3] or '00'}"
     offsets_at(np.zeros(1, _SECONDS), zone)
@@ -34,17 +34,17 @@ def offsets_at(instants: np.ndarray, zone: str) -> np.ndarray:
 
 
 class WallOffsets(NamedTuple):
-    """What some wall times of a zone may stand for."""
+    """The UTC offsets of some wall times, with both candidates for those that are ambiguous or do not exist."""
 
-    offsets: np.ndarray  # of each, unless it is unclear
-    unclear: np.ndarray  # the rows that the clocks show twice, or skip. The rest is for these alone
+    offsets: np.ndarray  # for each row; not meaningful for those in `unclear`
+    unclear: np.ndarray  # the rows that the clocks show twice, or skip. The fields below cover only these
     occur_twice: np.ndarray
     before: np.ndarray  # the offset before that change of the clocks
     after: np.ndarray
 
 
 def offsets_of_walls(walls: np.ndarray, zone: str) -> WallOffsets:
-    """For times in seconds."""
+    """The UTC offsets of wall times in `zone`, which must be datetime64 in seconds."""
     day = np.timedelta64(1, "D")
     offsets, later = offsets_at(walls - day, zone), offsets_at(walls + day, zone)
     near = np.flatnonzero(offsets != later)  # the clocks change within a day of these
@@ -83,7 +83,7 @@ def localized(column: Column, zone: str, location: Location, bounds: bool = Fals
 def beside_keys(
     bounds: Column, zone: str | None, unzoned: Literal["like the keys", "utc"], location: Location
 ) -> Column:
-    """Times that will be compared with keys in `zone`. `unzoned` says how to read those that have no zone.
+    """Bounds in UTC, to compare with keys in `zone`. `unzoned` says how to read those that have no zone.
 
     Python's text, datetimes and frames are read like the keys. NumPy's times, and those from files, are UTC.
     """
@@ -93,7 +93,7 @@ def beside_keys(
 
 
 def in_stated_zone(column: Column, zone: str | None, location: Location) -> Column:
-    """Times without a zone become those of `zone`, and the others are shown in it."""
+    """The column in `zone`: times without a zone are read as its wall times, and the others are shown in it."""
     if not zone or column.dtype.kind != "M":
         return column
     return Column(column.values, None, Meaning(zone)) if column.meaning.zone else localized(column, zone, location)
