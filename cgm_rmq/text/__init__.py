@@ -1,1 +1,1 @@
-"""Text as bytes and as cells: how people spell values, and kernels that parse and print. No files, no ranks."""
+"""Parsing and printing text: patterns for numbers and dates, and kernels over bytes and cells. No I/O and no MPI."""

@@ -1,4 +1,4 @@
-"""From cells to a Column, once their type is decided."""
+"""Converting the cells of a table to a Column, once schema inference has decided their type."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -24,7 +24,7 @@ from .zone_names import zone_called
 
 @dataclass(frozen=True)
 class CellType:
-    kind: str  # as a reader's Field has it; a "label" here is an integer, since labels that are words are names
+    kind: str  # as in `files.reading.Field`; a "label" here is an integer, since labels that are words are names
     codes: tuple[str, ...] = ()  # further spellings of a missing value
     dtype: np.dtype = np.dtype(np.int64)
     gaps: bool = False  # integers, of which some are missing
@@ -32,12 +32,12 @@ class CellType:
     local_zone: str | None = None  # of the times without an offset, if others in the column have one
     decimal: str = "."
     date_order: str = "ymd"
-    first_row: int | None = None  # that is not missing
+    first_row: int | None = None  # the index of the first row that is not missing
 
     def convert(self, cells: Any, location: Location) -> Column:
         if self.kind == "verbatim":
             return Column(to_text(cells), nulls(cells))
-        if self.kind == "digits":  # of a file that has no decimals, among others that have
+        if self.kind == "digits":  # for a file without decimals, in a source whose other files have some
             return Column(Text.blank(len(cells)))
         if self.kind == "name":
             return cleaned_names(to_text(cells))
@@ -46,13 +46,13 @@ class CellType:
         if self.kind == "kept" and cells.type == pa.string():
             cells = plainly_typed(cells)
         column = _measures(cells, self, location)
-        # In a table of any columns, an empty cell is a null and no NaN.
+        # For the kinds "any" and "kept", an empty cell is a null rather than NaN.
         is_null = self.kind in ("any", "kept") and self.dtype.kind == "f"
         return Column(column.values, column.is_missing()) if is_null else column
 
 
 def normal(cells: Any, codes: tuple[str, ...]) -> Any:
-    """Trimmed lower-case text, with nulls for missing values."""
+    """Cells as trimmed lower-case text, with nulls for missing values, of which `codes` are further spellings."""
     text = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
     if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
         text = pc.utf8_normalize(text, "NFKC")
@@ -60,7 +60,7 @@ def normal(cells: Any, codes: tuple[str, ...]) -> Any:
 
 
 def signed(text: Any) -> Any:
-    """Without the sign of a currency or of percent, and with a leading "-" as the only other sign."""
+    """Numbers without currency or percent signs, with a leading "-" if negative. true and false become 1 and 0."""
     if matches(text, f".*{UNIT_SIGN}.*").any():
         bare = pc.replace_substring_regex(text, *WITH_UNIT[0])
         text = pc.if_else(pc.equal(bare, text), pc.replace_substring_regex(text, *WITH_UNIT[1]), bare)
@@ -75,7 +75,7 @@ def matches(text: Any, pattern: str) -> np.ndarray:
 
 
 def plain_numbers(text: Any, decimal: str) -> Any:
-    """Numbers as a program writes them."""
+    """Numbers without thousands separators, and with "." as their decimal mark."""
     return pc.replace_substring(pc.replace_substring_regex(text, GROUPING[decimal], ""), ",", ".")
 
 

@@ -1,4 +1,4 @@
-"""Dates and times of day: how they are observed, decided and converted. Times with a zone become UTC."""
+"""Inferring the format of dates and times of day in text cells, and parsing them. Times with a zone become UTC."""
 
 import datetime
 from collections.abc import Callable, Container, Iterable
@@ -14,22 +14,22 @@ from ..notes import option
 from .spelling import CLOCK, COMPACT_TIMES, DATE, MONTHS, SPACED_NUMBERS
 from .zone_names import zone_called
 
-Mark = Callable[[str, np.ndarray], None]  # these rows show a fact
+Mark = Callable[[str, np.ndarray], None]  # records that the rows in a mask show a fact, such as "dmy"
 _UNITS = {"nanoseconds": "ns", "microseconds": "us", "milliseconds": "ms", "time": "s", "clock": "s"}
 _YEAR, _NAME = 1, 2  # what a field of a date shows itself to be, by having four digits or letters
 FIRST_OF_THE_1900S = 69  # of years in two digits, by the rule of POSIX
 
 
 class Times(NamedTuple):
-    """Cells as their clocks show them."""
+    """Parsed cells as wall times, before their zones are applied."""
 
     values: np.ndarray
-    invalid: np.ndarray  # they name no real day or time
-    zones: dict[str, np.ndarray]  # as they are written, each with its rows
+    invalid: np.ndarray  # a mask of the cells that name no real day or time
+    zones: dict[str, np.ndarray]  # from each zone, as it is written, to the mask of its rows
 
 
 class _Fields:
-    """The groups of a pattern, for every cell."""
+    """The named groups of a regular expression, matched against every cell."""
 
     def __init__(self, text: Any, pattern: str) -> None:
         self.groups = pc.extract_regex(text, f"^{pattern}$")
@@ -45,7 +45,7 @@ class _Fields:
         return _integers(self.text(name))
 
     def date_field(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """The field's number, and _YEAR, _NAME or 0."""
+        """A date field's number in each cell, and its kind: _YEAR, _NAME (of a month) or 0."""
         text = self.text(name)
         named = to_numpy(pc.ascii_is_alpha(text))
         months = to_numpy(pc.index_in(pc.utf8_slice_codeunits(text, 0, 3), pa.array(MONTHS))) + 1 if named.any() else 0
@@ -53,7 +53,7 @@ class _Fields:
         return numbers, np.where(named, _NAME, _YEAR * (to_numpy(pc.binary_length(text)) == 4))
 
     def zones(self) -> dict[str, np.ndarray]:
-        """An offset says more than a name beside it."""
+        """The mask of rows for each zone as it is written. An offset takes precedence over a name beside it."""
         written = pc.if_else(wrap(self.given("offset")), self.text("offset"), self.text("zone_name"))
         codes = pc.dictionary_encode(written)
         return {zone: to_numpy(codes.indices) == code for code, zone in enumerate(codes.dictionary.to_pylist()) if zone}
@@ -74,7 +74,7 @@ def _integers(text: Any) -> np.ndarray:
 
 def _observe_precision(nanoseconds: np.ndarray, mark: Mark) -> None:
     for fact, step in (("milliseconds", 10**9), ("microseconds", 10**6), ("nanoseconds", 10**3)):
-        rest = nanoseconds // step * step != nanoseconds  # NumPy divides by a constant much faster than it takes rests
+        rest = nanoseconds // step * step != nanoseconds  # NumPy's // by a constant is much faster than its %
         if not rest.any():
             return
         mark(fact, rest)
@@ -96,7 +96,7 @@ def observe_typed(cells: Any, present: np.ndarray, mark: Mark) -> None:
 
 
 def observe(text: Any, mark: Mark) -> np.ndarray:
-    """Returns which cells are dates or times."""
+    """Report to `mark` what the cells show of their date format, and return a mask of the dates and times."""
     date = _Fields(text := _with_separators(text), DATE)
     date.found = date.found & ~to_numpy(pc.match_substring_regex(text, f"^{SPACED_NUMBERS}$"), False)
     (a, a_kind), (b, b_kind), (c, c_kind) = (date.date_field(name) for name in "abc")
@@ -126,7 +126,7 @@ def observe(text: Any, mark: Mark) -> np.ndarray:
 
 
 def decide(facts: Container[str], order: str | None, refuse: Callable[[str, str], NoReturn]) -> tuple[np.dtype, str]:
-    """The dtype, and the order of the fields where a date does not show it."""
+    """The dtype of a column with these facts, and the order (such as "dmy") for dates that do not show theirs."""
     if order is None:
         if "short year" in facts:
             refuse(
@@ -144,19 +144,19 @@ def decide(facts: Container[str], order: str | None, refuse: Callable[[str, str]
 
 
 def dtype_of(facts: Container[str]) -> np.dtype:
-    """With the coarsest unit that holds all cells."""
+    """The time dtype with the coarsest unit that holds all cells of a column with these facts."""
     unit = next((unit for fact, unit in _UNITS.items() if fact in facts), "D")
     return np.dtype(f"{'m' if 'clock' in facts else 'M'}8[{unit}]")
 
 
 def zone_among(facts: Iterable[str]) -> str | None:
-    """That of a column: the one that all its cells state, or else UTC."""
+    """The zone of a column with these facts: the one that its cells state, UTC if several, or None if none."""
     zones = [fact.removeprefix("zone ") for fact in facts if fact.startswith("zone ")]
     return "UTC" if len(zones) > 1 else next(iter(zones), None)
 
 
 def in_unit(times: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-    """As `astype`, for a unit that rounds none of them; and which are beyond its reach."""
+    """Times cast to `dtype`, whose unit must round none of them, and a mask (maybe empty) of those that overflow."""
     given, wanted = (np.ones((), kind.str.replace("M8", "m8")) for kind in (times.dtype, dtype))
     ticks, finer, nothing = times.view(np.int64), given // wanted, np.zeros(0, bool)
     if finer > 1:

@@ -1,4 +1,4 @@
-"""Bytes of no stated encoding, as text."""
+"""Decoding bytes whose encoding is not stated."""
 
 import codecs
 from typing import Any
@@ -15,12 +15,12 @@ codecs.register_error("cgm_rmq.cp1252", _as_cp1252)
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, with Windows-1252 for the bytes that are not."""
+    """Decode bytes as UTF-8, falling back to Windows-1252 for those that are invalid."""
     return data.decode("utf-8", "cgm_rmq.cp1252")
 
 
 def is_utf8(data: bytes) -> bool:
-    if data.isascii():  # which takes no copy
+    if data.isascii():  # a fast path that makes no copy
         return True
     try:
         data.decode()
@@ -30,6 +30,6 @@ def is_utf8(data: bytes) -> bool:
 
 
 def encoding_doubt(where: str, example: str) -> Doubt:
-    """For text that is matched or reaches a result."""
+    """The warning that an encoding was guessed, for text that is matched or reaches a result."""
     evidence = f"{where} is not UTF-8, and is read in a guessed code page as {quoted(example)}"
     return Doubt(evidence, "{} names the right one, such as cp1252, cp1251 or gbk", ("encoding",))

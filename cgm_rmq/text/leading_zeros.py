@@ -29,7 +29,7 @@ def _is_blank(byte: int) -> bool:
 
 @kernel
 def _in_later_bytes(text: np.ndarray, delimiter: int) -> bool:
-    """It has no branch and no early end, so that the loop is vectorised."""
+    """Whether a cell has a leading zero after the first two bytes. No branch or early exit, so the loop vectorises."""
     data, found = pointer(text), False
     for at in range(len(text) - 3):
         earlier, before, first, second = data[at], data[at + 1], data[at + 2], data[at + 3]

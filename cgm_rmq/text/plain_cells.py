@@ -1,4 +1,4 @@
-"""Cells that are written as programs write numbers and times, so that a type loses nothing of them."""
+"""Typing cells that are written as programs write numbers and times, so that the conversion loses nothing."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ _DATE, _TIME = r"\d{4}-\d\d-\d\d", r"[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?"
 
 
 def plainly_typed(cells: Any) -> Any | None:
-    """As integers, floats, dates or times; None unless all are of one such kind. 007 is no number, nor is 1e5."""
+    """Cells cast to integers, floats, dates or times; None unless all are of one kind. 007 and 1e5 are no numbers."""
     is_absent = pc.is_in(cells, to_arrow(Column(Text.of_strings(_ABSENT))).cast(pa.string()))
     cells = pc.if_else(is_absent, pa.nulls(len(cells), pa.string()), cells)
     present = cells.drop_null()

@@ -1,4 +1,4 @@
-"""A column as the cells of a text table."""
+"""Formatting columns as the cells and lines of a delimited text file."""
 
 import re
 from typing import Any
@@ -23,7 +23,7 @@ _FOUR_DIGIT_YEARS = np.datetime64("0000-01-02"), np.datetime64("9999-12-31")  # 
 
 
 def as_cells(column: Column, delimiter: str, zone: str | None) -> Text:
-    """Floats get the fewest digits that read back the same. Times that have a zone are shown in `zone`, or in UTC."""
+    """Format a column as cells: floats in their shortest round-trip form, zoned times in `zone` or else in UTC."""
     if column.is_text:
         return _escaped(column.text, delimiter)
     if column.meaning.blank_nulls and column.has_gaps:
@@ -44,7 +44,7 @@ def as_cells(column: Column, delimiter: str, zone: str | None) -> Text:
 
 
 def _replaced(cells: Text, marks: np.ndarray, others: Text | str) -> Text:
-    """With one word, or with other cells in their order, in the marked places."""
+    """The cells, with the marked rows replaced by `others`: one string for all, or one cell for each in order."""
     if not marks.any():
         return cells
     indices = np.arange(len(cells))
@@ -88,7 +88,7 @@ def _escaped(text: Text, delimiter: str) -> Text:
 
 @inline
 def _looks_like_formula(data: Any, start: int, stop: int) -> bool:
-    """A spreadsheet would run such a cell. A lone sign is none, nor is a signed number, perhaps with a unit's sign."""
+    """Whether a spreadsheet would run a cell as a formula. A lone sign is safe, as is a signed number with $ or %."""
     first = data[start]
     if first != PLUS and first != MINUS:
         return first in (EQUALS, AT, TAB, RETURN)
@@ -125,7 +125,7 @@ def _escape(text: Spans, delimiter: int, cells: Spans) -> None:
 
 @kernel
 def join_cells(cells: Spans, width: int, delimiter: int, lines: np.ndarray) -> int:
-    """Cells that come column by column, as lines. Returns their size. Whole vectors are copied, then overwritten."""
+    """Join column-major cells into `lines`, and return the bytes used. Copies whole SIMD vectors, so it overshoots."""
     offsets, source, target, size = pointer(cells.offsets), pointer(cells.data), pointer(lines), 0
     rows = (len(cells.offsets) - 2) // width
     for row in range(rows):

@@ -1,4 +1,4 @@
-"""Rows of any length, as cells."""
+"""Splitting text rows into cells, where rows may differ in their number of cells."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .tidy import QUOTE
 
 
 def cells_of(rows: Text, delimiter: str) -> tuple[Text, np.ndarray]:
-    """The cells of whole rows as the reader gives them, and how many each row has."""
+    """The cells of rows that `tidy` has cleaned, in one flat Text, and how many each row has."""
     if rows.bytes.max(initial=0) >= 128:
         raw = map(rows.data.data.__getitem__, map(slice, rows.offsets[:-1].tolist(), rows.offsets[1:].tolist()))
         rows = Text.of_strings(list(map(decode, map(bytes, raw))))
@@ -18,7 +18,7 @@ def cells_of(rows: Text, delimiter: str) -> tuple[Text, np.ndarray]:
 
 
 def split_cells(text: Text, separators: str, tidied: bool = False) -> tuple[Text, np.ndarray]:
-    """Each string's parts, and how many it has. Tidied rows have quoted cells, and a line break at their end."""
+    """Split strings at `separators`: all parts, and counts. `tidied` rows have quoting and a final newline."""
     separates = np.zeros(256, bool)
     separates[list(separators.encode())] = True
     most = np.count_nonzero(separates[text.bytes]) + len(text)
@@ -39,7 +39,7 @@ def _split(text: Spans, separates: np.ndarray, tidied: bool, cells: Spans, count
             while at < stop and (quoted or not separates[data[at]]):
                 if quoted and data[at] == QUOTE:
                     at += 1
-                    quoted = at < stop and data[at] == QUOTE  # two stand for one
+                    quoted = at < stop and data[at] == QUOTE  # two quotes stand for one
                     if not quoted:
                         continue
                 target[size], size, at = data[at], size + 1, at + 1

@@ -14,7 +14,7 @@ def _number(point: str, group: str) -> str:
     return rf"-?(?:(?:(?:\d+|{grouped})(?:{point}\d*)?|{point}\d+)(?:e[-+]?\d+)?|inf|infinity)"
 
 
-# Both are for lower-case text whose sign is a leading "-" or nothing.
+# Patterns by decimal mark. Both are for lower-case text whose sign is a leading "-" or nothing.
 NUMBER = {".": _number(r"\.", ","), ",": _number(",", r"\.")}
 GROUPING = {".": f",|{_GAP}", ",": rf"\.|{_GAP}"}
 SIGNS = ((r"^\+", ""), ("^[−–]", "-"), (r"^\((.*)\)$", r"-\1"), (r"^([^-]*\d)-$", r"-\1"))
@@ -25,7 +25,7 @@ WITH_UNIT = (rf"^([-+−–(]?) ?{UNIT_SIGN} ?", r"\1"), (rf" ?{UNIT_SIGN}(\)?)$
 _FIELD = rf"\d{{1,4}}|(?:{'|'.join(MONTHS)})[a-z]*"
 CLOCK = r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)? ?(?P<half>[ap]m)?"
 
-# Hours ahead of UTC. Several zones use each of those that have None.
+# Hours ahead of UTC, or None for an abbreviation that several zones use.
 ZONE_ABBREVIATIONS = {
     **{"hst": -10, "akst": -9, "akdt": -8, "pst": -8, "pdt": -7, "mst": -7, "mdt": -6, "cdt": -5, "est": -5, "edt": -4},
     **{"wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "msk": 3, "sast": 2},
@@ -37,20 +37,20 @@ _ZONE_NAME = "|".join([r"[a-z]+(?:/[-+\w]+)+", *ZONE_ABBREVIATIONS, "utc|gmt|jap
 _ZONE = rf" ?(?P<offset>{_OFFSET})?(?:[ \[(]+(?P<zone_name>{_ZONE_NAME})[\])]?)?"
 DATE = rf"(?P<a>{_FIELD})(?:[-/ ]|\. ?)(?P<b>{_FIELD})(?:[-/]|\. ?|,? )(?P<c>\d{{1,4}})(?:(?:t|,? +){CLOCK}{_ZONE})?"
 
-# From a time without separators, such as 20240103T0930, to one that DATE takes. Eight digits alone are a number.
+# Rewrite a time without separators, such as 20240103T0930, so that DATE matches. Eight digits alone are a number.
 COMPACT_TIMES = (
     (r"^(\d{8})(?:t|-| +)(\d\d)(\d\d)(\d\d)(\D|$)", r"\1 \2:\3:\4\5"),
     (r"^(\d{8})t(\d\d)(\d\d)(\D|$)", r"\1 \2:\3\4"),
     (r"^(\d{4})(\d\d)(\d\d)(?:t|-| +)(\d\d?:)", r"\1-\2-\3 \4"),
 )
-SPACED_NUMBERS = r"\d+([-/.]\d+)? \d+( \d+)?"  # no date, although DATE would take it
+SPACED_NUMBERS = r"\d+([-/.]\d+)? \d+( \d+)?"  # not a date, although DATE would match it
 
 _DATE_OR_CLOCK = re.compile(DATE, re.ASCII), re.compile(CLOCK, re.ASCII)
 _NUMBER = re.compile("|".join([*NUMBER.values(), "true|false"]))
 
 
 def date_fields(cell: str) -> re.Match[str] | None:
-    """The groups of DATE or of CLOCK."""
+    """The match of a whole cell against the pattern DATE or CLOCK, or None."""
     if re.fullmatch(SPACED_NUMBERS, text := cell.lower()):
         return None
     for pattern, replacement in COMPACT_TIMES if text[:8].isdecimal() else ():
@@ -63,7 +63,7 @@ def looks_like_date(cell: str) -> bool:
 
 
 def is_clock(cell: str) -> bool:
-    """A time of day alone."""
+    """Whether a cell is a time of day without a date."""
     return bool(_DATE_OR_CLOCK[1].fullmatch(cell.lower()))
 
 

@@ -10,11 +10,11 @@ from ..jit.intrinsics import pointer
 TAB, NEWLINE, RETURN, SPACE, QUOTE, HASH = b'\t\n\r "#'
 UPPER_A, UPPER_N, UPPER_Z, SLASH, ZERO, BANG, QUESTION = b"ANZ/0!?"
 NAME_OF_A_SEQUENCE, STOP_CODON, GAP = b">*-"
-LOWER_CASE = 0x20  # the bit of a letter
+LOWER_CASE = 0x20  # the bit that makes an ASCII letter lower case
 NO_COMMENTS = -1
 GROWTH_OF_A_ROW = 2  # bytes at the most: a blank line may become ""
 
-# Why a line is skipped. The last two might be taken for rows.
+# Reasons why a line is skipped. The last two might be taken for rows.
 BLANK, EMPTY_ROW, COMMENTED_ROW = range(3)
 
 
@@ -24,17 +24,17 @@ class Dialect(NamedTuple):
     one_cell_a_row: bool  # every cell that is not empty becomes a row
     keep_blank: bool  # a blank line is a row of one empty cell
     keep_empty: bool  # delimiters alone are a row
-    quotes: bool = True  # they enclose a cell, and a comment may follow cells that white space parts
+    quotes: bool = True  # quotes enclose a cell, and a comment may follow cells that white space separates
     skip_sequences: bool = False  # a line of FASTA is no row
 
 
 class Tidied(NamedTuple):
     text: bytes  # each row ends with a line break; white space between cells has become one tab
-    ends: np.ndarray  # of each row in `text`
+    ends: np.ndarray  # the byte offset at which each row ends in `text`
     lines: np.ndarray  # for each row, the number of line ends before it in the input
     first_skipped: np.ndarray  # for each reason, the number of rows before the first such line, or -1
-    used: int  # bytes of the input: the rest is an unfinished row
-    line_ends: int  # in those bytes
+    used: int  # bytes of the input that were consumed: the rest is an unfinished row
+    line_ends: int  # the number of line ends in the consumed bytes
 
 
 def tidy(data: bytes, dialect: Dialect) -> Tidied:
@@ -59,7 +59,7 @@ def _is_space(byte: int, delimiter: int) -> bool:
 
 @inline
 def _is_comment(data: Any, at: int, n: int, comment: int) -> bool:
-    """`#N/A`, `#DIV/0!` and their like are what a spreadsheet writes in a cell."""
+    """Whether a comment starts at byte `at`. Spreadsheet errors such as `#N/A` and `#DIV/0!` are cells instead."""
     if data[at] != comment:
         return False
     end = at + 1
@@ -72,7 +72,7 @@ def _is_comment(data: Any, at: int, n: int, comment: int) -> bool:
 
 @inline
 def _is_sequence(data: Any, at: int, n: int) -> bool:
-    """Its name after a >, or nothing but its letters."""
+    """Whether the line at byte `at` is FASTA: a name after a ">", or nothing but the letters of a sequence."""
     end = at
     while end < n and (UPPER_A <= data[end] & ~LOWER_CASE <= UPPER_Z or data[end] == STOP_CODON or data[end] == GAP):
         end += 1
@@ -81,7 +81,7 @@ def _is_sequence(data: Any, at: int, n: int) -> bool:
 
 @inline
 def _copy_quoted(data: Any, at: int, n: int, text: Any, size: int) -> tuple[int, int, int]:
-    """Up to and with the closing quote. Returns the new `at` and `size`, and the line breaks passed."""
+    """Copy a quoted cell with its quotes to `text`. Returns the new `at` and `size`, and the line breaks passed."""
     quotes, breaks = 0, 0
     while at < n and (quotes % 2 or data[at] == QUOTE):  # two quotes in a row stand for one
         quotes += data[at] == QUOTE

@@ -1,4 +1,4 @@
-"""A text that holds trees, as Newick or as Nexus: where they are, and the words that they are made of."""
+"""Lexing Newick and Nexus text: finding its statements, comments and quoted words."""
 
 import re
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from ..jit.intrinsics import pointer
 OPEN, CLOSE, COMMA, COLON, END, EQUALS, QUOTE, DOUBLE_QUOTE, COMMENT, COMMENT_END, SPACE, HASH, NEWLINE = (
     b"(),:;='\"[] #\n"
 )
-NEXUS = re.compile(  # up to its first statement. Some programs leave out the mark, or write a comment above it
+NEXUS = re.compile(  # up to the first statement. Some programs omit #NEXUS, or write a comment above it
     rb"(?:\s|\[[^\[\]]*+\])*+(?:#nexus\b|(?=begin\s+\w+\s*;))", re.IGNORECASE
 )
 
@@ -37,14 +37,14 @@ class Document(NamedTuple):
         return InputError(f"{self.location(at)}: {problem}")
 
     def statements(self, start: int) -> np.ndarray:
-        """Each runs from its first word to just after its ';', or the last one to the end of the text."""
+        """The byte offsets of each statement from `start` on: first word to just after its ';', or to the end."""
         statements = np.empty(self.data.count(b";") + 1, STATEMENT)
         return statements[: _find_statements(self.array, start, statements)]
 
 
 @inline
 def skip_comment(text: Any, at: int, stop: int) -> int:
-    """From a '[' to just after its ']', or past `stop` if there is none. Comments nest."""
+    """The offset just after the ']' that closes the '[' at `at`, or `stop + 1` if there is none. Comments nest."""
     depth = 0
     while at < stop:
         depth += (text[at] == COMMENT) - (text[at] == COMMENT_END)
@@ -56,12 +56,12 @@ def skip_comment(text: Any, at: int, stop: int) -> int:
 
 @inline
 def copy_quoted(text: Any, at: int, stop: int, words: Any, size: int, wanted: bool) -> tuple[int, int]:
-    """From a quote to just after the closing one, or past `stop` if there is none. Two quotes stand for one."""
+    """Skip a quoted word, copying it if `wanted`. Returns the offset after it (`stop + 1` if unclosed) and `size`."""
     quote, at = text[at], at + 1
     while at < stop:
         if text[at] == quote:
             at += 1
-            if at == stop or text[at] != quote:
+            if at == stop or text[at] != quote:  # two quotes stand for one
                 return at, size
         if wanted:
             words[size], size = text[at], size + 1

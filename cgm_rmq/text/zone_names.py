@@ -1,4 +1,4 @@
-"""From what follows a time in a cell, in lower case, to the name of a zone."""
+"""Resolving the lower-case offset, abbreviation or name after a time in a cell to the name of a time zone."""
 
 import datetime
 import re
@@ -12,14 +12,14 @@ _SEASONS = datetime.datetime(2020, 1, 15), datetime.datetime(2020, 7, 15)  # in 
 
 
 def zone_of(cell: str, stated: str | None) -> str | None:
-    """That of a whole cell; None if it states none."""
+    """The time zone that a date cell states, or None. `stated` is as in `zone_called`."""
     fields = found.groupdict() if (found := date_fields(cell)) else {}
     written = fields.get("offset") or fields.get("zone_name")
     return written and (zone_called(written, stated) or "UTC")
 
 
 def zone_called(written: str, stated: str | None = None) -> str | None:
-    """An abbreviation means what it does in the `stated` zone. None if it has no one meaning, or is unknown."""
+    """The zone for an offset, name or abbreviation (as `stated` uses it, if it does). None if ambiguous or unknown."""
     if offset := re.fullmatch(r"(?:z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?", written):
         sign, hours, minutes = offset.groups("0")
         ahead = datetime.timedelta(hours=int(hours), minutes=int(minutes))
