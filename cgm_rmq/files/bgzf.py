@@ -16,11 +16,11 @@ _END_OF_AN_EMPTY_BLOCK = bytes(8)  # its checksum and its size
 
 
 class BrokenChain(Exception):
-    """What follows a block is none. The file may still be sound gzip."""
+    """Raised where a BGZF block is expected and no valid one is found. The file may still be valid gzip."""
 
 
 def refuse_cut_short(name: str, file: BinaryIO, size: int) -> None:
-    """Each of its blocks is a whole gzip file, so only the empty one at its end shows that none was lost."""
+    """Raise unless the file ends with BGZF's empty block: truncation at a block's end leaves valid gzip otherwise."""
     if os.pread(file.fileno(), 8, size - 8) != _END_OF_AN_EMPTY_BLOCK:
         raise InputError(f"{name} is a truncated BGZF file: it lacks the empty block with which bgzip ends a file")
 
@@ -32,7 +32,7 @@ def _end_of_block(file: BinaryIO, start: int) -> int:
 
 
 def _next_block(file: BinaryIO, position: int) -> int:
-    """Where the first block from `position` on begins, or the end of the file."""
+    """The byte offset of the first block from `position` on, or of the end of the file."""
     window = os.pread(file.fileno(), LARGEST_BLOCK + HEADER_BYTES, position)
     if header := HEADER.search(window):
         return position + header.start()
@@ -42,7 +42,7 @@ def _next_block(file: BinaryIO, position: int) -> int:
 
 
 def block_of_text(file: BinaryIO, size: int, offset: int) -> tuple[int, int]:
-    """Where the block begins that holds this byte of the text, and the byte's number within it."""
+    """The file offset of the block that holds byte `offset` of the unpacked text, and that byte's offset within it."""
     start = 0
     while start < size:
         end = _end_of_block(file, start)
@@ -54,7 +54,7 @@ def block_of_text(file: BinaryIO, size: int, offset: int) -> tuple[int, int]:
 
 
 def unpacked(file: BinaryIO, start: int, stop: int, least: int) -> Iterator[tuple[bytes, int]]:
-    """The text of the blocks that begin from `start` to `stop`, at least so much at a time, and where they end."""
+    """Yield (text, end offset) for the blocks that begin in [start, stop), at least `least` bytes of text at a time."""
     if start >= stop:
         return
     parts, held, start = list[bytes](), 0, _next_block(file, start)
@@ -68,5 +68,5 @@ def unpacked(file: BinaryIO, start: int, stop: int, least: int) -> Iterator[tupl
         if held >= least or start >= stop:
             yield b"".join(parts), start
             parts, held = [], 0
-    if start != _next_block(file, stop):  # where the reader of the next stretch begins
+    if start != _next_block(file, stop):  # where the reader of the next byte range begins
         raise BrokenChain

@@ -1,4 +1,4 @@
-"""Which bytes of a source a rank parses: all are cut into p equal stretches, as far as the files allow."""
+"""Which bytes of a source each rank parses: one equal byte range for each rank, as far as the files can be split."""
 
 from typing import NamedTuple
 
@@ -10,23 +10,23 @@ from .paths import suffixes
 from .source import Source
 
 COMPRESSED_WEIGHT = 4  # bytes of text for one of a compressed file, roughly
-NEARBY = 1 << 20  # bytes outside a stretch whose rows are not worth passing on
+NEARBY = 1 << 20  # rows that begin within this many bytes of a rank's range are not worth sending on
 
 
 class ByteRange(NamedTuple):
-    """A *place* is a byte among those of all files, each counted by its weight."""
+    """One rank's part of a source. A global offset counts the bytes of all files, each times its file's weight."""
 
     fragments: dict[int, Fragment]  # by file
     rank: int
     ranks: int
-    bounds: np.ndarray  # the place at which each file begins, and the end of the last
+    bounds: np.ndarray  # the global offset at which each file begins, and the end of the last
     weights: np.ndarray
 
     def offset(self, number: int, byte: int) -> int:
         return int(self.bounds[number] + byte * self.weights[number])
 
     def home(self, offset: int) -> int:
-        """The rank that keeps the rows which begin here. It is another only for what could not be split."""
+        """The rank that keeps the rows at a global offset: this one, unless their file could not be split."""
         total = int(self.bounds[-1])
         start, stop = total * self.rank // self.ranks, total * (self.rank + 1) // self.ranks
         return (
@@ -42,9 +42,9 @@ class ByteRange(NamedTuple):
 
 
 def byte_range_of(source: Source, rank: int, ranks: int, splits: bool) -> ByteRange:
-    """Unless files may be split, each goes whole to the stretch in which it begins."""
+    """The byte range that `rank` parses. Without `splits`, each file goes whole to the range in which it begins."""
     sizes = np.array([file.size or 0 for file in source.files])
-    if source.is_pipe and rank == 0:  # which alone has it
+    if source.is_pipe and rank == 0:  # only rank 0 has the pipe's contents
         sizes[0] = source.open(0).input.size
     weights = np.array([COMPRESSED_WEIGHT if suffixes(file.path)[1] else 1 for file in source.files])
     bounds = np.cumsum([0, *np.maximum(sizes, 1) * weights])

@@ -17,17 +17,17 @@ class FilePruner:
     def __init__(self, source: Source, predicate: Predicate) -> None:
         self._source, self._sieve = source, predicate
         self._in_files = [field for field in predicate.fields if field.column < source.schema.in_files]
-        self._blocks: dict[int, int] = {}  # by file
+        self._blocks: dict[int, int] = {}  # the number of blocks, by file index
         self._by_types: dict[tuple[ColumnType | None, ...], dict[int, list[MinMax | None]]] = defaultdict(dict)
 
     def see(self, number: int, reader: CountedReader) -> None:
-        """A file that has rows."""
+        """Record the min/max statistics of the blocks of file `number`, which must have rows."""
         min_maxes = [reader.min_max(field) for field in self._source.fields_in(reader, self._in_files) or ()]
         self._blocks[number] = max(len(reader.cuts), 1)
         self._by_types[tuple(min_max and ColumnType.of(min_max.lows) for min_max in min_maxes)][number] = min_maxes
 
     def kept(self) -> dict[int, np.ndarray]:
-        """For each file that it has seen, which blocks."""
+        """For each file passed to `see`, a mask of the blocks that the predicate keeps."""
         kept, fields = dict[int, np.ndarray](), self._sieve.fields
         folders = {field: self._of_folders(field) for field in fields if field not in self._in_files}
         for files in self._by_types.values():
@@ -44,7 +44,7 @@ class FilePruner:
         return kept
 
     def _of_folders(self, field: Field) -> Column | None:
-        """None if they are at fault. That is told when the rows are read."""
+        """Each file's value of a partition column, or None if that is invalid. Reading the rows reports the error."""
         from .partitions import value_of_each_file
 
         try:

@@ -1,6 +1,6 @@
-"""The one pass over a source that must be parsed to be known. Ranks keep their pieces, and tell what they have seen.
+"""Schema inference for a source that must be parsed: in one pass, ranks keep their pieces and share their findings.
 
-A rank that parses what cannot be split passes each piece on at once, to the rank in whose stretch it lies.
+A rank that parses a file which cannot be split sends each piece on at once, to the rank in whose byte range it lies.
 """
 
 import io
@@ -31,7 +31,7 @@ from .stream import CutError
 
 @dataclass
 class _Seen:
-    """One fragment. Rows count from its first."""
+    """What a rank found in one fragment (byte range) of a file. Row indices count from the fragment's first row."""
 
     file: int
     fragment: Fragment
@@ -46,8 +46,8 @@ class _Seen:
 class _Report:
     metadata: SourceMetadata
     seen: list[_Seen] = field(default_factory=list)
-    homes: Counter[int] = field(default_factory=Counter)  # how many of their rows each rank keeps
-    failure: InputError | LineError | None = None  # in the last of those
+    homes: Counter[int] = field(default_factory=Counter)  # how many of the parsed rows each rank keeps
+    failure: InputError | LineError | None = None  # it arose in the last fragment in `seen`
 
 
 class ParsedRows(NamedTuple):
@@ -57,14 +57,14 @@ class ParsedRows(NamedTuple):
     kept: Spool  # this rank's pieces
 
     def pieces(self, first: int, count: int) -> Iterator[list[Column | Cells]]:
-        """This rank's next rows. They can be had only once."""
+        """Yield this rank's next `count` rows in pieces. Each row can be taken only once."""
         return self.kept.take(count)
 
 
 def parse_and_infer(
     machine: Machine, source: Source, fields: list[Field], in_memory: bool, predicate: Predicate | None
 ) -> ParsedRows:
-    """A rank takes one stretch of the source. Its pieces wait in memory, or on disk."""
+    """Parse a source, one byte range on each rank, and infer its types. Parsed pieces wait in memory or on disk."""
     rows = _parse_once(machine, source, fields, in_memory, predicate)
     decided = rows.metadata.cell_types
     worded = [at for at in decided if fields[at].kind == "any" and decided[at].kind == "name"]
@@ -78,7 +78,7 @@ def parse_and_infer(
 def _parse_once(
     machine: Machine, source: Source, fields: list[Field], in_memory: bool, predicate: Predicate | None
 ) -> ParsedRows:
-    """Three rounds, and two for each piece that the busiest rank passes on. A file may turn out not to split."""
+    """Parse and infer types, anew if a file fails to split. Three rounds, and two per piece the busiest rank sends."""
     for splits in source.schema.splits, False:
         byte_range, report = (
             byte_range_of(source, machine.rank, machine.size, splits),
@@ -110,7 +110,7 @@ def _parse_once(
 
 
 def _keep_or_pass_on(machine: Machine, pieces: Iterator[tuple[int, list[Column | Cells]]], in_memory: bool) -> Spool:
-    """Each piece comes with its home. There it joins the queue of the rank that has parsed it."""
+    """Send each piece of the (home rank, piece) pairs to its home, and return this rank's, queued by their sender."""
     kept = Spool()
     while True:
         parcel, sizes = io.BytesIO(), np.zeros(machine.size, np.int64)
@@ -129,7 +129,7 @@ def _keep_or_pass_on(machine: Machine, pieces: Iterator[tuple[int, list[Column |
 
 
 def _first_failure(reports: list[_Report]) -> InputError | None:
-    """Only the first is sure to be real: a later fragment may have begun inside a quoted cell."""
+    """The first error in file order. Only it is sure to be real: a later fragment may begin inside a quoted cell."""
     seen = list[_Seen]()
     for report in reports:
         seen += report.seen
@@ -143,7 +143,7 @@ def _first_failure(reports: list[_Report]) -> InputError | None:
 def _parse(
     source: Source, fields: list[Field], predicate: Predicate | None, byte_range: ByteRange, report: _Report
 ) -> Iterator[tuple[int, list[Column | Cells]]]:
-    """Each piece that has rows, with its home. What it sees goes into the report, as does a failure."""
+    """Yield (home rank, piece) for each piece of this rank's that has rows. Findings and errors go into `report`."""
     known = [set[str]() for _ in fields]
     try:
         for number, fragment in byte_range.fragments.items():
@@ -184,7 +184,7 @@ def _new_facts(piece: Piece, fields: list[Field], reader: Reader, known: list[se
 
 
 def _decide(source: Source, metadata: SourceMetadata, seen: list[_Seen], pooled: bool) -> dict[int, types.CellType]:
-    """With `pooled`, what one column shows of date order and decimal mark holds for all."""
+    """Decide the type of each field of cells. With `pooled`, one column's date order and decimal mark hold for all."""
     facts: dict[int, types.Facts] = {at: {} for at, typed in enumerate(metadata.types) if not typed}
     skipped, before = dict[tuple[int, bool], tuple[int, int]](), 0
     for one in seen:

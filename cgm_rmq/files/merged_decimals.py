@@ -1,4 +1,4 @@
-"""Whether two decimals of a column have become the same float."""
+"""Detecting different decimals of a column that have been rounded to the same float."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..notes import Doubt, note
 
 
 def doubt_merged(machine: Machine, numbers: Column, long_digits: Text, subject: str) -> None:
-    """One round, and two more if some decimal is long. Short ones never merge with each other."""
+    """Warn if different decimals became one float. One round, and two more if any is long: short ones never collide."""
     if numbers.dtype != np.float64 or not machine.allgather([len(long_digits.bytes) > 0]).any():
         return
     rows = np.flatnonzero(~numbers.is_missing())

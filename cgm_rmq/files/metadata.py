@@ -27,13 +27,13 @@ class SourceMetadata:
     fields: list[Field]
     reading: Reading
     known_names: frozenset[str]
-    types: list[dict[ColumnType, int]]  # for each field, with the first file that has it
+    types: list[dict[ColumnType, int]]  # for each field: its types, each with the first file that has it
     cell_types: dict[int, "CellType"] = field(default_factory=dict)  # for the fields that come as cells
-    remarks: dict[str, tuple[int, list[Remark]]] = field(default_factory=dict)  # of the first file with each kind
-    file_starts: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # and the end of the last
-    skips: Skips = field(default_factory=Skips)  # no other number of rows here counts those
-    whole_starts: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # but these starts of files do
-    landmarks: dict[int, list[Landmark]] = field(default_factory=dict)  # by file, for those that were surveyed
+    remarks: dict[str, tuple[int, list[Remark]]] = field(default_factory=dict)  # by kind, from the first file with it
+    file_starts: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # first rows of files, and the total
+    skips: Skips = field(default_factory=Skips)  # the pruned rows, which only `whole_starts` counts
+    whole_starts: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))  # `file_starts` before pruning
+    landmarks: dict[int, list[Landmark]] = field(default_factory=dict)  # by file, if schema inference parsed it
 
     @classmethod
     def of(cls, source: Source, fields: list[Field]) -> "SourceMetadata":
@@ -45,7 +45,7 @@ class SourceMetadata:
         return int(self.file_starts[-1])
 
     def set_rows(self, rows: list[int], skips: Mapping[int, list[Skip]]) -> None:
-        """Each file's rows that are read, and those between them."""
+        """Record how many rows of each file are read, and the runs of pruned rows between them."""
         self.file_starts, left_out = np.cumsum([0, *rows]), np.zeros(len(rows) + 1, np.int64)
         left_out[[number + 1 for number in skips]] = [sum(skip.rows for skip in own) for own in skips.values()]
         self.whole_starts = self.file_starts + left_out.cumsum()
@@ -58,7 +58,7 @@ class SourceMetadata:
         )
 
     def in_its_file(self, number: int, row: int, count: int = 1) -> tuple[int, int]:
-        """Where a row of the source is in this file, and how many of the `count` from it on stand together there."""
+        """The index in file `number` of a source row, and how many of the `count` from it on are contiguous there."""
         first, count = self.skips.unbroken(row, count)
         return first - int(self.whole_starts[number]), count
 
@@ -84,7 +84,7 @@ class SourceMetadata:
             self.remarks[kind] = min(remark, self.remarks.get(kind, remark), key=lambda found: found[0])
 
     def typed(self, at: int, given: Column | Cells, location: Location) -> Column:
-        """A piece of the field with this number, in its own file's type."""
+        """A piece of field number `at` as a Column in its own file's type, with missing-value codes applied."""
         column = given if isinstance(given, Column) else self.cell_types[at].convert(given, location)
         return with_codes(column, self.fields[at], self.reading)
 
@@ -111,7 +111,7 @@ class RowSupplier(Protocol):
 
     @property
     def shares(self) -> np.ndarray:
-        """How many it then has. They follow each other in the order of the ranks."""
+        """How many rows each rank holds after decoding. They are consecutive in rank order."""
 
     def pieces(self, first: int, count: int) -> Iterator[list[Column | Cells]]:
-        """This rank's next rows, each piece in its own file's types."""
+        """Yield this rank's next `count` rows, from row `first` on, in pieces that have their own file's types."""

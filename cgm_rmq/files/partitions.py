@@ -1,4 +1,4 @@
-"""The columns that folders called name=value add. Each file's value is a cell like any other."""
+"""Hive-style partition columns, from folders called name=value. Each file's value is parsed like any other cell."""
 
 import numpy as np
 

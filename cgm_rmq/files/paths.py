@@ -16,7 +16,7 @@ from ..notes import Doubt, note, option
 COMPRESSIONS = {".gz": "gzip", ".bgz": "gzip", ".bgzf": "gzip", ".zst": "zstd"}
 STANDARD_INPUT = "-"
 HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
-_INDEXES = ".tbi", ".csi", ".gzi"  # which lie beside genome files
+_INDEXES = ".tbi", ".csi", ".gzi"  # suffixes of the index files that lie beside genome files
 _WILDCARD = re.compile(r"[*?[]")
 
 
@@ -47,7 +47,7 @@ def suffixes(path: str) -> tuple[str, str | None]:
 
 @contextmanager
 def readable(name: str) -> Iterator[None]:
-    """Turn what the system says of a file into one message."""
+    """Turn an OSError or MemoryError while reading `name` into an InputError."""
     try:
         yield
     except OSError as error:
@@ -58,7 +58,7 @@ def readable(name: str) -> Iterator[None]:
 
 
 def as_paths(given: Any) -> list[str]:
-    """A caller's path, or list of paths."""
+    """A caller's path, or list of paths, as a list of strings."""
     listed = list(given) if isinstance(given, list | tuple) else [given]
     if not listed or not all(isinstance(name, str | os.PathLike) for name in listed):
         raise InputError(f"a source is the name of a file or folder, a glob, or a list of those: not {given!r:.60}")
@@ -66,7 +66,7 @@ def as_paths(given: Any) -> list[str]:
 
 
 def list_files(names: Sequence[str]) -> Listing:
-    """It looks at folders and at files' sizes, and opens no file."""
+    """Expand files, folders and globs to the files of one source. It reads folders and sizes, and opens no file."""
     title = names[0] if len(names) == 1 else f"{names[0]} and the {len(names) - 1} after it"
     if len(names) == 1 and _is_pipe(names[0]):
         return Listing((pipe := File(names[0], None)).name, [pipe])
@@ -98,7 +98,7 @@ def _names_something(name: str) -> bool:
 
 
 def _expanded(name: str) -> list[File]:
-    """A name that exists is never taken for a pattern, or for a list with commas."""
+    """The files that one name stands for. A name that exists is never taken for a glob or a list with commas."""
     name = name if os.path.lexists(name) else os.path.expanduser(name)  # no shell does that within quotes
     path, dataset = _split_dataset(name)
     if not _names_something(path) and "," in name and any(map(_names_something, name.split(","))):
@@ -135,7 +135,7 @@ def _files_below(folder: str, ancestors: tuple[str, ...]) -> Iterator[str]:
 
 
 def _matches(pattern: str, root: str) -> list[str]:
-    """A wildcard does not match what a folder skips, unless the pattern itself asks for such names."""
+    """The files that a glob matches. Names that are skipped in folders are left out, unless the pattern has such."""
     skips = not any(map(_is_skipped, pattern[len(root) :].split(os.sep)))
     found = glob.glob(pattern, recursive=True)
     found = [path for path in found if not (skips and any(map(_is_skipped, path[len(root) :].split(os.sep))))]
@@ -149,7 +149,7 @@ def _size(path: str) -> int:
 
 
 def _natural_order(path: str) -> list[tuple[list[str | int], str]]:
-    """Folder by folder. Numbers count as numbers, so p9 comes before p10."""
+    """A sort key that compares paths folder by folder, and digits as numbers, so that p9 comes before p10."""
 
     def words(name: str) -> list[str | int]:
         return [int(word) if at % 2 else word for at, word in enumerate(re.split(r"([0-9]+)", name))]
@@ -158,7 +158,7 @@ def _natural_order(path: str) -> list[tuple[list[str | int], str]]:
 
 
 def _partitions(path: str, root: str) -> tuple[tuple[str, str | None], ...]:
-    """The folders name=value below `root`, and those that lead to it without a break."""
+    """The (name, value) of each folder name=value below `root`, and of the unbroken run of such that ends `root`."""
     above = takewhile(lambda folder: "=" in folder, reversed(root.rstrip(os.sep).split(os.sep)))
     folders = [*reversed(list(above)), *path[len(root) :].split(os.sep)[:-1]]
     pairs = (folder.split("=", 1) for folder in folders if "=" in folder[1:])

@@ -1,4 +1,4 @@
-"""Leaving out the blocks of rows that a job cannot need, going by what a file says of them."""
+"""Pruning: skipping the blocks of rows that a job cannot need, going by a file's min/max statistics."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from .reading import Field
 
 
 class MinMax(NamedTuple):
-    """Of one column in each of some blocks: no value there is below its low or above its high."""
+    """The lower and upper bounds of one column's values, for each of some blocks of rows."""
 
     lows: Column
     highs: Column
@@ -21,19 +21,19 @@ class MinMax(NamedTuple):
 
 
 class Predicate(NamedTuple):
-    """`keeps` gets a number of blocks, and each field's extent or None. It marks those that may be needed."""
+    """A pruning predicate. From a block count and each field's MinMax or None, `keeps` marks blocks possibly needed."""
 
     fields: list[Field]
     keeps: Callable[[int, list[MinMax | None]], np.ndarray]
 
 
 class Skip(NamedTuple):
-    after: int  # so many rows that are read
+    after: int  # the number of rows that are read before this run of pruned rows
     rows: int
 
 
 class Skips:
-    """The rows that are read are numbered as if there were no others. This gives them their numbers in the source."""
+    """The runs of pruned rows. It maps row indices that count only the rows read to row indices in the source."""
 
     def __init__(self, skips: Sequence[Skip] = ()) -> None:
         self._afters = np.array([skip.after for skip in skips], np.int64)
@@ -41,17 +41,17 @@ class Skips:
         self.rows = int(self._totals[-1])
 
     def in_source(self, positions: np.ndarray) -> np.ndarray:
-        """-1 stays."""
+        """The source's row indices for `positions`, which count only the rows read. -1 stays -1."""
         return positions + self._totals[self._afters.searchsorted(positions, "right")] if self.rows else positions
 
     def unbroken(self, row: int, count: int) -> tuple[int, int]:
-        """Where this row is in the source, and how many of the `count` from it on stand together there."""
+        """The source's index for `row`, and how many of the `count` rows from it on are contiguous there."""
         passed = int(self._afters.searchsorted(row, "right"))
         return row + int(self._totals[passed]), int(min([count, *self._afters[passed : passed + 1] - row]))
 
 
 def skips_among(lengths: np.ndarray, kept: np.ndarray) -> list[Skip]:
-    """Of consecutive blocks with so many rows."""
+    """The runs of pruned rows, given the row counts of consecutive blocks and a mask of those that are kept."""
     afters, which = np.unique((lengths * kept).cumsum()[~kept], return_inverse=True)
     np.add.at(rows := np.zeros(len(afters), np.int64), which, lengths[~kept])
     return list(map(Skip, afters.tolist(), rows.tolist()))

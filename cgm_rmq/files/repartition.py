@@ -1,4 +1,4 @@
-"""From the rows that each rank can decode to an even share for each, with a bounded number on the way at a time."""
+"""Repartitioning the rows that each rank decodes into even shares, with a bounded number in transit at a time."""
 
 from collections.abc import Callable
 
@@ -13,13 +13,13 @@ from .schema import Schema
 from .spool import Spool
 
 UNEVEN = 1.2  # times the mean: a larger share is worth an exchange
-FEW_ROWS = 1 << 16  # which are always split evenly
-SENT_ROWS = 1 << 19  # that a rank passes on in one round
+FEW_ROWS = 1 << 16  # fewer rows than this are always split evenly
+SENT_ROWS = 1 << 19  # the most that a rank sends in one round
 
-# A share that deserves a note: so many times the mean, and so many rows, which for text take longer.
+# A share deserves a note from this multiple of the mean and this many rows up; fewer for text, which is slower.
 LOPSIDED, SLOW_TEXT_ROWS, SLOW_ROWS = 1.75, 1 << 16, 1 << 18
 
-Read = Callable[[int, int], list[Column]]  # so many of this rank's rows, from this one on
+Read = Callable[[int, int], list[Column]]  # (first row, count) to those rows of this rank's
 
 
 def is_even_enough(held: Partition) -> bool:
@@ -27,7 +27,7 @@ def is_even_enough(held: Partition) -> bool:
 
 
 def note_lopsided(schema: Schema, decoded: np.ndarray) -> None:
-    """By the number of rows that each rank decodes."""
+    """Tell the user if one rank decodes far more rows than the mean. `decoded` has each rank's row count."""
     if decoded.max() >= max(LOPSIDED * decoded.mean(), SLOW_TEXT_ROWS if schema.layout else SLOW_ROWS):
         faster = "Parquet with smaller row groups"
         faster = "Parquet, or a file of plain or bgzip text with one line for each row," if schema.layout else faster
@@ -36,14 +36,14 @@ def note_lopsided(schema: Schema, decoded: np.ndarray) -> None:
 
 
 def repartition(machine: Machine, held: Partition, even: Partition, read: Read, in_memory: bool) -> Spool:
-    """This rank's even share. It takes a round for every SENT_ROWS that the busiest rank passes on."""
+    """Move rows from the partition `held` to `even`, and return this rank's. One round per SENT_ROWS of the busiest."""
     starts, stops = np.clip([even.offsets[:-1], even.offsets[1:]], held.offsets[:-1], held.offsets[1:])
     staying = range(int(starts[machine.rank]), int(stops[machine.rank]))  # the rows that it decodes for itself
     rounds = -(-int((held.lengths - (stops - starts)).max()) // SENT_ROWS)
     share, start = Spool(), held.start  # a queue for each sender
 
     def leaving(start: int, stop: int) -> list[Column]:
-        """Those of these rows that are for other ranks. The rows that stay lie all among them, or none does."""
+        """Read rows [start, stop) and return those for other ranks. The range has all of `staying`, or none."""
         if not (staying and start <= staying.start < stop):
             return read(start, stop - start)
         before = read(start, staying.start - start)

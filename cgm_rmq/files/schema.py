@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Coordinates(NamedTuple):
-    """What a genome format declares: that its rows are runs on a chromosome, and in which columns."""
+    """The columns in which a genome format has each row's chromosome and interval, and how it counts positions."""
 
     format: str
     chromosome: int
@@ -27,31 +27,31 @@ class Coordinates(NamedTuple):
 
 @dataclass(frozen=True)
 class Schema:
-    """Columns are numbered from 0. After the files' own come those that they imply, and those that folders add."""
+    """A table's columns and metadata. Indices count from 0: the files' own columns, then implied, then partitions."""
 
     name: str
     width: int  # the files' own columns
     names: list[str] | None = None
     other_names: Sequence[Sequence[str]] = ()  # for each column, from a header of several rows
     numeric: tuple[int, ...] = ()  # the columns that seem to hold numbers
-    textual: tuple[int, ...] = ()  # and those that seem to hold words
-    timed: Mapping[int, str | None] = field(default_factory=dict)  # or dates, each with its zone if it states one
+    textual: tuple[int, ...] = ()  # the columns that seem to hold words
+    timed: Mapping[int, str | None] = field(default_factory=dict)  # the columns of dates, each with its zone if stated
     long_decimals: tuple[int, ...] = ()  # the columns whose type has more digits than a float
     family: str = ""  # "ncbi" or "newick"
     genome: Coordinates | None = None
     is_empty: bool = False
-    layout: "TextLayout | None" = None  # of text
+    layout: "TextLayout | None" = None  # only for a text file
     implied: tuple[str, ...] = ()  # such as a netCDF variable's coordinates. They are used only if asked for
     partitions: tuple[str, ...] = ()
-    lead: str = ""  # of a source: the file that shows all this
-    format: str = ""  # of that file
-    splits: bool = True  # a rank can start in the middle of that file
-    has_blocks: bool = False  # that file has several, and says what each holds
+    lead: str = ""  # for a source: the name of the file that this schema was read from
+    format: str = ""  # of the lead file
+    splits: bool = True  # a rank can start in the middle of the lead file
+    has_blocks: bool = False  # the lead file has several blocks of rows, with statistics for each
     constant: tuple[int, ...] = ()  # the columns that are known to have one value throughout its first block
 
     @property
     def all_names(self) -> list[str]:
-        """With "" for a column that has none."""
+        """The names of all columns, implied and partition columns included, with "" for one that has none."""
         return [*(self.names or [""] * self.width), *self.implied, *self.partitions]
 
     @property
@@ -61,7 +61,7 @@ class Schema:
 
     @property
     def doubts(self) -> list[Doubt]:
-        """Those of the sniffer."""
+        """The warnings about what was guessed in detecting the layout of a text file."""
         return [doubt.about(self.lead or self.name) for doubt in (self.layout.doubts if self.layout else ())]
 
     def doubts_of_names(self, used: Collection[int]) -> list[Doubt]:
@@ -73,7 +73,7 @@ class Schema:
         return columns_called(wanted, names) or columns_called(wanted, self.other_names)
 
     def column(self, wanted: str, chooser: str) -> int:
-        """By its name, or by its number from 1. `chooser` is the option that asks for it."""
+        """The index of the column with the name, or number from 1, `wanted`. Errors name the option `chooser`."""
         found = self.matches(wanted)
         if len(found) > 1:
             numbers = " and ".join(str(column + 1) for column in found[:5])
@@ -87,7 +87,7 @@ class Schema:
         raise InputError(f"{self.name} has no column {quoted(wanted)} for {option(chooser)}: it has {self.describe()}")
 
     def columns(self, wanted: str, chooser: str) -> list[int]:
-        """Those of a list with commas, unless one column has that very name."""
+        """The indices of the columns in a comma-separated list, or of the one column that has that very name."""
         return [
             self.column(part.strip(), chooser) for part in ([wanted] if self.matches(wanted) else wanted.split(","))
         ]
@@ -97,14 +97,14 @@ class Schema:
         return [column for column in range(self.width) if self.names is None or not is_index(self.names[column])]
 
     def everything(self) -> list[int]:
-        """What a caller means by all columns. An index counts if it comes first, as the label of each row."""
+        """The indices of what a caller means by all columns. An index column counts if first, as the row labels."""
         return sorted({0, *self.titled(), *range(self.in_files, len(self.all_names))})
 
     def title(self, column: int) -> str:
         return self.all_names[column] or f"column{column + 1}"
 
     def shown(self, column: int) -> str:
-        """For a message."""
+        """A column's quoted name, or else its number from 1, for a message."""
         name = self.all_names[column] or next(chain(*self.other_names[column : column + 1]), "")
         return quoted(name) if name else f"column {column + 1}"
 

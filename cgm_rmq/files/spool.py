@@ -1,4 +1,4 @@
-"""Rows that wait for their turn: in memory while they are few, and then in a temporary file."""
+"""Buffering rows until they are needed: in memory while they are few, and then in a temporary file."""
 
 import os
 import pickle
@@ -18,18 +18,18 @@ IN_MEMORY = 1 << 24  # bytes
 
 
 class Spool:
-    """Pieces, each a list of columns or of Arrow arrays. All are appended before the first is taken."""
+    """Queues of pieces, each a list of columns or of Arrow arrays. All are appended before the first is taken."""
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(max_size=IN_MEMORY)
         close_with(self, self._file)
-        self._queues: dict[int, deque[list[Any] | int]] = defaultdict(deque)  # a piece, or where the file has it
+        self._queues: dict[int, deque[list[Any] | int]] = defaultdict(deque)  # a piece, or its offset in the file
 
     def __bool__(self) -> bool:
         return bool(self._queues)
 
     def append(self, columns: list[Any], queue: int = 0, stays: bool = False) -> None:
-        """Queues are emptied in the order of their numbers. A piece that `stays` is kept in memory as it is."""
+        """Add a piece to a queue; lower queues are emptied first. A piece that `stays` is kept in memory as it is."""
         self._queues[queue].append(columns if stays else self._file.tell())
         if not stays:
             with writable(TEMPORARY):
@@ -46,7 +46,7 @@ class Spool:
         return load(self._file)
 
     def take(self, count: int) -> Iterator[list[Any]]:
-        """The next so many rows."""
+        """Remove the next `count` rows, and yield them in pieces."""
         while count:
             queue, piece = min(self._queues), self.popleft()
             if len(piece[0]) > count:
@@ -65,7 +65,7 @@ def load(file: IO[bytes]) -> list[Any]:
 
 
 def _stored(column: Any) -> Any:
-    """A slice of text is stored without the bytes around it."""
+    """A column in the form that is pickled. A slice of text is stored without the bytes around it."""
     return (state_of_column(column), column.meaning) if isinstance(column, Column) else column
 
 
@@ -74,7 +74,7 @@ def _loaded(stored: Any) -> Any:
 
 
 def empty_on_disk(count: int, dtype: np.dtype) -> np.ndarray:
-    """As `np.empty`, mapped from a temporary file."""
+    """An uninitialized array like that of `np.empty`, memory-mapped from a temporary file."""
     if count == 0:
         return np.empty(0, dtype)
     with writable(TEMPORARY), tempfile.TemporaryFile() as file:

@@ -20,7 +20,7 @@ BLOCK = 1 << 22
 MAX_LINE = 1 << 24  # bytes
 TOO_LONG = f"the row is longer than the limit of {MAX_LINE} bytes"
 
-REST_OF_A_LINE = bgzf.LARGEST_BLOCK  # bytes that are searched first for its end
+REST_OF_A_LINE = bgzf.LARGEST_BLOCK  # bytes that are searched first for the end of a range's last line
 HEAD = 4096  # bytes that show the encoding
 
 _COMPRESSED = {b"\x1f\x8b\x08": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\x50\x2a\x4d\x18": "zstd"}  # the last is pzstd's
@@ -37,16 +37,16 @@ def compression_of(head: bytes) -> str | None:
 
 
 class CutError(InputError):
-    """A file cannot be cut where a fragment of it ends, so one rank must read it whole."""
+    """Raised if a file cannot be split at the end of a rank's byte range, so that one rank must read it whole."""
 
 
 class TextBlock(NamedTuple):
     text: bytes
-    end: int  # in the file, of the bytes that it came from
+    end: int  # the file offset just after the bytes that the text came from
 
 
 class _Cursor(io.RawIOBase):
-    """A position of its own in a shared file, so that an error message can look something up in mid-read."""
+    """A reader with its own offset in a shared file, so that an error message can look something up in mid-read."""
 
     def __init__(self, file: BinaryIO, size: int, position: int) -> None:
         self.file, self.size, self.position = file, size, position
@@ -74,7 +74,7 @@ class TextStream:
         self.encoding = next((codec for mark, codec in _MARKS.items() if head.startswith(mark)), stated)
         if self.encoding is None and len(re.findall(rb"[\0-\x08]", head)) > len(head) // 100 + 1:
             self.encoding = self._unmarked_utf16(head)
-        self.top = (self.head(HEAD) if self.encoding else head).decode("utf-8-sig", "replace")  # which shows a format
+        self.top = (self.head(HEAD) if self.encoding else head).decode("utf-8-sig", "replace")  # to detect the format
         refuse_unsupported_text(self.top, name)
 
     def _unmarked_utf16(self, head: bytes) -> str:
@@ -94,16 +94,16 @@ class TextStream:
 
     @property
     def splits(self) -> bool:
-        """Whether a rank can start in the middle."""
+        """Whether a rank can start reading in the middle of the file."""
         has_only_returns = "\r" in self.top[:-1] and "\n" not in self.top
         return (self._is_bgzf or not self.compression) and self.encoding is None and not has_only_returns
 
     def head(self, size: int) -> bytes:
-        """The first bytes, up to so many."""
+        """The first bytes of the decompressed and decoded text, at most `size`."""
         return next(self.blocks(block=size * (4 if self.encoding else 1)), (b"", 0))[0][:size]
 
     def blocks(self, start: int = 0, stop: int | None = None, block: int = 0) -> Iterator[TextBlock]:
-        """From this byte of the text on. Only a plain file takes `stop`."""
+        """Yield the text in blocks from its byte offset `start` on. Only a plain file supports `stop`."""
         cursor = _Cursor(self.file, self.size, start if self._is_plain else 0)
         skip = 0 if self._is_plain else start
         stream = self._unpacked(cursor)
@@ -132,9 +132,9 @@ class TextStream:
         return gzip.GzipFile(fileobj=cursor, mode="rb") if self.compression else cursor
 
     def lines_of(self, start: int, stop: int, top: int) -> Iterator[TextBlock]:
-        """The lines that belong to a stretch of the file's bytes, leaving out the text before `top`.
+        """Yield the lines that belong to the file's byte range [start, stop), without the text before offset `top`.
 
-        A line belongs where the line break before it lies. A file that does not split belongs to its first stretch.
+        A line belongs where the line break before it lies. A file that does not split belongs to its first range.
         """
         if not self.splits or (start == 0 and stop >= self.size):
             yield from self.blocks(top) if start == 0 else ()
@@ -159,14 +159,14 @@ class TextStream:
             raise CutError(f"{self.name} is not BGZF throughout") from None
 
     def _between(self, start: int, stop: int, least: int) -> Iterator[TextBlock]:
-        """Of a file that splits. BGZF comes at `least` so many bytes at a time."""
+        """The text of a byte range of a file that splits. BGZF comes at least `least` bytes at a time."""
         if not self._is_bgzf:
             return self.blocks(start, stop)
         return map(TextBlock._make, bgzf.unpacked(self.file, start, min(stop, self.size), least))
 
 
 def _after_a_line_break(blocks: Iterator[TextBlock]) -> TextBlock | None:
-    """What is left of the first block that has one."""
+    """Consume blocks up to the first line break, and return the rest of that block; None if there is no break."""
     for text, end in blocks:
         if (at := text.find(b"\n")) >= 0:
             return TextBlock(text[at + 1 :], end)

@@ -33,12 +33,12 @@ def refuse_unsupported(head: bytes, name: str) -> None:
 
 
 def refuse_unsupported_text(top: str, name: str) -> None:
-    """Such text would pass for a table."""
+    """Raise InputError if `top`, the start of a text, is that of a wiggle file, which would pass for a table."""
     if "chrom=" in top.lower() and re.search(r"(?im)(^|\r)[ \t\"]*(fixed|variable)Step\b.*chrom=", top):
         raise InputError(f"{name} is a wiggle file, which is not read: convert it with wigToBigWig, or to a bedGraph")
 
 
 def refuse_compressed_name(name: str) -> None:
-    """These have no signature, and so would pass for raw binary."""
+    """Raise InputError for the suffix of a compression that has no signature, and so would pass for raw binary."""
     if suffixes(name)[0] in _OTHER_COMPRESSIONS:
         raise InputError(f"{name} is compressed, going by its name: {_UNPACK}")
