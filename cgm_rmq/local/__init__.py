@@ -1,1 +1,1 @@
-"""Sequential structures, as Numba kernels. Nothing here knows of ranks."""
+"""Single-process data structures and algorithms, as Numba kernels. Nothing here knows of MPI ranks."""

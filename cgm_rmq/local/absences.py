@@ -10,8 +10,8 @@ from .order import BY_VALUE
 
 class Absences(NamedTuple):
     missing: int
-    rows: search.SearchTree  # those that are missing
-    present_before: search.SearchTree  # each of them
+    rows: search.SearchTree  # the row numbers of the missing rows
+    present_before: search.SearchTree  # for each missing row, the number of present rows before it
 
     @classmethod
     def of(cls, is_missing: np.ndarray) -> "Absences":
@@ -23,7 +23,7 @@ class Absences(NamedTuple):
         return stops - self._count(self.rows, stops, after_equal=False)
 
     def nth_present(self, numbers: np.ndarray) -> np.ndarray:
-        """The rows that have so many present ones before them. One that does not exist lies beyond either end."""
+        """The row number of the n-th present row, from 0, for each n. It is out of range if there is no such row."""
         return numbers + self._count(self.present_before, numbers, after_equal=True)
 
     def _count(self, tree: search.SearchTree, probes: np.ndarray, after_equal: bool) -> np.ndarray:

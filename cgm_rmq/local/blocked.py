@@ -6,7 +6,7 @@
    spine that is not before it, and likewise on the left.
 3. A sparse table over the groups' roots, and a coarser one that is small enough to stay in the cache.
 
-Beside them it notes the *stretches* of groups in which the keys never fall, or always do. There an end is the minimum.
+It also records the *stretches*: runs of groups whose keys never fall, or always do, so that an end is the minimum.
 """
 
 from functools import partial
@@ -44,19 +44,19 @@ GROUP_SHIFT = 10
 LEFT, RIGHT = range(2)
 RISING, FALLING = range(2)
 COARSE_CELLS = 4096
-AHEAD = 1024  # elements that the build requests before it reads them
+AHEAD = 1024  # prefetch distance of the build, in elements
 
 
 class Hierarchy(NamedTuple):
     bits: np.ndarray  # the array itself, padded if it is shorter than one vector
     length: int
     order: Order
-    leaf_keys: np.ndarray  # of whole groups, and then of one leaf that loses to all
+    leaf_keys: np.ndarray  # each leaf's minimum, padded to whole groups, then one sentinel leaf that loses to all
     leaf_offsets: np.ndarray  # where in each leaf its minimum is
     spines: np.ndarray  # LEFT and RIGHT of each group, with a bit for each leaf on them
     groups: Cells
     coarse: Coarse
-    stretch_ends: np.ndarray  # for each group the first from it on that is not RISING, and not FALLING; or nothing
+    stretch_ends: np.ndarray  # for each group, the first from it on that is not RISING, and not FALLING; may be empty
 
     @property
     def nbytes(self) -> int:
@@ -87,7 +87,7 @@ def build(bits: np.ndarray, order: Order, threads: int = 1) -> Hierarchy:
 
 
 def _stretch_ends(trends: np.ndarray) -> np.ndarray:
-    """Nothing unless a fair part of the array is in stretches, since each query must look."""
+    """`Hierarchy.stretch_ends`. Empty unless over a quarter of the groups are monotone, since it slows each query."""
     if np.count_nonzero(trends) * 4 <= len(trends):
         return np.empty(0, np.uint32)
     ends, numbers = np.empty(trends.shape, np.uint32), np.arange(len(trends), dtype=np.uint32)
@@ -97,7 +97,7 @@ def _stretch_ends(trends: np.ndarray) -> np.ndarray:
 
 
 def _coarsen(bits: np.ndarray, groups: Cells) -> Coarse:
-    """A level of the groups' table has the minimum of every coarse cell that is whole."""
+    """Build the coarse table. The minima of its whole cells are read from one level of the groups' sparse table."""
     count = len(groups.keys)
     level = max(3, (count // (COARSE_CELLS + 1)).bit_length())
     whole = count >> level << level
@@ -110,7 +110,7 @@ def _coarsen(bits: np.ndarray, groups: Cells) -> Coarse:
 
 @inline
 def span_keys(bits: np.ndarray, order: Order, start: int, stop: int) -> tuple[int, int, Any]:
-    """At most LANES elements as a vector: the position of its first lane, the lanes that are they, and the keys."""
+    """Load start..stop, at most LANES elements. Returns the position of lane 0, the range's lane mask, and the keys."""
     base = min(start, len(bits) - LANES)  # never load past the end
     lanes = (ALL_LANES >> (LANES - (stop - start))) << (start - base)
     return base, lanes, to_key(load_span(pointer(bits), base, stop - 1), order)
@@ -126,7 +126,7 @@ def scan(bits: np.ndarray, order: Order, start: int, stop: int) -> tuple[int, in
 
 @inline
 def _whole_leaf(data: Any, order: Order, start: int) -> tuple[int, int]:
-    """The key of the minimum, and its offset from `start`."""
+    """The key of the minimum of the full leaf at `start`, and that minimum's offset within the leaf."""
     if order.infinity:
         lanes = best_floats(load(data, start), order)
         if lanes:
@@ -138,7 +138,7 @@ def _whole_leaf(data: Any, order: Order, start: int) -> tuple[int, int]:
 
 @inline
 def _is_monotone(data: Any, order: Order, start: int, rising: bool) -> bool:
-    """Through the group at `start`, and on to the element after it. On other data, the first vector tells."""
+    """Whether the group at `start` and the next element never fall (`rising`), or always do. Noise exits at once."""
     for at in range(start, start + (1 << GROUP_SHIFT), LANES):
         prefetch_span(data, at + AHEAD, at + AHEAD + LANES - 1)
         low, high = load(data, at + (not rising)), load(data, at + rising)
@@ -153,7 +153,7 @@ def _is_monotone(data: Any, order: Order, start: int, rising: bool) -> bool:
 
 @inline
 def _scan_leaves(bits: np.ndarray, data: Any, length: int, order: Order, first: int, keys: Any, offsets: Any) -> None:
-    """The minima of one group's leaves."""
+    """Fill in the key and offset of the minimum of each leaf of the group that starts with leaf `first`."""
     for leaf in range(first, first + LANES):
         start = leaf * LANES
         if start + LANES <= length:

@@ -5,8 +5,8 @@ long ones. Any other range is its two *end leaves* and the *inner leaves* betwee
 three: the best in the first group, which is on that group's right spine; the root of the best inner group; and the
 best in the last group, on its left spine. An end leaf is scanned only if its own minimum could beat that.
 
-A batch of such ranges takes each of these steps together. A step asks for the memory of the next, and has no branch
-that depends on the data, so trends and ties cost no more than noise. A set of a batch's ranges is a word of bits.
+Such ranges take each step together, as a batch. A step prefetches for the next, and has no branch that depends on
+the data, so trends and ties cost no more than noise. A subset of a batch's ranges is a bit mask of their slots.
 """
 
 from typing import Any, NamedTuple
@@ -22,33 +22,33 @@ from .coarse import settle_run
 from .order import HIGHEST, bits_at, is_ambiguous
 
 BATCH = 64
-AHEAD = 48  # how long before its turn the memory of a short range is requested
-RETRY_COARSE = 16  # batches
-LANE = LANES - 1  # the bits of a leaf's number that are its place in its group
+AHEAD = 48  # prefetch distance for short ranges, in queries
+RETRY_COARSE = 16  # batches between two tries of the coarse table, while it settles nothing
+LANE = LANES - 1  # masks a leaf's number down to its index within its group
 
 
 class _Batch(NamedTuple):
-    """Each has an entry for every slot."""
+    """Scratch arrays for the ranges that are answered together, with one entry for each range's slot."""
 
-    numbers: Any  # among all queries
+    numbers: Any  # the range's index among all queries
     starts: Any
     lasts: Any  # the last position in the range
     left_leaves: Any  # the best inner leaves in the first and in the last group
     right_leaves: Any
-    keys: Any  # of the best so far
-    indices: Any  # its leaf, and later its position
+    keys: Any  # of the best candidate so far
+    indices: Any  # that candidate's leaf, and later its position
 
 
 @kernel
 def query(
     tiers: Hierarchy, starts: np.ndarray, stops: np.ndarray, offset: int, positions: np.ndarray, values: np.ndarray
 ) -> int:
-    """See `Engine.query`."""
+    """Answer a batch of range-minimum queries, as `Engine.query` specifies."""
     batch = _Batch(
         scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH)
     )
     long, total, done, refused = 1 << tiers.coarse.cells.shift, len(starts), 0, 0
-    batches_in_vain = 0  # in a row, for which the coarse table settled nothing, as on a trend
+    batches_in_vain = 0  # consecutive batches in which the coarse table settled nothing, as on monotone data
     while done < total:
         count, batches_in_vain = 0, batches_in_vain + 1
         shortest_settled = long if batches_in_vain % RETRY_COARSE == 1 else HIGHEST
@@ -120,7 +120,7 @@ def _scan_run(
 
 @inline
 def _by_trend(tiers: Hierarchy, start: int, stop: int) -> int:
-    """The minimum of a range within one stretch, or else -1."""
+    """The position of a range's minimum if the range lies within one monotone stretch, or else -1."""
     ends, first, last = pointer(tiers.stretch_ends), start >> GROUP_SHIFT, (stop - 1) >> GROUP_SHIFT
     return choose(last < ends[2 * first + RISING], start, choose(last < ends[2 * first + FALLING], stop - 1, -1))
 
@@ -135,7 +135,7 @@ def _trend_run(
     positions: np.ndarray,
     values: np.ndarray,
 ) -> int:
-    """As `_scan_run`, for as long as each range is within a stretch."""
+    """Answer queries from number i on while each lies within a monotone stretch. Returns the first that does not."""
     data = pointer(tiers.bits)
     while i < len(starts):
         start, stop = signed(starts[unsigned(i)]), signed(stops[unsigned(i)])
@@ -151,7 +151,7 @@ def _trend_run(
 
 @inline
 def _follow_spines(tiers: Hierarchy, batch: _Batch, count: int) -> int:
-    """Find the best inner leaf of each end's group. Returns the ranges within one group, for which it is wrong."""
+    """Find the best inner leaf of each end's group. Returns a mask of the ranges within one group, where that fails."""
     spines, keys, no_leaf, in_one_group = pointer(tiers.spines), pointer(tiers.leaf_keys), len(tiers.leaf_keys) - 1, 0
     for slot in range(count):
         first, last = batch.starts[slot] >> LEAF_SHIFT, batch.lasts[slot] >> LEAF_SHIFT
@@ -184,7 +184,7 @@ def _scan_within_groups(tiers: Hierarchy, batch: _Batch, ranges: int) -> None:
 
 @inline
 def _choose_leaves(tiers: Hierarchy, batch: _Batch, count: int) -> tuple[int, int]:
-    """The best inner leaf of each range. Returns the ranges whose left end may beat it, and whose right end may."""
+    """Pick each range's best inner leaf. Returns masks of the ranges whose left, and right, end leaf may beat it."""
     spines, keys, left_ends, right_ends = pointer(tiers.spines), pointer(tiers.leaf_keys), 0, 0
     for slot in range(count):
         first, last = batch.starts[slot] >> LEAF_SHIFT, batch.lasts[slot] >> LEAF_SHIFT
@@ -216,7 +216,7 @@ def _request_ends(tiers: Hierarchy, batch: _Batch, left_ends: int, right_ends: i
 
 @inline
 def _scan_ends(tiers: Hierarchy, batch: _Batch, left_ends: int, right_ends: int) -> None:
-    """The left end wins a tie, and the right end loses it."""
+    """Scan the end leaves in the two masks for a better minimum. The left end wins a tie, and the right end loses."""
     order = tiers.order
     while left_ends:
         slot, left_ends = lowest_bit(left_ends), left_ends & (left_ends - 1)
@@ -232,7 +232,7 @@ def _scan_ends(tiers: Hierarchy, batch: _Batch, left_ends: int, right_ends: int)
 
 @kernel
 def query_one(tiers: Hierarchy, start: int, stop: int) -> int:
-    """The position of the minimum of a valid range: the same steps, for a batch of one."""
+    """The position of the minimum of one valid range, found as a batch of one."""
     if stop - start <= LANES:
         return scan(tiers.bits, tiers.order, start, stop)[1]
     batch = _Batch(scratch(1), scratch(1), scratch(1), scratch(1), scratch(1), scratch(1), scratch(1))

@@ -1,4 +1,4 @@
-"""A stable counting sort of long arrays: count each bucket's rows, then write every row straight to its place."""
+"""A stable counting sort of long arrays: count each bucket's rows, then write every row straight to its final index."""
 
 import numpy as np
 
@@ -8,15 +8,15 @@ from ..jit.threads import at_once, slices_for
 from .rows import as_words, copy_row
 
 AHEAD = 24
-ROWS_A_QUERY = 8  # that take as long as one query
+ROWS_A_QUERY = 8  # rows that take as long to sort as one query takes
 NUMBERED_AT_ONCE = 1 << 15  # rows
 
 
 class Buckets:
-    """Row i belongs in the bucket numbers[i]. Unlike `ByOwner`, it keeps nothing for each row but that."""
+    """A counting sort that puts row i in bucket numbers[i]. Unlike `ByOwner`, it stores nothing else for each row."""
 
     def __init__(self, numbers: np.ndarray, count: int, threads: int = 1) -> None:
-        threads = min(threads, len(numbers) // (ROWS_A_QUERY * count + 1))  # each has a cursor for every bucket
+        threads = min(threads, len(numbers) // (ROWS_A_QUERY * count + 1))  # a thread needs a cursor per bucket
         self._numbers, self._slices = np.ascontiguousarray(numbers), slices_for(threads, len(numbers), 1 / ROWS_A_QUERY)
 
         def tally(rows: slice) -> np.ndarray:
@@ -38,7 +38,7 @@ class Buckets:
         return in_order
 
     def origins(self, first: int, dtype: type) -> np.ndarray:
-        """As `sort`, of the numbers from `first` up."""
+        """The original row number, plus `first`, of each row in sorted order."""
         in_order: np.ndarray = np.empty(len(self._numbers), dtype)
 
         def scatter(part: int) -> None:
@@ -61,7 +61,7 @@ def _tally(numbers: np.ndarray, counts: np.ndarray) -> None:
 
 @kernel
 def _scatter(numbers: np.ndarray, rows: np.ndarray, firsts: np.ndarray, in_order: np.ndarray) -> None:
-    """It moves `firsts` on."""
+    """Copy each row to its bucket's cursor in `in_order`. The cursors are `firsts`, which is advanced in place."""
     buckets, cursors, source, target = pointer(numbers), pointer(firsts), pointer(rows), pointer(in_order)
     words, step, last = rows.shape[1], 8 // rows.itemsize, len(numbers) - 1
     for i in range(len(numbers)):

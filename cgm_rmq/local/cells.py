@@ -9,7 +9,7 @@ from ..jit.intrinsics import choose, highest_bit, pointer, prefetch
 
 
 class Cells(NamedTuple):
-    """Cell c stands for the positions whose `position >> shift` is c."""
+    """A sparse table over cell minima. Cell c covers the positions whose `position >> shift` is c."""
 
     shift: int
     keys: np.ndarray
@@ -42,7 +42,7 @@ def _fill_table(window_keys: np.ndarray, rows: np.ndarray) -> None:
 
 @inline
 def _entries(cells: Cells, first: int, last: int) -> tuple[int, int]:
-    """Where in the table the two windows are that cover first..last."""
+    """The flat table indices of the two power-of-two windows that cover the cells first..last."""
     level = highest_bit((last - first + 1) | 1)
     row = level * len(cells.keys)
     return row + first, row + last + 1 - (1 << level)

@@ -1,4 +1,4 @@
-"""A table of a few thousand cells that stays in the cache, and settles most long ranges at a glance.
+"""A sparse table over a few thousand cells that stays in the CPU cache, and answers most long ranges in one look-up.
 
 If the leftmost minimum of the cells that *enclose* a range lies inside it, that is the answer (Kowalski and Grabowski).
 """
@@ -34,7 +34,7 @@ def settle_run(
 ) -> int:
     """Answer queries from number i on, and return the first that the table does not settle.
 
-    A loop of its own keeps this, the commonest case, in registers.
+    This is the commonest case, and a loop of its own keeps its variables in registers.
     """
     cells, shift = coarse.cells, coarse.cells.shift & 63
     while i < len(starts):

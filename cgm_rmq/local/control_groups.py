@@ -1,4 +1,4 @@
-"""Containers and batch schedulers limit memory and processor time by control group, at any level above the process."""
+"""The cgroup limits on memory and CPU time, which containers and schedulers set at any level above the process."""
 
 import re
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ MEMBERSHIPS, ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def _folders(controller: str) -> Iterator[tuple[Path, bool]]:
-    """Each with whether it is of version 1, where every controller has a tree of its own."""
+    """This process's cgroup folders and their ancestors, each with whether it is v1 (one tree for each controller)."""
     with suppress(OSError):
         for kinds, path in re.findall(r"^\d+:([^:]*):/(.*)$", MEMBERSHIPS.read_text(), re.MULTILINE):
             if not kinds or controller in kinds.split(","):
@@ -17,7 +17,7 @@ def _folders(controller: str) -> Iterator[tuple[Path, bool]]:
 
 
 def memory_limits() -> list[int]:
-    """In bytes."""
+    """The memory limits of this process's cgroups and their ancestors, in bytes."""
     limits = []
     for folder, is_old in _folders("memory"):
         with suppress(OSError, ValueError):
@@ -26,7 +26,7 @@ def memory_limits() -> list[int]:
 
 
 def processor_limits() -> list[float]:
-    """In cores."""
+    """The CPU quotas of this process's cgroups and their ancestors, in cores."""
     limits = []
     for folder, is_old in _folders("cpu"):
         names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if is_old else ("cpu.max",)

@@ -22,7 +22,7 @@ def search(
 
     The array starts at the position `offset`. A search that starts outside it, or finds nothing, stays as it is.
     It climbs to the first leaf or group that holds a hit, then descends. Each pass over a batch takes one step, and
-    requests the memory for the next.
+    prefetches for the next.
     """
     data, keys, stage, found = pointer(tiers.bits), pointer(tiers.leaf_keys), scratch(BATCH), scratch(BATCH)
     for base in range(0, len(positions), BATCH):
@@ -48,7 +48,7 @@ def search(
 
 @kernel
 def search_one(tiers: Hierarchy, step: int, origin: int, limit: int) -> int:
-    """The same steps for one search. Returns -1 if it finds nothing."""
+    """The first position from `origin` on, in the direction `step`, whose key is at most `limit`; or -1."""
     stage, found = _climb(tiers, step, origin, limit)
     if stage == IN_GROUP:
         found = _in_group(tiers, step, found, limit)
@@ -57,7 +57,7 @@ def search_one(tiers: Hierarchy, step: int, origin: int, limit: int) -> int:
 
 @inline
 def _in_group(tiers: Hierarchy, step: int, group: int, limit: int) -> int:
-    """The first leaf with a hit, of a group that has one."""
+    """The first leaf, in the direction `step`, whose minimum is at most `limit`. The group must have one."""
     return group * LANES + first_lane(at_most(load(pointer(tiers.leaf_keys), group * LANES), limit), step)
 
 
@@ -99,7 +99,7 @@ def _climb(tiers: Hierarchy, step: int, origin: int, limit: int) -> tuple[int, i
 
 @inline
 def _next_group(tiers: Hierarchy, step: int, at: int, limit: int) -> int:
-    """Far searches go through the coarse table, which is in the cache."""
+    """The first group from `at` on with a key <= `limit`, or -1. Far searches use the coarse table, which is cached."""
     groups, shift = tiers.groups, tiers.coarse.cells.shift - GROUP_SHIFT
     if not 0 <= at < len(groups.keys):
         return -1
@@ -119,7 +119,7 @@ def _next_group(tiers: Hierarchy, step: int, at: int, limit: int) -> int:
 
 @inline
 def _next_cell(cells: Cells, step: int, at: int, span: int, limit: int) -> int:
-    """The first cell from `at` on that holds a hit, or -1. It may give up after `span` cells."""
+    """The first cell from `at` on with a key <= `limit`, or -1. It may give up after `span` cells."""
     keys, count = pointer(cells.keys), len(cells.keys)
     for _ in range(SCANS):
         base = at if step > 0 else at - LANES + 1

@@ -1,4 +1,4 @@
-"""Numbers and times as text."""
+"""Fast formatting of numbers and times as text."""
 
 from typing import Any
 
@@ -26,15 +26,15 @@ def integers_as_text(values: np.ndarray) -> Text:
 
 
 def short_floats_as_text(values: np.ndarray) -> Text | None:
-    """The fewest digits that read back as the same float64, if all are below 10^9 and have at most DECIMALS."""
+    """Floats as their shortest round-trip decimals; None unless all are below 10^9 with at most DECIMALS decimals."""
     text = _room(len(values), len("-999999999.") + DECIMALS)
     return text if _floats(values, text.spans) else None
 
 
 def times_as_text(ticks: np.ndarray, decimals: int | None, offsets: np.ndarray | None, in_utc: bool) -> Text:
-    """ISO times of the years 0 to 9999, from days since 1970 or, with `decimals`, from that fraction of a second.
+    """Format ISO times of the years 0 to 9999. `ticks` are days since 1970, or units of 10^-decimals seconds.
 
-    With `offsets`, in seconds, they are wall times of a zone.
+    With `offsets` from UTC, in seconds, they are written as a time zone's wall times.
     """
     text = _room(len(ticks), len("2000-01-01 00:00:00.000000000+00:00:00"))
     if decimals is None:
@@ -46,7 +46,7 @@ def times_as_text(ticks: np.ndarray, decimals: int | None, offsets: np.ndarray |
 
 @inline
 def _fixed(data: Any, at: int, number: int, digits: int) -> int:
-    """Write exactly so many digits. Like the other writers, it returns where they end."""
+    """Write `number` zero-padded to `digits` digits. Like the other writers, it returns the offset after them."""
     rest = unsigned(number)
     for digit in range(digits - 1, -1, -1):
         data[at + digit], rest = ZERO + signed(rest % unsigned(10)), rest // unsigned(10)
@@ -64,7 +64,7 @@ def _whole(data: Any, at: int, number: int) -> int:
 
 @inline
 def _field(data: Any, at: int, mark: int, number: int) -> int:
-    """A mark and two digits."""
+    """Write the separator `mark`, then `number` as two digits."""
     data[at] = mark
     return _fixed(data, at + 1, number, 2)
 
@@ -80,7 +80,7 @@ def _integers(values: np.ndarray, is_unsigned: bool, text: Spans) -> None:
 
 @kernel
 def _floats(values: np.ndarray, text: Spans) -> bool:
-    """A decimal of at most 15 digits that reads back as a float64 is the only such decimal, and so the shortest."""
+    """Format short floats, or return False. A round-trip decimal of at most 15 digits is unique, and so shortest."""
     data, at, scale = pointer(text.data), 0, _SCALE
     for i in range(len(values)):
         size = abs(values[i])
@@ -100,12 +100,12 @@ def _floats(values: np.ndarray, text: Spans) -> bool:
 
 @inline
 def _date(data: Any, at: int, days: int) -> int:
-    """In the Gregorian calendar. Years are counted from March, so that a leap day is the last of its year."""
+    """Write days since 1970 as a Gregorian YYYY-MM-DD. Internally years start in March, so a leap day comes last."""
     since_year_0 = days + 719_468  # from 1 March
     era, day_of_era = since_year_0 // 146_097, since_year_0 % 146_097  # an era is 400 years
     year_of_era = (day_of_era - day_of_era // 1460 + day_of_era // 36_524 - day_of_era // 146_096) // 365
     day_of_year = day_of_era - (365 * year_of_era + year_of_era // 4 - year_of_era // 100)
-    months = (5 * day_of_year + 2) // 153  # each five from March have 153 days
+    months = (5 * day_of_year + 2) // 153  # every five months from March have 153 days
     at = _fixed(data, at, 400 * era + year_of_era + (months >= 10), 4)
     at = _field(data, at, MINUS, (months + 2) % 12 + 1)
     return _field(data, at, MINUS, day_of_year - (153 * months + 2) // 5 + 1)
@@ -120,7 +120,7 @@ def _dates(days: np.ndarray, text: Spans) -> None:
 
 @kernel
 def _times(ticks: np.ndarray, decimals: int, rate: int, offsets: np.ndarray, in_utc: bool, text: Spans) -> None:
-    """A second has `rate` ticks."""
+    """Write ISO timestamps from `ticks` since 1970, of which a second has `rate`."""
     data, at = pointer(text.data), 0
     for i in range(len(ticks)):
         seconds = ticks[i] // rate

@@ -1,4 +1,4 @@
-"""From labels to numbers: by a direct table where the labels are dense integers, else by hashing."""
+"""A map from labels to numbers: a direct-address table if the labels are dense integers, or else a hash table."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ DENSE = 8  # entries of a direct table for each label, at most; a hash table tak
 
 
 class Directory:
-    """Of labels that repeat, the first counts."""
+    """Maps labels[i] to numbers[i]. If a label repeats, its first occurrence counts."""
 
     def __init__(self, labels: Labels, numbers: np.ndarray) -> None:
         self.labels, self.numbers = labels, numbers
@@ -21,7 +21,7 @@ class Directory:
         self._hashed, self._lowest = None, 0
         if not isinstance(labels, Text) and len(labels) and int(labels.max()) - int(labels.min()) < DENSE * len(labels):
             self._lowest = int(labels.min())
-            self._table = np.full(int(labels.max()) - self._lowest + 2, -1, narrow.dtype)  # the last is for all others
+            self._table = np.full(int(labels.max()) - self._lowest + 2, -1, narrow.dtype)  # last: any unknown label
             self._table[labels[::-1] - self._lowest] = narrow[::-1]
         else:
             self._hashed, self._table = HashTable(labels), np.append(narrow.dtype.type(-1), narrow)

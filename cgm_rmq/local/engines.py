@@ -13,7 +13,7 @@ from .papers.gabow import Gabow
 from .papers.ps_tree import PsTree
 from .papers.star_tree import StarTree
 
-MOST_SCANNED = 1 << 18  # elements and ranges
+MOST_SCANNED = 1 << 18  # elements and ranges that `Blocked` scans in all before it builds its index
 
 
 class Engine(Protocol):
@@ -23,11 +23,11 @@ class Engine(Protocol):
     def query(
         self, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray, offset: int = 0
     ) -> int:
-        """Fill in the answers, with positions from `offset`. Returns how many ranges are empty or bad: those get -1."""
+        """Fill in each range's minimum and its position + `offset`. Empty or bad ranges get -1; returns their count."""
 
 
 class Blocked:
-    """Few values are scanned instead, until that has added up to more than an index would have cost."""
+    """The default engine. A short array is scanned, until the scans have cost more than building its index would."""
 
     def __init__(self, bits: np.ndarray, order: Order, threads: int = 1) -> None:
         self._bits, self._order, self._scanned = bits, order, 0
@@ -58,11 +58,11 @@ class Blocked:
 
 ENGINES: dict[str, Any] = {"blocked": Blocked, "gabow": Gabow, "ps-tree": PsTree, "star-tree": StarTree}
 CHOICES = "blocked, gabow, ps-tree, star-tree, or star-tree:M for BT(M) with M from 2 to 9"
-UNCHECKED_BYTES = 1 << 26  # so little always fits, and asking the system takes time
+UNCHECKED_BYTES = 1 << 26  # a need this small always fits, and asking the system takes time
 
 
 def build(name: str, bits: np.ndarray, order: Order, sharers: int = 1, threads: int = 1) -> Engine:
-    """`sharers` processes draw on this machine's memory."""
+    """Build the named engine if it fits in memory, which is shared among `sharers` processes on this machine."""
     match = re.fullmatch(r"([a-z-]+)|(star-tree):([2-9])", name) if isinstance(name, str) else None
     if match is None or (match[1] or match[2]) not in ENGINES:
         raise InputError(f"engine must be one of {CHOICES}; not {name!r}")

@@ -24,7 +24,7 @@ def scan_ranges(
     positions: np.ndarray,
     values: np.ndarray,
 ) -> int:
-    """As `Engine.query`, with no index."""
+    """Answer range-minimum queries as `Engine.query` specifies, by scanning each range."""
     refused = 0
     for i in range(len(starts)):
         best, stop = signed(starts[i]), signed(stops[i])
@@ -49,7 +49,7 @@ def bisect(
     offset: int,
     found: np.ndarray,
 ) -> None:
-    """As `search.search`."""
+    """Plain binary search for each probe, with the same results as `search.search`."""
     for i in range(len(probes)):
         low, high, probe = lows[i], highs[i], to_key(probes[i], order)
         while low < high:

@@ -2,7 +2,7 @@
 
 Such a number is a row of *digits*. Each is worth 2^32 times the one before, but is kept in an int64, so that a billion
 terms can be added before anything must be carried. Sums therefore add and subtract digit by digit, in any order, and
-are rounded only when they are read. The first few digits only count the terms that are no finite numbers.
+are rounded only when they are read. The first few digits only count the terms that are missing or infinite.
 
 Real data touches few of the digits. Only those are kept, as the *lanes* of an array with a row for each sum.
 """
@@ -16,22 +16,22 @@ from ..jit.intrinsics import highest_bit, pointer, prefetch, scratch
 from .order import LOWEST, bits_of
 
 MISSING, PLUS_INFINITY, MINUS_INFINITY, FIRST_DIGIT = range(4)
-LOWEST_POWER, HIGHEST_POWER = -2176, 2176  # of two: multiples of 32, beyond all sums of products
+LOWEST_POWER, HIGHEST_POWER = -2176, 2176  # exponents of two: multiples of 32, beyond all sums of products
 WIDE, NARROW = 5, 4  # log2 of the bits of a digit
-MOST_WIDE_ROWS = 1 << 27  # a row adds to a digit at most 8 times
+MOST_WIDE_ROWS = 1 << 27  # terms up to which WIDE digits cannot overflow: each adds to a digit at most 8 times
 MOST_DIGITS = FIRST_DIGIT + ((HIGHEST_POWER - LOWEST_POWER) >> NARROW)
-AHEAD = 32  # ranges
+AHEAD = 32  # prefetch distance, in ranges
 
 
 class Encoding(NamedTuple):
     """How the bits of an array stand for numbers."""
 
     fraction_bits: int = 0  # of floats
-    top_exponent: int = 0  # of floats: the field of infinities and NaN
-    unsigned_mask: int = 0  # of unsigned integers: all their bits
-    lowest_is_missing: bool = False  # of integers, as it is among times
-    raised_up_to: int = LOWEST  # then these codes are one above their integer, to make room for it
-    flip: int = 0  # and these bits are flipped in that integer
+    top_exponent: int = 0  # of floats: the exponent field of infinities and NaN
+    unsigned_mask: int = 0  # of unsigned integers: a mask of all their bits
+    lowest_is_missing: bool = False  # of integers: the lowest one means missing, like NaT
+    raised_up_to: int = LOWEST  # then codes up to this are their integer plus one, which frees the lowest code
+    flip: int = 0  # and these bits are flipped after decoding, to get uint64 back
 
     @classmethod
     def of(cls, dtype: np.dtype) -> "Encoding":
@@ -51,7 +51,7 @@ class Numbers(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """One for each row: its value, or its value times (high - low). An infinite low or high counts as a huge number."""
+    """The terms of sums, one a row: its value, or value * (high - low). An infinite bound counts as a huge number."""
 
     values: Numbers
     lows: Numbers | None = None
@@ -59,14 +59,14 @@ class Terms(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """Which digits some sums have."""
+    """The layout of an array of exact sums: the width of a digit, and which digits are stored."""
 
     shift: int  # WIDE or NARROW
-    lanes: np.ndarray  # ascending, and at least one
+    lanes: np.ndarray  # the numbers of the stored digits: ascending, and at least one
 
     @classmethod
     def for_rows(cls, count: int) -> "Grid":
-        """With every digit, for sums of up to so many terms."""
+        """A grid that stores every digit, narrow enough for sums of up to `count` terms."""
         return cls(WIDE if count <= MOST_WIDE_ROWS else NARROW, np.arange(MOST_DIGITS))
 
     def touched_by(self, terms: Terms, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
@@ -80,7 +80,7 @@ class Grid(NamedTuple):
         return Grid(self.shift, together if len(together) else np.array([FIRST_DIGIT]))
 
     def add(self, terms: Terms, starts: np.ndarray, stops: np.ndarray, digits: np.ndarray) -> None:
-        """Row i of `digits` gains the terms from starts[i] to stops[i]. It loses them if that range is reversed."""
+        """Add the terms starts[i] to stops[i] to row i of `digits`, or subtract them if that range is reversed."""
         slots = np.zeros(MOST_DIGITS, np.int64)  # a digit without a lane gets only zeros, which may go anywhere
         slots[self.lanes] = np.arange(len(self.lanes))
         _add_ranges(*terms, self.shift, slots, starts, stops, False, digits)
@@ -92,11 +92,11 @@ class Leading(NamedTuple):
     is_negative: np.ndarray
     bits: np.ndarray  # uint64, whose highest bit is set unless the sum is 0
     powers: np.ndarray
-    is_cut: np.ndarray  # some later bit is set too
+    is_cut: np.ndarray  # sticky bit: whether any bit below the leading 64 is set
 
     def floats(self, divisors: np.ndarray | None = None) -> np.ndarray:
-        """Rounded once to the nearest, and then divided. A quotient is finite even if its sum is too large."""
-        rounded = (self.bits | self.is_cut).astype(np.float64)  # that lowest bit breaks what only looks like a tie
+        """The sums rounded to the nearest float64, over any `divisors`. Only a quotient's own overflow gives inf."""
+        rounded = (self.bits | self.is_cut).astype(np.float64)  # the sticky bit breaks what only looks like a tie
         np.negative(rounded, out=rounded, where=self.is_negative)
         with np.errstate(all="ignore"):
             sums = np.ldexp(rounded, self.powers)
@@ -107,11 +107,11 @@ class Leading(NamedTuple):
         return quotients
 
     def integers(self, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """In a type of 64 bits; which are too large for it; and which have a fraction."""
+        """The sums in a 64-bit `dtype`, a mask of those that overflow it, and a mask of those with a fraction."""
         spare = np.maximum(-self.powers, 0).astype(np.uint64)
         sizes = self.bits >> spare
         highest = np.uint64(np.iinfo(np.uint64 if dtype.kind == "u" else np.int64).max)
-        lowest = np.uint64({"u": 0, "i": 2**63}.get(dtype.kind, highest))  # as a size; the lowest time is NaT
+        lowest = np.uint64({"u": 0, "i": 2**63}.get(dtype.kind, highest))  # a magnitude; the lowest time is NaT
         too_large = ((self.powers > 0) & (sizes > 0)) | (sizes > np.where(self.is_negative, lowest, highest))
         integers = np.where(self.is_negative, -sizes, sizes).view(dtype)
         return integers, too_large, self.is_cut | (sizes << spare != self.bits)
@@ -122,12 +122,12 @@ class Sums(NamedTuple):
     digits: np.ndarray
 
     def count_of(self, what: int) -> np.ndarray:
-        """Of the terms that are MISSING, or an infinity."""
+        """How many terms of each sum are `what`: MISSING, PLUS_INFINITY or MINUS_INFINITY."""
         (lane,) = np.nonzero(self.grid.lanes == what)
         return self.digits[:, lane[0]] if len(lane) else np.zeros(len(self.digits), np.int64)
 
     def plus(self, terms: Terms, is_due: np.ndarray) -> "Sums":
-        """Each with the term of its own row, where that is due."""
+        """New sums, with term i added to sum i wherever is_due[i]."""
         starts = np.arange(len(is_due))
         grid = self.grid.with_lanes(self.grid.lanes, self.grid.touched_by(terms, starts, starts + is_due))
         digits = np.zeros((len(is_due), len(grid.lanes)), np.int64)
@@ -136,11 +136,11 @@ class Sums(NamedTuple):
         return Sums(grid, digits)
 
     def negated(self) -> "Sums":
-        """Of finite terms."""
+        """The sums with their signs reversed. All their terms must be finite."""
         return Sums(self.grid, -self.digits)
 
     def leading(self) -> Leading:
-        """Of the finite terms."""
+        """The sign, 64 leading bits and exponent of each sum, leaving out missing and infinite terms."""
         found = Leading(*(np.empty(len(self.digits), dtype) for dtype in (bool, np.uint64, np.int32, bool)))
         _lead(np.ascontiguousarray(self.digits), self.grid, found)
         return found
@@ -158,7 +158,7 @@ def _add_ranges(
     is_survey: bool,
     digits: np.ndarray,
 ) -> None:
-    """A survey adds the sizes of all terms to one sum, so that none cancels another."""
+    """Add each range's terms to its row of `digits`; with `is_survey`, all magnitudes to row 0, so none cancel."""
     data, lane_of, sums, count = pointer(values.bits), pointer(slots), pointer(digits), len(starts)
     for i in range(count):
         later = unsigned(min(i + AHEAD, count - 1))
@@ -183,7 +183,7 @@ def _add_ranges(
 
 @inline
 def _decoded(bits: Any, encoding: Encoding) -> tuple[int, int, Any, int]:
-    """What kind of digit it counts in; and its sign, size and power of two."""
+    """A number's kind (FIRST_DIGIT if finite, else the digit that counts it), sign, magnitude and power of two."""
     word, kind = signed(bits), FIRST_DIGIT
     sign = word >> 63 | 1
     if encoding.fraction_bits:
@@ -218,7 +218,7 @@ def _add(sums: Any, at: int, lane_of: Any, shift: int, sign: int, size: Any, pow
 
 @inline
 def _add_product(sums: Any, at: int, lane_of: Any, shift: int, sign: int, size: Any, other: Any, power: int) -> None:
-    """By halves, whose products fit in 64 bits."""
+    """Add sign * size * other * 2^power, as four products of 32-bit halves, each of which fits in 64 bits."""
     half = unsigned(0xFFFFFFFF)
     for quarter in range(4):
         mine, theirs = 32 * (quarter & 1), 32 * (quarter >> 1)
@@ -254,7 +254,7 @@ def _lead(digits: np.ndarray, grid: Grid, found: Leading) -> None:
 
 @inline
 def _carry(sums: Any, at: int, lanes: Any, lane: int, stop: int, width: int, sign: int, carried: Any) -> Any:
-    """`sign` times these lanes, as consecutive digits of just `width` bits: their count, and if the sum is below 0."""
+    """Propagate the carries of `sign` times a sum into `carried`. Returns the digit count, and whether it is < 0."""
     count, carry, first = 0, 0, lane
     while lane < stop or carry > 0:
         if lane < stop and lanes[lane] == lanes[first] + count:

@@ -9,7 +9,7 @@ AHEAD = 24
 
 
 def number(parents: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A node on or below a cycle gets depth -1."""
+    """The depth, preorder number and subtree size of each node. A node on or below a cycle gets depth -1."""
     index = np.int32 if len(parents) < 2**31 - 1 else np.int64
     nodes = np.zeros(len(parents) + 1, [(name, index) for name in ("up", "size", "depth", "preorder")])
     _number(parents, nodes, np.empty(len(nodes), index))
@@ -22,7 +22,7 @@ def number(parents: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 @kernel
 def _number(parents: np.ndarray, nodes: np.ndarray, queue: np.ndarray) -> None:
-    """Node v is nodes[v + 1], and nodes[0] stands above the roots."""
+    """Fill in size, depth and preorder. Node v is nodes[v + 1], and nodes[0] is a virtual parent of the roots."""
     n, memory, order = len(parents), pointer(nodes), pointer(queue)
 
     # Children before parents. Until a node is queued, `depth` counts its unfinished children.
@@ -44,7 +44,7 @@ def _number(parents: np.ndarray, nodes: np.ndarray, queue: np.ndarray) -> None:
         order[queued] = node.up
         done, queued = done + 1, queued + (parent.depth == 0)
 
-    # Each node's place among its parent's descendants. Now `depth` sums the sizes of the children so far.
+    # Each node's preorder offset from its parent. Now `depth` sums the sizes of the children so far.
     for v in range(n + 1):
         on_cycle = nodes[v].depth > 0 and v > 0  # it was never queued
         nodes[v].depth = -1 if on_cycle else 0

@@ -11,7 +11,7 @@ from .text import CodedText, Spans, Text
 AHEAD = 16
 VACANT = -1
 CHUNK = 1 << 18  # labels
-FEWEST_REPEATS = 4  # of a label within its chunk, on average, for chunks to pay
+FEWEST_REPEATS = 4  # occurrences of a label within its chunk, on average, for hashing by chunks to pay
 
 Labels = np.ndarray | Text
 
@@ -35,7 +35,7 @@ def _words(labels: Labels) -> np.ndarray:
 
 
 class HashTable:
-    """`firsts[i]` is the first label that equals label i."""
+    """An open-addressing hash table of labels. `firsts[i]` is the index of the first label that equals label i."""
 
     def __init__(self, labels: Labels) -> None:
         self._labels, self._words = labels, _words(labels)
@@ -44,7 +44,7 @@ class HashTable:
         self.firsts = self._probe(labels, self._words, insert=True)
 
     def find(self, labels: Labels) -> np.ndarray:
-        """The first equal label of the table, or -1."""
+        """For each label, the index of its first occurrence among the table's labels, or -1."""
         return self._probe(labels, _words(labels), insert=False)
 
     def _probe(self, labels: Labels, words: np.ndarray, insert: bool) -> np.ndarray:
@@ -57,7 +57,7 @@ class HashTable:
 
 
 def distinct(labels: Labels, narrow: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """Where each different label first occurs, and for every label its number among those. Linear time.
+    """The index where each distinct label first occurs, and every label's number among the distinct ones. O(n).
 
     If `narrow`, the numbers may be uint16.
     """
@@ -75,7 +75,7 @@ def _by_hashing(labels: Labels) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _coded(labels: Labels) -> tuple[Labels, np.ndarray] | None:
-    """Words and codes, if the labels repeat as groups do. The table of one chunk stays in the cache."""
+    """Dictionary-encode as (words, codes), by chunks so that each table stays cached. None if labels seldom repeat."""
     codes, words, known = np.empty(len(labels), np.int32), [], 0
     for start in range(0, len(labels), CHUNK):
         firsts, numbers = _by_hashing(labels[start : start + CHUNK])
@@ -88,7 +88,7 @@ def _coded(labels: Labels) -> tuple[Labels, np.ndarray] | None:
 
 
 def _by_codes(words: Labels, codes: np.ndarray, narrow: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Label i is words[codes[i]]. Several words may be the same, and some unused."""
+    """`distinct` for dictionary-encoded labels: label i is words[codes[i]]. Words may repeat or be unused."""
     different, same = distinct(words)
     numbers = np.empty(len(codes), np.uint16 if narrow and len(different) < 2**16 else same.dtype)
     firsts = np.empty(len(different), np.int64)
@@ -97,7 +97,7 @@ def _by_codes(words: Labels, codes: np.ndarray, narrow: bool) -> tuple[np.ndarra
 
 
 def homes(labels: Labels, count: int) -> np.ndarray:
-    """Spreads different labels evenly over 0..count-1. Stored trees rely on it, so its results must never change."""
+    """Hash each label evenly to 0..count-1. Stored trees rely on it, so its results must never change."""
     found = np.zeros(len(labels), np.int32)
     if count > 1:
         _fill_homes(_words(labels), count, found)
@@ -119,7 +119,7 @@ def _digest(text: Spans, digests: np.ndarray) -> None:
 
 @inline
 def _word_at(data: Any, at: int) -> int:
-    """Eight bytes, lowest first. The compiler makes one load of it."""
+    """Read eight bytes as a little-endian integer. The compiler makes one load of it."""
     word = 0
     for byte in range(8):
         word |= signed(data[at + byte]) << (8 * byte)
@@ -150,7 +150,7 @@ def _probe_text(
     insert: bool,
     found: np.ndarray,
 ) -> None:
-    """As `_probe` on the digests, which are well mixed already. Equal ones are then compared byte by byte."""
+    """Look up or insert strings by their digests, which need no scrambling. Equal digests are checked byte by byte."""
     slots, known, words, mask, last = pointer(table), pointer(held), pointer(asked), len(table) - 1, len(asked) - 1
     offsets = pointer(held_text.offsets)
     for i in range(len(asked)):
@@ -203,7 +203,7 @@ def _renumber(numbers: np.ndarray, firsts: np.ndarray) -> int:
 def _number_codes(
     codes: np.ndarray, same: np.ndarray, seen: np.ndarray, firsts: np.ndarray, numbers: np.ndarray
 ) -> int:
-    """In the order in which they first occur. Returns how many do."""
+    """Number the distinct words in the order of their first occurrence. Returns how many occur."""
     code_at, word_of, number_of, number_at, count = pointer(codes), pointer(same), pointer(seen), pointer(numbers), 0
     for i in range(len(codes)):
         word = word_of[code_at[i]]
@@ -217,4 +217,4 @@ def _number_codes(
 @kernel
 def _fill_homes(words: np.ndarray, count: int, found: np.ndarray) -> None:
     for i in range(len(words)):
-        found[i] = ((scramble(words[i]) >> 32) * count) >> 31  # the table uses the low bits
+        found[i] = ((scramble(words[i]) >> 32) * count) >> 31  # high bits, as hash tables use the low ones

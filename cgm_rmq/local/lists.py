@@ -12,14 +12,14 @@ from .hashing import scramble
 from .order import HIGHEST
 
 SETTLED = HIGHEST  # as a link: the weight is the cell's final answer
-SPACING = 8  # one cell in so many is a ruler
+SPACING = 8  # on average, one cell in this many is sampled as a ruler
 IN_FLIGHT = 32
 END = -1  # as a link, and as the ruler of a walker that has arrived
 
 
 @inline
 def _mark_of(ruler: int) -> int:
-    """Marks are the numbers below END."""
+    """The link that marks a cell as passed by `ruler`. Marks are the numbers below END."""
     return END - 1 - ruler
 
 
@@ -44,7 +44,7 @@ def crown(
     walkers: np.ndarray,
     ruling_heads: np.ndarray,
 ) -> int:
-    """Make rulers of the heads and a random sample, or of all cells not yet passed. Returns how many.
+    """Make rulers of the list heads and a random sample, or with `all_left` of all unmarked cells. Returns how many.
 
     They are numbered on from start + rulers, and each sends out a walker. A list of one cell is settled instead.
     """
@@ -67,7 +67,7 @@ def crown(
 def walk(cells: np.ndarray, start: int, walkers: np.ndarray, arrived: np.ndarray) -> tuple[int, int]:
     """Move each walker until it leaves this block, or meets a ruler or the end of its list.
 
-    Those that leave move to the front of `walkers`. The others go to `arrived`, with the ruler that they met, or -1,
+    Walkers that leave move to the front of `walkers`. The others go to `arrived`, with the ruler that they met, or -1,
     as `at`. Returns the number of each. Several walk at once, so that their cache misses overlap.
     """
     flying, count, taken, left, ended = scratch(IN_FLIGHT), 0, 0, 0, 0
@@ -105,7 +105,7 @@ def walk(cells: np.ndarray, start: int, walkers: np.ndarray, arrived: np.ndarray
 
 @kernel
 def follow(cells: np.ndarray, heads: np.ndarray, before: np.ndarray) -> None:
-    """Rank whole lists, one cell after the other. Cells that no head leads to keep their `before`."""
+    """Set `before` to the total weight before each cell in its list. Cells that no head leads to keep their entry."""
     for head in range(len(cells)):
         at, total = head if heads[head] else -1, 0
         while at >= 0:
@@ -115,7 +115,7 @@ def follow(cells: np.ndarray, heads: np.ndarray, before: np.ndarray) -> None:
 
 @kernel
 def foreign_rulers(cells: np.ndarray, start: int, stop: int, rulers: np.ndarray) -> int:
-    """List, cell by cell, the rulers that are outside start..stop. Returns how many they are."""
+    """List the ruler of each cell whose ruler is outside start..stop, and so on another rank. Returns their count."""
     count = 0
     for i in range(unsigned(len(cells))):
         rulers[unsigned(count)] = ruler = _ruler_of(cells[i].link)
@@ -127,7 +127,7 @@ def foreign_rulers(cells: np.ndarray, start: int, stop: int, rulers: np.ndarray)
 def expand(
     cells: np.ndarray, start: int, stop: int, known: np.ndarray, foreign: int, cyclic: float, before: np.ndarray
 ) -> None:
-    """Each cell's answer from its ruler's. `known` has those of the rulers here, from `foreign` on the others."""
+    """Set each cell's `before` from its ruler's. `known` has the local rulers', then from `foreign` on the others'."""
     answers = pointer(known)
     for i in range(len(cells)):
         prefetch(answers, min(max(_ruler_of(cells[min(i + IN_FLIGHT, len(cells) - 1)].link) - start, 0), foreign))
@@ -143,7 +143,7 @@ def expand(
 
 @kernel
 def chain(groups: np.ndarray, members: np.ndarray, firsts: np.ndarray, following: np.ndarray) -> None:
-    """Put members, in their order, at the front of their groups' lists."""
+    """Prepend each member to the linked list of its group, keeping the members' order."""
     for i in range(len(groups) - 1, -1, -1):
         prefetch(pointer(firsts), groups[max(i - IN_FLIGHT, 0)])
         following[i], pointer(firsts)[groups[i]] = pointer(firsts)[groups[i]], members[i]
@@ -156,7 +156,7 @@ def _entering(node: int) -> int:
 
 @inline
 def _leaving(node: int) -> int:
-    """For the roots' parent, -1, this is END."""
+    """The number of the Euler-tour arc that leaves `node`. For the roots' parent, -1, this is END."""
     return 2 * node + 1
 
 
@@ -170,7 +170,7 @@ def link_arcs(
     exit_weight: int,
     cells: np.ndarray,
 ) -> None:
-    """The Euler tour: from entering v go down to its first child, or leave; from leaving go to its sibling, or up."""
+    """Link the Euler tour: entering v leads to its first child or to leaving v; leaving, to its next sibling or up."""
     for i in range(len(parents)):
         entering, leaving = cells[_entering(i)], cells[_leaving(i)]
         entering.link = choose(first_child[i] >= 0, _entering(first_child[i]), _leaving(start + i))

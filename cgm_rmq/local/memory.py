@@ -11,7 +11,7 @@ ASSUMED_MEMORY = 8 << 30  # bytes, where the system does not tell
 
 
 def room(sharers: int) -> int:
-    """Bytes that are free now, and within a fair share if `sharers` processes use this machine's memory."""
+    """The bytes that this process may allocate: what is free now, capped at an even share among `sharers` processes."""
     total = _physical_memory()
     available = _meminfo("MemAvailable")
     free = min([total if available is None else available, *_address_space_limits()])

@@ -7,7 +7,7 @@ from ..jit.decorators import kernel, unsigned
 
 @kernel
 def multiply(x: np.ndarray, y: np.ndarray, modulus: int, products: np.ndarray) -> None:
-    """All arrays are uint64. Above 2^32 the product could overflow, so it is built by doubling and adding."""
+    """Set `products` to x * y % modulus, all uint64. Above 2^32 a product could overflow, so it doubles and adds."""
     m, one = unsigned(modulus), unsigned(1)
     for i in range(len(x)):
         if modulus <= 1 << 32:

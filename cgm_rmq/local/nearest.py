@@ -19,7 +19,7 @@ AHEAD = 512
 def scan(
     bits: np.ndarray, order: Order, look: int, strict: bool, offset: int, outside: np.ndarray, found: np.ndarray
 ) -> None:
-    """The nearest smaller element in the direction `look`, as a position plus `offset`, or from `outside`, or -1.
+    """Find each element's nearest smaller one in the direction `look`: its position + `offset`, one `outside`, or -1.
 
     One vector comparison finds a neighbour that is close, without a branch. Other elements follow the chain of
     neighbours, as in the stack algorithm, so the time is O(n).
@@ -72,9 +72,9 @@ def _scan(
 def records(
     bits: np.ndarray, order: Order, at: int, step: int, high: int, low: int, lowest: int, offset: int, out: np.ndarray
 ) -> tuple[int, int]:
-    """The records from `at` on with keys from `high` down to `low`, and one more. `lowest` is the block's minimum.
+    """List the running minima from `at` on whose keys are from `high` down to `low`, and the next one.
 
-    Fills `out` unless it is empty. Returns their number, and where the records up to `low` can be found from.
+    `lowest` is the block's minimum. Fills `out` unless empty. Returns their number, and where a lower search resumes.
     """
     count, resume = 0, at
     while True:
@@ -105,7 +105,7 @@ def matches(
     askers: np.ndarray,
     out: np.ndarray,
 ) -> int:
-    """The records from `at` on that are the neighbours of `askers`. Returns their number."""
+    """Fill `out` with the elements from `at` on that are nearest smaller values of `askers`. Returns their number."""
     count = 0
     for asker in askers:
         if asker.key < lowest or (strict and asker.key == lowest):
@@ -127,7 +127,7 @@ def choose_parents(
     left: np.ndarray,
     right: np.ndarray,
 ) -> None:
-    """Overwrite `left` with the larger of each element's two neighbours; of equal ones, the right."""
+    """Overwrite `left` with Cartesian-tree parents: the larger nearest smaller value, or on a tie the right one."""
     data, n, earlier, later = pointer(bits), len(bits), 0, len(after) - 1
     for i in range(n):
         a, b = left[i], right[i]

@@ -27,7 +27,7 @@ class Order(NamedTuple):
     top: int  # the highest key of this width
 
 
-BY_VALUE = Order(flip=0, bias=0, infinity=0, top=HIGHEST)  # of int64
+BY_VALUE = Order(flip=0, bias=0, infinity=0, top=HIGHEST)  # the natural order of int64
 
 
 def can_be_missing(dtype: np.dtype) -> bool:
@@ -35,7 +35,7 @@ def can_be_missing(dtype: np.dtype) -> bool:
 
 
 def missing_value(dtype: np.dtype) -> np.ndarray:
-    """NaN, NaT or 0."""
+    """The filler for a missing value of this dtype: NaN, NaT, or 0 if it has neither."""
     return np.array({"f": "nan", "m": "NaT", "M": "NaT"}.get(dtype.kind, 0)).astype(dtype)
 
 
@@ -44,7 +44,7 @@ def bits_of(values: np.ndarray) -> np.ndarray:
 
 
 def order_of(dtype: np.dtype, largest: bool = False, missing_wins: bool = False, gaps: bool = False) -> Order:
-    """With `gaps`, the lowest integer of a signed dtype stands for a missing value, as it does among times."""
+    """The Order in which the winning value has the lowest key. With `gaps`, the lowest integer is missing, like NaT."""
     top = 2 ** (8 * dtype.itemsize - 1) - 1
     flip = (~top if dtype.kind in "ub" else 0) ^ (-1 if largest else 0)
     bias = int(largest) - int(not missing_wins) if gaps or can_be_missing(dtype) else 0
@@ -77,13 +77,13 @@ def _fill_keys(bits: np.ndarray, order: Order, keys: np.ndarray) -> None:
 
 @inline
 def is_ambiguous(key: int, order: Order) -> bool:
-    """Whether a float's key is that of a zero or of a NaN, which drops some of its bits."""
+    """Whether a float's key is that of a zero or of a NaN, from which the float's bits cannot be recovered."""
     return (key == order.flip + order.bias) | (key == order.top) | (key == ~order.top)
 
 
 @inline
 def bits_at(data: Any, position: int, key: int, order: Order) -> int:
-    """data[position], whose key is known. That place in memory is read only if the key does not tell."""
+    """data[position], recovered from its key. That element is read from memory only if the key is ambiguous."""
     ordinal = (key - order.bias) ^ order.flip
     if order.infinity == 0:
         return ordinal

@@ -8,9 +8,9 @@ from ..jit.threads import in_slices
 from .fixed_point import Grid, Terms
 from .rows import take
 
-BYTES_A_ROW = 2  # of the stored prefix sums, at most
+BYTES_A_ROW = 2  # the most memory that the stored prefix sums take for each row
 CHUNK = 1 << 14  # ranges whose temporaries exist at one time
-ROWS_A_QUERY = 16  # that take as long to add as one query takes
+ROWS_A_QUERY = 16  # rows that take as long to add as one query takes
 
 
 class RangeSums(NamedTuple):
@@ -34,7 +34,7 @@ class RangeSums(NamedTuple):
         return found
 
     def _nearest(self, rows: np.ndarray) -> np.ndarray:
-        """The stored prefix that ends closest to each."""
+        """The index of the stored prefix sum that ends closest to each row number."""
         half_a_stride = np.int64(1 << self.stride_shift >> 1)
         return np.minimum((rows + half_a_stride) >> self.stride_shift, len(self.prefixes) - 1)
 
@@ -49,7 +49,7 @@ def lanes_of(terms: Terms, grid: Grid, threads: int) -> np.ndarray:
 
 
 def build(terms: Terms, grid: Grid, threads: int) -> RangeSums:
-    """The more lanes the sums have, the fewer are stored."""
+    """Store the prefix sum at every stride of rows. The wider the sums, the longer the stride, to bound memory."""
     shift = (8 * len(grid.lanes) // BYTES_A_ROW - 1).bit_length()
     prefixes = np.zeros(((len(terms.values.bits) >> shift) + 1, len(grid.lanes)), np.int64)
 

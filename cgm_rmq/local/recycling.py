@@ -1,6 +1,6 @@
-"""Large results in memory that an earlier one has left. Clearing fresh pages takes as long as filling them.
+"""An allocator that reuses the memory of large dead results, as clearing fresh pages takes as long as filling them.
 
-Memory that waits here is marked as free, so the system takes it back as soon as it needs any.
+Memory that awaits reuse is marked with MADV_FREE, so the system takes it back as soon as it needs any.
 """
 
 import math
@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import numpy as np
 
-FEWEST_BYTES = 1 << 25  # the C library itself recycles less
+FEWEST_BYTES = 1 << 25  # the C library recycles smaller allocations itself
 HUGE_PAGE = 1 << 21
 
 _waiting: deque[mmap.mmap] = deque(maxlen=2)  # for values and for positions

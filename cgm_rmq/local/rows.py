@@ -1,4 +1,4 @@
-"""Reading and writing rows at scattered places. With prefetch this is about twice as fast as NumPy's indexing."""
+"""Gathering and scattering rows by index. With prefetch this is about twice as fast as NumPy's indexing."""
 
 import math
 from typing import Any
@@ -14,12 +14,12 @@ CACHE_LINE = 64
 
 
 def width(rows: np.ndarray) -> int:
-    """Of one row, in bytes."""
+    """The size of one row, in bytes."""
     return rows.itemsize * math.prod(rows.shape[1:])
 
 
 def aligned(count: int, dtype: np.dtype) -> np.ndarray:
-    """An uninitialised array that starts a cache line."""
+    """An uninitialised array that is aligned to a cache line."""
     memory = np.empty(count * dtype.itemsize + CACHE_LINE, np.uint8)
     return memory[-memory.__array_interface__["data"][0] % CACHE_LINE :][: count * dtype.itemsize].view(dtype)
 
@@ -29,7 +29,7 @@ def as_bytes(rows: np.ndarray) -> np.ndarray:
 
 
 def records(**fields: np.ndarray) -> np.ndarray:
-    """Arrays of one length as one array of packed rows, to send in one exchange."""
+    """Pack arrays of one length into one structured array, to send in one exchange."""
     layout = [(name, field.dtype, field.shape[1:]) for name, field in fields.items()]
     rows = np.empty(len(next(iter(fields.values()))), layout)
     for name, field in fields.items():
@@ -38,7 +38,7 @@ def records(**fields: np.ndarray) -> np.ndarray:
 
 
 def take(rows: np.ndarray, indices: np.ndarray, base: int = 0) -> np.ndarray:
-    """rows[places - base]. The places are trusted."""
+    """rows[indices - base]. The caller must ensure that the indices are in bounds."""
     if are_few(len(indices)):
         return np.ascontiguousarray(rows[indices.astype(np.intp) - base])
     taken = np.empty((len(indices), *rows.shape[1:]), rows.dtype)
@@ -47,7 +47,7 @@ def take(rows: np.ndarray, indices: np.ndarray, base: int = 0) -> np.ndarray:
 
 
 def put(rows: np.ndarray, indices: np.ndarray, given: np.ndarray, base: int = 0) -> None:
-    """rows[places - base] = given, for contiguous rows of the same dtype."""
+    """rows[indices - base] = given, for contiguous rows of the same dtype."""
     if are_few(len(indices)):
         rows[indices.astype(np.intp) - base] = given
     else:
@@ -79,7 +79,7 @@ def _put(rows: np.ndarray, indices: np.ndarray, base: int, given: np.ndarray) ->
 
 @inline
 def copy_row(source: Any, start: int, target: Any, at: int, words: int, step: int) -> None:
-    """`step` words make 8 bytes. A longer row is copied 8 bytes at a time, and the last 8 may overlap those before."""
+    """Copy a row of `words` words, `step` of which make 8 bytes. Long rows go by 8 bytes; the last copy may overlap."""
     if words == 1:
         target[at] = source[start]
     elif words < step:

@@ -10,7 +10,7 @@ from .order import Order, bits_with_key
 
 @inline
 def first_lane(lanes: int, step: int) -> int:
-    """The first of some lanes, going in the direction `step`."""
+    """The first lane that is set in the mask `lanes`, going in the direction `step`."""
     return lowest_bit(lanes) if step > 0 else highest_bit(lanes)
 
 
@@ -67,7 +67,7 @@ def cap_minima(minima: np.ndarray, order: Order, earlier: np.ndarray) -> None:
 
 @kernel
 def last_marks(marks: np.ndarray, first: int, step: int, earlier: int, found: np.ndarray) -> None:
-    """For each element the last marked one before it. Element i has the position first + i * step."""
+    """Find for each element the last marked position before it, or `earlier`. Element i is at first + i * step."""
     for i in range(len(marks)):
         found[i] = earlier
         earlier = first + i * step if marks[i] else earlier

@@ -1,7 +1,7 @@
 """Searching sorted values, many probes at a time.
 
 Above the values stands a tree of their keys: each *level* holds every 32nd entry of the one below, so a step down is
-one vector comparison, and the top levels stay in the cache. A batch of probes descends in step, each asking for its
+one vector comparison, and the top levels stay in the cache. A batch of probes descends in step, each prefetching its
 next vector long before it reads it. Probes that ascend closely are merged with the values instead.
 """
 
@@ -19,7 +19,7 @@ from .rows import aligned
 LEVEL_SHIFT = 5  # log2 of LANES
 BATCH = 256
 AHEAD = 12
-FEW = 16  # values, such as the first keys of the ranks, up to which a probe is compared with each
+FEW = 16  # with up to this many values, such as the ranks' first keys, a probe is compared with each
 MERGED_SPACING = 48  # values between two ascending probes, on average, up to which merging is quicker
 MERGE_AHEAD = 256
 
@@ -44,7 +44,7 @@ def build(bits: np.ndarray, order: Order) -> SearchTree:
 
 
 def indices(tree: SearchTree, length: int, probes: np.ndarray, after_equal: np.ndarray, offset: int = 0) -> np.ndarray:
-    """`search` among the first `length` values."""
+    """The insertion index of each probe among the tree's first `length` values, plus `offset`."""
     found, (lows, highs) = np.empty(len(probes), np.int64), np.broadcast_to([[0], [length]], (2, len(probes)))
     search(tree, probes, after_equal, lows, highs, offset, found)
     return found
@@ -52,12 +52,12 @@ def indices(tree: SearchTree, length: int, probes: np.ndarray, after_equal: np.n
 
 @kernel
 def first_descent(bits: np.ndarray, order: Order, bounds: np.ndarray) -> int:
-    """The first position whose value is below the one before it, between the same two bounds; or -1."""
+    """The first position whose value is below the one before it in the same segment of `bounds`, or -1."""
     data, stretch = pointer(bits), 1024
     for segment in range(len(bounds) - 1):
         for start in range(bounds[segment] + 1, bounds[segment + 1], stretch):
             count, descents = min(stretch, bounds[segment + 1] - start), 0
-            for i in range(count):  # with no way out, this loop becomes vector code
+            for i in range(count):  # with no early exit, this loop is vectorised
                 descents += to_key(data[start + i], order) < to_key(data[start + i - 1], order)
             for i in range(count if descents else 0):
                 if to_key(data[start + i], order) < to_key(data[start + i - 1], order):
@@ -74,7 +74,7 @@ def search(
     offset: int,
     found: np.ndarray,
 ) -> None:
-    """Where each probe belongs among the values lows[i] to highs[i], which are sorted; plus `offset`."""
+    """Set `found` to the insertion index of each probe among the sorted values lows[i] to highs[i], plus `offset`."""
     if few.are_few(len(tree.bits), len(probes)):
         return few.bisect(tree.bits, tree.order, probes, after_equal, lows, highs, offset, found)
     _search(tree, probes, after_equal, lows, highs, offset, found)
@@ -113,7 +113,7 @@ def _search(
 
 @inline
 def _copy_batch(array: np.ndarray, base: int, count: int, batch: Any) -> None:
-    """Most of these arrays are one value, broadcast."""
+    """Copy `count` entries from `base` on into `batch`, with a fast path for the usual broadcast scalar."""
     if array.strides[0] == 0:
         value = array[0]
         for slot in range(count):
@@ -127,7 +127,7 @@ def _copy_batch(array: np.ndarray, base: int, count: int, batch: Any) -> None:
 def _compare_with_each(
     tree: SearchTree, limits: Any, starts: Any, stops: Any, indices: Any, count: int, n: int
 ) -> None:
-    """Search among the first n values. The inner loop becomes vector code."""
+    """Search by comparing each probe with each of the first n values. The inner loop is vectorised."""
     for slot in range(count):
         indices[slot] = starts[slot]
     for at in range(n):
@@ -154,14 +154,14 @@ def _count_before(keys: Any, base: int, limit: int, start: int, stop: int) -> in
 
 @inline
 def _descend(tree: SearchTree, limits: Any, starts: Any, stops: Any, indices: Any, first: int, count: int) -> None:
-    """Search for the probes from `first` to `count`. On the way down, `indices` has each one's next vector."""
+    """Descend the tree for the probes `first` to `count`. On the way, `indices` has each probe's next vector."""
     data, keys = pointer(tree.bits), pointer(tree.keys)
     for slot in range(first, count):
         indices[slot] = 0
     for level in range(len(tree.level_starts), 0, -1):
         level_start, shift = tree.level_starts[level - 1], level * LEVEL_SHIFT
         for slot in range(first, count):
-            if level <= 2:  # the others are small
+            if level <= 2:  # higher levels are small enough to be cached
                 ahead = level_start + indices[min(slot + AHEAD, count - 1)]
                 prefetch_span(keys, ahead, ahead + LANES - 1)
             base, start, stop = indices[slot], -(-starts[slot] >> shift), -(-stops[slot] >> shift)

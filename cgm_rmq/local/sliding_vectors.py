@@ -32,12 +32,12 @@ from .rows import aligned
 from .sliding import Windows
 
 TILE = 1024  # spans
-MARGIN = 5 * LANES  # after them: the longest span, and what whole vectors read beyond it
-LONGEST = 2**30  # rows of a window, for which the low bits of a row tell which it is
+MARGIN = 5 * LANES  # slack after a tile: the longest span, and what whole vectors read beyond it
+LONGEST = 2**30  # the longest window, in rows, in which a row number's low 32 bits identify it
 
 
 class Shelf(NamedTuple):
-    """Room for minima. Without `rows`, all work on rows is left out of the compiled code."""
+    """Buffers for minima and their row numbers. If `rows` is None, the code that tracks them is compiled out."""
 
     values: np.ndarray
     rows: np.ndarray | None
@@ -46,7 +46,7 @@ class Shelf(NamedTuple):
 def slide_vectors(
     bits: np.ndarray, order: Order, windows: Windows, positions: np.ndarray | None, values: np.ndarray, rows: slice
 ) -> bool:
-    """As `sliding.slide`. False if that must do the work, since a key does not tell a -0.0 or an unusual NaN."""
+    """Fill in sliding minima. False if `sliding.slide` must do it instead, as keys lose a -0.0 or an unusual NaN."""
     reach = min(windows.before, len(bits)) + min(windows.after, len(bits))
     if positions is not None and reach > LONGEST:
         return False
@@ -83,10 +83,10 @@ def _slide(
             count = min(TILE, end + lag - first)
             if not _fill_tile(data, order, first - before, count + span - 1, low, high, keys):
                 return False
-            for at in range(0, count + span, LANES):  # meanwhile, the next tile's values arrive
+            for at in range(0, count + span, LANES):  # meanwhile, prefetch the next tile's values
                 prefetch_span(data, first - before + TILE + at, first - before + TILE + at + LANES - 1)
                 _set(tile, at, _of_four(keys, at, first - before, min(span, 4)))
-            for at in range(0, count + span, LANES):  # and the memory for this one's results
+            for at in range(0, count + span, LANES):  # and the memory for this tile's results
                 prefetch_span(pointer(found.values), first + at - lag, first + at - lag + LANES - 1)
                 _set(tile, at, _longer(tile, at, min(span, 4), min(span, 16)))
             for at in range(0, count, LANES):
@@ -128,13 +128,13 @@ def _set_rows(rows: np.ndarray | None, at: int, vector: Any) -> None:
 
 @inline
 def _best(left: Any, right: Any) -> Any:
-    """The left one wins ties."""
+    """The lane-wise minimum of two (keys, rows) pairs. The left one wins ties."""
     return minimum(left[0], right[0]), where_below(right[0], left[0], right[1], left[1])
 
 
 @inline
 def _fill_tile(data: Any, order: Order, start: int, count: int, low: int, high: int, keys: Any) -> bool:
-    """The keys from `start` on, with the end ones repeated outside low..high. Returns whether they tell the values."""
+    """Load keys from `start` on, clamping rows to low..high. Returns whether the values can be recovered from them."""
     told = ALL_LANES
     for at in range(0, count, LANES):
         if low <= start + at and start + at + LANES <= high:
@@ -151,7 +151,7 @@ def _fill_tile(data: Any, order: Order, start: int, count: int, low: int, high: 
 
 @inline
 def _of_four(keys: Any, at: int, start: int, wanted: int) -> Any:
-    """The minima of `wanted` rows, at most four. The first key is that of row `start`."""
+    """A vector of the minima of spans of `wanted` rows, at most four. keys[0] is that of row `start`."""
     minima = load(keys, at), counting(start + at)
     for step in (1, 2, 3):
         slot = at + min(step, wanted - 1)
@@ -161,7 +161,7 @@ def _of_four(keys: Any, at: int, start: int, wanted: int) -> Any:
 
 @inline
 def _longer(tile: Shelf, at: int, length: int, wanted: int) -> Any:
-    """From the minima of `length` rows, those of `wanted` rows, which is at most four times as many."""
+    """Combine minima of spans of `length` rows into minima of spans of `wanted` rows, at most four times as many."""
     last = wanted - length
     if last <= length:
         return _best(_get(tile, at), _get(tile, at + last))
@@ -171,7 +171,7 @@ def _longer(tile: Shelf, at: int, length: int, wanted: int) -> Any:
 
 @inline
 def _to_suffix_minima(ring: Shelf, last: int) -> int:
-    """Returns the slot at which the full ring starts anew."""
+    """Turn the full ring into its suffix minima, in place. Returns 0, the slot at which it is refilled."""
     minima = _get(ring, last)
     for slot in range(last - LANES, -1, -LANES):
         minima = _best(_get(ring, slot), minima)
@@ -181,7 +181,7 @@ def _to_suffix_minima(ring: Shelf, last: int) -> int:
 
 @inline
 def _emit(vector: Any, at: int, start: int, stop: int, results: np.ndarray | None, spare: Any) -> None:
-    """Only what falls between `start` and `stop`. A vector never straddles `start`."""
+    """Store the lanes of `vector` that fall in results[start:stop], lane 0 at `at`. It never straddles `start`."""
     if results is None:
         return
     if start <= at and at + LANES <= stop:

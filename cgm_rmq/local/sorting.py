@@ -34,7 +34,7 @@ def _pack(keys: np.ndarray, lowest: int, shift: int, position_bits: int, words: 
 
 
 def take_runs(rows: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The runs of rows from each start on, one after the other."""
+    """Concatenate rows[start : start + length] for each start and length."""
     taken = np.empty((lengths.sum(), *rows.shape[1:]), rows.dtype)
     _copy_runs(as_words(rows), starts, lengths, as_words(taken))
     return taken
@@ -61,7 +61,7 @@ def classify(
     splitters: np.ndarray,
     classes: np.ndarray,
 ) -> None:
-    """For each row its group plus the number of splitters that are not after it, which orders rows by both at once.
+    """Set each row's class to its group plus the number of splitters not after it, which orders by group, then key.
 
     Group g has the splitters first_splitters[g] to stop_splitters[g]. A row's position is its number plus `offset`.
     """

@@ -18,14 +18,14 @@ _ZEROS = np.zeros(LANES, np.uint8)
 
 
 class Spans(NamedTuple):
-    """A Text as kernels take it."""
+    """The two arrays of a Text, in a form that kernels can take."""
 
     offsets: np.ndarray
     data: np.ndarray
 
 
 class Text:
-    """String i is data[offsets[i] : offsets[i + 1]]. Both arrays are contiguous, and slices share them."""
+    """An array of strings: string i is data[offsets[i] : offsets[i + 1]]. Both are contiguous, and shared by slices."""
 
     dtype = np.dtype(np.dtypes.StringDType())
 
@@ -34,7 +34,7 @@ class Text:
 
     @classmethod
     def of_lengths(cls, lengths: np.ndarray, data: np.ndarray | None = None) -> "Text":
-        """Without `data`, the bytes are still to be filled in."""
+        """Strings of these lengths in bytes. Without `data`, the bytes are left uninitialised."""
         offsets = np.zeros(len(lengths) + 1, np.int64)
         np.cumsum(lengths, out=offsets[1:])
         return cls(offsets, np.empty(offsets[-1], np.uint8) if data is None else data)
@@ -59,7 +59,7 @@ class Text:
 
     @classmethod
     def of_array(cls, strings: np.ndarray) -> "Text":
-        """From one dimension of NumPy's strings or bytes."""
+        """Convert a one-dimensional NumPy array of strings or bytes."""
         if strings.dtype.kind in "SU" and strings.itemsize:
             strings = np.ascontiguousarray(strings, strings.dtype.newbyteorder("="))
             unit = np.dtype(np.uint8 if strings.dtype.kind == "S" else np.uint32)
@@ -109,7 +109,7 @@ class Text:
         return self.item(int(self.offsets.searchsorted(self.offsets[0] + (self.bytes >= 128).argmax(), "right")) - 1)
 
     def take(self, indices: np.ndarray, base: int = 0) -> "Text":
-        """The strings number places - base, with "" for those that are negative."""
+        """The strings at indices - base, with "" where that is negative."""
         indices, offsets = indices.astype(np.int64, copy=False), np.zeros(len(indices) + 1, np.int64)
         _measure(self.offsets, indices, base, offsets)
         taken = Text(offsets, np.empty(offsets[-1], np.uint8))
@@ -117,7 +117,7 @@ class Text:
         return taken
 
     def to_objects(self) -> np.ndarray:
-        """As Python's strings."""
+        """The strings as an object array of `str`."""
         objects = np.empty(len(self), object)
         if not self.bytes.all():
             objects[:] = list(map(self.item, range(len(self))))
@@ -127,28 +127,28 @@ class Text:
         return objects
 
     def padded(self, width: int) -> np.ndarray:
-        """As NumPy's bytes. No string is longer than `width`."""
+        """The strings as a NumPy array of fixed-width bytes. No string may be longer than `width`."""
         rows = np.zeros((len(self), width), np.uint8)
         rows[np.arange(width) < self.lengths[:, None]] = self.bytes
         return rows.view(f"S{width}")[:, 0]
 
 
 class CodedText(Text):
-    """String i is words[codes[i]], for a file that stores each word once. It is spelled out only if it must be."""
+    """Dictionary-encoded text, as some files store it: string i is words[codes[i]]. It is expanded only on demand."""
 
     def __init__(self, words: Text, codes: np.ndarray) -> None:
         self.words, self.codes = words, codes
 
     @classmethod
     def at(cls, codes: np.ndarray, start: int, text: Text) -> "CodedText":
-        """The same text, with its codes in that array from `start` on. Plain text is its own words."""
+        """`text` as CodedText whose codes are written into `codes` from `start` on. Plain text is its own words."""
         own = codes[start : start + len(text)]
         own[:] = text.codes if isinstance(text, CodedText) else np.arange(len(text))
         return cls(text.words if isinstance(text, CodedText) else text, own)
 
     @classmethod
     def joined(cls, parts: Sequence["CodedText"], codes: np.ndarray) -> "CodedText":
-        """Of parts whose codes, one after the other, are that very array. It changes, so the parts are spent."""
+        """Concatenate parts whose codes are consecutive views of `codes`. That is changed, which invalidates them."""
         words, known = list[Text](), 0
         for part in parts:
             if not words or part.words is not words[-1]:
@@ -182,7 +182,7 @@ def copy_bytes(source: Any, start: int, target: Any, at: int, count: int) -> Non
 
 @kernel
 def _split(joined: np.ndarray, text: Spans) -> None:
-    """Copy the strings between the separators: by whole vectors, as far as `joined` has them."""
+    """Split `joined` at its NUL separators into `text`, a whole vector at a time except at the end."""
     source, target, zeros = pointer(joined), pointer(text.data), load(pointer(_ZEROS), 0)
     at = row = 0
     while at + LANES <= len(joined):
@@ -201,7 +201,7 @@ def _split(joined: np.ndarray, text: Spans) -> None:
 
 @kernel
 def _unpad(units: np.ndarray, text: Spans) -> int:
-    """Copy each row, without its trailing zeros. Returns all the bits that occur, which tell whether it was ASCII."""
+    """Copy each row without its trailing zeros. Returns the OR of all code units, which is below 128 for ASCII."""
     source, target, width, size, seen = pointer(units), pointer(text.data), units.shape[1], 0, 0
     for row in range(len(units)):
         length = width

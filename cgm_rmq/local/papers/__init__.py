@@ -1,1 +1,1 @@
-"""The papers' own range-minimum structures, as engines beside the tuned one."""
+"""The range-minimum structures of the original papers, as alternatives to the tuned engine `blocked`."""

@@ -14,7 +14,7 @@ class PositionEngine(ABC):
 
     @abstractmethod
     def argmin(self, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
-        """The leftmost minimum of each firsts[i]..lasts[i], inclusive."""
+        """The position of the leftmost minimum of each range firsts[i]..lasts[i], inclusive."""
 
     def query(
         self, starts: np.ndarray, stops: np.ndarray, positions: np.ndarray, bits: np.ndarray, offset: int = 0
@@ -28,12 +28,12 @@ class PositionEngine(ABC):
 
 
 def index_type(n: int) -> np.dtype:
-    """Wide enough for a place on the Euler tour of n nodes."""
+    """An integer dtype that is wide enough for a position on the Euler tour of n nodes."""
     return np.dtype(np.int32 if n < 2**30 else np.int64)
 
 
 def cartesian_parents(bits: np.ndarray, order: Order) -> np.ndarray:
-    """The Cartesian tree of a block: each element hangs from the larger of its two nearest smaller values."""
+    """Each element's parent in the Cartesian tree of a block: the larger of its two nearest smaller values."""
     outside = np.empty(0, [("key", bits.dtype), ("position", np.uint32)])
     parents, right = np.empty(len(bits), np.int64), np.empty(len(bits), np.int64)
     nearest.scan(bits, order, -1, False, 0, outside, parents)

@@ -42,7 +42,7 @@ class Gabow(PositionEngine):
 def _label(
     parents: np.ndarray, in_preorder: np.ndarray, size: np.ndarray, labels: np.ndarray, above: np.ndarray
 ) -> None:
-    """A node's inlabel is the preorder number (from 1) in its subtree that ends in the most zeros.
+    """Compute the LCA labels. A node's inlabel is the preorder number (from 1) in its subtree with most trailing zeros.
 
     Its ascendant has a bit for the height of each path on its way to the root. above[k] is the parent of path k.
     """

@@ -14,7 +14,7 @@ from .base import PositionEngine, index_type
 
 
 class PsTree(PositionEngine):
-    """P[l, i] is the position of the minimum from the first leaf of i's ancestor at level l up to i. S mirrors it."""
+    """The engine `ps-tree`. P[l, i] is the argmin from the first leaf of i's level-l ancestor up to i; S mirrors it."""
 
     def __init__(self, bits: np.ndarray, order: Order) -> None:
         super().__init__(bits)
@@ -42,7 +42,7 @@ def _levels(n: int) -> int:
 def prefix_and_suffix_minima(
     bits: np.ndarray, order: Order, leaves: np.ndarray, level: int, prefix: np.ndarray, suffix: np.ndarray
 ) -> None:
-    """Within each run of 2^level leaves. Leaves and minima are ascending positions in `bits`."""
+    """Fill in prefix and suffix minima for each run of 2^level leaves. All are positions in `bits`; leaves ascend."""
     n, inner = len(leaves), (1 << level) - 1
     for i in range(n):
         new = i & inner == 0 or to_key(bits[leaves[i]], order) < to_key(bits[prefix[i - 1]], order)

@@ -42,7 +42,7 @@ def alpha(n: int) -> int:
 
 
 class StarTable(NamedTuple):
-    """guide[t, b] describes the children of the LCA of two leaves of tree t whose numbers differ in b bits."""
+    """BT(m) as arrays. guide[t, b] describes the children of the LCA of two leaves of tree t whose XOR has b bits."""
 
     keys: np.ndarray
     minima: np.ndarray  # all prefix and suffix minima, as positions in `keys`
@@ -59,7 +59,7 @@ def build(keys: np.ndarray, leaves: np.ndarray, m: int) -> StarTable:
         return sum(map(len, parts[:-1]))
 
     def grow(leaves: np.ndarray, height: int, m: int) -> int:
-        """One BT(m) for each run of 2^height leaves. They have the same shape, so they share their rows."""
+        """Build a BT(m) for each run of 2^height leaves. They share one shape, rows and tree number (returned)."""
         tree, guide, own = len(guides), np.zeros((65, 4), np.int64), store(leaves)
         guides.append(guide)
         guide[0] = 0, own, own, -1
@@ -70,7 +70,7 @@ def build(keys: np.ndarray, leaves: np.ndarray, m: int) -> StarTable:
                 prefix, suffix = np.empty((2, len(leaves)), leaves.dtype)
                 prefix_and_suffix_minima(keys, order_of(keys.dtype), leaves, child, prefix, suffix)
                 rows = store(prefix), store(suffix)
-            # Of two children none lies between, so they need no inner tree.
+            # No child lies between two adjacent ones, so a node with only two needs no inner tree.
             inner = grow(prefix[(1 << child) - 1 :: 1 << child], height - child, m - 1) if height - child > 1 else -1
             guide[child + 1 : height + 1] = child, *rows, inner
             height = child

@@ -23,7 +23,7 @@ class StarTree(PositionEngine):
         parents = cartesian_parents(bits, order).astype(self.index)
         depth, preorder, size = (numbers.astype(self.index) for numbers in number(parents))
 
-        # Section 4.1: the Euler tour, each node's first place on it, and the levels along it.
+        # Section 4.1: the Euler tour, each node's first position on it, and the levels along it.
         self.first = 2 * preorder - depth
         self.tour, levels = np.empty((2, 2 * len(bits)), self.index)
         self.tour[self.first], levels[self.first] = np.arange(len(bits), dtype=self.index), depth
@@ -64,7 +64,7 @@ class RestrictedDomain:
         self.nbytes = self.answers.nbytes + self.kinds.nbytes + sum(part.nbytes for part in self.table)
 
     def argmin(self, firsts: np.ndarray, lasts: np.ndarray) -> tuple[np.ndarray, int]:
-        """Leftmost minima, and the most look-ups that one of them took."""
+        """The position of each inclusive range's leftmost minimum, and the most look-ups that any range took."""
         found = np.empty(len(firsts), np.int64)
         return found, _query(self.table, self.answers, self.kinds, firsts, lasts, found)
 
