@@ -1,4 +1,4 @@
-"""How compiled kernels are kept, and who compiles them.
+"""The on-disk cache of compiled kernels, and the locks that let one process compile for all.
 
 Numba's own cache numbers a function's variants through a shared index, so two writers can give two variants one name.
 It also fails where nothing is writable, and misses an edit to a helper in another file. Here each variant has a file
@@ -25,12 +25,12 @@ from .editions import edition
 
 LOCK_PATIENCE = 120.0  # seconds; after that a process compiles for itself rather than hang
 _POLL_INTERVAL = 0.02  # seconds
-_NAME_DIGITS = 16  # of a digest in a name; the seal covers all of the identity, so a collision is only a miss
+_NAME_DIGITS = 16  # hex digits of a digest in a file name; a collision fails the checksum, so is only a miss
 _SEAL_BYTES = hashlib.sha256().digest_size
 
 
 def load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[..., Any]:
-    """The entry point of one variant. A failure of the cache, such as a full disk, costs a compilation and no more."""
+    """Load or compile a kernel's entry point for one signature. A cache failure (a full disk) costs only a compile."""
     with internals.compiler(), ExitStack() as until_saved:
         variant = None
         with _optional():
@@ -53,7 +53,7 @@ def load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[...
 
 @contextmanager
 def _without_collecting() -> Iterator[None]:
-    """The compiler makes a great many objects, which the collector would search again and again."""
+    """Pause garbage collection, which would scan the compiler's many objects again and again."""
     was_collecting = gc.isenabled()
     gc.disable()
     try:
@@ -65,7 +65,7 @@ def _without_collecting() -> Iterator[None]:
 
 @contextmanager
 def _optional() -> Iterator[None]:
-    """Damaged files never get as far as Numba, so any error but the file system's means that Numba has changed."""
+    """Ignore file errors, and warn of others: damaged files never reach Numba, so those mean that Numba has changed."""
     try:
         yield
     except OSError:
@@ -75,7 +75,7 @@ def _optional() -> Iterator[None]:
 
 
 class _Variant:
-    """The file of one kernel for one signature and CPU. It holds a seal and then the code."""
+    """The cache file of one kernel for one signature and CPU. It holds a checksum (the *seal*) and then the code."""
 
     def __init__(self, root: Path, dispatcher: Any, signature: tuple[Any, ...]) -> None:
         self._dispatcher, self._signature = dispatcher, signature
@@ -88,11 +88,11 @@ class _Variant:
         self._file = folder / f"{function.__name__}-{_short_digest(self._identity)}.nbc"
 
     def _seal(self, code: bytes) -> bytes:
-        """Matches only if the code is whole and was saved for this very variant."""
+        """A checksum that matches only if the code is intact and was saved for this very variant."""
         return hashlib.sha256(self._identity.encode() + code).digest()
 
     def load(self) -> Callable[..., Any] | None:
-        """Reading takes no lock, so any number of ranks start at once."""
+        """The cached entry point, or None. Reading takes no lock, so any number of ranks can start at once."""
         try:
             content = self._file.read_bytes()
         except OSError:
@@ -104,7 +104,7 @@ class _Variant:
         return internals.restore(self._dispatcher, self._signature, code)
 
     def wait_for_turn(self, until_saved: ExitStack) -> Callable[..., Any] | None:
-        """Another process's result, or None if this one should compile. Others then wait until the stack closes."""
+        """Wait for the lock, held until the stack closes. Returns another process's entry point, or None to compile."""
         self._file.parent.mkdir(parents=True, exist_ok=True)
         lock = until_saved.enter_context(self._file.with_suffix(".lock").open("ab"))
         deadline = time.monotonic() + LOCK_PATIENCE
@@ -118,7 +118,7 @@ class _Variant:
         code = internals.serialise(self._dispatcher, self._signature)
         if code is None:
             return
-        draft = self._file.with_suffix(f".{os.urandom(_NAME_DIGITS // 2).hex()}.draft")  # process ids repeat on hosts
+        draft = self._file.with_suffix(f".{os.urandom(_NAME_DIGITS // 2).hex()}.draft")  # pids repeat across hosts
         try:
             draft.write_bytes(self._seal(code) + code)
             draft.replace(self._file)
@@ -136,7 +136,7 @@ def _short_digest(text: str) -> str:
 
 
 def _spell(kind: Any) -> str:
-    """A signature or type in full. Numba's name for a NamedTuple leaves out its module and its fields."""
+    """A signature or type written out in full. Numba's name for a NamedTuple leaves out its module and its fields."""
     if isinstance(kind, numba.types.BaseNamedTuple):
         return f"{kind.instance_class.__module__}.{kind.instance_class.__qualname__}{kind.fields}{_spell(kind.types)}"
     if isinstance(kind, tuple | numba.types.BaseTuple):
@@ -145,7 +145,7 @@ def _spell(kind: Any) -> str:
 
 
 def _take_turn(lock: IO[bytes]) -> bool:
-    """False while another process compiles. Without working locks, go ahead."""
+    """Try to take the compile lock. False while another process holds it; True also where locks do not work."""
     try:
         import fcntl
 

@@ -1,4 +1,4 @@
-"""Where compiled code is kept. The program asks before it imports anything, so this imports next to nothing."""
+"""Finding the folder for compiled code. This runs before the program's other imports, so it imports very little."""
 
 import os
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ def _candidates() -> Iterator[str]:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     if os.path.isabs(home):
         yield os.path.join(home, "cgm_rmq")
-    if not hasattr(os, "getuid"):  # the cache is code: in a shared place, trust only a folder known to be our own
+    if not hasattr(os, "getuid"):  # the cache is code: in a shared folder, trust only one known to be our own
         return
     with suppress(OSError):
         import tempfile
@@ -28,9 +28,9 @@ def _candidates() -> Iterator[str]:
 
 @cache
 def directory() -> str | None:
-    """The first writable place for the cache, or None if kernels must be compiled in every run.
+    """The first writable cache folder, or None if kernels must be compiled in every run.
 
-    It only asks, since a thousand ranks that each tried a file there would wait for each other.
+    It checks permissions only, since a thousand ranks that each wrote a test file would wait for each other.
     """
     for folder in _candidates():
         with suppress(OSError):

@@ -24,7 +24,7 @@ _INLINE_OPTIONS = internals.supported(forceinline=True, no_cpython_wrapper=True)
 
 
 def inline(function: Function) -> Function:
-    """Compiled once for each combination of types, where Numba would compile it again for each constant argument."""
+    """Compile a helper that is inlined into kernels: once for each combination of types, not for each constant."""
     with internals.compiler(will_compile=False):
         dispatcher = numba.njit(**_INLINE_OPTIONS, **_OPTIONS)(function)
     internals.ignore_constants(dispatcher)
@@ -83,7 +83,7 @@ class _Variants:
 
 
 def _fingerprint(values: tuple[Any, ...], are_fields: bool = False) -> tuple[Any, ...]:
-    """A key that is quick to make, and differs whenever the signature does."""
+    """A dictionary key for the arguments' types that is quick to make, and differs whenever the signature does."""
     key: list[Any] = []
     for value in values:
         kind = type(value)

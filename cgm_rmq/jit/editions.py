@@ -30,7 +30,7 @@ def _read(source: Path) -> tuple[bytes, list[Path]]:
 
 
 def _parse_imports(text: bytes) -> ast.Module:
-    """Every command pays for this, so it stops at the first empty line after the last `import`, if it can."""
+    """Parse a module, if possible only up to the empty line after its last `import`, as every command pays for this."""
     end = text.find(b"\n\n", max(text.rfind(b"import"), 0))
     if end >= 0:
         with suppress(SyntaxError):  # the line was inside a statement
@@ -56,7 +56,7 @@ def _files(node: ast.AST, source: Path) -> Iterator[Path]:
 
 
 def _module_at(target: Path) -> Path | None:
-    """From listings, since a look-up for each imported name would be a thousand."""
+    """The source file of the module at `target`, or None. Cached folder listings save a thousand file look-ups."""
     beside = _listing(target.parent)
     if target.name in beside and "__init__.py" in _listing(target):
         return target / "__init__.py"
@@ -65,7 +65,7 @@ def _module_at(target: Path) -> Path | None:
 
 @cache
 def _listing(folder: Path) -> frozenset[str]:
-    """Empty for what is no folder."""
+    """The names in a folder, or an empty set if it is not a folder."""
     if _PACKAGE in folder.parents and folder.name not in _listing(folder.parent):
         return frozenset()
     try:

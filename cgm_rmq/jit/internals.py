@@ -1,6 +1,6 @@
-"""The parts of Numba that it does not promise to keep, each with a way to do without it.
+"""Wrappers for Numba's private interfaces, each with a fallback in case it changes.
 
-Doing without costs time and one warning, and never changes an answer.
+A fallback costs time and one warning, and never changes an answer.
 """
 
 import pickle
@@ -48,13 +48,13 @@ CAN_RESTORE = _compiler_lock is not None  # LLVM is not thread-safe, and only th
 
 @contextmanager
 def compiler(will_compile: bool = True) -> Iterator[None]:
-    """Exclusive use of the compiler, switched on even under NUMBA_DISABLE_JIT, as intrinsics cannot be interpreted.
+    """Lock the compiler, and enable it even under NUMBA_DISABLE_JIT, since intrinsics cannot be interpreted.
 
-    The switch is needed while compiling too, because Numba builds `min`, `len` and the like with its own `jit`.
+    It must stay enabled while compiling too, because Numba builds `min`, `len` and the like with its own `jit`.
     """
     with _compiler_lock or _own_lock:
         if will_compile and (reload_config := getattr(numba.config, "reload_config", None)):
-            reload_config()  # otherwise the compiler does so, and may undo the switch. It looks for a file
+            reload_config()  # or the compiler does so, and may reset DISABLE_JIT. It costs a file look-up
         disabled = getattr(numba.config, "DISABLE_JIT", 0)
         numba.config.DISABLE_JIT = 0
         try:
@@ -64,7 +64,7 @@ def compiler(will_compile: bool = True) -> Iterator[None]:
 
 
 def supported(**options: Any) -> dict[str, Any]:
-    """Those of these undocumented options of `njit` that Numba still has."""
+    """Filter undocumented options of `njit` down to those that this Numba has, and warn if one is gone."""
     for name in options:
         if not hasattr(_known_options, name):
             warn_once(f"the option {name}")
@@ -85,7 +85,7 @@ def ignore_constants(dispatcher: Any) -> None:
 
 
 def fingerprint(structure: tuple[Any, ...]) -> bytes | None:
-    """The types and layouts in a nested tuple, found in C, or None if Numba cannot. It overlooks byte order."""
+    """A key for the types and layouts in a nested tuple, from Numba's C code, or None. It ignores byte order."""
     try:
         return _compute_fingerprint(structure) if _compute_fingerprint else None
     except (NotImplementedError, ValueError):  # an item of a rare type, such as an array of strings
@@ -93,7 +93,7 @@ def fingerprint(structure: tuple[Any, ...]) -> bytes | None:
 
 
 def entry_point(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[..., Any]:
-    """Compile. The dispatcher can stand in for the result, but it makes a variant for every layout and flag."""
+    """Compile one signature. The fallback is the dispatcher, which makes a variant for every layout and flag."""
     entry = dispatcher.compile(signature) if hasattr(dispatcher, "compile") else None
     if not callable(entry):
         warn_once("Dispatcher.compile")
@@ -102,13 +102,13 @@ def entry_point(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[..., An
 
 
 def target(dispatcher: Any) -> str:
-    """All that decides the machine code, apart from the source and the types: the CPU, its features, and options."""
+    """A description of what decides the machine code besides source and types: the CPU, its features, and options."""
     settings = [getattr(numba.config, name, None) for name in ("OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")]
     return f"{dispatcher.targetctx.codegen().magic_tuple()} {sorted(dispatcher.targetoptions.items())} {settings}"
 
 
 def serialise(dispatcher: Any, signature: tuple[Any, ...]) -> bytes | None:
-    """A compiled variant, or None if it holds addresses that are only good in this process."""
+    """A compiled variant as bytes, or None if it holds addresses that are only valid in this process."""
     result = dispatcher.overloads[signature]
     if result.library.has_dynamic_globals:
         return None

@@ -24,7 +24,7 @@ def lower(signature: Any, emit: Callable[..., Any]) -> Any:
 
 @intrinsic
 def pointer(_: Any, array: Any) -> Any:
-    """The data of a C-contiguous array. Indexing it costs no stride and no test for a negative index.
+    """A pointer to the data of a C-contiguous array. Indexing it costs no stride and no test for a negative index.
 
     Any other array raises ValueError. For a field of a NamedTuple, the type settles that and no test is compiled. For
     a plain argument the strides are tested here, so in a long loop take the pointer before the loop.
@@ -41,7 +41,7 @@ def pointer(_: Any, array: Any) -> Any:
 
 
 def _is_strided(builder: Any, array: Any) -> Any:
-    """The opposite of NumPy's `c_contiguous`, for which an empty array or an axis of length 1 may have any stride."""
+    """Emit a test for `not c_contiguous`. As in NumPy, an empty array or an axis of length 1 may have any stride."""
     shape, strides = cgutils.unpack_tuple(builder, array.shape), cgutils.unpack_tuple(builder, array.strides)
     strided, packed = I1(0), array.itemsize
     for length, stride in zip(reversed(shape), reversed(strides), strict=True):
@@ -52,7 +52,7 @@ def _is_strided(builder: Any, array: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def scratch(_: Any, length: Any) -> Any:
-    """A constant number of int64 on the stack."""
+    """A pointer to `length` uninitialised int64 on the stack. The length must be a compile-time constant."""
     if not isinstance(length, types.IntegerLiteral):
         return None
     signature = types.CPointer(types.int64)(length)
@@ -61,7 +61,7 @@ def scratch(_: Any, length: Any) -> Any:
 
 @intrinsic
 def copy_8_bytes(_: Any, source: Any, start: Any, target: Any, at: Any) -> Any:
-    """From source[start] on to target[at] on, however these are aligned."""
+    """Copy eight bytes from source[start] to target[at], at any alignment."""
 
     def emit(builder: Any, source: Any, start: Any, target: Any, at: Any) -> None:
         word = builder.load(builder.bitcast(builder.gep(source, [start]), I64.as_pointer()), align=1)

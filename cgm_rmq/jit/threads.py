@@ -21,18 +21,18 @@ def at_once(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Resul
 
 
 def slices_for(threads: int, count: int, weight: float = 1) -> list[slice]:
-    """Even slices of range(count), each worth a thread. An item costs about as much as `weight` queries."""
+    """Split range(count) evenly, with enough work in each slice for a thread. An item costs `weight` queries."""
     threads = max(1, min(threads, int(count * weight) // MIN_SHARE))
     return [slice(count * k // threads, count * (k + 1) // threads) for k in range(threads)]
 
 
 def in_slices(threads: int, count: int, work: Callable[[slice], Result], weight: float = 1) -> list[Result]:
-    """Call `work` on each of `slices_for`, at the same time."""
+    """Split range(count) among at most `threads` threads, and call `work` on each slice concurrently."""
     return at_once(work, slices_for(threads, count, weight))
 
 
 class Errands:
-    """Work that is done in order, one piece at a time, while the caller goes on. The next call raises its failure."""
+    """Runs tasks in the background, one at a time and in order. The next `start` or `finish` raises a task's error."""
 
     def __init__(self, in_a_thread: bool = True) -> None:
         self._thread = ThreadPoolExecutor(1) if in_a_thread else None

@@ -1,6 +1,6 @@
 """Vector scans for kernels, as LLVM IR that is the same for every CPU.
 
-A *vector* is LANES neighbouring integers; a set of its lanes is a word with one bit a lane.
+A *vector* is LANES consecutive integers; a set of its lanes is a bit mask with one bit for each lane.
 """
 
 from collections.abc import Callable
@@ -39,21 +39,21 @@ def _splat(builder: Any, item: Any) -> Any:
 
 
 def _like(builder: Any, number: Any, model: Any) -> Any:
-    """A 64-bit number cut to the width of `model`, in every lane if that is a vector."""
+    """A 64-bit number truncated to the width of `model`, and broadcast to every lane if that is a vector."""
     if isinstance(model.type, ir.VectorType):
         return _splat(builder, builder.trunc(number, model.type.element))
     return builder.trunc(number, model.type)
 
 
 def _select(builder: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
-    """Never made into a branch."""
+    """Emit a select that LLVM will not turn into a branch."""
     chosen = builder.select(condition, if_true, if_false)
     chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
     return chosen
 
 
 def _to_keys(builder: Any, bits: Any, order: Any) -> Any:
-    """The map that `order.py` describes, on one value or a vector."""
+    """Emit the map from bits to keys that `local/order.py` describes, for one value or a vector."""
     flip, bias, infinity, top = cgutils.unpack_tuple(builder, order)
     ordinal = cgutils.alloca_once_value(builder, bits)
     with builder.if_then(builder.icmp_signed("!=", infinity, I64(0))):
@@ -72,7 +72,7 @@ def _smaller(builder: Any, left: Any, right: Any) -> Any:
 
 @intrinsic
 def prefetch_span(_: Any, data: Any, index: Any, last: Any) -> Any:
-    """The same for what `load_span` reads."""
+    """Prefetch the cache lines that `load_span` reads for the same arguments."""
     width = data.dtype.bitwidth
 
     def emit(builder: Any, base: Any, index: Any, last: Any) -> None:
@@ -107,7 +107,7 @@ def store(_: Any, data: Any, index: Any, vector: Any) -> Any:
 
 
 def _whole_or_masked(builder: Any, count: Any, whole: Callable[[], Any], masked: Callable[[Any], Any]) -> None:
-    """Not every CPU is quick with a mask, so a whole vector does without."""
+    """Emit `whole` if `count` fills a vector, and else `masked`, since masked access is slow on some CPUs."""
     with builder.if_else(builder.icmp_signed(">=", count, I64(LANES)), likely=True) as (all_lanes, fewer):
         with all_lanes:
             whole()
@@ -118,7 +118,7 @@ def _whole_or_masked(builder: Any, count: Any, whole: Callable[[], Any], masked:
 
 @intrinsic
 def load_first(_: Any, data: Any, index: Any, count: Any) -> Any:
-    """As `load`, but only the first `count` lanes need exist. The others are 0."""
+    """Load `count` lanes from data[index] on. The other lanes are 0, and their memory need not exist."""
     kind = ir.VectorType(ir.IntType(data.dtype.bitwidth), LANES)
 
     def emit(builder: Any, base: Any, index: Any, count: Any) -> Any:
@@ -140,7 +140,7 @@ def load_first(_: Any, data: Any, index: Any, count: Any) -> Any:
 
 @intrinsic
 def store_first(_: Any, data: Any, index: Any, count: Any, vector: Any) -> Any:
-    """As `store`, of the first `count` lanes."""
+    """Store the first `count` lanes of `vector` from data[index] on."""
 
     def emit(builder: Any, base: Any, index: Any, count: Any, vector: Any) -> None:
         address = builder.bitcast(builder.gep(base, [index]), vector.type.as_pointer())
@@ -157,13 +157,13 @@ def store_first(_: Any, data: Any, index: Any, count: Any, vector: Any) -> Any:
 
 @intrinsic
 def everywhere(_: Any, number: Any) -> Any:
-    """A vector of int64 with this in every lane."""
+    """A vector of int64 with `number` in every lane."""
     return lower(Vector(types.int64)(types.int64), _splat)
 
 
 @intrinsic
 def load_span(_: Any, data: Any, index: Any, last: Any) -> Any:
-    """As `load`, but the lanes after data[last] are undefined, and so cost no cache miss.
+    """Load a vector from data[index] on, leaving the lanes after data[last] undefined so they cost no cache miss.
 
     A masked load would not do: it waits for the lines that it skips, and not every CPU has one.
     """
@@ -212,13 +212,13 @@ def from_key(_: Any, keys: Any, order: Any) -> Any:
 
 @intrinsic
 def minimum(_: Any, left: Any, right: Any) -> Any:
-    """Lane by lane."""
+    """The lane-wise minimum of two vectors."""
     return lower(left(left, right), lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
 
 
 @intrinsic
 def where_below(_: Any, keys: Any, others: Any, yes: Any, no: Any) -> Any:
-    """Lane by lane, `yes` if the key is below the other's, and else `no`."""
+    """A vector with `yes` in the lanes where `keys` < `others`, and `no` elsewhere."""
 
     def emit(builder: Any, keys: Any, others: Any, yes: Any, no: Any) -> Any:
         return builder.select(builder.icmp_signed("<", keys, others), yes, no)
@@ -239,7 +239,7 @@ def counting(_: Any, first: Any) -> Any:
 
 @intrinsic
 def widen(_: Any, numbers: Any, near: Any, lowest: Any) -> Any:
-    """The int64 within 2^31 of `near` whose low halves are these int32, but at least `lowest`."""
+    """Extend int32 lanes to the int64 within 2^31 of `near` that have those low halves, clamped to `lowest` or more."""
 
     def emit(builder: Any, numbers: Any, near: Any, lowest: Any) -> Any:
         distances = builder.sext(builder.sub(numbers, _like(builder, near, numbers)), ir.VectorType(I64, LANES))
@@ -251,7 +251,7 @@ def widen(_: Any, numbers: Any, near: Any, lowest: Any) -> Any:
 
 @intrinsic
 def keep(_: Any, keys: Any, lanes: Any, filler: Any) -> Any:
-    """The vector with `filler` outside the given lanes."""
+    """A copy of `keys` with `filler` in the lanes outside the mask `lanes`."""
 
     def emit(builder: Any, keys: Any, lanes: Any, filler: Any) -> Any:
         mask = builder.bitcast(builder.trunc(lanes, I32), ir.VectorType(I1, LANES))
@@ -299,7 +299,7 @@ def _lanes_of(builder: Any, mask: Any) -> Any:
 
 @intrinsic
 def at_most(_: Any, keys: Any, limit: Any) -> Any:
-    """The lanes whose key is <= limit."""
+    """A mask of the lanes whose key is <= limit."""
 
     def emit(builder: Any, keys: Any, limit: Any) -> Any:
         return _lanes_of(builder, builder.icmp_signed("<=", keys, _like(builder, limit, keys)))
@@ -309,18 +309,18 @@ def at_most(_: Any, keys: Any, limit: Any) -> Any:
 
 @intrinsic
 def below(_: Any, keys: Any, others: Any) -> Any:
-    """The lanes whose key is below the other's."""
+    """A mask of the lanes where `keys` < `others`."""
     return lower(types.int64(keys, others), lambda builder, a, b: _lanes_of(builder, builder.icmp_signed("<", a, b)))
 
 
 @intrinsic
 def equal(_: Any, bits: Any, others: Any) -> Any:
-    """The lanes that have the other's bits."""
+    """A mask of the lanes where `bits` == `others`."""
     return lower(types.int64(bits, others), lambda builder, a, b: _lanes_of(builder, builder.icmp_signed("==", a, b)))
 
 
 def _as_floats(builder: Any, bits: Any, order: Any) -> Any:
-    """Negated if the largest wins."""
+    """Reinterpret a vector of bits as floats, negated if the order seeks the maximum."""
     flip, _, _, top = cgutils.unpack_tuple(builder, order)
     sign = _like(builder, builder.and_(flip, builder.not_(top)), bits)
     return builder.bitcast(builder.xor(bits, sign), ir.VectorType(_REALS[bits.type.element.width], LANES))
@@ -328,7 +328,7 @@ def _as_floats(builder: Any, bits: Any, order: Any) -> Any:
 
 @intrinsic
 def floats_below(_: Any, bits: Any, others: Any, order: Any) -> Any:
-    """Lanes whose key is below the other's, by float instructions. It may miss some, such as those with a NaN."""
+    """A mask of lanes where `bits` has a lower key than `others`, by float compares. It may miss some, as for NaN."""
 
     def emit(builder: Any, a: Any, b: Any, order: Any) -> Any:
         if bits.dtype.bitwidth not in _REALS:
@@ -349,10 +349,10 @@ def _fold(builder: Any, vector: Any, merge: Callable[[Any, Any], Any]) -> Any:
 
 @intrinsic
 def best_floats(_: Any, bits: Any, order: Any) -> Any:
-    """The lanes with the lowest key, by float instructions, which is quicker than making the keys.
+    """A mask of the lanes with the lowest key, by float instructions, which is quicker than making the keys.
 
-    Gives no lanes where those cannot be trusted: if all are NaNs that lose, or if the CPU is in a mode that takes
-    subnormals for zeros and the lowest is such a one.
+    The mask is empty where floats cannot be trusted: if all are NaNs that lose, or if the CPU is in a mode that takes
+    subnormals for zeros and the lowest value is subnormal.
     """
     real = _REALS.get(bits.dtype.bitwidth)
 
@@ -363,7 +363,7 @@ def best_floats(_: Any, bits: Any, order: Any) -> Any:
         lanes_of = partial(_lanes_of, builder)
 
         def lower_of(a: Any, b: Any) -> Any:
-            """b, if a is a NaN."""
+            """The lane-wise minimum of a and b, which is b if a is a NaN."""
             return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
         flip, bias, _, top = cgutils.unpack_tuple(builder, order)
