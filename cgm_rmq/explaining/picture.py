@@ -1,4 +1,4 @@
-"""The story of a run as a picture, after figure 3 of the paper. One unit is one cell of the array, and y runs down."""
+"""Draws a traced run, after figure 3 of Mongelli and Song. One unit is one cell of the array, and y runs down."""
 
 from typing import IO, Any
 

@@ -1,4 +1,4 @@
-"""The story of a run, for a terminal."""
+"""Formats a traced build and query as text for a terminal."""
 
 from .trace import Rank, Story, depths
 

@@ -1,4 +1,4 @@
-"""Runs the real build and query on a machine that writes down what it sends, for `explain`."""
+"""Runs the real build and query on a Machine that records its messages, for the command `explain`."""
 
 from typing import Any, NamedTuple
 
@@ -18,17 +18,17 @@ from ..rmq.routed import query_routed
 
 
 class Telling(NamedTuple):
-    """How the query is asked, and how its numbers are shown."""
+    """The options of `explain`: how the query is run, and how positions are shown."""
 
     settings: Settings
     protocol: str
-    summary: bool  # it may settle the range
+    summary: bool  # whether the summary may answer the range without messages
     one_based: bool
     inclusive: bool
 
 
 class Rank(NamedTuple):
-    """What one rank holds. Values are text, and `first` is the label of its first position."""
+    """One rank's part of the index, for display. Values are text, and `first` is the label of its first position."""
 
     first: int
     values: list[str]
@@ -69,7 +69,7 @@ class _Recorder(Machine):
 
 
 class _Teller:
-    """Puts one rank's records into words."""
+    """Formats one rank's part of the index, and its messages, as text."""
 
     def __init__(self, index: Index, telling: Telling) -> None:
         self.index, self.origin, self.inclusive = index, int(telling.one_based), telling.inclusive
@@ -121,7 +121,7 @@ def _array_name(flank: int) -> str:
 
 
 def trace(comm: Any, block: Column, start: int, stop: int, telling: Telling) -> Story:
-    """Collective. The story is whole on rank 0."""
+    """Build the index, query one range, and record both. Collective; the Story is complete only on rank 0."""
     machine, plain = _Recorder(comm), Machine(comm)
     with measure() as build, machine.operation("explain", rounds=1):
         index = build_index(machine, block, telling.settings)
