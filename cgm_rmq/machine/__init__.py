@@ -1,1 +1,1 @@
-"""The CGM machine: ranks that compute, then exchange. The only importer of mpi4py."""
+"""The coarse-grained multicomputer (CGM): ranks that compute, then exchange. The only importer of mpi4py."""

@@ -1,4 +1,4 @@
-"""Routing when the requests crowd a few owners: copy the crowded stretches, and spread the requests over the copies.
+"""Load balancing for requests that crowd a few ranks: copy the hot rows, and spread the requests over the copies.
 
 An owner that is asked for k fair shares of all requests gets k - 1 *helpers*, the ranks with the least to do. Each
 holds a copy of the stretch of its block that the requests touch. No rank sends the stretch more than once: the owner
@@ -17,9 +17,9 @@ from .routing import ByOwner, route
 
 ROUNDS = 6  # or four, if no copy is made
 FEWEST_IN_A_CROWD = 1 << 13  # queries: fewer are answered before a copy would be made
-SAMPLE = 256  # of a rank's requests, which show whether they crowd
+SAMPLE = 256  # requests of a rank that are sampled to detect crowding
 _DEMAND = np.dtype([("requests", np.int64), ("start", np.int64), ("stop", np.int64)])
-_FAVOURITE = np.dtype([("owner", np.int32), ("requests", np.float32), ("of", np.float32)])  # it fits in a handshake
+_FAVOURITE = np.dtype([("owner", np.int32), ("requests", np.float32), ("of", np.float32)])  # fits in a handshake
 
 
 class Balance(Enum):
@@ -31,12 +31,12 @@ class Balance(Enum):
 
     @classmethod
     def of(cls, wanted: object) -> "Balance":
-        """Also of an argument that is not yet checked."""
+        """NEVER if `wanted` is False, or else ALWAYS, so it also accepts an argument that is not yet validated."""
         return cls.NEVER if wanted is False else cls.ALWAYS
 
     @classmethod
     def for_batch(cls, queries: int) -> "Balance":
-        """Of so many over all ranks, where the caller has not chosen."""
+        """The default for a batch of `queries` queries over all ranks, where the caller has not chosen."""
         return cls.IF_CROWDED if queries >= FEWEST_IN_A_CROWD else cls.NEVER
 
     @property
@@ -44,7 +44,7 @@ class Balance(Enum):
         return self.value
 
     def settled(self, machine: Machine, counts: Callable[[], np.ndarray]) -> "Balance":
-        """ALWAYS or NEVER, going by this rank's requests for each owner, or a sample. To look costs a round."""
+        """Resolve to ALWAYS or NEVER. IF_CROWDED takes a round, using this rank's (sampled) `counts` for each owner."""
         if machine.size == 1:
             return Balance.NEVER
         return Balance.of(_is_crowded(machine, counts())) if self is Balance.IF_CROWDED else self
@@ -57,24 +57,24 @@ class Copy(NamedTuple):
 
 
 class Service(Protocol):
-    """What an owner offers."""
+    """The callbacks with which a rank answers requests about its block, or lets helpers copy part of it."""
 
     def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
-        """Integers for each request, whose lowest and highest over some requests bound the rows that those touch."""
+        """Arrays (lows, highs), an entry a request, whose minima and maxima bound the rows that the requests touch."""
 
     def stretch(self, lows: np.ndarray, highs: np.ndarray) -> tuple[int, int]:
-        """Those rows of this rank's block."""
+        """The (start, stop) within this rank's block of the rows that the reduced bounds from `extent` cover."""
 
     def rows(self, start: int, stop: int) -> np.ndarray: ...
 
     def answer(self, requests: np.ndarray, copy: Copy | None) -> np.ndarray:
-        """From a copy, or from this rank's own block."""
+        """The replies to `requests`, from `copy` or, if that is None, from this rank's own block."""
 
 
 def route_with(
     machine: Machine, service: Service, owners: np.ndarray, requests: np.ndarray, balance: Balance
 ) -> np.ndarray:
-    """As `routing.route`."""
+    """Send each request to its owner and return the replies in request order, as `routing.route` but with balancing."""
     if machine.size == 1:
         return route(machine, owners, requests, lambda asked: service.answer(asked, None))
     by_owner = ByOwner.of(owners, machine.size)
@@ -89,7 +89,7 @@ def ask(
     balance: Balance,
     room: tuple[Allocate, Allocate] = (np.empty, np.empty),
 ) -> np.ndarray:
-    """As `Machine.ask`: the replies to requests that are sorted by owner, counts[r] of them for rank r."""
+    """The replies to requests that are sorted by owner, counts[r] of them for rank r: `Machine.ask` with balancing."""
     if balance.settled(machine, lambda: counts) is Balance.ALWAYS:
         return _ask_balanced(machine, service, requests, counts)
     return machine.ask(requests, counts, lambda asked: service.answer(asked, None), room)
@@ -168,7 +168,7 @@ def _copy(machine: Machine, service: Service, demands: np.ndarray, helped: np.nd
 
 
 def _part_size(count: Any, servers: Any, server: Any, sender: Any) -> Any:
-    """Of a sender's `count` requests, those for one of their servers. The odd ones go to another for each sender."""
+    """How many of a sender's `count` requests go to server number `server`. The remainder rotates with the sender."""
     return count // servers + ((server - sender) % servers < count % servers)
 
 
@@ -189,13 +189,13 @@ def sample_of(count: int) -> np.ndarray:
 
 
 def has_favourite(requests: np.ndarray, size: int) -> bool:
-    """Whether one and the same request makes up a quarter of an owner's fair share, going by a sample."""
+    """Whether a single repeated request makes up at least a quarter of an owner's fair share, going by a sample."""
     _, repeats = np.unique(requests[sample_of(len(requests))], return_counts=True)
     return bool(4 * size * repeats.max(initial=0) >= repeats.sum())
 
 
 def _is_crowded(machine: Machine, counts: np.ndarray) -> bool:
-    """One round: whether some owner will get about two fair shares. Each rank names the one that it asks most."""
+    """Whether some owner will get about two fair shares or more. In one round, each rank names its most asked owner."""
     favourite = np.array((counts.argmax(), counts.max(), counts.sum()), _FAVOURITE)
     favourites = machine.allgather(favourite)
     most = np.bincount(favourites["owner"], favourites["requests"]).max()

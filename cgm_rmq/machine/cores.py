@@ -13,7 +13,7 @@ from .machine import Machine
 
 
 def own_cores(machine: Machine) -> int:
-    """One round. Ranks that may run on the same cores share those, and all on a node share the node and its quota."""
+    """The number of cores that this rank may use, sharing its affinity mask, node and CPU quota evenly. One round."""
     allowed, node = _allowed_cores(), platform.node()
     digests = np.array([zlib.crc32(name.encode()) for name in (node, f"{node} {allowed}")])
     on_this_node, on_these_cores = (machine.allgather(digests) == digests).sum(axis=0).tolist()

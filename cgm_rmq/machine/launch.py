@@ -60,7 +60,7 @@ def announced_rank() -> int:
 
 
 def ranks_on_this_node() -> int:
-    """As far as the launcher says."""
+    """The number of ranks on this node according to the launcher's variables, or 1 if it does not say."""
     found = _first(
         ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE", "SLURM_NTASKS_PER_NODE")
     )

@@ -11,7 +11,7 @@ from .communicator import Comm, check_communicator
 
 
 def even_share(n: int, rank: int, size: int) -> tuple[int, int]:
-    """The first n mod size ranks hold one element more than the others."""
+    """The (start, stop) of a rank's even share of n elements. The first n mod size ranks hold one more."""
     each, spare = divmod(n, size)
     return rank * each + min(rank, spare), (rank + 1) * each + min(rank + 1, spare)
 
@@ -52,12 +52,12 @@ def block_range(n: int, comm: Comm | None = None) -> tuple[int, int]:
 
 
 def position_type(n: int) -> type:
-    """The narrower of two types for numbers up to n on the wire."""
+    """The dtype in which positions up to n are sent: uint32 if they fit, or else int64."""
     return np.uint32 if n < 2**32 else np.int64
 
 
 class Partition:
-    """Rank r holds the positions offsets[r] to offsets[r + 1]; this rank holds `start` to `stop`, of `n`."""
+    """An array's split into blocks: rank r has offsets[r] to offsets[r + 1], and this rank `start` to `stop` of `n`."""
 
     def __init__(self, lengths: Sequence[int] | np.ndarray, rank: int) -> None:
         self.lengths = np.array(lengths, np.int64)

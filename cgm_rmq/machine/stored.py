@@ -14,7 +14,7 @@ State = dict[str, Any]
 
 
 class Stored(ABC):
-    """A state names no class of this package, so that its files can move."""
+    """Base class for picklable distributed objects. A state names no class of this package, so modules can be moved."""
 
     _machine: Machine
     _internals: ClassVar[tuple[str, ...]]  # the attributes that `_restore` sets, in any version; others are the user's

@@ -46,7 +46,7 @@ class Transport:
         self._alltoallv(send, sent, receive, due)
 
     def _alltoallv(self, send: np.ndarray, sent: np.ndarray, receive: np.ndarray, due: np.ndarray) -> None:
-        """A rank copies its own part itself: MPICH would pass it through its queues, a small piece at a time."""
+        """One MPI Alltoallv. A rank copies its own part itself, as MPICH would queue that in small pieces."""
         me, sources, targets = self.rank, sent.cumsum() - sent, due.cumsum() - due
         receive[targets[me] : targets[me] + due[me]] = send[sources[me] : sources[me] + sent[me]]
         others = np.arange(self.size) != me
