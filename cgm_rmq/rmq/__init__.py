@@ -1,1 +1,1 @@
-"""Mongelli and Song: the distributed index, its query protocols, and threshold search."""
+"""The distributed range-minimum index of Mongelli and Song, its query protocols, and threshold search."""

@@ -34,11 +34,11 @@ class Searches(NamedTuple):
 
 
 class Crossings:
-    """It searches the tiers of `blocked`. The index's own serve, unless a NaN could hide a number in them."""
+    """Threshold search on a `blocked` index: the range index's own, or a new one if a NaN could hide a number in it."""
 
     def __init__(self, index: Index) -> None:
         own, overview = index.own, index.overview
-        self.index, self.order = index, own.domain.order(own.settings.largest)  # of the limits: missing values lose
+        self.index, self.order = index, own.domain.order(own.settings.largest)  # for limits: missing values lose
         missing_wins = own.order != self.order and overview.B["key"][index.machine.rank] == ~self.order.top
         if isinstance(own.engine, Blocked) and not missing_wins:
             self.tiers, self.nbytes = own.engine.tiers, 0
@@ -52,7 +52,7 @@ class Crossings:
     def search(self, origins: np.ndarray, thresholds: Column, strict: bool, step: int, balance: Balance) -> np.ndarray:
         """The first position from each origin on, in the direction `step`, whose value crosses its threshold, or -1.
 
-        The result takes the place of `origins`.
+        The result overwrites `origins`.
         """
         searches = Searches(origins, np.empty(len(origins), self.tiers.bits.dtype), np.empty(len(origins), bool))
         for rows in _chunks(len(origins)):
@@ -88,7 +88,7 @@ class Crossings:
         owner.search(searches, None)
 
     def _move_on(self, searches: Searches, step: int) -> None:
-        """Take each pending search to the near end of the next block whose floor crosses, or end it with -1."""
+        """Move each pending search to the near end of the next block whose best value crosses, or end it with -1."""
         partition = self.index.overview.partition
         for rows in _chunks(len(searches.pending)):
             waiting = rows.start + np.flatnonzero(searches.pending[rows])
@@ -103,13 +103,13 @@ class Crossings:
 
 
 class _Owner(NamedTuple):
-    """A rank's part as an owner, or as the holder of a copy: the Service of `machine.balancing`."""
+    """The `balancing.Service` that answers threshold searches from this rank's block, or from a copy of another's."""
 
     crossings: Crossings
     step: int
 
     def search(self, searches: Searches, copy: Copy | None) -> None:
-        """Settle those that cross in this rank's block, or in the copy."""
+        """Resolve, in place, the pending searches that cross their threshold in this rank's block, or in `copy`."""
         if not searches.pending.any():
             return
         index, tiers, shift = self.crossings.index, self.crossings.tiers, self.crossings.shift
@@ -124,7 +124,7 @@ class _Owner(NamedTuple):
         )
 
     def answer(self, requests: np.ndarray, copy: Copy | None) -> np.ndarray:
-        """The length of the array stands for no crossing in this block."""
+        """The position where each request crosses its threshold, or the array's length if not in this block."""
         unanswered = np.ones(len(requests), bool)
         self.search(Searches(requests["position"], requests["limit"], unanswered), copy)
         return np.where(unanswered, self.crossings.index.overview.partition.n, requests["position"])
@@ -133,7 +133,7 @@ class _Owner(NamedTuple):
         return [requests["position"]], [requests["position"]]
 
     def stretch(self, lows: np.ndarray, highs: np.ndarray) -> tuple[int, int]:
-        """A search may run to the end of the block."""
+        """The local (start, stop) that searches may touch: from the outermost origin to the block's far end."""
         partition = self.crossings.index.overview.partition
         start, stop = (int(lows[0]), partition.stop) if self.step > 0 else (partition.start, int(highs[0]) + 1)
         return start - partition.start, stop - partition.start
@@ -148,7 +148,7 @@ def _chunks(count: int) -> Iterator[slice]:
 
 @kernel
 def _count(offsets: np.ndarray, me: int, searches: Searches, counts: np.ndarray) -> None:
-    """The pending searches that start on each other rank."""
+    """Count the pending searches that start on each other rank."""
     for i in range(unsigned(len(searches.pending))):
         counts[block_of(pointer(offsets), len(counts), searches.positions[i])] += searches.pending[i]
     counts[me] = 0
@@ -166,7 +166,7 @@ def _pack(offsets: np.ndarray, me: int, searches: Searches, slots: np.ndarray, r
 
 @kernel
 def _unpack(offsets: np.ndarray, me: int, searches: Searches, slots: np.ndarray, replies: np.ndarray) -> None:
-    """Walk through the searches as `_pack` did."""
+    """Apply the replies to their searches, visiting these in the same order as `_pack`."""
     for i in range(unsigned(len(searches.pending))):
         owner = block_of(pointer(offsets), len(slots), searches.positions[i])
         if searches.pending[i] and owner != me:

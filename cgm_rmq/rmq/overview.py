@@ -20,7 +20,7 @@ POSITION_AND_BITS = np.dtype([("position", np.int64), ("bits", np.int64)])  # th
 
 
 def report_type(p: int) -> np.dtype:
-    """The paper sends only the minimum. The cells make the summary, and the floor serves threshold search."""
+    """The dtype of a rank's report: its minimum (as in the paper), cells for the summary, a floor for thresholds."""
     return np.dtype(
         [("minimum", POSITION_AND_BITS), ("cells", POSITION_AND_BITS, (cells_per_rank(p),)), ("floor", np.int64)]
     )
@@ -31,7 +31,7 @@ def index_opening(p: int) -> np.dtype:
 
 
 class Overview(NamedTuple):
-    """The same on every rank."""
+    """What every rank knows of the whole array after the build. It is the same on all ranks."""
 
     partition: Partition
     B: np.ndarray  # each rank's MINIMUM, or INFINITY if it holds nothing
@@ -49,7 +49,7 @@ def report_on(own: BlockIndex, p: int) -> np.ndarray:
     kind = position_type(length) if p > 1 else np.int64  # that of the queries to come, so one kernel serves both
     positions, bits = own.minima(np.append(0, bounds[:-1]).astype(kind), np.append(length, bounds[1:]).astype(kind))
     report["minimum"], report["cells"] = (positions[0], bits[0]), records(position=positions[1:], bits=bits[1:])
-    is_consulted = p > 1  # only by searches that come from another rank; it may cost a second pass
+    is_consulted = p > 1  # the floor serves only searches from other ranks, and may cost a second pass
     hidden = is_consulted and length and own.domain.is_missing(bits[:1].view(own.values.dtype))[0]
     report["floor"] = lowest_value(own.bits, own.domain.order(own.settings.largest)) if hidden else bits[0]
     return report
@@ -73,7 +73,7 @@ def overview_of(blocks: Blocks, settings: Settings) -> Overview:
 
 
 def as_minima(positions: np.ndarray, values: np.ndarray, order: Order) -> np.ndarray:
-    """Records of the type MINIMUM."""
+    """Pack values and their positions as records of the dtype MINIMUM: key, position and bits."""
     return records(
         key=keys_of(values, order).astype(np.int64), position=positions, bits=bits_of(values).astype(np.int64)
     )

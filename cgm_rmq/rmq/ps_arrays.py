@@ -15,7 +15,7 @@ INFINITY = np.array((HIGHEST, HIGHEST, 0), MINIMUM)
 
 
 def construct_p_prime(B: np.ndarray, i: int, first: np.ndarray) -> np.ndarray:
-    """P' of rank i. The paper starts from `first` = B[i]; from INFINITY, rank i itself is left out."""
+    """P' of rank i: its prefix minima by level. The paper starts from `first` = B[i]; INFINITY leaves rank i out."""
     P = np.full(_height(B) + 1, first, MINIMUM)
     pointer = i
     for k in range(1, len(P)):
@@ -27,7 +27,7 @@ def construct_p_prime(B: np.ndarray, i: int, first: np.ndarray) -> np.ndarray:
 
 
 def construct_s_prime(B: np.ndarray, i: int, first: np.ndarray) -> np.ndarray:
-    """S' of rank i: the mirror image of `construct_p_prime`."""
+    """S' of rank i: its suffix minima by level, the mirror image of `construct_p_prime`."""
     S = np.full(_height(B) + 1, first, MINIMUM)
     pointer = i + 1
     for k in range(1, len(S)):

@@ -1,4 +1,4 @@
-"""What RangeMin and RangeMax share: the public face of the index."""
+"""The base class of RangeMin and RangeMax, with their shared public methods."""
 
 import zlib
 from functools import cached_property, partial

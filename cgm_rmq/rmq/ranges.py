@@ -1,4 +1,4 @@
-"""Which ranges can be answered."""
+"""Validation of query ranges and positions."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from ..errors import InputError
 
 
 def first_bad_range(starts: np.ndarray, stops: np.ndarray, n: int, allow_empty: bool) -> tuple[int, str] | None:
-    """Which range is the first that cannot be answered, and what is wrong with it."""
+    """The index of the first range that cannot be answered and what is wrong with it, or None if all are valid."""
     bad = (starts < 0) | (stops > n) | (starts > stops if allow_empty else starts >= stops)
     if not bad.any():
         return None

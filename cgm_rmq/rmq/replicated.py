@@ -10,7 +10,7 @@ from .ps_arrays import construct_p_prime, construct_s_prime
 
 
 def query_replicated(index: Index, starts: np.ndarray, stops: np.ndarray, root: int) -> tuple[np.ndarray, np.ndarray]:
-    """Positions and bits at the root, with -1 for an empty range; nothing elsewhere."""
+    """The position and bits of each range's minimum at `root`, with -1 for an empty range; empty arrays elsewhere."""
     offers = index.machine.gather(contributions(index, starts, stops), root)
     count = len(starts) if index.machine.rank == root else 0
     positions, bits = np.full(count, -1), np.zeros(count, offers["bits"].dtype)
@@ -30,7 +30,7 @@ def contributions(index: Index, starts: np.ndarray, stops: np.ndarray) -> np.nda
 
     # Ranks a+1 and b-1 cover all ranks between the owners, from the level below their LCA in the PS-tree.
     first = np.flatnonzero((a + 1 == me) & (me < b))
-    last = np.flatnonzero((b - 1 == me) & (a + 1 < me))  # a single rank in between speaks once, through S'[0]
+    last = np.flatnonzero((b - 1 == me) & (a + 1 < me))  # a single rank in between sends once, through S'[0]
     suffixes = construct_s_prime(B, me, B[me])[_level_below_lca(me, b[first] - 1)]
     prefixes = construct_p_prime(B, me, B[me])[_level_below_lca(a[last] + 1, me)]
     between = np.concatenate((suffixes, prefixes))
@@ -39,7 +39,7 @@ def contributions(index: Index, starts: np.ndarray, stops: np.ndarray) -> np.nda
     offers["query"] = np.concatenate((ends, first, last))
     offers["position"] = np.concatenate((positions + partition.start, between["position"]))
     offers["bits"] = np.concatenate((bits, between["bits"]))
-    return offers[offers["position"] != HIGHEST]  # ranks that hold nothing
+    return offers[offers["position"] != HIGHEST]  # drops the minima of empty blocks
 
 
 @kernel
@@ -51,6 +51,6 @@ def _keep_best(order: Order, offers: np.ndarray, positions: np.ndarray, bits: np
 
 
 def _level_below_lca(left: np.ndarray | int, right: np.ndarray | int) -> np.ndarray:
-    """The highest bit in which two ranks differ, or 0."""
+    """The PS-tree level just below two ranks' LCA: the highest bit in which they differ, or 0."""
     _, bit_length = np.frexp(np.bitwise_xor(left, right))
     return np.maximum(bit_length - 1, 0)

@@ -19,9 +19,9 @@ from ..local.order import Order, beats
 
 class Outbox(NamedTuple):
     pieces: np.ndarray  # in the order of the queries
-    requests: np.ndarray  # by owner, each in its owner's own positions
+    requests: np.ndarray  # grouped by owner, with positions relative to the owner's block
     cursors: np.ndarray  # where each owner's next request goes
-    limits: np.ndarray  # and where its room ends
+    limits: np.ndarray  # where each owner's part of `requests` ends
 
 
 @kernel
@@ -64,7 +64,7 @@ def plan(
 
 @inline
 def _pack(out: Outbox, listed: int, query: int, owner: int, start: int, stop: int, flank: int) -> int:
-    """One that finds no room is only counted."""
+    """Append a piece and its request, and return the piece count. A request that does not fit is only counted."""
     piece, slot = out.pieces[unsigned(listed)], pointer(out.cursors)[owner]
     pointer(out.cursors)[owner] = slot + 1
     piece.query, piece.owner = query, owner
@@ -76,7 +76,7 @@ def _pack(out: Outbox, listed: int, query: int, owner: int, start: int, stop: in
 
 @inline
 def _who_can_win(summary: Coarse, start: int, middle: int, stop: int) -> tuple[bool, bool]:
-    """Whether the minimum can lie before `middle`, and whether from it on, as far as the summary tells."""
+    """Whether the range's minimum may lie before `middle`, and whether at or after it, as far as the summary tells."""
     cells, keys = summary.cells, pointer(summary.cells.keys)
     first, last, border = start >> cells.shift, (stop - 1) >> cells.shift, middle >> cells.shift
     if not first < border < last:
@@ -101,7 +101,7 @@ def add_flanks(order: Order, p_prime: np.ndarray, s_prime: np.ndarray, flanks: n
 def combine(
     order: Order, pieces: np.ndarray, cursors: np.ndarray, replies: np.ndarray, positions: np.ndarray, bits: np.ndarray
 ) -> None:
-    """Walk through the pieces as `plan` did. Of a query's two, the right one wins only if it is lower."""
+    """Merge the replies into the answers, in the order of `plan`. Of two pieces, the right wins only if it is lower."""
     previous = unsigned(len(positions))
     for number in range(unsigned(len(pieces))):
         i, owner = unsigned(pieces[number].query), signed(pieces[number].owner)

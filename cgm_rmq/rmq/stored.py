@@ -1,4 +1,4 @@
-"""An index as plain data, for pickles: the block, and what the build's round brought. The rest is built again."""
+"""An index as plain data, for pickles: the block, and what the build received from other ranks. The rest is rebuilt."""
 
 from typing import Any
 
