@@ -98,7 +98,7 @@ def _checked(domain: Domain, keys: SortedKeys, name: str) -> Column:
 
 
 def _sortable(domain: Domain, column: Column) -> np.ndarray:
-    """In the common domain, as an array that NumPy sorts with its missing values last."""
+    """A column converted to the common domain, as an array that NumPy sorts with its missing values last."""
     values = column.array.astype(domain.dtype, copy=False)
     if domain.gaps:
         return domain.encode(Column(values, column.missing)) - 1  # the lowest code wraps around

@@ -87,7 +87,7 @@ def _nearest(name: str, block: Array, comm: Comm | None, strict: bool, largest: 
 
 
 def left_and_right(near: Surroundings) -> tuple[np.ndarray, np.ndarray]:
-    """What remains after the rounds: one scan of the block in each direction."""
+    """The positions of each element's left and right neighbours, by two local scans after `meet_neighbours`."""
     bits, order, start, _ = near.block
     left, right = np.empty(len(bits), np.int64), np.empty(len(bits), np.int64)
     local.scan(bits, order, -1, near.rule.strict_left, start, near.before, left)
@@ -132,7 +132,7 @@ def cartesian_tree(block: Array, comm: Comm | None = None) -> Positions:
 
 
 def cartesian_parents(machine: Machine, column: Column, largest: bool) -> np.ndarray:
-    """Each element hangs from the larger of its two nearest smaller values."""
+    """Each element's parent in the Cartesian tree: the larger of its two nearest smaller values."""
     near = meet_neighbours(machine, column, Rule(largest, strict_left=False, strict_right=True, allow_missing=False))
     left, right = left_and_right(near)
     local.choose_parents(near.block.bits, near.block.order, near.block.start, near.before, near.after, left, right)

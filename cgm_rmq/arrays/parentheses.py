@@ -54,7 +54,7 @@ def match_parentheses(text: Array, comm: Comm | None = None) -> Positions:
         depths = steps.cumsum(dtype=np.int32 if totals["length"].sum() < 2**31 else np.int64)
         depths += totals["rise"][: machine.rank].sum()
 
-        # Rounds 2 to 5: "(" ends where the depth first falls below its own. ")" began just after it last was as low.
+        # Rounds 2 to 5: "(" closes where the depth first falls below its own; ")" opened after it was last as low.
         rule = Rule(largest=False, strict_left=False, strict_right=True)
         mates, right = left_and_right(meet_neighbours(machine, Column(depths), rule))
         mates += 1

@@ -1,4 +1,4 @@
-"""Scans in one round: each rank sums up its block, and takes over from the ranks before it."""
+"""Scans in one round: each rank scans its block, then continues from the results of the ranks before it."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..local.scans import cap_minima, last_marks, running_minima
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
 
-_ZEROS = np.dtype([("length", np.int64), ("first", np.int64), ("last", np.int64)])  # in a block, or -1
+_ZEROS = np.dtype([("length", np.int64), ("first", np.int64), ("last", np.int64)])  # local positions, or -1
 
 
 def prefix_min(block: Array, comm: Comm | None = None) -> Values:

@@ -70,7 +70,7 @@ def searchsorted(keys: Array, probes: Any, side: Side = "left", comm: Comm | Non
 
 class SortedKeys:
     def __init__(self, machine: Machine, column: Column, location: Callable[[int], str]) -> None:
-        """One round. `location` names a position in the error for unsorted keys."""
+        """Share each block's ends and check the order, in one round. `location` names a position in the error."""
         block, ends = Block.of(column), np.array((0, 0, -1), _ENDS)
         if len(bits := bits_of(block.values)):
             ends[()] = bits[0], bits[-1], local.first_descent(bits, block.domain.order(), np.array([0, len(bits)]))
@@ -85,7 +85,7 @@ class SortedKeys:
             raise InputError(f"{location(int(descents.min()))} is smaller than the one before it, but they must ascend")
 
     def search(self, probes: Column, after_equal: bool) -> np.ndarray:
-        """Two rounds."""
+        """The global insertion index of each probe, or n for a missing one. Two rounds."""
         bits, after, missing = self.domain.probes(probes, after_equal, "probes")
         tree, start = local.build(bits_of(self.values), self.order), self.partition.start
         if self.machine.size == 1:  # no request records
