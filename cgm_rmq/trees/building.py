@@ -1,4 +1,4 @@
-"""From what a caller passes to a forest and its ids."""
+"""Building a forest and its node ids from a caller's parents or edges."""
 
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from .node_ids import Ids, as_ids, is_none, number_by_appearance, unique_ids
 from .tour import root_edges
 
 _OPENING = np.dtype([("length", np.int64), ("names", bool)])
-_NAMING_ROUNDS = 14  # of edges between names: numbering them, entering them, finding the root, naming the parents
+_NAMING_ROUNDS = 14  # extra for named nodes: numbering them, entering them, finding the root, naming the parents
 
 
 class Built(NamedTuple):
@@ -89,7 +89,7 @@ def finish(
     parent_ids: Column,
     lengths: np.ndarray | None,
 ) -> Built:
-    """`parents` are positions."""
+    """Build the forest from `parents`, which are positions, and pair it with its ids and its parents' ids."""
     built = build_forest(machine, partition, parents, lengths, ids.name if ids else partition.name)
     if ids is None:
         return Built(built, None, Column(built.parents))
@@ -99,7 +99,7 @@ def finish(
 
 
 def _open(machine: Machine, ids: Column, length: int) -> tuple[Partition, bool]:
-    """One round: the split, and whether the ids are names."""
+    """The partition of the rows among the ranks, and whether the ids are strings. One round."""
     everyone = machine.allgather(np.array((length, ids.is_text), _OPENING))
     return Partition(everyone["length"], machine.rank), bool(everyone["names"].any())
 

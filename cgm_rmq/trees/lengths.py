@@ -18,13 +18,13 @@ SMALLEST_EXPONENT = -1074  # of a float64
 
 
 class RootDistances:
-    """`block` can be added and subtracted: depths, or two limbs of `bits` bits each, in units of 2^scale."""
+    """Distances from the root, in a `block` that adds exactly: depths, or two `bits`-bit limbs in units of 2^scale."""
 
     def __init__(self, block: np.ndarray, bits: int = 0, scale: int = 0) -> None:
         self.block, self.bits, self.scale = block, bits, scale
 
     def value(self, sums: np.ndarray, apart: np.ndarray) -> np.ndarray:
-        """Sums as distances. `apart` marks the pairs in different trees."""
+        """Convert sums of `block` entries to distances, with -1 or NaN for pairs that are `apart`, in two trees."""
         if sums.ndim == 1:
             return np.where(apart, -1, sums)
         return np.where(apart, np.nan, self._rounded(*sums.T))
@@ -47,7 +47,7 @@ def sum_lengths(
     lengths: np.ndarray,
     name: Callable[[int], str],
 ) -> RootDistances:
-    """Five rounds."""
+    """Each node's distance from its root, given the length of the edge above each node. Five rounds."""
     given = np.where(parents < 0, 0, lengths.astype(np.float64))  # a root has no edge
     refuse(~np.isfinite(given), lambda i: f"the length above node {name(i)} is {given[i]}")
     longest, deepest = np.abs(given).max(initial=0), numbering.depth.max(initial=0)

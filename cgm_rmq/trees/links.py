@@ -1,4 +1,4 @@
-"""From a table with a row for each node, or for each edge, to a tree."""
+"""Building a tree from a table with a row for each node, or for each edge."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ _NO_PARENT = [
 
 
 class Nodes(NamedTuple):
-    """This rank's share."""
+    """This rank's share of a tree's nodes, before the tree is built."""
 
     partition: Partition
     parents: np.ndarray  # as positions
@@ -53,7 +53,7 @@ class Links(NamedTuple):
 
 
 def repeats(machine: Machine, links: Links) -> bool:
-    """Whether some row has no child, or the same as another."""
+    """Whether some row has no child id, or the same child id as another row."""
     assert links.own is not None
     _, firsts = enter_ids(machine, links.partition, links.own)
     unfit = is_none(links.own) | (firsts != np.arange(links.partition.start, links.partition.stop))
@@ -61,7 +61,7 @@ def repeats(machine: Machine, links: Links) -> bool:
 
 
 def first_row_is_apart(machine: Machine, links: Links) -> bool:
-    """Whether the two words of the first row occur nowhere else, and more rows follow: it is then a header."""
+    """Whether the first row is a header: its two words occur nowhere else, and more rows follow."""
     if links.own is None or not links.own.is_text or links.partition.n < 2:
         return False
     holder = links.partition.start == 0 and len(links.own) > 0
@@ -74,7 +74,7 @@ def first_row_is_apart(machine: Machine, links: Links) -> bool:
 
 
 def linked(machine: Machine, links: Links) -> Nodes:
-    """If no row is a root's and all unknown parents are one, that root is added as the last node."""
+    """Resolve parent ids to positions. If no row is a root and just one parent is unknown, it is appended as root."""
     partition, above, _, (child, _), location = links
     if links.own is None or child is None:
         return Nodes(partition, above.array, None, above)

@@ -31,7 +31,7 @@ class Replacements(NamedTuple):
 
 
 def positions_of(tree: Built, ids: Column) -> np.ndarray:
-    """With -1 for an unknown one."""
+    """The position of each id in the tree, or -1 for an unknown id."""
     if tree.ids:
         return tree.ids.find(ids)
     return np.where((ids.array >= 0) & (ids.array < tree.forest.partition.n), ids.array, -1)
@@ -44,7 +44,7 @@ def ids_at(tree: Built, positions: np.ndarray, balance: Balance) -> Column:
 def pair_distances(
     tree: Built, positions: np.ndarray, offsets: np.ndarray, ancestors: np.ndarray, balance: Balance
 ) -> np.ndarray:
-    """A group that is not two known nodes has no distance, like a pair in two trees."""
+    """The distance within each group of two known nodes. Other groups get -1 or NaN, like a pair in two trees."""
     pairs, whole = np.full((2, len(ancestors)), -1), np.diff(offsets) == 2
     pairs[:, whole] = positions[offsets[:-1][whole]], positions[offsets[:-1][whole] + 1]
     u, v = np.maximum(pairs, 0)

@@ -1,4 +1,4 @@
-"""Pairs of nodes that broadcast, such as those of a distance matrix.
+"""LCAs of all the pairs that two broadcast arrays of nodes make, such as those of a distance matrix.
 
 Sort m nodes by preorder. The LCA of any two is the shallowest among the LCAs of the neighbours between them. So the
 ranks answer only those m - 1 pairs, and a small local index does the rest, a chunk at a time.
@@ -21,7 +21,7 @@ Pick = Callable[[np.ndarray], np.ndarray]
 
 
 class Picks(NamedTuple):
-    """For some pairs, their rows of an array that goes with `u`, with `v` or with `ancestors`."""
+    """Functions that pick, for a chunk of pairs, their rows of an array aligned with `u`, `v` or `ancestors`."""
 
     u: Pick
     v: Pick
@@ -29,16 +29,16 @@ class Picks(NamedTuple):
 
 
 def is_grid(u_shape: tuple[int, ...], v_shape: tuple[int, ...]) -> bool:
-    """Whether there are more pairs than nodes."""
+    """Whether broadcasting the two shapes makes more pairs than there are nodes in both."""
     return math.prod(np.broadcast_shapes(u_shape, v_shape)) > math.prod(u_shape) + math.prod(v_shape)
 
 
 class PairGrid(NamedTuple):
-    """`ancestors` lists the LCAs of the m - 1 neighbours, and then the m nodes themselves."""
+    """Finds each pair's LCA in `Meetings.ancestors`: the LCAs of the m - 1 preorder neighbours, then the m nodes."""
 
-    u_ranks: np.ndarray  # among the sorted nodes, in the shape of the argument
+    u_ranks: np.ndarray  # each node's index among the sorted nodes, in the shape of the argument
     v_ranks: np.ndarray
-    depths: np.ndarray  # below the LCA of each two neighbours
+    depths: np.ndarray  # of the children of each two neighbours' LCA
 
     def chunks(self) -> Iterator[Picks]:
         engine = engines.build("blocked", self.depths, order_of(self.depths.dtype))
@@ -55,7 +55,7 @@ def _picker(indices: np.ndarray) -> Pick:
 
 
 class Meetings(NamedTuple):
-    """Flat arrays of nodes. Without a grid, they have one entry for each pair."""
+    """Pairs of nodes and their LCAs, as flat arrays. Without a grid, each array has one entry for each pair."""
 
     u: np.ndarray
     v: np.ndarray

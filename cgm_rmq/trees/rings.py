@@ -11,13 +11,13 @@ from ..local.rows import records
 
 
 class Floats:
-    """float64 with an exponent of 64 bits, since a label's product of many factors may be far out of range."""
+    """Arithmetic on float64 with a 64-bit exponent, since a label's product of many factors may be far out of range."""
 
     dtype = np.dtype([("fraction", np.float64), ("exponent", np.int64)])
     requirement = "is not a finite float; a modulus keeps integers exact"
 
     def convert(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The values in this ring, and which of them it cannot hold."""
+        """The values converted to this ring, and a mask of those that it cannot hold."""
         floats, sides, _ = neighbours(np.dtype(np.float64), values, "values")
         return self._normal(floats, 0), (sides != 0) | ~np.isfinite(floats)
 

@@ -1,4 +1,4 @@
-"""One pair of nodes at a time on one process. As in `rmq/single.py`, None leaves a question to the batch's path."""
+"""A fast path for one pair of nodes on one process. A result of None means that the batch path must answer."""
 
 from typing import Any
 
@@ -45,7 +45,7 @@ class SinglePair:
         return (u, v, ancestor) if ancestor >= 0 else None
 
     def _positions(self, u: Any, v: Any) -> list[int]:
-        """-1 for what is no node."""
+        """The positions of the nodes with the ids u and v. One that is unknown gets -1, or is out of range."""
         if self._labels and self._named:
             plain = isinstance(u, str) and isinstance(v, str) and u.isprintable() and v.isprintable()
             return self._labels.table.at_home.find(Text.of_strings((u, v))).tolist() if plain else [-1, -1]
