@@ -5,14 +5,13 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from ..aggregates.specs import AGGREGATES, AggregateSpec
 from ..columns.zones import check_zone
 from ..errors import InputError
 from ..files import reading
 from ..files.formats import WRITTEN
 from ..local.engines import CHOICES
 from ..notes import ACCEPTABLE, Doubt, listed, option
-from ..series.aggregates import AGGREGATES
-from ..series.finds import AggregateSpec
 
 SEVERAL = "a file, a folder, a quoted glob, or a list with commas"
 

@@ -7,9 +7,9 @@ from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
 
+from ..aggregates.specs import AggregateSpec
 from ..files.reading import Reading
 from ..rmq.block_index import Settings
-from ..series.finds import AggregateSpec
 
 Class = TypeVar("Class")
 

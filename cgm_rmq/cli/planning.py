@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ..aggregates.fill import refuse_endless_fill
 from ..errors import InputError
 from ..files.paths import Listing
 from ..files.reading import Field
@@ -12,7 +13,6 @@ from ..files.source import Source, open_source
 from ..files.write import keeps_types
 from ..machine.machine import Machine
 from ..notes import note
-from ..series.fill import refuse_endless_fill
 from .naming import group_names, listed_columns, names_in, one_or_two, one_side
 from .options import QueriesOptions, ValuesOptions
 from .plan import Conventions, Counting, QueriesPlan, ValuesPlan

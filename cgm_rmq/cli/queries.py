@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..aggregates.found_rows import FoundRows
 from ..columns import times
 from ..columns.column import Column
 from ..columns.locations import Location, refuse_rows
@@ -17,7 +18,7 @@ from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from ..series import bounds
 from ..series.groups import as_groups
-from ..series.series import FoundRows, Series
+from ..series.series import Series
 from .batches import answer_in_batches
 from .job import Job
 from .plan import QueriesPlan

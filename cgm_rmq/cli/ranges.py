@@ -2,21 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..aggregates.gaps import Gaps
+from ..aggregates.ranges import RangeQueries, Ranges
 from ..columns import times
 from ..columns.column import Column
 from ..columns.locations import refuse_rows
 from ..files.sniff.roles import SPAN, START, STOP, Role
 from ..notes import Doubt, has_heard, note, phase
 from ..series import bounds
-from ..series.asked import RangeQueries
-from ..series.gaps import GapFinder, Gaps
 from ..series.groups import shown
-from ..series.series import EMPTY, BadRange, Ranges, Series
+from ..series.series import EMPTY, BadRange, Series
 from ..series.spellings import Spellings
 from .plan import QueriesPlan, ValuesPlan
 from .queries import Batch
@@ -58,13 +58,9 @@ class RangeFinder:
         if not series.has_runs:
             return Located(asked, ranges, None)
         with phase("gaps"):
-            gaps = self._gap_finder.gaps(asked, ranges)
+            gaps = series.gaps(asked, ranges)
         touches_a_run = is_between_bases & (ranges.starts < ranges.stops)
         return Located(asked, ranges, gaps._replace(exist=gaps.exist & ~touches_a_run))
-
-    @cached_property
-    def _gap_finder(self) -> GapFinder:
-        return GapFinder.of(self.series)
 
     def _among_keys(self, batch: Batch, column: Column) -> Column:
         assert self.series.rows

@@ -21,7 +21,7 @@ from ..rmq.block_index import Settings
 from ..series import bounds
 from ..series.groups import as_groups
 from ..series.rows import SortColumns
-from ..series.series import Extreme, Series, arranged, indexed
+from ..series.series import Series, build_series
 from ..series.spellings import Spellings
 from .job import Job
 from .plan import ValuesPlan
@@ -116,21 +116,16 @@ class Indexed(NamedTuple):
     skips: Skips
 
 
-def load_series(
-    job: Job, plan: ValuesPlan, predicate: Predicate | None, largest: list[bool | None], settings: Settings
-) -> Indexed:
-    """Each of the plan's values gets an index of its highest or of its lowest; or with None, none."""
+def load_series(job: Job, plan: ValuesPlan, predicate: Predicate | None, settings: Settings) -> Indexed:
     machine, different = job.machine, list(dict.fromkeys(plan.values))
     numbers = [different.index(column) for column in plan.values]
-    wanted = [Extreme(number, way) for number, way in zip(numbers, largest, strict=True) if way is not None]
     columns, layout, _, fetch, given, location, spellings, skips = load_values(job, plan, predicate)
     with machine.together("building the series"):
-        rows = None
-        if plan.keys or plan.groups:
-            blocks, columns = [share_blocks(machine, Block.of(one)) for one in columns], []
-            rows, columns = arranged(machine, given, blocks, layout, location, settings.threads)
+        blocks, columns = [share_blocks(machine, Block.of(one)) for one in columns], []
+        layout.numbers_rows = bool(plan.groups)
+        series = build_series(machine, given, blocks, layout, settings, location)
         spellings.doubt_collisions(machine, plan.source.name)
-        return Indexed(indexed(machine, rows or given, columns, wanted, settings), numbers, fetch, spellings, skips)
+    return Indexed(series, numbers, fetch, spellings, skips)
 
 
 def missing_value_won(where: str) -> Doubt:

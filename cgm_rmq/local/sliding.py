@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit.decorators import inline, kernel, unsigned
+from ..jit.decorators import inline, kernel
 from ..jit.intrinsics import choose, pointer
 from ..jit.vectors import to_key
 from .order import HIGHEST, Order
@@ -89,16 +89,3 @@ def _slide(
 def _better(data: Any, order: Order, row: int, wins_ties: bool, best: int, best_key: int) -> tuple[int, int]:
     key = to_key(data[row], order)
     return choose(key <= best_key if wins_ties else key < best_key, row, best), min(key, best_key)
-
-
-@kernel
-def merge_outer(
-    order: Order, wins_ties: bool, outer: np.ndarray, which: np.ndarray, positions: np.ndarray, values: np.ndarray
-) -> None:
-    """Let row i's minimum compete with outer[which[i]], that of its window's part beyond the block."""
-    for i in range(unsigned(len(which))):
-        rival, own = outer[unsigned(which[i])], to_key(values[i], order)
-        if to_key(rival.bits, order) < own or (wins_ties and to_key(rival.bits, order) == own):
-            values[i] = rival.bits
-            if len(positions):
-                positions[i] = rival.position

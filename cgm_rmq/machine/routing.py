@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..local.grouping import count_sort
-from ..local.rows import put, records, take
+from ..local.rows import as_bytes, put, records, take, width
 from .machine import Machine
 from .partition import Partition
 
 
 class ByOwner(NamedTuple):
-    """Rows in the order of their owners: rank r gets counts[r] of them, and row i has the place slots[i]."""
+    """Rows in the order of their owners: rank r gets counts[r] of them, and row i goes to the index slots[i]."""
 
     counts: np.ndarray
     slots: np.ndarray
@@ -38,6 +38,25 @@ def deliver(machine: Machine, owners: np.ndarray, rows: np.ndarray) -> np.ndarra
         return machine.alltoallv(rows, np.array([len(rows)]))[0]
     by_owner = ByOwner.of(owners, machine.size)
     return machine.alltoallv(by_owner.sort(rows), by_owner.counts)[0]
+
+
+def alltoallv_each(machine: Machine, parts: list[tuple[np.ndarray, np.ndarray]]) -> list[tuple[np.ndarray, np.ndarray]]:
+    """`Machine.alltoallv` for several pairs of rows and counts in one round. A packet begins with its counts."""
+    counts, widths = np.column_stack([each for _, each in parts]).astype(np.int64), [width(rows) for rows, _ in parts]
+    packets = zip(counts, *(np.split(rows, each.cumsum()[:-1]) for rows, each in parts), strict=True)
+    outgoing = np.concatenate([as_bytes(piece) for packet in packets for piece in packet])
+    received, sizes = machine.alltoallv(outgoing, counts[0].nbytes + counts @ widths)
+    headers, bodies = zip(
+        *(np.split(one, [counts[0].nbytes]) for one in np.split(received, sizes.cumsum()[:-1])), strict=True
+    )
+    due = np.stack(headers).view(np.int64)
+    by_part = zip(
+        *(np.split(body, (each * widths).cumsum()[:-1]) for body, each in zip(bodies, due, strict=True)), strict=True
+    )
+    return [
+        (np.concatenate(pieces).view(rows.dtype), each)
+        for pieces, (rows, _), each in zip(by_part, parts, due.T, strict=True)
+    ]
 
 
 def route(

@@ -1,10 +1,11 @@
 """Step 2 of Algorithm 3: what each rank reports of its block, and what all then know of the whole array."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..columns.blocks import Blocks, opening
+from ..columns.blocks import opening
 from ..columns.domain import Domain
 from ..errors import InputError
 from ..local.coarse import Coarse
@@ -55,21 +56,27 @@ def report_on(own: BlockIndex, p: int) -> np.ndarray:
     return report
 
 
-def overview_of(blocks: Blocks, settings: Settings) -> Overview:
-    partition, reports = blocks.partition, blocks.notes
-    order = blocks.domain.order(settings.largest, missing_wins=settings.nan != "omit")
+def overview_of(
+    partition: Partition,
+    domain: Domain,
+    settings: Settings,
+    reports: np.ndarray,
+    values_of: Callable[[np.ndarray], np.ndarray],
+) -> Overview:
+    """The overview from all ranks' reports. `values_of` turns the bits in those into values of the `domain`."""
+    order = domain.order(settings.largest, missing_wins=settings.nan != "omit")
     offsets = partition.offsets[:-1]
 
-    B = as_minima(reports["minimum"]["position"] + offsets, blocks.values_of(reports["minimum"]["bits"]), order)
+    B = as_minima(reports["minimum"]["position"] + offsets, values_of(reports["minimum"]["bits"]), order)
     B[partition.lengths == 0] = INFINITY
     if settings.nan == "raise":
-        _refuse_missing(B[partition.lengths > 0], blocks.domain, order)
+        _refuse_missing(B[partition.lengths > 0], domain, order)
 
     cell_positions = reports["cells"]["position"] + offsets[:, None]
-    cells = as_minima(cell_positions.ravel(), blocks.values_of(reports["cells"]["bits"]).ravel(), order)
+    cells = as_minima(cell_positions.ravel(), values_of(reports["cells"]["bits"]).ravel(), order)
     cell_starts = cell_bounds(partition.lengths, cell_positions.shape[1])[:, :-1] + offsets[:, None]
-    summary = summarise(np.append(cell_starts, partition.n), cells, bits_of(blocks.values).dtype)
-    return Overview(partition, B, summary, blocks.values_of(reports["floor"]))
+    summary = summarise(np.append(cell_starts, partition.n), cells, np.dtype(f"i{domain.stored.itemsize}"))
+    return Overview(partition, B, summary, values_of(reports["floor"]))
 
 
 def as_minima(positions: np.ndarray, values: np.ndarray, order: Order) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 from ..jit.threads import at_once, in_slices, slices_for
 from ..machine.balancing import Balance, Copy, ask, sample_of
 from ..machine.partition import position_type
+from ..machine.routing import alltoallv_each
 from . import routed_kernels as kernels
 from .block_index import BlockIndex
 from .index import Index
@@ -27,26 +28,44 @@ def query_routed(
     on_refused: Callable[[], None],
     balance: Balance = Balance.NEVER,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Positions and bits. Empty and invalid ranges get position -1, after `on_refused` had its chance to raise."""
-    machine = index.machine
-    positions, bits = np.empty(len(starts), np.int64), np.empty(len(starts), index.own.bits.dtype)
-    shares = slices_for(index.own.settings.threads, len(starts))
-    plans = [_Plan(index, starts[own], stops[own], positions[own], bits[own]) for own in shares]
-
-    # Settle what needs no owner, and pack the pieces of the rest. A lone rank settles all.
-    if machine.size == 1:
-        at_once(_Plan.answer, plans)
-        requests, counts = np.empty(0, _request_type(index)), np.zeros(1, np.int64)
-    else:
-        requests, counts = _packed(index, plans)
-    if any(plan.refused for plan in plans):
+    """The position and bits of each range's minimum. An empty or invalid one gets -1, unless `on_refused` raises."""
+    batch = _Batch(index, starts, stops)
+    if any(plan.refused for plan in batch.plans):
         on_refused()
 
     # Round 1 takes the pieces to their owners, and round 2 brings the replies. Balancing adds rounds before them.
     room = partial(index.buffers.get, "asked"), partial(index.buffers.get, "answered")
-    replies = ask(machine, _Owner(index), requests, counts, balance, room)
-    at_once(lambda plan: plan.combine(replies), [plan for plan in plans if len(plan.pieces)])
-    return positions, bits
+    return batch.combined(ask(index.machine, _Owner(index), batch.requests, batch.counts, balance, room))
+
+
+def query_together(
+    indexes: Sequence[Index], starts: np.ndarray, stops: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The positions and bits of the same ranges in several different indexes, which share the two rounds."""
+    machine, batches = indexes[0].machine, [_Batch(index, starts, stops) for index in indexes]
+    asked = alltoallv_each(machine, [(batch.requests, batch.counts) for batch in batches])
+    answers = [
+        (_Owner(index).answer(requests, None), due) for index, (requests, due) in zip(indexes, asked, strict=True)
+    ]
+    return [batch.combined(told) for batch, (told, _) in zip(batches, alltoallv_each(machine, answers), strict=True)]
+
+
+class _Batch:
+    """A rank's queries. It settles what needs no owner, and packs the pieces of the rest. A lone rank settles all."""
+
+    def __init__(self, index: Index, starts: np.ndarray, stops: np.ndarray) -> None:
+        self.answers = positions, bits = np.empty(len(starts), np.int64), np.empty(len(starts), index.own.bits.dtype)
+        shares = slices_for(index.own.settings.threads, len(starts))
+        self.plans = [_Plan(index, starts[own], stops[own], positions[own], bits[own]) for own in shares]
+        if index.machine.size == 1:
+            at_once(_Plan.answer, self.plans)
+            self.requests, self.counts = np.empty(0, _request_type(index)), np.zeros(1, np.int64)
+        else:
+            self.requests, self.counts = _packed(index, self.plans)
+
+    def combined(self, replies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        at_once(lambda plan: plan.combine(replies), [plan for plan in self.plans if len(plan.pieces)])
+        return self.answers
 
 
 def _request_type(index: Index) -> list[tuple[str, type]]:
@@ -68,7 +87,7 @@ class _Plan:
         self.refused = self.index.own.engine.query(*self.ranges, *self.answers)
 
     def likely_room(self) -> np.ndarray:
-        """For each owner: that for evenly spread queries, or more if a sample shows a crowd."""
+        """How many requests to expect for each owner: an even share, or more if a sample shows a crowd."""
         partition, ranks, sample = self.index.overview.partition, self.index.machine.size, sample_of(self.count)
         owners = partition.owners(np.concatenate([bounds[sample] for bounds in self.ranges]))
         sampled = np.bincount(owners, minlength=ranks) / max(len(sample), 1)
@@ -76,7 +95,7 @@ class _Plan:
         return np.minimum(likely * SPARE_SHARE + SPARE_ROOM, self.count).astype(int)
 
     def pack(self, pieces: np.ndarray, requests: np.ndarray, firsts: np.ndarray, room: np.ndarray) -> np.ndarray:
-        """Returns how many requests it has for each owner, whether they had room or not."""
+        """Write the requests that have room, and return how many there are for each owner in all."""
         overview, out = self.index.overview, kernels.Outbox(pieces, requests, _private(firsts), firsts + room)
         listed, self.refused = kernels.plan(
             overview.summary, overview.partition.offsets, *self.ranges, *self.answers, out
@@ -114,7 +133,7 @@ def _packed(index: Index, plans: list[_Plan]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _firsts(lengths: np.ndarray) -> np.ndarray:
-    """Of stretches that follow each other, by owner and then by plan."""
+    """The offsets of runs of these lengths, laid out by owner and then by plan."""
     return lengths.cumsum().reshape(lengths.shape) - lengths
 
 

@@ -8,9 +8,9 @@ from ..columns.column_states import domain_from, state_of_domain
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from .block_index import BlockIndex, Settings
-from .index import Index
+from .index import Index, index_of
 from .overview import Overview, as_minima
-from .ps_arrays import INFINITY, construct_p_prime, construct_s_prime
+from .ps_arrays import INFINITY
 from .summary import summary_of
 
 
@@ -38,5 +38,4 @@ def index_from(machine: Machine, state: dict[str, Any]) -> Index:
     )
     B[partition.lengths == 0] = INFINITY
     overview = Overview(partition, B, summary_of(state["summary shift"], buckets, own.bits.dtype), state["floors"])
-    p_prime, s_prime = (construct(B, machine.rank, INFINITY) for construct in (construct_p_prime, construct_s_prime))
-    return Index(machine, own, overview, p_prime, s_prime)
+    return index_of(machine, own, overview)

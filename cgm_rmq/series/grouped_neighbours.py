@@ -13,8 +13,10 @@ from ..columns.fetching import fetch
 from ..columns.locations import Location
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from .rows import SortColumns, arrange, group_extent
+from ..rmq.block_index import Settings
+from .rows import SortColumns, group_extent
 from .rows import rounds as rounds_to_arrange
+from .series import build_series
 from .sorting import Sorted, as_given
 
 # One round each for the blocks and the groups' extents, and at most 8 to fetch the answers and send them home.
@@ -22,7 +24,7 @@ ROUNDS_IN_GROUPS = 2 + rounds_to_arrange(1) + ROUNDS + 8
 
 
 class _Neighbours(NamedTuple):
-    """Of the rows in the order of their groups, as places in that order."""
+    """Each row's nearest neighbours on both sides, as row indices in the order of the groups."""
 
     given: Partition
     rows: Sorted
@@ -53,8 +55,8 @@ def parents_in_groups(
 def _neighbours(machine: Machine, column: Column, sort_by: SortColumns, rule: Rule, location: Location) -> _Neighbours:
     """Once each group's rows stand together, a nearest value in another group means that there is none in its own."""
     blocks = share_blocks(machine, Block.of(column))
-    rows = arrange(machine, blocks.partition, sort_by, [blocks.values], location).rows
-    values = blocks.domain.decode(rows.arrays[0])
+    series = build_series(machine, blocks.partition, [blocks], sort_by, Settings(), location)
+    rows, values = series.order, blocks.domain.decode(series.columns[0].values)
     left, right = left_and_right(meet_neighbours(machine, values, rule))
     bounds, lengths = rows.partition.start + rows.segments.bounds, np.diff(rows.segments.bounds)
     bounds[0], bounds[-1] = group_extent(machine, rows.partition, rows.segments)

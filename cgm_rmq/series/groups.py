@@ -127,8 +127,12 @@ class Segments(NamedTuple):
     bounds: np.ndarray
 
     @classmethod
+    def one(cls, count: int) -> "Segments":
+        return cls(Groups.one(count).codes, np.unique([0, count]))
+
+    @classmethod
     def of_runs(cls, codes: np.ndarray, lengths: np.ndarray) -> "Segments":
-        """From runs whose codes do not descend."""
+        """The segments of consecutive runs of rows, whose codes do not descend."""
         new = np.flatnonzero(np.diff(codes, prepend=-1))
         return cls(codes[new], np.append((lengths.cumsum() - lengths)[new], lengths.sum()))
 

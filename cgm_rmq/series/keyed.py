@@ -6,6 +6,11 @@ from typing import Any, TypeVar, overload
 
 import numpy as np
 
+from ..aggregates.base import AggregateInput, Rules
+from ..aggregates.fill import as_fill, refuse_endless_fill
+from ..aggregates.min_max import ArgExtreme
+from ..aggregates.ranges import RangeQueries, Ranges
+from ..aggregates.specs import UNNAMED, AggregateSpec, as_specs
 from ..columns.blocks import Block, Blocks, opening, share_blocks
 from ..columns.column import Column
 from ..columns.inputs import (
@@ -36,6 +41,7 @@ from ..rmq.block_index import Settings
 from ..rmq.found import Found
 from ..rmq.range_index import Empty, Nan
 from . import rows as keyed
+from .aggregator import aggregate, reduce, reductions_of
 from .arguments import (
     bound_arguments,
     bounds_for_a_table,
@@ -47,16 +53,11 @@ from .arguments import (
     sort_columns_of,
     titles_of,
 )
-from .asked import RangeQueries
 from .crossing import Limit, first_outside
-from .fill import as_fill, refuse_endless_fill
-from .finds import UNNAMED, AggregateSpec, Aggregator, as_specs
-from .gaps import GapFinder
 from .groups import shown
 from .reducer import PREPARING_ROUNDS
-from .series import EMPTY, BadRange, Extreme, Ranges, Series, arranged, indexed
-from .series_state import Description, series_from, state_of_series
-from .subjects import AggregateInput, Rules
+from .series import EMPTY, BadRange, Extreme, Series, build_series
+from .series_state import Description, all_extremes, series_from, state_of_series
 
 P = TypeVar("P", covariant=True)
 V = TypeVar("V", covariant=True)
@@ -110,7 +111,7 @@ class KeyedSeries(Stored):
 
     Notes
     -----
-    Rounds: at most 20, and 4 more for each further column of values. They are fewer if the rows are in order: each
+    Rounds: at most 20, and 2 more for each further column of values. They are fewer if the rows are in order: each
     group's together, with ascending keys.
 
     Examples
@@ -151,7 +152,7 @@ class KeyedSeries(Stored):
                     "the names of the columns": [*(table or ()), *titles_of(groups)],
                 },
             )
-            with machine.operation("KeyedSeries", keyed.rounds(len(columns)) + 3 * len(columns)):
+            with machine.operation("KeyedSeries", keyed.rounds(len(columns)) + len(columns) + 1):
                 blocks = [
                     share_blocks(machine, Block.of(column), np.int64(column.dtype.kind == "f" and has_nulls(original)))
                     for column, original in zip(columns, given.values(), strict=True)
@@ -159,11 +160,10 @@ class KeyedSeries(Stored):
                 for title, block in zip(given, blocks, strict=True) if nan == "raise" else ():
                     _refuse_missing(block, f" of {quoted(title)}" if table else "")
                 had_nulls = [bool(block.notes.any()) for block in blocks]
-                rows, in_order = arranged(
-                    machine, blocks[0].partition, blocks, sort_by, "row {}".format, settings.threads
-                )
-                both_ways = [Extreme(number, largest) for number in range(len(columns)) for largest in (False, True)]
-                series = indexed(machine, rows, in_order, both_ways, settings)
+                sort_by.numbers_rows = True
+                series = build_series(machine, blocks[0].partition, blocks, sort_by, settings, "row {}".format)
+                if machine.size > 1:  # later there is no round for it: a pickle takes none, and a method's are fixed
+                    series.indexed(all_extremes(series))
         self._adopt(series, Description(list(given), had_nulls, titles_of(groups), has_keys=keys is not None))
 
     def _adopt(self, series: Series, about: Description) -> None:
@@ -176,7 +176,7 @@ class KeyedSeries(Stored):
 
     def __repr__(self) -> str:
         rows, titles, keys = self._rows, self._about.titles, self._rows.keys.domain
-        dtype = self._series.domain(Extreme(0, largest=False)).dtype
+        dtype = self._series.columns[0].domain.dtype
         held = f"rows of {listing(titles)}" if len(titles) > 1 else f"{dtype} values"
         zone = f" in {keys.meaning.zone}" if keys.meaning.zone else ""
         extras = ", as runs" * bool(rows.ends) + ", in groups" * bool(rows.table) + self._machine.describe()
@@ -233,8 +233,8 @@ class KeyedSeries(Stored):
 
         Notes
         -----
-        Rounds: 7, however much there is to find. Groups take 2 more, or 4 with `prevailing` or `open_ended`; runs
-        take 2 more, or 6 with `fill`. Balancing may take three times as many.
+        Rounds: at most 7, however much there is to find. Groups take 2 more, or 4 with `prevailing` or `open_ended`;
+        runs take 2 more, or 6 with `fill`. Balancing may take three times as many.
 
         Examples
         --------
@@ -247,10 +247,11 @@ class KeyedSeries(Stored):
         with machine.operation("KeyedSeries.aggregate", None):
             self._check_switches(inclusive=inclusive, prevailing=prevailing, open_ended=open_ended)
             spreading = as_balance(machine, balance)
-            finds, fill = as_specs(find), None if fill is None else as_fill(fill)
+            specs, fill = as_specs(find), None if fill is None else as_fill(fill)
             refuse_endless_fill(fill, open_ended)
-            machine.require_same(find=finds, fill=fill)
-            subjects = {one: self._subject(one, Rules(fill)) for one in finds}
+            machine.require_same(find=specs, fill=fill)
+            inputs = {spec: self._input(spec, Rules(fill)) for spec in specs}
+            reductions_of(inputs)  # a column that does not suit its aggregate is refused before any range is
             bounds, labels = self._in_rows(
                 bounds_for_a_table(self._rows, open_ended, starts=starts, stops=stops), groups
             )
@@ -261,13 +262,12 @@ class KeyedSeries(Stored):
             of_groups = 2 * bool(labels) * (1 + (prevailing or open_ended))
             rounds = PREPARING_ROUNDS * (1 + (fill is not None)) + of_groups + exchanges * spreading.rounds + 1
             with machine.operation("KeyedSeries.aggregate", rounds):
-                finder = Aggregator.of(series, subjects)
-                ranges = self._locate(queries, may_be_empty=True, balance=spreading, bounds_apart=False)
-                gaps = None if fill is None else GapFinder.of(series).gaps(queries, ranges)
-                outcomes = finder.find(queries, ranges, gaps, partial(_described, queries))
+                ranges = self._locate(queries, may_be_empty=True, balance=spreading)
+                gaps = None if fill is None else series.gaps(queries, ranges)
+                results = aggregate(series, inputs, queries, ranges, gaps, partial(_described, queries))
                 machine.barrier()  # any rank may have found a sum that overflows, or a fill that does not suit
-        columns = {name: column for one in finds for name, column in one.columns(outcomes[one]).items()}
-        row_numbers = [] if self._about.has_keys else [f"{one.title}_key" for one in finds if one.is_extreme]
+        columns = {name: column for one in specs for name, column in one.columns(results[one]).items()}
+        row_numbers = [] if self._about.has_keys else [f"{one.title}_key" for one in specs if one.is_extreme]
         return to_arrow_table({name: column for name, column in columns.items() if name not in row_numbers})
 
     def first_outside(
@@ -335,10 +335,12 @@ class KeyedSeries(Stored):
             sides = {"lows": (lows, Extreme(low, largest=False)), "highs": (highs, Extreme(high, largest=True))}
             bounds = {"starts": starts} | ({} if stops is None else {"stops": stops})
             arguments = bounds_for_a_table(self._rows, open_ended, **bounds)
-            arguments |= {name: limit_argument(one, name, series.domain(at)) for name, (one, at) in sides.items()}
+            arguments |= {
+                name: limit_argument(one, name, series.columns[at.column].domain) for name, (one, at) in sides.items()
+            }
             given, labels = self._in_rows(arguments, groups)
             queries = RangeQueries(given["starts"], given.get("stops"), labels)
-            ranges = self._locate(queries.opened() if open_ended else queries, True, spreading, bounds_apart=False)
+            ranges = self._locate(queries.opened() if open_ended else queries, True, spreading)
             limits = [Limit(extreme, given[name]) for name, (_, extreme) in sides.items()]
             exits = first_outside(series, ranges, limits, bool(strict), spreading)
         return to_arrow_table(exits.columns())
@@ -392,7 +394,7 @@ class KeyedSeries(Stored):
 
         Notes
         -----
-        Rounds: 8, or 10 with groups.
+        Rounds: at most 8, or 10 with groups.
 
         Examples
         --------
@@ -451,7 +453,7 @@ class KeyedSeries(Stored):
 
         Notes
         -----
-        Rounds: 8, or 10 with groups.
+        Rounds: at most 8, or 10 with groups.
 
         Examples
         --------
@@ -603,21 +605,21 @@ class KeyedSeries(Stored):
         """
         return self._cross(True, starts, thresholds, groups, stops, strict, balance)
 
-    def _only_column(self, largest: bool) -> Extreme:
+    def _only_column(self) -> int:
         if len(self._about.titles) > 1:
             raise InputError(
                 f"the series has the columns {listing(self._about.titles)}, so use aggregate or first_outside"
             )
-        return Extreme(0, largest)
+        return 0
 
     def _groups(self, groups: Any) -> list[Shaped]:
         return group_arguments(groups, self._about.groups, as_table=bool(self._about.groups))
 
-    def _subject(self, find: AggregateSpec, rules: Rules) -> AggregateInput | None:
-        if not find.column:
+    def _input(self, spec: AggregateSpec, rules: Rules) -> AggregateInput | None:
+        if not spec.column:
             return None
-        column = column_called(find.column, self._about.titles)
-        return AggregateInput(self._series, column, find.column, rules, self._about.had_nulls[column])
+        column = column_called(spec.column, self._about.titles)
+        return self._series.input_of(column, spec.column, rules, self._about.had_nulls[column])
 
     def _check_switches(self, **switches: Any) -> None:
         for name, given in switches.items():
@@ -632,14 +634,12 @@ class KeyedSeries(Stored):
             raise InputError(f"the ranges must be in one dimension, but have the shape {shape}")
         return columns, self._rows.in_own_type(labels, "groups[{}]".format)
 
-    def _locate(
-        self, queries: RangeQueries, may_be_empty: bool, balance: Balance = Balance.NEVER, bounds_apart: bool = True
-    ) -> Ranges:
+    def _locate(self, queries: RangeQueries, may_be_empty: bool, balance: Balance = Balance.NEVER) -> Ranges:
         def word(fault: BadRange) -> str:
             advice = '; empty="missing" allows that' if fault.problem == EMPTY else ""
             return f"{_described(queries, fault.row)}, {fault.problem}{advice}"
 
-        return self._series.locate(queries, may_be_empty, balance, word, bounds_apart)
+        return self._series.locate(queries, may_be_empty, balance, word)
 
     def _extreme(self, largest: bool, starts: Any, stops: Any, groups: Any, inclusive: bool, empty: str) -> Any:
         machine = self._machine
@@ -647,13 +647,14 @@ class KeyedSeries(Stored):
             check_choice("empty", empty, "raise", "missing")
             machine.require_same(empty=empty)
             self._check_switches(inclusive=inclusive)
-            extreme = self._only_column(largest)
+            given = self._series.input_of(self._only_column(), UNNAMED, Rules())
             arguments = bound_arguments(self._rows, starts=starts, stops=stops)
             bounds, labels, shape = row_by_row(arguments, self._groups(groups))
             ranges = self._locate(
                 RangeQueries(bounds["starts"], bounds["stops"], labels, bool(inclusive)), empty == "missing"
             )
-            positions, keys, values = self._series.extremes(extreme, ranges)
+            (state,) = reduce(self._series, [ArgExtreme.of(given, largest)], ranges).values()
+        positions, keys, values = given.found_rows(state, with_nulls=False)
         assert keys is not None and values is not None
         found = KeyedFound(shaped(positions, shape), shaped(values, shape))
         found.keys = shaped(keys, shape)
@@ -668,13 +669,14 @@ class KeyedSeries(Stored):
             spreading = as_balance(machine, balance)
             self._check_switches(strict=strict)
             machine.require_same(**{"whether there are stops": stops is not None})
-            extreme = self._only_column(largest)
+            column = self._only_column()
             arguments = bound_arguments(self._rows, starts=starts, **({} if stops is None else {"stops": stops}))
             levels = [None] if thresholds is None else thresholds
-            arguments["thresholds"] = as_probes(levels, "thresholds", self._series.domain(extreme))
+            arguments["thresholds"] = as_probes(levels, "thresholds", self._series.columns[column].domain)
             given, labels, shape = row_by_row(arguments, self._groups(groups))
             ranges = self._locate(RangeQueries(given["starts"], given.get("stops"), labels), True, spreading)
-            found = self._series.first_beyond(extreme, ranges, given["thresholds"], strict, spreading)
+            limit = Limit(Extreme(column, largest), given["thresholds"])
+            found = first_outside(self._series, ranges, [limit], strict, spreading).rows
         return shaped(found.positions, shape)
 
     def _stored(self) -> dict[str, Any]:

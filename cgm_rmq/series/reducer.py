@@ -1,60 +1,23 @@
-"""Any number of reductions of each range, in the same two rounds.
+"""The reducer: it computes any number of reductions of each range in the same two rounds.
 
 A range is cut into at most three pieces. Its *head* and its *tail* lie within one block each, and go to their owners.
-Between them are whole blocks, whose results every rank knows. The asker combines the three, in order.
+Between them are whole blocks, whose states every rank knows. The asker combines the three, in order.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..aggregates.reduction import Reduction, RowBlock, State, Step
 from ..local.hashing import distinct
 from ..local.rows import put, records, take
 from ..machine.balancing import Balance, Copy, route_with
 from ..machine.machine import Machine
 from ..machine.partition import Partition, position_type
-from ..rmq.block_index import BlockIndex, Settings
 
-KEY, END, POSITION = "key", "end", "position"
 PREPARING_ROUNDS = 2
-
-State = dict[str, np.ndarray]  # a reduction's result: each has a row for every range
-Step = Callable[[np.ndarray, np.ndarray], State]  # from starts and stops. An empty range gives what changes no other
-
-
-class RowBlock(NamedTuple):
-    """Consecutive rows in the sorted order: a rank's block, or a copy of a part of one."""
-
-    start: int  # the place of the first
-    columns: dict[int, np.ndarray]
-    labels: dict[str, np.ndarray]  # those of KEY, END and POSITION that the rows have
-    settings: Settings
-    indexes: Mapping[Any, BlockIndex]  # those that are built already, by column and whether they find the largest
-
-
-class Reduction(ABC):
-    """Something that is found in each piece, and combines across them. Equal ones are computed once."""
-
-    column: int | None
-
-    def survey(self, rows: RowBlock) -> Any:
-        """What the other ranks must know of this block before their steps are built."""
-        return None
-
-    @abstractmethod
-    def step(self, rows: RowBlock, surveys: list[Any]) -> Step:
-        """The local step, with whatever it needs built."""
-
-    @abstractmethod
-    def combine(self, earlier: State, later: State) -> State: ...
-
-
-class Built(NamedTuple):
-    surveys: list[Any]  # of all ranks
-    step: Step
 
 
 @dataclass
@@ -64,26 +27,30 @@ class IndexCache:
     machine: Machine
     partition: Partition
     own: RowBlock
-    built: dict[Reduction, Built] = field(default_factory=dict)
+    steps: dict[Reduction, Step] = field(default_factory=dict)
+    summaries: dict[Reduction, list[Any]] = field(default_factory=dict)  # of all ranks
+    _whole_blocks: dict[Reduction, State] = field(default_factory=dict)  # the state of each rank's block
 
-    def reducer(self, wanted: Iterable[Reduction]) -> "Reducer":
-        """Two rounds, whether anything is left to build or not."""
+    def reducer(self, wanted: Iterable[Reduction], with_whole_blocks: bool = True) -> "Reducer":
+        """A reducer for these reductions. Two rounds if any of them is new.
+
+        It can do without the states of whole blocks if no range holds rows of two ranks.
+        """
         machine, reductions = self.machine, list(dict.fromkeys(wanted))
-        new = [reduction for reduction in reductions if reduction not in self.built]
-        surveys = machine.allgather_objects({reduction: reduction.survey(self.own) for reduction in new})
-        for reduction in new:
-            of_each_rank = [survey[reduction] for survey in surveys]
-            self.built[reduction] = Built(of_each_rank, reduction.step(self.own, of_each_rank))
-        owner = _Owner(self.partition, self.own, {reduction: self.built[reduction] for reduction in reductions})
-        if machine.size == 1 or not reductions:
-            machine.barrier()
-            return Reducer(machine, owner, None)
-        whole_block = _requests(self.partition, np.array([0]), self.partition.lengths[[machine.rank]])
-        return Reducer(machine, owner, machine.allgather(owner.answer(whole_block, None)[0]))
+        if new := [reduction for reduction in reductions if reduction not in self.steps]:
+            told = machine.allgather_objects({reduction: reduction.summary(self.own) for reduction in new})
+            self.summaries |= {reduction: [each[reduction] for each in told] for reduction in new}
+            self.steps |= {reduction: reduction.step(self.own, self.summaries[reduction]) for reduction in new}
+        if machine.size > 1 and (new := [reduction for reduction in reductions if reduction not in self._whole_blocks]):
+            block = _requests(self.partition, np.array([0]), self.partition.lengths[[machine.rank]] * with_whole_blocks)
+            states = _unpacked(machine.allgather(_Owner(self, new).answer(block, None)[0]))
+            self._whole_blocks |= dict(zip(new, states, strict=True))
+        blocks = _packed(map(self._whole_blocks.__getitem__, reductions)) if machine.size > 1 and reductions else None
+        return Reducer(machine, _Owner(self, reductions), blocks)
 
 
 def _requests(partition: Partition, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """Pieces, by their places within their blocks."""
+    """Requests for pieces, as ranges of row indices within their blocks."""
     kind = position_type(partition.n)
     return records(start=starts.astype(kind), stop=stops.astype(kind))
 
@@ -91,15 +58,14 @@ def _requests(partition: Partition, starts: np.ndarray, stops: np.ndarray) -> np
 class _Owner(NamedTuple):
     """A rank's part as an owner, or as the holder of a copy: the Service of `machine.balancing`."""
 
-    partition: Partition
-    own: RowBlock
-    built: dict[Reduction, Built]
+    cache: IndexCache
+    reductions: list[Reduction]
 
     def answer(self, requests: np.ndarray, copy: Copy | None) -> np.ndarray:
-        steps, first = [built.step for built in self.built.values()], 0
+        steps, first = [self.cache.steps[reduction] for reduction in self.reductions], 0
         if copy:
-            rows, first = self._stretch_of(copy), copy.start
-            steps = [reduction.step(rows, built.surveys) for reduction, built in self.built.items()]
+            rows, first = self._block_of(copy), copy.start
+            steps = [reduction.step(rows, self.cache.summaries[reduction]) for reduction in self.reductions]
         starts, stops = requests["start"] - first, requests["stop"] - first
         return _packed(step(starts, stops) for step in steps)
 
@@ -110,33 +76,32 @@ class _Owner(NamedTuple):
         return int(lows[0]), int(highs[0])
 
     def rows(self, start: int, stop: int) -> np.ndarray:
-        arrays = self.own.labels | {str(column): self.own.columns[column] for column in self._columns}
+        arrays = self.cache.own.labels | {str(column): self.cache.own.columns[column] for column in self._columns}
         return records(**{name: array[start:stop] for name, array in arrays.items()})
 
-    def _stretch_of(self, copy: Copy) -> RowBlock:
+    def _block_of(self, copy: Copy) -> RowBlock:
         columns = {column: copy.rows[str(column)].copy() for column in self._columns}
-        labels = {name: copy.rows[name].copy() for name in self.own.labels}
-        return RowBlock(int(self.partition.offsets[copy.owner]) + copy.start, columns, labels, self.own.settings, {})
+        labels = {name: copy.rows[name].copy() for name in self.cache.own.labels}
+        start = int(self.cache.partition.offsets[copy.owner]) + copy.start
+        return RowBlock(start, columns, labels, self.cache.own.settings._replace(engine="blocked"))
 
     @property
     def _columns(self) -> list[int]:
-        return sorted({reduction.column for reduction in self.built if reduction.column is not None})
+        return sorted({reduction.column for reduction in self.reductions if reduction.column is not None})
 
 
 class Reducer(NamedTuple):
     machine: Machine
     owner: _Owner
-    blocks: np.ndarray | None  # the packed results of each rank's whole block; None if no rank has to ask another
+    blocks: np.ndarray | None  # the packed states of each rank's whole block; None if no rank has to ask another
 
     def reduce(self, starts: np.ndarray, stops: np.ndarray, balance: Balance) -> dict[Reduction, State]:
-        """Two rounds, or six if it balances."""
-        if self.blocks is None:  # the same rounds, without records
-            self.machine.barrier()
-            self.machine.barrier()
-            return {reduction: built.step(starts, stops) for reduction, built in self.owner.built.items()}
+        """The state of each range, for each reduction. Two rounds, or six if it balances."""
+        if self.blocks is None:
+            return {reduction: self.owner.cache.steps[reduction](starts, stops) for reduction in self.owner.reductions}
 
         # Cut the ranges. A wide one that begins or ends with a whole block needs no piece there.
-        partition, held = self.owner.partition, np.flatnonzero(starts < stops)
+        partition, held = self.owner.cache.partition, np.flatnonzero(starts < stops)
         offsets, count, starts, stops = partition.offsets, len(starts), starts[held], stops[held]
         firsts, lasts = partition.owners(starts), partition.owners(stops - 1)
         wide = np.flatnonzero(firsts < lasts)
@@ -156,10 +121,10 @@ class Reducer(NamedTuple):
         between = self._between(firsts[wide] + has_head[wide], lasts[wide] + 1 - has_tail, nothing)
         ends = _spread(replies[len(heads) :], np.flatnonzero(has_tail), len(wide), nothing)
         put(found, held[wide], self._combined(self._combined(take(found, held[wide]), between), ends))
-        return dict(zip(self.owner.built, _unpacked(found), strict=True))
+        return dict(zip(self.owner.reductions, _unpacked(found), strict=True))
 
     def _between(self, firsts: np.ndarray, stops: np.ndarray, nothing: np.ndarray) -> np.ndarray:
-        """Of the whole blocks from each first to each stop, as runs of blocks whose lengths are powers of two."""
+        """The state of the whole blocks from each first to each stop, combined from runs of 2^k blocks."""
         assert self.blocks is not None
         different, numbers = distinct(firsts.astype(np.int64) * (self.machine.size + 1) + stops)
         firsts, counts = firsts[different], (stops - firsts)[different]
@@ -172,15 +137,15 @@ class Reducer(NamedTuple):
         return take(found, numbers)
 
     def _combined(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        each = zip(self.owner.built, _unpacked(earlier), _unpacked(later), strict=True)
+        each = zip(self.owner.reductions, _unpacked(earlier), _unpacked(later), strict=True)
         return _packed(reduction.combine(first, second) for reduction, first, second in each)
 
 
-def _spread(rows: np.ndarray, indices: np.ndarray, count: int, others: np.ndarray) -> np.ndarray:
-    """So many rows: these at their ascending places, and the one other elsewhere."""
+def _spread(rows: np.ndarray, indices: np.ndarray, count: int, default: np.ndarray) -> np.ndarray:
+    """An array of `count` records, with `rows` at the ascending `indices` and `default` everywhere else."""
     if len(rows) == count:
         return rows
-    spread = take(others, np.zeros(count, np.int64))
+    spread = take(default, np.zeros(count, np.int64))
     put(spread, indices, rows)
     return spread
 

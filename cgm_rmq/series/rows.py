@@ -1,11 +1,11 @@
-"""Rows sorted by group and key, and the way from a range of keys to their places in that order, and back."""
+"""Rows sorted by group and key, and the way from a range of keys to row indices in that order, and back."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from ..aggregates.ranges import RangeQueries
 from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
 from ..columns.domain import Domain
@@ -23,7 +23,6 @@ from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import option
 from . import checks, sorting
-from .asked import RangeQueries
 from .groups import Groups, Segments, as_digits, combinations, find_codes, number_groups
 from .key_index import KeyIndex, share_firsts
 
@@ -36,19 +35,13 @@ class SortColumns:
     ends: Column | None = None
     groups: Sequence[Column] = ()
     monotone: bool = False  # it is an error unless each group's keys ascend or descend
-    on_overlap: Callable[[str], None] | None = None  # hears why the rows cannot be runs, and then they are points
+    on_overlap: Callable[[str], None] | None = None  # if given, rows that are no runs are points, and it hears why
     see_groups: Callable[[list[Column]], None] | None = None  # is shown this rank's different groups
-
-
-class Arranged(NamedTuple):
-    rows: sorting.Sorted  # whose arrays are the carried ones
-    table: LabelTable | None
-    keys: KeyIndex | None
-    ends: KeyIndex | None
+    numbers_rows: bool = False  # if there are no keys, each row's number within its group becomes its key
 
 
 def rounds(arrays: int) -> int:
-    """Of `arrange`, unless it must check that keys are monotone."""
+    """The most rounds of `arrange` for so many arrays, unless it must check that keys are monotone."""
     return 9 + sorting.rounds(2 + arrays)
 
 
@@ -58,11 +51,11 @@ def arrange(
     sort_by: SortColumns,
     payload: list[np.ndarray],
     location: Location,
-    threads: int = 1,
-) -> Arranged:
-    """Sort the rows. The `payload` arrays have a row for each.
+    threads: int,
+) -> tuple[sorting.Sorted, "KeyedRows | None"]:
+    """Sort the rows by group and key. Returns the `payload` arrays in that order, and the keys if there are any.
 
-    It empties `sort_by` and `payload`. So an array that nobody else holds is freed as soon as its rows are in place.
+    It empties `sort_by` and `payload`. So an array that nobody else holds is freed as soon as its rows are sorted.
     """
     arrays, domains = _keys_and_ends(machine, given, sort_by, location)
     groups, table = Groups.one(given.stop - given.start), None
@@ -81,15 +74,17 @@ def arrange(
             raise InputError(f"{overlap}; merge or split them, or give them different groups")
         sort_by.on_overlap(overlap)
         del in_order[1]
-    locators = [_locator(machine, rows, *side, threads) for side in zip(in_order, domains, strict=False)]
-    by_key, by_end = (locators[side] if side < len(locators) else None for side in (0, 1))
-    return Arranged(rows._replace(arrays=rows.arrays[len(domains) :]), table, by_key, by_end)
+    sides = [_key_index(machine, rows, *side, threads) for side in zip(in_order, domains, strict=False)]
+    if not sides and sort_by.numbers_rows:
+        sides = [_row_numbers(machine, rows, threads)]
+    keyed = KeyedRows(sides[0], sides[1] if sides[1:] else None, table, rows.positions) if sides else None
+    return rows._replace(arrays=rows.arrays[len(domains) :]), keyed
 
 
 def _keys_and_ends(
     machine: Machine, given: Partition, sort_by: SortColumns, location: Location
 ) -> tuple[list[np.ndarray], list[Domain]]:
-    """The bits and the domain of each that there is. Rows that turn out to be points have no ends."""
+    """The bits and the domains of the keys and the ends, as far as there are any. Points have no ends."""
     sides = [
         _agreed(machine, given, column, name, location)
         for name, column in (("key", sort_by.keys), ("end", sort_by.ends))
@@ -104,7 +99,7 @@ def _keys_and_ends(
 def _have_lengths(
     machine: Machine, keys: np.ndarray, ends: np.ndarray, sort_by: SortColumns, location: Location
 ) -> bool:
-    """One round if the rows may be points."""
+    """Whether every run ends after its key. One round if the rows may be points; else that is an error."""
     rows = np.flatnonzero(signs(ends, keys, "keys") <= 0)[:1]
     problems = [f"{location(row)}: the end, {ends[row]}, is not after the key, {keys[row]}" for row in rows.tolist()]
     if sort_by.on_overlap is None:
@@ -127,7 +122,7 @@ def _agreed(
     return blocks.values, blocks.domain
 
 
-def _locator(machine: Machine, rows: sorting.Sorted, values: np.ndarray, domain: Domain, threads: int) -> KeyIndex:
+def _key_index(machine: Machine, rows: sorting.Sorted, values: np.ndarray, domain: Domain, threads: int) -> KeyIndex:
     firsts = share_firsts(machine, rows.segments, values)
     return KeyIndex(machine, rows.partition, rows.segments, values, domain, firsts, threads)
 
@@ -141,26 +136,26 @@ def group_extent(machine: Machine, partition: Partition, segments: Segments) -> 
     return int(start), int(first_stops[(first_codes == own[2]) & (partition.lengths > 0)].max(initial=partition.stop))
 
 
-def row_numbers(machine: Machine, rows: sorting.Sorted, threads: int) -> KeyIndex:
+def _row_numbers(machine: Machine, rows: sorting.Sorted, threads: int) -> KeyIndex:
     """Two rounds: keys for rows that have none. Each is the row's number within its group."""
     starts = rows.segments.bounds[:-1].copy()
     starts[:1] = group_extent(machine, rows.partition, rows.segments)[0] - rows.partition.start
     numbers = np.arange(rows.segments.bounds[-1])
     numbers -= starts.repeat(np.diff(rows.segments.bounds))
-    return _locator(machine, rows, numbers, Domain(numbers.dtype), threads)
+    return _key_index(machine, rows, numbers, Domain(numbers.dtype), threads)
 
 
 @dataclass
 class KeyedRows:
-    """A *place* is a row's number in the sorted order, and its *position* that as it was given. Collective."""
+    """The keys and groups of the sorted rows, indexed for searches. Its methods are collective."""
 
     keys: KeyIndex
     ends: KeyIndex | None
     table: LabelTable | None
-    positions: np.ndarray | None  # None if each is its place
+    positions: np.ndarray | None  # None if each row's index is its position
 
     def codes(self, groups: Sequence[Column]) -> np.ndarray | None:
-        """Two rounds with groups. One that has no rows gets -1."""
+        """The code of each range's group, or -1 if that has no rows; None without groups. Two rounds."""
         if bool(groups) != (self.table is not None):
             raise InputError(
                 "the series has groups, so each range needs one" if self.table else "the series has no groups"
@@ -177,7 +172,7 @@ class KeyedRows:
         return self.table.find(labels)[numbers]
 
     def in_own_type(self, groups: Sequence[Column], location: Location) -> Sequence[Column]:
-        """Two tables may hold the same groups, one as integers and the other as their digits. Not collective."""
+        """Groups of ranges as integers or as their digits, whichever the series has. Not collective."""
         if len(groups) != 1 or groups[0].is_text == self.has_names or not self.table or not self.keys.partition.n:
             return groups
         (given,) = groups
@@ -199,16 +194,16 @@ class KeyedRows:
         return self.table is not None and isinstance(self.table.at_home.labels, Text)
 
     def ranges(
-        self, codes: np.ndarray | None, queries: RangeQueries, balance: Balance, apart: bool
+        self, codes: np.ndarray | None, queries: RangeQueries, balance: Balance
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The places that each range holds; and which ranges are reversed.
+        """The row indices at which each range starts and stops; and which ranges are reversed.
 
-        Two rounds, and two more if starts and stops are searched `apart`, as they must be among runs. With groups,
-        another two if a range may reach the start or the end of its group without a key for it.
+        Two rounds, and two more among runs. With groups, another two if a range may reach the start or the end of its
+        group without a key for it.
         """
         if queries.prevailing and self.ends:
             raise InputError(f"{option('prevailing')} is for points, but these rows are runs, which state their ends")
-        first, after_start, stop = self._searched(codes, queries, balance, apart)
+        first, after_start, stop = self._searched(codes, queries, balance)
         sides, backwards = queries.open_sides, np.zeros(len(first), bool)
         if queries.stops is not None and stop is not None:
             order = signs(queries.starts.array, queries.stops.array, "stops")
@@ -227,24 +222,24 @@ class KeyedRows:
         return first, group_stop if stop is None else stop, backwards
 
     def _searched(
-        self, codes: np.ndarray | None, queries: RangeQueries, balance: Balance, apart: bool
+        self, codes: np.ndarray | None, queries: RangeQueries, balance: Balance
     ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
-        """The places of each range's first row; if it is prevailing, of the first row after its start; of its stop.
+        """The index of each range's first row; if it is prevailing, of the first row after its start; of its stop.
 
         Among runs, the first is that which ends after the start.
         """
-        locator = self.ends or self.keys
-        probes = [locator.probes(queries.starts, self.ends is not None, "starts")]
-        probes += [locator.probes(queries.starts, True, "starts")] if queries.prevailing else []
+        index = self.ends or self.keys
+        probes = [index.probes(queries.starts, self.ends is not None, "starts")]
+        probes += [index.probes(queries.starts, True, "starts")] if queries.prevailing else []
         stops = [] if queries.stops is None else [self.keys.probes(queries.stops, queries.inclusive, "stops")]
-        if stops and (apart or self.ends):
-            found = locator.search(codes, probes, balance) + self.keys.search(codes, stops, balance)
+        if stops and self.ends:
+            found = index.search(codes, probes, balance) + self.keys.search(codes, stops, balance)
         else:
-            found = locator.search(codes, probes + stops, balance)
+            found = index.search(codes, probes + stops, balance)
         return found[0], found[1] if queries.prevailing else None, found[-1] if stops else None
 
     def rows_at(self, indices: np.ndarray, balance: Balance) -> tuple[np.ndarray, Column]:
-        """Two rounds: the position and the key of each place, and -1 and no key for -1."""
+        """Two rounds: the position and the key of the row at each index, and -1 and no key for -1."""
         keys, is_absent = self.keys, indices < 0
         blocks = {"key": keys.values} | ({} if self.positions is None else {"position": self.positions})
         repeats = keys.machine.size > 1 and has_favourite(indices, keys.machine.size)  # wide ranges share their minima
@@ -252,9 +247,3 @@ class KeyedRows:
         rows["key"][is_absent] = keys.domain.absent
         positions = np.where(is_absent, -1, rows.get("position", indices).astype(np.int64, copy=False))
         return positions, keys.domain.result(rows["key"])
-
-
-def keyed_rows(machine: Machine, arranged: Arranged, threads: int) -> KeyedRows:
-    """Two rounds if the rows have no keys."""
-    keys = arranged.keys or row_numbers(machine, arranged.rows, threads)
-    return KeyedRows(keys, arranged.ends, arranged.table, arranged.rows.positions)

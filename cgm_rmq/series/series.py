@@ -1,10 +1,10 @@
-"""The one engine behind KeyedSeries and the commands: arrange the rows, locate ranges in them, and reduce each range.
+"""The series: rows sorted by group and key, in which ranges are located. It is the engine behind every aggregate.
 
-A row's *position* is its number as it was given, and its *place* that in the sorted order. Rows that have neither keys
-nor groups may be left as they are, and then the two are the same.
+A row's *position* is its number as it was given, and its *index* is its number in the sorted order. Rows that have
+neither keys nor groups are left as they are, and then the two are the same.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,32 +12,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..columns.blocks import Block, Blocks, share_blocks
+from ..aggregates.base import AggregateInput, Rules
+from ..aggregates.found_rows import FoundRows
+from ..aggregates.gaps import Cover, Gaps, gaps_of
+from ..aggregates.ranges import RangeQueries, Ranges
+from ..aggregates.reduction import END, KEY, POSITION, RowBlock
+from ..columns.blocks import Blocks
 from ..columns.column import Column
 from ..columns.domain import Domain
 from ..columns.inputs import refuse
 from ..columns.locations import Location
 from ..errors import InputError
-from ..local.rows import records
 from ..machine.balancing import Balance, sample_of
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from ..notes import phase
-from ..rmq import crossing
+from ..notes import option, phase
 from ..rmq.block_index import Settings
-from ..rmq.index import Index, build_index
+from ..rmq.crossing import Crossings
+from ..rmq.index import Index, build_indexes
 from ..rmq.ranges import first_bad_range
-from ..rmq.replicated import query_replicated
-from ..rmq.routed import query_routed
-from .asked import RangeQueries
-from .reducer import END, KEY, POSITION, IndexCache, RowBlock
-from .rows import KeyedRows, SortColumns, arrange, keyed_rows
+from .groups import Segments
+from .key_index import KeyIndex
+from .reducer import IndexCache
+from .rows import KeyedRows, SortColumns, arrange
+from .sorting import Sorted
 
 EMPTY, REVERSED = "is empty", "is reversed"
 
 
 class Extreme(NamedTuple):
-    """What one index finds."""
+    """What one range-minimum index finds: the minima of a column, or its maxima."""
 
     column: int
     largest: bool
@@ -58,104 +62,81 @@ class BadRange(NamedTuple):
     unknown_group: bool = False
 
 
-class Ranges(NamedTuple):
-    """In places."""
+def build_series(
+    machine: Machine,
+    given: Partition,
+    columns: list[Blocks],
+    sort_by: SortColumns,
+    settings: Settings,
+    location: Location,
+) -> "Series":
+    """Sort the rows, if anything orders them. One sort serves all columns, and no index is built yet.
 
-    starts: np.ndarray
-    stops: np.ndarray
-    balance: Balance  # ALWAYS if they crowd, else NEVER
-    may_be_empty: bool
-    unknown_groups: np.ndarray | None = None  # which are in a group that has no rows; None if there are no groups
-
-
-class FoundRows(NamedTuple):
-    positions: Column  # -1 where no row was found
-    keys: Column | None
-    values: Column | None = None
-
-
-def arranged(
-    machine: Machine, given: Partition, columns: list[Blocks], sort_by: SortColumns, location: Location, threads: int
-) -> tuple[KeyedRows, list[Column]]:
-    """The rows sorted by group and key, and the columns in that order. One sort serves them all.
-
-    As `arrange` does, it empties `columns` and `sort_by`.
+    It empties `columns` and `sort_by`, so that the unsorted rows can be freed.
     """
     domains = [column.domain for column in columns]
-    payload, columns[:] = [column.values for column in columns], []
-    with phase("sort", "sorting the rows"):
-        in_order = arrange(machine, given, sort_by, payload, location, threads)
-        values = [domain.decode(array) for domain, array in zip(domains, in_order.rows.arrays, strict=True)]
-        return keyed_rows(machine, in_order, threads), values
-
-
-def indexed(
-    machine: Machine,
-    rows: KeyedRows | Partition,
-    columns: list[Column],
-    wanted: Iterable[Extreme],
-    settings: Settings,
-) -> "Series":
-    """One round for each index, and for each column that has none.
-
-    The columns are in the order of `rows`. Of rows that are left as they are, it needs only how they are split.
-    """
-    extremes = list(dict.fromkeys(wanted))
-    others = [number for number in range(len(columns)) if all(extreme.column != number for extreme in extremes)]
-    with phase("build", "building the index"), machine.operation("building the index", len(extremes) + len(others)):
-        indexes = {
-            extreme: build_index(machine, columns[extreme.column], settings._replace(largest=extreme.largest))
-            for extreme in extremes
-        }
-        encoded = {number: Encoded(*share_blocks(machine, Block.of(columns[number]))[:2]) for number in others}
-    keyed, partition = (rows, rows.keys.partition) if isinstance(rows, KeyedRows) else (None, rows)
-    return Series(machine, keyed, partition, columns_of(indexes) | encoded, indexes, settings)
-
-
-def columns_of(indexes: dict[Extreme, Index]) -> dict[int, Encoded]:
-    return {extreme.column: Encoded(index.own.values, index.own.domain) for extreme, index in indexes.items()}
+    arrays, columns[:] = [column.values for column in columns], []
+    if sort_by.keys is None and not (sort_by.groups or sort_by.numbers_rows):
+        order, rows = Sorted(given, Segments.one(given.stop - given.start), arrays, None), None
+    else:
+        with phase("sort", "sorting the rows"):
+            order, rows = arrange(machine, given, sort_by, arrays, location, settings.threads)
+    return Series(machine, order._replace(arrays=[]), rows, list(map(Encoded, order.arrays, domains)), settings)
 
 
 @dataclass
 class Series:
-    """Its methods are collective, and belong inside an operation of the machine."""
+    """This rank's block of the sorted rows. Its methods are collective, and belong inside an operation."""
 
     machine: Machine
-    rows: KeyedRows | None  # None if they were left as they are
-    partition: Partition  # of the places
-    columns: dict[int, Encoded]
-    indexes: dict[Extreme, Index]
+    order: Sorted  # the split of the sorted rows, their groups, and their positions
+    rows: KeyedRows | None  # None if they have no keys
+    columns: list[Encoded]
     settings: Settings
-    _crossings: dict[Extreme, crossing.Crossings] = field(default_factory=dict)
+    indexes: dict[Extreme, Index] = field(default_factory=dict)  # those that have been needed so far
+    crossings: dict[Extreme, Crossings] = field(default_factory=dict)
 
-    def domain(self, extreme: Extreme) -> Domain:
-        return self.columns[extreme.column].domain
+    @property
+    def partition(self) -> Partition:
+        return self.order.partition
 
     @property
     def has_runs(self) -> bool:
         return bool(self.rows and self.rows.ends)
 
     @cached_property
-    def workshop(self) -> IndexCache:
-        """For reductions of ranges by their pieces."""
-        labels = {}
-        if rows := self.rows:
-            arrays = {KEY: rows.keys.values, END: rows.ends.values if rows.ends else None, POSITION: rows.positions}
-            labels = {name: array for name, array in arrays.items() if array is not None}
-        columns = {number: column.values for number, column in self.columns.items()}
-        indexes = {extreme: index.own for extreme, index in self.indexes.items()}
-        own = RowBlock(self.partition.start, columns, labels, self.settings, indexes)
+    def cache(self) -> IndexCache:
+        labels = {name: side.values for name, side in self._key_columns.items()}
+        labels |= {} if self.order.positions is None else {POSITION: self.order.positions}
+        columns = {number: column.values for number, column in enumerate(self.columns)}
+        own = RowBlock(self.partition.start, columns, labels, self.settings, self.machine.size)
+        own.indexes |= {extreme: index.own for extreme, index in self.indexes.items()}
         return IndexCache(self.machine, self.partition, own)
 
+    @property
+    def _key_columns(self) -> dict[str, KeyIndex]:
+        return (
+            {name: side for name, side in ((KEY, self.rows.keys), (END, self.rows.ends)) if side} if self.rows else {}
+        )
+
+    def input_of(self, column: int, name: str, rules: Rules, had_nulls: bool = False) -> AggregateInput:
+        """A column as an aggregate takes it. Not collective."""
+        domain, sides = self.columns[column].domain, {name: side.domain for name, side in self._key_columns.items()}
+        keys, ends = sides.get(KEY), sides.get(END)
+        return AggregateInput(column, name, domain, had_nulls, self.settings.nan, self.partition.n, keys, ends, rules)
+
+    def indexed(self, extremes: Sequence[Extreme]) -> list[Index]:
+        """The paper's distributed index for each extreme. One round builds all that the series still lacks."""
+        if new := [extreme for extreme in dict.fromkeys(extremes) if extreme not in self.indexes]:
+            with phase("build", "building the index"), self.machine.operation("building the index", rounds=1):
+                blocks = [self.cache.own.index(at, self.columns[at].domain, largest) for at, largest in new]
+                self.indexes |= zip(new, build_indexes(self.machine, self.partition, blocks), strict=True)
+        return [self.indexes[extreme] for extreme in extremes]
+
     def locate(
-        self,
-        queries: RangeQueries,
-        may_be_empty: bool,
-        balance: Balance,
-        word: Callable[[BadRange], str],
-        bounds_apart: bool = False,
+        self, queries: RangeQueries, may_be_empty: bool, balance: Balance, word: Callable[[BadRange], str]
     ) -> Ranges:
-        """With `bounds_apart`, starts and stops have rounds of their own, as KeyedSeries' older methods promise."""
+        """The rows that each range holds. `word` makes the message for one that cannot be answered."""
         if self.rows is None:
             return self._by_position(queries, may_be_empty, balance, word)
         rows = self.rows
@@ -164,12 +145,12 @@ class Series:
         unknown = np.zeros(len(queries.starts), bool) if codes is None else codes < 0
         balance = self._settled(balance, lambda: rows.sampled_owners(codes, queries.starts))
         with phase("keys"):
-            starts, stops, backwards = rows.ranges(codes, queries, balance, bounds_apart)
+            starts, stops, backwards = rows.ranges(codes, queries, balance)
         refuse(
             backwards if may_be_empty else backwards | (starts >= stops),
             lambda row: word(BadRange(row, REVERSED if backwards[row] else EMPTY, bool(unknown[row]))),
         )
-        return Ranges(starts, stops, balance, may_be_empty, None if codes is None else unknown)
+        return Ranges(starts, stops, balance, None if codes is None else unknown)
 
     def _by_position(
         self, queries: RangeQueries, may_be_empty: bool, balance: Balance, word: Callable[[BadRange], str]
@@ -182,54 +163,23 @@ class Series:
         if fault := first_bad_range(starts, stops, partition.n, may_be_empty):
             raise InputError(word(BadRange(*fault)))
         balance = self._settled(balance, lambda: partition.owners(starts[sample_of(len(starts))]))
-        return Ranges(starts, stops, balance, may_be_empty)
+        return Ranges(starts, stops, balance)
 
     def _settled(self, balance: Balance, sampled_owners: Callable[[], np.ndarray]) -> Balance:
-        """One look serves the keys, the ranges and their rows."""
+        """Whether to balance. One look at where the ranges begin serves their keys, their pieces and their rows."""
         is_looking = balance is Balance.IF_CROWDED and self.machine.size > 1
         with phase("balance") if is_looking else nullcontext():
             return balance.settled(self.machine, lambda: np.bincount(sampled_owners(), minlength=1))
 
-    def extremes(self, extreme: Extreme, ranges: Ranges, replicated: bool = False) -> FoundRows:
-        """The lowest or the highest row of each range."""
-        index = self.indexes[extreme]
-        if replicated:
-            indices, bits = self._replicated(index, ranges)
-        else:
-            with phase("query"), self.machine.operation("query", ranges.balance.rounds):
-                indices, bits = query_routed(index, ranges.starts, ranges.stops, lambda: None, ranges.balance)
-        values = index.own.values_found(indices, bits, some_empty=ranges.may_be_empty)
-        return self.rows_at(indices, ranges.balance)._replace(values=values)
-
-    def _replicated(self, index: Index, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
-        """All ranks learn all ranges, and each answer returns from rank 0."""
-        machine = self.machine
-        with phase("read"):
-            copies = np.tile(np.column_stack((ranges.starts, ranges.stops)), (machine.size, 1))
-            everything, counts = machine.alltoallv(copies, np.full(machine.size, len(ranges.starts)))
-        with phase("query"), machine.operation("query", rounds=1):
-            indices, bits = query_replicated(index, everything[:, 0], everything[:, 1], root=0)
-        with phase("write"):
-            own, _ = machine.alltoallv(records(index=indices, bits=bits), counts * (machine.rank == 0))
-        return own["index"].copy(), own["bits"].copy()
-
-    def first_beyond(
-        self, extreme: Extreme, ranges: Ranges, thresholds: Column, strict: bool, balance: Balance
-    ) -> FoundRows:
-        """The first row of each range that is below its threshold, or for the largest above it."""
-        return self.rows_at(self.indices_beyond(extreme, ranges, thresholds, strict, balance), balance)
-
-    def indices_beyond(
-        self, extreme: Extreme, ranges: Ranges, thresholds: Column, strict: bool, balance: Balance
-    ) -> np.ndarray:
-        """Searches that start far apart may end in a crowd, so each step has its own look at `balance`."""
-        if extreme not in self._crossings:
-            self._crossings[extreme] = crossing.Crossings(self.indexes[extreme])
-        with phase("query"), self.machine.operation("crossing", crossing.rounds(balance)):
-            indices = self._crossings[extreme].search(ranges.starts.copy(), thresholds, strict, 1, balance)
-        return np.where(indices < ranges.stops, indices, -1)
+    def gaps(self, queries: RangeQueries, ranges: Ranges) -> Gaps:
+        """What no run covers of each range. Two rounds, and two more the first time."""
+        if not self.has_runs:
+            raise InputError(f"{option('fill')} is the value between runs, but these rows are points")
+        (cover,) = self.cache.reducer([Cover()]).reduce(ranges.starts, ranges.stops, ranges.balance).values()
+        return gaps_of(queries, cover)
 
     def rows_at(self, indices: np.ndarray, balance: Balance) -> FoundRows:
+        """The positions and the keys of the rows at these indices. Two rounds if there are keys."""
         if self.rows is None:
             return FoundRows(Column(indices), None)
         with phase("keys"):

@@ -1,16 +1,18 @@
 """A series as plain data, for pickles."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ..aggregates.specs import UNNAMED
 from ..columns.column_states import domain_from, state_of_domain, state_of_table, table_from
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..rmq.stored import index_from, state_of
-from .finds import UNNAMED
 from .groups import Segments
 from .key_index import KeyIndex
 from .rows import KeyedRows
-from .series import Extreme, Series, columns_of
+from .series import Encoded, Extreme, Series
+from .sorting import Sorted
 
 
 class Description(NamedTuple):
@@ -26,10 +28,17 @@ class Description(NamedTuple):
 _OF_VERSION_1 = Description([UNNAMED], [False], [], has_keys=True)
 
 
+def all_extremes(series: Series) -> list[Extreme]:
+    """The minima and then the maxima of each column, which is the order of the indexes in a pickle."""
+    return [Extreme(column, largest) for column in range(len(series.columns)) for largest in (False, True)]
+
+
 def state_of_series(series: Series, about: Description) -> dict[str, Any]:
-    """Each column has the index of its minima, and then that of its maxima."""
+    """The state has every index. Several ranks have built them all, and one alone needs no round to do it now."""
     assert series.rows
-    indexes = [state_of(series.indexes[extreme]) for extreme in sorted(series.indexes)]
+    alone = series.machine.size == 1
+    built = replace(series, machine=Machine(counted=False), indexes=dict(series.indexes)) if alone else series
+    indexes = list(map(state_of, built.indexed(all_extremes(series))))
     return {"rows": state_of_rows(series.rows), "indexes": indexes, "about": about._asdict()}
 
 
@@ -41,7 +50,9 @@ def series_from(machine: Machine, state: dict[str, Any]) -> tuple[Series, Descri
     about = Description(**state["about"]) if "about" in state else _OF_VERSION_1
     settings = indexes[Extreme(0, largest=False)].own.settings
     rows = rows_from(machine, state["rows"], settings.threads)
-    return Series(machine, rows, rows.keys.partition, columns_of(indexes), indexes, settings), about
+    order = Sorted(rows.keys.partition, rows.keys.own.segments, [], rows.positions)
+    columns = [Encoded(index.own.values, index.own.domain) for extreme, index in indexes.items() if not extreme.largest]
+    return Series(machine, order, rows, columns, settings, indexes), about
 
 
 def state_of_rows(rows: KeyedRows) -> dict[str, Any]:

@@ -1,8 +1,6 @@
-"""Which rows each rolling window holds. Neither end of a window lies before that of the row before."""
+"""Window bounds: the range of sorted rows in each row's rolling window. Neither bound ever moves back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,30 +15,17 @@ from ..machine.partition import Partition
 from ..notes import Doubt, note
 from ..series.groups import Segments
 from ..series.key_index import KeyIndex, Probes
-from ..series.rows import Arranged, group_extent
+from ..series.rows import KeyedRows, group_extent
+from ..series.series import Series
+from ..series.sliding import SlidingRanges
 from .limits import limits_of
 from .window import BACK, ON, Unit, Window
 
 CHUNK = 1 << 16
 
 
-class Reach(NamedTuple):
-    """Windows that hold their own rows, cut to this rank's block; and where some really start or stop, beyond it."""
-
-    inner: Windows
-    early_starts: np.ndarray  # of its first rows
-    late_stops: np.ndarray  # of its last rows
-
-
-class Handover(NamedTuple):
-    """For windows without their own row. A neighbouring row that is in such a window finds the answer in its stead."""
-
-    direction: int  # in which that row lies
-    indices: np.ndarray | None  # of those rows; None if each is the next one
-
-
 class ByCount(NamedTuple):
-    """So many rows before each row and after it. With -1, the window ends just short of its own row."""
+    """Windows of so many rows before each row and after it. With -1, a window ends just short of its own row."""
 
     partition: Partition
     segments: Segments
@@ -49,7 +34,7 @@ class ByCount(NamedTuple):
     after: int
 
     def bounds(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
-        """The places at which the windows of these rows of this rank start and stop."""
+        """The row indices at which the windows of these rows of this rank start and stop."""
         own, (lows, highs) = self.partition.start + np.arange(rows.start, rows.stop), self._groups(rows)
         return np.maximum(own - self.before, lows), np.minimum(own + 1 + self.after, highs)
 
@@ -66,16 +51,19 @@ class ByCount(NamedTuple):
         is_last = segments == len(self.segments.codes) - 1
         return lows, np.where(is_last, self.extent[1], start + self.segments.bounds[segments + 1])
 
-    def reach(self, machine: Machine) -> tuple[Reach, Handover | None]:
-        if min(self.before, self.after) < 0:
-            shorter = self._replace(before=max(self.before - 1, 0), after=max(self.after - 1, 0))
-            return shorter.reach(machine)[0], Handover(BACK if self.after < 0 else ON, None)
-        bounds, starts, stops = self.segments.bounds, NO_BOUNDS, NO_BOUNDS
-        if bounds[-1] and self.extent[0] < self.partition.start:
-            starts, _ = self.bounds(slice(0, min(self.before, bounds[1])))
-        if bounds[-1] and self.extent[1] > self.partition.stop:
-            _, stops = self.bounds(slice(max(bounds[-1] - self.after, bounds[-2]), bounds[-1]))
-        return Reach(Windows(bounds, self.before, self.after), starts, stops), None
+    def sliding(self) -> SlidingRanges:
+        (bounds, count), early, late = (self.segments.bounds, int(self.segments.bounds[-1])), 0, 0
+        if count and self.extent[0] < self.partition.start:
+            early = min(self.before, bounds[1])
+        if count and self.extent[1] > self.partition.stop:
+            late = min(self.after, count - bounds[-2])
+        inner, shift = Windows(bounds, self.before, self.after), 0
+        if min(self.before, self.after) < 0:  # each is the shorter window of a neighbouring row, which is in it
+            inner = Windows(bounds, max(self.before - 1, 0), max(self.after - 1, 0))
+            shift = BACK if self.after < 0 else ON
+        return SlidingRanges(
+            inner, shift, self.bounds(slice(0, max(early, 0))), self.bounds(slice(count - max(late, 0), count))
+        )
 
 
 class Side(NamedTuple):
@@ -83,110 +71,89 @@ class Side(NamedTuple):
 
     direction: int  # from the rows
     inner: np.ndarray  # within the block, and cut to it; NO_BOUNDS if each is at its own row
-    outer: np.ndarray  # the places of those that lie beyond the block: of its first rows, or of its last
+    outer: np.ndarray  # the row indices of those that lie beyond the block: of its first rows, or of its last
 
     @classmethod
     def at(cls, indices: np.ndarray, direction: int, partition: Partition) -> "Side":
-        """It takes the array of places for its own."""
+        """The side that has these row indices in the whole series. It reuses their array."""
         outer = indices[indices < partition.start if direction == BACK else indices > partition.stop]
         indices.clip(partition.start, partition.stop, out=indices)
         return cls(direction, np.subtract(indices, partition.start, out=indices), outer)
 
-    def indices(self, partition: Partition) -> np.ndarray:
-        """In the whole series."""
+    def indices(self, partition: Partition, rows: slice) -> np.ndarray:
+        """This side of the windows of some of this rank's rows, as indices in the whole series."""
         if not len(self.inner):
-            return np.arange(partition.start + (self.direction == ON), partition.stop + (self.direction == ON))
-        if not (partition.start or len(self.outer)):
-            return self.inner
-        indices, count = self.inner + partition.start, len(self.outer)
-        indices[slice(0, count) if self.direction == BACK else slice(len(indices) - count, None)] = self.outer
+            return np.arange(rows.start, rows.stop) + (partition.start + (self.direction == ON))
+        indices, first = (
+            self.inner[rows] + partition.start,
+            0 if self.direction == BACK else len(self.inner) - len(self.outer),
+        )
+        start, stop = max(rows.start, first), min(rows.stop, first + len(self.outer))
+        if start < stop:
+            indices[start - rows.start : stop - rows.start] = self.outer[start - first : stop - first]
         return indices
 
 
-@dataclass
-class ByKey:
-    """Both sides lie in one direction if the windows leave out their own rows."""
+class ByKey(NamedTuple):
+    """Windows that span a distance of keys. Both sides lie in one direction if they leave out their own rows."""
 
     partition: Partition
     segments: Segments
     starts: Side
     stops: Side
 
-    @cached_property
-    def _indices(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.starts.indices(self.partition), self.stops.indices(self.partition)
-
     def bounds(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
-        return self._indices[0][rows], self._indices[1][rows]
+        return self.starts.indices(self.partition, rows), self.stops.indices(self.partition, rows)
 
     def sizes(self, rows: slice) -> np.ndarray:
         starts, stops = self.bounds(rows)
         return stops - starts
 
-    def reach(self, machine: Machine) -> tuple[Reach, Handover | None]:
-        """One round if the windows leave out their own rows. Each row then takes on the window of the next."""
-        partition, starts, stops, handover = self.partition, self.starts, self.stops, None
-        if (direction := starts.direction) == stops.direction:
-            (lows, highs), own = self.bounds(slice(None)), _at_own_rows(direction).indices(partition)
-            if direction == BACK:
-                taken_on = np.minimum(_of_neighbours(machine, partition, lows, ON), own, out=own)
-                starts, stops = Side.at(taken_on, BACK, partition), _at_own_rows(ON)
-            else:
-                taken_on = np.maximum(_of_neighbours(machine, partition, highs, BACK), own, out=own)
-                starts, stops = _at_own_rows(BACK), Side.at(taken_on, ON, partition)
-            handover = Handover(direction, highs - 1 if direction == BACK else lows)
+    def sliding(self) -> SlidingRanges:
+        starts, stops, count = self.starts, self.stops, int(self.segments.bounds[-1])
         inner = Windows(self.segments.bounds, 0, 0, starts.inner, stops.inner)
-        return Reach(inner, starts.outer, stops.outer), handover
+        if starts.direction == stops.direction:  # the kernels take no empty window, so such a one gets some row
+            at_least_one = np.maximum(stops.inner, 1)
+            inner = inner._replace(starts=np.minimum(starts.inner, at_least_one - 1), stops=at_least_one)
+        early, late = len(starts.outer) * (starts.direction == BACK), len(stops.outer) * (stops.direction == ON)
+        return SlidingRanges(inner, 0, self.bounds(slice(0, early)), self.bounds(slice(count - late, count)))
 
     def joins_rows(self) -> bool:
         """Whether some window holds another row than its own."""
         if self.starts.direction == self.stops.direction:
-            return bool((self.sizes(slice(None)) > 0).any())
+            return bool((self.sizes(slice(0, int(self.segments.bounds[-1]))) > 0).any())
         starts, stops = self.starts.inner, self.stops.inner
         is_wide = (starts < np.arange(len(starts))).any() or (stops > np.arange(len(stops)) + 1).any()
         return bool(is_wide or len(self.starts.outer) or len(self.stops.outer))
 
 
-def _at_own_rows(direction: int) -> Side:
-    return Side(direction, NO_BOUNDS, NO_BOUNDS)
-
-
-def _of_neighbours(machine: Machine, partition: Partition, indices: np.ndarray, direction: int) -> np.ndarray:
-    """One round: for each row, that of the next row in this direction. One that has none keeps its own."""
-    ahead = indices[::direction]
-    firsts = machine.allgather(ahead[:1].sum())  # which means nothing if the rank has no rows
-    is_ahead = ((np.arange(machine.size) - machine.rank) * direction > 0) & (partition.lengths > 0)
-    beyond = np.concatenate((firsts[is_ahead][::direction], ahead[-1:]))[: min(len(indices), 1)]
-    return np.concatenate((indices[1:], beyond) if direction == ON else (beyond, indices[:-1]))
-
-
 def doubt_a_short_window(machine: Machine, window: Window, windows: ByKey) -> None:
-    """One round. Such a window is most often in the wrong unit, as 3m is for three months."""
+    """Note a doubt if no window holds another row: most often the unit is wrong, as 3m for 3mo. One round."""
     if not machine.allgather([windows.joins_rows()]).any():
         evidence = f"a window of {window.in_words()} is no longer than any step between keys, so it holds no other row"
         note(Doubt(evidence, "see {}", ("window",), kind="short-window"))
 
 
-def windows_of(machine: Machine, arranged: Arranged, window: Window) -> ByCount | ByKey:
-    if arranged.keys and window.unit is not Unit.ROWS:
-        return _by_key(arranged, arranged.keys, window)
-    return _by_count(machine, arranged, window)
+def window_bounds(series: Series, window: Window) -> ByCount | ByKey:
+    """The range of sorted rows that each row's window holds. Collective."""
+    if series.rows and window.unit is not Unit.ROWS:
+        return _by_key(series, series.rows, window)
+    return _by_count(series, window)
 
 
-def _by_count(machine: Machine, arranged: Arranged, window: Window) -> ByCount:
-    """One round."""
+def _by_count(series: Series, window: Window) -> ByCount:
     if window.unit is Unit.TIME or window.size.denominator != 1:
         raise InputError("without keys, the window is a whole number of rows")
-    partition, segments, size = arranged.rows.partition, arranged.rows.segments, int(window.size)
+    partition, segments, size = series.order.partition, series.order.segments, int(window.size)
     window.check_min_periods(size)
     near = (size - 1) // 2 if window.center else 0  # rows beyond the row's own
     far, near = size - 1 - near + window.has_far_end, near - (not window.has_near_end)
     before, after = (min(rows, partition.n) for rows in ((near, far) if window.forward else (far, near)))
-    return ByCount(partition, segments, group_extent(machine, partition, segments), before, after)
+    return ByCount(partition, segments, group_extent(series.machine, partition, segments), before, after)
 
 
-def _by_key(arranged: Arranged, keys: KeyIndex, window: Window) -> ByKey:
-    partition = arranged.rows.partition
+def _by_key(series: Series, keyed: KeyedRows, window: Window) -> ByKey:
+    partition, keys = series.partition, keyed.keys
     if partition.n and (window.unit is Unit.TIME) != (keys.values.dtype.kind in "mM"):
         kind = "a number" if window.unit is Unit.TIME else "a time such as '7d'"
         raise InputError(f"with keys of the type {keys.values.dtype}, the window is {kind}, or rows such as '20rows'")
@@ -194,45 +161,45 @@ def _by_key(arranged: Arranged, keys: KeyIndex, window: Window) -> ByKey:
         raise InputError("months and years have no fixed length, so they need keys that are dates or points in time")
 
     def by_distance(direction: int, is_closed: bool) -> Side:
-        """A window starts with the first run that ends after its lowest key. Runs have integers for both."""
-        ends = arranged.ends if direction == BACK else None
+        """The side at the window's distance. Among runs, it starts with the first that ends after that key."""
+        ends = keyed.ends if direction == BACK else None
 
         def limits(rows: slice) -> Probes:
             probes = limits_of(keys, keys.values[rows], window, direction, is_closed)
             return probes._replace(after=np.broadcast_to(True, len(probes.bits))) if ends else probes
 
-        return _searched(arranged, ends or keys, direction, limits, may_move_back=bool(window.months))
+        return _searched(series, ends or keys, direction, limits, may_move_back=bool(window.months))
 
     def past_ties(direction: int) -> Side:
         def own_keys(rows: slice) -> Probes:
             return keys.probes(Column(keys.values[rows]), direction == ON, "keys")
 
-        return _searched(arranged, keys, direction, own_keys, may_move_back=False)
+        return _searched(series, keys, direction, own_keys, may_move_back=False)
 
     outwards = ON if window.forward else BACK
     far = by_distance(outwards, window.has_far_end)
     if window.center:
         near = by_distance(-outwards, window.has_near_end)
     else:
-        near = _at_own_rows(-outwards) if window.has_near_end else past_ties(outwards)
-    return ByKey(partition, arranged.rows.segments, *((near, far) if window.forward else (far, near)))
+        near = Side(-outwards, NO_BOUNDS, NO_BOUNDS) if window.has_near_end else past_ties(outwards)
+    return ByKey(partition, series.order.segments, *((near, far) if window.forward else (far, near)))
 
 
 def _segments_of(segments: Segments, rows: slice) -> np.ndarray:
-    """That of each row; or one number, if they are all in the same."""
+    """The segment of each of these rows; or one number, if they are all in the same."""
     first, last = segments.bounds.searchsorted([rows.start, rows.stop - 1], "right") - 1
     return first if first == last else segments.of_rows(rows.start, rows.stop)
 
 
 def _searched(
-    arranged: Arranged, searched: KeyIndex, direction: int, limits: Callable[[slice], Probes], may_move_back: bool
+    series: Series, searched: KeyIndex, direction: int, limits: Callable[[slice], Probes], may_move_back: bool
 ) -> Side:
-    """A search across the ranks, but only for the windows that reach the end of the block.
+    """One side of all windows: by a search in the block, and across ranks for those that reach its end.
 
     Limits by the calendar `may_move_back`: from 28 March at noon to the 29th in the morning. As in polars, the window's
     end then waits. That takes another round.
     """
-    partition, segments, count = arranged.rows.partition, arranged.rows.segments, len(searched.values)
+    partition, segments, count = series.order.partition, series.order.segments, len(searched.values)
     indices = np.empty(count, np.int64)
     for start in range(0, count, CHUNK):
         rows = slice(start, min(start + CHUNK, count))
@@ -249,7 +216,11 @@ def _searched(
     else:
         edge = slice(int(indices.searchsorted(count)), count)
     edge = edge if partition.n > count else slice(0, 0)
-    codes = segments.codes[segments.of_rows(edge.start, edge.stop)] if arranged.table is not None else None
+    codes = (
+        segments.codes[segments.of_rows(edge.start, edge.stop)]
+        if series.rows and series.rows.table is not None
+        else None
+    )
     (beyond,) = searched.search(codes, [limits(edge)], Balance.ALWAYS)
     if not may_move_back:
         return Side(

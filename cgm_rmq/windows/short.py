@@ -1,4 +1,4 @@
-"""Rolling windows that leave out their own row, and those that hold too few values to have an answer."""
+"""Rolling windows that hold too few values to have an answer, as `min_periods` sets it."""
 
 import numpy as np
 
@@ -6,27 +6,7 @@ from ..columns.fetching import fetch
 from ..local.rows import take
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from .bounds import CHUNK, ByCount, ByKey, Handover
-from .window import BACK
-
-
-def handed_over(machine: Machine, partition: Partition, handover: Handover, results: np.ndarray) -> np.ndarray:
-    """Two rounds: each row's result from the row that found it. Only one of those can be on another rank."""
-    results, (direction, indices), count = np.ascontiguousarray(results), handover, len(results)
-    outermost = partition.start - 1 if direction == BACK else partition.stop
-    outermost = outermost if indices is None or not count else indices[0 if direction == BACK else -1]
-    wanted = np.clip(np.array([outermost])[:count], 0, partition.n - 1)
-    remote = fetch(machine, partition, results, wanted)
-    if indices is not None:
-        results = take(results, np.clip(indices, partition.start, partition.stop - 1), partition.start)
-        results[indices == outermost] = remote
-    elif count:
-        cells, width = results.reshape(-1), results.shape[1]
-        if direction == BACK:
-            cells[width:], cells[:width] = cells[:-width], remote[0]
-        else:
-            cells[:-width], cells[-width:] = cells[width:], remote[0]
-    return results
+from .bounds import CHUNK, ByCount, ByKey
 
 
 def too_short(machine: Machine, windows: ByCount | ByKey, fewest: int, is_omitted: np.ndarray | None) -> np.ndarray:
@@ -49,9 +29,9 @@ def too_short(machine: Machine, windows: ByCount | ByKey, fewest: int, is_omitte
 
 
 def _omitted_before(machine: Machine, partition: Partition, up_to: np.ndarray, indices: np.ndarray) -> np.ndarray:
-    """Two rounds. `up_to` counts those of the whole series, up to each row of this rank and with it."""
+    """How many omitted values lie before each index. Two rounds. `up_to` is their running count at this rank's rows."""
     lasts = indices - 1
     counts = take(up_to, np.clip(lasts, partition.start, partition.stop - 1), partition.start)
     remote = np.flatnonzero((lasts >= 0) & ((lasts < partition.start) | (lasts >= partition.stop)))
-    counts[remote], counts[lasts < 0] = fetch(machine, partition, up_to, lasts[remote], repeats=True), 0
+    counts[remote], counts[lasts < 0] = fetch(machine, partition, up_to, lasts[remote]), 0
     return counts

@@ -60,7 +60,7 @@ def run(job: Job, options: Options) -> None:
         finding = f"the first of {' or '.join(ways)} {'its limit' if sides else 'a threshold'}"
         results.announce(job, options, telling.of_values(held, [finding]), telling.of_queries(asked))
         predicate = predicate_for(job.machine, held, asked)
-        loaded = load_series(job, held, predicate, list(upwards.values()), options.settings._replace(nan="omit"))
+        loaded = load_series(job, held, predicate, options.settings._replace(nan="omit"))
         series, finder = loaded.series, RangeFinder.of(loaded, held, asked)
         extremes = dict(zip(upwards, map(Extreme, loaded.numbers, upwards.values()), strict=True))
 
@@ -81,7 +81,7 @@ def run(job: Job, options: Options) -> None:
 
 
 def _limit(series: Series, extreme: Extreme, batch: queries.Batch, role: Role, options: Options) -> Limit:
-    dtype = series.domain(extreme).dtype
+    dtype = series.columns[extreme.column].domain.dtype
     thresholds = typed_if_absent(in_stated_zone(batch.given[role], options.timezone, batch.location), dtype)
     if not comparable(dtype, thresholds.dtype):
         refuse_column(batch.location, thresholds, f"cannot be compared with values of type {dtype}")
@@ -92,7 +92,7 @@ def _search(series: Series, limits: list[Limit], located: Located, batch: querie
     (_, ranges, gaps), strict = located, not options.or_equal
     found = crossing.first_outside(series, ranges, limits, strict, batch.balance)
     for limit in limits:
-        dtype = series.domain(limit.extreme).dtype
+        dtype = series.columns[limit.extreme.column].domain.dtype
         if (narrow := bounds.narrowed(limit.thresholds, dtype)) is not None:
             rounded = [one._replace(thresholds=narrow) if one is limit else one for one in limits]
             with phase("doubts"):

@@ -12,15 +12,15 @@ import argparse
 from dataclasses import replace
 from functools import partial
 
+from ...aggregates.base import AggregateResult, Rules
+from ...aggregates.specs import UNNAMED, AggregateSpec, distinct_specs
+from ...aggregates.weighted_sum import unit_of_lengths
 from ...columns.column import Column
 from ...errors import InputError
 from ...files.batching import BATCH_ROWS
 from ...files.sniff.roles import START, STOP
 from ...notes import Doubt, note
-from ...series.finds import UNNAMED, AggregateSpec, Aggregator, ExtremeFinder, distinct_specs
-from ...series.series import Series
-from ...series.subjects import AggregateInput, AggregateResult, Rules
-from ...series.weighing import unit_of_lengths
+from ...series.aggregator import aggregate, reductions_of
 from .. import flags, queries, results, telling
 from ..job import Job
 from ..looking_ahead import predicate_for
@@ -58,14 +58,16 @@ def run(job: Job, options: Options) -> None:
         held, asked = plan_series(job.machine, options, listings, [START, STOP])
         finding = [find.definition.words if find.column else "the count of rows" for find in finds]
         results.announce(job, options, telling.of_values(held, finding), telling.of_queries(asked))
-        largest = [find.definition.largest for find in of_columns]
-        loaded = load_series(job, held, predicate_for(job.machine, held, asked), largest, options.settings)
+        loaded = load_series(job, held, predicate_for(job.machine, held, asked), options.settings)
         rules = Rules(options.fill, wants_rows=bool(held.fetched), marks_extremes=True)
         subjects = dict.fromkeys(finds) | {
-            find: AggregateInput(loaded.series, number, find.column, rules)
+            find: loaded.series.input_of(number, find.column, rules)
             for find, number in zip(of_columns, loaded.numbers, strict=True)
         }
-        finder = _finder(job, options, loaded.series, subjects)
+        reductions_of(subjects)
+        for spec, given in subjects.items():
+            if given and spec.aggregate == "sum" and (unit := unit_of_lengths(given)):
+                note(f"a sum counts each run's value once for every {unit} of it that the range covers")
         range_finder = RangeFinder.of(loaded, held, asked)
         is_on_a_track = bool(held.source.schema.genome and held.counting and held.groups)  # which need not cover them
         gaps_expected = options.fill is None and is_on_a_track and "empty" not in options.given
@@ -75,8 +77,16 @@ def run(job: Job, options: Options) -> None:
 
         def answer(batch: queries.Batch) -> dict[str, Column]:
             bounds, ranges, gaps = range_finder.locate(batch, may_be_empty)
-            outcomes = finder.find(bounds, ranges, gaps, partial(described, batch))
-            if options.nan is None and any(outcome.is_spoiled for outcome in outcomes.values()):
+            outcomes = aggregate(
+                loaded.series,
+                subjects,
+                bounds,
+                ranges,
+                gaps,
+                partial(described, batch),
+                options.protocol == "replicated",
+            )
+            if options.nan is None and any(outcome.missing_won for outcome in outcomes.values()):
                 note(missing_value_won("ranges"))
             if gaps and gaps_matter:
                 doubt_gaps(batch, gaps.exist & (ranges.starts < ranges.stops))
@@ -95,17 +105,6 @@ def _check(options: Options) -> None:
         raise InputError("--protocol replicated finds only minima and maxima")
     if options.fetch and options.find and not any(find.definition.picks_a_row for find in options.find):
         raise InputError("--fetch takes columns from a row that is found, so it needs a min, max, first or last")
-
-
-def _finder(
-    job: Job, options: Options, series: Series, subjects: dict[AggregateSpec, AggregateInput | None]
-) -> Aggregator | ExtremeFinder:
-    if options.protocol == "replicated" or ExtremeFinder.suits(subjects):
-        return ExtremeFinder(subjects, replicated=options.protocol == "replicated")
-    with job.machine.together("building the series"):
-        if (unit := unit_of_lengths(series)) and any(find.aggregate == "sum" for find in subjects):
-            note(f"a sum counts each run's value once for every {unit} of it that the range covers")
-        return Aggregator.of(series, subjects)
 
 
 def _result(

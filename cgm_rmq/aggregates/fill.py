@@ -1,4 +1,4 @@
-"""The answers if all gaps between runs have one value."""
+"""The option `fill`, which gives all gaps between runs one value, and how that changes the row that is found."""
 
 import math
 from numbers import Integral, Real
@@ -12,8 +12,8 @@ from ..columns.exact import neighbours, signs
 from ..columns.missing_codes import with_missing
 from ..errors import InputError
 from ..notes import option, options
+from .found_rows import FoundRows
 from .gaps import Gaps
-from .series import FoundRows
 
 
 def as_fill(given: Any) -> int | float:
@@ -39,8 +39,8 @@ def refuse_endless_fill(fill: float | None, open_ended: bool) -> None:
         raise InputError(f"{options('fill', 'open_ended')} do not go together: an open range has a gap without end")
 
 
-def best_with_fill(found: FoundRows, gaps: Gaps, fill: float, largest: bool, omits_missing: bool) -> FoundRows:
-    """Ties go to the lowest key."""
+def extremes_with_fill(found: FoundRows, gaps: Gaps, fill: float, largest: bool, omits_missing: bool) -> FoundRows:
+    """The extreme of each range's rows and gaps together. Ties go to the lowest key."""
     assert found.values is not None
     values, filler, is_absent = found.values, fill_in_type_of(found.values.dtype, fill), found.positions.array < 0
     is_missing = values.is_missing() | (np.isnan(values.array) if values.dtype.kind == "f" else False)
@@ -53,7 +53,7 @@ def best_with_fill(found: FoundRows, gaps: Gaps, fill: float, largest: bool, omi
 
 
 def filled(found: FoundRows, gaps: Gaps, wins: np.ndarray, fill: float) -> FoundRows:
-    """Where a gap wins, the position is -1 and the key is where the first gap begins."""
+    """The found rows, but with the fill where a gap `wins`: at the position -1, and the key where it begins."""
     assert found.values is not None
     values, filler = found.values, fill_in_type_of(found.values.dtype, fill)
     if math.isnan(fill) and values.dtype.kind != "f":
@@ -64,14 +64,14 @@ def filled(found: FoundRows, gaps: Gaps, wins: np.ndarray, fill: float) -> Found
 
 
 def fill_crosses(fill: float, dtype: np.dtype, thresholds: Column, largest: bool, strict: bool) -> np.ndarray:
-    """Which thresholds it passes, as a value of that type."""
+    """Which thresholds the fill passes, when it is taken as a value of this dtype."""
     filler = np.broadcast_to(fill_in_type_of(dtype, fill), len(thresholds))
     order = signs(thresholds.array, filler, "fill") * (-1 if largest else 1)
     return (order > 0 if strict else order >= 0) & ~thresholds.is_missing() & (not math.isnan(fill))
 
 
 def found_in_gaps(found: FoundRows, gaps: Gaps, wins: np.ndarray) -> FoundRows:
-    """Of a search. The position of a gap is -1 too, so one that finds nothing has a missing key."""
+    """The rows of a crossing, but the gap where that `wins`. Only a search that finds nothing has a missing key."""
     positions, keys, _ = _at_gaps(found, gaps, wins)
     assert keys is not None
     return FoundRows(positions, keys.take_some(np.where(wins | (positions.array >= 0), np.arange(len(keys)), -1)))
@@ -85,7 +85,7 @@ def _at_gaps(found: FoundRows, gaps: Gaps, wins: np.ndarray) -> FoundRows:
 
 
 def _replaced(column: Column, rows: np.ndarray, others: np.ndarray) -> Column:
-    """In the type of the others."""
+    """The column with `others` in the marked rows, and in their dtype."""
     missing = None if column.missing is None else column.missing & ~rows
     values = np.where(rows, others, column.array.astype(others.dtype))
     return Column(values, missing, column.meaning)

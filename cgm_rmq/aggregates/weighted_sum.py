@@ -1,4 +1,4 @@
-"""Exact totals over ranges. A run counts by the length that a range covers, and so does a gap that has a fill."""
+"""The exact sum of each range, in which a run weighs by the length that the range covers, and so does a filled gap."""
 
 import math
 from typing import NamedTuple
@@ -8,27 +8,27 @@ import numpy as np
 from ..columns.exact import neighbours, signs
 from ..columns.gregorian import UNIT_WORDS
 from ..local.fixed_point import Numbers, Sums, Terms
+from .base import AggregateInput, PartialStates
+from .exact_sum import ExactSum, in_one_unit
 from .fill import fill_in_type_of
-from .reducer import END, KEY
-from .reductions import FOUND, VALUE, ExactSum, FirstOrLast, in_one_unit
-from .series import Series
-from .subjects import AggregateInput, PartialStates
+from .first_last import FirstOrLast
+from .reduction import END, FOUND, KEY, VALUE
 
 DAYS = np.dtype("M8[D]")
 
 
 def total_of(given: AggregateInput) -> ExactSum:
-    return ExactSum(given.column, given.domain, given.series.partition.n)
+    return ExactSum(given.column, given.domain, given.row_count)
 
 
 def all_lengths(given: AggregateInput) -> ExactSum:
-    return ExactSum(None, None, given.series.partition.n)
+    return ExactSum(None, None, given.row_count)
 
 
 def counted_lengths(given: AggregateInput) -> ExactSum:
-    """Those that a mean divides by."""
+    """The total length that each range covers, which is the denominator of its mean."""
     if given.omits_missing:
-        return ExactSum(given.column, given.domain, given.series.partition.n, of_presence=True)
+        return ExactSum(given.column, given.domain, given.row_count, of_presence=True)
     return all_lengths(given)
 
 
@@ -36,17 +36,17 @@ def outer_runs(given: AggregateInput) -> list[FirstOrLast]:
     return [FirstOrLast(given.column, given.domain, is_last, False, with_labels=True) for is_last in (False, True)]
 
 
-def unit_of_lengths(series: Series) -> str | None:
-    """In words, if the rows are runs of time."""
-    if not (series.rows and series.rows.ends and series.rows.keys.values.dtype.kind in "mM"):
+def unit_of_lengths(given: AggregateInput) -> str | None:
+    """The unit of time by which a sum weighs its runs, in words. None unless the rows are runs of time."""
+    if not (given.keys and given.ends and given.keys.dtype.kind in "mM"):
         return None
-    keys, _ = in_one_unit(series.rows.keys.values[:0], series.rows.ends.values[:0])
+    keys, _ = in_one_unit(np.empty(0, given.keys.dtype), np.empty(0, given.ends.dtype))
     unit, count = np.datetime_data(keys.dtype)
     return UNIT_WORDS.get(unit, unit) if count == 1 else f"{count} {unit}"
 
 
-def of_whole_rows(total: ExactSum, given: AggregateInput, states: PartialStates) -> Sums:
-    return Sums(total.grid(given.series.workshop.built[total].surveys), states.fields[total][VALUE])
+def of_whole_rows(total: ExactSum, states: PartialStates) -> Sums:
+    return Sums(total.grid(states.summaries[total]), states.of[total][VALUE])
 
 
 class _Bound(NamedTuple):
@@ -68,7 +68,7 @@ class _Bound(NamedTuple):
 
 
 def _with_span(sums: Sums, values: Numbers, start: _Bound, stop: _Bound, is_due: np.ndarray) -> Sums:
-    """Each gains its value times the length from its start to its stop, which may be negative."""
+    """The sums plus, where `is_due`, the value times the length from start to stop, which may be negative."""
     sums = sums.plus(Terms(values, Numbers.of(start.whole), Numbers.of(stop.whole)), is_due)
     if start.rest is None and stop.rest is None:
         return sums
@@ -77,19 +77,19 @@ def _with_span(sums: Sums, values: Numbers, start: _Bound, stop: _Bound, is_due:
 
 
 def _bounds(given: AggregateInput, states: PartialStates) -> tuple[_Bound, _Bound]:
-    queries, first = states.queries, states.fields[outer_runs(given)[0]]
+    queries, first = states.queries, states.of[outer_runs(given)[0]]
     assert queries.stops is not None
-    coordinates = (first[KEY], first[END]) if given.series.partition.n else (queries.starts.array, queries.stops.array)
+    coordinates = (first[KEY], first[END]) if given.row_count else (queries.starts.array, queries.stops.array)
     dtype = in_one_unit(*(array[:0] for array in coordinates))[1].dtype
     return _Bound.of(queries.starts.array, dtype, False), _Bound.of(queries.stops.array, dtype, queries.inclusive)
 
 
 def _covered(total: ExactSum, given: AggregateInput, states: PartialStates) -> Sums:
-    """Without the parts of the first and the last run that stick out of the range."""
-    sums = of_whole_rows(total, given, states)
-    if not (given.series.has_runs and given.series.partition.n):
+    """The sum of each range's rows, less the parts of its first and its last run that stick out of it."""
+    sums = of_whole_rows(total, states)
+    if not (given.ends and given.row_count):
         return sums
-    first, last = (states.fields[edge] for edge in outer_runs(given))
+    first, last = (states.of[edge] for edge in outer_runs(given))
     (start, stop), sides = _bounds(given, states), states.queries.open_sides
     key, end = in_one_unit(first[KEY], last[END])
     is_first_cut = first[FOUND] & (signs(key, start.whole, "starts") <= 0) & (~sides.starts if sides else True)
@@ -98,7 +98,7 @@ def _covered(total: ExactSum, given: AggregateInput, states: PartialStates) -> S
     return _with_span(sums, total.numbers(last[VALUE]), _Bound(end), stop, is_last_cut)
 
 
-def weighed(total: ExactSum, given: AggregateInput, states: PartialStates) -> Sums:
+def weighted_sum(total: ExactSum, given: AggregateInput, states: PartialStates) -> Sums:
     """The total of each range: of what it covers, and of the fill for what no run does."""
     sums, fill, gaps = _covered(total, given, states), given.rules.fill, states.gaps
     if fill is None or gaps is None:

@@ -1,4 +1,4 @@
-"""The ranges that a caller asks about."""
+"""Ranges in two forms: as a caller gives them, and as the sorted rows that they hold."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from ..columns.column import Column
 from ..columns.exact import comparable
+from ..machine.balancing import Balance
 
 
 class OpenSides(NamedTuple):
@@ -17,17 +18,17 @@ class OpenSides(NamedTuple):
 
 
 class RangeQueries(NamedTuple):
-    """This rank's ranges, in keys; or in positions, if the rows were left as they are. No bound is missing."""
+    """This rank's ranges as bounds on the key; or on the position, if the rows have no keys. No bound is missing."""
 
     starts: Column
     stops: Column | None  # without them, a range goes on to the end of its group
     groups: Sequence[Column] = ()
     inclusive: bool = False
     prevailing: bool = False  # a range also holds the last row before its start, unless a row has just that key
-    open_sides: OpenSides | None = None  # there, the bound is only a stand-in
+    open_sides: OpenSides | None = None  # on an open side, the bound is only a stand-in
 
     def opened(self) -> "RangeQueries":
-        """For bounds of which some may be missing after all.
+        """The same ranges, with each missing bound read as no bound on that side.
 
         A range's other bound stands in for a missing one, so that the searches for them do not crowd one rank.
         """
@@ -37,6 +38,15 @@ class RangeQueries(NamedTuple):
             stops=None if self.stops is None else _with_stand_ins(self.stops, self.starts),
             open_sides=OpenSides(self.starts.is_missing(), no_stops),
         )
+
+
+class Ranges(NamedTuple):
+    """Half-open ranges of row indices in the sorted order."""
+
+    starts: np.ndarray
+    stops: np.ndarray
+    balance: Balance  # ALWAYS if they crowd a few ranks, else NEVER
+    unknown_groups: np.ndarray | None = None  # which are in a group that has no rows; None if there are no groups
 
 
 def _with_stand_ins(bounds: Column, others: Column) -> Column:

@@ -1,0 +1,95 @@
+"""What an aggregate declares: the reductions that it needs of its input, and how their states become its result."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..columns.column import Column, Meaning
+from ..columns.domain import Domain
+from ..columns.locations import Location
+from ..local.order import missing_value
+from .found_rows import FoundRows
+from .gaps import Gaps
+from .ranges import RangeQueries, Ranges
+from .reduction import FOUND, KEY, POSITION, VALUE, Reduction, State
+
+
+class Rules(NamedTuple):
+    """The caller's choices that hold for all aggregates of a call."""
+
+    fill: float | None = None  # the value of what no run covers
+    wants_rows: bool = False  # the row of a first or a last value is needed too
+    marks_extremes: bool = False  # an extreme that is not found has the position -1, and is no null
+
+
+class AggregateInput(NamedTuple):
+    """The column that an aggregate reduces, and what it must know of the series. It is the same on all ranks."""
+
+    column: int
+    name: str
+    domain: Domain
+    had_nulls: bool  # the column is of floats, but its missing values were nulls and not NaN
+    nan: str
+    row_count: int
+    keys: Domain | None
+    ends: Domain | None  # if the rows are runs
+    rules: Rules
+
+    @property
+    def omits_missing(self) -> bool:
+        return self.nan == "omit" and self.domain.can_be_missing
+
+    def with_nulls(self, values: np.ndarray, is_missing: np.ndarray, is_absent: np.ndarray) -> Column:
+        """A column that is null where a range has no rows, and where a missing value other than NaN decides it."""
+        is_nan = self.domain.dtype.kind == "f" and not self.had_nulls
+        values[is_missing | is_absent] = missing_value(values.dtype)
+        meaning = self.domain.meaning if values.dtype == self.domain.dtype else Meaning()
+        return Column(values, is_absent if is_nan else is_absent | is_missing, meaning)
+
+    def decoded(self, values: np.ndarray, is_absent: np.ndarray) -> Column:
+        """Values from a state, in their column's own type and with nulls."""
+        column = self.domain.decode(values.copy())
+        return self.with_nulls(column.array, column.is_missing(), is_absent)
+
+    def found_rows(self, state: State, with_nulls: bool) -> FoundRows:
+        """The row that a state names for each range. Without nulls, none is the position -1 with NaN, NaT or 0."""
+        domain, is_absent = self.domain, ~state[FOUND]
+        if self.omits_missing:
+            is_absent |= domain.is_missing(state[VALUE])
+        nulls, any_absent = is_absent if with_nulls else None, is_absent.any()
+
+        def marked(array: np.ndarray, absent: object) -> np.ndarray:
+            return np.where(is_absent, np.array(absent, array.dtype), array) if any_absent else array
+
+        positions = Column(marked(state[POSITION].astype(np.int64, copy=False), -1), nulls)
+        keys = Column(marked(state[KEY], self.keys.absent), nulls, self.keys.meaning) if self.keys else None
+        if with_nulls:
+            return FoundRows(positions, keys, self.decoded(state[VALUE], is_absent))
+        return FoundRows(positions, keys, domain.result(marked(state[VALUE], domain.absent)))
+
+
+class PartialStates(NamedTuple):
+    """This rank's ranges with the state of each reduction, from which the aggregates make their results."""
+
+    queries: RangeQueries
+    ranges: Ranges
+    gaps: Gaps | None
+    describe: Location  # a range, for a message
+    of: dict[Reduction, State]
+    summaries: dict[Reduction, list[Any]]  # of each rank's block
+    shared: dict[Reduction, Any]  # what one aggregate has made of a state, and others may use
+
+
+class AggregateResult(NamedTuple):
+    values: Column
+    missing_won: bool = False  # a missing value in some range has become its answer
+    rows: FoundRows | None = None  # that have the values, if single rows do
+
+
+class Aggregate(NamedTuple):
+    words: str  # for a plan, with {} for the column
+    needs: Callable[[AggregateInput], list[Reduction]]
+    finish: Callable[[AggregateInput, PartialStates], AggregateResult]
+    picks_a_row: bool = False
+    is_extreme: bool = False  # its result also has the position and the key of that row

@@ -1,0 +1,78 @@
+"""sum: the exact total of a range's values, rounded once if they are floats."""
+
+import math
+
+import numpy as np
+
+from ..columns.inputs import refuse
+from ..errors import InputError, quoted
+from ..local.fixed_point import MINUS_INFINITY, MISSING, PLUS_INFINITY, Leading, Sums
+from .base import Aggregate, AggregateInput, AggregateResult, PartialStates
+from .fill import fill_in_type_of
+from .reduction import Reduction
+from .weighted_sum import all_lengths, of_whole_rows, outer_runs, total_of, weighted_sum
+
+
+def needs_of_sum(given: AggregateInput) -> list[Reduction]:
+    if given.domain.dtype.kind == "M" or given.domain.meaning.clock:
+        raise InputError(f"{quoted(given.name)} holds points in time, which have no sum and no mean")
+    needs: list[Reduction] = [total_of(given)]
+    needs += outer_runs(given) if given.ends else ()
+    return needs + [all_lengths(given)] * (given.rules.fill is not None)
+
+
+def _finish(given: AggregateInput, states: PartialStates) -> AggregateResult:
+    (sums, leading), dtype = summed(given, states), _type_of_sum(given)
+    if dtype.kind == "f":
+        return result_of(with_infinities(leading.floats(), sums), sums, given, states)
+    integers, too_large, has_fraction = leading.integers(dtype)
+    is_given, whose = ~_is_missing(sums, given), f"the sum of {quoted(given.name)}"
+    refuse(too_large & is_given, lambda row: f"{states.describe(row)}: {whose} overflows {dtype}")
+    refuse(
+        has_fraction & is_given,
+        lambda row: f"{states.describe(row)}: {whose} is no integer, as a bound lies between two keys' steps",
+    )
+    return result_of(integers, sums, given, states)
+
+
+def summed(given: AggregateInput, states: PartialStates) -> tuple[Sums, Leading]:
+    """The sums and their leading digits, computed once for a column's sum and its mean."""
+    if (total := total_of(given)) not in states.shared:
+        sums = weighted_sum(total, given, states)
+        states.shared[total] = sums, sums.leading()
+    return states.shared[total]
+
+
+def _type_of_sum(given: AggregateInput) -> np.dtype:
+    dtype, fill = given.domain.dtype, given.rules.fill
+    factors = [dtype, *([given.keys.dtype, given.ends.dtype] if given.keys and given.ends else [])]
+    factors += [] if fill is None or math.isnan(fill) else [fill_in_type_of(dtype, fill).dtype]
+    if any(factor.kind == "f" for factor in factors):
+        return np.dtype(np.float64)
+    return dtype if dtype.kind == "m" or dtype == np.uint64 else np.dtype(np.int64)
+
+
+def _is_missing(sums: Sums, given: AggregateInput) -> np.ndarray:
+    return (sums.count_of(MISSING) > 0) & (given.nan != "omit")
+
+
+def with_infinities(numbers: np.ndarray, sums: Sums) -> np.ndarray:
+    """The numbers, but infinite where a range holds an infinity, and NaN where it holds both."""
+    is_plus, is_minus = sums.count_of(PLUS_INFINITY) > 0, sums.count_of(MINUS_INFINITY) > 0
+    numbers[is_plus], numbers[is_minus], numbers[is_plus & is_minus] = np.inf, -np.inf, np.nan
+    return numbers
+
+
+def result_of(
+    numbers: np.ndarray,
+    sums: Sums,
+    given: AggregateInput,
+    states: PartialStates,
+    is_of_nothing: np.ndarray | bool = False,
+) -> AggregateResult:
+    is_missing, of_rows = _is_missing(sums, given), of_whole_rows(total_of(given), states)
+    values = given.with_nulls(numbers, is_missing, is_of_nothing & ~is_missing)
+    return AggregateResult(values, missing_won=bool(is_missing.any() and of_rows.count_of(MISSING).any()))
+
+
+SUM = Aggregate("the sum of {}", needs_of_sum, _finish)

@@ -1,0 +1,103 @@
+"""The aggregates of located ranges. This is where the engine chooses how to reduce them.
+
+Minima and maxima alone go by the protocol of Mongelli and Song, which settles most wide ranges without asking any rank.
+Anything else goes through the general reducer. Both give the same states, so an aggregate cannot tell them apart.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..aggregates.base import AggregateInput, AggregateResult, PartialStates
+from ..aggregates.gaps import Gaps
+from ..aggregates.min_max import ArgExtreme
+from ..aggregates.ranges import RangeQueries, Ranges
+from ..aggregates.reduction import FOUND, KEY, POSITION, VALUE, Reduction, State
+from ..aggregates.specs import AggregateSpec
+from ..columns.column import Column
+from ..columns.locations import Location
+from ..local.rows import records
+from ..machine.balancing import Balance
+from ..notes import phase
+from ..rmq.index import Index
+from ..rmq.replicated import query_replicated
+from ..rmq.routed import query_routed, query_together
+from .series import Extreme, Series
+
+Inputs = dict[AggregateSpec, AggregateInput | None]  # None for the count of rows, which has no column
+
+
+def aggregate(
+    series: Series,
+    inputs: Inputs,
+    queries: RangeQueries,
+    ranges: Ranges,
+    gaps: Gaps | None,
+    describe: Location,
+    replicated: bool = False,
+) -> dict[AggregateSpec, AggregateResult]:
+    """The result of each spec, in rounds that do not depend on how many there are. After them, any rank may raise."""
+    states = reduce(series, reductions_of(inputs), ranges, replicated)
+    with phase("query"):
+        partial = PartialStates(queries, ranges, gaps, describe, states, series.cache.summaries, {})
+        return {
+            spec: spec.definition.finish(given, partial)
+            if given
+            else AggregateResult(Column(ranges.stops - ranges.starts))
+            for spec, given in inputs.items()
+        }
+
+
+def reductions_of(inputs: Inputs) -> list[Reduction]:
+    """The different reductions that the specs need. It raises if a column does not suit its aggregate."""
+    return list(dict.fromkeys(need for spec, given in inputs.items() if given for need in spec.definition.needs(given)))
+
+
+def reduce(
+    series: Series, reductions: Sequence[Reduction], ranges: Ranges, replicated: bool = False
+) -> dict[Reduction, State]:
+    """The state of each range for each reduction. Four rounds at most, with the building of what is still missing."""
+    extremes = [Extreme(one.column, one.largest) for one in reductions if isinstance(one, ArgExtreme)]
+    # To balance, the general reducer makes one copy for all extremes and their keys, and the paper's one for each.
+    is_one_copy = ranges.balance is Balance.NEVER or (len(extremes) == 1 and series.rows is None)
+    if extremes and len(extremes) == len(reductions) and (is_one_copy or replicated):
+        return dict(zip(reductions, _by_the_paper(series, series.indexed(extremes), ranges, replicated), strict=True))
+    with phase("build", "building the index"):
+        reducer = series.cache.reducer(reductions)
+    with phase("query"), series.machine.operation("query", ranges.balance.rounds):
+        return reducer.reduce(ranges.starts, ranges.stops, ranges.balance)
+
+
+def _by_the_paper(series: Series, indexes: list[Index], ranges: Ranges, replicated: bool) -> list[State]:
+    """The states of `ArgExtreme`: two rounds for the extremes of all indexes, and two for the labels of their rows."""
+    starts, stops, balance, _ = ranges
+    if replicated:
+        answers = [_replicated(index, ranges) for index in indexes]
+    else:
+        with phase("query"), series.machine.operation("query", balance.rounds):
+            several = len(indexes) > 1
+            answers = (
+                query_together(indexes, starts, stops)
+                if several
+                else [query_routed(indexes[0], starts, stops, lambda: None, balance)]
+            )
+    found = series.rows_at(np.concatenate([at for at, _ in answers]) if answers[1:] else answers[0][0], balance)
+    labels = {POSITION: found.positions} | ({} if found.keys is None else {KEY: found.keys})
+    return [
+        {FOUND: at >= 0, VALUE: bits.view(index.own.values.dtype)}
+        | {name: column.array[number * len(at) :][: len(at)] for name, column in labels.items()}
+        for number, (index, (at, bits)) in enumerate(zip(indexes, answers, strict=True))
+    ]
+
+
+def _replicated(index: Index, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
+    """The protocol of the paper's section 5: all ranks learn all ranges, and each answer returns from rank 0."""
+    machine = index.machine
+    with phase("read"):
+        copies = np.tile(np.column_stack((ranges.starts, ranges.stops)), (machine.size, 1))
+        everything, counts = machine.alltoallv(copies, np.full(machine.size, len(ranges.starts)))
+    with phase("query"), machine.operation("query", rounds=1):
+        indices, bits = query_replicated(index, everything[:, 0], everything[:, 1], root=0)
+    with phase("write"):
+        own, _ = machine.alltoallv(records(index=indices, bits=bits), counts * (machine.rank == 0))
+    return own["index"].copy(), own["bits"].copy()
