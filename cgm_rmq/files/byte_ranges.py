@@ -52,8 +52,8 @@ def byte_range_of(source: Source, rank: int, ranks: int, splits: bool) -> ByteRa
     is_small = (sizes < stream.BLOCK) & (2 * sizes * weights <= total // ranks)  # it does not pay to share such a file
     is_whole = is_small | (not splits)
 
-    def cut(byte_range: int) -> int:
-        at = total * byte_range // ranks
+    def cut(before_rank: int) -> int:
+        at = total * before_rank // ranks
         number = int(bounds.searchsorted(at, "right")) - 1
         return int(bounds[number + 1]) if at > bounds[number] and is_whole[number] else at
 

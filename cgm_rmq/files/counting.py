@@ -23,7 +23,7 @@ LARGE_BLOCK = 1 << 15  # rows. Smaller ones take their time in Python, where thr
 
 
 class _Count(NamedTuple):
-    """Of one file, as its CountedReader has them."""
+    """The rows and the blocks of one file, as its CountedReader gives them."""
 
     rows: int
     cuts: Sequence[int]
@@ -33,11 +33,11 @@ class _Count(NamedTuple):
 
     @property
     def lengths(self) -> np.ndarray:
-        """Of its blocks. A file without cuts is one."""
+        """The rows in each of its blocks. A file without cuts is one block."""
         return np.diff(self.cuts or [0], append=self.rows)
 
     def pruned(self) -> tuple["_Count", list[Skip]]:
-        """As if it had only those blocks."""
+        """The count as if the file had only its kept blocks, and the runs of rows that are left out."""
         if self.kept is None or self.kept.all():
             return self, []
         lengths = self.lengths
@@ -90,7 +90,7 @@ class CountedRows(NamedTuple):
 def count_rows(
     machine: Machine, source: Source, fields: list[Field], predicate: Predicate | None
 ) -> CountedRows | None:
-    """At most one round, in which each rank tells of its share of the files. None if some must be parsed to tell."""
+    """The rows of a source by its files' own counts, in at most one round. None if some file must be parsed."""
     if source.schema.layout:
         return None
     mine = Partition.even(len(source.files), machine.rank, machine.size)
@@ -103,17 +103,18 @@ def count_rows(
         metadata.absorb(report[1])
     counts, skips = _pruned(counts) if predicate and not _may_turn_to_floats(metadata) else (counts, {})
     metadata.set_rows([count.rows for count in counts], skips)
-    return CountedRows(source, fields, metadata, counts, _shares(metadata, counts, machine.size))
+    shares = np.diff(metadata.file_starts) if source.in_memory else _shares(metadata, counts, machine.size)
+    return CountedRows(source, fields, metadata, counts, shares)
 
 
 def _may_turn_to_floats(metadata: SourceMetadata) -> bool:
-    """Integer values do if any is missing, so all rows decide the type of the answers."""
+    """Whether integer values may be missing. They then become floats, so all rows decide the answers' type."""
     of_values = (types for field, types in zip(metadata.fields, metadata.types, strict=True) if field.kind == "value")
     return any(kind.masked and kind.dtype.kind in "biu" for types in of_values for kind in types)
 
 
 def _pruned(counts: list[_Count]) -> tuple[list[_Count], dict[int, list[Skip]]]:
-    """And what each file leaves out. Some rows always stay, since without any the columns would have no types."""
+    """The pruned counts, and what each file leaves out. Some rows always stay, to give the columns their types."""
     pruned = [count.pruned() for count in counts]
     first = next((number for number, count in enumerate(counts) if count.rows), None)
     if first is not None and not any(count.rows for count, _ in pruned):
@@ -123,7 +124,7 @@ def _pruned(counts: list[_Count]) -> tuple[list[_Count], dict[int, list[Skip]]]:
 
 
 def _shares(metadata: SourceMetadata, counts: list[_Count], ranks: int) -> np.ndarray:
-    """As even as they can be without cutting a block."""
+    """The rows that each rank reads: as even as they can be without cutting a block."""
     evenly = Partition.even(metadata.total, 0, ranks).offsets.tolist()
     return np.diff([_nearest_cut(metadata, counts, row) for row in evenly])
 

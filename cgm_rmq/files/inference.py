@@ -201,8 +201,8 @@ def _decide(source: Source, metadata: SourceMetadata, seen: list[_Seen], pooled:
     shared = ("word", "dmy", "mdy", "only,") if pooled else ("word",)  # labels are integers all together or not at all
     clues = {fact: found[fact] for found in facts.values() for fact in shared if fact in found}
     delimiter = source.schema.layout.delimiter if source.schema.layout else ","
-    offset = metadata.location_in(source)
+    location = metadata.location_in(source)
     return {
-        at: types.decide(clues | found, metadata.fields[at], source.reading, delimiter, offset)
+        at: types.decide(clues | found, metadata.fields[at], source.reading, delimiter, location)
         for at, found in sorted(facts.items())
     }

@@ -1,5 +1,6 @@
 """Whether a table's first rows go back in time, as many downloads of prices do."""
 
+from functools import partial
 from itertools import pairwise
 
 from ..columns.column import Column
@@ -23,13 +24,16 @@ Row = tuple[tuple[str, ...], str]  # its group and its time
 
 
 def doubt_newest_first(machine: Machine, source: Source, groups: list[int], consequence: str) -> None:
-    """For a job that goes by the order of the rows. At most one round."""
+    """Note a doubt if the rows go back in time, for a job that goes by their order. At most one round."""
     schema = source.schema
     numbered = (column for column in schema.numeric if words_of(schema.all_names[column]) & _TIME_WORDS)
     column = next(iter(schema.timed), next(numbered, None))
     if column is None or column >= schema.width or is_accepted(KIND):
         return
-    rows = by_rank_0(machine, lambda: _first_rows(source, [at for at in groups if at < schema.width], column))
+    first_rows = partial(_first_rows, source, [at for at in groups if at < schema.width], column)
+    with machine.operation("reading the first rows", rounds=1):
+        told = machine.allgather_objects(first_rows()) if source.in_memory else [by_rank_0(machine, first_rows)]
+    rows = [row for each in told for row in each][:FIRST_ROWS]
     directions = [_direction(rows, order) for order in _ORDERS]
     if -1 in directions and 1 not in directions:
         evidence = f"{schema.name}: {schema.shown(column)} goes back in time from {quoted(rows[0][1])}, {consequence}"

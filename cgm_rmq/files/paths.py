@@ -7,11 +7,14 @@ import stat
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import takewhile
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 from urllib.parse import unquote
 
 from ..errors import InputError
 from ..notes import Doubt, note, option
+
+if TYPE_CHECKING:
+    from .formats.memory import MemoryTable
 
 COMPRESSIONS = {".gz": "gzip", ".bgz": "gzip", ".bgzf": "gzip", ".zst": "zstd"}
 STANDARD_INPUT = "-"
@@ -37,6 +40,7 @@ class File(NamedTuple):
 class Listing(NamedTuple):
     name: str
     files: list[File]  # at least one
+    in_memory: "MemoryTable | None" = None
 
 
 def suffixes(path: str) -> tuple[str, str | None]:

@@ -6,7 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import BinaryIO, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 from ..columns.names import plain_name
 from ..errors import InputError, quoted
@@ -14,7 +14,8 @@ from ..machine.machine import Machine
 from ..notes import Doubt, note, option, phase
 from .formats import BINARY, format_called, format_of, refuse_strays
 from .formats.base import Input, Landmark, Reader
-from .paths import STANDARD_INPUT, File, Listing, list_files, readable
+from .formats.memory import MemoryReader, MemoryTable
+from .paths import STANDARD_INPUT, File, Listing, as_paths, list_files, readable
 from .reading import Field, Reading
 from .schema import Schema
 
@@ -35,6 +36,7 @@ class Source:
     schema: Schema
     lead: int
     pipe: BinaryIO | None = None  # the copy of one, which rank 0 alone has
+    in_memory: MemoryReader | None = None  # of this rank's block, if the source is a table in memory
     _latest: tuple[int, Reader] | None = None
 
     @property
@@ -45,18 +47,26 @@ class Source:
     def is_pipe(self) -> bool:
         return self.files[0].size is None
 
+    @property
+    def size(self) -> int:
+        """The bytes of all files, or of the table in memory. Those of a pipe are not known."""
+        return self.in_memory.table.nbytes if self.in_memory else sum(file.size or 0 for file in self.files)
+
     def open(self, number: int) -> Reader:
-        """One file stays open, so a read can go on where the last one ended."""
+        """The reader of a file. The latest stays open, so a read can go on where the last one ended."""
+        if self.in_memory:
+            return self.in_memory
         if self._latest is None or self._latest[0] != number:
             self._latest = number, _open(self.files[number], self.pipe, self.reading, self.schema)[1]
         return self._latest[1]
 
     def apart(self) -> "Source":
-        """For another thread."""
+        """The same source with no file open, for another thread."""
         return replace(self, _latest=None)
 
     def location(self, number: int, row: int, landmark: Landmark | None = None) -> str:
-        if self.is_pipe and self.pipe is None:
+        row += int(self.in_memory.table.partition.offsets[number]) if self.in_memory else 0
+        if self.in_memory or (self.is_pipe and self.pipe is None):
             return f"{self.name}, row {row} (counted from 0)"
         with readable(self.files[number].name):
             return self.open(number).location(row, landmark)
@@ -111,14 +121,28 @@ def by_rank_0(machine: Machine, work: Callable[[], Result]) -> Result:
 
 
 def find_files(machine: Machine, names: Sequence[str]) -> Listing:
-    """One round."""
+    """The files that some paths, folders or globs stand for. One round."""
     with phase("read", f"listing {names[0]}"), machine.operation("listing files", rounds=1):
         return by_rank_0(machine, lambda: list_files(names))
 
 
+def find_input(machine: Machine, given: Any, name: str) -> Listing:
+    """The files of a caller's input, or its table in memory, which messages call `name`. Inside an operation."""
+    if isinstance(given, str | os.PathLike | list | tuple):
+        machine.require_same(**{name: (paths := as_paths(given))})
+        return find_files(machine, paths)
+    machine.require_same(**{name: "a table in memory"})
+    return Listing(name, [File(name, size=1)] * machine.size, MemoryTable.of(machine, given, name))
+
+
 def open_source(machine: Machine, listing: Listing, reading: Reading) -> Source:
-    """Two rounds. Rank 0 alone opens a file. The others only check that they see the same one."""
+    """A source with its schema, in two rounds. Rank 0 alone opens a file; the others check that they see the same."""
     name, files, pipe = listing.name, listing.files, None
+    if table := listing.in_memory:
+        if reading.mmap:
+            raise InputError(f"{option('mmap')} needs a .npy or raw file, and {name} is a table in memory")
+        reader = MemoryReader(table, name, reading)
+        return Source(files, reading, reader.schema, int((table.partition.lengths > 0).argmax()), in_memory=reader)
     with phase("read", f"opening {name}"), machine.together(f"opening {name}"), readable(name):
         if files[0].size is None and machine.rank == 0:
             pipe = _copy_of_pipe(files[0].path)
@@ -138,7 +162,7 @@ def with_first_row_as_header(machine: Machine, source: Source) -> Source:
 
 
 def reopened(machine: Machine, source: Source, reading: Reading) -> Source:
-    """One round."""
+    """The same files, read with other options. One round."""
     listing = Listing(source.name, source.files)
     lead, schema = by_rank_0(machine, lambda: _find_lead(listing, source.pipe, reading))
     return Source(source.files, reading, schema, lead, source.pipe)
@@ -152,7 +176,7 @@ def _copy_of_pipe(path: str) -> BinaryIO:
 
 
 def _find_lead(listing: Listing, pipe: BinaryIO | None, reading: Reading) -> tuple[int, Schema]:
-    """If no file has rows, it is the first that has names."""
+    """The number and the schema of the first file that has rows; or if none has, of the first that has names."""
     if reading.dtype is not None and len(listing.files) > 1:
         refuse_strays([file.name for file in listing.files])
     schemas: list[Schema] = []
@@ -171,7 +195,7 @@ def _find_lead(listing: Listing, pipe: BinaryIO | None, reading: Reading) -> tup
 
 
 def _open(file: File, pipe: BinaryIO | None, reading: Reading, like: Schema | None) -> tuple[str, Reader]:
-    """Its format and its reader. Rank 0 has recognised the lead for all."""
+    """A file's format and its reader. The lead's format is not detected again, as rank 0 did that for all."""
     source = Input(file.name, pipe or _OpenFile(file.path), reading, file.dataset, like)
     if file.size not in (None, source.size):
         raise InputError(f"{file.name} had {file.size} bytes when it was listed, and now has {source.size}")

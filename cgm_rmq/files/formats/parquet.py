@@ -4,25 +4,21 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
-from itertools import chain, tee
+from itertools import tee
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...columns import decimals, periods
-from ...columns.arrow import is_text, numpy_dtype, to_numpy
-from ...columns.collecting import collect
+from ...columns.arrow import is_text, to_numpy
 from ...columns.column import Column
 from ...columns.on_demand import pa, pq
-from ...columns.passthrough import is_spelled
-from ...columns.widening import ColumnType
-from ...errors import InputError, brief, quoted
+from ...errors import InputError, brief
 from ...notes import advance
 from ..pruning import MinMax
 from ..reading import Field
-from ..schema import Schema
-from . import parquet_values as values
-from .base import Cells, CountedReader, Format, Input
+from . import arrow_values as values
+from .arrow_reader import ArrowReader
+from .base import Cells, Format, Input
 from .parquet_encoder import ParquetEncoder
 from .parquet_footer import MAGIC, footer_alone
 from .parquet_statistics import least_and_greatest
@@ -55,21 +51,21 @@ class _Cursor:
 
 
 class _Decoder(NamedTuple):
-    """Of one column."""
+    """Decodes one column."""
 
     cursor: _Cursor
     stored: Any  # the type of the column
     keeps_codes: bool  # its arrays are dictionaries, although that type is none
 
     def arrays(self, start: int, stop: int) -> Iterator[Any]:
-        """At least one."""
+        """The arrays that hold these rows, of which there is always at least one."""
         return self.cursor.read(start, stop) if start < stop else iter([pa.nulls(0, self.stored)])
 
     def as_stored(self, array: Any) -> Any:
         return values.decoded(array).cast(self.stored)
 
 
-class ParquetReader(CountedReader):
+class ParquetReader(ArrowReader):
     is_decoded = True
 
     def __init__(self, source: Input) -> None:
@@ -78,7 +74,6 @@ class ParquetReader(CountedReader):
             self.metadata = pq.read_metadata(pa.BufferReader(footer_alone(source.file, source.size)))
             self._file = self._open("ns")
             self.arrow_schema = self._file.schema_arrow
-            names = self.arrow_schema.names
         groups = [self.metadata.row_group(group).num_rows for group in range(self.metadata.num_row_groups)]
         self._group_starts, self.rows = np.cumsum([0, *groups]), sum(groups)
         if self.rows != self.metadata.num_rows or min(groups, default=0) < 0:
@@ -88,36 +83,17 @@ class ParquetReader(CountedReader):
         self.cuts = self._group_starts[:-1].tolist()
         self.has_blocks = len(groups) > 1
         self._leaves = np.cumsum([0, *(_leaves(field.type) for field in self.arrow_schema)]).tolist()
-        self._types = list(map(values.type_of_values, self.arrow_schema))
         self._decoders: dict[int, _Decoder] = {}
-        self._converters: dict[Field, Callable[[Any], Column] | None] = {}  # None for cells
         self._is_from_spark = SPARK in (self.metadata.metadata or ())
-        super().__init__(source, self._schema(names))
-
-    def _schema(self, names: list[str]) -> Schema:
-        def where(is_kind: Callable[[Any], bool]) -> tuple[int, ...]:
-            return tuple(column for column, kind in enumerate(self._types) if is_kind(kind))
-
-        timed = {column: self._zone(column) for column in where(values.is_time)}
-        timed |= {column: None for column, field in enumerate(self.arrow_schema) if periods.frequency_of(field)}
-        return Schema(
-            self.name,
-            len(names),
-            names,
-            numeric=tuple(column for column in where(values.is_number) if column not in timed),
-            textual=where(lambda kind: is_text(kind) or (is_spelled(kind) and not values.is_number(kind))),
-            timed=timed,
-            long_decimals=where(lambda kind: pa.types.is_decimal(kind) and decimals.may_merge(kind)),
-            is_empty=not self.rows,
-        )
+        super().__init__(source, self.arrow_schema, self.rows)
 
     def _is_int96(self, column: int) -> bool:
         return self.metadata.schema.column(self._leaves[column]).physical_type == "INT96"
 
     def _zone(self, column: int) -> str | None:
-        """The old type of times states none. Spark writes it in UTC."""
+        """A column's time zone. The old type INT96 states none, and Spark writes it in UTC."""
         is_utc = self._is_from_spark and self._is_int96(column)
-        return getattr(self._types[column], "tz", None) or ("UTC" if is_utc else None)
+        return super()._zone(column) or ("UTC" if is_utc else None)
 
     def _open(self, int96_unit: str, **options: Any) -> Any:
         options |= {"buffer_size": 1 << 20, "pre_buffer": False, "coerce_int96_timestamp_unit": int96_unit}
@@ -134,9 +110,6 @@ class ParquetReader(CountedReader):
         except (pa.ArrowException, UnicodeError) as error:
             raise InputError(f"{self.name} cannot be read as Parquet: {brief(error, 200)}") from None
 
-    def _refusal(self, column: int, problem: str) -> InputError:
-        return InputError(f"{self.name}: column {quoted(self.schema.title(column))} {problem}")
-
     def read(self, fields: list[Field], start: int, stop: int) -> list[Column | Cells]:
         """A column that several fields ask for is decoded once."""
         results = []
@@ -146,15 +119,10 @@ class ParquetReader(CountedReader):
             uses = Counter(field.column for field in fields)
             copies = {at: _copies(self._decoders[at].arrays(start, stop), count) for at, count in uses.items()}
             for field in fields:
-                arrays, convert = copies[field.column].pop(), self._converters[field]
+                arrays = copies[field.column].pop()
                 if (decoder := self._decoders[field.column]).keeps_codes and not field.is_label:
                     arrays = map(decoder.as_stored, arrays)
-                if convert is None:
-                    results.append(pa.concat_arrays(list(map(values.as_strings, arrays))))
-                else:
-                    first = convert(next(arrays))
-                    parts = chain([[first]], ([convert(array)] for array in arrays))
-                    results += collect([ColumnType.of(first)], parts, stop - start)
+                results.append(self._converted(field, arrays, stop - start))
                 advance(len(results) / len(fields))
         return results
 
@@ -171,13 +139,8 @@ class ParquetReader(CountedReader):
             return MinMax(*map(convert, sides)) if convert and sides else None
 
     def _prepare(self, field: Field) -> None:
-        column, kind = field.column, self._types[field.column]
-        is_label = is_spelled(kind) and not field.is_measure
-        is_plain = is_text(kind) or values.is_number(kind) or pa.types.is_null(kind) or numpy_dtype(kind) is not None
-        if not (is_label or is_plain):
-            raise self._refusal(column, f"holds {brief(kind)}, not numbers or times")
-        if field.is_measure and is_text(kind) and getattr(self.arrow_schema[column].type, "ordered", False):
-            raise self._refusal(column, "is an ordered categorical; store its codes")
+        super()._prepare(field)
+        column = field.column
         if column not in self._decoders:
             if self._is_int96(column) and column not in self.findings:
                 self.findings = {**self.findings, column: self._outruns_ns(column)}
@@ -188,7 +151,6 @@ class ParquetReader(CountedReader):
                 partial(self._coded_arrays, column) if keeps_codes else partial(_arrays, file, self._leaves[column])
             )
             self._decoders[column] = _Decoder(_Cursor(arrays, self._group_starts), stored[column].type, keeps_codes)
-        self._converters[field] = self._converter(field)
 
     def _chunks(self, column: int) -> Iterator[Any]:
         """What the footer says of this column in each row group."""
@@ -205,30 +167,8 @@ class ParquetReader(CountedReader):
         leaf = self._leaves[column]
         return _arrays(self._open("ns", read_dictionary=[leaf]), leaf, first_group)
 
-    def _converter(self, field: Field) -> Callable[[Any], Column] | None:
-        """Strings that should be numbers or times follow the rules of a text table."""
-        column, kind = field.column, self._types[field.column]
-        subject = f"{self.name}: column {quoted(self.schema.title(column))}"
-        if frequency := periods.frequency_of(self.arrow_schema[column]):
-            return partial(periods.starts, frequency=frequency, name=subject)
-        if field.kind == "digits":
-            return values.as_long_digits
-        if numpy_dtype(kind) is not None:
-            has_nulls = self._may_have_nulls(column)
-            return partial(values.as_numbers, field=field, has_nulls=has_nulls, zone=self._zone(column))
-        if pa.types.is_decimal(kind) and field.is_measure:
-            stated = self.reading.dtype
-            if stated is not None and stated.kind == "f":
-                return partial(values.as_decimals, keeps_nulls=field.kind == "any", floats=stated.newbyteorder("="))
-            if stated is not None or (kind.scale == 0 and not decimals.are_integers(kind)):
-                return None  # their digits decide which integers hold them
-            return partial(values.as_decimals, keeps_nulls=field.kind == "any")
-        if field.is_measure or pa.types.is_null(kind):
-            return None
-        return partial(values.as_passthrough_text, subject=subject) if field.is_passthrough else values.Names()
-
     def _may_have_nulls(self, column: int) -> bool:
-        """From the statistics alone, so that all ranks say the same."""
+        """Whether a column may have nulls, by the statistics alone, so that all ranks say the same."""
         statistics = (chunk.statistics for chunk in self._chunks(column))
         clean = all(known is not None and known.has_null_count and not known.null_count for known in statistics)
         return self.arrow_schema[column].nullable and not clean
@@ -248,12 +188,12 @@ class ParquetReader(CountedReader):
 
 
 def _copies(arrays: Iterator[Any], count: int) -> list[Iterator[Any]]:
-    """`tee` holds on to dozens of items, even for one reader."""
+    """An iterator for each of `count` readers. One needs no `tee`, which would hold on to dozens of arrays."""
     return list(tee(arrays, count)) if count > 1 else [arrays]
 
 
 def _arrays(file: Any, leaf: int, first_group: int) -> Iterator[Any]:
-    """By number, since two columns may have one name."""
+    """A column's arrays from a row group on. It is chosen by number, since two columns may have one name."""
     for group in range(first_group, file.num_row_groups):
         for batch in file.reader.iter_batches(DECODED_AT_ONCE, [group], [leaf], use_threads=False):
             yield batch.column(0)

@@ -62,7 +62,7 @@ def read_tree(
     Raises
     ------
     InputError
-        If the file cannot be read or is not a tree, with the place of the fault.
+        If the file cannot be read or is not a tree, with the location of the fault.
 
     Warns
     -----

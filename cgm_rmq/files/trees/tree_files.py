@@ -102,9 +102,8 @@ def load_links(
         raise InputError(f"{source.name} has no column of nodes, so its parents must be row numbers from 0")
     if own and own[0].is_text != above.is_text:
         raise InputError(f"{source.name} has names in one column of nodes, and numbers in the other")
-    return Links(partition, above, own[0] if own else None, (child, parent), rows.location), rows.columns[
-        len(linking) :
-    ]
+    links = Links(partition, above, own[0] if own else None, (child, parent), rows.location)
+    return links, rows.columns[len(linking) :]
 
 
 def read_replacements(machine: Machine, source: Source, names: bool) -> Replacements:

@@ -1,4 +1,4 @@
-"""From the arrays that Parquet holds to columns, by their types."""
+"""Conversions from Arrow arrays to columns, one for each kind of type and field."""
 
 from typing import Any
 
@@ -23,7 +23,7 @@ def type_of_values(field: Any) -> Any:
 
 
 def as_numbers(array: Any, field: Field, has_nulls: bool, zone: str | None) -> Column:
-    """Or times."""
+    """An array of numbers or times as a Column, which has a mask only if the whole column may have nulls."""
     column = (passthrough if field.is_passthrough or field.kind == "any" else from_arrow)(array, "a column")
     if not has_nulls and column.has_gaps:
         raise pa.ArrowInvalid("it has nulls that its statistics deny")
