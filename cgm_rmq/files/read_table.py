@@ -10,7 +10,7 @@ from ..columns.zones import in_stated_zone
 from ..errors import InputError, quoted
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
-from ..notes import as_warnings
+from ..notes import as_warnings, note
 from .paths import Paths, as_paths
 from .reading import Field, audience_for, check_audience, from_keywords
 from .scan import load
@@ -59,7 +59,7 @@ def read_table(
     Warns
     -----
     UserWarning
-        On rank 0, for each doubt.
+        On rank 0, for each doubt; and if it returns coordinates that count from 1, as those of GFF and VCF do.
 
     Notes
     -----
@@ -86,6 +86,12 @@ def read_table(
         chosen = _chosen(opened.schema, wanted)
         rows, _ = load(machine, opened, [_field(opened.schema, at) for at in chosen.values()], exactly_even=True)
         in_zones = [in_stated_zone(column, reading.timezone, rows.location) for column in rows.columns]
+        genome = opened.schema.genome
+        if genome and genome.origin == 1 and {genome.start, genome.end} & set(chosen.values()):
+            note(
+                f"{schema.name} is {genome.format}, whose coordinates count from 1 and include their end. They are "
+                "returned as they are written, but BED and KeyedSeries count from 0; cgm_rmq.query converts them"
+            )
         machine.share_notes()
     return to_arrow_table(dict(zip(chosen, in_zones, strict=True)))
 
@@ -98,7 +104,7 @@ def _as_names(columns: Any) -> tuple[str, ...]:
 
 
 def _chosen(schema: Schema, wanted: tuple[str, ...]) -> dict[str, int]:
-    """By their titles in the result: a column that is asked for by name has that name."""
+    """The wanted columns' numbers, by their titles in the result. One that is asked for by name has that name."""
     named = [(name, schema.column(name, "columns")) for name in wanted]
     titled = [(name if schema.matches(name) else schema.title(at), at) for name, at in named]
     is_left_out = [bool(schema.names) and at > 0 and not name for at, name in enumerate(schema.all_names)]
