@@ -17,6 +17,8 @@ from .errors import InputError, RoundBudgetError
 from .files.read_table import read_table
 from .files.trees.read_tree import read_tree
 from .files.write_table import write_table
+from .jobs.api import crossing, query, rolling
+from .jobs.job import Job
 from .machine.meter import Cost, measure
 from .machine.partition import block_range
 from .rmq.found import Found
@@ -33,6 +35,7 @@ __all__ = [
     "Cost",
     "Found",
     "InputError",
+    "Job",
     "KeyedFound",
     "KeyedSeries",
     "RangeMax",
@@ -41,6 +44,7 @@ __all__ = [
     "Tree",
     "block_range",
     "cartesian_tree",
+    "crossing",
     "evaluate_expression",
     "match_parentheses",
     "measure",
@@ -49,9 +53,11 @@ __all__ = [
     "nearest_smaller",
     "nearest_zero",
     "prefix_min",
+    "query",
     "rank_list",
     "read_table",
     "read_tree",
+    "rolling",
     "rolling_max",
     "rolling_min",
     "searchsorted",

@@ -45,7 +45,7 @@ class Doubt(NamedTuple):
     kind: str = ""  # of several doubts of one kind, only the first is told
 
     def __str__(self) -> str:
-        spelled = options(*self.settled_by) if self.value is None else option(*self.settled_by, self.value)
+        spelled = all_options(*self.settled_by) if self.value is None else option(*self.settled_by, self.value)
         advice = self.advice.format(spelled) if spelled or "{}" not in self.advice else ""
         accepting = f"{option('accept', self.kind)} if that is as meant" if self.kind in ACCEPTABLE else ""
         return "; ".join(filter(None, [self.evidence, advice, accepting]))
@@ -86,10 +86,13 @@ class Audience:
             self.tell(remark)
 
     def tell(self, remark: Remark) -> None:
-        """Of one that is new."""
+        """Show a remark that has not been heard before."""
 
     def phase(self, name: str, label: str | None) -> AbstractContextManager[None]:
         return nullcontext()
+
+    def begin(self, label: str, fraction: float | None = None) -> None:
+        """Work begins that is no phase of its own, of which so much is done already."""
 
     def advance(self, fraction: float) -> None:
         """So much of the current phase is done."""
@@ -127,8 +130,12 @@ def addressing(audience: Audience) -> Iterator[None]:
         _audience.reset(token)
 
 
+def current_audience() -> Audience:
+    return _audience.get()
+
+
 def unheard() -> AbstractContextManager[None]:
-    """For a trial of work whose notes are told when it is done in earnest."""
+    """Drop all notes, for a trial of work whose notes are told when it is done in earnest."""
     return addressing(_Deaf(_audience.get()))
 
 
@@ -150,7 +157,7 @@ def option(name: str, *values: object) -> str:
     return listed([audience.setting(name, values[0]), *map(audience.value, values[1:])], "or")
 
 
-def options(*names: str) -> str:
+def all_options(*names: str) -> str:
     return listed(list(map(option, names)), "and")
 
 
@@ -159,7 +166,7 @@ def listed(words: list[str], conjunction: str) -> str:
 
 
 def note(*remarks: Remark) -> None:
-    """Rank 0's are told at once, and the others' when they are shared.
+    """Tell the caller some notes or doubts: rank 0's at once, and the others' when they are shared.
 
     A strict audience raises InputError for a doubt. So a rank notes one only where it may also raise.
     """
@@ -178,7 +185,7 @@ def has_heard(kind: str) -> bool:
 
 
 def is_accepted(kind: str) -> bool:
-    """If so, there is no need to look for such a doubt. It is the same on all ranks."""
+    """Whether the caller accepts such a doubt, so that nobody need look for it. All ranks say the same."""
     return kind in _audience.get().accepted
 
 

@@ -11,7 +11,7 @@ from ..columns.domain import is_large
 from ..columns.exact import neighbours, signs
 from ..columns.missing_codes import with_missing
 from ..errors import InputError
-from ..notes import option, options
+from ..notes import all_options, option
 from .found_rows import FoundRows
 from .gaps import Gaps
 
@@ -36,7 +36,7 @@ def fill_in_type_of(dtype: np.dtype, fill: float) -> np.ndarray:
 
 def refuse_endless_fill(fill: float | None, open_ended: bool) -> None:
     if fill is not None and open_ended:
-        raise InputError(f"{options('fill', 'open_ended')} do not go together: an open range has a gap without end")
+        raise InputError(f"{all_options('fill', 'open_ended')} do not go together: an open range has a gap without end")
 
 
 def extremes_with_fill(found: FoundRows, gaps: Gaps, fill: float, largest: bool, omits_missing: bool) -> FoundRows:

@@ -1,6 +1,6 @@
 """Aggregate specs, such as "min:price": an aggregate's name and a column. They also name the result's columns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..columns.column import Column
@@ -50,17 +50,22 @@ class AggregateSpec(NamedTuple):
         return {name: column for name, column in parts.items() if column is not None}
 
 
-def as_specs(find: Any) -> list[AggregateSpec]:
-    """The specs of the argument `find`, which is one or a list."""
+def as_specs(find: Any, is_column: Callable[[str], bool]) -> list[AggregateSpec]:
+    """The different specs in the option `find`: a string or a list of them, each of which may list several."""
     given = [find] if isinstance(find, str) else find
     if not isinstance(given, Sequence) or not given:
         raise InputError('find must be a list such as ["min:low", "sum:volume", "count"]')
-    return distinct_specs(map(AggregateSpec.parse, given))
+    specs = list(dict.fromkeys(AggregateSpec.parse(one) for text in given for one in _split(text, is_column)))
+    labels = [f"{spec.title}_{label}" for spec in specs if spec.is_extreme for label in ("position", "key")]
+    refuse_duplicate_names([spec.title for spec in specs] + labels, "the result")
+    return specs
 
 
-def distinct_specs(specs: Iterable[AggregateSpec]) -> list[AggregateSpec]:
-    """The specs without repeats. It is an error if two would give a column of the same name."""
-    different = list(dict.fromkeys(specs))
-    labels = [f"{spec.title}_{label}" for spec in different if spec.is_extreme for label in ("position", "key")]
-    refuse_duplicate_names([spec.title for spec in different] + labels, "the result")
-    return different
+def _split(text: Any, is_column: Callable[[str], bool]) -> Iterator[Any]:
+    """The specs between commas. A comma stays in a spec if the table really has a column of that name."""
+    parts = text.split(",") if isinstance(text, str) else [text]
+    while parts:
+        longer = (count for count in range(len(parts), 1, -1) if is_column(",".join(parts[:count]).partition(":")[2]))
+        count = next(longer, 1)
+        yield ",".join(parts[:count]).lstrip() if isinstance(text, str) else text
+        del parts[:count]

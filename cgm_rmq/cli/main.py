@@ -16,18 +16,17 @@ from .. import __version__
 from ..errors import InputError, SharedError, brief
 from ..files.output.target import discard_drafts
 from ..machine import launch
-from ..machine.cores import own_cores
 from ..machine.machine import Machine
 from ..notes import addressing, note
 from . import flags
-from .job import Job
+from .console import Console
 from .signals import end_job_on_signals, stopping
 
 COMMANDS = "query rolling nearest cartesian crossing lca tree eval explain bench doctor".split()
 
 
 def _module(command: str | None) -> ModuleType:
-    """Its file in commands/. Importing them all would add a tenth to a short run."""
+    """A command's file in commands/. Only that is imported, since all would add a tenth to a short run."""
     return importlib.import_module(f"{__package__}.commands.{'evaluate' if command == 'eval' else command or 'demo'}")
 
 
@@ -68,7 +67,7 @@ def _parser(wanted: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     example = "Example:\n  mpirun -n 4 cgm-rmq query prices.csv trades.csv --key date -o lows.csv"
     parser = _Parser(prog="cgm-rmq", description=about, epilog=example)
     parser.add_argument("--version", action="version", version=f"cgm-rmq {__version__}")
-    parser.set_defaults(quiet=False, strict=False, accept=None)
+    parser.set_defaults(quiet=False, dry_run=False)
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
     for name in wanted:
         module = _module(name)
@@ -96,16 +95,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if parsed.command != "doctor" and (problem := launch.split_world(machine.size)):
                 raise InputError(problem)
             machine.require_same(**{f"the argument {name}": value for name, value in vars(parsed).items()})
-        if "threads" in parsed and parsed.threads is None:
-            with machine.operation("counting cores", rounds=1):
-                parsed.threads = own_cores(machine)
-        speaker = machine.rank == 0
-        job, command = Job(machine, parsed.quiet, parsed.strict, parsed.accept or ()), _module(parsed.command)
-        with addressing(job), closing(job):
-            if "dry_run" in parsed:  # as it is in each command that tells a plan
-                job.expect_plan()
-            note(*flags.repeated(parsed))
-            return command.run(job, command.Options.of(parsed)) or 0
+        speaker, console = machine.rank == 0, Console(machine, parsed.quiet, parsed.dry_run)
+        with addressing(console), closing(console):
+            if "strict" not in parsed:  # a job tells them with its plan
+                note(*flags.repeated(parsed))
+            return _module(parsed.command).run(console, parsed) or 0
     except SharedError as error:
         if speaker and not stopping.is_set():
             print(f"cgm-rmq: error: {error}", file=sys.stderr, flush=True)
@@ -126,7 +120,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _let_go(error: BaseException | None) -> None:
-    """The machine keeps its last error, and so the failed job's files. HDF5 can crash at exit if they are open."""
+    """Free a failed job's files, which its error still holds. HDF5 can crash at exit if they are open."""
     while error:
         traceback.clear_frames(error.__traceback__)
         error = error.__context__

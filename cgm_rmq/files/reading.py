@@ -140,6 +140,10 @@ def as_dtype(given: Any) -> np.dtype:
     return dtype
 
 
+def as_codes(codes: Any) -> tuple[str, ...]:
+    return tuple(map(str, codes if isinstance(codes, list | tuple | set) else [codes]))
+
+
 def _one_of(name: str, value: Any, choices: tuple[Any, ...]) -> Any:
     check_choice(name, value, *choices)
     return value
@@ -153,7 +157,7 @@ _CHECKS: dict[str, Any] = {
     "encoding": lambda text: as_encoding(text) if text else None,
     "blank_lines": lambda rule: _one_of("blank_lines", rule, BLANK_LINES),
     "comment": lambda text: as_comment(text) if text else None,
-    "missing": lambda codes: tuple(map(str, codes if isinstance(codes, list | tuple | set) else [codes])),
+    "missing": as_codes,
     "timezone": lambda zone: check_zone(str(zone)),
     "dtype": as_dtype,
     "mmap": lambda wanted: bool(_one_of("mmap", wanted, (True, False))),

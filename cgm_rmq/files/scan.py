@@ -1,12 +1,11 @@
 """The one way in: a source becomes this rank's rows, all at once or batch by batch.
 
-First the ranks agree on an metadata, by counting if the files allow it and else by a survey. Then each converts its
+First the ranks agree on the metadata: from the files' own counts, or else by schema inference. Then each converts its
 own pieces to the agreed types, passes on what it has too many, and adds the columns that the folders' names give.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from ..columns.column import Column
 from ..columns.locations import Location, counted_from
 from ..columns.on_demand import pa
 from ..columns.widening import ColumnType, widened, widest
-from ..errors import InputError, quoted
+from ..errors import quoted
 from ..local.text import CodedText
 from ..machine.machine import Machine
 from ..machine.partition import Partition
@@ -44,7 +43,7 @@ class Rows(NamedTuple):
 
     @property
     def location(self) -> Location:
-        """By its number among this rank's."""
+        """The location of a row, by its number among this rank's."""
         return counted_from(self.first, self.location_of_any)
 
     def split(self, parts: list[list[Field]]) -> list[list[Column]]:
@@ -60,7 +59,7 @@ def load(
     exactly_even: bool = False,
     predicate: Predicate | None = None,
 ) -> tuple[Rows, Partition]:
-    """This rank's share, which is about even. Collective."""
+    """This rank's share of a source's rows, which is about even, and the split. Collective."""
     with phase("read", f"reading {source.name}"), machine.together(f"reading {source.name}"), readable(source.name):
         long = _long_decimals(source, fields)
         scan = _prepare(machine, source, [*fields, *long.values()], in_memory=True, predicate=predicate)
@@ -83,55 +82,30 @@ def _long_decimals(source: Source, fields: list[Field]) -> dict[int, Field]:
 class Batches(NamedTuple):
     """A rank holds one batch of its rows at a time."""
 
-    machine: Machine
     scan: "_Scan"
     shares: Shares
 
-    def read(self) -> Iterator[Rows]:
-        """Each batch. It belongs inside an operation."""
-        with readable(self.scan.source.name):
-            yield from starmap(self.scan.rows, self.shares.spans())
-
-    def for_each(self, work: Callable[[Rows], None]) -> None:
-        """Collective, and outside any operation. The work may take rounds, and raise on any rank.
-
-        After an InputError the ranks before the one that met it go on, since they may hold an earlier bad row.
-        """
-        machine, name, failure = self.machine, self.scan.source.name, None
-        for first, count in self.shares.spans():
-            rows = None
-            while True:
-                try:
-                    with machine.together(f"answering {name}"):
-                        with phase("read"), readable(name):
-                            if failure and machine.rank >= failure.rank:
-                                rows = self.scan.rows(first, 0)
-                            rows = rows or self.scan.rows(first, count)
-                        work(rows)
-                    break
-                except InputError as error:
-                    if failure and error.rank >= failure.rank:
-                        raise failure from None
-                    if error.rank == 0:
-                        raise
-                    failure = error
-        if failure:
-            raise failure
+    def read(self, first: int, count: int) -> Rows:
+        """The rows of the next of `shares.spans()`. It takes no round, but may raise on any rank."""
+        with phase("read"), readable(self.scan.source.name):
+            return self.scan.rows(first, count)
 
 
 def open_batches(machine: Machine, source: Source, fields: list[Field], batch_size: int | None) -> Batches:
-    """Collective. A `batch_size` counts the rows of all ranks."""
+    """Prepare to read a source batch by batch. Collective. A `batch_size` counts the rows of all ranks."""
     with phase("read", f"reading {source.name}"), machine.together(f"reading {source.name}"), readable(source.name):
         scan = _prepare(machine, source, fields, in_memory=False)
         scan, held = _shared_out(machine, scan, exactly_even=False, in_memory=False)
-    return Batches(machine, scan, Shares.of(held, batch_size))
+    return Batches(scan, Shares.of(held, batch_size))
 
 
 def _shared_out(machine: Machine, scan: "_Scan", exactly_even: bool, in_memory: bool) -> tuple["_Scan", Partition]:
     """Each rank keeps the rows that it decodes, unless they are too uneven."""
+    held = Partition(scan.supplier.shares, machine.rank)
+    if scan.source.in_memory:  # the caller has chosen the split, and gets the result in the same
+        return scan, held
     if not scan.supplier.metadata.skips.rows:  # else the files are not to blame
         note_lopsided(scan.source.schema, scan.supplier.decoded)
-    held = Partition(scan.supplier.shares, machine.rank)
     even = Partition.even(held.n, machine.rank, machine.size)
     if (held.lengths == even.lengths).all() or (is_even_enough(held) and not exactly_even):
         return scan, held
@@ -195,7 +169,7 @@ def _repeated(values: Column, numbers: np.ndarray) -> Column:
 def _prepare(
     machine: Machine, source: Source, fields: list[Field], in_memory: bool, predicate: Predicate | None = None
 ) -> _Scan:
-    """What only text and partitions need is imported only for them, since it would slow the start of every job."""
+    """Agree on a source's rows and types. What only text and partitions need is imported late, for a quick start."""
     own = [field for field in fields if field.column < source.schema.in_files]
     counted = own or [Field(0, "verbatim")]  # some column must tell the rows
     supplier: RowSupplier | None = count_rows(machine, source, counted, predicate)

@@ -57,11 +57,6 @@ def open_writer(
         return FileWriter.at(machine, path, encoder, gather, threads)
 
 
-def keeps_types(path: str | None, kind: str | None) -> bool:
-    """Whether such a result is Parquet."""
-    return format_for(path or "", kind).name == "parquet"
-
-
 def _refuse_misleading(path: str) -> None:
     name = path.rstrip(os.sep).lower()
     for suffix in _MISLEADING.intersection([os.path.splitext(name)[1], suffixes(name)[0]]):

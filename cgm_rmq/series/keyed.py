@@ -28,7 +28,7 @@ from ..columns.inputs import (
     refuse,
     shaped,
 )
-from ..columns.names import listing
+from ..columns.names import columns_called, listing
 from ..columns.passthrough import to_arrow_table
 from ..columns.tables import ArrowTable, has_nulls, named_columns
 from ..errors import InputError, quoted
@@ -247,7 +247,8 @@ class KeyedSeries(Stored):
         with machine.operation("KeyedSeries.aggregate", None):
             self._check_switches(inclusive=inclusive, prevailing=prevailing, open_ended=open_ended)
             spreading = as_balance(machine, balance)
-            specs, fill = as_specs(find), None if fill is None else as_fill(fill)
+            specs = as_specs(find, lambda name: bool(columns_called(name, [[title] for title in self._about.titles])))
+            fill = None if fill is None else as_fill(fill)
             refuse_endless_fill(fill, open_ended)
             machine.require_same(find=specs, fill=fill)
             inputs = {spec: self._input(spec, Rules(fill)) for spec in specs}

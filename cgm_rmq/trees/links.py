@@ -11,7 +11,7 @@ from ..local.hashing import HashTable
 from ..local.text import Text
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from ..notes import options, phase
+from ..notes import all_options, phase
 from .building import Built, finish
 from .node_ids import Ids, enter_ids, is_none
 
@@ -86,7 +86,7 @@ def linked(machine: Machine, links: Links) -> Nodes:
         firsts != positions,
         lambda i: (
             f"{location(i)}, column {child + 1}: the id {own.show(i)} occurs more than once; if that "
-            f"node has two parents, this is a network and not a tree ({options('child', 'parent')} choose the columns)"
+            f"node has two parents, this is a network, not a tree ({all_options('child', 'parent')} choose the columns)"
         ),
     )
     parents, rootless = ids.find(above), is_none(above)

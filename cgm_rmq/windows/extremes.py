@@ -28,12 +28,12 @@ ROUNDS, MORE_IF_SHORT = 36, 12
 def roll(
     machine: Machine,
     column: Column,
-    width: int,
     sort_by: SortColumns,
     window: Window,
     settings: Settings,
-    with_positions: bool,
     location: Location,
+    width: int = 1,
+    with_positions: bool = True,
     see_windows: Callable[[ByKey], None] | None = None,
 ) -> tuple[np.ndarray, Column]:
     """The position and the value of each window's extreme. `column` and the results hold `width` values a row."""

@@ -289,5 +289,5 @@ def _rolling(
         settings = Settings(largest, nan, threads=check_threads(threads))
         width, rounds = shape[1] if shape[1:] else 1, ROUNDS + MORE_IF_SHORT * window.may_be_short
         with budget("a rolling window", rounds):
-            at, found = roll(machine, contiguous, width, sort_by, window, settings, bool(positions), "row {}".format)
+            at, found = roll(machine, contiguous, sort_by, window, settings, "row {}".format, width, bool(positions))
     return Found(shaped(at, shape), shaped(found, shape)) if positions else shaped(found, shape)

@@ -16,7 +16,7 @@ from ..columns.inputs import check_choice
 from ..errors import InputError, brief
 from ..local.digits import SECONDS_A_DAY
 from ..local.order import HIGHEST
-from ..notes import listed, option, options
+from ..notes import all_options, listed, option
 
 BACK, ON = -1, 1  # directions from a row
 CLOSED = "right", "left", "both", "neither"
@@ -109,7 +109,7 @@ def as_window(given: Any, center: Any, forward: Any, closed: Any, min_periods: A
             f"not {brief(repr(given))}"
         )
     if center and forward:
-        raise InputError(f"{options('center', 'forward')} both say where the window lies; give one of them")
+        raise InputError(f"{all_options('center', 'forward')} both say where the window lies; give one of them")
     if center and window.months:
         raise InputError(f"months and years have no fixed length, and so no middle for {option('center')}")
     fewest = min(max(int(min_periods or 1), 1), HIGHEST)

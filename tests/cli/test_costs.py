@@ -8,10 +8,10 @@ from pyarrow import csv
 from support import rank_and_size
 
 from cgm_rmq import measure
-from cgm_rmq.cli import looking_ahead
 from cgm_rmq.files import batching, repartition
 from cgm_rmq.files.formats.parquet_encoder import ParquetEncoder
 from cgm_rmq.files.output import writer
+from cgm_rmq.jobs import pushdown
 
 pytestmark = pytest.mark.mpi
 
@@ -22,7 +22,7 @@ EACH = 18_000
 def cost_of(desk, monkeypatch):
     """Of a job by key in so many batches, with the limits scaled down to its size."""
     monkeypatch.setattr(repartition, "FEW_ROWS", 1)
-    monkeypatch.setattr(looking_ahead, "ALWAYS_LOOKED_AT", 2**40)
+    monkeypatch.setattr(pushdown, "ALWAYS_LOOKED_AT", 2**40)
     monkeypatch.setattr(writer, "LARGE_RESULT", 1)
     monkeypatch.setattr(ParquetEncoder, "fewest_rows", 1)
     rng, n = np.random.default_rng(0), EACH * rank_and_size(desk.comm)[1]

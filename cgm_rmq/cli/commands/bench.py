@@ -17,30 +17,12 @@ import numpy as np
 from ... import workload
 from ...errors import InputError
 from ...files.output.target import Target, publish_text
+from ...jobs.options import QueryOptions
 from ...local.memory import room
 from ...machine.launch import ranks_on_this_node
-from ...rmq.range_index import Engine
 from ...trial import Trial, measure_queries, timed
 from .. import flags
-from ..job import Job
-from ..options import Options as AnyOptions
-from ..options import frozen
-
-
-@frozen
-class Options(AnyOptions):
-    n: int
-    q: int
-    data: tuple[str, ...]
-    ranges: tuple[str, ...]
-    seed: int
-    repeats: int
-    samples: int
-    json: str | None = None
-    dtype: np.dtype | None = None
-    engine: Engine
-    threads: int
-    protocol: str
+from ..console import Console
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,12 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--json", metavar="FILE", help="also write the results as JSON; - prints it instead of the table"
     )
-    flags.add(parser, "--dtype", "--engine", "--protocol")
-    flags.add(parser, "--threads", default=1, help="for each rank (1)")
+    flags.add(parser, QueryOptions, "dtype", "engine", "protocol")
+    flags.add(parser, QueryOptions, "threads", default=1, help="for each rank (1)")
 
 
-def run(job: Job, options: Options) -> None:
-    machine = job.machine
+def run(console: Console, options: argparse.Namespace) -> None:
+    machine = console.machine
     dtype = np.dtype(np.int32) if options.dtype is None else options.dtype.newbyteorder("=")
     with machine.together("checking the options"):
         if dtype.kind not in "iuf" or options.seed >= 2**18:
@@ -69,17 +51,17 @@ def run(job: Job, options: Options) -> None:
         if held > room(min(machine.size, ranks_on_this_node())):
             raise InputError(f"each rank would hold {held / 2**30:,.0f} GiB of values and queries, which do not fit")
         target = Target(options.json) if options.json and machine.rank == 0 else None
-    job.progress.begin("compiling")
+    console.progress.begin("compiling")
     trial = Trial(**{name: getattr(options, name) for name in Trial._fields})._replace(dtype=dtype)
     small, rows = trial._replace(n=64 * machine.size, q=64 * machine.size), []
     _, warm_up = timed(machine, partial(measure_queries, machine, small, "sorted"))
     for data in options.data:
-        job.progress.begin(f"timing {data} data")
+        console.progress.begin(f"timing {data} data")
         rows += measure_queries(machine, trial, data)
     settings = {name: getattr(options, name) for name in ("n", "q", "seed", "repeats", "engine", "threads", "protocol")}
     results = {"p": machine.size, "dtype": dtype.name, **settings, "compile_seconds": warm_up.seconds, "results": rows}
     if options.json != "-":
-        job.report(_table(results))
+        console.report(_table(results))
     with machine.together("writing the results"):
         if target:
             publish_text(target, json.dumps(results, indent=2) + "\n")

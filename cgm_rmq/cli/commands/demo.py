@@ -1,5 +1,6 @@
 """What a bare `python -m cgm_rmq` shows: the paper's example, then a few million values."""
 
+import argparse
 from functools import partial
 
 import numpy as np
@@ -8,25 +9,24 @@ from ... import workload
 from ...machine.partition import block_range
 from ...rmq.range_min import RangeMin
 from ...trial import Timing, timed, verify
-from ..job import Job
-from ..options import Options
+from ..console import Console
 
 PAPER = np.array([10, 3, 11, 8, 2, 9, 7, 15, 0, 1, 14, 4, 6, 13, 12, 5], np.int32)
 RANGES = (0, 3), (2, 7), (5, 14), (10, 16)
 N, Q = 2**23, 2**20
 
 
-def run(job: Job, options: Options) -> None:
-    job.progress.begin("running the demo (the first run also compiles)")
-    ranks = f"{job.machine.size} rank{'s' * (job.machine.size > 1)}"
-    lines = [f"cgm_rmq: range minima on {ranks}", "", *_paper(job), "", *_generated(job), ""]
-    job.report("\n".join([*lines, "Next: cgm-rmq query VALUES QUERIES, or cgm-rmq --help", ""]))
+def run(console: Console, options: argparse.Namespace) -> None:
+    console.progress.begin("running the demo (the first run also compiles)")
+    ranks = f"{console.machine.size} rank{'s' * (console.machine.size > 1)}"
+    lines = [f"cgm_rmq: range minima on {ranks}", "", *_paper(console), "", *_generated(console), ""]
+    console.report("\n".join([*lines, "Next: cgm-rmq query VALUES QUERIES, or cgm-rmq --help", ""]))
 
 
-def _paper(job: Job) -> list[str]:
-    block = PAPER[slice(*block_range(len(PAPER), job.machine.comm))]
-    blocks = " | ".join(" ".join(map(str, held)) for held in job.machine.allgather_objects(block) if len(held))
-    positions, values = RangeMin(block, job.machine.comm).query(*np.array(RANGES).T)
+def _paper(console: Console) -> list[str]:
+    block = PAPER[slice(*block_range(len(PAPER), console.machine.comm))]
+    blocks = " | ".join(" ".join(map(str, held)) for held in console.machine.allgather_objects(block) if len(held))
+    positions, values = RangeMin(block, console.machine.comm).query(*np.array(RANGES).T)
     answers = zip(RANGES, positions, values, strict=True)
     return [
         "The 16 values of Mongelli and Song's paper, rank by rank:",
@@ -35,14 +35,14 @@ def _paper(job: Job) -> list[str]:
     ]
 
 
-def _generated(job: Job) -> list[str]:
-    machine, (start, stop) = job.machine, block_range(N, job.machine.comm)
+def _generated(console: Console) -> list[str]:
+    machine, (start, stop) = console.machine, block_range(N, console.machine.comm)
     block = workload.values("random", np.dtype(np.int32), N, start, stop, seed=0)
-    index, timing = timed(machine, lambda: RangeMin(block, job.machine.comm), repeats=2)
+    index, timing = timed(machine, lambda: RangeMin(block, console.machine.comm), repeats=2)
     lines = [f"{N:,} random values, and {Q:,} queries of each kind:", _line("build the index", timing)]
     checked = 0
     for shape, label in (("short", "up to 32 long"), ("mid", "up to 4,096 long"), ("wide", "any length")):
-        starts, stops = workload.ranges(shape, N, *block_range(Q, job.machine.comm), seed=0)
+        starts, stops = workload.ranges(shape, N, *block_range(Q, console.machine.comm), seed=0)
         found, timing = timed(machine, partial(index.query, starts, stops), repeats=2)
         checked += verify(machine, block, start, starts, stops, found, samples=100)
         lines.append(_line(label, timing))

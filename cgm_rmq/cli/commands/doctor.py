@@ -19,8 +19,7 @@ from ...jit import cache_folder
 from ...jit.cpu import host_cpu
 from ...machine import launch
 from ...trial import try_exchange
-from ..job import Job
-from ..options import Options
+from ..console import Console
 
 VECTOR_FEATURES = "sse4.2", "avx2", "avx512f", "avx512bw", "neon", "sve", "vsx"
 
@@ -29,8 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """It takes none of its own."""
 
 
-def run(job: Job, options: Options) -> int:
-    machine = job.machine
+def run(console: Console, options: argparse.Namespace) -> int:
+    machine = console.machine
     library, problems = _library(), []
     mine = {**_setup(), "MPI library": library, "host": socket.gethostname()}
     everyone = machine.allgather_objects(mine)
@@ -52,7 +51,7 @@ def run(job: Job, options: Options) -> int:
         problems.append("no folder is writable, so kernels are compiled in every run: set NUMBA_CACHE_DIR")
     lines = [f"{name + ':':<14}{text}" for name, text in facts.items()]
     if launch.announced_rank() == 0 or machine.size > 1:
-        job.report("\n".join([*lines, *([f"fix: {problem}" for problem in problems] or ["Nothing to fix."]), ""]))
+        console.report("\n".join([*lines, *([f"fix: {problem}" for problem in problems] or ["Nothing to fix."]), ""]))
     return int(bool(problems))
 
 

@@ -17,23 +17,18 @@ from ...explaining.text import as_text
 from ...explaining.trace import Telling, trace
 from ...files.output.target import Target, refuse_overwriting, writable
 from ...files.source import find_files
+from ...jobs.execution import Execution
+from ...jobs.options import QueryOptions, SeriesOptions
+from ...jobs.planner import plan_values
+from ...jobs.values import load_values
 from ...machine.partition import block_range
+from ...rmq.block_index import Settings
 from ...rmq.ranges import first_bad_range
 from .. import flags
-from ..job import Job
-from ..options import ValuesOptions, frozen
-from ..planning import plan_values
-from ..values import load_values
+from ..console import Console
 from .demo import PAPER
 
 MAX_VALUES = 64
-
-
-@frozen
-class Options(ValuesOptions):
-    range: tuple[int, int] | None = None
-    summary: bool
-    protocol: str
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,12 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--summary", action="store_true", help="let the summary settle the range if it can, as query does"
     )
     parser.add_argument("-o", "--output", metavar="FILE", help="also draw it, as .svg or .png (extra [plot])")
-    flags.add(parser, "--column", "--dtype", "--max", "--one-based", "--inclusive", "--engine", "--protocol")
-    flags.add_text(parser, queries=False)
+    flags.add(parser, QueryOptions, "column", "dtype", "max", "one_based", "inclusive", "engine", "protocol")
+    flags.add(parser.add_argument_group("text input (detected unless given)"), SeriesOptions, *flags.TEXT)
 
 
-def run(job: Job, options: Options) -> None:
-    machine = job.machine
+def run(console: Console, options: argparse.Namespace) -> None:
+    machine = console.machine
     kind = os.path.splitext(options.output or "")[1].lower().lstrip(".")
     with machine.together("checking the output"):
         if options.output is not None and kind not in ("svg", "png"):
@@ -60,7 +55,9 @@ def run(job: Job, options: Options) -> None:
 
     block, n = Column(PAPER[slice(*block_range(len(PAPER), machine.comm))]), len(PAPER)
     if options.values:
-        values = load_values(job, plan_values(machine, options, find_files(machine, [options.values])))
+        reading = SeriesOptions(**flags.keywords(options, SeriesOptions))
+        plan = plan_values(machine, reading, find_files(machine, [options.values]))
+        values = load_values(Execution(machine, keeps_types=False, sizes={}), plan)
         block, n = values.columns[0], values.partition.n
     if not 0 < n <= MAX_VALUES:
         raise InputError(f"explain shows 1 to {MAX_VALUES} values, and {options.values} has {n}")
@@ -70,9 +67,10 @@ def run(job: Job, options: Options) -> None:
         if fault := first_bad_range(np.array([start]), np.array([stop]), n, allow_empty=False):
             raise InputError(f"the range {options.range[0]} to {options.range[1]} {fault[1]}")
 
-    telling = Telling(options.settings, options.protocol, options.summary, options.one_based, options.inclusive)
+    settings = Settings(options.max, engine=options.engine)
+    telling = Telling(settings, options.protocol, options.summary, options.one_based, options.inclusive)
     story = trace(machine.comm, block, start, stop, telling)
-    job.report(as_text(story))
+    console.report(as_text(story))
     with machine.together("drawing"):
         if target:
             with writable(target.name):

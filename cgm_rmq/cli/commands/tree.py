@@ -8,29 +8,16 @@ Example:
 
 import argparse
 
-import numpy as np
-
-from ...columns.column import Column
-from ...trees.links import build
-from .. import flags, results
-from ..job import Job
-from ..options import TreeOptions
-from ..trees import load_nodes
-
-Options = TreeOptions
+from ...jobs.job import job_call
+from ...jobs.trees import TreeOptions, plan_tree
+from .. import flags
+from ..console import Console
+from ..running import run_job
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    flags.add_tree(parser)
-    flags.add_files(parser, queries=False)
+    flags.add_job(parser, TreeOptions)
 
 
-def run(job: Job, options: Options) -> None:
-    with results.opened(job, options, options.tree) as (writer, (listing,)):
-        nodes, told = load_nodes(job, options, listing, with_lengths=False)
-        results.announce(job, options, told)
-        tree = build(job.machine, nodes)
-        share, numbering = tree.forest.partition, tree.forest.numbering
-        own = tree.ids.own if tree.ids else Column(np.arange(share.start, share.stop))
-        numbers = {name: Column(getattr(numbering, name)) for name in ("depth", "preorder", "postorder", "size")}
-        writer.write_blocks({"node": own, "parent": tree.parent, **numbers}, options.batch_size)
+def run(console: Console, parsed: argparse.Namespace) -> None:
+    run_job(console, parsed, job_call(TreeOptions, plan_tree))

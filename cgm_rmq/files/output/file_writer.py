@@ -50,8 +50,8 @@ class FileWriter(Writer):
         writer = cls(machine, path or "standard output", target, draft, encoder, gather, threads)
         if gather is False:  # every rank must then be able to write, which is checked before any work
             if draft is None:
-                raise InputError(f"{option('no_gather')} needs {option('output')} with a file")
-            with writable(f"{path} ({option('no_gather')} needs a folder that all ranks share)"):
+                raise InputError(f"{option('gather', False)} needs {option('output')} with a file")
+            with writable(f"{path} ({option('gather', False)} needs a folder that all ranks share)"):
                 writer._try_locks(LockingSink(machine, draft))
         return writer
 
@@ -74,7 +74,7 @@ class FileWriter(Writer):
         if sink:
             sink.finish()
         reason = "byte-range locks do not work" if all_see else "some ranks cannot write"
-        despite = f" despite {option('no_gather')}" * (self._gather is False)
+        despite = f" despite {option('gather', False)}" * (self._gather is False)
         note(f"{reason} beside {self.name}, so rank 0 writes all rows{despite}")
 
     def _write(self, columns: Columns) -> None:

@@ -1,4 +1,4 @@
-"""Which keys of which groups some ranges hold, in a bounded size. It may err only by holding too much."""
+"""Coverage: which keys of which groups some ranges hold, in a bounded size. It may err only by holding too much."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -27,7 +27,7 @@ class Coverage(NamedTuple):
 
     @classmethod
     def of(cls, starts: Column, stops: Column, groups: Column | None, ranks: int) -> "Coverage":
-        """Of one or more ranges."""
+        """The coverage of one or more ranges, in the room that one of so many ranks has."""
         first, last = (column.array for column in in_one_dtype([starts, stops], "the bounds"))
         if groups is None:
             return cls(first, last, np.zeros(len(first), np.int32), None)._merged(ranks)
@@ -36,14 +36,14 @@ class Coverage(NamedTuple):
 
     @classmethod
     def union(cls, parts: Sequence["Coverage"], ranks: int) -> "Coverage":
-        """It takes no more room than one of so many ranks may."""
+        """The coverage of all parts, in the room that one of so many ranks has."""
         bounds = in_one_dtype([Column(side) for part in parts for side in (part.starts, part.stops)], "the bounds")
         starts, stops = (Column.concatenate(bounds[side::2]) for side in (0, 1))
         names = [part.names.take(part.groups) for part in parts if part.names is not None]
         return cls.of(starts, stops, Column(Text.concatenate(names)) if len(names) == len(parts) else None, ranks)
 
     def _merged(self, ranks: int) -> "Coverage":
-        """With starts and stops sorted apart, a gap is where a start lies beyond the stop before it."""
+        """Fewer spans that cover as much. With each side sorted, a gap is a start beyond the stop before it."""
         most = max(MOST_SPANS // ranks, FEWEST_SPANS)
         if self.names is None or len(self.names) > most:
             names, groups = None, np.zeros(len(self.starts), np.int32)
@@ -61,7 +61,7 @@ class Coverage(NamedTuple):
         return np.ones(len(groups), bool) if self.names is None else self._numbers_of(groups)[0] >= 0
 
     def touches(self, blocks: int, lows: Column | None, highs: Column | None, groups: Column | None) -> np.ndarray:
-        """For blocks of rows with keys from their low to their high. A block's group is missing if it has several.
+        """Which blocks, with keys from a low to a high, some span touches. One of several groups has a missing one.
 
         The spans that touch a block are those that start up to its high, less those that stop before its low. Without
         `lows`, no span ever stops; and without `highs`, all have always begun.
@@ -85,23 +85,23 @@ class Coverage(NamedTuple):
         return np.where(groups.is_missing(), started > stopped, in_own_group)
 
     def _near(self, keys: Column) -> np.ndarray:
-        """No bound lies between a key and its neighbour, so the neighbour touches all that the key does."""
+        """Keys as their neighbours in the bounds' type. No bound lies in between, so they touch the same spans."""
         return _numbers(neighbours(self.starts.dtype, keys.array, "keys").values)
 
     def _numbers_of(self, groups: Column) -> tuple[np.ndarray, np.ndarray]:
-        """Of these groups, with -1 for one that has no span; and of each span's."""
+        """A number for each of these groups, with -1 for one that has no span; and that of each span's group."""
         assert self.names is not None
         table = HashTable(self.names)
         return table.find(_loosely(groups)).astype(np.int64), table.firsts[self.groups].astype(np.int64)
 
 
 def _numbers(keys: np.ndarray) -> np.ndarray:
-    """NumPy sorts times slowly."""
+    """Times as integers, which NumPy sorts faster. Numbers stay as they are."""
     return keys.view(np.int64) if keys.dtype.kind in "mM" else keys
 
 
 def _loosely(groups: Column) -> Text:
-    """Alike for all that may match, or be doubted as twins: 7, 7.0 and 007, or ACME and Acme."""
+    """Groups in a spelling that is the same for all that may match or collide: 7, 7.0 and 007; ACME and Acme."""
     text = as_names(groups).text
     integers, _ = spelled_integers(text)
     rows = np.arange(len(text))

@@ -29,7 +29,7 @@ def as_positions(column: Column, location: Location) -> Column:
 
 
 def stops_after(starts: Column, lengths: Column, location: Location) -> Column:
-    """A stop is missing where its length is."""
+    """Each start plus its length. A stop is missing where its length is."""
     is_timed, is_open = starts.dtype.kind in "mM", lengths.is_missing()
     refuse_rows(location, starts.is_missing() & ~is_open, "the start is missing, so the length gives no stop")
     if lengths.dtype.kind not in ("m" if is_timed else "iuf"):
@@ -46,7 +46,7 @@ def stops_after(starts: Column, lengths: Column, location: Location) -> Column:
 
 
 def among_keys(bounds: Column, keys: Domain, location: Location) -> Column:
-    """A table's times are UTC if they have no zone. That is a doubt where only one side has one."""
+    """Bounds that can be compared with the keys. Times without a zone are UTC: a doubt if only one side has one."""
     bounds = typed_if_absent(bounds, keys.dtype)
     if not comparable(keys.dtype, bounds.dtype):
         advice = f"; see {option('epoch')}" if bounds.dtype.kind == "M" and keys.dtype.kind in "iuf" else ""
@@ -62,7 +62,7 @@ def among_keys(bounds: Column, keys: Domain, location: Location) -> Column:
 
 
 def as_coordinates(column: Column, location: Location) -> Column:
-    """A genome format's, which R may have written as 1e+05."""
+    """The coordinates of a genome format as int64. R may have written them as 1e+05."""
     if column.dtype.kind not in "iuf":
         refuse_column(location, column, "is not a coordinate")
     elif column.dtype.kind == "f":
@@ -76,7 +76,7 @@ def as_coordinates(column: Column, location: Location) -> Column:
 
 
 def moved(column: Column, distance: int | np.ndarray) -> Column:
-    """Numbers by so much. Anything else stays, to be refused where it is compared."""
+    """Numbers plus `distance`. Anything else stays as it is, to be refused where it is compared."""
     if column.dtype.kind not in "iuf" or not np.any(distance):
         return column
     dtype = np.float64 if column.dtype.kind == "f" else np.int64
@@ -97,7 +97,7 @@ def narrowed(column: Column, dtype: np.dtype) -> Column | None:
 
 
 def doubt_rounding(differ: np.ndarray, given: Column, dtype: np.dtype, location: Location) -> None:
-    """`differ` marks the rows whose answer would be another with the `narrowed` number."""
+    """Note a doubt if any row would have another answer with the `narrowed` number. `differ` marks those."""
     if differ.any() and not has_heard("float32"):
         row = int(differ.argmax())
         stored = float(given.array[row].astype(dtype))

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cgm_rmq.columns.column import Column
-from cgm_rmq.series import coverage
-from cgm_rmq.series.coverage import Coverage
+from cgm_rmq.jobs import coverage
+from cgm_rmq.jobs.coverage import Coverage
 
 
 @pytest.mark.parametrize("most", [2, 20, 2**16])

@@ -1,6 +1,7 @@
-"""QUERIES on a series: each batch of them as it is read, and as rows of the result."""
+"""A batch of QUERIES: its columns checked and converted as they are read, and echoed in the rows of the result."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,26 +10,25 @@ from ..aggregates.found_rows import FoundRows
 from ..columns import times
 from ..columns.column import Column
 from ..columns.locations import Location, refuse_rows
-from ..files.output.writer import Writer
 from ..files.pruning import Skips
 from ..files.reading import Field
 from ..files.scan import Rows
 from ..files.sniff.roles import ABOVE, BELOW, LIMITS, SPAN, START, STOP, THRESHOLD, Role
 from ..machine.balancing import Balance
 from ..machine.machine import Machine
-from ..series import bounds
+from ..notes import option, phase
 from ..series.groups import as_groups
 from ..series.series import Series
-from .batches import answer_in_batches
-from .job import Job
+from . import bounds
+from .execution import Execution, StreamedResult
 from .plan import QueriesPlan
-from .results import after_kept, written
+from .results import after_kept, shown_positions
 
 _TITLES = {START: "start", STOP: "stop", THRESHOLD: "threshold", BELOW: "below", ABOVE: "above"}
 
 
 class Batch(NamedTuple):
-    """This rank's rows, as they were given. A length has become a stop."""
+    """This rank's rows of one batch of QUERIES, as they were given; but a length has become a stop."""
 
     given: dict[Role, Column]
     groups: list[Column]
@@ -38,17 +38,18 @@ class Batch(NamedTuple):
 
 
 def answer_batches(
-    job: Job, plan: QueriesPlan, series: Series, answer: Callable[[Batch], dict[str, Column]], writer: Writer
-) -> None:
-    """`answer` gives a batch's rows of the result."""
+    execution: Execution, plan: QueriesPlan, series: Series, answer: Callable[[Batch], dict[str, Column]]
+) -> StreamedResult:
+    """The result of which `answer` gives the rows for each batch."""
     keys_are_times = bool(series.rows and series.rows.keys.values.dtype.kind == "M")
+    fields = fields_of(replace(plan, kept=execution.passthrough(plan.kept)))
 
     def answer_rows(rows: Rows, balance: Balance) -> dict[str, Column]:
-        with job.phase("read"):
-            batch = batch_of(job.machine, plan, rows, keys_are_times, balance)
+        with phase("read"):
+            batch = batch_of(execution.machine, plan, rows, keys_are_times, balance)
         return answer(batch)
 
-    answer_in_batches(job, plan.source, fields_of(plan), plan.batch_size, answer_rows, writer)
+    return StreamedResult(execution, plan.source, fields, plan.batch_size, answer_rows)
 
 
 def _parts(plan: QueriesPlan) -> list[list[Field]]:
@@ -63,7 +64,7 @@ def fields_of(plan: QueriesPlan) -> list[Field]:
 
 
 def batch_of(machine: Machine, plan: QueriesPlan, rows: Rows, keys_are_times: bool, balance: Balance) -> Batch:
-    """From rows of the plan's fields. It belongs inside an operation of the machine."""
+    """The batch in some rows of `fields_of(plan)`. It belongs inside an operation of the machine."""
     named, kept, *given = rows.split(_parts(plan))
     times_are_due = keys_are_times and not plan.conventions.epoch
     checked = _checked(machine, plan, dict(zip(plan.given, given, strict=True)), times_are_due, rows.location)
@@ -80,7 +81,7 @@ def _checked(
     bounding = [role for role in (START, STOP, SPAN) if role in given]
     if not plan.open_ended:
         is_open = np.any([given[role].is_missing() for role in bounding], axis=0)
-        refuse_rows(location, is_open, "a bound is missing; with --open-ended that means no bound")
+        refuse_rows(location, is_open, f"a bound is missing; with {option('open_ended', True)} that means no bound")
     for role in bounding:
         if not plan.by_key:
             given[role] = bounds.as_positions(given[role], location)
@@ -97,7 +98,7 @@ def _checked(
 
 
 def result_rows(plan: QueriesPlan, batch: Batch, found: dict[str, Column]) -> dict[str, Column]:
-    """The kept columns, the group, the query, and what was found."""
+    """A batch's columns of the result: the kept ones, the group, the query, and what was found."""
     schema, groups = plan.source.schema, {}
     kept = {field.column: column for field, column in zip(plan.kept, batch.kept, strict=True)}
     result = {title: batch.given[role] for role, title in _TITLES.items() if role in batch.given} | found
@@ -113,8 +114,8 @@ def result_rows(plan: QueriesPlan, batch: Batch, found: dict[str, Column]) -> di
 
 
 def as_written(plan: QueriesPlan, answers: FoundRows, skips: Skips) -> FoundRows:
-    """A row's number within its group is no key to show."""
-    positions = written(plan.conventions.origin, skips.in_source(answers.positions.array))
+    """Found rows as the result shows them: at their positions in the source, and with keys only if those are real."""
+    positions = shown_positions(plan.conventions.origin, skips.in_source(answers.positions.array))
     return FoundRows(positions, answers.keys if plan.by_key else None, answers.values)
 
 

@@ -1,4 +1,4 @@
-"""What a job on VALUES will do, as plain data. What runs afterwards reads this, and no flag."""
+"""The parts of a plan that the jobs share: what the columns of VALUES and of QUERIES mean, as plain data."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,6 +7,7 @@ from ..files.reading import Field
 from ..files.schema import Coordinates
 from ..files.sniff.roles import Role
 from ..files.source import Source
+from ..rmq.block_index import Settings
 
 
 class Conventions(NamedTuple):
@@ -31,10 +32,10 @@ class Counting(NamedTuple):
 
 @dataclass(frozen=True)
 class ValuesPlan:
-    """Columns by number. A key or an end is one column, or a date and a time of day."""
+    """How to read VALUES, with columns by number. A key or an end is one column, or a date and a time of day."""
 
     source: Source
-    values: list[int]  # one for each thing to find
+    values: list[int]  # one for each aggregate or limit
     keys: list[int]
     ends: list[int]
     groups: list[int]
@@ -43,6 +44,7 @@ class ValuesPlan:
     conventions: Conventions
     keys_are_monotone: bool
     refuses_missing: bool
+    settings: Settings  # of the series: the rule for missing values, the local index, and the threads
     counting: Counting | None = None  # if the keys are a genome's coordinates
     may_be_points: bool = False  # if the rows cannot be runs
     are_bases: bool = False  # each row is a run of one base
@@ -50,13 +52,15 @@ class ValuesPlan:
 
     @property
     def coordinates(self) -> Coordinates | None:
-        """What the format declares; unless the values are the last of three columns, as in `samtools depth > d.bed`."""
+        """The format's coordinates; none if the values are the last of three columns, as `samtools depth` writes."""
         schema = self.source.schema
         return None if schema.genome and schema.width == 3 and schema.genome.end in self.values else schema.genome
 
 
 @dataclass(frozen=True)
 class QueriesPlan:
+    """How to read QUERIES. `given` has the columns for each role, such as the start or the threshold."""
+
     source: Source
     given: dict[Role, list[int]]
     groups: list[int]
@@ -66,5 +70,5 @@ class QueriesPlan:
     by_key: bool  # else by position
     keys_origin: int | None  # if the bounds are regions of a genome: what the keys count from
     batch_size: int | None
-    prevailing: bool
     open_ended: bool
+    prevailing: bool = False

@@ -1,7 +1,8 @@
-"""A first pass over QUERIES, which shows the blocks of VALUES that no query can touch."""
+"""Predicate pushdown: a first pass over QUERIES shows which blocks of VALUES no query touches, so they are pruned."""
 
 from dataclasses import replace
 from functools import partial
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +20,11 @@ from ..local.hashing import distinct
 from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from ..notes import phase, unheard
-from ..series.coverage import Coverage
 from ..series.groups import as_groups
+from .coverage import Coverage
 from .plan import QueriesPlan, ValuesPlan
 from .queries import batch_of, fields_of
-from .ranges import asked_by_key
+from .ranges import ranges_by_key
 from .values import keys_and_ends
 
 ALWAYS_LOOKED_AT = 1 << 20  # bytes of QUERIES
@@ -38,10 +39,10 @@ class Bounded(NamedTuple):
 
 
 def predicate_for(machine: Machine, values: ValuesPlan, queries: QueriesPlan) -> Predicate | None:
-    """Collective. It raises nothing and notes nothing: what is wrong with a query is told in its turn."""
+    """The predicate that prunes VALUES, if that may pay. Collective. What is wrong with a query is told only later."""
     schema = values.source.schema
-    telling = (*schema.constant, *range(schema.in_files, len(schema.all_names)))
-    group = next((at for at, column in enumerate(values.groups) if column in telling), None)
+    uniform = (*schema.constant, *range(schema.in_files, len(schema.all_names)))
+    group = next((at for at, column in enumerate(values.groups) if column in uniform), None)
     if not (values.keys or group is not None) or not _is_worth_a_look(machine, values, queries.source):
         return None
     try:
@@ -58,9 +59,9 @@ def _is_worth_a_look(machine: Machine, values: ValuesPlan, asked: Source) -> boo
     held = values.source
     if values.may_be_points or values.refuses_missing:  # which any row may decide
         return False
-    if held.schema.layout or not (held.schema.has_blocks or len(held.files) > 1):
+    if held.in_memory or held.schema.layout or not (held.schema.has_blocks or len(held.files) > 1):
         return False
-    held_bytes, asked_bytes = (sum(file.size or 0 for file in source.files) for source in (held, asked))
+    held_bytes, asked_bytes = held.size, asked.size
     if asked.is_pipe:
         with machine.operation(f"measuring {asked.name}", rounds=1):
             asked_bytes = by_rank_0(machine, lambda: asked.open(0).input.size)
@@ -70,18 +71,18 @@ def _is_worth_a_look(machine: Machine, values: ValuesPlan, asked: Source) -> boo
 def _coverage(
     machine: Machine, values: ValuesPlan, plan: QueriesPlan, group: int | None
 ) -> tuple[Coverage | None, Bounded]:
-    """Of all ranks' queries, if there are any."""
+    """The keys and groups that all ranks' queries cover, or None if there are no queries."""
     plan = replace(plan, kept=[], groups=[] if group is None else [plan.groups[group]])
     timed = values.source.schema.timed
     keys_are_times = values.times_are_due or len(values.keys) > 1 or any(key in timed for key in values.keys)
     batches, own = open_batches(machine, plan.source, fields_of(plan), plan.batch_size), list[Coverage]()
     bounded = Bounded(starts=not plan.prevailing, stops=STOP in plan.given or SPAN in plan.given)
     with machine.together(f"reading {plan.source.name}"):
-        for rows in batches.read():
+        for rows in starmap(batches.read, batches.shares.spans()):
             batch = batch_of(machine, plan, rows, keys_are_times, Balance.NEVER)
             starts = stops = Column(np.zeros(len(rows.columns[0]), np.int64))
             if plan.by_key:
-                asked, _ = asked_by_key(plan, batch, lambda bounds: bounds)
+                asked, _ = ranges_by_key(plan, batch, lambda bounds: bounds)
                 starts, stops = asked.starts, asked.stops or asked.starts
                 if sides := asked.open_sides:
                     bounded = Bounded(
@@ -99,7 +100,7 @@ def _coverage(
 def _keeps(
     plan: ValuesPlan, coverage: Coverage, bounded: Bounded, blocks: int, min_maxes: list[MinMax | None]
 ) -> np.ndarray:
-    """Whatever cannot be told is kept."""
+    """Which blocks some query may touch, by their statistics. A block is kept whenever those cannot tell."""
     sides = len(plan.keys) + len(plan.ends)
     of_keys, of_groups = ([min_max for min_max in part if min_max] for part in (min_maxes[:sides], min_maxes[sides:]))
     try:
@@ -118,20 +119,20 @@ def _keeps(
 
 
 def _lone_groups(min_max: MinMax) -> Column:
-    """That of each block, which is missing if it may have several."""
+    """The group of each block, which is missing if the block may have several."""
     lows, highs = (as_groups(side, str) for side in min_max)
     _, numbers = distinct(Column.concatenate([lows, highs]).values)
     return with_missing(lows, numbers[: len(lows)] != numbers[len(lows) :])
 
 
 def _as_keys(plan: ValuesPlan, parts: list[Column]) -> list[Column]:
-    """The key, and the end if there is one, as those of rows are converted. That keeps their order."""
+    """Statistics of the key and of any end, converted as the rows will be. That keeps their order."""
     sides = keys_and_ends(Machine(counted=False), plan, parts[: len(plan.keys)], parts[len(plan.keys) :], str)
     return [side for side in sides if side is not None]
 
 
 def _are_unclear(plan: ValuesPlan, min_maxes: list[MinMax]) -> np.ndarray:
-    """Digits keep their order only as dates. Longer ones also decide the unit of all keys."""
+    """Which blocks have no usable statistics: missing ones, or digits that are more than a date."""
     sides = [side for min_max in min_maxes for side in min_max]
     unclear = np.any([side.is_missing() for side in sides], axis=0)
     may_be_digits = len(plan.keys) > 1 or len(plan.ends) > 1 or (plan.times_are_due and not plan.conventions.epoch)

@@ -30,7 +30,7 @@ class Spellings:
         self._columns = [_different(column) for column in groups]
 
     def doubt_collisions(self, machine: Machine, where: str, unknown: Sequence[Column] = ()) -> None:
-        """Two rounds for each column of text. `unknown` are groups of another table that were not found in this."""
+        """Note groups that differ only in spelling, also from the `unknown` of another table. Two rounds a column."""
         columns = self._columns if not is_accepted(KIND) else []
         if unknown:
             pairs = zip(columns, map(_different, unknown), strict=False)

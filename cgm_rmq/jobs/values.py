@@ -1,12 +1,13 @@
-"""VALUES: this rank's block of the columns that a plan names."""
+"""Loading VALUES: this rank's block of the columns that a plan names, and the series that is built of them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..columns import fetching, times
+from ..columns import times
 from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
+from ..columns.fetching import fetch
 from ..columns.locations import Location, refuse_rows
 from ..columns.passthrough import from_arrow_table, to_arrow_table
 from ..columns.tables import ArrowTable, refuse_duplicate_names
@@ -16,60 +17,69 @@ from ..files.reading import Field
 from ..files.scan import load
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from ..notes import Doubt, note, phase
-from ..rmq.block_index import Settings
-from ..series import bounds
+from ..notes import Doubt, note, option, phase
 from ..series.groups import as_groups
 from ..series.rows import SortColumns
 from ..series.series import Series, build_series
-from ..series.spellings import Spellings
-from .job import Job
+from . import bounds
+from .execution import Execution
 from .plan import ValuesPlan
-
-
-class Fetcher(NamedTuple):
-    """This rank's block of the columns for --fetch."""
-
-    machine: Machine
-    partition: Partition
-    block: ArrowTable | None
-
-    def __call__(self, positions: np.ndarray, prefix: str = "") -> dict[str, Column]:
-        """Collective: those of the rows that were found, under the names that they have in the result."""
-        if self.block is None:
-            return {}
-        with phase("fetch"), self.machine.together("fetching rows"):
-            rows = from_arrow_table(fetching.fetch(self.machine, self.partition, self.block, positions))
-        return {prefix + name: column for name, column in rows.items()}
+from .spellings import Spellings
 
 
 class Values(NamedTuple):
+    """This rank's block of VALUES."""
+
+    machine: Machine
+    plan: ValuesPlan
     columns: list[Column]  # each different one of the plan's values
-    layout: SortColumns
+    sort_by: SortColumns
     kept: dict[int, Column]
-    fetch: Fetcher
+    fetchable: ArrowTable | None  # the columns of the option `fetch`
     partition: Partition
     location: Location  # of a row, by its position
-    spellings: Spellings  # of its groups, once the rows are arranged
-    skips: Skips
+    spellings: Spellings  # of its groups, once the rows are sorted
+    skips: Skips  # the rows that were pruned
+
+    def fetch(self, positions: np.ndarray, prefix: str = "") -> dict[str, Column]:
+        """The columns of the option `fetch` at these positions, under their names in the result. Collective."""
+        if self.fetchable is None:
+            return {}
+        with phase("fetch"), self.machine.together("fetching rows"):
+            rows = from_arrow_table(fetch(self.machine, self.partition, self.fetchable, positions))
+        return {prefix + name: column for name, column in rows.items()}
+
+    def column_numbers(self) -> list[int]:
+        """For each of the plan's values, its number among `columns`, and so in the series."""
+        return list(map(list(dict.fromkeys(self.plan.values)).index, self.plan.values))
+
+    def into_series(self) -> Series:
+        """Sort the rows into a series, which takes `columns` and `sort_by` away. Collective."""
+        machine, plan = self.machine, self.plan
+        with machine.together("building the series"):
+            blocks, self.columns[:] = [share_blocks(machine, Block.of(column)) for column in self.columns], []
+            self.sort_by.numbers_rows = bool(plan.groups)
+            series = build_series(machine, self.partition, blocks, self.sort_by, plan.settings, self.location)
+            self.spellings.doubt_collisions(machine, plan.source.name)
+        return series
 
 
-def load_values(job: Job, plan: ValuesPlan, predicate: Predicate | None = None) -> Values:
-    machine, schema, zone = job.machine, plan.source.schema, plan.conventions.timezone
+def load_values(execution: Execution, plan: ValuesPlan, predicate: Predicate | None = None) -> Values:
+    machine, schema, zone = execution.machine, plan.source.schema, plan.conventions.timezone
     parts = [
         [Field(column, "value") for column in dict.fromkeys(plan.values)],
         [Field(column, "bound") for column in plan.keys],
         [Field(column, "bound") for column in plan.ends],
         [Field(column, "name") for column in plan.groups],
-        plan.kept,
-        plan.fetched,
+        execution.passthrough(plan.kept),
+        execution.passthrough(plan.fetched),
     ]
     rows, partition = load(machine, plan.source, [field for part in parts for field in part], predicate=predicate)
     (values, keys, ends, groups, kept, fetched), location = rows.split(parts), rows.location
-    job.sizes |= {"n": rows.total + rows.skips.rows, "skipped": rows.skips.rows}
+    execution.sizes.update(n=rows.total + rows.skips.rows, skipped=rows.skips.rows)
     spellings = Spellings()
-    with job.phase("read"), machine.together("checking the input"):
-        layout = SortColumns(
+    with phase("read"), machine.together("checking the input"):
+        sort_by = SortColumns(
             *keys_and_ends(machine, plan, keys, ends, location),
             groups=[as_groups(column, location) for column in groups],
             monotone=plan.keys_are_monotone,
@@ -78,17 +88,19 @@ def load_values(job: Job, plan: ValuesPlan, predicate: Predicate | None = None) 
         )
         values = [in_stated_zone(column, zone, location) for column in values]
         for column in values if plan.refuses_missing else ():
-            refuse_rows(location, column.is_missing(), "the value is missing, and --nan is raise")
-    refuse_duplicate_names(titles := [schema.title(field.column) for field in plan.fetched], "--fetch")
-    fetch = Fetcher(machine, partition, to_arrow_table(dict(zip(titles, fetched, strict=True))) if fetched else None)
+            refuse_rows(location, column.is_missing(), f"the value is missing, and {option('nan')} is raise")
+    refuse_duplicate_names(titles := [schema.title(field.column) for field in plan.fetched], option("fetch"))
+    fetchable = to_arrow_table(dict(zip(titles, fetched, strict=True))) if fetched else None
     by_number = {field.column: column for field, column in zip(plan.kept, kept, strict=True)}
-    return Values(values, layout, by_number, fetch, partition, rows.location_of_any, spellings, rows.skips)
+    return Values(
+        machine, plan, values, sort_by, by_number, fetchable, partition, rows.location_of_any, spellings, rows.skips
+    )
 
 
 def keys_and_ends(
     machine: Machine, plan: ValuesPlan, keys: list[Column], ends: list[Column], location: Location
 ) -> tuple[Column | None, Column | None]:
-    """An end is the first key after its run."""
+    """The column of keys and that of ends, where the plan has them. An end is the first key after its run."""
 
     def as_key(parts: list[Column]) -> Column:
         column, epoch = times.joined(machine, parts, location), plan.conventions.epoch
@@ -106,26 +118,6 @@ def keys_and_ends(
 
 def _doubt_points(reason: str) -> None:
     note(Doubt(f"{reason}, so each row is taken as a point at its start", kind="points"))
-
-
-class Indexed(NamedTuple):
-    series: Series
-    numbers: list[int]  # among the series' columns, of each of the plan's values
-    fetch: Fetcher
-    spellings: Spellings
-    skips: Skips
-
-
-def load_series(job: Job, plan: ValuesPlan, predicate: Predicate | None, settings: Settings) -> Indexed:
-    machine, different = job.machine, list(dict.fromkeys(plan.values))
-    numbers = [different.index(column) for column in plan.values]
-    columns, layout, _, fetch, given, location, spellings, skips = load_values(job, plan, predicate)
-    with machine.together("building the series"):
-        blocks, columns = [share_blocks(machine, Block.of(one)) for one in columns], []
-        layout.numbers_rows = bool(plan.groups)
-        series = build_series(machine, given, blocks, layout, settings, location)
-        spellings.doubt_collisions(machine, plan.source.name)
-    return Indexed(series, numbers, fetch, spellings, skips)
 
 
 def missing_value_won(where: str) -> Doubt:

@@ -1,13 +1,13 @@
-"""A plan in words. One who reads them catches a misreading that no doubt foresees."""
+"""Formatting the plan. Whoever reads it can catch a misreading that no doubt foresees."""
 
 from typing import NamedTuple
 
-from ..errors import quoted
+from ..errors import printable, quoted
 from ..files.schema import Schema
-from ..files.sniff.roles import ABOVE, BELOW, SPAN, START, STOP, THRESHOLD
+from ..files.sniff.roles import ABOVE, BELOW, SPAN, START, STOP, THRESHOLD, Role
 from ..files.source import Source
-from ..files.write import format_for
-from ..notes import listed
+from ..notes import Doubt, Remark, listed
+from .option import as_names
 from .options import TableOptions
 from .plan import Conventions, QueriesPlan, ValuesPlan
 
@@ -16,15 +16,15 @@ _LIMITS = {THRESHOLD: "with the threshold", BELOW: "below", ABOVE: "above"}
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "white space", "|": "bars"}
 
 
-class Told(NamedTuple):
-    """What is understood of one input."""
+class InputText(NamedTuple):
+    """What is understood of one input, as a line of the plan."""
 
     line: str
     source: Source
 
 
-def of_values(plan: ValuesPlan, finding: list[str]) -> Told:
-    """`finding` says what is done, with {} for each of the plan's values."""
+def of_values(plan: ValuesPlan, finding: list[str]) -> InputText:
+    """The line of VALUES. `finding` says what is done, with {} for each of the plan's columns of values."""
     schema = plan.source.schema
     parts = [listed(finding, "and").format(*map(schema.shown, plan.values))]
     if plan.ends:
@@ -37,10 +37,10 @@ def of_values(plan: ValuesPlan, finding: list[str]) -> Told:
         parts.append(f"counted from {plan.counting.origin}")
     elif plan.keys:
         parts += _zone(schema, plan.keys[0], plan.conventions, plan.times_are_due)
-    return Told(_line(schema, parts, plan.groups), plan.source)
+    return InputText(_line(schema, parts, plan.groups), plan.source)
 
 
-def of_queries(plan: QueriesPlan) -> Told:
+def of_queries(plan: QueriesPlan) -> InputText:
     schema, given = plan.source.schema, plan.given
     span = f"from {_shown(schema, given[START])}"
     if STOP in given:
@@ -54,7 +54,11 @@ def of_queries(plan: QueriesPlan) -> Told:
         parts += _zone(schema, given[START][0], plan.conventions, False)
     else:
         parts.append(f"counted from {plan.counting.origin}")
-    return Told(_line(schema, parts, plan.groups), plan.source)
+    return InputText(_line(schema, parts, plan.groups), plan.source)
+
+
+def of_roles(source: Source, columns: dict[Role, int]) -> str:
+    return ", ".join(f"the {role.names[0]} is {source.schema.shown(at)}" for role, at in columns.items())
 
 
 def _line(schema: Schema, parts: list[str], groups: list[int]) -> str:
@@ -71,7 +75,7 @@ def _up_to(stop: str, inclusive: bool) -> str:
 
 
 def _zone(schema: Schema, column: int, conventions: Conventions, times_are_due: bool) -> list[str]:
-    """As far as the schema shows it."""
+    """Words for the time zone of a column, as far as the schema shows it."""
     shown_in = f", shown in {conventions.timezone}" if conventions.timezone else ""
     if conventions.epoch and column not in schema.timed:
         return [f"as {conventions.epoch} since 1970 in UTC{shown_in}"]
@@ -83,22 +87,22 @@ def _zone(schema: Schema, column: int, conventions: Conventions, times_are_due: 
     return []
 
 
-def in_full(inputs: list[Told], options: TableOptions) -> list[str]:
-    """For a dry run."""
-    lines = []
+def in_full(inputs: list[InputText], destination: str, options: TableOptions, notes: list[Remark]) -> str:
+    """The plan as a dry run prints it."""
+    lines, threads = [], options.threads or 1
     for line, source in inputs:
         lines += [line, *(f"  {detail}" for detail in _details(source))]
-    result_format = format_for(options.output or "", options.format)
-    lines.append(f"result: {options.output or 'standard output'}, as {result_format.name}")
-    lines.append(f"  made with {options.threads} thread{'s' * (options.threads > 1)} on this rank")
-    passthrough = {name: getattr(options, name, ()) for name in ("keep", "fetch")}
-    return lines + [f"  {name}: {', '.join(columns)}" for name, columns in passthrough.items() if columns]
+    lines += [f"result: {destination}", f"  made with {threads} thread{'s' * (threads > 1)} on this rank"]
+    passthrough = {name: as_names(getattr(options, name, None)) for name in ("keep", "fetch")}
+    lines += [f"  {name}: {', '.join(columns)}" for name, columns in passthrough.items() if columns]
+    lines += [f"{'doubt' if isinstance(remark, Doubt) else 'note'}: {remark}" for remark in notes]
+    return "\n".join(map(printable, [*lines, "Other doubts may show once all rows are read."]))
 
 
 def _details(source: Source) -> list[str]:
-    schema, reading, count = source.schema, source.reading, len(source.files)
-    size = sum(file.size or 0 for file in source.files)
-    details = [f"files: {count:,} of {size:,} bytes, read like {schema.lead}"] if not source.is_pipe else []
+    schema, reading = source.schema, source.reading
+    files = f"files: {len(source.files):,} of {source.size:,} bytes, read like {schema.lead}"
+    details = [f"in memory: {source.size:,} bytes"] if source.in_memory else [] if source.is_pipe else [files]
     if layout := schema.layout:
         marks = _DELIMITERS.get(layout.delimiter, quoted(layout.delimiter))
         cells = "a column" if layout.width == 1 else f"cells between {marks}"

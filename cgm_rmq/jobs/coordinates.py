@@ -1,0 +1,45 @@
+"""What keys and bounds mean when either table is in a genome format: where they count from, and if rows are runs."""
+
+from dataclasses import replace
+
+from ..errors import InputError
+from ..files.schema import Schema
+from ..files.sniff import between_tables
+from ..notes import all_options, option
+from .options import RangesOptions
+from .plan import Counting, ValuesPlan
+
+
+def as_runs(plan: ValuesPlan, may_be_points: bool) -> ValuesPlan:
+    """The plan with a track's rows as runs, if its key is the track's start. The end then comes with it."""
+    if not (genome := plan.coordinates) or plan.keys not in ([genome.start], [genome.end]):
+        return plan
+    plan = replace(plan, counting=Counting.on_a_genome(genome.origin))
+    is_start = plan.keys == [genome.start] and not plan.ends
+    return replace(plan, ends=[genome.end], may_be_points=may_be_points) if is_start else plan
+
+
+def with_meaning_of_keys(plan: ValuesPlan, options: RangesOptions, theirs: Schema, starts: list[int]) -> ValuesPlan:
+    """The plan with what the keys are, given the schema of QUERIES: coordinates, times, or plain numbers."""
+    plan = as_runs(plan, may_be_points=bool(options.key) and options.fill is None)
+    if plan.keys and theirs.genome and not plan.counting:
+        origin = genome.origin if (genome := plan.coordinates) else int(options.one_based)
+        plan = replace(plan, counting=Counting.on_a_genome(origin))
+    plan = replace(plan, are_bases=bool(plan.counting) and options.fill is not None and not plan.ends)
+    if options.fill is not None and not (plan.ends or plan.are_bases):
+        raise InputError(
+            f"{option('fill')} is the value between runs, so it needs a track, or {all_options('key', 'key_end')}"
+        )
+    widths = (
+        between_tables.digits_of_times(plan.source.schema, plan.keys),
+        between_tables.digits_of_times(theirs, starts),
+    )
+    are_digits_of_two_widths = all(widths) and widths[0] != widths[1] and not plan.counting
+    return replace(plan, times_are_due=starts[0] in theirs.timed or len(starts) > 1 or are_digits_of_two_widths)
+
+
+def counting_of_bounds(options: RangesOptions, theirs: Schema, values: ValuesPlan) -> Counting:
+    origin = theirs.genome.origin if theirs.genome else int(options.one_based)
+    if (theirs.genome or values.counting) and not options.inclusive:
+        return Counting.on_a_genome(origin)
+    return Counting(origin, options.inclusive)

@@ -1,0 +1,120 @@
+"""The job `crossing`: for each row of QUERIES, the first row of VALUES that passes its threshold or its limits."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+from ..columns.blocks import typed_if_absent
+from ..columns.column import Column
+from ..columns.exact import comparable
+from ..columns.locations import refuse_column
+from ..columns.zones import in_stated_zone
+from ..errors import InputError
+from ..files.newest_first import doubt_newest_first
+from ..files.paths import Listing
+from ..files.sniff.roles import ABOVE, BELOW, START, STOP, THRESHOLD, Role, Roles
+from ..machine.machine import Machine
+from ..notes import all_options, option, phase
+from ..series.crossing import Exits, Limit, first_outside, with_fill
+from ..series.series import Extreme, Series
+from . import bounds, plan_text
+from .execution import Execution, Plan, StreamedResult
+from .naming import named_columns
+from .option import Names
+from .options import CrossingOptions
+from .plan import QueriesPlan, ValuesPlan
+from .planner import ValueColumns, plan_ranges
+from .pushdown import predicate_for
+from .queries import Batch, answer_batches, as_written, plainly_titled, result_rows
+from .ranges import Located, RangeLocator, doubt_gaps
+from .results import with_blank_nulls, with_fetched
+from .values import load_values
+
+
+def plan_crossing(machine: Machine, options: CrossingOptions, inputs: list[Listing]) -> "CrossingPlan":
+    limits: dict[Role, Names] = {
+        role: names for role, names in ((BELOW, options.below), (ABOVE, options.above)) if names
+    }
+    if limits and (options.threshold or options.max):
+        others = f"no {option('threshold')} or {option('max')}"
+        raise InputError(f"{all_options('below', 'above')} name the limits and their directions, so they take {others}")
+    wanted = (
+        ValueColumns(options.column, partial(_low_and_high, options)) if limits else ValueColumns.one(options.column)
+    )
+    required: dict[Role, Names] = {START: options.start} | (limits or {THRESHOLD: options.threshold})
+    values, queries = plan_ranges(machine, options, inputs, wanted, required)
+    values = replace(values, settings=values.settings._replace(nan="omit"))  # a missing value never crosses
+    if not values.keys:
+        doubt_newest_first(machine, values.source, values.groups, "and so does each search")
+    upwards = {role: role is ABOVE for role in limits} or {THRESHOLD: options.max}
+    ways = (f"{{}} {'at or ' * options.or_equal}{'above' if up else 'below'}" for up in upwards.values())
+    finding = f"the first of {' or '.join(ways)} {'its limit' if limits else 'a threshold'}"
+    described = [plan_text.of_values(values, [finding]), plan_text.of_queries(queries)]
+    return CrossingPlan(described, values, queries, upwards, not options.or_equal, options.fill)
+
+
+def _low_and_high(options: CrossingOptions, choosing: Roles, taken: list[int]) -> list[int]:
+    """The column that each limit is compared with: those that are named, those called low and high, or the only one."""
+    lows, highs = choosing.schema.matches("low"), choosing.schema.matches("high")
+    columns = named_columns(choosing.schema, options.column, "column")
+    columns = columns or (lows + highs if len(lows) == len(highs) == 1 else [choosing.values(None, taken)])
+    if len(columns) > 2:
+        limits = f"{option('below')} or {option('above')}"
+        raise InputError(f"with {limits}, {option('column')} takes one column, or two: the low and the high")
+    return columns[:1] * bool(options.below) + columns[-1:] * bool(options.above)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossingPlan(Plan):
+    values: ValuesPlan
+    queries: QueriesPlan
+    upwards: dict[Role, bool]  # for each limit, whether a row passes it by being above it
+    strict: bool  # an equal value does not pass
+    fill: float | None
+
+    def execute(self, execution: Execution) -> StreamedResult:
+        values = load_values(execution, self.values, predicate_for(execution.machine, self.values, self.queries))
+        series = values.into_series()
+        locator = RangeLocator(series, values, self.queries)
+        extremes = dict(zip(self.upwards, map(Extreme, values.column_numbers(), self.upwards.values()), strict=True))
+
+        def answer(batch: Batch) -> dict[str, Column]:
+            located = locator.locate(batch, may_be_empty=True)
+            limits = [self._limit(series, extreme, batch, role) for role, extreme in extremes.items()]
+            found = self._search(series, limits, located, batch)
+            rows = as_written(self.queries, found.rows, values.skips)
+            if THRESHOLD in self.upwards:
+                columns = plainly_titled(rows)
+            else:
+                columns = {name: with_blank_nulls(one) for name, one in found._replace(rows=rows).columns().items()}
+            return with_fetched(result_rows(self.queries, batch, columns), values.fetch(found.rows.positions.array))
+
+        return answer_batches(execution, self.queries, series, answer)
+
+    def _limit(self, series: Series, extreme: Extreme, batch: Batch, role: Role) -> Limit:
+        dtype = series.columns[extreme.column].domain.dtype
+        thresholds = typed_if_absent(
+            in_stated_zone(batch.given[role], self.values.conventions.timezone, batch.location), dtype
+        )
+        if not comparable(dtype, thresholds.dtype):
+            refuse_column(batch.location, thresholds, f"cannot be compared with values of type {dtype}")
+        return Limit(extreme, thresholds)
+
+    def _search(self, series: Series, limits: list[Limit], located: Located, batch: Batch) -> Exits:
+        """The exits, with a doubt if a threshold's rounding or a gap between runs could change one."""
+        (_, ranges, gaps), strict = located, self.strict
+        found = first_outside(series, ranges, limits, strict, batch.balance)
+        for limit in limits:
+            dtype = series.columns[limit.extreme.column].domain.dtype
+            if (narrow := bounds.narrowed(limit.thresholds, dtype)) is not None:
+                rounded = [one._replace(thresholds=narrow) if one is limit else one for one in limits]
+                with phase("doubts"):
+                    others = first_outside(series, ranges, rounded, strict, batch.balance)
+                differ = (others.rows.positions.array != found.rows.positions.array) | (others.sides != found.sides)
+                bounds.doubt_rounding(differ, limit.thresholds, dtype, batch.location)
+        if gaps and self.fill is not None:
+            return with_fill(series, found, limits, strict, gaps, self.fill)
+        if gaps:  # a search without a stop ends at the last run
+            doubt_gaps(
+                batch, gaps.come_before(found.rows) & ((found.rows.positions.array >= 0) | (STOP in batch.given))
+            )
+        return found

@@ -1,0 +1,114 @@
+"""Running a plan. Its result is either whole at once, or made a batch at a time from the rows that are pulled here."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+from ..errors import InputError
+from ..files.batching import Shares
+from ..files.formats.base import Columns
+from ..files.output.writer import Writer
+from ..files.reading import Field
+from ..files.scan import Rows, open_batches
+from ..files.source import Source
+from ..machine.balancing import Balance
+from ..machine.machine import Machine
+from ..notes import current_audience, phase
+from .plan_text import InputText
+
+Delivered = TypeVar("Delivered")
+
+
+class Execution(NamedTuple):
+    """One run of a plan."""
+
+    machine: Machine
+    keeps_types: bool  # whether the result is Parquet or a table in memory, and not text
+    sizes: dict[str, int]  # for the statistics; the run adds n, q and the like
+
+    def passthrough(self, fields: list[Field]) -> list[Field]:
+        """How to read columns that are only copied into the result. Text shows each cell as it was written."""
+        return fields if self.keeps_types else [Field(field.column, "verbatim") for field in fields]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(ABC):
+    """All that a job will do, settled from its options and its inputs' schemas. Running it reads no option."""
+
+    inputs: list[InputText]
+
+    @abstractmethod
+    def execute(self, execution: Execution) -> "WholeResult | StreamedResult":
+        """Do all that must precede the first row of the result. Collective."""
+
+
+class WholeResult(NamedTuple):
+    """A result of which this rank holds its whole block."""
+
+    machine: Machine
+    columns: Columns
+    batch_size: int | None
+
+    def write(self, writer: Writer) -> None:
+        writer.write_blocks(self.columns, self.batch_size)
+
+    def batches(self) -> Iterator[Columns]:
+        held = self.machine.partition(len(next(iter(self.columns.values()))))
+        for first, count in Shares.of(held, self.batch_size).spans():
+            yield {title: column[first - held.start :][:count] for title, column in self.columns.items()}
+
+
+class StreamedResult:
+    """A result with a row for each row of QUERIES, of which a rank holds one batch at a time."""
+
+    def __init__(
+        self,
+        execution: Execution,
+        source: Source,
+        fields: list[Field],
+        batch_size: int | None,
+        answer: Callable[[Rows, Balance], Columns],
+    ) -> None:
+        """`answer` gives a batch's rows of the result. It runs inside an operation, so it may raise on any rank."""
+        self._machine, self._name, self._answer = execution.machine, source.name, answer
+        self._batches = open_batches(execution.machine, source, fields, batch_size)
+        execution.sizes["q"] = self._batches.shares.held.n
+
+    def write(self, writer: Writer) -> None:
+        with phase("write"), self._machine.together(f"writing {writer.name}"):
+            writer.begin(self._batches.shares)
+        for _ in self._each_batch(writer.write):
+            pass
+
+    def batches(self) -> Iterator[Columns]:
+        return self._each_batch(lambda columns: columns)
+
+    def _each_batch(self, deliver: Callable[[Columns], Delivered]) -> Iterator[Delivered]:
+        """Read a batch, answer it and deliver it, in one operation; and so on.
+
+        After an InputError the ranks before the one that met it go on alone, since they may hold an earlier bad row.
+        """
+        machine, (held, batches), failure = self._machine, self._batches.shares, None
+        balance = Balance.for_batch(-(-held.n // batches))
+        for first, count in self._batches.shares.spans():
+            rows = None
+            current_audience().begin(f"answering {self._name}", (first - held.start) / max(held.stop - held.start, 1))
+            while True:
+                try:
+                    with machine.together(f"answering {self._name}"):
+                        if failure and machine.rank >= failure.rank:
+                            rows = self._batches.read(first, 0)
+                        rows = rows or self._batches.read(first, count)
+                        delivered = deliver(self._answer(rows, balance))
+                    break
+                except InputError as error:
+                    if failure and error.rank >= failure.rank:
+                        raise failure from None
+                    if error.rank == 0:
+                        raise
+                    failure = error
+            if not failure:
+                yield delivered
+        if failure:
+            raise failure

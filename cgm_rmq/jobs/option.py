@@ -1,0 +1,47 @@
+"""How an option is declared. One declaration gives the Python keyword, its check, its help, and the command's flag."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import field
+from functools import partial
+from numbers import Real
+from typing import Any, NamedTuple, TypeAlias
+
+from ..columns.inputs import check_choice
+from ..errors import InputError
+from ..files.reading import as_count
+
+Names: TypeAlias = str | int | Sequence[str | int] | None  # of columns; an integer counts them from 1
+
+
+class Option(NamedTuple):
+    help: str
+    convert: Callable[[Any], Any] | None = None  # checks a value and returns its usual form, or raises InputError
+    metavar: str | None = None  # what the help calls its value
+    choices: Sequence[Any] = ()
+    lowest: int | None = None  # of a whole number
+    is_list: bool = False  # its flag may be repeated
+
+    def checked(self, name: str, value: Any) -> Any:
+        if self.lowest is not None:
+            return as_count(name, value, self.lowest)
+        value = self.convert(value) if self.convert else value
+        for one in (value if self.is_list else [value]) if self.choices else ():
+            check_choice(name, one, *self.choices)
+        return value
+
+
+def declare(text: str, convert: Any = None, metavar: str | None = None, default: Any = None, **more: Any) -> Any:
+    """A field of a class of options, with the help `text`."""
+    return field(default=default, metadata={Option: Option(text, convert, metavar, **more)})
+
+
+def as_names(given: Any) -> tuple[str, ...]:
+    """The names of columns in an option's value. Each may still be several, with commas between them."""
+    names = given if isinstance(given, list | tuple) else () if given is None else [given]
+    if not all(isinstance(name, str | Real) and not isinstance(name, bool) for name in names):
+        raise InputError(f"a column is chosen by its name or by its number from 1, not by {given!r:.60}")
+    return tuple(str(name) for name in names if name != "")
+
+
+switch = partial(declare, default=False, choices=(True, False))
+columns = partial(declare, convert=as_names, metavar="COLUMN")

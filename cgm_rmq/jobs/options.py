@@ -1,0 +1,189 @@
+"""The options of the jobs. Each field is a keyword in Python and, with hyphens, a flag of the command."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, MISSING, dataclass, fields, replace
+from typing import Any, Literal, Self, TypeAlias
+
+from numpy.typing import DTypeLike
+
+from ..aggregates.fill import as_fill
+from ..aggregates.specs import AGGREGATES
+from ..columns.tables import Table
+from ..columns.zones import check_zone
+from ..files.paths import Paths
+from ..files.reading import (
+    BLANK_LINES,
+    DATE_ORDERS,
+    DECIMAL_MARKS,
+    Reading,
+    as_codes,
+    as_comment,
+    as_delimiter,
+    as_dtype,
+    as_encoding,
+)
+from ..local.engines import CHOICES
+from ..machine.communicator import Comm
+from ..notes import ACCEPTABLE, listed
+from ..rmq.range_index import Empty, Engine, Nan
+from ..windows.rolling import Closed, WindowLike
+from ..windows.window import CLOSED
+from .option import Names, Option, columns, declare, switch
+
+Input: TypeAlias = Paths | Table
+
+NAN_RULES = "propagate", "omit", "raise"
+FIND = f"WHAT is {listed(list(AGGREGATES), 'or')}; count alone counts rows; several with commas"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TableOptions:
+    """The options of every job. Its inputs are the fields that declare no `Option`."""
+
+    _: KW_ONLY
+    comm: Comm | None = None
+    threads: int | None = declare("for each rank; without it, the cores that the rank has to itself", lowest=1)
+    batch_size: int | None = declare("rows at a time, over all ranks; without it, 2^18 on each", None, "ROWS", lowest=1)
+    strict: bool = switch("a doubt is an error; recommended for batch jobs")
+    accept: str | Sequence[str] | None = declare(
+        "the guess of this doubt, as its note names it, is right", as_codes, "DOUBT", choices=ACCEPTABLE, is_list=True
+    )
+
+    header: int | None = declare("the header's line in the first file; 0 for none", None, "LINE", lowest=0)
+    delimiter: str | None = declare("between the cells of the first file: a character, tab or space", as_delimiter)
+    decimal: Literal[".", ","] | None = declare("the decimal mark: . or ,", None, "MARK", choices=DECIMAL_MARKS)
+    date_order: Literal["dmy", "mdy", "ymd"] | None = declare("the order of day, month and year", choices=DATE_ORDERS)
+    encoding: str | None = declare("of text without a byte-order mark, such as cp1251", as_encoding)
+    blank_lines: Literal["skip", "missing"] | None = declare("what a row of empty cells is", choices=BLANK_LINES)
+    comment: str | None = declare("what starts a comment line, or none (#)", as_comment, "CHAR")
+    missing: str | float | Sequence[str | float] | None = declare(
+        "this cell or number is a missing value", as_codes, "CODE", is_list=True
+    )
+
+    @classmethod
+    def declared(cls) -> dict[str, tuple[Option, Any]]:
+        """Each option's declaration and its default, by name."""
+        return {one.name: (one.metadata[Option], one.default) for one in fields(cls) if one.metadata}
+
+    @classmethod
+    def inputs(cls) -> list[str]:
+        return [one.name for one in fields(cls) if not (one.metadata or one.kw_only)]
+
+    def given_inputs(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.inputs()}
+
+    def checked(self) -> Self:
+        """The same options in their usual forms. None stands for the default of any."""
+        given = {name: getattr(self, name) for name in self.declared()}
+        usual = {
+            name: default if given[name] is None and default is not MISSING else option.checked(name, given[name])
+            for name, (option, default) in self.declared().items()
+        }
+        return replace(self, **usual)
+
+    def reading(self, **more: Any) -> Reading:
+        """How to read any input."""
+        shared = {name: getattr(self, name) for name in ("decimal", "date_order", "encoding", "blank_lines", "comment")}
+        return Reading(missing=as_codes(self.missing or ()), threads=self.threads or 1, **shared | more)
+
+    def first_reading(self, **more: Any) -> Reading:
+        """How to read the first input, to which `header` and `delimiter` belong."""
+        return self.reading(header=self.header, delimiter=self.delimiter, **more)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class KeepOption:
+    _: KW_ONLY
+    keep: Names = columns("these columns, or all, come first in the result as they were written", is_list=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class QueriesOptions(KeepOption, TableOptions):
+    queries: Input
+    _: KW_ONLY
+    query_header: int | None = declare("the header's line in QUERIES; 0 for none", None, "LINE", lowest=0)
+    query_encoding: str | None = declare("of QUERIES, if it has another", as_encoding, "ENCODING")
+
+    def query_reading(self, **more: Any) -> Reading:
+        encoding = self.query_encoding or self.encoding
+        return self.reading(header=self.query_header, header_option="query_header", encoding=encoding, **more)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ValuesOptions(KeepOption, TableOptions):
+    values: Input
+    _: KW_ONLY
+    column: Names = columns("the column of values")
+    fetch: Names = columns("these columns of VALUES, from the row that is found", is_list=True)
+    dtype: DTypeLike | None = declare("the type of the values; needed for raw binary", as_dtype)
+    mmap: bool = switch("leave the values on disk (.npy and raw files)")
+    max: bool = switch("look for larger values instead of smaller ones")
+    one_based: bool = switch("positions count from 1; so does a plain table beside a genome file, with its ends")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SeriesOptions(ValuesOptions):
+    _: KW_ONLY
+    key: Names = columns("bounds and windows are in terms of this column; or Date,Time for a key in two")
+    by: Names = columns("the column of groups, or A,B for several; C:D if QUERIES calls it D")
+    sort: bool = switch("keys may be in any order; without this they ascend or descend, within each group")
+    timezone: str | None = declare(
+        "of times that have none, such as Europe/Berlin", lambda zone: check_zone(str(zone)), "ZONE"
+    )
+    epoch: Literal["s", "ms", "us", "ns"] | None = declare(
+        "a numeric key is a time since 1970, in this unit", choices=("s", "ms", "us", "ns")
+    )
+    nan: Nan | None = declare("missing values win (default), are left out, or fail", choices=NAN_RULES)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RollingOptions(SeriesOptions):
+    window: WindowLike = declare("so many rows; with a key a number, a time such as 7d, or 20rows", default=MISSING)
+    _: KW_ONLY
+    center: bool = switch("the window lies around its row")
+    forward: bool = switch("the window looks from its row onwards")
+    closed: Closed = declare("which ends it holds, as in pandas; the right is its row", default="right", choices=CLOSED)
+    min_periods: int | None = declare("with fewer values than this, it has the position -1", None, "N", lowest=0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RangesOptions(QueriesOptions, SeriesOptions):
+    _: KW_ONLY
+    key_end: Names = columns("each row is a run from its key up to this column")
+    start: Names = columns("of QUERIES: where each range starts")
+    stop: Names = columns("of QUERIES: where it stops")
+    length: Names = columns("of QUERIES: the length of each range, instead of a stop")
+    inclusive: bool = switch("the stop is in the range")
+    open_ended: bool = switch("a missing start or stop means no bound on that side")
+    fill: float | None = declare("the value of what no run covers, such as 0 or nan", as_fill, "V")
+    engine: Engine = declare(f"the local index: {CHOICES}", str, default="blocked")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class QueryOptions(RangesOptions):
+    _: KW_ONLY
+    find: str | Sequence[str] | None = declare(FIND, as_codes, "WHAT:COLUMN", is_list=True)
+    prevailing: bool = switch("a range also holds the last row before its start, unless a row has just that key")
+    empty: Empty | None = declare(
+        "an empty range fails, or gives -1; without min and max it gives nulls", choices=("raise", "missing")
+    )
+    protocol: Literal["routed", "replicated"] = declare(
+        "how queries reach the ranks", default="routed", choices=("routed", "replicated")
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossingOptions(RangesOptions):
+    _: KW_ONLY
+    threshold: Names = columns("of QUERIES: the value to cross")
+    below: Names = columns("of QUERIES: the lower limit, such as a stop loss")
+    above: Names = columns("of QUERIES: the upper limit, such as a target")
+    or_equal: bool = switch("an equal value counts too")
+    nan: Nan | None = declare("a missing value never crosses; with raise, it is an error", choices=NAN_RULES)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LinkOptions(TableOptions):
+    _: KW_ONLY
+    child: Names = columns("of a table of nodes: each one's id")
+    parent: Names = columns("of a table of nodes: each one's parent")

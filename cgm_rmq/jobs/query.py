@@ -1,0 +1,142 @@
+"""The job `query`: aggregates of the range of VALUES that each row of QUERIES gives."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+from ..aggregates.base import AggregateResult, Rules
+from ..aggregates.specs import UNNAMED, AggregateSpec, as_specs
+from ..aggregates.weighted_sum import unit_of_lengths
+from ..columns.column import Column
+from ..errors import InputError
+from ..files.batching import BATCH_ROWS
+from ..files.paths import Listing
+from ..files.schema import Schema
+from ..files.sniff.roles import START, STOP, Roles
+from ..machine.machine import Machine
+from ..notes import Doubt, note, option
+from ..series.aggregator import Inputs, aggregate, reductions_of
+from ..series.series import Series
+from . import plan_text
+from .execution import Execution, Plan, StreamedResult
+from .option import as_names
+from .options import QueryOptions
+from .plan import QueriesPlan, ValuesPlan
+from .planner import ValueColumns, plan_ranges
+from .pushdown import predicate_for
+from .queries import Batch, answer_batches, as_written, plainly_titled, result_rows
+from .ranges import RangeLocator, described, doubt_gaps
+from .results import with_blank_nulls, with_fetched
+from .values import Values, load_values, missing_value_won
+
+_UNCOVERED = Doubt("some regions overlap no run, and so are empty", "see {}", ("fill", "empty"))
+
+
+def plan_query(machine: Machine, options: QueryOptions, inputs: list[Listing]) -> "QueryPlan":
+    if options.find and (options.column or options.max):
+        others = f"neither {option('column')} nor {option('max')}"
+        raise InputError(f"{option('find')} names the columns and what to find in each, so it takes {others}")
+
+    def columns_to_find(choosing: Roles, taken: list[int]) -> list[int]:
+        return [choosing.schema.column(spec.column, "find") for spec in _specs(options, choosing.schema) if spec.column]
+
+    names = [part.partition(":")[2] for text in as_names(options.find) for part in (text, *text.split(","))]
+    wanted = ValueColumns(names, columns_to_find) if options.find else ValueColumns.one(options.column)
+    values, queries = plan_ranges(machine, options, inputs, wanted, {START: options.start, STOP: options.stop})
+    if options.prevailing and (values.ends or values.are_bases or not values.keys):
+        needs = f"{option('key')}, and rows that are points"
+        raise InputError(f"{option('prevailing')} needs {needs}: a run states its own end")
+    replicated = options.protocol == "replicated"  # every rank then holds the whole batch, so that must not grow with p
+    batch_size = options.batch_size or (BATCH_ROWS if replicated else None)
+    queries, specs = (
+        replace(queries, prevailing=options.prevailing, batch_size=batch_size),
+        _specs(options, values.source.schema),
+    )
+
+    # Unless the caller has chosen, an empty range is an error only where an extreme would have to be marked as -1.
+    is_on_a_track = bool(values.source.schema.genome and values.counting and values.groups)  # which may have gaps
+    expects_uncovered = options.empty is None and options.fill is None and is_on_a_track
+    gives_nulls = options.empty is None and not any(spec.is_extreme for spec in specs)
+    finding = [spec.definition.words if spec.column else "the count of rows" for spec in specs]
+    return QueryPlan(
+        [plan_text.of_values(values, finding), plan_text.of_queries(queries)],
+        values,
+        queries,
+        specs,
+        Rules(options.fill, wants_rows=bool(values.fetched), marks_extremes=True),
+        is_titled=bool(options.find),
+        may_be_empty=options.empty == "missing" or expects_uncovered or gives_nulls or options.fill is not None,
+        expects_uncovered=expects_uncovered,
+        doubts_missing=options.nan is None,
+        replicated=replicated,
+    )
+
+
+def _specs(options: QueryOptions, schema: Schema) -> list[AggregateSpec]:
+    if not options.find:
+        return [AggregateSpec("max" if options.max else "min", UNNAMED)]
+    specs = as_specs(options.find, lambda name: bool(schema.matches(name)))
+    if options.protocol == "replicated" and not all(spec.is_extreme for spec in specs):
+        raise InputError(f"{option('protocol', 'replicated')} finds only minima and maxima")
+    if options.fetch and not any(spec.definition.picks_a_row for spec in specs):
+        raise InputError(
+            f"{option('fetch')} takes columns from a row that is found, so it needs a min, max, first or last"
+        )
+    return specs
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class QueryPlan(Plan):
+    values: ValuesPlan
+    queries: QueriesPlan
+    specs: list[AggregateSpec]
+    rules: Rules
+    is_titled: bool  # the columns are named for their specs, as min_price; else they are position, value and key
+    may_be_empty: bool
+    expects_uncovered: bool  # a region that overlaps no run of a track is a doubt, and no error
+    doubts_missing: bool  # the caller has not said what a missing value does
+    replicated: bool  # the protocol of the paper's section 5
+
+    def execute(self, execution: Execution) -> StreamedResult:
+        values = load_values(execution, self.values, predicate_for(execution.machine, self.values, self.queries))
+        series = values.into_series()
+        inputs, locator = self._aggregate_inputs(series, values), RangeLocator(series, values, self.queries)
+        gaps_matter = self.rules.fill is None and any(spec.aggregate != "count" for spec in self.specs)
+
+        def answer(batch: Batch) -> dict[str, Column]:
+            queries, ranges, gaps = locator.locate(batch, self.may_be_empty)
+            results = aggregate(series, inputs, queries, ranges, gaps, partial(described, batch), self.replicated)
+            if self.doubts_missing and any(result.missing_won for result in results.values()):
+                note(missing_value_won("ranges"))
+            if gaps and gaps_matter:
+                doubt_gaps(batch, gaps.exist & (ranges.starts < ranges.stops))
+            if self.expects_uncovered and gaps_matter and (ranges.starts >= ranges.stops).any():
+                note(_UNCOVERED)
+            return self._result_rows(batch, results, values)
+
+        return answer_batches(execution, self.queries, series, answer)
+
+    def _aggregate_inputs(self, series: Series, values: Values) -> Inputs:
+        numbers = iter(values.column_numbers())
+        inputs = {
+            spec: series.input_of(next(numbers), spec.column, self.rules) if spec.column else None
+            for spec in self.specs
+        }
+        reductions_of(inputs)  # a column that does not suit its aggregate is refused before any query is read
+        for spec, given in inputs.items():
+            if given and spec.aggregate == "sum" and (unit := unit_of_lengths(given)):
+                note(f"a sum counts each run's value once for every {unit} of it that the range covers")
+        return inputs
+
+    def _result_rows(
+        self, batch: Batch, results: dict[AggregateSpec, AggregateResult], values: Values
+    ) -> dict[str, Column]:
+        found, fetched = dict[str, Column](), dict[str, Column]()
+        for spec, result in results.items():
+            if result.rows and spec.is_extreme:
+                rows = as_written(self.queries, result.rows, values.skips)
+                found |= spec.columns(result._replace(rows=rows)) if self.is_titled else plainly_titled(rows)
+            else:
+                found[spec.title] = with_blank_nulls(result.values)
+            if result.rows:
+                fetched |= values.fetch(result.rows.positions.array, f"{spec.title}_" if self.is_titled else "")
+        return with_fetched(result_rows(self.queries, batch, found), fetched)

@@ -1,0 +1,94 @@
+"""What a job tells its caller beside the result: the plan, notes and doubts, and each phase's cost."""
+
+import time
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..errors import OutputError, printable
+from ..machine.machine import Machine
+from ..machine.meter import measure
+from ..notes import Audience, Remark, addressing
+
+CALLER = 4  # the stack level of a warning: above `call`, its `with`, and the public function
+
+
+class Reporter(Audience):
+    """The audience of a job in Python, where a note is a warning on rank 0. The command line has a subclass."""
+
+    plans_at_once = True  # else only when the output is known to be usable
+
+    def __init__(self, machine: Machine, strict: bool = False, accepted: Collection[str] = ()) -> None:
+        super().__init__(strict, accepted)
+        self.machine = machine
+        self.held: list[Remark] | None = None  # notes that wait for the plan
+        self._warnings: list[str] = []
+        self._spent: dict[str, np.ndarray] = {}  # for each phase: seconds, rounds and bytes
+        self._labels: list[str | None] = []  # of the phases that have begun and not ended
+
+    @contextmanager
+    def call(self, above: int = 0) -> Iterator[None]:
+        """Surrounds the body of a public function, or one so many calls below. The new notes then become warnings."""
+        try:
+            with addressing(self):
+                yield
+        except OutputError as error:
+            raise OSError(str(error)) from None
+        while self._warnings:
+            warnings.warn(self._warnings.pop(0), stacklevel=CALLER + above)
+
+    def note(self, remark: Remark) -> None:
+        if self.held is None:
+            super().note(remark)
+        elif remark not in self.held and not self.accepts(remark):
+            self.held.append(remark)
+
+    def tell(self, remark: Remark) -> None:
+        if self.machine.rank == 0:
+            self._warnings.append(printable(str(remark)))
+
+    def announce(self, in_brief: list[str], in_full: str) -> None:
+        """The plan is settled, so the notes that have waited for it are told. One round."""
+        with self.machine.together("planning"):
+            self.release_notes()
+
+    def release_notes(self) -> None:
+        held, self.held = self.held or [], None
+        for remark in held:
+            self.note(remark)
+
+    def finished(self) -> None:
+        """All rows have been answered."""
+
+    @contextmanager
+    def phase(self, name: str, label: str | None = None) -> Iterator[None]:
+        """Count the cost of a step under `name`. A phase inside another counts as part of that."""
+        if label:
+            self.begin(label)
+        self._labels.append(label)
+        start = time.perf_counter()
+        try:
+            with measure() as cost:
+                yield
+        finally:
+            self._labels.pop()
+        if not self._labels:
+            spent = np.array([time.perf_counter() - start, cost.rounds, cost.bytes_sent])
+            self._spent[name] = self._spent.get(name, 0) + spent
+
+    def phase_costs(self) -> dict[str, Any]:
+        """The cost of each phase over all ranks, since the last call. One round."""
+        spent, self._spent, phases = self._spent, {}, {}
+        everyone = self.machine.allgather_objects(spent)
+        for name in spent:
+            seconds, rounds, sent = np.array([each[name] for each in everyone if name in each]).T
+            phases[name] = {
+                "seconds": seconds.max(),
+                "rounds": int(rounds.max()),
+                "bytes": int(sent.sum()),
+                "max_rank_bytes": int(sent.max()),
+            }
+        return phases

@@ -1,0 +1,61 @@
+"""The columns of a result: their order and names, and how positions and nulls are shown."""
+
+import numpy as np
+
+from ..columns.column import Column
+from ..columns.on_demand import pa
+from ..columns.passthrough import to_arrow_table
+from ..columns.tables import ArrowTable
+from ..errors import quoted
+from ..files.schema import Schema
+from ..notes import note
+
+
+def as_table(columns: dict[str, Column]) -> ArrowTable:
+    """The table that a Parquet file of these columns gives back. Parquet has no unit of seconds."""
+    table = to_arrow_table(columns)
+    for at, (name, kind) in enumerate(zip(table.column_names, table.schema.types, strict=True)):
+        if (pa.types.is_timestamp(kind) or pa.types.is_time32(kind)) and kind.unit == "s":
+            finer = pa.timestamp("ms", kind.tz) if pa.types.is_timestamp(kind) else pa.time32("ms")
+            table = table.set_column(at, name, table.column(at).cast(finer))
+    return table
+
+
+def shown_positions(origin: int, positions: np.ndarray) -> Column:
+    """Positions counted from `origin`. -1 still means none."""
+    return Column(np.where(positions < 0, -1, positions + origin) if origin else positions)
+
+
+def with_blank_nulls(column: Column) -> Column:
+    """The column with its nulls as empty cells in text. Only extremes and plain searches write -1 and nan instead."""
+    return Column(column.values, column.missing, column.meaning._replace(blank_nulls=True))
+
+
+def after_kept(
+    schema: Schema, kept: dict[int, Column], result: dict[str, Column], echoes: dict[str, int] | None = None
+) -> dict[str, Column]:
+    """The kept columns, and then the result.
+
+    `echoes` has the result's columns that only repeat one of the table's: kept under the same name, it stands once.
+    """
+    columns, result = {}, dict(result)
+    for number, column in kept.items():
+        name = title = schema.title(number)
+        if (echoes or {}).get(name) == number:
+            del result[name]
+        while name in result or name in columns:
+            name += "_given"
+        if name != title:
+            note(f"the result has a column {quoted(title)} already, so the kept one is {quoted(name)}")
+        columns[name] = column
+    return columns | result
+
+
+def with_fetched(result: dict[str, Column], fetched: dict[str, Column]) -> dict[str, Column]:
+    """The result, and then the fetched columns. One whose name is taken is called NAME_fetched."""
+    columns = dict(result)
+    for name, column in fetched.items():
+        while name in columns:
+            name += "_fetched"
+        columns[name] = column
+    return columns

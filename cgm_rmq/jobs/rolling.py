@@ -1,0 +1,69 @@
+"""The job `rolling`: the extreme of each row's window."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+from ..columns import times
+from ..columns.fetching import fetch
+from ..files.newest_first import doubt_newest_first
+from ..files.paths import Listing
+from ..machine.machine import Machine
+from ..notes import note, phase
+from ..windows.bounds import doubt_a_short_window
+from ..windows.extremes import roll
+from ..windows.window import Unit, Window, as_window
+from . import plan_text
+from .execution import Execution, Plan, WholeResult
+from .options import RollingOptions
+from .plan import ValuesPlan
+from .planner import plan_values
+from .results import after_kept, shown_positions, with_fetched
+from .values import load_values, missing_value_won
+
+
+def plan_rolling(machine: Machine, options: RollingOptions, inputs: list[Listing]) -> "RollingPlan":
+    window = as_window(options.window, options.center, options.forward, options.closed, options.min_periods)
+    values = replace(plan_values(machine, options, inputs[0]), times_are_due=window.unit is Unit.TIME)
+    if not values.keys:
+        held = "earlier" if window.forward else "later"
+        doubt_newest_first(machine, values.source, values.groups, f"so each window holds {held} rows")
+    finding = f"the {'maximum' if options.max else 'minimum'} of {{}} in {_in_words(window, bool(values.keys))}"
+    return RollingPlan(
+        [plan_text.of_values(values, [finding])], values, window, options.nan is None, options.batch_size
+    )
+
+
+def _in_words(window: Window, has_keys: bool) -> str:
+    size = window.in_words() + " rows" * (window.unit is Unit.ROWS or not has_keys)
+    where = "around" if window.center else "from" if window.forward else "up to"
+    ends = {"left": "with its far end alone", "both": "with both its ends", "neither": "with neither of its ends"}
+    details = [ends[window.closed]] if window.closed in ends else []
+    details += [f"if it has at least {window.min_periods} values"] * (window.min_periods > 1)
+    return ", ".join([f"a window of {size} {where} each row", *details])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RollingPlan(Plan):
+    values: ValuesPlan
+    window: Window
+    doubts_missing: bool  # the caller has not said what a missing value does
+    batch_size: int | None
+
+    def execute(self, execution: Execution) -> WholeResult:
+        machine, plan, window = execution.machine, self.values, self.window
+        values = load_values(execution, plan)
+        with phase("rolling", "rolling"), machine.together("rolling"):
+            (column,), keys, see = values.columns, values.sort_by.keys, None
+            if keys is not None and values.partition.n > 1:
+                see = partial(doubt_a_short_window, machine, window)
+                if window.unit is Unit.PLAIN and not plan.source.schema.genome:
+                    times.doubt_digits(machine, keys, "the window")
+            at, found = roll(machine, column, values.sort_by, window, plan.settings, values.location, see_windows=see)
+            values.spellings.doubt_collisions(machine, plan.source.name)
+            result = {"position": shown_positions(plan.conventions.origin, at), "value": found}
+            if keys is not None:
+                result["key"] = fetch(machine, values.partition, keys, at)
+            if self.doubts_missing and (found.is_missing() & (at >= 0)).any():
+                note(missing_value_won("windows"))
+        result = with_fetched(after_kept(plan.source.schema, values.kept, result), values.fetch(at))
+        return WholeResult(machine, result, self.batch_size)
