@@ -92,7 +92,7 @@ def _as_argument(name: str, declared: Option, default: Any) -> dict[str, Any]:
     if default is False:
         return {"action": "store_true", "help": declared.help}
     argument: dict[str, Any] = {"metavar": declared.metavar, "choices": declared.choices or None, "help": declared.help}
-    argument |= {"required": True} if default is MISSING else {"default": default}
+    argument |= {"required": True} if default is MISSING else {"default": "raise" if name == "empty" else default}
     if declared.is_list:
         return argument | {"action": "append", "help": f"{declared.help}; repeatable"}
     if declared.lowest is not None or name == "fill":
@@ -109,11 +109,10 @@ def add(parser: Any, options: type[TableOptions], *names: str, **changes: Any) -
 
 def add_job(parser: argparse.ArgumentParser, options: type[TableOptions]) -> None:
     """Add a job's inputs and options, and the flags that say where its result goes."""
-    parser.set_defaults(options=options)
     for name in options.inputs():
         parser.add_argument(name, metavar=name.upper(), help=INPUTS[name])
     in_sections = {name for names in SECTIONS.values() for name in names}
-    add(parser, options, *(name for name in reversed(options.declared()) if name not in in_sections))
+    add(parser, options, *(name for name in options.declared() if name not in in_sections))
     sections = {title: parser.add_argument_group(title) for title in SECTIONS}
     output, writers = sections[OUTPUT], sections[OUTPUT].add_mutually_exclusive_group()
     where = "instead of standard output; the suffix sets the format, and FOLDER/ gets parts in Parquet"

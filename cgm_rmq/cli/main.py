@@ -72,7 +72,7 @@ def _parser(wanted: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     for name in wanted:
         module = _module(name)
         command = commands.add_parser(name, help=str(module.__doc__).splitlines()[0], description=module.__doc__)
-        module.add_arguments(command)
+        getattr(module, "COMMAND", module).add_arguments(command)
         command.add_argument("-q", "--quiet", action="store_true", help="no plan, progress or notes, only errors")
     return parser
 
@@ -99,7 +99,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with addressing(console), closing(console):
             if "strict" not in parsed:  # a job tells them with its plan
                 note(*flags.repeated(parsed))
-            return _module(parsed.command).run(console, parsed) or 0
+            module = _module(parsed.command)
+            return getattr(module, "COMMAND", module).run(console, parsed) or 0
     except SharedError as error:
         if speaker and not stopping.is_set():
             print(f"cgm-rmq: error: {error}", file=sys.stderr, flush=True)

@@ -10,18 +10,8 @@ Examples:
   cgm-rmq crossing bars.csv trades.csv --key time --column low,high --below stop_loss --above target
 """
 
-import argparse
-
 from ...jobs.api import crossing
 from ...jobs.options import CrossingOptions
-from .. import flags
-from ..console import Console
-from ..running import run_job
+from ..running import JobCommand
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    flags.add_job(parser, CrossingOptions)
-
-
-def run(console: Console, parsed: argparse.Namespace) -> None:
-    run_job(console, parsed, crossing)
+COMMAND = JobCommand(CrossingOptions, crossing)

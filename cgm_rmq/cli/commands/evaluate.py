@@ -7,18 +7,8 @@ Example:
   cgm-rmq eval expression.csv --modulus 97
 """
 
-import argparse
-
 from ...jobs.expression import ExpressionOptions, plan_expression
 from ...jobs.job import job_call
-from .. import flags
-from ..console import Console
-from ..running import run_job
+from ..running import JobCommand
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    flags.add_job(parser, ExpressionOptions)
-
-
-def run(console: Console, parsed: argparse.Namespace) -> None:
-    run_job(console, parsed, job_call(ExpressionOptions, plan_expression))
+COMMAND = JobCommand(ExpressionOptions, job_call(ExpressionOptions, plan_expression))

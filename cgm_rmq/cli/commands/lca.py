@@ -6,18 +6,8 @@ Example:
   cgm-rmq lca apes.nwk pairs.csv --distance
 """
 
-import argparse
-
 from ...jobs.job import job_call
 from ...jobs.trees import LcaOptions, plan_lca
-from .. import flags
-from ..console import Console
-from ..running import run_job
+from ..running import JobCommand
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    flags.add_job(parser, LcaOptions)
-
-
-def run(console: Console, parsed: argparse.Namespace) -> None:
-    run_job(console, parsed, job_call(LcaOptions, plan_lca))
+COMMAND = JobCommand(LcaOptions, job_call(LcaOptions, plan_lca))

@@ -6,18 +6,8 @@ Example:
   cgm-rmq nearest values.npy --max --or-equal
 """
 
-import argparse
-
 from ...jobs.job import job_call
 from ...jobs.neighbours import NearestOptions, plan_nearest
-from .. import flags
-from ..console import Console
-from ..running import run_job
+from ..running import JobCommand
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    flags.add_job(parser, NearestOptions)
-
-
-def run(console: Console, parsed: argparse.Namespace) -> None:
-    run_job(console, parsed, job_call(NearestOptions, plan_nearest))
+COMMAND = JobCommand(NearestOptions, job_call(NearestOptions, plan_nearest))

@@ -8,19 +8,8 @@ Examples:
   cgm-rmq query ticks/ trades.csv --key time --by symbol --find min:price,sum:size,count
 """
 
-import argparse
-
 from ...jobs.api import query
 from ...jobs.options import QueryOptions
-from .. import flags
-from ..console import Console
-from ..running import run_job
+from ..running import JobCommand
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    flags.add_job(parser, QueryOptions)
-    parser.set_defaults(empty="raise")
-
-
-def run(console: Console, parsed: argparse.Namespace) -> None:
-    run_job(console, parsed, query)
+COMMAND = JobCommand(QueryOptions, query)

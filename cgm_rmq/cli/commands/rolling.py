@@ -7,18 +7,8 @@ Examples:
   cgm-rmq rolling bars.csv --column high --max --key time --window 3mo --closed left
 """
 
-import argparse
-
 from ...jobs.api import rolling
 from ...jobs.options import RollingOptions
-from .. import flags
-from ..console import Console
-from ..running import run_job
+from ..running import JobCommand
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    flags.add_job(parser, RollingOptions)
-
-
-def run(console: Console, parsed: argparse.Namespace) -> None:
-    run_job(console, parsed, rolling)
+COMMAND = JobCommand(RollingOptions, rolling)

@@ -6,18 +6,8 @@ Example:
   cgm-rmq tree edges.csv --child employee --parent manager
 """
 
-import argparse
-
 from ...jobs.job import job_call
 from ...jobs.trees import TreeOptions, plan_tree
-from .. import flags
-from ..console import Console
-from ..running import run_job
+from ..running import JobCommand
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    flags.add_job(parser, TreeOptions)
-
-
-def run(console: Console, parsed: argparse.Namespace) -> None:
-    run_job(console, parsed, job_call(TreeOptions, plan_tree))
+COMMAND = JobCommand(TreeOptions, job_call(TreeOptions, plan_tree))
