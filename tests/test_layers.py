@@ -9,7 +9,7 @@ import surface
 from support import ROOT
 
 LAYERS = (
-    "errors notes jit local workload machine columns text rmq trial explaining arrays trees "
+    "errors docstrings notes jit local workload machine columns text rmq trial explaining arrays trees "
     "aggregates series windows files jobs cli"
 ).split()
 OWNERS = {"mpi4py": "machine", "numba": "jit", "llvmlite": "jit"}
@@ -46,6 +46,23 @@ def test_no_module_has_a_forbidden_import():
     sources = {file.relative_to(PACKAGE).as_posix(): file.read_text() for file in PACKAGE.rglob("*.py")}
     assert "jit/cache.py" in sources
     assert {path: found for path, text in sources.items() if (found := forbidden_imports(path, text))} == {}
+
+
+DATA_COMMANDS = "query crossing rolling nearest cartesian lca tree evaluate".split()
+ENGINE = tuple(
+    f"cgm_rmq.{name}." for name in ("series", "windows", "aggregates", "rmq", "arrays", "trees", "files.scan")
+)
+
+
+def engine_imports(text, package):
+    return [name for name in imported_names(text, package) if f"{name}.".startswith(ENGINE)]
+
+
+def test_a_data_command_reaches_the_engine_only_through_a_job():
+    commands = [PACKAGE / "cli" / "commands" / f"{name}.py" for name in DATA_COMMANDS]
+    for file in *commands, *(PACKAGE / "cli").glob("*.py"):
+        assert engine_imports(file.read_text(), ".".join(file.relative_to(ROOT).parts[:-1])) == [], file
+    assert len(engine_imports("from ..files import scan\nfrom ..series.rows import arrange", "cgm_rmq.cli")) == 2
 
 
 def spelled_flags(text):

@@ -49,10 +49,16 @@ assert_type(cgm_rmq.searchsorted([1, 2], [1]), NDArray[np.int64])
 assert_type(cgm_rmq.KeyedSeries([1], [5]).min([0], [9]).positions, NDArray[np.int64])
 assert_type(cgm_rmq.rolling_min([1, 2], 2, positions=True).positions, NDArray[np.int64])
 assert_type(cgm_rmq.read_tree("t.nwk").lca("a", "b"), str)
+assert_type(cgm_rmq.query("v.csv", "q.csv", key=["date", "time"], find=["count"]), cgm_rmq.Job)
+assert_type(cgm_rmq.RangeMax([1]).first_above(0, 2), np.int64)
+assert_type(cgm_rmq.KeyedSeries([1], [5]).max(0, 9).positions, np.int64)
+assert_type(cgm_rmq.rolling_max([1, 2], 2, positions=True).positions, NDArray[np.int64])
 with cgm_rmq.measure() as cost:
     assert_type(cost, cgm_rmq.Cost)
     assert_type(cost.rounds, int)
 
+cgm_rmq.rolling("v.csv", 3, closed="up")  # type: ignore[arg-type]
+cgm_rmq.crossing("v.csv", "q.csv", find="count")  # type: ignore[call-arg]
 cgm_rmq.RangeMin([1], nan="skip")  # type: ignore[arg-type]
 index.query([0], [1], root=0).positions  # type: ignore[union-attr]
 """

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..columns.blocks import Block, opening, share_blocks
 from ..columns.inputs import Array, Positions, Values, as_column, shaped
+from ..docstrings import mirror_of
 from ..errors import InputError
 from ..local.order import Order, bits_of, keys_of
 from ..local.scans import cap_minima, last_marks, running_minima
@@ -45,29 +46,14 @@ def prefix_min(block: Array, comm: Comm | None = None) -> Values:
     return _running_min("prefix_min", block, comm, step=1)
 
 
+@mirror_of(prefix_min)
 def suffix_min(block: Array, comm: Comm | None = None) -> Values:
     """The minimum from each element to the end of the array.
-
-    Parameters
-    ----------
-    block : array or column
-        This rank's block of numbers or times.
-    comm : mpi4py communicator, optional
-        With one, the call is collective.
 
     Returns
     -------
     ndarray
         A value for each of the block's. Up to a missing one, all are missing.
-
-    Raises
-    ------
-    InputError
-        If the block is not one dimension of numbers or times, or the ranks disagree on its dtype.
-
-    Notes
-    -----
-    Rounds: 1.
 
     Examples
     --------

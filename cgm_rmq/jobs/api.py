@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec, TypeVar, cast
 
+from ..docstrings import with_sections
 from .crossing import plan_crossing
 from .job import Job
 from .options import CrossingOptions, QueryOptions, RollingOptions, TableOptions
@@ -15,7 +16,9 @@ from .rolling import plan_rolling
 Keywords = ParamSpec("Keywords")
 Options = TypeVar("Options", bound=TableOptions)
 
-_SHARED = """Parameters
+_SHARED = """The sections that the three calls have in common.
+
+Parameters
 ----------
 {inputs} : source or table
     A file, a folder, a glob or a list of those; or this rank's block of a table in memory, of any length: a frame
@@ -43,9 +46,7 @@ Notes
 -----
 Each option is the command's flag of the same name. A column is a name or a number from 1, and several are a list.
 
-Rounds: at most 12 to plan.
-
-Examples"""
+Rounds: at most 12 to plan."""
 
 
 def _public(options: Callable[Keywords, Options]) -> Callable[[Callable[[Options], Job]], Callable[Keywords, Job]]:
@@ -60,12 +61,12 @@ def _public(options: Callable[Keywords, Options]) -> Callable[[Callable[[Options
         signature = inspect.signature(options).replace(return_annotation=Job)
         described = (
             f"{name} : {inspect.formatannotation(signature.parameters[name].annotation)}\n    {option.help}"
-            for name, (option, _) in reversed(kind.declared().items())
+            for name, (option, _) in kind.declared().items()
         )
         shared = _SHARED.format(inputs=", ".join(kind.inputs()), options="\n".join(described))
         shared = re.sub("VALUES|QUERIES", lambda name: f"`{name[0].lower()}`", shared)
         vars(call)["__signature__"] = signature
-        call.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("Examples", shared)
+        call.__doc__ = with_sections(function.__doc__, shared)
         return call
 
     return decorate

@@ -2,26 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, MISSING, dataclass, fields, replace
+from inspect import get_annotations
 from typing import Any, Literal, Self, TypeAlias
 
-from numpy.typing import DTypeLike
+import numpy as np
 
 from ..aggregates.fill import as_fill
 from ..aggregates.specs import AGGREGATES
 from ..columns.tables import Table
 from ..columns.zones import check_zone
+from ..files import reading
 from ..files.paths import Paths
-from ..files.reading import (
-    BLANK_LINES,
-    DATE_ORDERS,
-    DECIMAL_MARKS,
-    Reading,
-    as_codes,
-    as_comment,
-    as_delimiter,
-    as_dtype,
-    as_encoding,
-)
+from ..files.reading import Reading, as_codes
 from ..local.engines import CHOICES
 from ..machine.communicator import Comm
 from ..notes import ACCEPTABLE, listed
@@ -50,20 +42,27 @@ class TableOptions:
     )
 
     header: int | None = declare("the header's line in the first file; 0 for none", None, "LINE", lowest=0)
-    delimiter: str | None = declare("between the cells of the first file: a character, tab or space", as_delimiter)
-    decimal: Literal[".", ","] | None = declare("the decimal mark: . or ,", None, "MARK", choices=DECIMAL_MARKS)
-    date_order: Literal["dmy", "mdy", "ymd"] | None = declare("the order of day, month and year", choices=DATE_ORDERS)
-    encoding: str | None = declare("of text without a byte-order mark, such as cp1251", as_encoding)
-    blank_lines: Literal["skip", "missing"] | None = declare("what a row of empty cells is", choices=BLANK_LINES)
-    comment: str | None = declare("what starts a comment line, or none (#)", as_comment, "CHAR")
+    delimiter: str | None = declare(
+        "between the cells of the first file: a character, tab or space", reading.as_delimiter
+    )
+    decimal: Literal[".", ","] | None = declare("the decimal mark: . or ,", None, "MARK", choices=reading.DECIMAL_MARKS)
+    date_order: Literal["dmy", "mdy", "ymd"] | None = declare(
+        "the order of day, month and year", choices=reading.DATE_ORDERS
+    )
+    encoding: str | None = declare("of text without a byte-order mark, such as cp1251", reading.as_encoding)
+    blank_lines: Literal["skip", "missing"] | None = declare(
+        "what a row of empty cells is", choices=reading.BLANK_LINES
+    )
+    comment: str | None = declare("what starts a comment line, or none (#)", reading.as_comment, "CHAR")
     missing: str | float | Sequence[str | float] | None = declare(
         "this cell or number is a missing value", as_codes, "CODE", is_list=True
     )
 
     @classmethod
     def declared(cls) -> dict[str, tuple[Option, Any]]:
-        """Each option's declaration and its default, by name."""
-        return {one.name: (one.metadata[Option], one.default) for one in fields(cls) if one.metadata}
+        """Each option's declaration and its default, by name. A job's own come before those that it shares."""
+        declared = {one.name: (one.metadata[Option], one.default) for one in fields(cls) if one.metadata}
+        return {name: declared[name] for base in cls.__mro__ for name in get_annotations(base) if name in declared}
 
     @classmethod
     def inputs(cls) -> list[str]:
@@ -81,14 +80,14 @@ class TableOptions:
         }
         return replace(self, **usual)
 
-    def reading(self, **more: Any) -> Reading:
+    def any_reading(self, **more: Any) -> Reading:
         """How to read any input."""
         shared = {name: getattr(self, name) for name in ("decimal", "date_order", "encoding", "blank_lines", "comment")}
         return Reading(missing=as_codes(self.missing or ()), threads=self.threads or 1, **shared | more)
 
     def first_reading(self, **more: Any) -> Reading:
         """How to read the first input, to which `header` and `delimiter` belong."""
-        return self.reading(header=self.header, delimiter=self.delimiter, **more)
+        return self.any_reading(header=self.header, delimiter=self.delimiter, **more)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,11 +101,11 @@ class QueriesOptions(KeepOption, TableOptions):
     queries: Input
     _: KW_ONLY
     query_header: int | None = declare("the header's line in QUERIES; 0 for none", None, "LINE", lowest=0)
-    query_encoding: str | None = declare("of QUERIES, if it has another", as_encoding, "ENCODING")
+    query_encoding: str | None = declare("of QUERIES, if it has another", reading.as_encoding, "ENCODING")
 
     def query_reading(self, **more: Any) -> Reading:
         encoding = self.query_encoding or self.encoding
-        return self.reading(header=self.query_header, header_option="query_header", encoding=encoding, **more)
+        return self.any_reading(header=self.query_header, header_option="query_header", encoding=encoding, **more)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,7 +114,7 @@ class ValuesOptions(KeepOption, TableOptions):
     _: KW_ONLY
     column: Names = columns("the column of values")
     fetch: Names = columns("these columns of VALUES, from the row that is found", is_list=True)
-    dtype: DTypeLike | None = declare("the type of the values; needed for raw binary", as_dtype)
+    dtype: str | np.dtype | type | None = declare("the type of the values; needed for raw binary", reading.as_dtype)
     mmap: bool = switch("leave the values on disk (.npy and raw files)")
     max: bool = switch("look for larger values instead of smaller ones")
     one_based: bool = switch("positions count from 1; so does a plain table beside a genome file, with its ends")

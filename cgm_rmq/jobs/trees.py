@@ -98,7 +98,7 @@ def plan_lca(machine: Machine, options: LcaOptions, inputs: list[Listing]) -> "L
     note(*schema.doubts)
     cells = "its cells" if schema.names is None and rows.open_ended else ", ".join(map(schema.shown, rows.columns))
     line = f"{source.name}: the nodes of each row are {cells}, as {'names' if rows.names else 'integers'}"
-    merged = open_source(machine, of_merged[0], options.reading(min_columns=2)) if of_merged else None
+    merged = open_source(machine, of_merged[0], options.any_reading(min_columns=2)) if of_merged else None
     rules = options.distance, options.unknown == "skip", options.batch_size
     return LcaPlan([of_nodes, InputText(line, rows.source)], nodes, rows, kept, merged, *rules)
 

@@ -5,6 +5,7 @@ from typing import Any, overload
 import numpy as np
 
 from ..columns.inputs import Array, Integer, Positions, Scalar
+from ..docstrings import documented_like, mirror_of
 from .range_index import RangeIndex
 
 
@@ -46,7 +47,7 @@ class RangeMin(RangeIndex):
 
     @overload
     def first_below(
-        self,
+        self: RangeIndex,
         starts: Integer,
         thresholds: Scalar,
         strict: bool = ...,
@@ -56,7 +57,7 @@ class RangeMin(RangeIndex):
     ) -> np.int64: ...
     @overload
     def first_below(
-        self,
+        self: RangeIndex,
         starts: Integer | Array,
         thresholds: Scalar | Array,
         strict: bool = ...,
@@ -105,7 +106,7 @@ class RangeMin(RangeIndex):
 
     @overload
     def last_below(
-        self,
+        self: RangeIndex,
         stops: Integer,
         thresholds: Scalar,
         strict: bool = ...,
@@ -115,7 +116,7 @@ class RangeMin(RangeIndex):
     ) -> np.int64: ...
     @overload
     def last_below(
-        self,
+        self: RangeIndex,
         stops: Integer | Array,
         thresholds: Scalar | Array,
         strict: bool = ...,
@@ -123,6 +124,7 @@ class RangeMin(RangeIndex):
         *,
         balance: bool = ...,
     ) -> Positions: ...
+    @documented_like(first_below)
     def last_below(
         self, stops: Any, thresholds: Any, strict: bool = True, starts: Any | None = None, *, balance: bool = False
     ) -> Any:
@@ -141,20 +143,6 @@ class RangeMin(RangeIndex):
         balance : bool
             Spread searches that crowd a few ranks over copies of the crowded stretches. The answers are the same.
 
-        Returns
-        -------
-        int64, in the shape of the arguments
-            Global positions, or -1 if there is none.
-
-        Raises
-        ------
-        InputError
-            If a position is outside the array, a start is after its stop, or the types cannot be compared.
-
-        Notes
-        -----
-        Rounds: 4, or with `balance` at most 12.
-
         Examples
         --------
         >>> cgm_rmq.RangeMin([9, 8, 1, 7]).last_below([2, 4], 8)
@@ -163,32 +151,9 @@ class RangeMin(RangeIndex):
         return self._cross(starts, stops, thresholds, strict, balance, step=-1)
 
 
+@documented_like(RangeMin)
 class RangeMax(RangeIndex):
     """An index for range-maximum queries on an array that does not change.
-
-    Parameters
-    ----------
-    block : array or column
-        This rank's contiguous block of numbers or times, of any length. A contiguous NumPy array is not copied, so it
-        must not change while the index is in use.
-    comm : mpi4py communicator, optional
-        With one, building and every method are collective, and positions count through all blocks in rank order.
-    nan : {"propagate", "omit", "raise"}
-        A missing value (NaN, NaT or null) wins its ranges, is left out, or is an error.
-    engine : {"blocked", "gabow", "ps-tree", "star-tree", "star-tree:M"}
-        Each rank's own index. All give the same answers; the first is the quickest and smallest.
-    threads : int
-        For this rank's share of the work.
-
-    Raises
-    ------
-    InputError
-        If the block is not one dimension of numbers or times, or the ranks disagree on its dtype or an option.
-
-    Notes
-    -----
-    Rounds: 1. This is Algorithm 3 of H. Mongelli and S. W. Song, "A range minima parallel algorithm for coarse grained
-    multicomputers". A pickle holds one rank's part, and loads on the same rank of as many.
 
     Examples
     --------
@@ -199,57 +164,11 @@ class RangeMax(RangeIndex):
 
     _largest = True
 
-    @overload
-    def first_above(
-        self,
-        starts: Integer,
-        thresholds: Scalar,
-        strict: bool = ...,
-        stops: Integer | None = ...,
-        *,
-        balance: bool = ...,
-    ) -> np.int64: ...
-    @overload
-    def first_above(
-        self,
-        starts: Integer | Array,
-        thresholds: Scalar | Array,
-        strict: bool = ...,
-        stops: Integer | Array | None = ...,
-        *,
-        balance: bool = ...,
-    ) -> Positions: ...
+    @mirror_of(RangeMin.first_below)
     def first_above(
         self, starts: Any, thresholds: Any, strict: bool = True, stops: Any | None = None, *, balance: bool = False
     ) -> Any:
         """The first position from each start on whose value is above its threshold.
-
-        Parameters
-        ----------
-        starts : int, array or column
-            Where each search begins, from 0 to n.
-        thresholds : scalar, array or column
-            Compared exactly, whatever their dtype. A missing value never crosses, here or in the array.
-        strict : bool
-            If False, an equal value counts too.
-        stops : int, array or column, optional
-            Each search gives up before this position.
-        balance : bool
-            Spread searches that crowd a few ranks over copies of the crowded stretches. The answers are the same.
-
-        Returns
-        -------
-        int64, in the shape of the arguments
-            Global positions, or -1 if there is none.
-
-        Raises
-        ------
-        InputError
-            If a position is outside the array, a start is after its stop, or the types cannot be compared.
-
-        Notes
-        -----
-        Rounds: 4, or with `balance` at most 12.
 
         Examples
         --------
@@ -258,57 +177,11 @@ class RangeMax(RangeIndex):
         """
         return self._cross(starts, stops, thresholds, strict, balance, step=1)
 
-    @overload
-    def last_above(
-        self,
-        stops: Integer,
-        thresholds: Scalar,
-        strict: bool = ...,
-        starts: Integer | None = ...,
-        *,
-        balance: bool = ...,
-    ) -> np.int64: ...
-    @overload
-    def last_above(
-        self,
-        stops: Integer | Array,
-        thresholds: Scalar | Array,
-        strict: bool = ...,
-        starts: Integer | Array | None = ...,
-        *,
-        balance: bool = ...,
-    ) -> Positions: ...
+    @mirror_of(RangeMin.last_below)
     def last_above(
         self, stops: Any, thresholds: Any, strict: bool = True, starts: Any | None = None, *, balance: bool = False
     ) -> Any:
         """The last position before each stop whose value is above its threshold.
-
-        Parameters
-        ----------
-        stops : int, array or column
-            Each search begins just before this position, from 0 to n.
-        thresholds : scalar, array or column
-            Compared exactly, whatever their dtype. A missing value never crosses, here or in the array.
-        strict : bool
-            If False, an equal value counts too.
-        starts : int, array or column, optional
-            Each search gives up after this position.
-        balance : bool
-            Spread searches that crowd a few ranks over copies of the crowded stretches. The answers are the same.
-
-        Returns
-        -------
-        int64, in the shape of the arguments
-            Global positions, or -1 if there is none.
-
-        Raises
-        ------
-        InputError
-            If a position is outside the array, a start is after its stop, or the types cannot be compared.
-
-        Notes
-        -----
-        Rounds: 4, or with `balance` at most 12.
 
         Examples
         --------

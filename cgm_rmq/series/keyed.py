@@ -31,6 +31,7 @@ from ..columns.inputs import (
 from ..columns.names import columns_called, listing
 from ..columns.passthrough import to_arrow_table
 from ..columns.tables import ArrowTable, has_nulls, named_columns
+from ..docstrings import mirror_of
 from ..errors import InputError, quoted
 from ..machine.balancing import Balance
 from ..machine.communicator import Comm
@@ -405,56 +406,11 @@ class KeyedSeries(Stored):
         """
         return self._extreme(False, starts, stops, groups, inclusive, empty)
 
-    @overload
-    def max(
-        self,
-        starts: Scalar,
-        stops: Scalar,
-        groups: Integer | str | None = ...,
-        *,
-        inclusive: bool = ...,
-        empty: Empty = ...,
-    ) -> KeyedFound[np.int64, np.generic]: ...
-    @overload
-    def max(
-        self,
-        starts: Scalar | Array,
-        stops: Scalar | Array,
-        groups: Integer | Array | None = ...,
-        *,
-        inclusive: bool = ...,
-        empty: Empty = ...,
-    ) -> KeyedFound[Positions, Values]: ...
+    @mirror_of(min)
     def max(
         self, starts: Any, stops: Any, groups: Any = None, *, inclusive: bool = False, empty: Empty = "raise"
     ) -> Any:
         """The maximum of the rows of each range's group with start <= key < stop.
-
-        Parameters
-        ----------
-        starts, stops : scalar, array or column
-            This rank's ranges. For times also a datetime, date or ISO string; one without a zone is in the keys'
-            zone, but a ``datetime64`` is UTC.
-        groups : scalar, array, column or table
-            The group of each range, if the series has groups. One that has no rows gives an empty range.
-        inclusive : bool
-            The stop is in the range.
-        empty : {"raise", "missing"}
-            A range without rows is an error, or has the position -1, and NaN, NaT or 0 as its value and key.
-
-        Returns
-        -------
-        KeyedFound
-            In the shape of the arguments. Ties go to the lowest key, and then to the earliest row.
-
-        Raises
-        ------
-        InputError
-            If a bound is missing or not of the keys' kind, or a range is reversed.
-
-        Notes
-        -----
-        Rounds: at most 8, or 10 with groups.
 
         Examples
         --------
@@ -535,28 +491,7 @@ class KeyedSeries(Stored):
         """
         return self._cross(False, starts, thresholds, groups, stops, strict, balance)
 
-    @overload
-    def first_above(
-        self,
-        starts: Scalar,
-        thresholds: Scalar,
-        groups: Integer | str | None = ...,
-        *,
-        stops: Scalar | None = ...,
-        strict: bool = ...,
-        balance: bool = ...,
-    ) -> np.int64: ...
-    @overload
-    def first_above(
-        self,
-        starts: Scalar | Array,
-        thresholds: Scalar | Array,
-        groups: Integer | Array | None = ...,
-        *,
-        stops: Scalar | Array | None = ...,
-        strict: bool = ...,
-        balance: bool = ...,
-    ) -> Positions: ...
+    @mirror_of(first_below)
     def first_above(
         self,
         starts: Any,
@@ -568,35 +503,6 @@ class KeyedSeries(Stored):
         balance: bool = False,
     ) -> Any:
         """The first row of each group, in the order of keys and from each start on, that is above its threshold.
-
-        Parameters
-        ----------
-        starts : scalar, array or column
-            Keys, as for `min`.
-        thresholds : scalar, array or column
-            Compared exactly. A missing value never crosses, here or in the series.
-        groups : scalar, array, column or table
-            The group of each search, if the series has groups.
-        stops : scalar, array or column, optional
-            Each search gives up at this key.
-        strict : bool
-            If False, an equal value counts too.
-        balance : bool
-            Spread searches that crowd a few ranks over copies of the crowded stretches. The answers are the same.
-
-        Returns
-        -------
-        int64, in the shape of the arguments
-            The positions of the rows as they were given, or -1 if there is none.
-
-        Raises
-        ------
-        InputError
-            If a bound is missing or not of the keys' kind, or a start is after its stop.
-
-        Notes
-        -----
-        Rounds: at most 12, and with `balance` three times that.
 
         Examples
         --------
