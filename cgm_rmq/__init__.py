@@ -8,7 +8,6 @@ _starting.prepare()
 
 from . import version_0 as _version_0
 from .arrays.merge import merge_sorted
-from .arrays.nearest import cartesian_tree, nearest_larger, nearest_smaller
 from .arrays.parentheses import match_parentheses
 from .arrays.scans import nearest_zero, prefix_min, suffix_min
 from .arrays.search import searchsorted
@@ -24,6 +23,7 @@ from .machine.partition import block_range
 from .rmq.found import Found
 from .rmq.range_min import RangeMax, RangeMin
 from .series.keyed import KeyedFound, KeyedSeries
+from .series.neighbours import cartesian_tree, nearest_larger, nearest_smaller
 from .trees.contraction import evaluate_expression
 from .trees.ranking import rank_list
 from .trees.tree import Tree

@@ -1,17 +1,12 @@
 """The jobs `nearest` and `cartesian`: each row's nearest smaller values, or its parent in the Cartesian tree."""
 
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 
-import numpy as np
-
-from ..arrays.nearest import cartesian_parents, nearest_larger, nearest_smaller
-from ..arrays.neighbours import ROUNDS
 from ..columns.locations import counted_from, refuse_rows
 from ..files.paths import Listing
 from ..machine.machine import Machine
 from ..notes import phase
-from ..series.grouped_neighbours import ROUNDS_IN_GROUPS, nearest_in_groups, parents_in_groups
+from ..series.neighbours import nearest_of, parents_of, rounds
 from . import plan_text
 from .execution import Execution, Plan, WholeResult
 from .option import switch
@@ -19,7 +14,7 @@ from .options import SeriesOptions, ValuesOptions
 from .plan import ValuesPlan
 from .planner import plan_values
 from .results import after_kept, shown_positions, with_fetched
-from .values import Values, load_values
+from .values import load_values
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,33 +49,19 @@ class NeighboursPlan(Plan):
     batch_size: int | None
 
     def execute(self, execution: Execution) -> WholeResult:
-        values = load_values(execution, self.values)
+        machine, values = execution.machine, load_values(execution, self.values)
+        (column,), largest, most = values.columns, self.values.settings.largest, rounds(bool(self.values.groups))
         if self.is_tree:
-            found = {"parent": self._parents(values)}
+            with phase("cartesian", "building the tree"), machine.operation("cartesian", most):
+                location = counted_from(values.partition.start, values.location)
+                refuse_rows(location, column.is_missing(), "a Cartesian tree has no place for a missing value")
+                found = {"parent": parents_of(machine, column, values.sort_by, largest, values.location)}
         else:
-            with phase("nearest", "finding neighbours"):
-                found = dict(zip(("left", "right"), self._nearest(values), strict=True))
+            with phase("nearest", "finding neighbours"), machine.operation("nearest", most):
+                left, right = nearest_of(machine, column, values.sort_by, largest, self.strict, values.location)
+                found = {"left": left, "right": right}
         result = {name: shown_positions(self.values.conventions.origin, positions) for name, positions in found.items()}
         result = after_kept(self.values.source.schema, values.kept, result)
         for name, positions in found.items():
             result = with_fetched(result, values.fetch(positions, f"{name}_"))
         return WholeResult(execution.machine, result, self.batch_size)
-
-    def _nearest(self, values: Values) -> Sequence[np.ndarray]:
-        machine, (column,), largest = values.machine, values.columns, self.values.settings.largest
-        if not self.values.groups:
-            return (nearest_larger if largest else nearest_smaller)(column, machine.comm, self.strict)
-        with machine.operation("nearest", ROUNDS_IN_GROUPS):
-            return nearest_in_groups(machine, column, values.sort_by, largest, self.strict, values.location)
-
-    def _parents(self, values: Values) -> np.ndarray:
-        machine, (column,), largest = values.machine, values.columns, self.values.settings.largest
-        rounds, location = (
-            ROUNDS_IN_GROUPS if self.values.groups else ROUNDS,
-            counted_from(values.partition.start, values.location),
-        )
-        with phase("cartesian", "building the tree"), machine.operation("cartesian", rounds):
-            refuse_rows(location, column.is_missing(), "a Cartesian tree has no place for a missing value")
-            if self.values.groups:
-                return parents_in_groups(machine, column, values.sort_by, largest, values.location)
-            return cartesian_parents(machine, column, largest)

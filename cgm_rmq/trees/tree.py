@@ -22,6 +22,7 @@ from ..columns.inputs import (
     check_choice,
     shaped,
 )
+from ..docstrings import documented_like
 from ..errors import InputError
 from ..machine.balancing import Balance
 from ..machine.communicator import Comm
@@ -31,6 +32,7 @@ from . import building
 from . import tree_state as stored
 from .building import Built
 from .forest import query_rounds
+from .node_groups import Replacements
 from .node_ids import as_ids
 from .pairs import Meetings
 from .single import SinglePair
@@ -49,7 +51,7 @@ class Tree(Stored):
         Integers other than -1, or strings other than "". With them, parents, arguments and answers are ids; without,
         they are global positions.
     lengths : array or column, optional
-        That of the edge above each node. A root's is ignored.
+        The length of the edge above each node. A root's is ignored.
     comm : mpi4py communicator, optional
         With one, building and every method are collective.
 
@@ -99,7 +101,7 @@ class Tree(Stored):
         comm : mpi4py communicator, optional
             With one, the call is collective.
         lengths : array or column, optional
-            That of each edge.
+            The length of each edge.
 
         Returns
         -------
@@ -226,25 +228,14 @@ class Tree(Stored):
     def is_ancestor(self, u: Node, v: Node, *, balance: bool = ...) -> np.bool_: ...
     @overload
     def is_ancestor(self, u: Node | Array, v: Node | Array, *, balance: bool = ...) -> NDArray[np.bool_]: ...
+    @documented_like(lca)
     def is_ancestor(self, u: Any, v: Any, *, balance: bool = False) -> Any:
         """Whether u is v or above it.
-
-        Parameters
-        ----------
-        u, v : node, array or column
-            This rank's pairs, which broadcast as in NumPy.
-        balance : bool
-            Spread queries that crowd a few ranks over copies of the crowded stretches. The answers are the same.
 
         Returns
         -------
         bool or ndarray of bool
             In the shape of the pairs.
-
-        Raises
-        ------
-        InputError
-            If a node is not in the tree, or the shapes do not broadcast.
 
         Notes
         -----
@@ -263,25 +254,14 @@ class Tree(Stored):
     def distance(self, u: Node, v: Node, *, balance: bool = ...) -> np.float64 | np.int64: ...
     @overload
     def distance(self, u: Node | Array, v: Node | Array, *, balance: bool = ...) -> Values: ...
+    @documented_like(lca)
     def distance(self, u: Any, v: Any, *, balance: bool = False) -> Any:
         """The length of the path between each pair.
-
-        Parameters
-        ----------
-        u, v : node, array or column
-            This rank's pairs, which broadcast as in NumPy.
-        balance : bool
-            Spread queries that crowd a few ranks over copies of the crowded stretches. The answers are the same.
 
         Returns
         -------
         number or ndarray
             The sum of `lengths` as float64, with NaN across two trees; without lengths, the number of edges, or -1.
-
-        Raises
-        ------
-        InputError
-            If a node is not in the tree, or the shapes do not broadcast.
 
         Notes
         -----
@@ -302,7 +282,13 @@ class Tree(Stored):
             return shaped(self._forest.distance(meetings, spreading), shape)
 
     def lca_groups(
-        self, nodes: Array, offsets: Array, unknown: Literal["raise", "skip"] = "raise", *, balance: bool = False
+        self,
+        nodes: Array,
+        offsets: Array,
+        unknown: Literal["raise", "skip"] = "raise",
+        *,
+        balance: bool = False,
+        merged: tuple[Array, Array] | None = None,
     ) -> Values:
         """The lowest common ancestor of each group of nodes.
 
@@ -316,6 +302,8 @@ class Tree(Stored):
             A node that is not in the tree is an error, or is left out of its group.
         balance : bool
             Spread queries that crowd a few ranks over copies of the crowded stretches. The answers are the same.
+        merged : (array, array), optional
+            This rank's block of retired ids and of their replacements, as in NCBI's merged.dmp.
 
         Returns
         -------
@@ -329,32 +317,40 @@ class Tree(Stored):
 
         Notes
         -----
-        Rounds: 6, or 10 with ids, and with `balance` up to three times that.
+        Rounds: 6, or 10 with ids, and with `balance` up to three times that. `merged` takes 7 more.
 
         Examples
         --------
         >>> cgm_rmq.Tree([-1, 0, 0, 1, 1]).lca_groups([3, 4, 3, 4, 2], [0, 2, 5])
         array([1, 0])
         """
-        with self._querying("lca_groups", balance) as spreading:
+        with self._querying("lca_groups", balance, steps=1 + (merged is not None)) as spreading:
             check_choice("unknown", unknown, "raise", "skip")
-            self._machine.require_same(unknown=unknown)
+            self._machine.require_same(unknown=unknown, merged=merged is not None)
             members, bounds = as_column(nodes, "nodes", text=True), as_nodes(offsets, "offsets")
             if len(wrong := np.flatnonzero((np.diff(bounds, prepend=0) < 0) | (bounds < 0) | (bounds > len(members)))):
                 raise InputError(
                     f"offsets[{wrong[0]}] is {bounds[wrong[0]]}, but they must ascend from 0 to {len(members)}"
                 )
+            if merged is not None:
+                members = self._replacements(merged).applied_to(as_ids(members, "nodes", self._named, -1), spreading)
             (positions,) = self._positions(unknown == "skip", nodes=members)
             ancestors = self._forest.lca_groups(positions, bounds if len(bounds) else np.zeros(1, int), spreading)
             return self._answers(ancestors, spreading)
+
+    def _replacements(self, merged: Any) -> Replacements:
+        sides = [as_column(side, "merged", text=True) for side in merged] if isinstance(merged, tuple | list) else []
+        if len(sides) != 2 or len(sides[0]) != len(sides[1]):
+            raise InputError("merged must be a pair of columns of one length: retired ids and their replacements")
+        return Replacements.of(self._machine, *(as_ids(side, "merged", self._named, None) for side in sides))
 
     @property
     def _named(self) -> bool:
         return self._labels is not None and self._labels.own.is_text
 
     @contextmanager
-    def _querying(self, name: str, balance: bool) -> Iterator[Balance]:
-        with self._machine.operation(name, query_rounds(Balance.of(balance))):
+    def _querying(self, name: str, balance: bool, steps: int = 1) -> Iterator[Balance]:
+        with self._machine.operation(name, steps * query_rounds(Balance.of(balance))):
             yield as_balance(self._machine, balance)
 
     def _meet(self, u: Any, v: Any, balance: Balance) -> tuple[Meetings, tuple[int, ...]]:

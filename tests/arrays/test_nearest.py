@@ -132,3 +132,27 @@ def test_merge_refuses(comm):
     with pytest.raises(InputError, match="9007199254740993, which the common dtype float64 cannot hold"):
         cgm_rmq.merge_sorted(share(comm, np.array([2**53 + 1])), share(comm, np.array([0.5])), comm)
     assert joined(comm, cgm_rmq.merge_sorted([rank], [rank + 0.5], comm)).tolist() == [i / 2 for i in range(2 * size)]
+
+
+@for_all(st.integers(0, 40), seeds, examples=8)
+def test_each_row_keeps_to_its_group(comm, n, seed):
+    rng = np.random.default_rng(seed)
+    values, groups = rng.integers(0, 5, n), np.array(["a", "b", "c"])[rng.integers(0, 3, n)]
+    expected = np.full((5, n), -1)
+    for group in "abc":
+        rows = np.flatnonzero(groups == group)
+        own = values[rows]
+        sides = *neighbours_by_looking(own, operator.lt), *neighbours_by_looking(own, operator.ge)
+        expected[:, rows] = np.append(rows, -1)[np.array([*sides, parents_by_splitting(own)])]
+    block, labels = share(comm, values, seed), share(comm, groups, seed)
+    with measure(max_rounds=3 * 31):
+        found = *nearest_smaller(block, comm, groups=labels), *nearest_larger(block, comm, False, groups=labels)
+        found += (cartesian_tree(block, comm, groups=labels),)
+    assert_same([joined(comm, one) for one in found], expected)
+
+
+@pytest.mark.mpi
+def test_groups_on_one_rank_alone_are_refused_on_all(comm):
+    if comm.size > 1:
+        with pytest.raises(InputError, match="ranks disagree on the groups"):
+            nearest_smaller([1, 2], comm, groups=[0, 1] if comm.rank else None)

@@ -82,3 +82,16 @@ def test_a_matrix_takes_little_more_memory_than_itself():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1.5 * matrix.nbytes
+
+
+@pytest.mark.parametrize("kind", [int, str])
+def test_retired_ids_stand_for_their_replacements(comm, kind):
+    def own(*ids):
+        return share(comm, np.array(ids).astype(kind))
+
+    tree = Tree(own(1, 1, 1, 2, 2), own(1, 2, 3, 4, 5), comm=comm)
+    nodes, merged = np.array([4, 50, 4, 30, 99]).astype(kind), (own(30, 50), own(3, 5))
+    with measure(max_rounds=17):
+        assert tree.lca_groups(nodes, [0, 2, 5], "skip", merged=merged).tolist() == [kind(2), kind(1)]
+    with pytest.raises(InputError, match="merged must be a pair of columns"):
+        tree.lca_groups(nodes, [0, 2], merged={30: 3})
