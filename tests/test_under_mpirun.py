@@ -7,7 +7,7 @@ import pytest
 from support import EXHAUSTIVE, ROOT, python
 
 LIBRARY = "machine", "columns", "rmq", "arrays", "trees", "series", "release"
-EVERYTHING = *LIBRARY, "files", "cli"
+EVERYTHING = *LIBRARY, "files", "jobs", "cli"
 SPLITTING = [f"files/test_{name}.py" for name in ("folders", "output", "sharing", "tables")]  # ranks share out files
 ACROSS_BLOCKS = [f"cli/test_{name}.py" for name in ("tracks", "bigwig", "doubts", "skipping")]  # which span ranks
 

@@ -187,7 +187,9 @@ class Job:
             writer = open_writer(machine, output, format, gather, getattr(self._options, "timezone", None), threads)
             drafts.callback(writer.discard)
             kind, copies = format_for(output or "", format).name, machine.copies
-            if not self._reporter.plans_at_once:
+            if self._reporter.plans_at_once:
+                self._reporter.spent.clear()  # of earlier runs
+            else:
                 self._settle_plan(f"{writer.name}, as {kind}")
             execution = Execution(machine, keeps_types=kind == "parquet", sizes={"threads": threads, "p": machine.size})
             self._plan.execute(execution).write(writer)

@@ -72,7 +72,7 @@ def plan_query(machine: Machine, options: QueryOptions, inputs: list[Listing]) -
 
 
 def _specs(options: QueryOptions, schema: Schema) -> list[AggregateSpec]:
-    if not options.find:
+    if options.find is None:
         return [AggregateSpec("max" if options.max else "min", UNNAMED)]
     specs = as_specs(options.find, lambda name: bool(schema.matches(name)))
     if options.protocol == "replicated" and not all(spec.is_extreme for spec in specs):

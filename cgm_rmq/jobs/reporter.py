@@ -26,7 +26,7 @@ class Reporter(Audience):
         self.machine = machine
         self.held: list[Remark] | None = None  # notes that wait for the plan
         self._warnings: list[str] = []
-        self._spent: dict[str, np.ndarray] = {}  # for each phase: seconds, rounds and bytes
+        self.spent: dict[str, np.ndarray] = {}  # for each phase: seconds, rounds and bytes
         self._labels: list[str | None] = []  # of the phases that have begun and not ended
 
     @contextmanager
@@ -77,13 +77,12 @@ class Reporter(Audience):
             self._labels.pop()
         if not self._labels:
             spent = np.array([time.perf_counter() - start, cost.rounds, cost.bytes_sent])
-            self._spent[name] = self._spent.get(name, 0) + spent
+            self.spent[name] = self.spent.get(name, 0) + spent
 
     def phase_costs(self) -> dict[str, Any]:
-        """The cost of each phase over all ranks, since the last call. One round."""
-        spent, self._spent, phases = self._spent, {}, {}
-        everyone = self.machine.allgather_objects(spent)
-        for name in spent:
+        """The cost of each phase over all ranks. One round."""
+        everyone, phases = self.machine.allgather_objects(self.spent), {}
+        for name in self.spent:
             seconds, rounds, sent = np.array([each[name] for each in everyone if name in each]).T
             phases[name] = {
                 "seconds": seconds.max(),
