@@ -30,7 +30,7 @@ class SharedError(Exception):
 class InputError(SharedError, ValueError):
     """Bad input. In a collective call every rank raises it, with the same message.
 
-    The message names the cause and the first place where it occurs. An index or a tree stays usable afterwards.
+    The message names the cause and the first location where it occurs. An index or a tree stays usable afterwards.
 
     Examples
     --------

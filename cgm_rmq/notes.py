@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import NamedTuple
 
-from .errors import InputError, printable
+from .errors import InputError, OutputError, printable
 
 # The kinds of doubt whose guess no other option can confirm. The option `accept` takes these names.
 ACCEPTABLE = (
@@ -140,13 +140,17 @@ def unheard() -> AbstractContextManager[None]:
 
 
 @contextmanager
-def as_warnings(speaks: bool, audience: Audience) -> Iterator[None]:
-    """For the body of a public function: if it succeeds, the rank that `speaks` warns of each note."""
-    with addressing(audience):
-        yield
-        texts = list(map(str, audience.heard.values() if speaks else ()))
+def as_warnings(speaks: bool, audience: Audience, calls_below: int = 0) -> Iterator[None]:
+    """Surrounds the body of a public function. If that succeeds, the rank that `speaks` warns of each new note."""
+    known = len(audience.heard)
+    try:
+        with addressing(audience):
+            yield
+            texts = list(map(str, audience.heard.values()))[known:] if speaks else []
+    except OutputError as error:
+        raise OSError(str(error)) from None
     for text in texts:
-        warnings.warn(printable(text), stacklevel=4)  # above this generator, its `with`, and the public function
+        warnings.warn(printable(text), stacklevel=4 + calls_below)  # above this generator, its `with`, and the function
 
 
 def option(name: str, *values: object) -> str:

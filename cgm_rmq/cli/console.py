@@ -3,8 +3,7 @@
 import shlex
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 
 from ..errors import printable
 from ..files.output.target import Target, publish_text
@@ -39,9 +38,8 @@ class Console(Reporter):
     def value(self, value: object) -> str:
         return shlex.quote(str(value))
 
-    @contextmanager
-    def call(self, above: int = 0) -> Iterator[None]:
-        yield  # notes are printed as they come, and `main` handles the errors
+    def call(self, calls_below: int = 0) -> AbstractContextManager[None]:
+        return nullcontext()  # notes are printed as they come, and `main` handles the errors
 
     def announce(self, in_brief: list[str], in_full: str) -> None:
         if self._is_dry_run:

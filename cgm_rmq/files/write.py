@@ -36,7 +36,7 @@ def open_writer(
     zone: str | None = None,
     threads: int = 1,
 ) -> Writer:
-    """Without a path it writes to standard output. Text shows the times that have a zone in `zone`, or in UTC.
+    """A writer to `path`, or to standard output. Text shows the times that have a zone in `zone`, or in UTC.
 
     `gather` says whether rank 0 writes everything. Without it, that depends on the size of the result.
     """

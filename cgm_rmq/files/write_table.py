@@ -7,7 +7,7 @@ from ..columns.arrow_tables import in_one_schema
 from ..columns.inputs import check_choice
 from ..columns.passthrough import from_arrow_table
 from ..columns.tables import Table, as_arrow_table, refuse_duplicate_names
-from ..errors import InputError, OutputError
+from ..errors import InputError
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
 from ..notes import Audience, as_warnings
@@ -67,8 +67,6 @@ def write_table(
             machine.share_notes()
             writer.finish()
             writer.publish()
-    except OutputError as error:
-        raise OSError(str(error)) from None
     finally:
         if writer:
             writer.discard()

@@ -1,19 +1,15 @@
 """What a job tells its caller beside the result: the plan, notes and doubts, and each phase's cost."""
 
 import time
-import warnings
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import numpy as np
 
-from ..errors import OutputError, printable
 from ..machine.machine import Machine
 from ..machine.meter import measure
-from ..notes import Audience, Remark, addressing
-
-CALLER = 4  # the stack level of a warning: above `call`, its `with`, and the public function
+from ..notes import Audience, Remark, as_warnings
 
 
 class Reporter(Audience):
@@ -25,30 +21,18 @@ class Reporter(Audience):
         super().__init__(strict, accepted)
         self.machine = machine
         self.held: list[Remark] | None = None  # notes that wait for the plan
-        self._warnings: list[str] = []
         self.spent: dict[str, np.ndarray] = {}  # for each phase: seconds, rounds and bytes
         self._labels: list[str | None] = []  # of the phases that have begun and not ended
 
-    @contextmanager
-    def call(self, above: int = 0) -> Iterator[None]:
-        """Surrounds the body of a public function, or one so many calls below. The new notes then become warnings."""
-        try:
-            with addressing(self):
-                yield
-        except OutputError as error:
-            raise OSError(str(error)) from None
-        while self._warnings:
-            warnings.warn(self._warnings.pop(0), stacklevel=CALLER + above)
+    def call(self, calls_below: int = 0) -> AbstractContextManager[None]:
+        """Surrounds the body of a public function, or of one so many calls below it."""
+        return as_warnings(self.machine.rank == 0, self, calls_below)
 
     def note(self, remark: Remark) -> None:
         if self.held is None:
             super().note(remark)
         elif remark not in self.held and not self.accepts(remark):
             self.held.append(remark)
-
-    def tell(self, remark: Remark) -> None:
-        if self.machine.rank == 0:
-            self._warnings.append(printable(str(remark)))
 
     def announce(self, in_brief: list[str], in_full: str) -> None:
         """The plan is settled, so the notes that have waited for it are told. One round."""
