@@ -120,9 +120,7 @@ def add_job(parser: argparse.ArgumentParser, options: type[TableOptions]) -> Non
     output.add_argument("--format", choices=sorted(WRITTEN), help="of the output, whatever its name")
     writers.add_argument("--gather", action="store_true", help="rank 0 writes everything, even a large result")
     writers.add_argument("--no-gather", action="store_true", help="each rank writes its own rows, even a few")
-    output.add_argument(
-        "--stats", metavar="FILE", help="write n, p, and each phase's seconds, rounds and bytes as JSON"
-    )
+    output.add_argument("--stats", metavar="FILE", help="write n, p, and each phase's seconds, rounds and bytes")
     sections[DOUBTS].add_argument("--dry-run", action="store_true", help="print the plan and its doubts, and stop")
     for title, names in SECTIONS.items():
         add(sections[title], options, *names)

@@ -16,8 +16,9 @@ _FIXED_OFFSET = re.compile(r"([-+])([01]\d|2[0-3]):?([0-5]\d)?")
 _SECONDS = np.dtype("M8[s]")
 
 
-def check_zone(zone: str) -> str:
-    """Validate a zone name, and return it as Arrow spells it, so that a file which states it can be read back."""
+def check_zone(given: object) -> str:
+    """Validate a zone or its name, and return the name as Arrow spells it, so that a file with it can be read back."""
+    zone = str(given)
     if fixed := _FIXED_OFFSET.fullmatch(zone):
         return f"{fixed[1]}{fixed[2]}:{fixed[3] or '00'}"
     offsets_at(np.zeros(1, _SECONDS), zone)

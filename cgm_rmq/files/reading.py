@@ -77,7 +77,7 @@ class Field(NamedTuple):
 
 
 def with_codes(column: Column, field: Field, reading: Reading) -> Column:
-    """With the caller's codes for missing values marked."""
+    """The column with the caller's codes for missing values marked as missing, unless its field keeps them."""
     return (
         column if field.kind in ("bound", "digits") or field.is_passthrough else mark_missing(column, reading.missing)
     )
@@ -91,7 +91,7 @@ def from_keywords(**keywords: Any) -> Reading:
 
 
 def audience_for(strict: Any, accept: Any) -> Audience:
-    """It is checked by `check_audience`, since an error may be raised only inside the call's operation."""
+    """The audience for these arguments. `check_audience` checks them later, inside the call's operation."""
     return Audience(strict, tuple(sorted(map(str, accept))) if isinstance(accept, list | tuple | set) else (accept,))
 
 
@@ -158,7 +158,7 @@ _CHECKS: dict[str, Any] = {
     "blank_lines": lambda rule: _one_of("blank_lines", rule, BLANK_LINES),
     "comment": lambda text: as_comment(text) if text else None,
     "missing": as_codes,
-    "timezone": lambda zone: check_zone(str(zone)),
+    "timezone": check_zone,
     "dtype": as_dtype,
     "mmap": lambda wanted: bool(_one_of("mmap", wanted, (True, False))),
     "threads": lambda count: as_count("threads", count, lowest=1),

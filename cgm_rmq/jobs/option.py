@@ -1,10 +1,10 @@
 """How an option is declared. One declaration gives the Python keyword, its check, its help, and the command's flag."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import field
+from dataclasses import Field, field
 from functools import partial
 from numbers import Real
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args, get_origin
 
 from ..columns.inputs import check_choice
 from ..errors import InputError
@@ -33,6 +33,13 @@ class Option(NamedTuple):
 def declare(text: str, convert: Any = None, metavar: str | None = None, default: Any = None, **more: Any) -> Any:
     """A field of a class of options, with the help `text`."""
     return field(default=default, metadata={Option: Option(text, convert, metavar, **more)})
+
+
+def option_of(declared: Field[Any]) -> Option:
+    """A field's option. If its type is a Literal, or that or None, those are its choices."""
+    literals = [kind for kind in (declared.type, *get_args(declared.type)) if get_origin(kind) is Literal]
+    option = declared.metadata[Option]
+    return option._replace(choices=get_args(literals[0])) if literals else option
 
 
 def as_names(given: Any) -> tuple[str, ...]:

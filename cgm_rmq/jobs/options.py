@@ -17,14 +17,12 @@ from ..files.reading import Reading, as_codes
 from ..local.engines import CHOICES
 from ..machine.communicator import Comm
 from ..notes import ACCEPTABLE, listed
-from ..rmq.range_index import Empty, Engine, Nan
+from ..rmq.range_index import Empty, Nan
 from ..windows.rolling import Closed, WindowLike
-from ..windows.window import CLOSED
-from .option import Names, Option, columns, declare, switch
+from .option import Names, Option, columns, declare, option_of, switch
 
 Input: TypeAlias = Paths | Table
 
-NAN_RULES = "propagate", "omit", "raise"
 FIND = f"WHAT is {listed(list(AGGREGATES), 'or')}; count alone counts rows; several with commas"
 
 
@@ -42,17 +40,11 @@ class TableOptions:
     )
 
     header: int | None = declare("the header's line in the first file; 0 for none", None, "LINE", lowest=0)
-    delimiter: str | None = declare(
-        "between the cells of the first file: a character, tab or space", reading.as_delimiter
-    )
-    decimal: Literal[".", ","] | None = declare("the decimal mark: . or ,", None, "MARK", choices=reading.DECIMAL_MARKS)
-    date_order: Literal["dmy", "mdy", "ymd"] | None = declare(
-        "the order of day, month and year", choices=reading.DATE_ORDERS
-    )
+    delimiter: str | None = declare("between the first file's cells: a character, tab or space", reading.as_delimiter)
+    decimal: Literal[".", ","] | None = declare("the decimal mark: . or ,", None, "MARK")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = declare("the order of day, month and year")
     encoding: str | None = declare("of text without a byte-order mark, such as cp1251", reading.as_encoding)
-    blank_lines: Literal["skip", "missing"] | None = declare(
-        "what a row of empty cells is", choices=reading.BLANK_LINES
-    )
+    blank_lines: Literal["skip", "missing"] | None = declare("what a row of empty cells is")
     comment: str | None = declare("what starts a comment line, or none (#)", reading.as_comment, "CHAR")
     missing: str | float | Sequence[str | float] | None = declare(
         "this cell or number is a missing value", as_codes, "CODE", is_list=True
@@ -61,7 +53,7 @@ class TableOptions:
     @classmethod
     def declared(cls) -> dict[str, tuple[Option, Any]]:
         """Each option's declaration and its default, by name. A job's own come before those that it shares."""
-        declared = {one.name: (one.metadata[Option], one.default) for one in fields(cls) if one.metadata}
+        declared = {one.name: (option_of(one), one.default) for one in fields(cls) if one.metadata}
         return {name: declared[name] for base in cls.__mro__ for name in get_annotations(base) if name in declared}
 
     @classmethod
@@ -126,13 +118,9 @@ class SeriesOptions(ValuesOptions):
     key: Names = columns("bounds and windows are in terms of this column; or Date,Time for a key in two")
     by: Names = columns("the column of groups, or A,B for several; C:D if QUERIES calls it D")
     sort: bool = switch("keys may be in any order; without this they ascend or descend, within each group")
-    timezone: str | None = declare(
-        "of times that have none, such as Europe/Berlin", lambda zone: check_zone(str(zone)), "ZONE"
-    )
-    epoch: Literal["s", "ms", "us", "ns"] | None = declare(
-        "a numeric key is a time since 1970, in this unit", choices=("s", "ms", "us", "ns")
-    )
-    nan: Nan | None = declare("missing values win (default), are left out, or fail", choices=NAN_RULES)
+    timezone: str | None = declare("of times that have none, such as Europe/Berlin", check_zone, "ZONE")
+    epoch: Literal["s", "ms", "us", "ns"] | None = declare("a numeric key is a time since 1970, in this unit")
+    nan: Nan | None = declare("missing values win (default), are left out, or fail")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,7 +129,7 @@ class RollingOptions(SeriesOptions):
     _: KW_ONLY
     center: bool = switch("the window lies around its row")
     forward: bool = switch("the window looks from its row onwards")
-    closed: Closed = declare("which ends it holds, as in pandas; the right is its row", default="right", choices=CLOSED)
+    closed: Closed = declare("which ends it holds, as in pandas; the right is its row", default="right")
     min_periods: int | None = declare("with fewer values than this, it has the position -1", None, "N", lowest=0)
 
 
@@ -155,7 +143,7 @@ class RangesOptions(QueriesOptions, SeriesOptions):
     inclusive: bool = switch("the stop is in the range")
     open_ended: bool = switch("a missing start or stop means no bound on that side")
     fill: float | None = declare("the value of what no run covers, such as 0 or nan", as_fill, "V")
-    engine: Engine = declare(f"the local index: {CHOICES}", str, default="blocked")
+    engine: str = declare(f"the local index: {CHOICES}", str, default="blocked")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -163,12 +151,8 @@ class QueryOptions(RangesOptions):
     _: KW_ONLY
     find: str | Sequence[str] | None = declare(FIND, as_codes, "WHAT:COLUMN", is_list=True)
     prevailing: bool = switch("a range also holds the last row before its start, unless a row has just that key")
-    empty: Empty | None = declare(
-        "an empty range fails, or gives -1; without min and max it gives nulls", choices=("raise", "missing")
-    )
-    protocol: Literal["routed", "replicated"] = declare(
-        "how queries reach the ranks", default="routed", choices=("routed", "replicated")
-    )
+    empty: Empty | None = declare("an empty range fails, or gives -1; without min and max it gives nulls")
+    protocol: Literal["routed", "replicated"] = declare("how queries reach the ranks", default="routed")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -178,7 +162,7 @@ class CrossingOptions(RangesOptions):
     below: Names = columns("of QUERIES: the lower limit, such as a stop loss")
     above: Names = columns("of QUERIES: the upper limit, such as a target")
     or_equal: bool = switch("an equal value counts too")
-    nan: Nan | None = declare("a missing value never crosses; with raise, it is an error", choices=NAN_RULES)
+    nan: Nan | None = declare("a missing value never crosses; with raise, it is an error")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
