@@ -57,7 +57,7 @@ class _Bound(NamedTuple):
 
     @classmethod
     def of(cls, bounds: np.ndarray, dtype: np.dtype, is_included: bool) -> "_Bound":
-        """An integer or a date that is included is a whole step long. Any other bound is a point."""
+        """Bounds in steps of `dtype`. An included integer or date is a whole step long, and any other is a point."""
         if is_included and (dtype.kind in "iub" or dtype == DAYS):
             return cls(neighbours(dtype, bounds, "bounds").values, np.ones(len(bounds), bool))
         if dtype.kind not in "mM":

@@ -45,7 +45,7 @@ def has_nulls(column: Any) -> bool:
 
 
 def as_arrow_table(given: Any, name: str) -> ArrowTable:
-    """Views of strings, which polars gives and which Arrow cannot pick rows from, become plain strings."""
+    """A caller's table in Arrow. Views of strings, from which Arrow cannot pick rows, become plain strings."""
     table = _converted(given, name)
     schema = pa.schema([field.with_type(_without_views(field.type)) for field in table.schema])
     if schema == table.schema:
@@ -65,7 +65,7 @@ def _without_views(kind: Any) -> Any:
 
 
 def _converted(given: Any, name: str) -> ArrowTable:
-    """An index of pandas becomes a column if it has a name."""
+    """A frame or a dict as an Arrow table. An index of pandas becomes a column if it has a name."""
     try:
         if hasattr(given, "iloc") and hasattr(given, "columns"):
             named = [level for level in given.index.names if level is not None and level not in given.columns]

@@ -72,16 +72,14 @@ class Coverage(NamedTuple):
         stopped = np.zeros_like(started) if lows is None else np.sort(stops).searchsorted(self._near(lows))
         if groups is None or self.names is None:
             return started > stopped
-        queries, spans = self._numbers_of(groups)
+        asked, spans = self._numbers_of(groups)
 
         def within_groups(bounds: np.ndarray, counts: np.ndarray) -> np.ndarray:
             """How many of the lowest so many bounds are in each block's group, plus all of the groups before it."""
             room = len(bounds) + 1
-            return np.sort(spans[bounds.argsort()] * room + np.arange(len(bounds))).searchsorted(
-                queries * room + counts
-            )
+            return np.sort(spans[bounds.argsort()] * room + np.arange(len(bounds))).searchsorted(asked * room + counts)
 
-        in_own_group = (queries >= 0) & (within_groups(starts, started) > within_groups(stops, stopped))
+        in_own_group = (asked >= 0) & (within_groups(starts, started) > within_groups(stops, stopped))
         return np.where(groups.is_missing(), started > stopped, in_own_group)
 
     def _near(self, keys: Column) -> np.ndarray:

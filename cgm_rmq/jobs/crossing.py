@@ -18,7 +18,7 @@ from ..series.crossing import Exits, Limit, first_outside, with_fill
 from ..series.series import Extreme, Series
 from . import bounds, plan_text
 from .execution import Execution, Plan, StreamedResult
-from .naming import named_columns
+from .naming import named_columns, one_name
 from .option import Names
 from .options import CrossingOptions
 from .plan import QueriesPlan, ValuesPlan
@@ -37,9 +37,7 @@ def plan_crossing(machine: Machine, options: CrossingOptions, inputs: list[Listi
     if limits and (options.threshold or options.max):
         others = f"no {option('threshold')} or {option('max')}"
         raise InputError(f"{all_options('below', 'above')} name the limits and their directions, so they take {others}")
-    wanted = (
-        ValueColumns(options.column, partial(_low_and_high, options)) if limits else ValueColumns.one(options.column)
-    )
+    wanted = ValueColumns(options.column, partial(_columns_to_search, options))
     required: dict[Role, Names] = {START: options.start} | (limits or {THRESHOLD: options.threshold})
     values, queries = plan_ranges(machine, options, inputs, wanted, required)
     values = replace(values, settings=values.settings._replace(nan="omit"))  # a missing value never crosses
@@ -52,8 +50,10 @@ def plan_crossing(machine: Machine, options: CrossingOptions, inputs: list[Listi
     return CrossingPlan(described, values, queries, upwards, not options.or_equal, options.fill)
 
 
-def _low_and_high(options: CrossingOptions, choosing: Roles, taken: list[int]) -> list[int]:
+def _columns_to_search(options: CrossingOptions, choosing: Roles, taken: list[int]) -> list[int]:
     """The column that each limit is compared with: those that are named, those called low and high, or the only one."""
+    if not (options.below or options.above):
+        return [choosing.values(one_name(options.column), taken)]
     lows, highs = choosing.schema.matches("low"), choosing.schema.matches("high")
     columns = named_columns(choosing.schema, options.column, "column")
     columns = columns or (lows + highs if len(lows) == len(highs) == 1 else [choosing.values(None, taken)])
@@ -91,10 +91,8 @@ class CrossingPlan(Plan):
         return answer_batches(execution, self.queries, series, answer)
 
     def _limit(self, series: Series, extreme: Extreme, batch: Batch, role: Role) -> Limit:
-        dtype = series.columns[extreme.column].domain.dtype
-        thresholds = typed_if_absent(
-            in_stated_zone(batch.given[role], self.values.conventions.timezone, batch.location), dtype
-        )
+        dtype, zone = series.columns[extreme.column].domain.dtype, self.values.conventions.timezone
+        thresholds = typed_if_absent(in_stated_zone(batch.given[role], zone, batch.location), dtype)
         if not comparable(dtype, thresholds.dtype):
             refuse_column(batch.location, thresholds, f"cannot be compared with values of type {dtype}")
         return Limit(extreme, thresholds)
@@ -114,7 +112,6 @@ class CrossingPlan(Plan):
         if gaps and self.fill is not None:
             return with_fill(series, found, limits, strict, gaps, self.fill)
         if gaps:  # a search without a stop ends at the last run
-            doubt_gaps(
-                batch, gaps.come_before(found.rows) & ((found.rows.positions.array >= 0) | (STOP in batch.given))
-            )
+            has_end = (found.rows.positions.array >= 0) | (STOP in batch.given)
+            doubt_gaps(batch, gaps.come_before(found.rows) & has_end)
         return found

@@ -9,9 +9,7 @@ from .plan import QueriesPlan, ValuesPlan
 def doubts_between(values: ValuesPlan, queries: QueriesPlan, one_based: bool) -> list[Doubt]:
     own, theirs = values.source.schema, queries.source.schema
     used = [*queries.groups, *(column for columns in queries.given.values() for column in columns)]
-    doubts = between_tables.unused_groups(
-        own, theirs, [*values.values, *values.keys, *values.ends, *values.groups], used
-    )
+    doubts = between_tables.unused_groups(own, theirs, values.values + values.keys + values.ends + values.groups, used)
     doubts += _doubts_on_a_genome(values, queries, one_based) if own.genome or theirs.genome else []
     if values.keys:
         bounds = [theirs.title(columns[0]) for role, columns in queries.given.items() if role not in LIMITS]

@@ -61,7 +61,7 @@ class Job:
         job._machine, job._planner = machine, planner
         job._reporter = reporter = audience if isinstance(audience, Reporter) else Reporter(machine)
         reporter.held = []
-        with reporter.call(above=2):
+        with reporter.call(calls_below=2):
             with machine.operation("starting a job", rounds=None):
                 options = options.checked()
                 reporter.strict, reporter.accepted = options.strict, tuple(options.accept or ())

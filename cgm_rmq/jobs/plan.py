@@ -26,7 +26,7 @@ class Counting(NamedTuple):
 
     @classmethod
     def on_a_genome(cls, origin: int) -> "Counting":
-        """What counts from 1 includes its end."""
+        """The counting of a genome format: one that counts from 1 includes its end, and one from 0 does not."""
         return cls(origin, inclusive=origin == 1)
 
 

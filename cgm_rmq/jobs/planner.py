@@ -43,9 +43,8 @@ def plan_values(machine: Machine, options: SeriesOptions, listing: Listing) -> V
     if schema.genome and schema.genome.chromosome not in groups:
         groups = [schema.genome.chromosome, *groups]
     keys = one_or_two(schema, options.key, "key")
-    plan = as_runs(
-        _values_plan(source, options, ValueColumns.one(options.column), keys, None, groups), may_be_points=True
-    )
+    plan = _values_plan(source, options, ValueColumns.one(options.column), keys, None, groups)
+    plan = as_runs(plan, may_be_points=True)
     return replace(plan, kept=_passthrough_fields(schema, options.keep, "keep", [*plan.values, *plan.keys], groups))
 
 

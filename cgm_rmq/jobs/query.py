@@ -47,10 +47,8 @@ def plan_query(machine: Machine, options: QueryOptions, inputs: list[Listing]) -
         raise InputError(f"{option('prevailing')} needs {needs}: a run states its own end")
     replicated = options.protocol == "replicated"  # every rank then holds the whole batch, so that must not grow with p
     batch_size = options.batch_size or (BATCH_ROWS if replicated else None)
-    queries, specs = (
-        replace(queries, prevailing=options.prevailing, batch_size=batch_size),
-        _specs(options, values.source.schema),
-    )
+    queries = replace(queries, prevailing=options.prevailing, batch_size=batch_size)
+    specs = _specs(options, values.source.schema)
 
     # Unless the caller has chosen, an empty range is an error only where an extreme would have to be marked as -1.
     is_on_a_track = bool(values.source.schema.genome and values.counting and values.groups)  # which may have gaps

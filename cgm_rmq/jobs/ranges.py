@@ -59,12 +59,8 @@ class RangeLocator(NamedTuple):
         return Located(queries, ranges, gaps._replace(exist=gaps.exist & ~touches_a_run))
 
     def _among_keys(self, batch: Batch, column: Column) -> Column:
-        assert self.series.rows
-        return (
-            bounds.among_keys(column, self.series.rows.keys.domain, batch.location)
-            if self.series.partition.n
-            else column
-        )
+        rows = self.series.rows if self.series.partition.n else None  # without any, the keys have no type
+        return bounds.among_keys(column, rows.keys.domain, batch.location) if rows else column
 
     def _by_position(self, batch: Batch) -> RangeQueries:
         """The batch's ranges of positions, counted from 0 and half-open."""
@@ -121,9 +117,8 @@ def ranges_by_key(
     """The batch's ranges of keys; and which are regions of no length, which hold the two bases beside them."""
 
     def as_key(role: Role) -> Column:
-        return fitted(
-            times.as_key(batch.given[role], plan.conventions.epoch, plan.conventions.timezone, batch.location)
-        )
+        _, epoch, zone = plan.conventions
+        return fitted(times.as_key(batch.given[role], epoch, zone, batch.location))
 
     starts, stops = as_key(START), as_key(STOP) if STOP in batch.given else None
     queries, is_between = RangeQueries(starts, stops, prevailing=plan.prevailing), np.zeros(len(starts), bool)

@@ -28,9 +28,8 @@ def plan_rolling(machine: Machine, options: RollingOptions, inputs: list[Listing
         held = "earlier" if window.forward else "later"
         doubt_newest_first(machine, values.source, values.groups, f"so each window holds {held} rows")
     finding = f"the {'maximum' if options.max else 'minimum'} of {{}} in {_in_words(window, bool(values.keys))}"
-    return RollingPlan(
-        [plan_text.of_values(values, [finding])], values, window, options.nan is None, options.batch_size
-    )
+    text = plan_text.of_values(values, [finding])
+    return RollingPlan([text], values, window, options.nan is None, options.batch_size)
 
 
 def _in_words(window: Window, has_keys: bool) -> str:

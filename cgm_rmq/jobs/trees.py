@@ -42,9 +42,7 @@ class LcaOptions(QueriesOptions, TreeOptions):
     nodes: Names = columns("the columns of QUERIES that hold nodes")
     distance: bool = switch("also the distance of each pair: lengths, or edges")
     merged: str | None = declare("retired ids and their replacements, as in NCBI's merged.dmp", None, "FILE")
-    unknown: Literal["raise", "skip"] = declare(
-        "an unknown id fails, or is left out", default="raise", choices=("raise", "skip")
-    )
+    unknown: Literal["raise", "skip"] = declare("an unknown id fails, or is left out", default="raise")
 
     def given_inputs(self) -> dict[str, Any]:
         return super().given_inputs() | ({"merged": self.merged} if self.merged else {})

@@ -18,7 +18,7 @@ NO_BOUNDS = np.empty(0, np.int64)
 
 
 class Windows(NamedTuple):
-    """One for each row. Where starts or stops are not listed, it reaches so many rows back or on, within its group."""
+    """A window for each row: from listed starts and stops, or else so many rows back and on, within its group."""
 
     group_bounds: np.ndarray
     before: int = 0
@@ -28,7 +28,7 @@ class Windows(NamedTuple):
 
     @property
     def are_listed(self) -> bool:
-        """On either side."""
+        """Whether the starts or the stops are listed."""
         return bool(len(self.starts) or len(self.stops))
 
 

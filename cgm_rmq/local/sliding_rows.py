@@ -94,7 +94,7 @@ def _of_row(data: Any, row: int, at: int, count: int) -> Any:
 
 @inline
 def _best(order: Order, earlier: Any, later: Any) -> Any:
-    """The earlier one wins ties."""
+    """The better of two minima, of which the earlier wins ties."""
     keys, others = to_key(later[0], order), to_key(earlier[0], order)
     return where_below(keys, others, later[0], earlier[0]), where_below(keys, others, later[1], earlier[1])
 

@@ -75,12 +75,10 @@ def _by_the_paper(series: Series, indexes: list[Index], ranges: Ranges, replicat
         answers = [_replicated(index, ranges) for index in indexes]
     else:
         with phase("query"), series.machine.operation("query", balance.rounds):
-            several = len(indexes) > 1
-            answers = (
-                query_together(indexes, starts, stops)
-                if several
-                else [query_routed(indexes[0], starts, stops, lambda: None, balance)]
-            )
+            if len(indexes) > 1:
+                answers = query_together(indexes, starts, stops)
+            else:
+                answers = [query_routed(indexes[0], starts, stops, lambda: None, balance)]
     found = series.rows_at(np.concatenate([at for at, _ in answers]) if answers[1:] else answers[0][0], balance)
     labels = {POSITION: found.positions} | ({} if found.keys is None else {KEY: found.keys})
     return [

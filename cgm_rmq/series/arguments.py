@@ -1,4 +1,4 @@
-"""The door for series: the columns that order their rows, and the arguments that give their ranges."""
+"""Checking a Python caller's arguments for a series: the columns that order its rows, and the ranges asked of it."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,7 +17,7 @@ from .rows import KeyedRows, SortColumns
 
 
 def sort_columns_of(count: int, keys: Any, ends: Any, groups: Any) -> SortColumns:
-    """For `count` rows. The groups are a column, or a table of several."""
+    """The arguments that order `count` rows, as columns. The groups are one column, or a table of several."""
     if ends is not None and keys is None:
         raise InputError("ends need keys, which are where the runs start")
 
@@ -39,7 +39,7 @@ def sort_columns_of(count: int, keys: Any, ends: Any, groups: Any) -> SortColumn
 
 
 def titles_of(groups: Any) -> list[str]:
-    """Those of a table of groups, and none for one column."""
+    """The names of the columns in a table of groups; none if the groups are one column."""
     return list(named_columns(groups, "groups") or ())
 
 
@@ -80,7 +80,7 @@ def _described(titles: list[str]) -> str:
 
 
 def bound_arguments(rows: KeyedRows, **bounds: Any) -> dict[str, Shaped]:
-    """For the methods that give arrays."""
+    """The bounds of ranges in the keys' type, for the methods that give arrays. None of them may be missing."""
     if rows.keys.partition.n:
         return _all_present({name: as_probes(bound, name, rows.keys.domain) for name, bound in bounds.items()})
     given = {name: as_shaped(bound, name, text=True) for name, bound in bounds.items()}  # no keys, so any type will do
@@ -88,7 +88,7 @@ def bound_arguments(rows: KeyedRows, **bounds: Any) -> dict[str, Shaped]:
 
 
 def bounds_for_a_table(rows: KeyedRows, open_ended: bool, **bounds: Any) -> dict[str, Shaped]:
-    """Without rows the keys have no type to speak of, so the bounds keep their own. A fill depends on them."""
+    """The bounds of ranges, for the methods that give tables. In a series without rows they keep their own type."""
     if rows.keys.partition.n:
         arguments = {name: as_probes(bound, name, rows.keys.domain) for name, bound in bounds.items()}
         dtype = rows.keys.domain.dtype
@@ -108,7 +108,7 @@ def _all_present(arguments: dict[str, Shaped], advice: str = "") -> dict[str, Sh
 
 
 def _in_own_type(given: Any, name: str) -> Shaped:
-    """Text is read as times."""
+    """A bound as it was given, except that text is read as times."""
     bound = as_shaped(given, name, text=True)
     return as_probes(given, name, Domain(np.dtype("M8[s]"))) if bound.column.is_text else bound
 
@@ -120,7 +120,7 @@ def limit_argument(given: Any, name: str, values: Domain) -> Shaped:
 
 
 def low_and_high(columns: Any, titles: list[str]) -> tuple[int, int]:
-    """The columns that a caller names; or else the only one, or those called low and high."""
+    """The columns of lows and highs: those that a caller names; or the only one, or those called low and high."""
     if columns is None and len(titles) == 1:
         return 0, 0
     if columns is None:
@@ -149,7 +149,7 @@ def column_called(name: str, titles: list[str]) -> int:
 def row_by_row(
     arguments: dict[str, Shaped], groups: list[Shaped]
 ) -> tuple[dict[str, Column], list[Column], tuple[int, ...]]:
-    """Each with a row for every range; and the shape that they have in common."""
+    """The arguments and the groups, broadcast to a row for every range; and the shape that they have in common."""
     names = " and ".join([*arguments, *["groups"] * bool(groups)])
     shape = common_shape(names, *(argument.shape for argument in (*arguments.values(), *groups)))
     columns = {name: spread(argument, shape) for name, argument in arguments.items()}

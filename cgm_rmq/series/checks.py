@@ -29,7 +29,7 @@ def last_row_before(machine: Machine, rows: np.ndarray) -> np.ndarray:
 
 
 def _positions(rows: Sorted, start: int, stop: int) -> np.ndarray:
-    """As `_positions_at`, without gathering."""
+    """The positions of this rank's sorted rows from `start` to `stop`."""
     if rows.positions is None:
         return rows.partition.start + np.arange(start, stop)
     return rows.positions[start:stop].astype(int)
@@ -82,7 +82,7 @@ def first_overlap(machine: Machine, rows: Sorted, keys: np.ndarray, ends: np.nda
 def refuse_turns(
     machine: Machine, given: Partition, groups: Groups, order: Order, rows: Sorted, location: Location
 ) -> None:
-    """Unless each group's keys, as they were given, only ascend or only descend. `rows` are the same rows, sorted."""
+    """Raise unless each group's keys, as they were given, only ascend or only descend. `rows` are the sorted rows."""
     if rows.positions is None or not _some_moved_back(machine, rows.segments, rows.positions):
         return
     (bits,) = as_given(machine, given, rows, [rows.arrays[0][:, None]])
@@ -115,6 +115,6 @@ def _some_moved_back(machine: Machine, segments: Segments, positions: np.ndarray
 
 
 def _changes(steps: np.ndarray) -> np.ndarray:
-    """Without those that only repeat the one before."""
+    """The steps between keys, without those that keep to the group and the direction of the one before."""
     same = (steps["code"][1:] == steps["code"][:-1]) & (steps["up"][1:] == steps["up"][:-1])
     return steps[~np.append(False, same)[: len(steps)]]

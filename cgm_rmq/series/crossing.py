@@ -51,9 +51,7 @@ def first_outside(series: Series, ranges: Ranges, limits: Sequence[Limit], stric
     series.indexed([limit.extreme for limit in limits])
     found = [_first_beyond(series, ranges, limit, strict, balance) for limit in limits]
     first = np.minimum.reduce([np.where(indices < 0, HIGHEST, indices) for indices in found])
-    sides = np.bitwise_or.reduce(
-        [limit.side * (indices == first) for limit, indices in zip(limits, found, strict=True)]
-    )
+    sides = np.bitwise_or.reduce([limit.side * (at == first) for limit, at in zip(limits, found, strict=True)])
     return Exits(series.rows_at(np.where(sides == NEITHER, -1, first), balance), sides)
 
 

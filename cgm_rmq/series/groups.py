@@ -38,7 +38,7 @@ def number_groups(
     location: Location,
     see: Callable[[list[Column]], None] | None,
 ) -> tuple[Groups, LabelTable]:
-    """Three rounds. A rank sends each of its groups once, and none holds the names of all."""
+    """Each row's group as a number, and the table of their labels, which no rank holds whole. Three rounds."""
     for column in columns:
         refuse(column.is_missing(), lambda i: f"{location(given.start + i)}: the group is missing")
     kinds = machine.allgather([columns[0].is_text, beyond_int64(columns[0]).any()])
@@ -60,7 +60,7 @@ def number_groups(
 
 
 def beyond_int64(column: Column) -> np.ndarray:
-    """As hashes are. Such groups are known by their digits."""
+    """Which integers are too large for int64, as hashes are. Such groups are known by their digits."""
     return column.array > np.iinfo(np.int64).max if column.dtype == np.uint64 else np.zeros(0, bool)
 
 
@@ -83,7 +83,7 @@ def find_codes(table: LabelTable, column: Column, has_names: bool) -> np.ndarray
 
 
 def as_labels(column: Column, names: bool) -> Column:
-    """Text, or int64."""
+    """A column of groups as text if `names`, and else as int64. The other kind is an error."""
     if len(column) == 0:
         return Column(Text.blank(0) if names else np.empty(0, np.int64))
     if column.is_text != names:
@@ -98,7 +98,7 @@ def as_labels(column: Column, names: bool) -> Column:
 
 
 def combinations(columns: Sequence[Column]) -> tuple[np.ndarray, np.ndarray, Column]:
-    """As `distinct`, for the rows of several columns; and one label for each different row.
+    """The first row of each different combination of some columns, each row's number among those, and their labels.
 
     A label is its parts as text, each after its length and a colon, so no two rows can spell the same one.
     """

@@ -1,4 +1,4 @@
-"""Where a (group, key) belongs among sorted rows."""
+"""The key index: the search for where a (group, key) belongs among the sorted rows of all ranks."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,14 +24,14 @@ class Probes(NamedTuple):
 
 
 class LocalKeys:
-    """Consecutive sorted rows, the first of which has the place `start`."""
+    """A search tree over the keys of consecutive sorted rows, the first of which has the index `start`."""
 
     def __init__(self, segments: Segments, bits: np.ndarray, order: Order, start: int = 0) -> None:
         self.segments, self.bits, self.order, self.start = segments, bits, order, start
         self.tree, self._codes = search.build(bits, order), search.build(segments.codes, BY_VALUE)
 
     def indices(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray, threads: int = 1) -> np.ndarray:
-        """`codes` is None if there are no groups."""
+        """The row index at which each probe belongs, within its group. `codes` is None if there are no groups."""
         found = in_slices(
             threads, len(probes), lambda s: self._indices(None if codes is None else codes[s], probes[s], after[s])
         )
@@ -61,7 +61,7 @@ class KeyIndex:
         firsts: np.ndarray,
         threads: int,
     ) -> None:
-        """`firsts` is what `share_firsts` gave."""
+        """Index this rank's sorted `values`. `firsts` has each rank's first row, as `share_firsts` gives them."""
         self.machine, self.partition, self.values, self.domain, self.firsts = machine, partition, values, domain, firsts
         self.own = LocalKeys(segments, bits_of(values), domain.order(), partition.start)
         self.threads, self._holders = threads, np.flatnonzero(partition.lengths)
@@ -73,7 +73,7 @@ class KeyIndex:
         return LocalKeys(segments, rows["bits"].astype(self.own.bits.dtype), self.own.order, start)
 
     def search(self, codes: np.ndarray | None, probes: Sequence[Probes], balance: Balance) -> list[np.ndarray]:
-        """Two rounds, or six if it balances: the places of each kind of probe. They all have the same groups."""
+        """The row indices of each list of probes, all in the groups `codes`. Two rounds, or six if it balances."""
         if self.machine.size == 1:
             return [self.own.indices(codes, kind.bits, kind.after, self.threads) for kind in probes]
         self._grouped = codes is not None
@@ -83,13 +83,13 @@ class KeyIndex:
         return np.split(route_with(self.machine, self, owners, requests, balance).astype(np.int64), len(probes))
 
     def probes(self, keys: Column, after_equal: bool, name: str) -> Probes:
-        """No key is missing."""
+        """Keys, none of them missing, as probes for `search`. `name` is what an error calls them."""
         if self.partition.n == 0:  # then the keys have no type to speak of
             keys = Column(np.zeros(len(keys), self.values.dtype))
         return Probes(*self.domain.probes(keys, after_equal, name)[:2])
 
     def group_bounds(self, codes: np.ndarray | None, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Two rounds with groups: where that of each of so many ranges starts and stops.
+        """The row indices at which the group of each of `count` ranges starts and stops. Two rounds with groups.
 
         Each group is asked for once, so that a popular one does not swamp its ranks.
         """

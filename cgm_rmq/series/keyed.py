@@ -146,13 +146,9 @@ class KeyedSeries(Stored):
             if len(set(map(len, columns))) > 1:
                 raise InputError(f"the columns of values differ in length: {[len(column) for column in columns]}")
             sort_by = sort_columns_of(len(columns[0]), keys, ends, groups)
-            machine.require_same(
-                nan=nan,
-                **{
-                    "which of keys, ends and groups there are": [part is not None for part in (keys, ends, groups)],
-                    "the names of the columns": [*(table or ()), *titles_of(groups)],
-                },
-            )
+            parts, titles = [part is not None for part in (keys, ends, groups)], [*(table or ()), *titles_of(groups)]
+            machine.require_same(nan=nan, **{"which of keys, ends and groups there are": parts})
+            machine.require_same(**{"the names of the columns": titles})
             with machine.operation("KeyedSeries", keyed.rounds(len(columns)) + len(columns) + 1):
                 blocks = [
                     share_blocks(machine, Block.of(column), np.int64(column.dtype.kind == "f" and has_nulls(original)))
@@ -254,9 +250,8 @@ class KeyedSeries(Stored):
             machine.require_same(find=specs, fill=fill)
             inputs = {spec: self._input(spec, Rules(fill)) for spec in specs}
             reductions_of(inputs)  # a column that does not suit its aggregate is refused before any range is
-            bounds, labels = self._in_rows(
-                bounds_for_a_table(self._rows, open_ended, starts=starts, stops=stops), groups
-            )
+            arguments = bounds_for_a_table(self._rows, open_ended, starts=starts, stops=stops)
+            bounds, labels = self._in_rows(arguments, groups)
             queries = RangeQueries(bounds["starts"], bounds["stops"], labels, bool(inclusive), bool(prevailing))
             queries = queries.opened() if open_ended else queries
 
@@ -513,10 +508,8 @@ class KeyedSeries(Stored):
         return self._cross(True, starts, thresholds, groups, stops, strict, balance)
 
     def _only_column(self) -> int:
-        if len(self._about.titles) > 1:
-            raise InputError(
-                f"the series has the columns {listing(self._about.titles)}, so use aggregate or first_outside"
-            )
+        if len(titles := self._about.titles) > 1:
+            raise InputError(f"the series has the columns {listing(titles)}, so use aggregate or first_outside")
         return 0
 
     def _groups(self, groups: Any) -> list[Shaped]:
@@ -557,9 +550,8 @@ class KeyedSeries(Stored):
             given = self._series.input_of(self._only_column(), UNNAMED, Rules())
             arguments = bound_arguments(self._rows, starts=starts, stops=stops)
             bounds, labels, shape = row_by_row(arguments, self._groups(groups))
-            ranges = self._locate(
-                RangeQueries(bounds["starts"], bounds["stops"], labels, bool(inclusive)), empty == "missing"
-            )
+            queries = RangeQueries(bounds["starts"], bounds["stops"], labels, bool(inclusive))
+            ranges = self._locate(queries, may_be_empty=empty == "missing")
             (state,) = reduce(self._series, [ArgExtreme.of(given, largest)], ranges).values()
         positions, keys, values = given.found_rows(state, with_nulls=False)
         assert keys is not None and values is not None

@@ -170,9 +170,7 @@ def parents_of(machine: Machine, column: Column, sort_by: SortColumns, largest: 
 
 def _neighbours(machine: Machine, column: Column, sort_by: SortColumns, rule: Rule, location: Location) -> _Neighbours:
     """The neighbours in groups. Once the rows are sorted, one in another group means that there is none in its own."""
-    blocks = share_blocks(
-        machine, Block.of(column), np.zeros((), OPENING["note"])
-    )  # the same opening as without groups
+    blocks = share_blocks(machine, Block.of(column), np.zeros((), OPENING["note"]))  # it opens as without groups
     series = build_series(machine, blocks.partition, [blocks], sort_by, Settings(), location)
     rows, values = series.order, blocks.domain.decode(series.columns[0].values)
     left, right = left_and_right(meet_neighbours(machine, values, rule))

@@ -115,9 +115,8 @@ class Series:
 
     @property
     def _key_columns(self) -> dict[str, KeyIndex]:
-        return (
-            {name: side for name, side in ((KEY, self.rows.keys), (END, self.rows.ends)) if side} if self.rows else {}
-        )
+        sides = {KEY: self.rows.keys, END: self.rows.ends} if self.rows else {}
+        return {name: side for name, side in sides.items() if side}
 
     def input_of(self, column: int, name: str, rules: Rules, had_nulls: bool = False) -> AggregateInput:
         """A column as an aggregate takes it. Not collective."""

@@ -34,7 +34,7 @@ def all_extremes(series: Series) -> list[Extreme]:
 
 
 def state_of_series(series: Series, about: Description) -> dict[str, Any]:
-    """The state has every index. Several ranks have built them all, and one alone needs no round to do it now."""
+    """A series as plain data, with every index. Several ranks have them all, and one alone builds them in no round."""
     assert series.rows
     alone = series.machine.size == 1
     built = replace(series, machine=Machine(counted=False), indexes=dict(series.indexes)) if alone else series

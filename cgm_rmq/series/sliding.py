@@ -111,13 +111,11 @@ def _along_rows(
     table: np.ndarray, order: Order, windows: Windows, with_positions: bool, threads: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The row indices and the bits of the extremes, from kernels that take a whole row of the table at a time."""
-    count, width = int(windows.group_bounds[-1]), table.shape[1]
+    table, count, width = np.ascontiguousarray(table), int(windows.group_bounds[-1]), table.shape[1]
     indices = recycling.empty((count * with_positions, width), np.dtype(np.int64))
     values = recycling.empty((count, width), table.dtype)
     if count:
-        work = partial(
-            slide_rows, np.ascontiguousarray(table), order, windows, indices if with_positions else None, values
-        )
+        work = partial(slide_rows, table, order, windows, indices if with_positions else None, values)
         in_slices(min(threads, count), count, work, weight=width / CELLS_A_QUERY)
     return indices, values
 

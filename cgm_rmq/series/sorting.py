@@ -41,7 +41,7 @@ def rounds(arrays: int) -> int:
 def sort_rows(
     machine: Machine, given: Partition, groups: Groups, order: Order | None, arrays: list[np.ndarray], threads: int = 1
 ) -> Sorted:
-    """With `order`, the first of the arrays holds the keys' bits. Sorted arrays take their places in the list."""
+    """Sort the arrays' rows, replacing them in the list. With `order`, the first array holds the keys' bits."""
     if order:
         keys = Keys(arrays[0], order)
     else:  # all keys are equal
@@ -55,29 +55,30 @@ def sort_rows(
 
     # Round 2: the splitters. Then the rows are put in the order of their destination, and of their group.
     splitters = _splitters(machine, given, groups, keys)
-    by_run, codes, destinations = _runs(given, groups, keys, splitters, threads)
+    by_parcel, codes, destinations = _parcels(given, groups, keys, splitters, threads)
     del keys
-    if by_run:
+    if by_parcel:
         for number in range(len(arrays)):
-            arrays[number] = by_run.sort(arrays[number])
-        arrays.append(by_run.origins(given.start, position_type(given.n)))
-        lengths = by_run.counts[by_run.counts > 0]
+            arrays[number] = by_parcel.sort(arrays[number])
+        arrays.append(by_parcel.origins(given.start, position_type(given.n)))
+        lengths = by_parcel.counts[by_parcel.counts > 0]
     else:
         arrays.append(np.arange(given.start, given.stop, dtype=position_type(given.n)))
         lengths = np.array([len(groups.numbers)])[: len(codes)]
-    del by_run
+    del by_parcel
 
-    # One round for the list of runs, and one for each array. A group's runs arrive in the order of their positions.
-    runs, _ = machine.alltoallv(records(code=codes, length=lengths), np.bincount(destinations, minlength=machine.size))
+    # One round for the list of parcels, and one for each array. A group's arrive in the order of their positions.
+    each = np.bincount(destinations, minlength=machine.size)
+    parcels, _ = machine.alltoallv(records(code=codes, length=lengths), each)
     counts = np.bincount(destinations, lengths, machine.size).astype(np.int64)
-    by_code = runs["code"].argsort(kind="stable")
-    starts = (runs["length"].cumsum() - runs["length"])[by_code]
-    runs = runs[by_code]
+    by_code = parcels["code"].argsort(kind="stable")
+    starts = (parcels["length"].cumsum() - parcels["length"])[by_code]
+    parcels = parcels[by_code]
     moved = (np.diff(by_code) != 1).any()
     for number in range(len(arrays)):
         arrays[number], _ = machine.alltoallv(arrays[number], counts)
-        arrays[number] = take_runs(arrays[number], starts, runs["length"]) if moved else arrays[number]
-    segments = Segments.of_runs(runs["code"], runs["length"])
+        arrays[number] = take_runs(arrays[number], starts, parcels["length"]) if moved else arrays[number]
+    segments = Segments.of_runs(parcels["code"], parcels["length"])
 
     # Each rank sorts its groups by key. A last round tells the new split.
     if order and first_descent(arrays[0], order, segments.bounds) >= 0:
@@ -88,7 +89,7 @@ def sort_rows(
 
 
 def _segments_in_order(groups: Groups, keys: Keys | None) -> Segments | None:
-    """Those of this rank's rows, if they are in order."""
+    """The segments of this rank's rows if they are in order already, and else None."""
     numbers, count = groups.numbers, len(groups.codes)
     if count > 1 and (numbers[1:] < numbers[:-1]).any():
         return None
@@ -127,10 +128,10 @@ def _splitters(machine: Machine, given: Partition, groups: Groups, keys: Keys) -
     return samples[np.arange(1, machine.size) * len(samples) // machine.size]
 
 
-def _runs(
+def _parcels(
     given: Partition, groups: Groups, keys: Keys, splitters: np.ndarray, threads: int
 ) -> tuple[Buckets | None, np.ndarray, np.ndarray]:
-    """A *run* is this rank's rows of one group for one destination. Returns their order, codes and destinations."""
+    """The order, codes and destinations of this rank's *parcels*: its rows of one group for one destination."""
     firsts, stops = (splitters["code"].searchsorted(groups.codes, side) for side in ("left", "right"))
     if len(groups.codes) == 0 or (len(groups.codes) == 1 and firsts[0] == stops[0]):
         return None, groups.codes, firsts
@@ -138,10 +139,10 @@ def _runs(
     if len(splitters):
         classes = np.empty(len(groups.numbers), np.int32)
         classify(groups.numbers, *keys, given.start, firsts, stops, splitters, classes)
-    by_run = Buckets(classes, len(groups.codes) + len(splitters), threads)
-    filled = np.flatnonzero(by_run.counts)
+    by_parcel = Buckets(classes, len(groups.codes) + len(splitters), threads)
+    filled = np.flatnonzero(by_parcel.counts)
     numbers = (np.arange(len(firsts)) + firsts).searchsorted(filled, "right") - 1
-    return by_run, groups.codes[numbers], filled - numbers
+    return by_parcel, groups.codes[numbers], filled - numbers
 
 
 def _by_key_within(segments: Segments, keys: np.ndarray) -> np.ndarray:
@@ -154,7 +155,7 @@ def _by_key_within(segments: Segments, keys: np.ndarray) -> np.ndarray:
 
 
 def as_given(machine: Machine, given: Partition, rows: Sorted, results: list[np.ndarray]) -> list[np.ndarray]:
-    """A round for each result and one more, if the rows were sorted: each goes back to where its row came from."""
+    """Results for the sorted rows, back in the order and the split of the given rows. A round each, and one more."""
     if rows.positions is None:
         return results
     by_owner = ByOwner.of(given.owners(rows.positions), machine.size) if machine.size > 1 else None

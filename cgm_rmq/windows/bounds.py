@@ -52,18 +52,16 @@ class ByCount(NamedTuple):
         return lows, np.where(is_last, self.extent[1], start + self.segments.bounds[segments + 1])
 
     def sliding(self) -> SlidingRanges:
-        (bounds, count), early, late = (self.segments.bounds, int(self.segments.bounds[-1])), 0, 0
+        bounds, count, early, late = self.segments.bounds, int(self.segments.bounds[-1]), 0, 0
         if count and self.extent[0] < self.partition.start:
-            early = min(self.before, bounds[1])
+            early = min(max(self.before, 0), bounds[1])
         if count and self.extent[1] > self.partition.stop:
-            late = min(self.after, count - bounds[-2])
+            late = min(max(self.after, 0), count - bounds[-2])
         inner, shift = Windows(bounds, self.before, self.after), 0
         if min(self.before, self.after) < 0:  # each is the shorter window of a neighbouring row, which is in it
             inner = Windows(bounds, max(self.before - 1, 0), max(self.after - 1, 0))
             shift = BACK if self.after < 0 else ON
-        return SlidingRanges(
-            inner, shift, self.bounds(slice(0, max(early, 0))), self.bounds(slice(count - max(late, 0), count))
-        )
+        return SlidingRanges(inner, shift, self.bounds(slice(0, early)), self.bounds(slice(count - late, count)))
 
 
 class Side(NamedTuple):
@@ -84,10 +82,8 @@ class Side(NamedTuple):
         """This side of the windows of some of this rank's rows, as indices in the whole series."""
         if not len(self.inner):
             return np.arange(rows.start, rows.stop) + (partition.start + (self.direction == ON))
-        indices, first = (
-            self.inner[rows] + partition.start,
-            0 if self.direction == BACK else len(self.inner) - len(self.outer),
-        )
+        indices = self.inner[rows] + partition.start
+        first = 0 if self.direction == BACK else len(self.inner) - len(self.outer)  # of the rows that `outer` is for
         start, stop = max(rows.start, first), min(rows.stop, first + len(self.outer))
         if start < stop:
             indices[start - rows.start : stop - rows.start] = self.outer[start - first : stop - first]
@@ -216,16 +212,12 @@ def _searched(
     else:
         edge = slice(int(indices.searchsorted(count)), count)
     edge = edge if partition.n > count else slice(0, 0)
-    codes = (
-        segments.codes[segments.of_rows(edge.start, edge.stop)]
-        if series.rows and series.rows.table is not None
-        else None
-    )
+    has_groups = series.rows and series.rows.table is not None
+    codes = segments.codes[segments.of_rows(edge.start, edge.stop)] if has_groups else None
     (beyond,) = searched.search(codes, [limits(edge)], Balance.ALWAYS)
     if not may_move_back:
-        return Side(
-            direction, indices, beyond[beyond < partition.start if direction == BACK else beyond > partition.stop]
-        )
+        is_outer = beyond < partition.start if direction == BACK else beyond > partition.stop
+        return Side(direction, indices, beyond[is_outer])
     indices += partition.start
     indices[edge] = np.maximum.accumulate(beyond)
     machine = searched.machine

@@ -49,9 +49,8 @@ def roll(
             lambda i: f"{location(given.start + i // width)}: the value is {domain.missing_name}",
         )
 
-    series = build_series(
-        machine, given, [blocks._replace(values=values.reshape(-1, width))], sort_by, settings, location
-    )
+    table = blocks._replace(values=values.reshape(-1, width))
+    series = build_series(machine, given, [table], sort_by, settings, location)
     windows, omits = window_bounds(series, window), settings.nan == "omit" and domain.can_be_missing
     if see_windows and isinstance(windows, ByKey):
         see_windows(windows)

@@ -16,7 +16,7 @@ NEARLY_BEYOND = 2.0**63 - 2**12  # what int64 holds, as far as floats can tell
 
 
 def limits_of(keys: KeyIndex, values: np.ndarray, window: Window, direction: int, is_closed: bool) -> Probes:
-    """For the ends in this direction of the windows of these keys."""
+    """Probes for where the windows of the rows with these keys end, in one direction."""
     size, after_equal = window.size / 2 if window.center else window.size, is_closed == (direction == ON)
     if not len(values):
         return keys.probes(Column(values), after_equal, "keys")
@@ -43,12 +43,12 @@ def limits_of(keys: KeyIndex, values: np.ndarray, window: Window, direction: int
 
 
 def _whole_steps(size: Fraction, is_closed: bool) -> int:
-    """To the farthest key within so many."""
+    """The most whole steps that lie within `size`, which counts itself only if the window `is_closed`."""
     return math.floor(size) if is_closed else math.ceil(size) - 1
 
 
 def _by_calendar(keys: KeyIndex, values: np.ndarray, window: Window, direction: int, is_closed: bool) -> Probes:
-    """The months and the days go by the keys' calendar, and the rest is of fixed length."""
+    """`limits_of` for a window with months. Those and the days go by the keys' calendar; the rest is fixed."""
     times = values.astype(np.result_type(values, "M8[s]"), copy=False)
     tick, ticks = tick_of(times.dtype), times.view(np.int64)
     assert tick

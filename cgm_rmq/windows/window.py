@@ -58,7 +58,7 @@ class Unit(Enum):
 
 
 class Window(NamedTuple):
-    """Its *near* end is at its own row, or if it is centred after it. With `forward` all is mirrored."""
+    """A rolling window. Its *near* end is at its own row, or if it is centred after it. `forward` mirrors it."""
 
     size: Fraction
     unit: Unit
@@ -87,7 +87,7 @@ class Window(NamedTuple):
             raise InputError(f"{option('min_periods', self.min_periods)} is more than the window's {rows} rows")
 
     def in_words(self) -> str:
-        """A time is in the longest unit of which it is a whole number."""
+        """The size for a message, with a time in the longest unit of which it is a whole number."""
         if self.unit is not Unit.TIME:
             return f"{float(self.size):.15g}"
         unit = next((unit for unit in UNIT_WORDS if self.size % _SECONDS[unit] == 0), "ns")
@@ -144,7 +144,7 @@ def _spelled_span(text: str) -> Window | None:
 
 
 def _of_terms(terms: list[tuple[Fraction, str]]) -> Window | None:
-    """Each is a count and a unit. Beside months, whole days are those of the calendar too."""
+    """The window that is the sum of these (count, unit). Beside months, whole days are those of the calendar too."""
     months = sum((count * _MONTHS[unit] for count, unit in terms if unit in _MONTHS), Fraction())
     if months.denominator != 1 or any(unit not in _MONTHS | _SECONDS for _, unit in terms):
         return None
@@ -154,11 +154,11 @@ def _of_terms(terms: list[tuple[Fraction, str]]) -> Window | None:
 
 
 def _is_beyond_floats(number: Rational) -> bool:
-    """A message cannot show it, as `repr` refuses an integer of thousands of digits."""
+    """Whether a number is too large for a float. `repr` may refuse it too, so a message cannot show it."""
     return abs(int(number.numerator)) // int(number.denominator) > sys.float_info.max
 
 
 def tick_of(dtype: np.dtype) -> Fraction | None:
-    """In seconds. Months and years have none."""
+    """The unit of a dtype of times, in seconds. Months and years have no fixed one."""
     unit, count = np.datetime_data(dtype)
     return _SECONDS[unit] * count if unit in _SECONDS else None
