@@ -1,4 +1,4 @@
-"""Whole jobs on a table in many files, and the tutorial's Python program beside the command that it matches.
+"""Whole jobs on a table in many files, and a Python program that reads it all beside the command that it matches.
 
 The values are 10 million ticks of 500 interleaved symbols. The queries ask for the low and high of 500,000 trades.
 """

@@ -21,6 +21,11 @@ FLAGS = "--key", "ts", "--by", "symbol", "--keep", "id", "--find", "min:price", 
 MORE_FINDS = "first:price", "last:price", "count", "sum:price", "mean:price"
 STEP, PART = 1000, 10_000_000  # microseconds between ticks, on average; and ticks that are made at a time
 DAYS = 100
+FROM_PYTHON = """
+import sys, cgm_rmq
+ticks, trades, result = sys.argv[1:]
+cgm_rmq.query(ticks, trades, key="ts", by="symbol", keep="id", find=["min:price", "max:price"]).write(result)
+"""
 COUNT_BYTES = """
 import re, sys
 from cgm_rmq.cli.main import main
@@ -116,6 +121,14 @@ def with_more_finds(folder: Path, cores: int, turns: int) -> dict[str, object]:
     return {"cores": cores, "s": times["all"], "over min and max alone": times["all"] / times["two"]}
 
 
+def from_python(folder: Path, cores: int, turns: int) -> dict[str, object]:
+    job = written(folder, Ticks())
+    programs = {"command": command(job), "python": [sys.executable, "-c", FROM_PYTHON, *job[:2], "python.parquet"]}
+    times = race(turns, **{name: alone(partial(run, folder, words, cores)) for name, words in programs.items()})
+    assert parquet.read_table(folder / job.result) == parquet.read_table(folder / "python.parquet")
+    return {"cores": cores, "s": times["python"], "over the command": times["python"] / times["command"]}
+
+
 def memory(folder: Path) -> dict[str, object]:
     """What a row takes is the peak beyond that of a job with a thousandth of the rows."""
     full, tiny = (1024 * peak(folder, written(folder, Ticks(rows))) for rows in (Ticks().rows, 20_000))
@@ -167,5 +180,6 @@ if __name__ == "__main__":
             sys.exit()
         report("ticks", "Ticks", [beside_peers(folder, cores, options.turns) for cores in (1, 2)])
         report("ticks_finds", "All aggregates", [with_more_finds(folder, cores, options.turns) for cores in (1, 2)])
+        report("ticks_python", "From Python", [from_python(folder, cores, options.turns) for cores in (1, 2)])
         report("ticks_memory", "Memory", [memory(folder)])
         report("ticks_days", f"Two days of {DAYS}", [two_days(folder)])
