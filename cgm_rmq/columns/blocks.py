@@ -70,10 +70,10 @@ def share_blocks(machine: Machine, block: Block, note: Any = 0) -> Blocks:
     """Agree on a column's domain and partition, and gather a `note` from each rank, in one round. See `opening`."""
     note = np.asarray(note)
     record = np.zeros((), opening((note.dtype, note.shape)))
-    record["block"], record["note"] = describe(block.column, inspected=machine.size > 1), note
+    record["block"], record["note"] = _describe(block.column, inspected=machine.size > 1), note
     records = machine.allgather(record)
     descriptions = records["block"]
-    domain = agreed_domain(descriptions)
+    domain = _agreed_domain(descriptions)
     if domain.gaps and descriptions["holds_unused"].any():
         raise domain.refusal()
     if domain.gaps and descriptions["uninspected"].any():
@@ -82,11 +82,11 @@ def share_blocks(machine: Machine, block: Block, note: Any = 0) -> Blocks:
             f"values, rank {descriptions['uninspected'].argmax()} has NumPy's, which cannot have any"
         )
     same = domain.gaps == block.domain.gaps and not is_untyped(block.column)
-    values = block.values if same else domain.encode(in_dtype(block.column, domain.dtype))
+    values = block.values if same else domain.encode(_in_dtype(block.column, domain.dtype))
     return Blocks(values, domain, Partition(descriptions["length"], machine.rank), records["note"], descriptions)
 
 
-def describe(column: Column, inspected: bool = True) -> np.ndarray:
+def _describe(column: Column, inspected: bool) -> np.ndarray:
     description, meaning = np.zeros((), DESCRIPTION), column.meaning
     description["length"], description["zone"], description["clock"] = len(column), meaning.zone or "", meaning.clock
     if is_untyped(column):  # its values are all missing
@@ -101,7 +101,7 @@ def describe(column: Column, inspected: bool = True) -> np.ndarray:
     return description
 
 
-def agreed_domain(descriptions: np.ndarray, subject: str = "") -> Domain:
+def _agreed_domain(descriptions: np.ndarray) -> Domain:
     typed = np.flatnonzero(descriptions["dtype"] != b"")
     if not len(typed):
         return Domain(np.dtype(np.float64))
@@ -110,7 +110,7 @@ def agreed_domain(descriptions: np.ndarray, subject: str = "") -> Domain:
         if len(others := typed[descriptions[field][typed] != first[field]]):
             mine, theirs = (_spelled(descriptions[rank], field) for rank in (typed[0], others[0]))
             raise InputError(
-                f"ranks disagree on the {field}{subject}: rank {typed[0]} has {mine}, rank {others[0]} has {theirs}"
+                f"ranks disagree on the {field}: rank {typed[0]} has {mine}, rank {others[0]} has {theirs}"
             )
     dtype = np.dtype(first["dtype"].decode())
     gaps = dtype.kind in "biu" and bool(descriptions["gaps"].any())
@@ -124,7 +124,7 @@ def _spelled(description: np.void, field: str) -> object:
     return description[field].decode() or "none" if field == "zone" else description[field]
 
 
-def in_dtype(column: Column, dtype: np.dtype) -> Column:
+def _in_dtype(column: Column, dtype: np.dtype) -> Column:
     """An untyped column as missing values of `dtype`. Any other column is returned unchanged."""
     if not is_untyped(column):
         return column
@@ -137,4 +137,4 @@ def typed_if_absent(column: Column, dtype: np.dtype) -> Column:
     """The column, retyped as `dtype` if all its values are missing and its own type is not comparable with that."""
     if (not column.is_text and comparable(dtype, column.dtype)) or not column.is_missing().all():
         return column
-    return in_dtype(untyped(len(column)), dtype)
+    return _in_dtype(untyped(len(column)), dtype)

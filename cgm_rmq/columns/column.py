@@ -80,10 +80,10 @@ class Column:
             return self.missing
         return np.isnan(self.array) if can_be_missing(self.dtype) else np.zeros(len(self), bool)
 
-    def take(self, indices: np.ndarray, base: int = 0) -> "Column":
-        """The rows at `indices - base`, all of which must exist."""
-        values = self.text.take(indices, base) if self.is_text else rows.take(self.array, indices, base)
-        return Column(values, None if self.missing is None else rows.take(self.missing, indices, base), self.meaning)
+    def take(self, indices: np.ndarray) -> "Column":
+        """The rows at `indices`, all of which must exist."""
+        values = self.text.take(indices) if self.is_text else rows.take(self.array, indices)
+        return Column(values, None if self.missing is None else rows.take(self.missing, indices), self.meaning)
 
     def take_some(self, indices: np.ndarray) -> "Column":
         """The rows at `indices`, with a missing value where the index is -1."""

@@ -63,11 +63,6 @@ def _unpacked(packet: np.ndarray, models: Columns) -> list[Column]:
     return columns
 
 
-def gather(machine: Machine, columns: Columns, root: int) -> list[Column]:
-    """One round: `root` gets all rows in rank order, and the others none."""
-    return alltoallv(machine, columns, np.where(np.arange(machine.size) == root, len(columns[0]), 0))[0]
-
-
 def rebalance(machine: Machine, columns: Columns) -> tuple[list[Column], Partition]:
     """Two rounds: the same rows in the same order, evenly split."""
     held = machine.partition(len(columns[0]))

@@ -21,7 +21,7 @@ def test_text_gaps_and_meanings_travel_in_one_round(comm):
         Column(rows.view("M8[s]"), None, Meaning("UTC")),
     ]
     with measure(max_rounds=1):
-        text, numbers, times = exchange.gather(Machine(comm), columns, root=size - 1)
+        text, numbers, times = exchange.send(Machine(comm), np.full(len(rows), size - 1), columns)
     expected = sum(everyone(comm, list(zip(words, rows, columns[1].is_missing(), strict=True))), []) * (
         rank == size - 1
     )
