@@ -219,9 +219,10 @@ def refuse(bad: np.ndarray, message: Callable[[int], str]) -> None:
         raise InputError(message(int(bad.argmax())))
 
 
-def check_choice(name: str, value: Any, *choices: Any) -> None:
+def check_choice(name: str, value: Any, *choices: Any) -> Any:
     if not isinstance(value, str | bool | np.bool_) or value not in choices:
         raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+    return value
 
 
 def as_balance(machine: Machine, balance: Any) -> Balance:
@@ -236,7 +237,11 @@ def check_root(root: Any, size: int) -> None:
         raise InputError(f"root must be a rank from 0 to {size - 1}, not {root!r}")
 
 
+def as_count(name: str, value: Any, lowest: int) -> int:
+    if not isinstance(value, Integral) or int(value) < lowest:
+        raise InputError(f"{name} must be a whole number from {lowest} up, not {value!r}")
+    return int(value)
+
+
 def check_threads(threads: Any) -> int:
-    if not isinstance(threads, Integral) or threads < 1:
-        raise InputError(f"threads must be a whole number from 1 up, not {threads!r}")
-    return int(threads)
+    return as_count("threads", threads, lowest=1)

@@ -2,21 +2,17 @@
 
 import codecs
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..columns.column import Column
-from ..columns.inputs import check_choice
+from ..columns.inputs import as_count, check_choice, check_threads
 from ..columns.missing_codes import mark_missing
 from ..columns.zones import check_zone
 from ..errors import InputError, quoted
 from ..notes import ACCEPTABLE, Audience
 
-DECIMAL_MARKS = ".", ","
-DATE_ORDERS = "dmy", "mdy", "ymd"
-BLANK_LINES = "skip", "missing"
 NO_COMMENTS = "none"
 
 
@@ -101,12 +97,6 @@ def check_audience(audience: Audience) -> None:
         check_choice("accept", kind, *ACCEPTABLE)
 
 
-def as_count(name: str, value: Any, lowest: int) -> int:
-    if not isinstance(value, Integral) or int(value) < lowest:
-        raise InputError(f"{name} must be a whole number from {lowest} up, not {value!r}")
-    return int(value)
-
-
 def as_encoding(text: str) -> str:
     try:
         "".encode(text)
@@ -144,22 +134,17 @@ def as_codes(codes: Any) -> tuple[str, ...]:
     return tuple(map(str, codes if isinstance(codes, list | tuple | set) else [codes]))
 
 
-def _one_of(name: str, value: Any, choices: tuple[Any, ...]) -> Any:
-    check_choice(name, value, *choices)
-    return value
-
-
 _CHECKS: dict[str, Any] = {
     "header": lambda line: as_count("header", line, lowest=0),
     "delimiter": lambda text: as_delimiter(text) if text else None,
-    "decimal": lambda mark: _one_of("decimal", mark, DECIMAL_MARKS),
-    "date_order": lambda order: _one_of("date_order", order, DATE_ORDERS),
+    "decimal": lambda mark: check_choice("decimal", mark, ".", ","),
+    "date_order": lambda order: check_choice("date_order", order, "dmy", "mdy", "ymd"),
     "encoding": lambda text: as_encoding(text) if text else None,
-    "blank_lines": lambda rule: _one_of("blank_lines", rule, BLANK_LINES),
+    "blank_lines": lambda rule: check_choice("blank_lines", rule, "skip", "missing"),
     "comment": lambda text: as_comment(text) if text else None,
     "missing": as_codes,
     "timezone": check_zone,
     "dtype": as_dtype,
-    "mmap": lambda wanted: bool(_one_of("mmap", wanted, (True, False))),
-    "threads": lambda count: as_count("threads", count, lowest=1),
+    "mmap": lambda wanted: bool(check_choice("mmap", wanted, True, False)),
+    "threads": check_threads,
 }

@@ -6,9 +6,8 @@ from functools import partial
 from numbers import Real
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args, get_origin
 
-from ..columns.inputs import check_choice
+from ..columns.inputs import as_count, check_choice
 from ..errors import InputError
-from ..files.reading import as_count
 
 Names: TypeAlias = str | int | Sequence[str | int] | None  # of columns; an integer counts them from 1
 

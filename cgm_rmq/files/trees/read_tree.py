@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import Literal
 
+from ...columns.inputs import as_count
 from ...machine.communicator import Comm
 from ...machine.machine import Machine
 from ...notes import as_warnings
 from ...trees.links import build
 from ...trees.tree import Tree
 from ..paths import Paths, as_paths
-from ..reading import as_count, audience_for, check_audience, from_keywords
+from ..reading import audience_for, check_audience, from_keywords
 from ..source import find_files
 from .tree_files import Choice, read_nodes
 
