@@ -11,18 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..columns.collecting import collect, collect_at_once
+from ..columns.collisions import find_collision
 from ..columns.column import Column
 from ..columns.locations import Location, counted_from
 from ..columns.on_demand import pa
 from ..columns.widening import ColumnType, widened, widest
 from ..errors import quoted
-from ..local.text import CodedText
+from ..local.text import CodedText, Text
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from ..notes import note, option, phase
+from ..notes import Doubt, note, option, phase
 from .batching import Shares
 from .counting import CountedRows, count_rows
-from .merged_decimals import doubt_merged
 from .metadata import RowSupplier, SourceMetadata
 from .paths import readable
 from .pruning import Predicate, Skips
@@ -66,8 +66,8 @@ def load(
         scan, held = _shared_out(machine, scan, exactly_even, in_memory=True)
         rows = scan.rows(held.start, held.stop - held.start, are_all=True)
         for at, digits in zip(long, rows.columns[len(fields) :], strict=True):
-            subject = f"{source.name}: {source.schema.shown(fields[at].column)}"
-            doubt_merged(machine, rows.columns[at], digits.text, subject)
+            name = f"{source.name}: {source.schema.shown(fields[at].column)}"
+            _doubt_merged(machine, rows.columns[at], digits.text, name)
         return rows._replace(columns=rows.columns[: len(fields)]), held
 
 
@@ -77,6 +77,16 @@ def _long_decimals(source: Source, fields: list[Field]) -> dict[int, Field]:
     return {
         at: Field(one.column, "digits") for at, one in enumerate(fields) if one.is_measure and one.column in columns
     }
+
+
+def _doubt_merged(machine: Machine, numbers: Column, long_digits: Text, name: str) -> None:
+    """Warn if different decimals became one float. One round, and two more if any is long: short ones never collide."""
+    if numbers.dtype != np.float64 or not machine.allgather([len(long_digits.bytes) > 0]).any():
+        return
+    rows = np.flatnonzero(~numbers.is_missing())
+    if collision := find_collision(machine, Column(numbers.array[rows].view(np.int64)), long_digits.take(rows)):
+        evidence = f"{name} has different decimals that are all {collision[0].array.view(np.float64)[0]} as floats"
+        note(Doubt(evidence, "{} accepts the rounding", ("dtype",), "float64"))
 
 
 class Batches(NamedTuple):
