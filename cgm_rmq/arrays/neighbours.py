@@ -1,4 +1,6 @@
-"""The four rounds of nearest smaller values: each rank learns every element elsewhere that is a neighbour of its own.
+"""All nearest smaller values (Berkman, Schieber and Vishkin), and the Cartesian tree, in four rounds.
+
+In those rounds, each rank learns every element elsewhere that is a neighbour of its own.
 
 Only a block's prefix and suffix minima can have a neighbour on another rank, or be one. Two ranks *see* each other if
 no rank between them has a lower minimum than either. Such a pair needs only those minima whose keys lie between its
@@ -86,6 +88,25 @@ def meet_neighbours(machine: Machine, column: Column, rule: Rule) -> Surrounding
         received = np.concatenate([part for pair in pairs for part in pair])
     from_earlier = (counts + more)[: machine.rank].sum()
     return Surroundings(block, rule, missing, received[:from_earlier][::-1], received[from_earlier:])
+
+
+def left_and_right(near: Surroundings) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of each element's left and right neighbours, by two local scans after `meet_neighbours`."""
+    bits, order, start, _ = near.block
+    left, right = np.empty(len(bits), np.int64), np.empty(len(bits), np.int64)
+    local.scan(bits, order, -1, near.rule.strict_left, start, near.before, left)
+    local.scan(bits, order, 1, near.rule.strict_right, start, near.after, right)
+    if near.missing is not None:
+        left[near.missing] = right[near.missing] = -1
+    return left, right
+
+
+def cartesian_parents(machine: Machine, column: Column, largest: bool) -> np.ndarray:
+    """Each element's parent in the Cartesian tree: the larger of its two nearest smaller values."""
+    near = meet_neighbours(machine, column, Rule(largest, strict_left=False, strict_right=True, allow_missing=False))
+    left, right = left_and_right(near)
+    local.choose_parents(near.block.bits, near.block.order, near.block.start, near.before, near.after, left, right)
+    return left
 
 
 def _share_minima(machine: Machine, column: Column, rule: Rule) -> tuple[Blocks, np.ndarray | None]:

@@ -10,8 +10,7 @@ from ..errors import InputError
 from ..local.order import HIGHEST
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
-from .nearest import left_and_right
-from .neighbours import ROUNDS, Rule, meet_neighbours
+from .neighbours import ROUNDS, Rule, left_and_right, meet_neighbours
 
 _TOTALS = np.dtype([("length", np.int64), ("rise", np.int64)])
 

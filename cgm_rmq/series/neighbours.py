@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays.nearest import cartesian_parents, left_and_right
-from ..arrays.neighbours import OPENING, ROUNDS, Rule, meet_neighbours
+from ..arrays.neighbours import OPENING, ROUNDS, Rule, cartesian_parents, left_and_right, meet_neighbours
 from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
 from ..columns.exact import signs
