@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..columns.arrow import first_misfit, nulls, to_numpy, to_text
+from ..columns.arrow import first_misfit, nulls, to_arrow, to_numpy, to_text
 from ..columns.column import Column, Meaning
 from ..columns.ids import cleaned_names, spelled_integers, trimmed
 from ..columns.inputs import refuse
@@ -17,9 +17,11 @@ from ..local.order import missing_value
 from ..local.text import Text
 from ..notes import option
 from . import dates
-from .plain_cells import plainly_typed
 from .spelling import GROUPING, MISSING, SIGNS, UNIT_SIGN, WITH_UNIT, ZONE_ABBREVIATIONS
 from .zone_names import zone_called
+
+_ABSENT = "", "NA", "NaN", "nan"
+_DATE, _TIME = r"\d{4}-\d\d-\d\d", r"[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?"
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,29 @@ def signed(text: Any) -> Any:
 
 def matches(text: Any, pattern: str) -> np.ndarray:
     return to_numpy(pc.match_substring_regex(text, f"^(?:{pattern})$"), False)
+
+
+def plainly_typed(cells: Any) -> Any | None:
+    """Cells cast to integers, floats, dates or times; None unless all are of one kind. 007 and 1e5 are no numbers.
+
+    The cells must be written as programs write numbers and times, so that the conversion loses nothing.
+    """
+    is_absent = pc.is_in(cells, to_arrow(Column(Text.of_strings(_ABSENT))).cast(pa.string()))
+    cells = pc.if_else(is_absent, pa.nulls(len(cells), pa.string()), cells)
+    present = cells.drop_null()
+    for pattern, kind in (
+        (r"0|-?[1-9]\d*", pa.int64()),
+        (r"-?(0|[1-9]\d{0,14})(\.\d{1,20})?([eE][-+]\d\d?)?", pa.float64()),
+        (_DATE, pa.date32()),
+        (f"{_DATE}({_TIME})?", pa.timestamp("ns")),
+        (rf"{_DATE}{_TIME}(Z|[-+]\d\d:\d\d)", pa.timestamp("ns", "UTC")),
+    ):
+        if matches(present[:1], pattern).all() and matches(present, pattern).all():
+            try:
+                return cells.cast(kind)
+            except pa.ArrowInvalid:  # too long an integer, or no real day
+                return None
+    return None
 
 
 def plain_numbers(text: Any, decimal: str) -> Any:

@@ -20,8 +20,7 @@ from ...columns.on_demand import pa, pc
 from ...errors import InputError, quoted
 from ...notes import Doubt, note, option
 from ...text import dates
-from ...text.cells import CellType, matches, normal, plain_numbers, signed
-from ...text.plain_cells import plainly_typed
+from ...text.cells import CellType, matches, normal, plain_numbers, plainly_typed, signed
 from ...text.spelling import INTEGER, MISSING, NUMBER, UNIT_SIGN
 from ..reading import Field, Reading
 
