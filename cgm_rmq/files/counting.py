@@ -1,5 +1,6 @@
 """A source whose files all say how many rows they have, and of what types. Any rank can then read any rows."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -7,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..columns.column import Column
+from ..columns.widening import ColumnType
+from ..errors import InputError
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import advance
-from .file_pruner import FilePruner
 from .formats.base import PIECE_ROWS, CountedReader, nearest_cut
 from .metadata import SourceMetadata
 from .paths import readable
-from .pruning import Predicate, Skip, skips_among
+from .pruning import MinMax, Predicate, Skip, skips_among
 from .reading import Field
 from .source import Source
 
@@ -138,7 +140,7 @@ def _nearest_cut(metadata: SourceMetadata, counts: list[_Count], row: int) -> in
 def _count(
     source: Source, fields: list[Field], numbers: range, predicate: Predicate | None
 ) -> tuple[list[_Count], SourceMetadata] | None:
-    counts, metadata, pruner = [], SourceMetadata.of(source, fields), predicate and FilePruner(source, predicate)
+    counts, metadata, pruner = [], SourceMetadata.of(source, fields), predicate and _FilePruner(source, predicate)
     for number in numbers:
         with readable(source.files[number].name):
             reader = source.open(number)
@@ -155,3 +157,45 @@ def _count(
         counts.append(_Count(reader.rows, reader.cuts, reader.findings, reader.is_decoded))
     kept = pruner.kept() if pruner else {}
     return [count._replace(kept=kept.get(number)) for number, count in zip(numbers, counts, strict=True)], metadata
+
+
+class _FilePruner:
+    """Applies a pruning predicate to the blocks of many files at once: a call for each file would be slow."""
+
+    def __init__(self, source: Source, predicate: Predicate) -> None:
+        self._source, self._predicate = source, predicate
+        self._in_files = [field for field in predicate.fields if field.column < source.schema.in_files]
+        self._blocks: dict[int, int] = {}  # the number of blocks, by file index
+        self._by_types: dict[tuple[ColumnType | None, ...], dict[int, list[MinMax | None]]] = defaultdict(dict)
+
+    def see(self, number: int, reader: CountedReader) -> None:
+        """Record the min/max statistics of the blocks of file `number`, which must have rows."""
+        min_maxes = [reader.min_max(field) for field in self._source.fields_in(reader, self._in_files) or ()]
+        self._blocks[number] = max(len(reader.cuts), 1)
+        self._by_types[tuple(min_max and ColumnType.of(min_max.lows) for min_max in min_maxes)][number] = min_maxes
+
+    def kept(self) -> dict[int, np.ndarray]:
+        """For each file passed to `see`, a mask of the blocks that the predicate keeps."""
+        kept, fields = dict[int, np.ndarray](), self._predicate.fields
+        folders = {field: self._of_folders(field) for field in fields if field not in self._in_files}
+        for files in self._by_types.values():
+            blocks = np.array([self._blocks[number] for number in files])
+            numbers = np.repeat(list(files), blocks)
+            min_maxes = {
+                field: parts[0] and MinMax.concatenate(parts)
+                for field, parts in zip(self._in_files, zip(*files.values(), strict=True), strict=True)
+            }
+            for field, values in folders.items():
+                min_maxes[field] = values and MinMax(own := values.take(numbers), own)
+            marks = self._predicate.keeps(len(numbers), [min_maxes[field] for field in fields])
+            kept |= zip(files, np.split(marks, blocks.cumsum()[:-1]), strict=True)
+        return kept
+
+    def _of_folders(self, field: Field) -> Column | None:
+        """Each file's value of a partition column, or None if that is invalid. Reading the rows reports the error."""
+        from .partitions import value_of_each_file
+
+        try:
+            return value_of_each_file(self._source, field, np.ones(len(self._source.files), bool))
+        except InputError:
+            return None
