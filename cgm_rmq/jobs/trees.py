@@ -17,8 +17,9 @@ from ..files.trees.tree_files import Choice, read_nodes, read_replacements
 from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from ..notes import note, option, phase
+from ..trees.building import Nodes
 from ..trees.forest import query_rounds
-from ..trees.links import Nodes, build
+from ..trees.links import build
 from ..trees.node_groups import ids_at, pair_distances, positions_of
 from .execution import Execution, Plan, StreamedResult, WholeResult
 from .naming import names_in, one_name, passthrough_columns

@@ -19,6 +19,20 @@ _OPENING = np.dtype([("length", np.int64), ("names", bool)])
 _NAMING_ROUNDS = 14  # extra for named nodes: numbering them, entering them, finding the root, naming the parents
 
 
+class Nodes(NamedTuple):
+    """This rank's share of a tree's nodes, before the tree is built."""
+
+    partition: Partition
+    parents: np.ndarray  # as positions
+    ids: Ids | None
+    parent_ids: Column
+    lengths: np.ndarray | None = None
+    generated_names: bool = False  # nodes without a label of their own are called node<k>
+
+    def name(self, local: int) -> str:
+        return (self.ids or self.partition).name(local)
+
+
 class Built(NamedTuple):
     forest: Forest
     ids: Ids | None
@@ -38,7 +52,7 @@ def from_parents(machine: Machine, parents: Any, ids: Any, lengths: Any) -> Buil
         partition, names = _open(machine, above[:0] if own is None else own, len(above))
         above = as_ids(above, "parents", names, missing=-1)
         if own is None:
-            return finish(machine, partition, above.array, None, above, edges)
+            return finish(machine, Nodes(partition, above.array, None, above, edges))
         own = as_ids(own, "ids", names)
         labels = unique_ids(machine, partition, own.take(np.arange(len(own))))  # a copy, which the caller cannot change
         positions = labels.find(above)
@@ -46,7 +60,7 @@ def from_parents(machine: Machine, parents: Any, ids: Any, lengths: Any) -> Buil
             (positions < 0) & ~is_none(above),
             lambda i: f"the parent of node {own.show(i)}, {above.show(i)}, is not among the nodes; list the roots too",
         )
-        return finish(machine, partition, positions, labels, above, edges)
+        return finish(machine, Nodes(partition, positions, labels, above, edges))
 
 
 def from_edges(machine: Machine, u: Any, v: Any, root: Any, lengths: Any) -> Built:
@@ -67,7 +81,7 @@ def from_edges(machine: Machine, u: Any, v: Any, root: Any, lengths: Any) -> Bui
         first, second = as_ids(ends[0], "u", names), as_ids(ends[1], "v", names)
         if not names:
             nodes, parents, above = root_edges(machine, edges, first.array, second.array, int(root), given)
-            return finish(machine, nodes, parents, None, Column(parents), above)
+            return finish(machine, Nodes(nodes, parents, None, Column(parents), above))
 
         in_turn = np.arange(2 * len(first)).reshape(2, -1).T.ravel()
         numbers, own = number_by_appearance(machine, Column.concatenate([first, second]).take(in_turn))
@@ -78,19 +92,13 @@ def from_edges(machine: Machine, u: Any, v: Any, root: Any, lengths: Any) -> Bui
         if (top := int(ids.find(as_shaped(root, "root", text=True).column)[0])) < 0:
             raise InputError(f"the root, {quoted(str(root))}, is not among the nodes")
         nodes, parents, above = root_edges(machine, edges, numbers[0::2], numbers[1::2], top, given)
-        return finish(machine, nodes, parents, ids, ids.at(parents), above)
+        return finish(machine, Nodes(nodes, parents, ids, ids.at(parents), above))
 
 
-def finish(
-    machine: Machine,
-    partition: Partition,
-    parents: np.ndarray,
-    ids: Ids | None,
-    parent_ids: Column,
-    lengths: np.ndarray | None,
-) -> Built:
-    """Build the forest from `parents`, which are positions, and pair it with its ids and its parents' ids."""
-    built = build_forest(machine, partition, parents, lengths, ids.name if ids else partition.name)
+def finish(machine: Machine, nodes: Nodes) -> Built:
+    """Build the forest from the parents' positions, and pair it with its ids and its parents' ids."""
+    partition, parents, ids, parent_ids, lengths, _ = nodes
+    built = build_forest(machine, partition, parents, lengths, nodes.name)
     if ids is None:
         return Built(built, None, Column(built.parents))
     if parent_ids.is_text:

@@ -12,8 +12,8 @@ from ..local.text import Text
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import all_options, phase
-from .building import Built, finish
-from .node_ids import Ids, enter_ids, is_none
+from .building import Built, Nodes, finish
+from .node_ids import enter_ids, is_none
 
 _NO_PARENT = [
     "-1",
@@ -21,20 +21,6 @@ _NO_PARENT = [
     "-",
     *(form for word in "NA N/A NaN null None".split() for form in (word, word.lower(), word.upper(), word.title())),
 ]
-
-
-class Nodes(NamedTuple):
-    """This rank's share of a tree's nodes, before the tree is built."""
-
-    partition: Partition
-    parents: np.ndarray  # as positions
-    ids: Ids | None
-    parent_ids: Column
-    lengths: np.ndarray | None = None
-    generated_names: bool = False  # nodes without a label of their own are called node<k>
-
-    def name(self, local: int) -> str:
-        return (self.ids or self.partition).name(local)
 
 
 class Links(NamedTuple):
@@ -117,4 +103,4 @@ def linked(machine: Machine, links: Links) -> Nodes:
 
 def build(machine: Machine, nodes: Nodes) -> Built:
     with phase("build", "building the tree"), machine.together("building the tree"):
-        return finish(machine, nodes.partition, nodes.parents, nodes.ids, nodes.parent_ids, nodes.lengths)
+        return finish(machine, nodes)

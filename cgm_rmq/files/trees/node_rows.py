@@ -16,7 +16,7 @@ from ...notes import note
 from ...text.decoding import encoding_doubt, is_utf8
 from ...text.ragged import cells_of, split_cells
 from ...text.spelling import MISSING
-from ...trees.links import Nodes
+from ...trees.building import Nodes
 from ...trees.node_ids import Ids
 from ..reading import Field
 from ..scan import Rows

@@ -9,7 +9,7 @@ from ...local.text import Text
 from ...machine.machine import Machine
 from ...notes import Doubt, note, option
 from ...text.tree_text import NEXUS, Document
-from ...trees.links import Nodes
+from ...trees.building import Nodes
 from ...trees.node_ids import unique_ids
 from ..formats import newick, nexus
 from ..source import Source

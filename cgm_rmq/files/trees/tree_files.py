@@ -10,7 +10,8 @@ from ...columns.ids import as_labels, or_none
 from ...errors import InputError
 from ...machine.machine import Machine
 from ...notes import Doubt, note, option
-from ...trees.links import Links, Nodes, first_row_is_apart, linked, repeats
+from ...trees.building import Nodes
+from ...trees.links import Links, first_row_is_apart, linked, repeats
 from ...trees.node_groups import Replacements
 from ..paths import Listing
 from ..reading import Field, Reading
