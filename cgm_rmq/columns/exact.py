@@ -43,12 +43,9 @@ def neighbours(dtype: np.dtype, probes: np.ndarray, name: str) -> Neighbours:
         elif kinds[0] in "mM":
             values, sides = _times(dtype, probes)
         else:
-            values, sides = (_floats if kinds[0] == "f" else _integers)(dtype, _unbool(probes))
+            numbers = probes.view(np.uint8) if kinds[1] == "b" else probes
+            values, sides = (_floats if kinds[0] == "f" else _integers)(dtype, numbers)
     return Neighbours(values, sides, missing)
-
-
-def _unbool(array: np.ndarray) -> np.ndarray:
-    return array.view(np.uint8) if array.dtype.kind == "b" else array
 
 
 def _sign(above: np.ndarray, below: np.ndarray) -> np.ndarray:

@@ -70,12 +70,9 @@ def from_frame(given: Any, name: str, compared: bool) -> Column | np.ndarray:
 def _zoned_times(given: Any) -> Column:
     """The zone-aware times of pandas as a Column. A zone without a name becomes its offset if fixed, and else UTC."""
     times = getattr(given, "array", given)
-    zone = name_of(times.tz) or fixed_zone({times.tz.utcoffset(None)} if _is_fixed(times.tz) else set())
+    is_fixed = type(times.tz).__name__ in ("timezone", "tzoffset", "_FixedOffset")
+    zone = name_of(times.tz) or fixed_zone({times.tz.utcoffset(None)} if is_fixed else set())
     return Column(np.asarray(times.tz_convert(None)), None, Meaning(zone))
-
-
-def _is_fixed(tzinfo: Any) -> bool:
-    return type(tzinfo).__name__ in ("timezone", "tzoffset", "_FixedOffset")
 
 
 def from_arrow_of_any_kind(array: Any, name: str) -> Column:

@@ -195,14 +195,6 @@ def spread(argument: Shaped, shape: tuple[int, ...]) -> Column:
     return Column(np.broadcast_to(column.array, count), missing, column.meaning)
 
 
-def paired(first: np.ndarray, second: np.ndarray, names: str) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
-    """Two arguments of one shape, or one of them a scalar, as flat arrays; and the shape of the result."""
-    shape = common_shape(names, first.shape, second.shape)
-    if first.shape != second.shape:
-        first, second = np.broadcast_arrays(first, second)
-    return first.reshape(-1), second.reshape(-1), shape
-
-
 def shaped(results: np.ndarray | Column, shape: tuple[int, ...]) -> Any:
     """Results as a caller gets them: in the shape of the arguments, and a scalar for scalars."""
     if isinstance(results, Column):

@@ -16,7 +16,8 @@ def named_columns(given: Any, name: str) -> dict[str, Any] | None:
     if isinstance(given, Mapping):
         titles, columns = list(given), list(given.values())
     elif (found := columns_of(given)) is not None:
-        titles, columns = list(given.schema.names if _is_arrow(given) else given.columns), found
+        is_arrow = type(given).__module__.startswith("pyarrow")
+        titles, columns = list(given.schema.names if is_arrow else given.columns), found
     else:
         return None
     titles = list(map(str, titles))
@@ -30,10 +31,6 @@ def refuse_duplicate_names(titles: list[str], name: str) -> None:
     if len(set(titles)) < len(titles):
         repeated = next(title for number, title in enumerate(titles) if title in titles[:number])
         raise InputError(f"{name} has more than one column called {quoted(repeated)}")
-
-
-def _is_arrow(given: Any) -> bool:
-    return type(given).__module__.startswith("pyarrow")
 
 
 def has_nulls(column: Any) -> bool:

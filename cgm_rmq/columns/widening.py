@@ -29,9 +29,6 @@ class ColumnType(NamedTuple):
     def is_text(self) -> bool:
         return self.dtype.kind == "T"
 
-    def with_gaps(self) -> "ColumnType":
-        return self._replace(masked=self.dtype.kind not in "mM")
-
     def all_missing(self, count: int) -> Column:
         nothing = Column(Text.blank(0) if self.is_text else np.empty(0, self.dtype), None, self.meaning)
         values = nothing.take_some(np.full(count, -1)).values if count else nothing.values

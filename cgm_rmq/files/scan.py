@@ -208,7 +208,8 @@ def _type_of(source: Source, metadata: SourceMetadata, at: int) -> ColumnType:
         if cells.first_row is not None:
             seen.setdefault(of_cells, source.files[metadata.file_of(cells.first_row)].name)
         else:  # all missing, which any type can be
-            seen = {kind.with_gaps(): name for kind, name in seen.items()} or {of_cells: source.name}
+            with_gaps = {kind._replace(masked=kind.dtype.kind not in "mM"): name for kind, name in seen.items()}
+            seen = with_gaps or {of_cells: source.name}
     subject = f"the column {quoted(source.schema.title(field.column))}"
     kind = widest(seen, subject, are_labels=not field.is_measure, zone=source.reading.timezone)
     return kind._replace(masked=False) if kind.dtype.kind == "f" and field.kind in ("value", "bound") else kind

@@ -10,12 +10,6 @@ from ..local.grouping import find_blocks
 from .communicator import Comm, check_communicator
 
 
-def even_share(n: int, rank: int, size: int) -> tuple[int, int]:
-    """The (start, stop) of a rank's even share of n elements. The first n mod size ranks hold one more."""
-    each, spare = divmod(n, size)
-    return rank * each + min(rank, spare), (rank + 1) * each + min(rank + 1, spare)
-
-
 def block_range(n: int, comm: Comm | None = None) -> tuple[int, int]:
     """This rank's even share of n elements.
 
@@ -48,7 +42,9 @@ def block_range(n: int, comm: Comm | None = None) -> tuple[int, int]:
     check_communicator(comm)
     if not isinstance(n, Integral) or n < 0:
         raise InputError(f"n must be a whole number from 0 up, not {n!r}")
-    return (0, int(n)) if comm is None else even_share(int(n), comm.Get_rank(), comm.Get_size())
+    rank, size = (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
+    each, spare = divmod(int(n), size)
+    return rank * each + min(rank, spare), (rank + 1) * each + min(rank + 1, spare)
 
 
 def position_type(n: int) -> type:

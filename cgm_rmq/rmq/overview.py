@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..columns.blocks import opening
 from ..columns.domain import Domain
 from ..errors import InputError
 from ..local.coarse import Coarse
@@ -25,10 +24,6 @@ def report_type(p: int) -> np.dtype:
     return np.dtype(
         [("minimum", POSITION_AND_BITS), ("cells", POSITION_AND_BITS, (cells_per_rank(p),)), ("floor", np.int64)]
     )
-
-
-def index_opening(p: int) -> np.dtype:
-    return opening(report_type(p))
 
 
 class Overview(NamedTuple):

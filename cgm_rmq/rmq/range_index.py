@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal, TypeAlias, overload
 
 import numpy as np
 
+from ..columns.blocks import opening
 from ..columns.inputs import (
     Array,
     Integer,
@@ -19,7 +20,6 @@ from ..columns.inputs import (
     check_root,
     check_threads,
     common_shape,
-    paired,
     shaped,
     spread,
 )
@@ -32,7 +32,7 @@ from . import crossing, stored
 from .block_index import Settings
 from .found import Found
 from .index import Index, build_index
-from .overview import index_opening
+from .overview import report_type
 from .ranges import check_positions, check_ranges
 from .replicated import query_replicated
 from .routed import query_routed
@@ -71,7 +71,7 @@ class RangeIndex(Stored):
         threads: int = 1,
     ) -> None:
         machine = Machine(comm)
-        with machine.operation(type(self).__name__, rounds=1, opening=index_opening(machine.size)):
+        with machine.operation(type(self).__name__, rounds=1, opening=opening(report_type(machine.size))):
             check_choice("nan", nan, "propagate", "omit", "raise")
             machine.require_same(nan=nan, engine=engine)
             settings = Settings(self._largest, nan, engine, check_threads(threads))
@@ -221,9 +221,14 @@ class RangeIndex(Stored):
         return self._found(positions, bits, shape, empty) if machine.rank == root else None
 
     def _ranges(self, starts: Any, stops: Any, empty: str, root: Any) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
+        """The bounds, of one shape or one of them a scalar, as flat arrays; and the shape of the result."""
         check_choice("empty", empty, "raise", "missing")
         self._machine.require_same(empty=empty, root=root)
-        return paired(as_integers(starts, "starts"), as_integers(stops, "stops"), "starts and stops")
+        starts, stops = as_integers(starts, "starts"), as_integers(stops, "stops")
+        shape = common_shape("starts and stops", starts.shape, stops.shape)
+        if starts.shape != stops.shape:
+            starts, stops = np.broadcast_arrays(starts, stops)
+        return starts.reshape(-1), stops.reshape(-1), shape
 
     def _found(self, positions: np.ndarray, bits: np.ndarray, shape: tuple[int, ...], empty: str) -> Found[Any, Any]:
         values = self._index.own.values_found(positions, bits, some_empty=empty == "missing")

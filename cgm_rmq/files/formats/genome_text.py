@@ -4,7 +4,7 @@ import re
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from ...errors import InputError, quoted
@@ -84,7 +84,8 @@ def declared_layout(source: Input, rules: GenomeDialect) -> TextLayout | None:
 def _lines(stream: TextStream) -> Iterator[Line]:
     """Yield the stream's lines. The `raw` bytes of each include its line terminator."""
     rest, end, number = b"", 0, 0
-    for block in _blocks_and_a_line_end(stream):
+    blocks = (block for block, _ in stream.blocks(block=TOP_BYTES))
+    for block in chain(blocks, [b"\n"]):
         data, used = rest + block, 0
         while found := _LINE.match(data, used):
             used, number = found.end(), number + 1
@@ -93,11 +94,6 @@ def _lines(stream: TextStream) -> Iterator[Line]:
         rest, end = data[used:], end + used
         if len(rest) > MAX_LINE:
             raise InputError(f"{stream.name}, line {number + 1}: {TOO_LONG}")
-
-
-def _blocks_and_a_line_end(stream: TextStream) -> Iterator[bytes]:
-    yield from (block for block, _ in stream.blocks(block=TOP_BYTES))
-    yield b"\n"
 
 
 def _top(stream: TextStream, reading: Reading, rules: GenomeDialect) -> tuple[list[Line], list[Line], Line]:

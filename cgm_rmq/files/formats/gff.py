@@ -6,7 +6,6 @@ from dataclasses import replace
 from ...errors import InputError
 from ..paths import suffixes
 from ..schema import Coordinates
-from ..sniff.layout import TextLayout
 from .base import Format, Input
 from .delimited import TextReader
 from .genome_text import SPACES, TABS, GenomeDialect, declared_layout, expects_a_table
@@ -29,18 +28,13 @@ def _is_gff(source: Input) -> bool:
     return expects_a_table(source) and (is_marked or suffixes(source.name)[0] in _SUFFIXES)
 
 
-def _layout(source: Input) -> TextLayout | None:
-    """The file's layout, set to skip the FASTA sequences that may follow the rows; None if no row is GFF."""
-    layout = declared_layout(source, _RULES)
-    return layout and replace(layout, sequences=True)
-
-
 def open_gff(source: Input) -> TextReader:
-    if (layout := source.known_layout or _layout(source)) is None:
+    """Open a GFF or GTF file, set to skip the FASTA sequences that may follow the rows."""
+    if (layout := source.known_layout or declared_layout(source, _RULES)) is None:
         raise InputError(
             f"{source.name} is not GFF or GTF: no row has nine columns, with a start and an end in 4 and 5"
         )
-    return TextReader(source, layout)
+    return TextReader(source, replace(layout, sequences=True))
 
 
 GFF = Format("gff", _SUFFIXES, _is_gff, open_gff)

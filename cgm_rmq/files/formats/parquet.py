@@ -61,9 +61,6 @@ class _Decoder(NamedTuple):
         """The arrays that hold these rows, of which there is always at least one."""
         return self.cursor.read(start, stop) if start < stop else iter([pa.nulls(0, self.stored)])
 
-    def as_stored(self, array: Any) -> Any:
-        return values.decoded(array).cast(self.stored)
-
 
 class ParquetReader(ArrowReader):
     is_decoded = True
@@ -121,7 +118,7 @@ class ParquetReader(ArrowReader):
             for field in fields:
                 arrays = copies[field.column].pop()
                 if (decoder := self._decoders[field.column]).keeps_codes and not field.is_label:
-                    arrays = map(decoder.as_stored, arrays)
+                    arrays = (values.decoded(array).cast(decoder.stored) for array in arrays)
                 results.append(self._converted(field, arrays, stop - start))
                 advance(len(results) / len(fields))
         return results

@@ -27,8 +27,8 @@ _RULES = GenomeDialect(
     textual=(0, 2, REF, ALT, 6, INFO, 8),
     aliases={"POS": "start"},
 )
-_WHOLE_NUMBER = r"^(\d{1,15}(\.0*)?|\d(\.\d+)?[eE]\+0?\d)$"
-_BREAKEND = r"<(TRA|BND|CTX)|[\[\]]"  # any other POS is refused when that column is read
+_WHOLE_NUMBER = r"^(\d{1,15}(\.0*)?|\d(\.\d+)?[eE]\+0?\d)$"  # any other POS is refused when that column is read
+_BREAKEND = r"<(TRA|BND|CTX)|[\[\]]"
 _SPANS_ITS_SVLEN = "<(DEL|DUP|INV|CNV)"  # an insertion has a length too, but covers no more of the reference
 
 
@@ -78,15 +78,10 @@ def _is_vcf(source: Input) -> bool:
     return expects_a_table(source) and (is_marked or suffixes(source.name)[0] == ".vcf")
 
 
-def _layout(source: Input) -> TextLayout | None:
-    layout = declared_layout(source, _RULES)
-    return layout and replace(layout, genome=_RULES.coordinates._replace(end=layout.width))
-
-
 def open_vcf(source: Input) -> VcfReader:
-    if (layout := source.known_layout or _layout(source)) is None:
+    if (layout := source.known_layout or declared_layout(source, _RULES)) is None:
         raise InputError(f"{source.name} is not VCF: no row has eight columns, with a position in the second")
-    return VcfReader(source, layout)
+    return VcfReader(source, replace(layout, genome=_RULES.coordinates._replace(end=layout.width)))
 
 
 VCF = Format("vcf", (".vcf",), _is_vcf, open_vcf)
