@@ -52,7 +52,7 @@ class CountedRows(NamedTuple):
     fields: list[Field]
     metadata: SourceMetadata
     counts: list[_Count]
-    shares: np.ndarray
+    shares: np.ndarray  # how many rows each rank decodes and holds. They are consecutive in rank order
     in_pieces: bool = False  # even if all rows lie in one file, since they will be copied
 
     @property
@@ -71,6 +71,7 @@ class CountedRows(NamedTuple):
         return [(self._replace(source=self.source.apart(), in_pieces=True), range(*span)) for span in pairwise(bounds)]
 
     def pieces(self, first: int, count: int) -> Iterator[list[Column]]:
+        """Yield this rank's next `count` rows, from row `first` on, in pieces that have their own file's types."""
         source, starts, row = self.source, self.metadata.file_starts, first
         while row < first + count:
             number = self.metadata.file_of(row)

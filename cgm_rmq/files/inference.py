@@ -52,8 +52,8 @@ class _Report:
 
 class ParsedRows(NamedTuple):
     metadata: SourceMetadata
-    decoded: np.ndarray
-    shares: np.ndarray
+    decoded: np.ndarray  # how many rows each rank decodes
+    shares: np.ndarray  # how many each holds after decoding. They are consecutive in rank order
     kept: Spool  # this rank's pieces
 
     def pieces(self, first: int, count: int) -> Iterator[list[Column | Cells]]:

@@ -1,9 +1,9 @@
 """What the ranks must agree on before any of them converts a row: each file's rows, and each column's type."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -97,21 +97,3 @@ class SourceMetadata:
         known, (row, _) = self.landmarks.get(number, []), self.in_its_file(number, int(self.file_starts[number]) + row)
         latest = bisect_right(known, row, key=lambda landmark: landmark.rows) - 1
         return source.location(number, row, known[latest] if known else None)
-
-
-class RowSupplier(Protocol):
-    """Where a rank's rows come from, once the metadata is agreed."""
-
-    @property
-    def metadata(self) -> SourceMetadata: ...
-
-    @property
-    def decoded(self) -> np.ndarray:
-        """How many rows each rank decodes."""
-
-    @property
-    def shares(self) -> np.ndarray:
-        """How many rows each rank holds after decoding. They are consecutive in rank order."""
-
-    def pieces(self, first: int, count: int) -> Iterator[list[Column | Cells]]:
-        """Yield this rank's next `count` rows, from row `first` on, in pieces that have their own file's types."""

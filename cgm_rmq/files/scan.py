@@ -6,7 +6,7 @@ own pieces to the agreed types, passes on what it has too many, and adds the col
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,13 +23,16 @@ from ..machine.partition import Partition
 from ..notes import Doubt, note, option, phase
 from .batching import Shares
 from .counting import CountedRows, count_rows
-from .metadata import RowSupplier, SourceMetadata
+from .metadata import SourceMetadata
 from .paths import readable
 from .pruning import Predicate, Skips
 from .reading import Field
 from .repartition import is_even_enough, note_lopsided, repartition
 from .source import Source
 from .spool import Spool, empty_on_disk
+
+if TYPE_CHECKING:
+    from .inference import ParsedRows
 
 
 class Rows(NamedTuple):
@@ -128,7 +131,7 @@ class _Scan:
 
     source: Source
     fields: list[Field]  # all that were asked for
-    supplier: RowSupplier  # of those that the files hold
+    supplier: "CountedRows | ParsedRows"  # of those that the files hold, in pieces that have their own file's types
     types: list[ColumnType]
     by_file: dict[Field, Column]  # the others: a value for each file
     repartitioned: Spool | None = None  # its rows, if they have been evened out
@@ -141,12 +144,8 @@ class _Scan:
 
     def read_all(self, first: int, count: int) -> list[Column]:
         """As `read`, in threads if that pays. A later read would have to start its block anew."""
-        supplier = self.supplier
-        parts = (
-            supplier.for_threads(first, count)
-            if isinstance(supplier, CountedRows) and self.repartitioned is None
-            else []
-        )
+        supplier, is_own = self.supplier, self.repartitioned is None
+        parts = supplier.for_threads(first, count) if isinstance(supplier, CountedRows) and is_own else []
         if len(parts) < 2:
             return self.read(first, count)
         scans = [(replace(self, supplier=own, source=own.source), rows) for own, rows in parts]
@@ -182,7 +181,7 @@ def _prepare(
     """Agree on a source's rows and types. What only text and partitions need is imported late, for a quick start."""
     own = [field for field in fields if field.column < source.schema.in_files]
     counted = own or [Field(0, "verbatim")]  # some column must tell the rows
-    supplier: RowSupplier | None = count_rows(machine, source, counted, predicate)
+    supplier: CountedRows | ParsedRows | None = count_rows(machine, source, counted, predicate)
     if supplier is None:
         from .inference import parse_and_infer
 
