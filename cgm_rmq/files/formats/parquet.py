@@ -1,7 +1,7 @@
 """Parquet, through pyarrow. Each row group is decoded by one rank."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 from itertools import tee
@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...columns.arrow import is_text, to_numpy
+from ...columns.arrow import is_text, numpy_dtype, to_arrow, to_numpy
 from ...columns.column import Column
 from ...columns.on_demand import pa, pq
 from ...errors import InputError, brief
+from ...local.text import Text
 from ...notes import advance
+from ...text.decoding import is_utf8
 from ..pruning import MinMax
 from ..reading import Field
 from . import arrow_values as values
@@ -21,11 +23,12 @@ from .arrow_reader import ArrowReader
 from .base import Cells, Format, Input
 from .parquet_encoder import ParquetEncoder
 from .parquet_footer import MAGIC, footer_alone
-from .parquet_statistics import least_and_greatest
 
 SPARK = b"org.apache.spark.version"  # among the keys of a file's metadata
 DECODED_AT_ONCE = 1 << 16  # rows
 LENGTH_BYTES = 4  # that each string takes beside its own, unless it is a code in a dictionary
+_PHYSICAL = {"INT32": np.int32, "INT64": np.int64, "FLOAT": np.float32, "DOUBLE": np.float64}
+_UNITS = {"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
 class _Cursor:
@@ -132,7 +135,7 @@ class ParquetReader(ArrowReader):
     def min_max(self, field: Field) -> MinMax | None:
         with self._valid():
             convert = self._converter(field)
-            sides = convert and least_and_greatest(list(self._chunks(field.column)), self._types[field.column])
+            sides = convert and _least_and_greatest(list(self._chunks(field.column)), self._types[field.column])
             return MinMax(*map(convert, sides)) if convert and sides else None
 
     def _prepare(self, field: Field) -> None:
@@ -200,6 +203,35 @@ def _leaves(kind: Any) -> int:
     """The columns of the file that make up one of this type."""
     kind = getattr(kind, "storage_type", kind)
     return sum(_leaves(kind.field(child).type) for child in range(kind.num_fields)) or 1
+
+
+def _least_and_greatest(chunks: Sequence[Any], kind: Any) -> tuple[Any, Any] | None:
+    """The chunks' minima and maxima as Arrow arrays; None unless all state both, as plain numbers, times or strings."""
+    statistics = [chunk.statistics for chunk in chunks]
+    if not statistics or not all(known is not None and known.has_min_max for known in statistics):
+        return None
+    sides = [known.min_raw for known in statistics], [known.max_raw for known in statistics]
+    if statistics[0].physical_type == "BYTE_ARRAY":  # Unicode normalisation must not make a differing min and max equal
+        sides = [low if low == high else b"" for low, high in zip(*sides, strict=True)], sides[1]
+    least, greatest = (_as_array(side, statistics[0], kind) for side in sides)
+    return None if least is None or greatest is None else (least, greatest)
+
+
+def _as_array(raw: list[Any], model: Any, kind: Any) -> Any:
+    if pa.types.is_string(kind) or pa.types.is_large_string(kind):  # a long one may be cut inside a character
+        are_whole = all(map(is_utf8, raw))
+        return to_arrow(Column(Text.of_strings([word.decode() for word in raw]))) if are_whole else None
+    if model.physical_type not in _PHYSICAL or (dtype := numpy_dtype(kind)) is None:
+        return None
+    stored = np.array(raw, _PHYSICAL[model.physical_type])
+    if dtype.kind in "iu":
+        stored = stored.astype(dtype)  # unsigned integers are stored as signed ones with the same bits
+    has_a_unit = pa.types.is_timestamp(kind) or pa.types.is_time(kind)
+    if 8 * stored.itemsize != kind.bit_width or (
+        has_a_unit and _UNITS.get(kind.unit, "?") not in str(model.logical_type)
+    ):
+        return None
+    return pa.Array.from_buffers(kind, len(stored), [None, pa.py_buffer(stored)])
 
 
 PARQUET = Format(
