@@ -9,7 +9,7 @@ import numpy as np
 from ..columns.column import Column
 from ..columns.domain import Domain
 from ..columns.exact import comparable, neighbours
-from ..columns.inputs import Array, Values, as_column, refuse, shaped
+from ..columns.inputs import Array, Values, as_column, shaped
 from ..errors import InputError
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
@@ -87,13 +87,9 @@ def _checked(domain: Domain, keys: SortedKeys, name: str) -> Column:
     column = keys.domain.result(keys.values)
     if column.dtype == domain.dtype:
         return column
-    refuse(
-        neighbours(domain.dtype, column.array, name).sides != 0,
-        lambda at: (
-            f"{name}[{keys.partition.start + at}] is {column.show(at)}, "
-            f"which the common dtype {domain.dtype} cannot hold"
-        ),
-    )
+    if len(rounded := np.flatnonzero(neighbours(domain.dtype, column.array, name).sides)):
+        value = f"{name}[{keys.partition.start + rounded[0]}] is {column.show(rounded[0])}"
+        raise InputError(f"{value}, which the common dtype {domain.dtype} cannot hold")
     return column
 
 

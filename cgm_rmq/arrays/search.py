@@ -88,17 +88,16 @@ class SortedKeys:
         """The global insertion index of each probe, or n for a missing one. Two rounds."""
         bits, after, missing = self.domain.probes(probes, after_equal, "probes")
         tree, start = local.build(bits_of(self.values), self.order), self.partition.start
+
+        def answer(requests: np.ndarray) -> np.ndarray:
+            return local.indices(tree, len(self.values), requests["bits"], requests["after"], start)
+
         if self.machine.size == 1:  # no request records
             found = route(self.machine, bits, bits, lambda _: local.indices(tree, len(self.values), bits, after))
         else:
             firsts = local.build(bits_of(self.firsts), self.order)
             owners = np.append(0, self.holders).astype(np.int32)[local.indices(firsts, len(self.firsts), bits, after)]
-            found = route(
-                self.machine,
-                owners,
-                records(bits=bits, after=after),
-                lambda asked: local.indices(tree, len(self.values), asked["bits"], asked["after"], start),
-            )
+            found = route(self.machine, owners, records(bits=bits, after=after), answer)
         if missing is not None:
             found[missing] = self.partition.n
         return found

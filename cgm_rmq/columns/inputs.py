@@ -160,13 +160,10 @@ def integers_of(column: Column, name: str, missing: int | None = None) -> np.nda
         array = np.where(np.isnan(array), missing, array)
     if not np.can_cast(array.dtype, np.int64):
         whole = array == np.floor(array) if array.dtype.kind == "f" else np.ones(len(array), bool)
-        refuse(
-            ~whole | (np.abs(array) >= (np.float64(2**63) if array.dtype.kind == "f" else 2**63)),
-            lambda at: (
-                f"{name}[{at}] is {array[at]}, which is "
-                + ("too large for 64 bits" if whole[at] else "not a whole number")
-            ),
-        )
+        limit = np.float64(2**63) if array.dtype.kind == "f" else 2**63
+        if (bad := ~whole | (np.abs(array) >= limit)).any():
+            problem = "too large for 64 bits" if whole[at := int(bad.argmax())] else "not a whole number"
+            raise InputError(f"{name}[{at}] is {array[at]}, which is {problem}")
     integers = array.astype(np.int64, copy=False)
     return np.where(column.is_missing(), missing, integers) if missing is not None and column.has_gaps else integers
 

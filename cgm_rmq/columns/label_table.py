@@ -25,9 +25,8 @@ class LabelTable(NamedTuple):
         is_worth_it = size > 1 or isinstance(labels.values, CodedText)
         firsts, numbers = distinct(labels.values) if is_worth_it else (None, slice(None))
         asked = Column(labels.values) if firsts is None else Column(labels.values).take(firsts)
-        (found,) = route(
-            self.machine, homes(asked.values, size), [asked], lambda got: [Column(self.at_home.find(got[0].values))]
-        )
+        owners = homes(asked.values, size)
+        (found,) = route(self.machine, owners, [asked], lambda got: [Column(self.at_home.find(got[0].values))])
         return found.array[numbers]
 
 

@@ -19,9 +19,8 @@ def refuse_rows(location: Location, bad: np.ndarray, problem: str, shown: Column
     """Raise InputError for this rank's first `bad` row, quoting its value in `shown` if that is given."""
     if bad.any():
         row = int(bad.argmax())
-        raise InputError(
-            f"{location(row)}: {problem}" if shown is None else f"{location(row)}: {shown.show(row)} {problem}"
-        )
+        value = "" if shown is None else f"{shown.show(row)} "
+        raise InputError(f"{location(row)}: {value}{problem}")
 
 
 def refuse_column(location: Location, column: Column, problem: str) -> None:

@@ -55,12 +55,8 @@ def draw(story: Story, file: IO[bytes], kind: str) -> None:
     for number, (left, rank) in enumerate(zip(lefts, ranks, strict=True)):
         labels = range(rank.first, rank.first + len(rank.values))
         canvas.text(left + max(len(rank.values), 1) / 2, 1, f"rank {number}")
-        canvas.cells(
-            left,
-            2.4,
-            rank.values,
-            [WINNER if at == story.winner else ASKED if at in story.asked else "white" for at in labels],
-        )
+        colours = [WINNER if at == story.winner else ASKED if at in story.asked else "white" for at in labels]
+        canvas.cells(left, 2.4, rank.values, colours)
         for i, label in enumerate(labels):
             canvas.text(left + i + 0.5, 1.7, str(label), size=7, color=FAINT)
         canvas.tree(left, 3.6, rank)
@@ -89,12 +85,8 @@ def draw(story: Story, file: IO[bytes], kind: str) -> None:
         if sender == receiver:
             axes.plot(middles[sender], y, "o", color=INK, ms=4)
         else:
-            axes.annotate(
-                "",
-                (middles[receiver], y),
-                (middles[sender], y),
-                arrowprops={"arrowstyle": "-|>", "color": INK, "shrinkA": 0, "shrinkB": 0},
-            )
+            arrow = {"arrowstyle": "-|>", "color": INK, "shrinkA": 0, "shrinkB": 0}
+            axes.annotate("", (middles[receiver], y), (middles[sender], y), arrowprops=arrow)
     if story.messages:
         axes.vlines(middles, top, y + 0.3, color=FAINT, lw=0.8, zorder=0)
         y += 1

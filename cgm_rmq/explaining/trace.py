@@ -90,16 +90,12 @@ class _Teller:
 
     def holdings(self) -> Rank:
         index, me = self.index, self.index.machine.rank
-        rows = (
-            index.overview.B,
-            construct_p_prime(index.overview.B, me, index.overview.B[me]),
-            construct_s_prime(index.overview.B, me, index.overview.B[me]),
-        )
+        minima = index.overview.B
+        rows = minima, construct_p_prime(minima, me, minima[me]), construct_s_prime(minima, me, minima[me])
         parents = cartesian_parents(index.own.bits, index.own.order).tolist()
         B, P, S = ([self.row(row) for row in part] for part in rows)
-        return Rank(
-            index.overview.partition.start + self.origin, list(map(self.value, index.own.bits)), parents, B, P, S
-        )
+        first = index.overview.partition.start + self.origin
+        return Rank(first, list(map(self.value, index.own.bits)), parents, B, P, S)
 
     def request(self, owner: int, request: Any) -> str:
         offset, flank = int(self.index.overview.partition.offsets[owner]), int(request["flank"])

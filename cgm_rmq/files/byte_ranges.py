@@ -29,11 +29,8 @@ class ByteRange(NamedTuple):
         """The rank that keeps the rows at a global offset: this one, unless their file could not be split."""
         total = int(self.bounds[-1])
         start, stop = total * self.rank // self.ranks, total * (self.rank + 1) // self.ranks
-        return (
-            self.rank
-            if start - NEARBY <= offset <= stop + NEARBY
-            else min(offset * self.ranks // total, self.ranks - 1)
-        )
+        is_nearby = start - NEARBY <= offset <= stop + NEARBY
+        return self.rank if is_nearby else min(offset * self.ranks // total, self.ranks - 1)
 
     def progress(self, offset: int) -> float:
         first, last = next(iter(self.fragments)), next(reversed(self.fragments))

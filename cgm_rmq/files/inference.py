@@ -80,10 +80,8 @@ def _parse_once(
 ) -> ParsedRows:
     """Parse and infer types, anew if a file fails to split. Three rounds, and two per piece the busiest rank sends."""
     for splits in source.schema.splits, False:
-        byte_range, report = (
-            byte_range_of(source, machine.rank, machine.size, splits),
-            _Report(SourceMetadata.of(source, fields)),
-        )
+        byte_range = byte_range_of(source, machine.rank, machine.size, splits)
+        report = _Report(SourceMetadata.of(source, fields))
         kept = _keep_or_pass_on(machine, _parse(source, fields, predicate, byte_range, report), in_memory)
         reports = machine.allgather_objects(report)
         if not isinstance(failure := _first_failure(reports), CutError):

@@ -49,13 +49,8 @@ class SourceMetadata:
         self.file_starts, left_out = np.cumsum([0, *rows]), np.zeros(len(rows) + 1, np.int64)
         left_out[[number + 1 for number in skips]] = [sum(skip.rows for skip in own) for own in skips.values()]
         self.whole_starts = self.file_starts + left_out.cumsum()
-        self.skips = Skips(
-            [
-                Skip(self.file_starts[number] + after, count)
-                for number in sorted(skips)
-                for after, count in skips[number]
-            ]
-        )
+        starts = self.file_starts
+        self.skips = Skips([Skip(starts[at] + after, count) for at in sorted(skips) for after, count in skips[at]])
 
     def in_its_file(self, number: int, row: int, count: int = 1) -> tuple[int, int]:
         """The index in file `number` of a source row, and how many of the `count` from it on are contiguous there."""

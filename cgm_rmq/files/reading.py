@@ -74,9 +74,8 @@ class Field(NamedTuple):
 
 def with_codes(column: Column, field: Field, reading: Reading) -> Column:
     """The column with the caller's codes for missing values marked as missing, unless its field keeps them."""
-    return (
-        column if field.kind in ("bound", "digits") or field.is_passthrough else mark_missing(column, reading.missing)
-    )
+    keeps_codes = field.kind in ("bound", "digits") or field.is_passthrough
+    return column if keeps_codes else mark_missing(column, reading.missing)
 
 
 def from_keywords(**keywords: Any) -> Reading:

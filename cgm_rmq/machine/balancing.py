@@ -113,9 +113,8 @@ def _ask_balanced(machine: Machine, service: Service, requests: np.ndarray, coun
     # Round 5: each rank deals its requests for an owner evenly to that owner and its helpers.
     parts = _parts(machine.rank, counts, helped)
     sent = np.bincount([to for to, _ in parts], [rows.stop - rows.start for _, rows in parts], machine.size)
-    asked, due = machine.alltoallv(
-        np.concatenate([requests[:0], *(requests[rows] for _, rows in parts)]), sent.astype(int)
-    )
+    dealt = [requests[:0], *(requests[rows] for _, rows in parts)]
+    asked, due = machine.alltoallv(np.concatenate(dealt), sent.astype(int))
 
     # Round 6: the replies. From each sender, the requests for this rank's own block came first.
     own = _part_size(heard["count"], 1 + (helped == machine.rank).sum(), 0, np.arange(machine.size))

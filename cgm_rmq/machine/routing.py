@@ -46,13 +46,11 @@ def alltoallv_each(machine: Machine, parts: list[tuple[np.ndarray, np.ndarray]])
     packets = zip(counts, *(np.split(rows, each.cumsum()[:-1]) for rows, each in parts), strict=True)
     outgoing = np.concatenate([as_bytes(piece) for packet in packets for piece in packet])
     received, sizes = machine.alltoallv(outgoing, counts[0].nbytes + counts @ widths)
-    headers, bodies = zip(
-        *(np.split(one, [counts[0].nbytes]) for one in np.split(received, sizes.cumsum()[:-1])), strict=True
-    )
+    by_sender = np.split(received, sizes.cumsum()[:-1])
+    headers, bodies = zip(*(np.split(one, [counts[0].nbytes]) for one in by_sender), strict=True)
     due = np.stack(headers).view(np.int64)
-    by_part = zip(
-        *(np.split(body, (each * widths).cumsum()[:-1]) for body, each in zip(bodies, due, strict=True)), strict=True
-    )
+    split_bodies = (np.split(body, (each * widths).cumsum()[:-1]) for body, each in zip(bodies, due, strict=True))
+    by_part = zip(*split_bodies, strict=True)
     return [
         (np.concatenate(pieces).view(rows.dtype), each)
         for pieces, (rows, _), each in zip(by_part, parts, due.T, strict=True)

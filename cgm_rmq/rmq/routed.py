@@ -158,10 +158,8 @@ class _Owner:
         flanks = index.p_prime, index.s_prime
         if copy:
             own = BlockIndex(copy.rows, own.domain, own.settings._replace(engine="blocked"), index.machine.size)
-            flanks = (
-                construct_p_prime(overview.B, copy.owner, INFINITY),
-                construct_s_prime(overview.B, copy.owner, INFINITY),
-            )
+            B, owner = overview.B, copy.owner
+            flanks = construct_p_prime(B, owner, INFINITY), construct_s_prime(B, owner, INFINITY)
             offset = int(overview.partition.offsets[copy.owner]) + copy.start
             requests["start"] -= copy.start
             requests["stop"] -= copy.start

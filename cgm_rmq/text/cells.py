@@ -138,15 +138,12 @@ def _times(cells: Any, form: CellType, location: Location) -> Column:
 
 
 def _numbers(cells: Any, form: CellType, location: Location) -> Column:
-    numbers = (
-        plain_numbers(signed(normal(cells, form.codes)), form.decimal) if pa.types.is_string(cells.type) else cells
-    )
+    is_text = pa.types.is_string(cells.type)
+    numbers = plain_numbers(signed(normal(cells, form.codes)), form.decimal) if is_text else cells
     if form.dtype.kind == "f":
-        floats = to_numpy(
-            numbers if pa.types.is_floating(numbers.type) else numbers.cast(pa.float64(), safe=False), np.nan
-        )
+        floats = numbers if pa.types.is_floating(numbers.type) else numbers.cast(pa.float64(), safe=False)
         with np.errstate(over="ignore"):
-            return Column(floats.astype(form.dtype, copy=False))
+            return Column(to_numpy(floats, np.nan).astype(form.dtype, copy=False))
     if pa.types.is_string(numbers.type):
         numbers = pc.replace_substring_regex(pc.replace_substring_regex(numbers, r"\.0*$", ""), "^-0+$", "0")
     kind = pa.from_numpy_dtype(form.dtype)

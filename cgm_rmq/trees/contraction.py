@@ -200,19 +200,12 @@ def _rake_odd_leaves(
         scaled = ring.multiply(gone["a"], value)
         a = np.where(gone["times"], scaled, gone["a"])
         b = np.where(gone["times"], gone["b"], ring.add(scaled, gone["b"]))
-        news = records(
-            heir=gone["children"][:, 1 - side],
-            parent=gone["parent"],
-            side=gone["side"],
-            a=a,
-            b=b,
-            down=np.ones(len(a), bool),
-        )
+        heir = gone["children"][:, 1 - side]
+        news = records(heir=heir, parent=gone["parent"], side=gone["side"], a=a, b=b, down=np.ones(len(a), bool))
         upward = news[news["parent"] >= 0]
         upward["down"] = False
-        news = deliver(
-            machine, partition.owners(np.append(news["heir"], upward["parent"])), np.concatenate((news, upward))
-        )
+        owners = partition.owners(np.append(news["heir"], upward["parent"]))
+        news = deliver(machine, owners, np.concatenate((news, upward)))
 
         down, up = news[news["down"]], news[~news["down"]]
         nodes["children"][up["parent"] - partition.start, up["side"]] = up["heir"]

@@ -134,8 +134,7 @@ class Forest:
         machine, depth = self.machine, self.numbering.depth
         visited = np.concatenate((np.arange(self.partition.start, self.partition.stop), self.parents))
         rows = np.column_stack((visited, np.concatenate((depth, depth - 1))))
-        rows = store(
-            machine, Partition.even(2 * self.partition.n, machine.rank, machine.size), self.numbering.arcs(), rows
-        )
+        arcs = Partition.even(2 * self.partition.n, machine.rank, machine.size)
+        rows = store(machine, arcs, self.numbering.arcs(), rows)
         nodes, depths = rebalance(machine, rows[rows[:, 0] >= 0])[0].T  # leaving a root visits nothing
         return nodes.copy(), depths.copy()

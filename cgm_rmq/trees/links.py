@@ -51,9 +51,8 @@ def first_row_is_apart(machine: Machine, links: Links) -> bool:
     if links.own is None or not links.own.is_text or links.partition.n < 2:
         return False
     holder = links.partition.start == 0 and len(links.own) > 0
-    words = next(
-        filter(None, machine.allgather_objects([links.own.text.item(0), links.above.text.item(0)] if holder else None))
-    )
+    first_row = [links.own.text.item(0), links.above.text.item(0)] if holder else None
+    words = next(filter(None, machine.allgather_objects(first_row)))
     table = HashTable(Text.of_strings(words))
     uses = sum(np.count_nonzero(table.find(column.text) >= 0) for column in (links.own, links.above))
     return machine.allgather([uses]).sum() == 2 and words[0] != words[1] and words[1] not in ("", *_NO_PARENT)

@@ -25,9 +25,8 @@ class Replacements(NamedTuple):
 
     def applied_to(self, ids: Column, balance: Balance) -> Column:
         found, indices = self.retired.find(ids), np.arange(len(ids))
-        return Column.concatenate([ids, self.successors.at(found, balance)]).take(
-            np.where(found < 0, indices, len(ids) + indices)
-        )
+        old_and_new = Column.concatenate([ids, self.successors.at(found, balance)])
+        return old_and_new.take(np.where(found < 0, indices, len(ids) + indices))
 
 
 def positions_of(tree: Built, ids: Column) -> np.ndarray:

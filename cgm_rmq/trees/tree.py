@@ -155,9 +155,8 @@ class Tree(Stored):
 
     def __repr__(self) -> str:
         kind = "named " if self._named else ""
-        extras = ", with ids" * bool(self._labels and not kind) + ", with lengths" * (
-            self._forest.distances.block.ndim > 1
-        )
+        has_lengths = self._forest.distances.block.ndim > 1
+        extras = ", with ids" * bool(self._labels and not kind) + ", with lengths" * has_lengths
         return f"<{type(self).__name__} of {self._forest.partition.n:,} {kind}nodes{extras}{self._machine.describe()}>"
 
     def euler_tour(self) -> tuple[Values, Positions]:

@@ -44,12 +44,8 @@ class ArrayReader(CountedReader):
             raise InputError(
                 f"{self.name} holds {brief(dtype)}, not integers, floats, bools or times of at most 64 bits"
             )
-        stated = self.reading.dtype
-        if (
-            stated is not None
-            and field.kind in ("value", "any")
-            and stated.newbyteorder("=") != dtype.newbyteorder("=")
-        ):
+        stated = self.reading.dtype if field.kind in ("value", "any") else None
+        if stated is not None and stated.newbyteorder("=") != dtype.newbyteorder("="):
             raise InputError(f"{self.name} holds {dtype}, but {option('dtype')} says {stated}")
         return dtype
 

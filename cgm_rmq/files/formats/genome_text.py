@@ -123,11 +123,9 @@ def _has_quotes(row: Line, delimiter: str) -> bool:
 def _cells(row: Line, delimiter: str) -> list[str]:
     if _has_quotes(row, delimiter):
         return dialect.split(row.text, delimiter)
-    return (
-        re.findall(r"[^ \t]+", row.text)
-        if delimiter == SPACES
-        else [cell.strip() for cell in row.text.split(delimiter)]
-    )
+    if delimiter == SPACES:
+        return re.findall(r"[^ \t]+", row.text)
+    return [cell.strip() for cell in row.text.split(delimiter)]
 
 
 def _delimiter(rows: list[Line], marks: str, rules: GenomeDialect) -> str:

@@ -183,9 +183,8 @@ def _find_source(file: Any, path: str, name: str) -> Any:
         prefix.replace("${ORIGIN}", here) for prefix in os.environ.get("HDF5_VDS_PREFIX", "").split(":") if prefix
     ]
     relative = os.path.basename(path) if os.path.isabs(path) else path
-    for candidate in [path] * os.path.isabs(path) + [
-        os.path.join(folder, relative) for folder in (*prefixes, here, ".")
-    ]:
+    in_folders = [os.path.join(folder, relative) for folder in (*prefixes, here, ".")]
+    for candidate in [path] * os.path.isabs(path) + in_folders:
         with suppress(OSError):
             return found if _is_dataset(found := _open(candidate).get(name)) else None
     return None

@@ -180,9 +180,8 @@ def unique_names(document: Document, tree: Newick) -> tuple[Text, str | None]:
         if prefix not in labels.bytes.tobytes() or (HashTable(labels).find(generated) < 0).all():
             break
         prefix += b"_"
-    return Text.concatenate([labels, generated]).take(chosen), labels.item(
-        int(shared.argmax())
-    ) if shared.any() else None
+    dropped = labels.item(int(shared.argmax())) if shared.any() else None
+    return Text.concatenate([labels, generated]).take(chosen), dropped
 
 
 @kernel

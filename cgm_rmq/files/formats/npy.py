@@ -51,12 +51,8 @@ class NpyEncoder(Encoder):
         return "its zone" if column.meaning.zone else "its nulls" if column.has_gaps else ""
 
     def _record(self, columns: dict[str, Column]) -> np.dtype:
-        return np.dtype(
-            [
-                (name, f"S{self.text_widths[name]}" if column.is_text else column.dtype.str)
-                for name, column in columns.items()
-            ]
-        )
+        widths = self.text_widths
+        return np.dtype([(name, f"S{widths[name]}" if one.is_text else one.dtype.str) for name, one in columns.items()])
 
     def header(self, columns: dict[str, Column], total: int) -> bytes:
         text = repr({"descr": self._record(columns).descr, "fortran_order": False, "shape": (total,)})

@@ -227,9 +227,8 @@ def _as_array(raw: list[Any], model: Any, kind: Any) -> Any:
     if dtype.kind in "iu":
         stored = stored.astype(dtype)  # unsigned integers are stored as signed ones with the same bits
     has_a_unit = pa.types.is_timestamp(kind) or pa.types.is_time(kind)
-    if 8 * stored.itemsize != kind.bit_width or (
-        has_a_unit and _UNITS.get(kind.unit, "?") not in str(model.logical_type)
-    ):
+    has_another_unit = has_a_unit and _UNITS.get(kind.unit, "?") not in str(model.logical_type)
+    if 8 * stored.itemsize != kind.bit_width or has_another_unit:
         return None
     return pa.Array.from_buffers(kind, len(stored), [None, pa.py_buffer(stored)])
 

@@ -134,10 +134,8 @@ class Target:
                 os.replace(self.draft, self.path)
                 return
             self.file.seek(0)
-            with (
-                suppress(BrokenPipeError),
-                open(self.path or sys.stdout.fileno(), "ab", closefd=bool(self.path)) as out,
-            ):
+            stream = self.path or sys.stdout.fileno()
+            with suppress(BrokenPipeError), open(stream, "ab", closefd=bool(self.path)) as out:
                 shutil.copyfileobj(self.file, out)
 
 

@@ -202,9 +202,8 @@ def columns_that(is_kind: Callable[[str], bool], cells: Cells, width: int) -> li
 
 def _is_formats(cells: list[str]) -> bool:
     """Whether this is the format row of a USGS RDB table, below the names: a width and type per column, such as 14n."""
-    return (
-        len(cells) > 1 and all(re.fullmatch(r"\d*[sdnSDN]", cell) for cell in cells) and any(len(c) > 1 for c in cells)
-    )
+    are_formats = all(re.fullmatch(r"\d*[sdnSDN]", cell) for cell in cells)
+    return len(cells) > 1 and are_formats and any(len(cell) > 1 for cell in cells)
 
 
 def _is_known_units(cells: list[str], typed: list[int]) -> bool:

@@ -146,9 +146,8 @@ def _layout_of(sample: Sample, reading: Reading) -> TextLayout:
     if layout.width > MAX_COLUMNS:
         raise InputError(f"{sample.name} has {layout.width:,} columns, and the limit is {MAX_COLUMNS:,}")
     data = cells[header.first_of_data :]
-    layout = _with_kinds(
-        _with_names(layout, names, [] if header.row is None else cells[: header.first_of_data]), data, reading.timezone
-    )
+    layout = _with_names(layout, names, [] if header.row is None else cells[: header.first_of_data])
+    layout = _with_kinds(layout, data, reading.timezone)
     return replace(layout, family="ncbi") if delimiter == "|" and layout.width > 3 and not names else layout
 
 

@@ -136,9 +136,8 @@ def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, locatio
     kinds = sorted((kind for kind in ("number", "date", "clock", "filled") if kind in facts), key=facts.__getitem__)
     form = CellType(field.kind, codes_for(field, reading), first_row=facts[kinds[0]][0] if kinds else None)
     if field.kind == "kept":
-        return _decide_kept(
-            form, facts, kinds, has_points=(reading.decimal or ("," if delimiter == ";" else ".")) == "."
-        )
+        decimal = reading.decimal or ("," if delimiter == ";" else ".")
+        return _decide_kept(form, facts, kinds, has_points=decimal == ".")
     if not field.is_measure and "date" in facts:  # dates from a format that declares their type
         return _decide_times(replace(form, kind="bound"), facts, reading, refuse, location)
     if not field.is_measure:
