@@ -39,7 +39,7 @@ class ColumnType(NamedTuple):
         return "text" if self.is_text else "times of day" if self.meaning.clock else f"{self.dtype}{zone}"
 
 
-def widest(seen: dict[ColumnType, str], subject: str, are_labels: bool, zone: str | None) -> ColumnType:
+def widest(seen: dict[ColumnType, str], name: str, are_labels: bool, zone: str | None) -> ColumnType:
     """The common type of `seen` (type to location). Labels may mix integers and text; `zone` is for naive times."""
     (first, first_location), kinds = next(iter(seen.items())), list(seen)
     if len(kinds) == 1:
@@ -48,7 +48,7 @@ def widest(seen: dict[ColumnType, str], subject: str, are_labels: bool, zone: st
         zones_differ = bool(kind.meaning.zone) != bool(first.meaning.zone) and not zone
         if zones_differ or not _can_join(first, kind, are_labels):
             advice = f"; {option('timezone')} gives times a zone" if _can_join(first, kind, are_labels) else ""
-            raise InputError(f"{subject} holds {first} in {first_location}, but {kind} in {location}{advice}")
+            raise InputError(f"{name} holds {first} in {first_location}, but {kind} in {location}{advice}")
     declared = widest_declared({kind.meaning.declared for kind in kinds})
     if any(kind.is_text for kind in kinds):
         return ColumnType(Text.dtype, True, Meaning(declared=declared))

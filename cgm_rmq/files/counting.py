@@ -29,7 +29,7 @@ class _Count(NamedTuple):
 
     rows: int
     cuts: Sequence[int]
-    findings: Mapping[int, bool]
+    needs_microseconds: Mapping[int, bool]
     is_decoded: bool
     kept: np.ndarray | None = None  # which of its blocks a predicate keeps
 
@@ -82,7 +82,7 @@ class CountedRows(NamedTuple):
                 reader = source.open(number)
                 fields = source.fields_in(reader, self.fields)
                 assert isinstance(reader, CountedReader) and fields
-                reader.findings = self.counts[number].findings
+                reader.needs_microseconds = self.counts[number].needs_microseconds
                 columns = (reader.map if source.reading.mmap and is_whole else reader.read)(fields, start, start + rows)
             yield columns
             row += rows
@@ -155,7 +155,7 @@ def _count(
                 metadata.see_columns(number, columns)
             if pruner and reader.rows:
                 pruner.see(number, reader)
-        counts.append(_Count(reader.rows, reader.cuts, reader.findings, reader.is_decoded))
+        counts.append(_Count(reader.rows, reader.cuts, reader.needs_microseconds, reader.is_decoded))
     kept = pruner.kept() if pruner else {}
     return [count._replace(kept=kept.get(number)) for number, count in zip(numbers, counts, strict=True)], metadata
 

@@ -1,4 +1,4 @@
-"""Schema inference for a source that must be parsed: in one pass, ranks keep their pieces and share their findings.
+"""Schema inference for a source that must be parsed: in one pass, ranks keep their pieces and share the types seen.
 
 A rank that parses a file which cannot be split sends each piece on at once, to the rank in whose byte range it lies.
 """
@@ -141,7 +141,7 @@ def _first_failure(reports: list[_Report]) -> InputError | None:
 def _parse(
     source: Source, fields: list[Field], predicate: Predicate | None, byte_range: ByteRange, report: _Report
 ) -> Iterator[tuple[int, list[Column | Cells]]]:
-    """Yield (home rank, piece) for each piece of this rank's that has rows. Findings and errors go into `report`."""
+    """Yield (home rank, piece) for each piece of this rank's that has rows. Types seen and errors go into `report`."""
     known = [set[str]() for _ in fields]
     try:
         for number, fragment in byte_range.fragments.items():

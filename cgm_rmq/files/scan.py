@@ -165,8 +165,10 @@ class _Scan:
         if self.by_file:
             rows_by_file = np.diff(np.clip(metadata.file_starts, first, first + count))
             files = np.arange(len(rows_by_file), dtype=np.int32).repeat(rows_by_file)
-        asked = [_repeated(self.by_file[field], files) if field in self.by_file else next(own) for field in self.fields]
-        return Rows(asked, first, metadata.total, metadata.location_in(self.source), metadata.skips)
+        columns = [
+            _repeated(self.by_file[field], files) if field in self.by_file else next(own) for field in self.fields
+        ]
+        return Rows(columns, first, metadata.total, metadata.location_in(self.source), metadata.skips)
 
 
 def _repeated(values: Column, numbers: np.ndarray) -> Column:
@@ -209,6 +211,6 @@ def _type_of(source: Source, metadata: SourceMetadata, at: int) -> ColumnType:
         else:  # all missing, which any type can be
             with_gaps = {kind._replace(masked=kind.dtype.kind not in "mM"): name for kind, name in seen.items()}
             seen = with_gaps or {of_cells: source.name}
-    subject = f"the column {quoted(source.schema.title(field.column))}"
-    kind = widest(seen, subject, are_labels=not field.is_measure, zone=source.reading.timezone)
+    column_name = f"the column {quoted(source.schema.title(field.column))}"
+    kind = widest(seen, column_name, are_labels=not field.is_measure, zone=source.reading.timezone)
     return kind._replace(masked=False) if kind.dtype.kind == "f" and field.kind in ("value", "bound") else kind

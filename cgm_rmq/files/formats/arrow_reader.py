@@ -74,9 +74,9 @@ class ArrowReader(CountedReader):
     def _converter(self, field: Field) -> Callable[[Any], Column] | None:
         """The function from an array to a Column; None for strings, which are read by the rules of a text table."""
         column, kind = field.column, self._types[field.column]
-        subject = f"{self.name}: column {quoted(self.schema.title(column))}"
+        name = f"{self.name}: column {quoted(self.schema.title(column))}"
         if frequency := periods.frequency_of(self.arrow_schema[column]):
-            return partial(periods.starts, frequency=frequency, name=subject)
+            return partial(periods.starts, frequency=frequency, name=name)
         if field.kind == "digits":
             return values.as_long_digits
         if numpy_dtype(kind) is not None:
@@ -91,4 +91,4 @@ class ArrowReader(CountedReader):
             return partial(values.as_decimals, keeps_nulls=field.kind == "any")
         if field.is_measure or pa.types.is_null(kind):
             return None
-        return partial(values.as_passthrough_text, subject=subject) if field.is_passthrough else values.Names()
+        return partial(values.as_passthrough_text, name=name) if field.is_passthrough else values.Names()

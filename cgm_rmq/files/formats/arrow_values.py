@@ -43,10 +43,10 @@ def as_long_digits(array: Any) -> Column:
     return Column(decimals.long_digits(array) if is_decimal else Text.blank(len(array)))
 
 
-def as_passthrough_text(array: Any, subject: str) -> Column:
-    column = passthrough(array, subject)
+def as_passthrough_text(array: Any, name: str) -> Column:
+    column = passthrough(array, name)
     if "binary" in str(array.type) and not is_utf8(column.text.bytes.tobytes()):
-        raise InputError(f"{subject} holds bytes that are not text")
+        raise InputError(f"{name} holds bytes that are not text")
     return column
 
 

@@ -135,7 +135,7 @@ class CountedReader(Reader, ABC):
     rows: int
     cuts: Sequence[int] = ()  # the ascending first rows of blocks that are decoded whole; empty if reads start anywhere
     is_decoded = False  # whether reading decodes rather than just copies, so that threads pay off
-    findings: Mapping[int, bool] = {}  # per column, a flag that took a pass over the file; shared between ranks
+    needs_microseconds: Mapping[int, bool] = {}  # by column of times. It takes a pass over the file, so ranks share it
 
     @abstractmethod
     def read(self, fields: list[Field], start: int, stop: int) -> list[Column | Cells]: ...

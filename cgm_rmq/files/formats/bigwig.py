@@ -134,7 +134,7 @@ class BigWigReader(Reader):
             if field.column == CHROMOSOME and field.kind in ("value", "bound"):
                 raise InputError(f"{self.name}: column 'chrom' holds names, not numbers")
         blocks = self._blocks(fragment)
-        kept, lengths = self._pruned(blocks), list[int]()
+        kept, lengths = self._kept_blocks(blocks), list[int]()
         for columns in self._decoded(blocks[kept], lengths):
             yield Piece([columns[field.column] for field in fields], fragment.start)
         if not kept.all():
@@ -146,7 +146,7 @@ class BigWigReader(Reader):
     def constant_columns(self) -> tuple[int, ...]:
         return (CHROMOSOME,)
 
-    def _pruned(self, blocks: np.ndarray) -> np.ndarray:
+    def _kept_blocks(self, blocks: np.ndarray) -> np.ndarray:
         """A mask of the blocks that survive pruning. The file's first always does, as columns need rows for a type."""
         if self.predicate is None or not len(blocks):
             return np.ones(len(blocks), bool)

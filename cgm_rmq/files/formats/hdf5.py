@@ -100,9 +100,9 @@ def _scales(dataset: Any) -> list[Any]:
     return [dataset] if dataset.is_scale else list(dataset.dims[0].values())
 
 
-def _variables_along(dataset: Any, asked: tuple[str, ...], own: Schema) -> dict[str, Any]:
-    """By name, the coordinates of the dataset's first axis, and the `asked` variables that have only that axis."""
-    scales, wanted = _scales(dataset), {plain_name(name) for name in asked if not own.matches(name)}
+def _variables_along(dataset: Any, requested: tuple[str, ...], own: Schema) -> dict[str, Any]:
+    """By name, the coordinates of the dataset's first axis, and the `requested` variables that have only that axis."""
+    scales, wanted = _scales(dataset), {plain_name(name) for name in requested if not own.matches(name)}
     neighbours = [
         dataset.parent.get(name) for name in dataset.parent if plain_name(name.removeprefix(NOT_A_COORDINATE)) in wanted
     ]

@@ -169,8 +169,8 @@ def unique_names(document: Document, tree: Newick) -> tuple[Text, str | None]:
     """
     labels, leaf = tree.labels, tree.is_leaf
     (_, numbers), labelled = distinct(labels), labels.lengths > 0
-    if (twins := leaf & labelled & (np.bincount(numbers, leaf)[numbers] > 1)).any():
-        second = np.flatnonzero(twins & (numbers == numbers[twins.argmax()]))[1]
+    if (duplicates := leaf & labelled & (np.bincount(numbers, leaf)[numbers] > 1)).any():
+        second = np.flatnonzero(duplicates & (numbers == numbers[duplicates.argmax()]))[1]
         raise document.error(tree.offsets[second], f"there is more than one leaf called {quoted(labels.item(second))}")
     shared = labelled & ~leaf & (np.bincount(numbers)[numbers] > 1)
     nameless, chosen, prefix = np.flatnonzero(~labelled | shared), np.arange(len(labels)), b"node"

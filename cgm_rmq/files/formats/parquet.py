@@ -31,7 +31,7 @@ _PHYSICAL = {"INT32": np.int32, "INT64": np.int64, "FLOAT": np.float32, "DOUBLE"
 _UNITS = {"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
-class _Cursor:
+class _BatchCursor:
     """Reads that move forward within a row group go on where the last one ended."""
 
     def __init__(self, batches_from: Callable[[int], Iterator[Any]], group_starts: np.ndarray) -> None:
@@ -56,7 +56,7 @@ class _Cursor:
 class _Decoder(NamedTuple):
     """Decodes one column."""
 
-    cursor: _Cursor
+    cursor: _BatchCursor
     stored: Any  # the type of the column
     keeps_codes: bool  # its arrays are dictionaries, although that type is none
 
@@ -142,15 +142,17 @@ class ParquetReader(ArrowReader):
         super()._prepare(field)
         column = field.column
         if column not in self._decoders:
-            if self._is_int96(column) and column not in self.findings:
-                self.findings = {**self.findings, column: self._outruns_ns(column)}
-            file = self._in_microseconds if self.findings.get(column) else self._file
+            if self._is_int96(column) and column not in self.needs_microseconds:
+                self.needs_microseconds = {**self.needs_microseconds, column: self._outruns_ns(column)}
+            file = self._in_microseconds if self.needs_microseconds.get(column) else self._file
             stored = self.arrow_schema if file is self._file else file.schema_arrow
             keeps_codes = field.is_label and is_text(stored[column].type) and self._is_coded(column)
             arrays = (
                 partial(self._coded_arrays, column) if keeps_codes else partial(_arrays, file, self._leaves[column])
             )
-            self._decoders[column] = _Decoder(_Cursor(arrays, self._group_starts), stored[column].type, keeps_codes)
+            self._decoders[column] = _Decoder(
+                _BatchCursor(arrays, self._group_starts), stored[column].type, keeps_codes
+            )
 
     def _chunks(self, column: int) -> Iterator[Any]:
         """What the footer says of this column in each row group."""

@@ -55,7 +55,7 @@ class FileWriter(Writer):
                 writer._try_locks(LockingSink(machine, draft))
         return writer
 
-    def _choose(self, gather: bool) -> bool:
+    def _choose_writing_ranks(self, gather: bool) -> bool:
         """Whether rank 0 writes all rows. The draft's name is random: a rank that opens it sees rank 0's folder."""
         if self._gather is None and not gather and self.draft and self.machine.size > 1:
             try:

@@ -78,7 +78,7 @@ class FolderWriter(Writer):
         self._gathered: FileWriter | None = None
         self._parts, self._no_rows = 0, Columns()
 
-    def _choose(self, gather: bool) -> bool:
+    def _choose_writing_ranks(self, gather: bool) -> bool:
         machine = self.machine
         if not gather and not machine.allgather([os.path.isdir(self._target.draft)]).all():
             note(f"some ranks cannot write beside {self.name}, so rank 0 writes all rows")

@@ -22,17 +22,17 @@ class Writer(ABC):
     def __init__(self, machine: Machine, name: str, draft: str | None, encoder: Encoder, gather: bool | None) -> None:
         self.machine, self.name, self.draft, self.encoder, self._gather = machine, name, draft, encoder, gather
         self._held = Partition([0], 0)  # the rows that each rank encodes
-        self._regrouping: np.ndarray | None = None  # how many of this rank's rows go to each rank first
+        self._send_counts: np.ndarray | None = None  # how many of this rank's rows go to each rank first
 
     def begin(self, shares: Shares) -> None:
         """Decide which ranks write the coming rows. Call it inside an operation of the machine."""
         held, is_large = shares.held, shares.held.n >= LARGE_RESULT
         with writable(self.name):
-            is_gathered = self._choose(gather=not is_large if self._gather is None else self._gather)
+            is_gathered = self._choose_writing_ranks(gather=not is_large if self._gather is None else self._gather)
         are_thinly_spread = self.machine.size > 1 and held.n < self.machine.size * self.encoder.fewest_rows
         if are_thinly_spread and shares.batches == 1 and self._gather is not False:
             held = _on_fewer_ranks(self.machine, held.n, max(held.n // self.encoder.fewest_rows, 1), is_gathered)
-            self._regrouping = shares.held.overlaps(held)
+            self._send_counts = shares.held.overlaps(held)
         self._held = held
 
     def write(self, columns: Columns) -> None:
@@ -41,8 +41,8 @@ class Writer(ABC):
             for title, column in columns.items():
                 if lost := self.encoder.loses(column):
                     note(f"{self.name}: the column {quoted(title)} loses {lost}, which Parquet would keep")
-            if self._regrouping is not None:
-                moved, _ = exchange.alltoallv(self.machine, list(columns.values()), self._regrouping)
+            if self._send_counts is not None:
+                moved, _ = exchange.alltoallv(self.machine, list(columns.values()), self._send_counts)
                 columns = dict(zip(columns, moved, strict=True))
             self._write(columns)
 
@@ -70,7 +70,7 @@ class Writer(ABC):
             discard_draft(self.draft)
 
     @abstractmethod
-    def _choose(self, gather: bool) -> bool:
+    def _choose_writing_ranks(self, gather: bool) -> bool:
         """Prepare to write. Returns whether rank 0 will write everything, as it must if the other ranks cannot."""
 
     @abstractmethod

@@ -15,7 +15,7 @@ _DECIMAL_COMMA = re.compile(r"\s*[-+−]?[$€£]?[\d.\s]+,\d+([eE][-+]?\d+)?\s*
 _COMMA_IN_NUMBER = re.compile(r"\|\s*-?\d+,\d+\s*$")
 _WITH_SPACED_UNIT = re.compile(r"[$€£] \S+|\S+ [%$€£]")
 
-Cells = list[list[str]]
+SplitRows = list[list[str]]
 
 
 def split(text: str, delimiter: str) -> list[str]:
@@ -42,7 +42,7 @@ def below_the_first(rows: list) -> list:
     return rows[1:] or rows
 
 
-def usual_width(cells: Cells) -> int:
+def usual_width(cells: SplitRows) -> int:
     """The most common number of cells in a row. A tie goes to the later rows, since titles come first."""
     return Counter(map(len, reversed(below_the_first(cells)))).most_common(1)[0][0]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...columns.names import LONGEST_NAME, bare_name, plain_name
 from ...text.spelling import MISSING, looks_like_date, looks_like_value
 from ..reading import Reading
-from .dialect import COMPARED_ROWS, Cells, below_the_first
+from .dialect import COMPARED_ROWS, SplitRows, below_the_first
 from .sample import HEADER_LINES, Line
 
 MOST_LEVELS = 5  # rows in a header from pandas
@@ -36,7 +36,7 @@ class Top:
     """The first rows of a table."""
 
     lines: list[Line]
-    cells: Cells
+    cells: SplitRows
     width: int
 
     @cached_property
@@ -117,7 +117,7 @@ def _of_several_levels(top: Top, first: int) -> Header | None:
 
 def _with_known_names(top: Top, reading: Reading) -> Header | None:
     """The header found by name: one that was asked for, else two usual ones near the top, else one above the data."""
-    row = _most_mentions(top, asked_names(reading, top.width), HEADER_LINES, fewest=1)
+    row = _most_mentions(top, requested_names(reading, top.width), HEADER_LINES, fewest=1)
     if row is None:
         row = _most_mentions(top, reading.usual_names, SEARCHED_FOR_USUAL_NAMES, fewest=2)
     if row is None:
@@ -130,7 +130,7 @@ def _with_known_names(top: Top, reading: Reading) -> Header | None:
     return Header(row, first_of_data)
 
 
-def asked_names(reading: Reading, width: int) -> tuple[str, ...]:
+def requested_names(reading: Reading, width: int) -> tuple[str, ...]:
     """The column names that the caller asked for, without those that are column numbers."""
     return tuple(name for name in reading.names if not (name.isdecimal() and int(name) <= width))
 
@@ -193,7 +193,7 @@ def mentions(cells: list[str], names: Sequence[str]) -> int:
     return len(spellings & (set(map(plain_name, names)) - {""}))
 
 
-def columns_that(is_kind: Callable[[str], bool], cells: Cells, width: int) -> list[int]:
+def columns_that(is_kind: Callable[[str], bool], cells: SplitRows, width: int) -> list[int]:
     """The columns in which most cells that are not missing are of a kind."""
     full = [row for row in cells if len(row) == width][-COMPARED_ROWS:]
     filled = [[row[c] for row in full if row[c].lower() not in MISSING] for c in range(min(width, TYPED_COLUMNS))]
@@ -225,7 +225,7 @@ def is_index_row(cells: list[str]) -> bool:
     return 0 < filled < len(cells) and all(cells[:filled]) and not any(map(looks_like_value, cells))
 
 
-def lacks_index(header: list[str], below: list[Line], cells: Cells) -> bool:
+def lacks_index(header: list[str], below: list[Line], cells: SplitRows) -> bool:
     """Whether the rows start with an index column that the header has no cell for, as R and pandas write them."""
     if not cells or any(len(row) != len(header) + 1 or not row[-1] for row in cells[:3]):
         return False
@@ -242,7 +242,7 @@ def _is_years(row: list[str]) -> bool:
     return counting and bool(words) and not any(map(looks_like_value, words))
 
 
-def is_unlike_the_rest(cells: Cells) -> bool:
+def is_unlike_the_rest(cells: SplitRows) -> bool:
     """Whether the first row has a word, and in some column a kind of cell that no other row has there."""
     columns = [list(map(_kind, column)) for column in zip(*(row[:TYPED_COLUMNS] for row in cells[:20]), strict=False)]
     has_word = any(first == "word" for first, *_ in columns)

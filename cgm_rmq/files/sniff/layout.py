@@ -11,18 +11,18 @@ from ...text.zone_names import zone_of
 from ..reading import NO_COMMENTS, Reading
 from ..schema import Coordinates
 from ..stream import TextStream
-from .dialect import DELIMITERS, Cells, find_delimiter, is_table_name, split, usual_width
+from .dialect import DELIMITERS, SplitRows, find_delimiter, is_table_name, split, usual_width
 from .header import (
     TYPED_COLUMNS,
     Header,
     Top,
-    asked_names,
     columns_that,
     find_header,
     is_index_row,
     is_unlike_the_rest,
     lacks_index,
     mentions,
+    requested_names,
     stated_header,
 )
 from .header_names import decoded_names, guessed_names, names_in_comments
@@ -57,7 +57,7 @@ class TextLayout:
     doubts: tuple[Doubt, ...] = ()
 
     @property
-    def first_cells(self) -> Cells:
+    def first_cells(self) -> SplitRows:
         return [split(row.text, self.delimiter) for row in self.first_rows]
 
     def doubting(self, *doubts: Doubt) -> "TextLayout":
@@ -101,7 +101,7 @@ def _below_a_long_preamble(sample: Sample, layout: TextLayout, reading: Reading)
 
     def score(cells: list[str]) -> tuple[int, int]:
         """How much a row looks like the header. A name that was asked for counts most; usual names count in pairs."""
-        return mentions(cells, asked_names(reading, len(cells))), mentions(cells, reading.usual_names) // 2
+        return mentions(cells, requested_names(reading, len(cells))), mentions(cells, reading.usual_names) // 2
 
     def best_score(row: Line) -> tuple[int, int]:
         return max(score(split(row.text[:KEPT_CHARACTERS], mark)) for mark in sample.delimiter or ANY_DELIMITER)
@@ -173,7 +173,7 @@ def _names(sample: Sample, top: Top, header: Header, delimiter: str, reading: Re
     return before, names, naming
 
 
-def _one_for_each_column(names: list[str], width: int, rows: list[Line], cells: Cells) -> list[str]:
+def _one_for_each_column(names: list[str], width: int, rows: list[Line], cells: SplitRows) -> list[str]:
     """The names fitted to the rows' width, if the header differs only by an index column or trailing delimiters."""
     if lacks_index(names, rows, cells):
         return ["", *names]
@@ -182,7 +182,7 @@ def _one_for_each_column(names: list[str], width: int, rows: list[Line], cells: 
     return names
 
 
-def _with_names(layout: TextLayout, names: list[str], above_the_data: Cells) -> TextLayout:
+def _with_names(layout: TextLayout, names: list[str], above_the_data: SplitRows) -> TextLayout:
     """The layout with column names. In a multi-row header, each level and the joined levels become aliases."""
     levels = [row for row in above_the_data if len(row) == len(names)]
     if len(levels) < 2:
@@ -193,7 +193,7 @@ def _with_names(layout: TextLayout, names: list[str], above_the_data: Cells) -> 
     return replace(layout, names=names, other_names=others)
 
 
-def _with_kinds(layout: TextLayout, data: Cells, stated_zone: str | None) -> TextLayout:
+def _with_kinds(layout: TextLayout, data: SplitRows, stated_zone: str | None) -> TextLayout:
     valued = columns_that(looks_like_value, data, layout.width)
     textual = tuple(column for column in range(min(layout.width, TYPED_COLUMNS)) if column not in valued)
     numeric, timed = tuple(columns_that(looks_like_number, data, layout.width)), []
@@ -203,7 +203,7 @@ def _with_kinds(layout: TextLayout, data: Cells, stated_zone: str | None) -> Tex
     return replace(layout, numeric=numeric, textual=textual, timed=tuple(timed))
 
 
-def _flattened(layout: TextLayout, cells: Cells) -> TextLayout:
+def _flattened(layout: TextLayout, cells: SplitRows) -> TextLayout:
     if len(cells) > 2 and all(len(row) == layout.width > 1 for row in cells):
         evidence = f"the {layout.width} numbers of each line are read as one sequence"
         layout = layout.doubting(Doubt(evidence, "{} picks a column instead", ("column",)))

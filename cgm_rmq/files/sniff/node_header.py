@@ -9,7 +9,7 @@ from ...columns.names import plain_name
 from ...notes import Doubt
 from ...text.spelling import MISSING, looks_like_number
 from ..reading import Reading
-from .dialect import Cells
+from .dialect import SplitRows
 from .header import is_numbered, lacks_index, mentions
 from .layout import TextLayout
 from .roles import is_node_word
@@ -56,7 +56,7 @@ def _is_usual(cells: list[str]) -> bool:
     return bool(_USUAL_HEADERS.fullmatch(",".join(map(plain_name, cells))))
 
 
-def _find_header(top: Cells, nodes: KnownNodes, reading: Reading) -> int | None:
+def _find_header(top: SplitRows, nodes: KnownNodes, reading: Reading) -> int | None:
     could_be_nodes = nodes.generated_names and len(top) > 1 and _is_usual(top[0]) and top[0][0].startswith("node")
     if is_numbered(top[0]) or could_be_nodes or mentions(top[0], [n for n in reading.names if not n.isdecimal()]):
         return 0
