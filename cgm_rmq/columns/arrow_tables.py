@@ -45,8 +45,8 @@ def route(
 ) -> ArrowTable:
     """Two rounds: rank owners[i] answers request i with a row. Returns the rows in the order of the requests."""
     by_owner = ByOwner.of(owners, machine.size)
-    asked, due = machine.alltoallv(by_owner.sort(requests), by_owner.counts)
-    found = answer(asked)
+    incoming, due = machine.alltoallv(by_owner.sort(requests), by_owner.counts)
+    found = answer(incoming)
     packets = [_packed(found.slice(stop - count, count)) for count, stop in zip(due, due.cumsum(), strict=True)]
     received, sizes = machine.alltoallv(np.concatenate(packets), np.array(list(map(len, packets))))
     parts = [

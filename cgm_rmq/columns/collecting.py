@@ -30,14 +30,14 @@ def collect_at_once(
     """Concatenate pieces into columns, one thread for each run. A run is a row index and the pieces from there on."""
     collected = [_Words(kind, count) if kind.is_text else _Numbers(kind, count, allocate) for kind in types]
 
-    def put_in_place(run: tuple[int, Pieces]) -> None:
+    def copy_run(run: tuple[int, Pieces]) -> None:
         at, pieces = run
         for piece in pieces:
             for column, part in zip(collected, piece, strict=True):
                 column.put(at, part)
             at += len(piece[0])
 
-    at_once(put_in_place, runs)
+    at_once(copy_run, runs)
     return [collected.pop(0).whole() for _ in types]
 
 

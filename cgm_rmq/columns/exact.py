@@ -90,9 +90,9 @@ def _times(dtype: np.dtype, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         values, rounded = rounded_down(probes, dtype)
         return values, -rounded.view(np.int8)
     most = np.iinfo(np.int64).max
-    reach = np.array(most - 1).view(dtype).astype(probes.dtype).view(np.int64)  # the largest probe that fits
+    limit = np.array(most - 1).view(dtype).astype(probes.dtype).view(np.int64)  # the largest probe that fits
     ticks = probes.view(np.int64)
-    under, over = (ticks < -reach) & ~np.isnat(probes), ticks > reach
+    under, over = (ticks < -limit) & ~np.isnat(probes), ticks > limit
     values = np.where(under | over, 0, ticks).view(probes.dtype).astype(dtype)
     values.view(np.int64)[under], values.view(np.int64)[over] = -most, most
     return values, _sign(under, over)

@@ -87,6 +87,6 @@ def route(
 ) -> list[Column]:
     """Two rounds: rank owners[i] answers row i. Returns the replies in the order of the requests."""
     by_owner = ByOwner.of(owners, machine.size) if machine.size > 1 else None
-    asked, due = _send(machine, by_owner, requests)
-    replies, _ = alltoallv(machine, answer(asked), due)
+    incoming, due = _send(machine, by_owner, requests)
+    replies, _ = alltoallv(machine, answer(incoming), due)
     return [column.take(by_owner.slots) for column in replies] if by_owner else replies

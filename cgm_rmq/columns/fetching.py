@@ -66,12 +66,14 @@ def _ask_owners(machine: Machine, partition: Partition, block: Any, positions: n
     # Text has no rows of one size to copy. So to balance, each position's hashed home asks the owner for all ranks.
     is_crowded = balance.settled(machine, lambda: np.bincount(owners, minlength=1)) is Balance.ALWAYS
 
-    def answer(asked: np.ndarray) -> Any:
-        return fetch(machine, partition, block, asked) if is_crowded else _take(block, asked - partition.start, None)
+    def answer(incoming: np.ndarray) -> Any:
+        return (
+            fetch(machine, partition, block, incoming) if is_crowded else _take(block, incoming - partition.start, None)
+        )
 
     servers = homes(positions, machine.size) if is_crowded else owners
     if isinstance(block, Column):
-        return exchange.route(machine, servers, [Column(positions)], lambda asked: [answer(asked[0].array)])[0]
+        return exchange.route(machine, servers, [Column(positions)], lambda incoming: [answer(incoming[0].array)])[0]
     return arrow_tables.route(machine, servers, positions, answer)
 
 

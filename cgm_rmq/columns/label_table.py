@@ -24,9 +24,9 @@ class LabelTable(NamedTuple):
         size = self.machine.size
         is_worth_it = size > 1 or isinstance(labels.values, CodedText)
         firsts, numbers = distinct(labels.values) if is_worth_it else (None, slice(None))
-        asked = Column(labels.values) if firsts is None else Column(labels.values).take(firsts)
-        owners = homes(asked.values, size)
-        (found,) = route(self.machine, owners, [asked], lambda got: [Column(self.at_home.find(got[0].values))])
+        requests = Column(labels.values) if firsts is None else Column(labels.values).take(firsts)
+        owners = homes(requests.values, size)
+        (found,) = route(self.machine, owners, [requests], lambda got: [Column(self.at_home.find(got[0].values))])
         return found.array[numbers]
 
 

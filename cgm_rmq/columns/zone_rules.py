@@ -76,11 +76,13 @@ def _changes(zone: str, year: int) -> list[tuple[int, int]]:
 def _in_regular_years(instants: np.ndarray) -> np.ndarray:
     """The times, with each one after REGULAR_YEARS moved to the same day of such a year with the same calendar."""
     known = (np.array(REGULAR_YEARS) - 1970).astype("M8[Y]")
-    twins = np.empty(14, known.dtype)
-    twins[_calendars(known)] = known
+    year_with_calendar = np.empty(14, known.dtype)
+    year_with_calendar[_calendars(known)] = known
     moved, late = instants.copy(), np.flatnonzero(instants >= known[-1])
     years = instants[late].astype("M8[Y]")
-    moved[late] = twins[_calendars(years)].astype(instants.dtype) + (instants[late] - years.astype(instants.dtype))
+    moved[late] = year_with_calendar[_calendars(years)].astype(instants.dtype) + (
+        instants[late] - years.astype(instants.dtype)
+    )
     return moved
 
 

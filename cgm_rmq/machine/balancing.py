@@ -76,7 +76,7 @@ def route_with(
 ) -> np.ndarray:
     """Send each request to its owner and return the replies in request order, as `routing.route` but with balancing."""
     if machine.size == 1:
-        return route(machine, owners, requests, lambda asked: service.answer(asked, None))
+        return route(machine, owners, requests, lambda incoming: service.answer(incoming, None))
     by_owner = ByOwner.of(owners, machine.size)
     return by_owner.unsort(ask(machine, service, by_owner.sort(requests), by_owner.counts, balance))
 
@@ -92,7 +92,7 @@ def ask(
     """The replies to requests that are sorted by owner, counts[r] of them for rank r: `Machine.ask` with balancing."""
     if balance.settled(machine, lambda: counts) is Balance.ALWAYS:
         return _ask_balanced(machine, service, requests, counts)
-    return machine.ask(requests, counts, lambda asked: service.answer(asked, None), room)
+    return machine.ask(requests, counts, lambda incoming: service.answer(incoming, None), room)
 
 
 def _ask_balanced(machine: Machine, service: Service, requests: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -114,16 +114,16 @@ def _ask_balanced(machine: Machine, service: Service, requests: np.ndarray, coun
     parts = _parts(machine.rank, counts, helped)
     sent = np.bincount([to for to, _ in parts], [rows.stop - rows.start for _, rows in parts], machine.size)
     dealt = [requests[:0], *(requests[rows] for _, rows in parts)]
-    asked, due = machine.alltoallv(np.concatenate(dealt), sent.astype(int))
+    incoming, due = machine.alltoallv(np.concatenate(dealt), sent.astype(int))
 
     # Round 6: the replies. From each sender, the requests for this rank's own block came first.
     own = _part_size(heard["count"], 1 + (helped == machine.rank).sum(), 0, np.arange(machine.size))
     is_own = np.tile([True, False], machine.size).repeat(np.column_stack((own, due - own)).ravel())
-    replies = np.empty(len(asked), nothing.dtype)
-    replies[is_own] = service.answer(asked[is_own], None)
+    replies = np.empty(len(incoming), nothing.dtype)
+    replies[is_own] = service.answer(incoming[is_own], None)
     if copy:
-        replies[~is_own] = service.answer(asked[~is_own], copy)
-    del asked, copy
+        replies[~is_own] = service.answer(incoming[~is_own], copy)
+    del incoming, copy
     replies, _ = machine.alltoallv(replies, due)
     in_order, at = np.empty_like(replies), 0
     for _, rows in parts:
@@ -144,11 +144,11 @@ def _extents(service: Service, requests: np.ndarray, counts: np.ndarray) -> np.n
 
 def _assign_helpers(demands: np.ndarray, row_bytes: int, request_bytes: int) -> np.ndarray:
     """The owner that each rank helps, or -1. All ranks compute the same."""
-    asked, size = demands["requests"], len(demands)
-    fair_shares = asked * size // max(asked.sum(), 1)
-    affordable = asked * request_bytes // np.maximum((demands["stop"] - demands["start"]) * row_bytes, 1)
+    load, size = demands["requests"], len(demands)
+    fair_shares = load * size // max(load.sum(), 1)
+    affordable = load * request_bytes // np.maximum((demands["stop"] - demands["start"]) * row_bytes, 1)
     wanted = np.maximum(np.minimum(fair_shares, affordable) - 1, 0)
-    idle_first = np.lexsort((asked, wanted > 0))  # the fair shares sum to at most p, so enough ranks want no help
+    idle_first = np.lexsort((load, wanted > 0))  # the fair shares sum to at most p, so enough ranks want no help
     helped = np.full(size, -1)
     helped[idle_first[: wanted.sum()]] = np.arange(size).repeat(wanted)
     return helped

@@ -34,7 +34,7 @@ def query_routed(
         on_refused()
 
     # Round 1 takes the pieces to their owners, and round 2 brings the replies. Balancing adds rounds before them.
-    room = partial(index.buffers.get, "asked"), partial(index.buffers.get, "answered")
+    room = partial(index.buffers.get, "incoming"), partial(index.buffers.get, "answered")
     return batch.combined(ask(index.machine, _Owner(index), batch.requests, batch.counts, balance, room))
 
 
@@ -43,9 +43,9 @@ def query_together(
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """The positions and bits of the same ranges in several different indexes, which share the two rounds."""
     machine, batches = indexes[0].machine, [_Batch(index, starts, stops) for index in indexes]
-    asked = alltoallv_each(machine, [(batch.requests, batch.counts) for batch in batches])
+    incoming = alltoallv_each(machine, [(batch.requests, batch.counts) for batch in batches])
     answers = [
-        (_Owner(index).answer(requests, None), due) for index, (requests, due) in zip(indexes, asked, strict=True)
+        (_Owner(index).answer(requests, None), due) for index, (requests, due) in zip(indexes, incoming, strict=True)
     ]
     return [batch.combined(told) for batch, (told, _) in zip(batches, alltoallv_each(machine, answers), strict=True)]
 
@@ -164,9 +164,9 @@ class _Owner:
             requests["start"] -= copy.start
             requests["stop"] -= copy.start
 
-        def answer(asked: np.ndarray, told: np.ndarray) -> None:
-            own.engine.query(asked["start"], asked["stop"], told["position"], told["bits"], offset)
-            kernels.add_flanks(own.order, *flanks, asked["flank"], told)
+        def answer(part: np.ndarray, told: np.ndarray) -> None:
+            own.engine.query(part["start"], part["stop"], told["position"], told["bits"], offset)
+            kernels.add_flanks(own.order, *flanks, part["flank"], told)
 
         if len(requests):
             in_slices(own.settings.threads, len(requests), lambda s: answer(requests[s], replies[s]))
