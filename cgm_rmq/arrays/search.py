@@ -52,7 +52,7 @@ def searchsorted(keys: Array, probes: Any, side: Side = "left", comm: Comm | Non
 
     Notes
     -----
-    Rounds: 3. A probe goes to the rank that holds its place, so probes that crowd one block crowd its rank.
+    Rounds: 3. A probe goes to the rank that holds its insertion point, so probes that crowd a block crowd its rank.
 
     Examples
     --------

@@ -12,7 +12,7 @@ try:
 except ImportError:
     raise InputError("pictures need matplotlib: install this package's extra [plot]") from None
 
-INK, FAINT, ASKED, WINNER = "#1f2937", "#9ca3af", "#dbeafe", "#fcd34d"
+INK, FAINT, QUERIED, WINNER = "#1f2937", "#9ca3af", "#dbeafe", "#fcd34d"
 INCHES = 0.42  # for one unit
 
 
@@ -55,7 +55,7 @@ def draw(story: Story, file: IO[bytes], kind: str) -> None:
     for number, (left, rank) in enumerate(zip(lefts, ranks, strict=True)):
         labels = range(rank.first, rank.first + len(rank.values))
         canvas.text(left + max(len(rank.values), 1) / 2, 1, f"rank {number}")
-        colours = [WINNER if at == story.winner else ASKED if at in story.asked else "white" for at in labels]
+        colours = [WINNER if at == story.winner else QUERIED if at in story.queried else "white" for at in labels]
         canvas.cells(left, 2.4, rank.values, colours)
         for i, label in enumerate(labels):
             canvas.text(left + i + 0.5, 1.7, str(label), size=7, color=FAINT)

@@ -17,7 +17,7 @@ from ..rmq.replicated import query_replicated
 from ..rmq.routed import query_routed
 
 
-class Telling(NamedTuple):
+class TraceOptions(NamedTuple):
     """The options of `explain`: how the query is run, and how positions are shown."""
 
     settings: Settings
@@ -49,7 +49,7 @@ class Story(NamedTuple):
     ranks: list[Rank]
     build_rounds: int
     question: str
-    asked: range  # the labels of the positions in the range
+    queried: range  # the labels of the positions in the range
     winner: int
     messages: list[Message]
     conclusion: str
@@ -68,11 +68,11 @@ class _Recorder(Machine):
         return received
 
 
-class _Teller:
+class _Formatter:
     """Formats one rank's part of the index, and its messages, as text."""
 
-    def __init__(self, index: Index, telling: Telling) -> None:
-        self.index, self.origin, self.inclusive = index, int(telling.one_based), telling.inclusive
+    def __init__(self, index: Index, options: TraceOptions) -> None:
+        self.index, self.origin, self.inclusive = index, int(options.one_based), options.inclusive
 
     def value(self, bits: Any) -> str:
         own = self.index.own
@@ -116,20 +116,20 @@ def _array_name(flank: int) -> str:
     return f"S'[{flank}]" if flank > 0 else f"P'[{-flank}]"
 
 
-def trace(comm: Any, block: Column, start: int, stop: int, telling: Telling) -> Story:
+def trace(comm: Any, block: Column, start: int, stop: int, options: TraceOptions) -> Story:
     """Build the index, query one range, and record both. Collective; the Story is complete only on rank 0."""
     machine, plain = _Recorder(comm), Machine(comm)
     with measure() as build, machine.operation("explain", rounds=1):
-        index = build_index(machine, block, telling.settings)
-    if not telling.summary:
+        index = build_index(machine, block, options.settings)
+    if not options.summary:
         index.overview.summary.cells.positions[:] = -1  # then no bucket's minimum lies inside any range
-    teller, me, starts, stops = _Teller(index, telling), machine.rank, np.array([start]), np.array([stop])
+    formatter, me, starts, stops = _Formatter(index, options), machine.rank, np.array([start]), np.array([stop])
 
-    if telling.protocol == "routed":
+    if options.protocol == "routed":
         positions, bits = query_routed(index, starts[: me == 0], stops[: me == 0], lambda: None)
-        messages = [Message(1, me, owner, teller.request(owner, request)) for owner, request in machine.sent[0]]
+        messages = [Message(1, me, owner, formatter.request(owner, request)) for owner, request in machine.sent[0]]
         pairs = zip(machine.received, machine.sent[1], strict=True)
-        messages += [Message(2, me, asker, teller.reply(request, reply)) for request, (asker, reply) in pairs]
+        messages += [Message(2, me, asker, formatter.reply(request, reply)) for request, (asker, reply) in pairs]
     else:
         positions, bits = query_replicated(index, starts, stops, root=0)
         a, b = index.overview.partition.owners(np.array([start, stop - 1]))
@@ -140,21 +140,21 @@ def trace(comm: Any, block: Column, start: int, stop: int, telling: Telling) -> 
         else:
             source = "P', for the ranks between"
         messages = [
-            Message(1, me, 0, f"{teller.found(offer['position'], offer['bits'])} ({source})")
+            Message(1, me, 0, f"{formatter.found(offer['position'], offer['bits'])} ({source})")
             for _, offer in machine.sent[0]
         ]
 
-    ranks, messages = plain.allgather_objects(teller.holdings()), sorted(sum(plain.allgather_objects(messages), []))
+    ranks, messages = plain.allgather_objects(formatter.holdings()), sorted(sum(plain.allgather_objects(messages), []))
     position, value = plain.allgather_objects((positions, bits))[0]
-    best = "maximum" if telling.settings.largest else "minimum"
+    best = "maximum" if options.settings.largest else "minimum"
     if messages:
         how = f"takes the leftmost {best} of what it received"
     else:
         how = f"needs only its {'summary' if machine.size > 1 else 'own index'}"
-    question = f"The {best} of {teller.span(start, stop)}, {telling.protocol}"
-    conclusion = f"Rank 0 {how}: {teller.found(position[0], value[0])}."
-    asked = range(start + teller.origin, stop + teller.origin)
-    return Story(ranks, build.rounds, question, asked, int(position[0]) + teller.origin, messages, conclusion)
+    question = f"The {best} of {formatter.span(start, stop)}, {options.protocol}"
+    conclusion = f"Rank 0 {how}: {formatter.found(position[0], value[0])}."
+    queried = range(start + formatter.origin, stop + formatter.origin)
+    return Story(ranks, build.rounds, question, queried, int(position[0]) + formatter.origin, messages, conclusion)
 
 
 def depths(parents: list[int]) -> list[int]:

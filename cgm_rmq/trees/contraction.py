@@ -177,7 +177,7 @@ def _nodes(
     nodes["children"], nodes["times"] = np.column_stack((first_child, second_child)), operators == PRODUCT
     zero, one = np.split(ring.convert(np.arange(2))[0], 2)
     nodes["a"], nodes["b"] = np.where(is_leaf, zero, one), np.where(is_leaf, converted, zero)
-    counts = tour.sums_before(machine, partition.n, preorder, is_leaf.astype(np.int64)[:, None], preorder)
+    counts = tour.prefix_sums(machine, partition.n, preorder, is_leaf.astype(np.int64)[:, None], preorder)
     nodes["leaf"] = np.where(is_leaf, counts[:, 0] - 1, -1)  # from left to right
     return nodes
 

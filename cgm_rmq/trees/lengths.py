@@ -12,7 +12,7 @@ import numpy as np
 from ..columns.inputs import refuse
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from .tour import Numbering, sums_before
+from .tour import Numbering, prefix_sums
 
 SMALLEST_EXPONENT = -1074  # of a float64
 
@@ -58,5 +58,5 @@ def sum_lengths(
     high = np.rint(scaled)
     limbs = np.column_stack((high, np.rint(np.ldexp(scaled - high, bits)))).astype(np.int64)
     arcs = numbering.arcs()
-    sums = sums_before(machine, 2 * partition.n, arcs, np.concatenate((limbs, -limbs)), arcs[: len(limbs)])
+    sums = prefix_sums(machine, 2 * partition.n, arcs, np.concatenate((limbs, -limbs)), arcs[: len(limbs)])
     return RootDistances(sums, bits, scale)

@@ -102,8 +102,8 @@ def link_groups(
     return following, store(machine, partition, leaders[0]["node"], leaders[0]["first"], absent=-1)
 
 
-def sums_before(machine: Machine, n: int, indices: np.ndarray, weights: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Put weights at different places below n. Returns the sums up to the wanted places, inclusive. Four rounds."""
+def prefix_sums(machine: Machine, n: int, indices: np.ndarray, weights: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Put weights at different indices below n. Returns the sums up to the wanted indices, inclusive. Four rounds."""
     partition = Partition.even(n, machine.rank, machine.size)
     sums = store(machine, partition, indices, weights, absent=0).cumsum(axis=0)
     sums += machine.allgather(sums[-1:].sum(axis=0))[: machine.rank].sum(axis=0)
@@ -127,7 +127,7 @@ def root_edges(
     outside = (np.minimum(u, v) < 0) | (np.maximum(u, v) > edges.n)
     refuse(outside, lambda i: f"{edge(i)} is outside the nodes 0 to {edges.n} of a tree with {edges.n} edges")
 
-    # Arc 2e goes from u to v and arc 2e + 1 back. An arc is followed by the one after its twin around their node.
+    # Arc 2e goes from u to v and arc 2e + 1 back. An arc is followed by the one after its reverse around their node.
     arcs = Partition(2 * edges.lengths, machine.rank)
     sources, numbers = np.column_stack((u, v)).ravel(), np.arange(arcs.start, arcs.stop)
     around, first_arcs = link_groups(machine, nodes, sources, numbers)

@@ -14,7 +14,7 @@ import numpy as np
 from ...columns.column import Column
 from ...errors import InputError
 from ...explaining.text import as_text
-from ...explaining.trace import Telling, trace
+from ...explaining.trace import TraceOptions, trace
 from ...files.output.target import Target, refuse_overwriting, writable
 from ...files.source import find_files
 from ...jobs.execution import Execution
@@ -68,8 +68,8 @@ def run(console: Console, options: argparse.Namespace) -> None:
             raise InputError(f"the range {options.range[0]} to {options.range[1]} {fault[1]}")
 
     settings = Settings(options.max, engine=options.engine)
-    telling = Telling(settings, options.protocol, options.summary, options.one_based, options.inclusive)
-    story = trace(machine.comm, block, start, stop, telling)
+    trace_options = TraceOptions(settings, options.protocol, options.summary, options.one_based, options.inclusive)
+    story = trace(machine.comm, block, start, stop, trace_options)
     console.report(as_text(story))
     with machine.together("drawing"):
         if target:
