@@ -155,29 +155,29 @@ def _add_ranges(
     slots: np.ndarray,
     starts: np.ndarray,
     stops: np.ndarray,
-    is_survey: bool,
+    is_dry_run: bool,
     digits: np.ndarray,
 ) -> None:
-    """Add each range's terms to its row of `digits`; with `is_survey`, all magnitudes to row 0, so none cancel."""
+    """Add each range's terms to its row of `digits`; with `is_dry_run`, all magnitudes to row 0, so none cancel."""
     data, lane_of, sums, count = pointer(values.bits), pointer(slots), pointer(digits), len(starts)
     for i in range(count):
         later = unsigned(min(i + AHEAD, count - 1))
         prefetch(data, starts[later])
         prefetch(data, stops[later])
-        start, stop, at = starts[unsigned(i)], stops[unsigned(i)], 0 if is_survey else i * digits.shape[1]
+        start, stop, at = starts[unsigned(i)], stops[unsigned(i)], 0 if is_dry_run else i * digits.shape[1]
         direction = 1 if start <= stop else -1
         for row in range(min(start, stop), max(start, stop)):
             kind, sign, size, power = _decoded(data[row], values.encoding)
             if kind != FIRST_DIGIT:
                 sums[at + lane_of[kind]] += direction
             elif lows is None or highs is None:
-                _add(sums, at, lane_of, shift, 1 if is_survey else sign * direction, size, power)
+                _add(sums, at, lane_of, shift, 1 if is_dry_run else sign * direction, size, power)
             else:
                 for side in range(2):
                     _, other_sign, other, other_power = (
                         _decoded(highs.bits[row], highs.encoding) if side else _decoded(lows.bits[row], lows.encoding)
                     )
-                    way = 1 if is_survey else sign * other_sign * direction * (2 * side - 1)
+                    way = 1 if is_dry_run else sign * other_sign * direction * (2 * side - 1)
                     _add_product(sums, at, lane_of, shift, way, size, other, power + other_power)
 
 
@@ -229,21 +229,21 @@ def _add_product(sums: Any, at: int, lane_of: Any, shift: int, sign: int, size: 
 
 @kernel
 def _lead(digits: np.ndarray, grid: Grid, found: Leading) -> None:
-    sums, lanes, carried, width = pointer(digits), pointer(grid.lanes), scratch(MOST_DIGITS), 1 << grid.shift
+    sums, lanes, normalized, width = pointer(digits), pointer(grid.lanes), scratch(MOST_DIGITS), 1 << grid.shift
     for i in range(len(digits)):
         at, first, stop = i * len(grid.lanes), 0, len(grid.lanes)
         while first < stop and (lanes[first] < FIRST_DIGIT or sums[at + first] == 0):
             first += 1
         while first < stop and sums[at + stop - 1] == 0:
             stop -= 1
-        count, is_negative = _carry(sums, at, lanes, first, stop, width, 1, carried)
+        count, is_negative = _carry(sums, at, lanes, first, stop, width, 1, normalized)
         if is_negative:
-            count, _ = _carry(sums, at, lanes, first, stop, width, -1, carried)
+            count, _ = _carry(sums, at, lanes, first, stop, width, -1, normalized)
         bits, is_cut, power = unsigned(0), False, 0
         if count:
             power = LOWEST_POWER + (lanes[first] - FIRST_DIGIT + count) * width
         for back in range(count):
-            digit = carried[count - 1 - back]
+            digit = normalized[count - 1 - back]
             taken = min(63 - highest_bit(signed(bits)), width)
             bits, power = bits << unsigned(taken) | unsigned(digit >> (width - taken)), power - taken
             is_cut |= digit & ((1 << (width - taken)) - 1) != 0
@@ -253,11 +253,11 @@ def _lead(digits: np.ndarray, grid: Grid, found: Leading) -> None:
 
 
 @inline
-def _carry(sums: Any, at: int, lanes: Any, lane: int, stop: int, width: int, sign: int, carried: Any) -> Any:
-    """Propagate the carries of `sign` times a sum into `carried`. Returns the digit count, and whether it is < 0."""
+def _carry(sums: Any, at: int, lanes: Any, lane: int, stop: int, width: int, sign: int, normalized: Any) -> Any:
+    """Propagate the carries of `sign` times a sum into `normalized`. Returns the digit count, and whether it is < 0."""
     count, carry, first = 0, 0, lane
     while lane < stop or carry > 0:
         if lane < stop and lanes[lane] == lanes[first] + count:
             carry, lane = carry + sign * sums[at + lane], lane + 1
-        carried[count], carry, count = carry & ((1 << width) - 1), carry >> width, count + 1
+        normalized[count], carry, count = carry & ((1 << width) - 1), carry >> width, count + 1
     return count, carry < 0

@@ -127,9 +127,9 @@ def _word_at(data: Any, at: int) -> int:
 
 
 @kernel
-def _probe(table: np.ndarray, held: np.ndarray, asked: np.ndarray, insert: bool, found: np.ndarray) -> None:
-    slots, known, words, mask, last = pointer(table), pointer(held), pointer(asked), len(table) - 1, len(asked) - 1
-    for i in range(len(asked)):
+def _probe(table: np.ndarray, held: np.ndarray, probes: np.ndarray, insert: bool, found: np.ndarray) -> None:
+    slots, known, words, mask, last = pointer(table), pointer(held), pointer(probes), len(table) - 1, len(probes) - 1
+    for i in range(len(probes)):
         prefetch(slots, scramble(words[min(i + 2 * AHEAD, last)]) & mask)
         prefetch(known, slots[scramble(words[min(i + AHEAD, last)]) & mask])
         slot = scramble(words[i]) & mask
@@ -145,15 +145,15 @@ def _probe_text(
     table: np.ndarray,
     held: np.ndarray,
     held_text: Spans,
-    asked: np.ndarray,
-    asked_text: Spans,
+    probes: np.ndarray,
+    probe_text: Spans,
     insert: bool,
     found: np.ndarray,
 ) -> None:
     """Look up or insert strings by their digests, which need no scrambling. Equal digests are checked byte by byte."""
-    slots, known, words, mask, last = pointer(table), pointer(held), pointer(asked), len(table) - 1, len(asked) - 1
+    slots, known, words, mask, last = pointer(table), pointer(held), pointer(probes), len(table) - 1, len(probes) - 1
     offsets = pointer(held_text.offsets)
-    for i in range(len(asked)):
+    for i in range(len(probes)):
         prefetch(slots, words[min(i + 3 * AHEAD, last)] & mask)
         likely = slots[words[min(i + 2 * AHEAD, last)] & mask]
         prefetch(known, likely)
@@ -161,7 +161,7 @@ def _probe_text(
         prefetch(pointer(held_text.data), offsets[max(slots[words[min(i + AHEAD, last)] & mask], 0)])
         slot = words[i] & mask
         while slots[slot] != VACANT:
-            if known[slots[slot]] == words[i] and _same(held_text, slots[slot], asked_text, i):
+            if known[slots[slot]] == words[i] and _same(held_text, slots[slot], probe_text, i):
                 break
             slot = (slot + 1) & mask
         if insert and slots[slot] == VACANT:

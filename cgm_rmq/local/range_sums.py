@@ -42,10 +42,10 @@ class RangeSums(NamedTuple):
 def lanes_of(terms: Terms, grid: Grid, threads: int) -> np.ndarray:
     """The digits that sums of these terms need."""
 
-    def survey(rows: slice) -> np.ndarray:
+    def digits_touched(rows: slice) -> np.ndarray:
         return grid.touched_by(terms, np.array([rows.start]), np.array([rows.stop]))
 
-    return np.unique(np.concatenate(in_slices(threads, len(terms.values.bits), survey, 1 / ROWS_A_QUERY)))
+    return np.unique(np.concatenate(in_slices(threads, len(terms.values.bits), digits_touched, 1 / ROWS_A_QUERY)))
 
 
 def build(terms: Terms, grid: Grid, threads: int) -> RangeSums:

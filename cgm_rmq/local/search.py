@@ -93,7 +93,7 @@ def _search(
     limits, starts, stops, indices = scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH)
     after, lowest = scratch(BATCH), ~tree.order.top
     for base in range(0, len(probes), BATCH):
-        count, reach = min(BATCH, len(probes) - base), 0
+        count, last_stop = min(BATCH, len(probes) - base), 0
         _copy_batch(after_equal, base, count, after)
         _copy_batch(lows, base, count, starts)
         _copy_batch(highs, base, count, stops)
@@ -102,9 +102,9 @@ def _search(
         for slot in range(count):  # a limit is the highest key that comes before its probe
             nothing_below = (limits[slot] == lowest) & (after[slot] == 0)
             limits[slot] -= (after[slot] == 0) & (not nothing_below)
-            reach, stops[slot] = max(reach, stops[slot]), choose(nothing_below, starts[slot], stops[slot])
-        if reach <= FEW:
-            _compare_with_each(tree, limits, starts, stops, indices, count, reach)
+            last_stop, stops[slot] = max(last_stop, stops[slot]), choose(nothing_below, starts[slot], stops[slot])
+        if last_stop <= FEW:
+            _compare_with_each(tree, limits, starts, stops, indices, count, last_stop)
         elif not (_ascend(limits, starts, stops, count) and _merge(tree, limits, starts, stops, indices, count)):
             _descend(tree, limits, starts, stops, indices, 0, count)
         for slot in range(count):

@@ -47,15 +47,15 @@ def slide_vectors(
     bits: np.ndarray, order: Order, windows: Windows, positions: np.ndarray | None, values: np.ndarray, rows: slice
 ) -> bool:
     """Fill in sliding minima. False if `sliding.slide` must do it instead, as keys lose a -0.0 or an unusual NaN."""
-    reach = min(windows.before, len(bits)) + min(windows.after, len(bits))
-    if positions is not None and reach > LONGEST:
+    other_rows = min(windows.before, len(bits)) + min(windows.after, len(bits))
+    if positions is not None and other_rows > LONGEST:
         return False
 
     def shelf(count: int, row_type: type) -> Shelf:
         return Shelf(aligned(count, bits.dtype), None if positions is None else aligned(count, np.dtype(row_type)))
 
     group = int(windows.group_bounds.searchsorted(rows.start, "right")) - 1
-    tile, ring, spare = shelf(TILE + MARGIN, np.int32), shelf(reach + 2 * LANES, np.int32), shelf(LANES, np.int64)
+    tile, ring, spare = shelf(TILE + MARGIN, np.int32), shelf(other_rows + 2 * LANES, np.int32), shelf(LANES, np.int64)
     return _slide(bits, order, windows, group, rows.start, rows.stop, tile, ring, spare, Shelf(values, positions))
 
 
