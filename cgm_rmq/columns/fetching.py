@@ -67,9 +67,9 @@ def _ask_owners(machine: Machine, partition: Partition, block: Any, positions: n
     is_crowded = balance.settled(machine, lambda: np.bincount(owners, minlength=1)) is Balance.ALWAYS
 
     def answer(incoming: np.ndarray) -> Any:
-        return (
-            fetch(machine, partition, block, incoming) if is_crowded else _take(block, incoming - partition.start, None)
-        )
+        if is_crowded:
+            return fetch(machine, partition, block, incoming)
+        return _take(block, incoming - partition.start, None)
 
     servers = homes(positions, machine.size) if is_crowded else owners
     if isinstance(block, Column):

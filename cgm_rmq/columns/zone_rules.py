@@ -80,9 +80,8 @@ def _in_regular_years(instants: np.ndarray) -> np.ndarray:
     year_with_calendar[_calendars(known)] = known
     moved, late = instants.copy(), np.flatnonzero(instants >= known[-1])
     years = instants[late].astype("M8[Y]")
-    moved[late] = year_with_calendar[_calendars(years)].astype(instants.dtype) + (
-        instants[late] - years.astype(instants.dtype)
-    )
+    within_year = instants[late] - years.astype(instants.dtype)
+    moved[late] = year_with_calendar[_calendars(years)].astype(instants.dtype) + within_year
     return moved
 
 

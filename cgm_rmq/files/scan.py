@@ -144,8 +144,8 @@ class _Scan:
 
     def read_all(self, first: int, count: int) -> list[Column]:
         """As `read`, in threads if that pays. A later read would have to start its block anew."""
-        supplier, is_own = self.supplier, self.repartitioned is None
-        parts = supplier.for_threads(first, count) if isinstance(supplier, CountedRows) and is_own else []
+        supplier, were_moved = self.supplier, self.repartitioned is not None
+        parts = supplier.for_threads(first, count) if isinstance(supplier, CountedRows) and not were_moved else []
         if len(parts) < 2:
             return self.read(first, count)
         scans = [(replace(self, supplier=own, source=own.source), rows) for own, rows in parts]
@@ -165,9 +165,7 @@ class _Scan:
         if self.by_file:
             rows_by_file = np.diff(np.clip(metadata.file_starts, first, first + count))
             files = np.arange(len(rows_by_file), dtype=np.int32).repeat(rows_by_file)
-        columns = [
-            _repeated(self.by_file[field], files) if field in self.by_file else next(own) for field in self.fields
-        ]
+        columns = [_repeated(self.by_file[one], files) if one in self.by_file else next(own) for one in self.fields]
         return Rows(columns, first, metadata.total, metadata.location_in(self.source), metadata.skips)
 
 

@@ -147,12 +147,10 @@ class ParquetReader(ArrowReader):
             file = self._in_microseconds if self.needs_microseconds.get(column) else self._file
             stored = self.arrow_schema if file is self._file else file.schema_arrow
             keeps_codes = field.is_label and is_text(stored[column].type) and self._is_coded(column)
-            arrays = (
-                partial(self._coded_arrays, column) if keeps_codes else partial(_arrays, file, self._leaves[column])
-            )
-            self._decoders[column] = _Decoder(
-                _BatchCursor(arrays, self._group_starts), stored[column].type, keeps_codes
-            )
+            leaf = self._leaves[column]
+            arrays = partial(self._coded_arrays, leaf) if keeps_codes else partial(_arrays, file, leaf)
+            cursor = _BatchCursor(arrays, self._group_starts)
+            self._decoders[column] = _Decoder(cursor, stored[column].type, keeps_codes)
 
     def _chunks(self, column: int) -> Iterator[Any]:
         """What the footer says of this column in each row group."""
@@ -165,8 +163,7 @@ class ParquetReader(ArrowReader):
             return False
         return sum(chunk.total_uncompressed_size for chunk in chunks) < LENGTH_BYTES * self.rows
 
-    def _coded_arrays(self, column: int, first_group: int) -> Iterator[Any]:
-        leaf = self._leaves[column]
+    def _coded_arrays(self, leaf: int, first_group: int) -> Iterator[Any]:
         return _arrays(self._open("ns", read_dictionary=[leaf]), leaf, first_group)
 
     def _may_have_nulls(self, column: int) -> bool:
