@@ -19,7 +19,7 @@ class DryRunEnds(Exception):
 
 
 class Console(Reporter):
-    plans_at_once = False
+    defers_planning = True
 
     def __init__(self, machine: Machine, quiet: bool, is_dry_run: bool) -> None:
         super().__init__(machine)

@@ -20,6 +20,7 @@ class JobCommand(NamedTuple):
         flags.add_job(parser, self.options)
 
     def run(self, console: Console, parsed: argparse.Namespace) -> None:
+        """Make the job and write it. The console prints the plan once the output is open, and ends a dry run there."""
         job = self.call(**flags.keywords(parsed, self.options), comm=console.machine.comm)
         note(*flags.repeated(parsed))
         gather = parsed.gather if parsed.gather or parsed.no_gather else None

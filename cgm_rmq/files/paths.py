@@ -31,6 +31,7 @@ class File(NamedTuple):
     size: int | None  # None for a pipe
     dataset: str | None = None  # of an HDF5 file
     partitions: tuple[tuple[str, str | None], ...] = ()  # its folders' names and values
+    modified: int = 0  # nanoseconds since 1970, as rank 0 saw it
 
     @property
     def name(self) -> str:
@@ -64,7 +65,7 @@ def readable(name: str) -> Iterator[None]:
 def as_paths(given: Any) -> list[str]:
     """A caller's path, or list of paths, as a list of strings."""
     listed = list(given) if isinstance(given, list | tuple) else [given]
-    if not listed or not all(isinstance(name, str | os.PathLike) for name in listed):
+    if not listed or not all(isinstance(name, str | os.PathLike) and "\0" not in str(name) for name in listed):
         raise InputError(f"a source is the name of a file or folder, a glob, or a list of those: not {given!r:.60}")
     return list(map(os.fsdecode, listed))
 
@@ -116,7 +117,7 @@ def _expanded(name: str) -> list[File]:
         root, paths, fault = os.path.dirname(path), [path], ""
     if not paths:
         raise InputError(f"{name} {fault}")
-    return [File(one, _size(one), dataset, _partitions(one, root)) for one in sorted(set(paths), key=_natural_order)]
+    return [_file(one, dataset, root) for one in sorted(set(paths), key=_natural_order)]
 
 
 def _is_skipped(name: str) -> bool:
@@ -146,10 +147,20 @@ def _matches(pattern: str, root: str) -> list[str]:
     return [file for path in found for file in (_files_below(path, ()) if os.path.isdir(path) else [path])]
 
 
-def _size(path: str) -> int:
+def _file(path: str, dataset: str | None, root: str) -> File:
     if _is_pipe(path):
         raise InputError(f"{path} is a pipe, which cannot be one of several files")
-    return os.stat(path).st_size
+    status = os.stat(path)
+    return File(path, status.st_size, dataset, _partitions(path, root), status.st_mtime_ns)
+
+
+def refuse_changed(files: list[File]) -> None:
+    """Raise if a file is no longer as it was listed. It is for rank 0, since other nodes may have their own copies."""
+    for file in (file for file in files if file.size is not None):
+        with readable(file.name):
+            status = os.stat(file.path)
+        if (status.st_size, status.st_mtime_ns) != (file.size, file.modified):
+            raise InputError(f"{file.name} has changed since the job was planned; make a new job")
 
 
 def _natural_order(path: str) -> list[tuple[list[str | int], str]]:

@@ -13,7 +13,7 @@ from ..columns.tables import ArrowTable
 from ..errors import InputError
 from ..files.formats import WRITTEN
 from ..files.output.target import Target, discard_draft, publish_text, refuse_overwriting
-from ..files.paths import STANDARD_INPUT, Listing
+from ..files.paths import STANDARD_INPUT, File, Listing, refuse_changed
 from ..files.source import by_rank_0, find_input
 from ..files.write import format_for, open_writer
 from ..machine.cores import own_cores
@@ -32,7 +32,8 @@ Planner = Callable[[Machine, Options, list[Listing]], Plan]
 class Job:
     """A question about some tables, as `query`, `crossing` and `rolling` give it. It is planned, but not yet run.
 
-    Each method runs it anew. With a communicator, each is collective.
+    Each method runs it anew, on the files that were planned, and raises InputError if one of them has changed since.
+    With a communicator, each is collective.
 
     Attributes
     ----------
@@ -56,7 +57,7 @@ class Job:
 
     @classmethod
     def _of(cls, options: Options, planner: Planner[Options]) -> Self:
-        """Check the options and find the inputs. Unless a command is the caller, it also plans at once."""
+        """Check the options, find the inputs and make the plan. For a command, `write` makes the plan."""
         job, machine, audience = cls(), Machine(options.comm), current_audience()
         job._machine, job._planner = machine, planner
         job._reporter = reporter = audience if isinstance(audience, Reporter) else Reporter(machine)
@@ -72,16 +73,15 @@ class Job:
                 if [given for given in inputs.values() if isinstance(given, str)].count(STANDARD_INPUT) > 1:
                     raise InputError("only one input can come from standard input")
                 job._inputs = [find_input(machine, given, name) for name, given in inputs.items()]
-            if reporter.plans_at_once:
+            if not reporter.defers_planning:
                 job._settle_plan("a table")
+                job.plan = machine.bcast_object(job.plan)  # only rank 0 knows its threads and has listed the files
         return job
 
     def _settle_plan(self, destination: str) -> None:
         self._plan = self._planner(self._machine, self._options, self._inputs)
         self.plan = plan_text.in_full(self._plan.inputs, destination, self._options, self._reporter.held or [])
         self._reporter.announce([one.line for one in self._plan.inputs], self.plan)
-        if self._reporter.plans_at_once:
-            self.plan = self._machine.bcast_object(self.plan)  # only rank 0 knows its threads and has listed the files
 
     def __repr__(self) -> str:
         return f"<Job: {'; '.join(one.line for one in self._plan.inputs)}{self._machine.describe()}>"
@@ -134,7 +134,15 @@ class Job:
             yield table
 
     def _tables(self) -> Iterator[ArrowTable]:
+        self._check_inputs()
         yield from map(as_table, self._plan.execute(Execution(self._machine, keeps_types=True, sizes={})).batches())
+
+    def _files(self) -> list[File]:
+        return [file for listing in self._inputs if not listing.in_memory for file in listing.files]
+
+    def _check_inputs(self) -> None:
+        with self._machine.operation("checking the inputs", rounds=1):
+            by_rank_0(self._machine, lambda: refuse_changed(self._files()))
 
     def _share_notes(self) -> None:
         with self._machine.operation("sharing the notes", rounds=1):
@@ -187,10 +195,11 @@ class Job:
             writer = open_writer(machine, output, format, gather, getattr(self._options, "timezone", None), threads)
             drafts.callback(writer.discard)
             kind, copies = format_for(output or "", format).name, machine.copies
-            if self._reporter.plans_at_once:
-                self._reporter.spent.clear()  # of earlier runs
-            else:
+            if self._reporter.defers_planning:
                 self._settle_plan(f"{writer.name}, as {kind}")
+            else:
+                self._reporter.spent.clear()  # of earlier runs
+                self._check_inputs()
             execution = Execution(machine, keeps_types=kind == "parquet", sizes={"threads": threads, "p": machine.size})
             self._plan.execute(execution).write(writer)
             writer.finish()
@@ -214,7 +223,7 @@ class Job:
                 check_choice(name, given, *choices)
         names = [None if given is None else os.fsdecode(given) for given in (path, stats)]
         self._machine.require_same(**{"the output": (names, format, gather)})
-        files = [file.path for listing in self._inputs if not listing.in_memory for file in listing.files]
+        files = [file.path for file in self._files()]
         by_rank_0(self._machine, lambda: refuse_overwriting([name for name in names if name is not None], files))
         return names
 

@@ -15,7 +15,7 @@ from ..notes import Audience, Remark, as_warnings
 class Reporter(Audience):
     """The audience of a job in Python, where a note is a warning on rank 0. The command line has a subclass."""
 
-    plans_at_once = True  # else only when the output is known to be usable
+    defers_planning = False  # until `Job.write` has opened the output, so that a bad one fails before any input is read
 
     def __init__(self, machine: Machine, strict: bool = False, accepted: Collection[str] = ()) -> None:
         super().__init__(strict, accepted)

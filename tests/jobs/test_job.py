@@ -146,6 +146,30 @@ def test_an_input_is_never_replaced(comm, desk):
         rolling("v.csv", 2, comm=comm).write("/dev/full")
 
 
+@pytest.mark.parametrize("has_run", [False, True])
+def test_a_file_that_changed_since_the_plan_is_refused(comm, desk, has_run):
+    desk.write("v.csv", "p,q\n5,1\n3,2\n")
+    desk.once(lambda: os.utime("v.csv", (0, 0)))
+    job = rolling("v.csv", 2, column="p", comm=comm)
+    if has_run:
+        assert whole_table(comm, job.collect())["value"] == [5, 3]
+    desk.write("v.csv", "q,p\n5,1\n3,2\n")
+    for run in job.collect, lambda: list(job.batches()), lambda: job.write("out.csv"):
+        with pytest.raises(InputError, match=r"v\.csv has changed since the job was planned"):
+            run()
+    assert desk.once(os.listdir) == ["v.csv"]
+
+
+def test_an_input_is_not_replaced_from_another_folder(comm, desk):
+    desk.write("v.csv", "v\n5\n3\n")
+    job = rolling("v.csv", 2, comm=comm)
+    desk.once(lambda: os.mkdir("below"))
+    os.chdir("below")
+    with pytest.raises(InputError, match=r"cannot read v\.csv"):
+        job.write("../v.csv")
+    assert open("../v.csv").read() == "v\n5\n3\n"
+
+
 @pytest.mark.mpi
 def test_ranks_must_agree(comm, desk):
     desk.write("v.csv", "t,v\n0,5\n")
