@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ..columns.column import Column
 from ..columns.tables import refuse_duplicate_names
 from ..errors import InputError, brief
-from ..notes import listed
+from ..notes import listed, option
 from .base import Aggregate, AggregateResult
 from .count import COUNT
 from .first_last import FIRST, LAST
@@ -27,7 +27,7 @@ class AggregateSpec(NamedTuple):
         aggregate, colon, column = text.partition(":") if isinstance(text, str) else ("", "", "")
         if aggregate not in AGGREGATES or not (column or (aggregate == "count" and not colon)):
             forms = listed([f"{name}:COLUMN" for name in AGGREGATES] + ["count"], "or")
-            raise InputError(f"{brief(repr(text))} is not {forms}")
+            raise InputError(f"in {option('find')}, {brief(repr(text))} is not {forms}")
         return cls(aggregate, column)
 
     @property

@@ -28,7 +28,7 @@ class Console(Reporter):
         self._compiling_is_untold = threading.Lock()  # the first thread to tell of it takes this for good
 
     def keyword(self, name: str) -> str:
-        return "-o" if name == "output" else flag_of(name)
+        return "-o" if name in ("output", "path") else flag_of(name)
 
     def setting(self, name: str, value: object) -> str:
         if isinstance(value, bool):

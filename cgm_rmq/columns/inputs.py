@@ -226,6 +226,13 @@ def check_root(root: Any, size: int) -> None:
         raise InputError(f"root must be a rank from 0 to {size - 1}, not {root!r}")
 
 
+def as_list(given: Any) -> list[Any]:
+    """The items of a list, an array or the like; or else the one item. A set is sorted, so that all ranks agree."""
+    if isinstance(given, str | bytes | dict) or not np.iterable(given):
+        return [given]
+    return sorted(given, key=str) if isinstance(given, set | frozenset) else list(given)
+
+
 def as_count(name: str, value: Any, lowest: int) -> int:
     if not isinstance(value, Integral) or int(value) < lowest:
         raise InputError(f"{name} must be a whole number from {lowest} up, not {value!r}")

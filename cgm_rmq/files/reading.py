@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..columns.column import Column
-from ..columns.inputs import as_count, check_choice, check_threads
+from ..columns.inputs import as_count, as_list, check_choice, check_threads
 from ..columns.missing_codes import mark_missing
 from ..columns.zones import check_zone
 from ..errors import InputError, quoted
@@ -87,7 +87,7 @@ def from_keywords(**keywords: Any) -> Reading:
 
 def audience_for(strict: Any, accept: Any) -> Audience:
     """The audience for these arguments. `check_audience` checks them later, inside the call's operation."""
-    return Audience(strict, tuple(sorted(map(str, accept))) if isinstance(accept, list | tuple | set) else (accept,))
+    return Audience(strict, tuple(sorted(as_strings(accept))))
 
 
 def check_audience(audience: Audience) -> None:
@@ -106,7 +106,7 @@ def as_encoding(text: str) -> str:
 
 
 def as_delimiter(text: str) -> str:
-    mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, str(text))
+    mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(str(text), str(text))
     if len(mark) != 1 or not mark.isascii() or mark in '"\r\n#\0':
         raise InputError(f"{quoted(mark)} is not one character, 'tab' or 'space'")
     return mark
@@ -129,8 +129,8 @@ def as_dtype(given: Any) -> np.dtype:
     return dtype
 
 
-def as_codes(codes: Any) -> tuple[str, ...]:
-    return tuple(map(str, codes if isinstance(codes, list | tuple | set) else [codes]))
+def as_strings(given: Any) -> tuple[str, ...]:
+    return tuple(map(str, as_list(given)))
 
 
 _CHECKS: dict[str, Any] = {
@@ -141,7 +141,7 @@ _CHECKS: dict[str, Any] = {
     "encoding": lambda text: as_encoding(text) if text else None,
     "blank_lines": lambda rule: check_choice("blank_lines", rule, "skip", "missing"),
     "comment": lambda text: as_comment(text) if text else None,
-    "missing": as_codes,
+    "missing": as_strings,
     "timezone": check_zone,
     "dtype": as_dtype,
     "mmap": lambda wanted: bool(check_choice("mmap", wanted, True, False)),

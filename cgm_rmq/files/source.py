@@ -128,11 +128,15 @@ def find_files(machine: Machine, names: Sequence[str]) -> Listing:
 
 def find_input(machine: Machine, given: Any, name: str) -> Listing:
     """The files of a caller's input, or its table in memory, which messages call `name`. Inside an operation."""
-    if isinstance(given, str | os.PathLike | list | tuple):
+    first = given[0] if isinstance(given, list | tuple) and given else given
+    if isinstance(first, str | os.PathLike):
         machine.require_same(**{name: (paths := as_paths(given))})
         return find_files(machine, paths)
     machine.require_same(**{name: "a table in memory"})
-    return Listing(name, [File(name, size=1)] * machine.size, MemoryTable.of(machine, given, name))
+    table = MemoryTable.of(machine, given, name)
+    if isinstance(given, list | tuple) and not table.partition.n:  # most likely a search for files that found none
+        raise InputError(f"{name} is an empty list, with neither files nor rows")
+    return Listing(name, [File(name, size=1)] * machine.size, table)
 
 
 def open_source(machine: Machine, listing: Listing, reading: Reading) -> Source:

@@ -6,7 +6,7 @@ from functools import partial
 from numbers import Real
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args, get_origin
 
-from ..columns.inputs import as_count, check_choice
+from ..columns.inputs import as_count, as_list, check_choice
 from ..errors import InputError
 
 Names: TypeAlias = str | int | Sequence[str | int] | None  # of columns; an integer counts them from 1
@@ -43,10 +43,10 @@ def option_of(declared: Field[Any]) -> Option:
 
 def as_names(given: Any) -> tuple[str, ...]:
     """The names of columns in an option's value. Each may still be several, with commas between them."""
-    names = given if isinstance(given, list | tuple) else () if given is None else [given]
+    names = [] if given is None or (isinstance(given, str) and not given) else as_list(given)
     if not all(isinstance(name, str | Real) and not isinstance(name, bool) for name in names):
         raise InputError(f"a column is chosen by its name or by its number from 1, not by {given!r:.60}")
-    return tuple(str(name) for name in names if name != "")
+    return tuple(map(str, names))
 
 
 switch = partial(declare, default=False, choices=(True, False))

@@ -13,7 +13,7 @@ from ..columns.tables import Table
 from ..columns.zones import check_zone
 from ..files import reading
 from ..files.paths import Paths
-from ..files.reading import Reading, as_codes
+from ..files.reading import Reading, as_strings
 from ..local.engines import CHOICES
 from ..machine.communicator import Comm
 from ..notes import ACCEPTABLE, listed
@@ -36,7 +36,7 @@ class TableOptions:
     batch_size: int | None = declare("rows at a time, over all ranks; without it, 2^18 on each", None, "ROWS", lowest=1)
     strict: bool = switch("a doubt is an error; recommended for batch jobs")
     accept: str | Sequence[str] | None = declare(
-        "the guess of this doubt, as its note names it, is right", as_codes, "DOUBT", choices=ACCEPTABLE, is_list=True
+        "the guess of this doubt, as its note names it, is right", as_strings, "DOUBT", choices=ACCEPTABLE, is_list=True
     )
 
     header: int | None = declare("the header's line in the first file; 0 for none", None, "LINE", lowest=0)
@@ -47,7 +47,7 @@ class TableOptions:
     blank_lines: Literal["skip", "missing"] | None = declare("what a row of empty cells is")
     comment: str | None = declare("what starts a comment line, or none (#)", reading.as_comment, "CHAR")
     missing: str | float | Sequence[str | float] | None = declare(
-        "this cell or number is a missing value", as_codes, "CODE", is_list=True
+        "this cell or number is a missing value", as_strings, "CODE", is_list=True
     )
 
     @classmethod
@@ -75,7 +75,7 @@ class TableOptions:
     def any_reading(self, **more: Any) -> Reading:
         """How to read any input."""
         shared = {name: getattr(self, name) for name in ("decimal", "date_order", "encoding", "blank_lines", "comment")}
-        return Reading(missing=as_codes(self.missing or ()), threads=self.threads or 1, **shared | more)
+        return Reading(missing=as_strings(self.missing or ()), threads=self.threads or 1, **shared | more)
 
     def first_reading(self, **more: Any) -> Reading:
         """How to read the first input, to which `header` and `delimiter` belong."""
@@ -149,7 +149,7 @@ class RangesOptions(QueriesOptions, SeriesOptions):
 @dataclass(frozen=True, eq=False, repr=False)
 class QueryOptions(RangesOptions):
     _: KW_ONLY
-    find: str | Sequence[str] | None = declare(FIND, as_codes, "WHAT:COLUMN", is_list=True)
+    find: str | Sequence[str] | None = declare(FIND, as_strings, "WHAT:COLUMN", is_list=True)
     prevailing: bool = switch("a range also holds the last row before its start, unless a row has just that key")
     empty: Empty | None = declare("an empty range fails, or gives -1; without min and max it gives nulls")
     protocol: Literal["routed", "replicated"] = declare("how queries reach the ranks", default="routed")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..columns.column import Column
-from ..columns.on_demand import pa
+from ..columns.on_demand import pa, pq
 from ..columns.passthrough import to_arrow_table
 from ..columns.tables import ArrowTable
 from ..errors import quoted
@@ -12,13 +12,10 @@ from ..notes import note
 
 
 def as_table(columns: dict[str, Column]) -> ArrowTable:
-    """The table that a Parquet file of these columns gives back. Parquet has no unit of seconds."""
+    """The table that a Parquet file of these columns gives back. Parquet lacks some types, such as times in seconds."""
     table = to_arrow_table(columns)
-    for at, (name, kind) in enumerate(zip(table.column_names, table.schema.types, strict=True)):
-        if (pa.types.is_timestamp(kind) or pa.types.is_time32(kind)) and kind.unit == "s":
-            finer = pa.timestamp("ms", kind.tz) if pa.types.is_timestamp(kind) else pa.time32("ms")
-            table = table.set_column(at, name, table.column(at).cast(finer))
-    return table
+    pq.write_metadata(table.schema, empty_file := pa.BufferOutputStream())
+    return table.cast(pq.read_schema(pa.BufferReader(empty_file.getvalue())))
 
 
 def shown_positions(origin: int, positions: np.ndarray) -> Column:

@@ -75,6 +75,36 @@ def test_arrays_and_columns_are_tables_too(comm):
         assert query(mine(comm, values), ranges, comm=comm).collect()["value"].to_pylist() == mine(comm, LOWS)
 
 
+def test_lists_and_streams_are_tables_too(comm):
+    pairs = [(start, start + 3) for start in range(7)]
+    for values in mine(comm, VALUES["v"].to_pylist()), mine(comm, VALUES.select(["v"])).to_reader():
+        assert query(values, mine(comm, pairs), comm=comm).collect()["value"].to_pylist() == mine(comm, LOWS)
+    for values, message in ([], "values is an empty list"), ("a\0b", "a source is the name of a file"):
+        with pytest.raises(InputError, match=message):
+            rolling(values, 2, comm=comm)
+
+
+def test_any_collection_is_a_list(comm):
+    job = lows(comm, find={"sum:v", "count:v"}, missing=np.array([3, 4]), nan="omit", keep=pd.Index(["stop"]))
+    found = whole_table(comm, job.collect())
+    assert list(found) == ["stop", "start", "count_v", "sum_v"] and found["sum_v"] == [5, 8, 9, 18, 17, 18, 15]
+
+
+def test_a_column_without_a_name_can_be_kept(comm, desk):
+    desk.write("v.csv", ",v\na,5\nb,3\n")
+    assert desk.run("rolling v.csv --window 2 --keep=")[1:] == ["a,0,5", "b,1,3"]
+
+
+def test_the_types_are_those_of_parquet(comm, desk):
+    days = pa.array([0, 86_400_000], pa.date64())
+    labels = pa.array(["a", "b"], pa.large_string()).dictionary_encode()
+    table = pa.table({"v": [5, 3], "day": days, "label": labels, "at": pa.array([0, 1], pa.timestamp("s"))})
+    job = rolling(mine(comm, table), 2, column="v", keep="all", comm=comm)
+    job.write("out.parquet")
+    assert job.collect().schema == pq.read_schema("out.parquet")
+    assert whole_table(comm, job.collect()) == pq.read_table("out.parquet").to_pydict()
+
+
 def test_text_in_a_frame_is_read_as_in_a_file(comm):
     prices = pa.table({"day": ["2024-01-02", "2024-01-03", "2024-01-04"], "low": ["5.5", "3", "4"]})
     job = rolling(mine(comm, prices), "2d", key="day", column="low", comm=comm)
@@ -111,7 +141,7 @@ def test_a_doubt_of_any_rank_is_a_warning_on_rank_0_or_an_error_on_all(comm):
     ("keywords", "message"),
     [
         ({"key": "x"}, "values has no column 'x' for key="),
-        ({"key": {"t"}}, "by its name or by its number"),
+        ({"key": {"t": 1}}, "by its name or by its number"),
         ({"nan": "skip"}, "nan must be 'propagate' or"),
         ({"max": 1}, "max must be True or False"),
         ({"batch_size": 0}, "batch_size must be a whole number from 1"),
@@ -121,6 +151,7 @@ def test_a_doubt_of_any_rank_is_a_warning_on_rank_0_or_an_error_on_all(comm):
         ({"stop": "stop", "length": "stop"}, "stop= and length= both say"),
         ({"fill": 0}, "needs a track, or key= and key_end="),
         ({"mmap": True}, "values is a table in memory"),
+        ({"delimiter": [","]}, "is not one character"),
         ({"engine": "best"}, "'best'"),
     ],
 )

@@ -34,7 +34,7 @@ class MemoryTable(NamedTuple):
         title, has_names = getattr(given, "name", None), True
         if isinstance(given, np.ndarray) and given.dtype.names:
             given = {field: given[field] for field in given.dtype.names}
-        elif isinstance(given, np.ndarray) or (is_frame_column(given) and columns_of(given) is None):
+        elif isinstance(given, np.ndarray | list | tuple) or _is_one_column(given):
             (cells, shape), has_names = as_shaped(given, name, text=True), bool(title)
             if len(shape) not in (1, 2):
                 raise InputError(f"{name} must be one column or several, but has the shape {shape}")
@@ -46,6 +46,10 @@ class MemoryTable(NamedTuple):
             raise InputError(f"{name} has no columns")
         nbytes, named = machine.allgather([block.nbytes, has_names]).sum(axis=0).tolist()
         return cls(block, partition, nbytes, bool(named))
+
+
+def _is_one_column(given: Any) -> bool:
+    return is_frame_column(given) and columns_of(given) is None and not isinstance(given, pa.RecordBatchReader)
 
 
 class MemoryReader(ArrowReader):

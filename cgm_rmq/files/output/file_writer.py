@@ -50,7 +50,7 @@ class FileWriter(Writer):
         writer = cls(machine, path or "standard output", target, draft, encoder, gather, threads)
         if gather is False:  # every rank must then be able to write, which is checked before any work
             if draft is None:
-                raise InputError(f"{option('gather', False)} needs {option('output')} with a file")
+                raise InputError(f"{option('gather', False)} needs {option('path')} with a file")
             with writable(f"{path} ({option('gather', False)} needs a folder that all ranks share)"):
                 writer._try_locks(LockingSink(machine, draft))
         return writer
