@@ -28,10 +28,8 @@ def _finish(given: AggregateInput, states: PartialStates) -> AggregateResult:
     integers, too_large, has_fraction = leading.integers(dtype)
     is_given, whose = ~_is_missing(sums, given), f"the sum of {quoted(given.name)}"
     refuse(too_large & is_given, lambda row: f"{states.describe(row)}: {whose} overflows {dtype}")
-    refuse(
-        has_fraction & is_given,
-        lambda row: f"{states.describe(row)}: {whose} is no integer, as a bound lies between two keys' steps",
-    )
+    problem = f"{whose} is no integer, as a bound lies between two keys' steps"
+    refuse(has_fraction & is_given, lambda row: f"{states.describe(row)}: {problem}")
     return result_of(integers, sums, given, states)
 
 

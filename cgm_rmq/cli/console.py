@@ -38,7 +38,7 @@ class Console(Reporter):
     def value(self, value: object) -> str:
         return shlex.quote(str(value))
 
-    def call(self, calls_below: int = 0) -> AbstractContextManager[None]:
+    def warning_scope(self, calls_below: int = 0) -> AbstractContextManager[None]:
         return nullcontext()  # notes are printed as they come, and `main` handles the errors
 
     def announce(self, in_brief: list[str], in_full: str) -> None:

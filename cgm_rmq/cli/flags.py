@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..files.formats import WRITTEN
-from ..jobs.option import Option, as_names
+from ..jobs.option import Option, as_column_names
 from ..jobs.options import TableOptions
 from ..notes import Doubt, option
 
@@ -97,7 +97,7 @@ def _as_argument(name: str, declared: Option, default: Any) -> dict[str, Any]:
         return argument | {"action": "append", "help": f"{declared.help}; repeatable"}
     if declared.lowest is not None or name == "fill":
         return argument | {"type": _number if declared.lowest is None else whole_number(declared.lowest)}
-    return argument | {"type": _checked(declared.convert) if declared.convert not in (None, as_names) else None}
+    return argument | {"type": _checked(declared.convert) if declared.convert not in (None, as_column_names) else None}
 
 
 def add(parser: Any, options: type[TableOptions], *names: str, **changes: Any) -> None:
@@ -127,7 +127,8 @@ def add_job(parser: argparse.ArgumentParser, options: type[TableOptions]) -> Non
 
 
 def keywords(parsed: argparse.Namespace, options: type[TableOptions]) -> dict[str, Any]:
-    """The keywords for the flags that were given. One that was not may mean something else than its default does."""
-    declared, given = options.declared(), vars(parsed).get("given", {})
-    is_given = {name: name in given or declared[name][0].is_list or declared[name][1] is False for name in declared}
-    return {name: value for name, value in vars(parsed).items() if is_given.get(name, name in options.inputs())}
+    """The job's keywords. A flag with a value is left out unless typed, since unset may differ from default."""
+    single = {name for name, (one, default) in options.declared().items() if not one.is_list and default is not False}
+    untyped = single - vars(parsed).get("given", {}).keys()
+    wanted = {*options.inputs(), *options.declared()} - untyped
+    return {name: value for name, value in vars(parsed).items() if name in wanted}

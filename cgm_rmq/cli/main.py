@@ -97,9 +97,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             machine.require_same(**{f"the argument {name}": value for name, value in vars(parsed).items()})
         speaker, console = machine.rank == 0, Console(machine, parsed.quiet, parsed.dry_run)
         with addressing(console), closing(console):
-            if "strict" not in parsed:  # a job tells them with its plan
-                note(*flags.repeated(parsed))
             module = _module(parsed.command)
+            if not hasattr(module, "COMMAND"):  # a JobCommand tells these doubts with its plan
+                note(*flags.repeated(parsed))
             return getattr(module, "COMMAND", module).run(console, parsed) or 0
     except SharedError as error:
         if speaker and not stopping.is_set():

@@ -62,27 +62,27 @@ class ParsedRows(NamedTuple):
 
 
 def parse_and_infer(
-    machine: Machine, source: Source, fields: list[Field], in_memory: bool, predicate: Predicate | None
+    machine: Machine, source: Source, fields: list[Field], keep_in_ram: bool, predicate: Predicate | None
 ) -> ParsedRows:
     """Parse a source, one byte range on each rank, and infer its types. Parsed pieces wait in memory or on disk."""
-    rows = _parse_once(machine, source, fields, in_memory, predicate)
+    rows = _parse_once(machine, source, fields, keep_in_ram, predicate)
     decided = rows.metadata.cell_types
     worded = [at for at in decided if fields[at].kind == "any" and decided[at].kind == "name"]
     if not worded:
         return rows
     del rows  # their cells may have been kept as numbers
     as_words = [field._replace(kind="name") if at in worded else field for at, field in enumerate(fields)]
-    return _parse_once(machine, source, as_words, in_memory, predicate)
+    return _parse_once(machine, source, as_words, keep_in_ram, predicate)
 
 
 def _parse_once(
-    machine: Machine, source: Source, fields: list[Field], in_memory: bool, predicate: Predicate | None
+    machine: Machine, source: Source, fields: list[Field], keep_in_ram: bool, predicate: Predicate | None
 ) -> ParsedRows:
     """Parse and infer types, anew if a file fails to split. Three rounds, and two per piece the busiest rank sends."""
     for splits in source.schema.splits, False:
         byte_range = byte_range_of(source, machine.rank, machine.size, splits)
         report = _Report(SourceMetadata.of(source, fields))
-        kept = _keep_or_pass_on(machine, _parse(source, fields, predicate, byte_range, report), in_memory)
+        kept = _keep_or_pass_on(machine, _parse(source, fields, predicate, byte_range, report), keep_in_ram)
         reports = machine.allgather_objects(report)
         if not isinstance(failure := _first_failure(reports), CutError):
             break
@@ -100,14 +100,14 @@ def _parse_once(
         rows[one.file] += one.rows
         lines[one.file] += one.lines
     metadata.set_rows(rows, skips)
-    metadata.cell_types = by_rank_0(machine, lambda: _decide(source, metadata, seen, pooled=not in_memory))
+    metadata.cell_types = by_rank_0(machine, lambda: _decide(source, metadata, seen, pooled=not keep_in_ram))
     parsed, lengths = np.array([report.homes.total() for report in reports]), np.zeros(machine.size, np.int64)
     for report in reports:
         lengths[list(report.homes)] += np.array(list(report.homes.values()), np.int64)
     return ParsedRows(metadata, parsed, lengths, kept)
 
 
-def _keep_or_pass_on(machine: Machine, pieces: Iterator[tuple[int, list[Column | Cells]]], in_memory: bool) -> Spool:
+def _keep_or_pass_on(machine: Machine, pieces: Iterator[tuple[int, list[Column | Cells]]], keep_in_ram: bool) -> Spool:
     """Send each piece of the (home rank, piece) pairs to its home, and return this rank's, queued by their sender."""
     kept = Spool()
     while True:
@@ -117,13 +117,13 @@ def _keep_or_pass_on(machine: Machine, pieces: Iterator[tuple[int, list[Column |
                 spool.dump(piece, parcel)
                 sizes[home] = parcel.tell()
                 break
-            kept.append(piece, machine.rank, in_memory)
+            kept.append(piece, machine.rank, keep_in_ram)
         if machine.size == 1 or not machine.allgather([sizes.any()]).any():
             return kept
         received, due = machine.alltoallv(np.frombuffer(parcel.getbuffer(), np.uint8), sizes)
         parcels = io.BytesIO(received.data)
         for sender in np.flatnonzero(due).tolist():
-            kept.append(spool.load(parcels), sender, in_memory)
+            kept.append(spool.load(parcels), sender, keep_in_ram)
 
 
 def _first_failure(reports: list[_Report]) -> InputError | None:

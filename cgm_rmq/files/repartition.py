@@ -35,7 +35,7 @@ def note_lopsided(schema: Schema, decoded: np.ndarray) -> None:
         note(f"{reason} and deals the rows out; {faster} would be faster")
 
 
-def repartition(machine: Machine, held: Partition, even: Partition, read: Read, in_memory: bool) -> Spool:
+def repartition(machine: Machine, held: Partition, even: Partition, read: Read, keep_in_ram: bool) -> Spool:
     """Move rows from the partition `held` to `even`, and return this rank's. One round per SENT_ROWS of the busiest."""
     starts, stops = np.clip([even.offsets[:-1], even.offsets[1:]], held.offsets[:-1], held.offsets[1:])
     staying = range(int(starts[machine.rank]), int(stops[machine.rank]))  # the rows that it decodes for itself
@@ -48,7 +48,7 @@ def repartition(machine: Machine, held: Partition, even: Partition, read: Read, 
             return read(start, stop - start)
         before = read(start, staying.start - start)
         for row in staying[::SENT_ROWS]:
-            share.append(read(row, min(SENT_ROWS, staying.stop - row)), machine.rank, in_memory)
+            share.append(read(row, min(SENT_ROWS, staying.stop - row)), machine.rank, keep_in_ram)
         return list(map(Column.concatenate, zip(before, read(staying.stop, stop - staying.stop), strict=True)))
 
     for done in range(1, rounds + 1):
@@ -58,6 +58,6 @@ def repartition(machine: Machine, held: Partition, even: Partition, read: Read, 
         counts[machine.rank] = 0
         arrived, due = exchange.alltoallv(machine, leaving(start, stop), counts)
         for sender, end in zip(np.flatnonzero(due).tolist(), due[due > 0].cumsum().tolist(), strict=True):
-            share.append([column[end - due[sender] : end] for column in arrived], sender, in_memory)
+            share.append([column[end - due[sender] : end] for column in arrived], sender, keep_in_ram)
         start = stop
     return share

@@ -1,4 +1,4 @@
-"""The one way in: a source becomes this rank's rows, all at once or batch by batch.
+"""Reading a source into this rank's rows, all at once or in batches.
 
 First the ranks agree on the metadata: from the files' own counts, or else by schema inference. Then each converts its
 own pieces to the agreed types, passes on what it has too many, and adds the columns that the folders' names give.
@@ -65,8 +65,8 @@ def load(
     """This rank's share of a source's rows, which is about even, and the split. Collective."""
     with phase("read", f"reading {source.name}"), machine.together(f"reading {source.name}"), readable(source.name):
         long = _long_decimals(source, fields)
-        scan = _prepare(machine, source, [*fields, *long.values()], in_memory=True, predicate=predicate)
-        scan, held = _shared_out(machine, scan, exactly_even, in_memory=True)
+        scan = _prepare(machine, source, [*fields, *long.values()], keep_in_ram=True, predicate=predicate)
+        scan, held = _shared_out(machine, scan, exactly_even, keep_in_ram=True)
         rows = scan.rows(held.start, held.stop - held.start, are_all=True)
         for at, digits in zip(long, rows.columns[len(fields) :], strict=True):
             name = f"{source.name}: {source.schema.shown(fields[at].column)}"
@@ -107,12 +107,12 @@ class Batches(NamedTuple):
 def open_batches(machine: Machine, source: Source, fields: list[Field], batch_size: int | None) -> Batches:
     """Prepare to read a source batch by batch. Collective. A `batch_size` counts the rows of all ranks."""
     with phase("read", f"reading {source.name}"), machine.together(f"reading {source.name}"), readable(source.name):
-        scan = _prepare(machine, source, fields, in_memory=False)
-        scan, held = _shared_out(machine, scan, exactly_even=False, in_memory=False)
+        scan = _prepare(machine, source, fields, keep_in_ram=False)
+        scan, held = _shared_out(machine, scan, exactly_even=False, keep_in_ram=False)
     return Batches(scan, Shares.of(held, batch_size))
 
 
-def _shared_out(machine: Machine, scan: "_Scan", exactly_even: bool, in_memory: bool) -> tuple["_Scan", Partition]:
+def _shared_out(machine: Machine, scan: "_Scan", exactly_even: bool, keep_in_ram: bool) -> tuple["_Scan", Partition]:
     """Each rank keeps the rows that it decodes, unless they are too uneven."""
     held = Partition(scan.supplier.shares, machine.rank)
     if scan.source.in_memory:  # the caller has chosen the split, and gets the result in the same
@@ -122,7 +122,7 @@ def _shared_out(machine: Machine, scan: "_Scan", exactly_even: bool, in_memory: 
     even = Partition.even(held.n, machine.rank, machine.size)
     if (held.lengths == even.lengths).all() or (is_even_enough(held) and not exactly_even):
         return scan, held
-    return replace(scan, repartitioned=repartition(machine, held, even, scan.read, in_memory)), even
+    return replace(scan, repartitioned=repartition(machine, held, even, scan.read, keep_in_ram)), even
 
 
 @dataclass
@@ -176,7 +176,7 @@ def _repeated(values: Column, numbers: np.ndarray) -> Column:
 
 
 def _prepare(
-    machine: Machine, source: Source, fields: list[Field], in_memory: bool, predicate: Predicate | None = None
+    machine: Machine, source: Source, fields: list[Field], keep_in_ram: bool, predicate: Predicate | None = None
 ) -> _Scan:
     """Agree on a source's rows and types. What only text and partitions need is imported late, for a quick start."""
     own = [field for field in fields if field.column < source.schema.in_files]
@@ -185,7 +185,7 @@ def _prepare(
     if supplier is None:
         from .inference import parse_and_infer
 
-        supplier = parse_and_infer(machine, source, counted, in_memory, predicate)
+        supplier = parse_and_infer(machine, source, counted, keep_in_ram, predicate)
     metadata = supplier.metadata
     note(*source.schema.doubts_of_names([field.column for field in fields]))
     note(*(remark for _, remarks in metadata.remarks.values() for remark in remarks))

@@ -1,4 +1,4 @@
-"""A source: the files of one table, and the columns that the first of them to have rows shows. That one is its lead."""
+"""A source: the files of one table. The first that has rows, its lead, gives the schema."""
 
 import io
 import os

@@ -1,4 +1,4 @@
-"""The one way out: the name of a result chooses its format and its writer."""
+"""Choosing the format and the writer of a result from its name."""
 
 import os
 

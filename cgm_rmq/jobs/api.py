@@ -15,6 +15,7 @@ from .rolling import plan_rolling
 
 Keywords = ParamSpec("Keywords")
 Options = TypeVar("Options", bound=TableOptions)
+Run = Callable[[Options], Job]
 
 _SHARED = """The sections that the three calls have in common.
 
@@ -49,16 +50,16 @@ Each option is the command's flag of the same name. A column is a name or a numb
 Rounds: at most 12 to plan."""
 
 
-def _public(options: Callable[Keywords, Options]) -> Callable[[Callable[[Options], Job]], Callable[Keywords, Job]]:
-    """Give a function the fields of its options as parameters, in its signature and in its docstring."""
-    kind = cast(type[TableOptions], options)
+def _takes_fields_of(fields: Callable[Keywords, Options]) -> Callable[[Run[Options]], Callable[Keywords, Job]]:
+    """Turn a function of one options object into one that takes its fields, in its signature and its docstring."""
+    kind = cast(type[TableOptions], fields)
 
-    def decorate(function: Callable[[Options], Job]) -> Callable[Keywords, Job]:
+    def decorate(function: Run[Options]) -> Callable[Keywords, Job]:
         @wraps(function)
         def call(*inputs: Keywords.args, **keywords: Keywords.kwargs) -> Job:
-            return function(options(*inputs, **keywords))
+            return function(fields(*inputs, **keywords))
 
-        signature = inspect.signature(options).replace(return_annotation=Job)
+        signature = inspect.signature(fields).replace(return_annotation=Job)
         described = (
             f"{name} : {inspect.formatannotation(signature.parameters[name].annotation)}\n    {option.help}"
             for name, (option, _) in kind.declared().items()
@@ -72,7 +73,7 @@ def _public(options: Callable[Keywords, Options]) -> Callable[[Callable[[Options
     return decorate
 
 
-@_public(QueryOptions)
+@_takes_fields_of(QueryOptions)
 def query(options: QueryOptions) -> Job:
     """A job that finds the minimum of each range of `values`; or the maximum, first, last, count, sum and mean.
 
@@ -90,7 +91,7 @@ def query(options: QueryOptions) -> Job:
     return Job._of(options, plan_query)
 
 
-@_public(CrossingOptions)
+@_takes_fields_of(CrossingOptions)
 def crossing(options: CrossingOptions) -> Job:
     """A job that finds the first row of `values` from each start on that is below a threshold, or passes a limit.
 
@@ -106,7 +107,7 @@ def crossing(options: CrossingOptions) -> Job:
     return Job._of(options, plan_crossing)
 
 
-@_public(RollingOptions)
+@_takes_fields_of(RollingOptions)
 def rolling(options: RollingOptions) -> Job:
     """A job that finds the minimum or the maximum of each row's rolling window.
 

@@ -20,9 +20,8 @@ def as_positions(column: Column, location: Location) -> Column:
         refuse_column(location, column, f"is not a position; {option('key')} takes dates and times")
     elif given.dtype.kind == "f":
         given = np.where(missing, 0, given)
-        refuse_rows(
-            location, given != np.floor(given), f"is not a whole number; {option('key')} takes other bounds", column
-        )
+        problem = f"is not a whole number; {option('key')} takes other bounds"
+        refuse_rows(location, given != np.floor(given), problem, column)
     if given.dtype.kind == "f" or given.dtype == np.uint64:
         given = np.clip(given.astype(np.float64), -FAR_BEYOND, FAR_BEYOND)
     return Column(given.astype(np.int64, copy=False), missing if missing.any() else None)
@@ -33,9 +32,8 @@ def stops_after(starts: Column, lengths: Column, location: Location) -> Column:
     is_timed, is_open = starts.dtype.kind in "mM", lengths.is_missing()
     refuse_rows(location, starts.is_missing() & ~is_open, "the start is missing, so the length gives no stop")
     if lengths.dtype.kind not in ("m" if is_timed else "iuf"):
-        refuse_rows(
-            location, ~is_open, "is no length of time, such as 01:30:00" if is_timed else "is no number", lengths
-        )
+        problem = "is no length of time, such as 01:30:00" if is_timed else "is no number"
+        refuse_rows(location, ~is_open, problem, lengths)
         stops = starts
     elif is_timed or "f" in (starts.dtype.kind, lengths.dtype.kind):
         stops = Column(starts.array + lengths.array, None, starts.meaning)

@@ -19,27 +19,24 @@ def as_runs(plan: ValuesPlan, may_be_points: bool) -> ValuesPlan:
     return replace(plan, ends=[genome.end], may_be_points=may_be_points) if is_start else plan
 
 
-def with_meaning_of_keys(plan: ValuesPlan, options: RangesOptions, theirs: Schema, starts: list[int]) -> ValuesPlan:
+def with_meaning_of_keys(plan: ValuesPlan, options: RangesOptions, of_queries: Schema, starts: list[int]) -> ValuesPlan:
     """The plan with what the keys are, given the schema of QUERIES: coordinates, times, or plain numbers."""
     plan = as_runs(plan, may_be_points=bool(options.key) and options.fill is None)
-    if plan.keys and theirs.genome and not plan.counting:
+    if plan.keys and of_queries.genome and not plan.counting:
         origin = genome.origin if (genome := plan.coordinates) else int(options.one_based)
         plan = replace(plan, counting=Counting.on_a_genome(origin))
     plan = replace(plan, are_bases=bool(plan.counting) and options.fill is not None and not plan.ends)
     if options.fill is not None and not (plan.ends or plan.are_bases):
-        raise InputError(
-            f"{option('fill')} is the value between runs, so it needs a track, or {all_options('key', 'key_end')}"
-        )
-    widths = (
-        between_tables.digits_of_times(plan.source.schema, plan.keys),
-        between_tables.digits_of_times(theirs, starts),
-    )
+        needs = f"a track, or {all_options('key', 'key_end')}"
+        raise InputError(f"{option('fill')} is the value between runs, so it needs {needs}")
+    sides = (plan.source.schema, plan.keys), (of_queries, starts)
+    widths = [between_tables.digits_of_times(schema, columns) for schema, columns in sides]
     are_digits_of_two_widths = all(widths) and widths[0] != widths[1] and not plan.counting
-    return replace(plan, times_are_due=starts[0] in theirs.timed or len(starts) > 1 or are_digits_of_two_widths)
+    return replace(plan, expects_times=starts[0] in of_queries.timed or len(starts) > 1 or are_digits_of_two_widths)
 
 
-def counting_of_bounds(options: RangesOptions, theirs: Schema, values: ValuesPlan) -> Counting:
-    origin = theirs.genome.origin if theirs.genome else int(options.one_based)
-    if (theirs.genome or values.counting) and not options.inclusive:
+def counting_of_bounds(options: RangesOptions, of_queries: Schema, values: ValuesPlan) -> Counting:
+    origin = of_queries.genome.origin if of_queries.genome else int(options.one_based)
+    if (of_queries.genome or values.counting) and not options.inclusive:
         return Counting.on_a_genome(origin)
     return Counting(origin, options.inclusive)

@@ -72,14 +72,15 @@ class Coverage(NamedTuple):
         stopped = np.zeros_like(started) if lows is None else np.sort(stops).searchsorted(self._near(lows))
         if groups is None or self.names is None:
             return started > stopped
-        asked, spans = self._numbers_of(groups)
+        of_blocks, spans = self._numbers_of(groups)
 
         def within_groups(bounds: np.ndarray, counts: np.ndarray) -> np.ndarray:
             """How many of the lowest so many bounds are in each block's group, plus all of the groups before it."""
             room = len(bounds) + 1
-            return np.sort(spans[bounds.argsort()] * room + np.arange(len(bounds))).searchsorted(asked * room + counts)
+            by_group = np.sort(spans[bounds.argsort()] * room + np.arange(len(bounds)))
+            return by_group.searchsorted(of_blocks * room + counts)
 
-        in_own_group = (asked >= 0) & (within_groups(starts, started) > within_groups(stops, stopped))
+        in_own_group = (of_blocks >= 0) & (within_groups(starts, started) > within_groups(stops, stopped))
         return np.where(groups.is_missing(), started > stopped, in_own_group)
 
     def _near(self, keys: Column) -> np.ndarray:
@@ -103,7 +104,6 @@ def _loosely(groups: Column) -> Text:
     text = as_names(groups).text
     integers, _ = spelled_integers(text)
     rows = np.arange(len(text))
-    plain = Text.concatenate([text, as_names(integers).text]).take(
-        np.where(integers.is_missing(), rows, rows + len(text))
-    )
+    both = Text.concatenate([text, as_names(integers).text])
+    plain = both.take(np.where(integers.is_missing(), rows, rows + len(text)))
     return folded(plain, between_tables=True).text

@@ -21,19 +21,18 @@ from .execution import Execution, Plan, StreamedResult
 from .naming import named_columns, one_name
 from .option import Names
 from .options import CrossingOptions
-from .plan import QueriesPlan, ValuesPlan
+from .plan import QueryTablePlan, ValuesPlan
 from .planner import ValueColumns, plan_ranges
 from .pushdown import predicate_for
-from .queries import Batch, answer_batches, as_written, plainly_titled, result_rows
+from .query_batches import Batch, answer_batches, default_columns, for_output, result_rows
 from .ranges import Located, RangeLocator, doubt_gaps
 from .results import with_blank_nulls, with_fetched
 from .values import load_values
 
 
 def plan_crossing(machine: Machine, options: CrossingOptions, inputs: list[Listing]) -> "CrossingPlan":
-    limits: dict[Role, Names] = {
-        role: names for role, names in ((BELOW, options.below), (ABOVE, options.above)) if names
-    }
+    sides = {BELOW: options.below, ABOVE: options.above}
+    limits: dict[Role, Names] = {role: names for role, names in sides.items() if names}
     if limits and (options.threshold or options.max):
         others = f"no {option('threshold')} or {option('max')}"
         raise InputError(f"{all_options('below', 'above')} name the limits and their directions, so they take {others}")
@@ -50,13 +49,13 @@ def plan_crossing(machine: Machine, options: CrossingOptions, inputs: list[Listi
     return CrossingPlan(described, values, queries, upwards, not options.or_equal, options.fill)
 
 
-def _columns_to_search(options: CrossingOptions, choosing: Roles, taken: list[int]) -> list[int]:
+def _columns_to_search(options: CrossingOptions, role_finder: Roles, taken: list[int]) -> list[int]:
     """The column that each limit is compared with: those that are named, those called low and high, or the only one."""
     if not (options.below or options.above):
-        return [choosing.values(one_name(options.column), taken)]
-    lows, highs = choosing.schema.matches("low"), choosing.schema.matches("high")
-    columns = named_columns(choosing.schema, options.column, "column")
-    columns = columns or (lows + highs if len(lows) == len(highs) == 1 else [choosing.values(None, taken)])
+        return [role_finder.values(one_name(options.column), taken)]
+    lows, highs = role_finder.schema.matches("low"), role_finder.schema.matches("high")
+    columns = named_columns(role_finder.schema, options.column, "column")
+    columns = columns or (lows + highs if len(lows) == len(highs) == 1 else [role_finder.values(None, taken)])
     if len(columns) > 2:
         limits = f"{option('below')} or {option('above')}"
         raise InputError(f"with {limits}, {option('column')} takes one column, or two: the low and the high")
@@ -66,27 +65,27 @@ def _columns_to_search(options: CrossingOptions, choosing: Roles, taken: list[in
 @dataclass(frozen=True, eq=False, repr=False)
 class CrossingPlan(Plan):
     values: ValuesPlan
-    queries: QueriesPlan
+    queries: QueryTablePlan
     upwards: dict[Role, bool]  # for each limit, whether a row passes it by being above it
     strict: bool  # an equal value does not pass
     fill: float | None
 
     def execute(self, execution: Execution) -> StreamedResult:
-        values = load_values(execution, self.values, predicate_for(execution.machine, self.values, self.queries))
-        series = values.into_series()
-        locator = RangeLocator(series, values, self.queries)
-        extremes = dict(zip(self.upwards, map(Extreme, values.column_numbers(), self.upwards.values()), strict=True))
+        loaded = load_values(execution, self.values, predicate_for(execution.machine, self.values, self.queries))
+        series = loaded.into_series()
+        locator = RangeLocator(series, loaded, self.queries)
+        extremes = dict(zip(self.upwards, map(Extreme, loaded.column_numbers(), self.upwards.values()), strict=True))
 
         def answer(batch: Batch) -> dict[str, Column]:
             located = locator.locate(batch, may_be_empty=True)
             limits = [self._limit(series, extreme, batch, role) for role, extreme in extremes.items()]
             found = self._search(series, limits, located, batch)
-            rows = as_written(self.queries, found.rows, values.skips)
+            rows = for_output(self.queries, found.rows, loaded.skips)
             if THRESHOLD in self.upwards:
-                columns = plainly_titled(rows)
+                columns = default_columns(rows)
             else:
                 columns = {name: with_blank_nulls(one) for name, one in found._replace(rows=rows).columns().items()}
-            return with_fetched(result_rows(self.queries, batch, columns), values.fetch(found.rows.positions.array))
+            return with_fetched(result_rows(self.queries, batch, columns), loaded.fetch(found.rows.positions.array))
 
         return answer_batches(execution, self.queries, series, answer)
 

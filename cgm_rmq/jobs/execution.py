@@ -36,7 +36,7 @@ class Execution(NamedTuple):
 class Plan(ABC):
     """All that a job will do, settled from its options and its inputs' schemas. Running it reads no option."""
 
-    inputs: list[InputText]
+    descriptions: list[InputText]  # of the inputs, for the text of the plan
 
     @abstractmethod
     def execute(self, execution: Execution) -> "WholeResult | StreamedResult":
@@ -87,14 +87,16 @@ class StreamedResult:
     def _each_batch(self, deliver: Callable[[Columns], Delivered]) -> Iterator[Delivered]:
         """Read a batch, answer it and deliver it, in one operation; and so on.
 
-        After an InputError the ranks before the one that met it go on alone, since they may hold an earlier bad row.
+        The error that is raised must be that of the first bad row, however many ranks there are. A lower rank holds
+        earlier rows, so after an error the batch is tried again, and the later ones too, with no rows from the rank
+        that failed or from those above it.
         """
         machine, (held, batches), failure = self._machine, self._batches.shares, None
         balance = Balance.for_batch(-(-held.n // batches))
         for first, count in self._batches.shares.spans():
             rows = None
             current_audience().begin(f"answering {self._name}", (first - held.start) / max(held.stop - held.start, 1))
-            while True:
+            while True:  # each try has fewer ranks with rows
                 try:
                     with machine.together(f"answering {self._name}"):
                         if failure and machine.rank >= failure.rank:
@@ -105,7 +107,7 @@ class StreamedResult:
                 except InputError as error:
                     if failure and error.rank >= failure.rank:
                         raise failure from None
-                    if error.rank == 0:
+                    if error.rank == 0:  # no row is earlier
                         raise
                     failure = error
             if not failure:

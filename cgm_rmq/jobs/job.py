@@ -62,7 +62,7 @@ class Job:
         job._machine, job._planner = machine, planner
         job._reporter = reporter = audience if isinstance(audience, Reporter) else Reporter(machine)
         reporter.held = []
-        with reporter.call(calls_below=2):
+        with reporter.warning_scope(calls_below=2):
             with machine.operation("starting a job", rounds=None):
                 options = options.checked()
                 reporter.strict, reporter.accepted = options.strict, tuple(options.accept or ())
@@ -80,11 +80,11 @@ class Job:
 
     def _settle_plan(self, destination: str) -> None:
         self._plan = self._planner(self._machine, self._options, self._inputs)
-        self.plan = plan_text.in_full(self._plan.inputs, destination, self._options, self._reporter.held or [])
-        self._reporter.announce([one.line for one in self._plan.inputs], self.plan)
+        self.plan = plan_text.in_full(self._plan.descriptions, destination, self._options, self._reporter.held or [])
+        self._reporter.announce([one.line for one in self._plan.descriptions], self.plan)
 
     def __repr__(self) -> str:
-        return f"<Job: {'; '.join(one.line for one in self._plan.inputs)}{self._machine.describe()}>"
+        return f"<Job: {'; '.join(one.line for one in self._plan.descriptions)}{self._machine.describe()}>"
 
     def collect(self) -> ArrowTable:
         """This rank's rows of the result. In rank order, those of all ranks are the whole.
@@ -104,7 +104,7 @@ class Job:
         >>> cgm_rmq.query({"low": [5, 3, 4]}, {"start": [0], "stop": [2]}).collect().to_pydict()
         {'start': [0], 'stop': [2], 'position': [1], 'value': [3]}
         """
-        with self._reporter.call():
+        with self._reporter.warning_scope():
             tables = list(self._tables())
             self._share_notes()
         return pa.concat_tables(tables, promote_options="permissive")
@@ -126,7 +126,7 @@ class Job:
         """
         tables = self._tables()
         while True:
-            with self._reporter.call():
+            with self._reporter.warning_scope():
                 table = next(tables, None)
                 self._share_notes()
             if table is None:
@@ -186,7 +186,7 @@ class Job:
         'start,stop,position,value\\n0,2,1,3\\n'
         """
         machine, threads = self._machine, self._options.threads or 1
-        with self._reporter.call(), ExitStack() as drafts:
+        with self._reporter.warning_scope(), ExitStack() as drafts:
             with machine.together("checking the output"):
                 output, stats = self._checked_outputs(path, stats, format, gather)
                 stats_file = Target(stats) if stats and machine.rank == 0 else None

@@ -41,7 +41,7 @@ def option_of(declared: Field[Any]) -> Option:
     return option._replace(choices=get_args(literals[0])) if literals else option
 
 
-def as_names(given: Any) -> tuple[str, ...]:
+def as_column_names(given: Any) -> tuple[str, ...]:
     """The names of columns in an option's value. Each may still be several, with commas between them."""
     names = [] if given is None or (isinstance(given, str) and not given) else as_list(given)
     if not all(isinstance(name, str | Real) and not isinstance(name, bool) for name in names):
@@ -50,4 +50,4 @@ def as_names(given: Any) -> tuple[str, ...]:
 
 
 switch = partial(declare, default=False, choices=(True, False))
-columns = partial(declare, convert=as_names, metavar="COLUMN")
+columns = partial(declare, convert=as_column_names, metavar="COLUMN")

@@ -1,4 +1,4 @@
-"""The parts of a plan that the jobs share: what the columns of VALUES and of QUERIES mean, as plain data."""
+"""What the columns of VALUES and of QUERIES mean, as plain data. Each job's `Plan` (execution.py) holds these."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -35,7 +35,7 @@ class ValuesPlan:
     """How to read VALUES, with columns by number. A key or an end is one column, or a date and a time of day."""
 
     source: Source
-    values: list[int]  # one for each aggregate or limit
+    value_columns: list[int]  # one for each aggregate or limit
     keys: list[int]
     ends: list[int]
     groups: list[int]
@@ -48,21 +48,22 @@ class ValuesPlan:
     counting: Counting | None = None  # if the keys are a genome's coordinates
     may_be_points: bool = False  # if the rows cannot be runs
     are_bases: bool = False  # each row is a run of one base
-    times_are_due: bool = False  # the keys will be compared with times
+    expects_times: bool = False  # the keys will be compared with times
 
     @property
     def coordinates(self) -> Coordinates | None:
         """The format's coordinates; none if the values are the last of three columns, as `samtools depth` writes."""
         schema = self.source.schema
-        return None if schema.genome and schema.width == 3 and schema.genome.end in self.values else schema.genome
+        is_depth = schema.genome and schema.width == 3 and schema.genome.end in self.value_columns
+        return None if is_depth else schema.genome
 
 
 @dataclass(frozen=True)
-class QueriesPlan:
-    """How to read QUERIES. `given` has the columns for each role, such as the start or the threshold."""
+class QueryTablePlan:
+    """How to read QUERIES, with columns by number."""
 
     source: Source
-    given: dict[Role, list[int]]
+    by_role: dict[Role, list[int]]  # such as the start or the threshold
     groups: list[int]
     kept: list[Field]
     conventions: Conventions

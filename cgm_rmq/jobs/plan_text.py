@@ -7,9 +7,9 @@ from ..files.schema import Schema
 from ..files.sniff.roles import ABOVE, BELOW, SPAN, START, STOP, THRESHOLD, Role
 from ..files.source import Source
 from ..notes import Doubt, Remark, listed
-from .option import as_names
+from .option import as_column_names
 from .options import TableOptions
-from .plan import Conventions, QueriesPlan, ValuesPlan
+from .plan import Conventions, QueryTablePlan, ValuesPlan
 
 MOST_LISTED = 200  # columns
 _LIMITS = {THRESHOLD: "with the threshold", BELOW: "below", ABOVE: "above"}
@@ -26,7 +26,7 @@ class InputText(NamedTuple):
 def of_values(plan: ValuesPlan, finding: list[str]) -> InputText:
     """The line of VALUES. `finding` says what is done, with {} for each of the plan's columns of values."""
     schema = plan.source.schema
-    parts = [listed(finding, "and").format(*map(schema.shown, plan.values))]
+    parts = [listed(finding, "and").format(*map(schema.shown, plan.value_columns))]
     if plan.ends:
         inclusive = bool(plan.counting and plan.counting.inclusive)
         parts.append(f"in runs from {_shown(schema, plan.keys)} {_up_to(_shown(schema, plan.ends), inclusive)}")
@@ -36,12 +36,12 @@ def of_values(plan: ValuesPlan, finding: list[str]) -> InputText:
     if plan.counting:
         parts.append(f"counted from {plan.counting.origin}")
     elif plan.keys:
-        parts += _zone(schema, plan.keys[0], plan.conventions, plan.times_are_due)
+        parts += _zone(schema, plan.keys[0], plan.conventions, plan.expects_times)
     return InputText(_line(schema, parts, plan.groups), plan.source)
 
 
-def of_queries(plan: QueriesPlan) -> InputText:
-    schema, given = plan.source.schema, plan.given
+def of_queries(plan: QueryTablePlan) -> InputText:
+    schema, given = plan.source.schema, plan.by_role
     span = f"from {_shown(schema, given[START])}"
     if STOP in given:
         span += f" {_up_to(_shown(schema, given[STOP]), plan.counting.inclusive)}"
@@ -74,7 +74,7 @@ def _up_to(stop: str, inclusive: bool) -> str:
     return f"to {stop} ({'included' if inclusive else 'not included'})"
 
 
-def _zone(schema: Schema, column: int, conventions: Conventions, times_are_due: bool) -> list[str]:
+def _zone(schema: Schema, column: int, conventions: Conventions, expects_times: bool) -> list[str]:
     """Words for the time zone of a column, as far as the schema shows it."""
     shown_in = f", shown in {conventions.timezone}" if conventions.timezone else ""
     if conventions.epoch and column not in schema.timed:
@@ -82,7 +82,7 @@ def _zone(schema: Schema, column: int, conventions: Conventions, times_are_due: 
     if zone := schema.timed.get(column):
         where = f"with their own zones, the first in {zone}" if schema.layout else f"in {zone}"
         return [f"as times {where}{shown_in}"]
-    if column in schema.timed or times_are_due or (conventions.timezone and column not in schema.numeric):
+    if column in schema.timed or expects_times or (conventions.timezone and column not in schema.numeric):
         return [f"as times in {conventions.timezone}" if conventions.timezone else "as times with no zone (UTC)"]
     return []
 
@@ -93,7 +93,7 @@ def in_full(inputs: list[InputText], destination: str, options: TableOptions, no
     for line, source in inputs:
         lines += [line, *(f"  {detail}" for detail in _details(source))]
     lines += [f"result: {destination}", f"  made with {threads} thread{'s' * (threads > 1)} on this rank"]
-    passthrough = {name: as_names(getattr(options, name, None)) for name in ("keep", "fetch")}
+    passthrough = {name: as_column_names(getattr(options, name, None)) for name in ("keep", "fetch")}
     lines += [f"  {name}: {', '.join(columns)}" for name, columns in passthrough.items() if columns]
     lines += [f"{'doubt' if isinstance(remark, Doubt) else 'note'}: {remark}" for remark in notes]
     return "\n".join(map(printable, [*lines, "Other doubts may show once all rows are read."]))

@@ -22,13 +22,13 @@ from ..machine.machine import Machine
 from ..notes import phase, unheard
 from ..series.groups import as_groups
 from .coverage import Coverage
-from .plan import QueriesPlan, ValuesPlan
-from .queries import batch_of, fields_of
+from .plan import QueryTablePlan, ValuesPlan
+from .query_batches import batch_of, fields_of
 from .ranges import ranges_by_key
 from .values import keys_and_ends
 
-ALWAYS_LOOKED_AT = 1 << 20  # bytes of QUERIES
-SMALLER, TEXT_SMALLER = 4, 16  # than VALUES, by this factor, for more to be worth reading twice
+# QUERIES is read twice only if it is small: up to this many bytes, or this many times smaller than VALUES.
+PRESCAN_BYTES, PRESCAN_RATIO, TEXT_PRESCAN_RATIO = 1 << 20, 4, 16
 
 
 class Bounded(NamedTuple):
@@ -38,12 +38,12 @@ class Bounded(NamedTuple):
     stops: bool
 
 
-def predicate_for(machine: Machine, values: ValuesPlan, queries: QueriesPlan) -> Predicate | None:
+def predicate_for(machine: Machine, values: ValuesPlan, queries: QueryTablePlan) -> Predicate | None:
     """The predicate that prunes VALUES, if that may pay. Collective. What is wrong with a query is told only later."""
     schema = values.source.schema
     uniform = (*schema.constant, *range(schema.in_files, len(schema.all_names)))
     group = next((at for at, column in enumerate(values.groups) if column in uniform), None)
-    if not (values.keys or group is not None) or not _is_worth_a_look(machine, values, queries.source):
+    if not (values.keys or group is not None) or not _prescan_may_pay(machine, values, queries.source):
         return None
     try:
         with phase("read", f"reading {queries.source.name}"), unheard():
@@ -55,45 +55,45 @@ def predicate_for(machine: Machine, values: ValuesPlan, queries: QueriesPlan) ->
     return coverage and Predicate(fields, partial(_keeps, values, coverage, bounded))
 
 
-def _is_worth_a_look(machine: Machine, values: ValuesPlan, asked: Source) -> bool:
-    held = values.source
-    if values.may_be_points or values.refuses_missing:  # which any row may decide
+def _prescan_may_pay(machine: Machine, plan: ValuesPlan, queries: Source) -> bool:
+    values, query_bytes = plan.source, queries.size
+    if plan.may_be_points or plan.refuses_missing:  # which any row may decide
         return False
-    if held.in_memory or held.schema.layout or not (held.schema.has_blocks or len(held.files) > 1):
+    if values.in_memory or values.schema.layout or not (values.schema.has_blocks or len(values.files) > 1):
         return False
-    held_bytes, asked_bytes = held.size, asked.size
-    if asked.is_pipe:
-        with machine.operation(f"measuring {asked.name}", rounds=1):
-            asked_bytes = by_rank_0(machine, lambda: asked.open(0).input.size)
-    return asked_bytes <= max(ALWAYS_LOOKED_AT, held_bytes // (TEXT_SMALLER if asked.schema.layout else SMALLER))
+    if queries.is_pipe:
+        with machine.operation(f"measuring {queries.name}", rounds=1):
+            query_bytes = by_rank_0(machine, lambda: queries.open(0).input.size)
+    ratio = TEXT_PRESCAN_RATIO if queries.schema.layout else PRESCAN_RATIO
+    return query_bytes <= max(PRESCAN_BYTES, values.size // ratio)
 
 
 def _coverage(
-    machine: Machine, values: ValuesPlan, plan: QueriesPlan, group: int | None
+    machine: Machine, values: ValuesPlan, plan: QueryTablePlan, group: int | None
 ) -> tuple[Coverage | None, Bounded]:
     """The keys and groups that all ranks' queries cover, or None if there are no queries."""
     plan = replace(plan, kept=[], groups=[] if group is None else [plan.groups[group]])
     timed = values.source.schema.timed
-    keys_are_times = values.times_are_due or len(values.keys) > 1 or any(key in timed for key in values.keys)
+    keys_are_times = values.expects_times or len(values.keys) > 1 or any(key in timed for key in values.keys)
     batches, own = open_batches(machine, plan.source, fields_of(plan), plan.batch_size), list[Coverage]()
-    bounded = Bounded(starts=not plan.prevailing, stops=STOP in plan.given or SPAN in plan.given)
+    bounded = Bounded(starts=not plan.prevailing, stops=STOP in plan.by_role or SPAN in plan.by_role)
     with machine.together(f"reading {plan.source.name}"):
         for rows in starmap(batches.read, batches.shares.spans()):
             batch = batch_of(machine, plan, rows, keys_are_times, Balance.NEVER)
             starts = stops = Column(np.zeros(len(rows.columns[0]), np.int64))
             if plan.by_key:
-                asked, _ = ranges_by_key(plan, batch, lambda bounds: bounds)
-                starts, stops = asked.starts, asked.stops or asked.starts
-                if sides := asked.open_sides:
+                ranges, _ = ranges_by_key(plan, batch, lambda bounds: bounds)
+                starts, stops = ranges.starts, ranges.stops or ranges.starts
+                if sides := ranges.open_sides:
                     bounded = Bounded(
                         bounded.starts and not sides.starts.any(), bounded.stops and not sides.stops.any()
                     )
             if len(starts):
                 new = Coverage.of(starts, stops, next(iter(batch.groups), None), machine.size)
                 own = [Coverage.union([*own, new], machine.size) if own else new]
-        told = machine.allgather_objects((own, bounded))
-        everyone = [coverage for coverages, _ in told for coverage in coverages]
-        bounded = Bounded(all(sides.starts for _, sides in told), all(sides.stops for _, sides in told))
+        of_ranks = machine.allgather_objects((own, bounded))
+        everyone = [coverage for coverages, _ in of_ranks for coverage in coverages]
+        bounded = Bounded(all(sides.starts for _, sides in of_ranks), all(sides.stops for _, sides in of_ranks))
         return Coverage.union(everyone, ranks=1) if everyone else None, bounded
 
 
@@ -110,9 +110,8 @@ def _keeps(
             if not of_keys or len(of_keys) < sides:
                 return by_group
             lows, highs = (_as_keys(plan, [min_max[side] for min_max in of_keys]) for side in (0, 1))
-            by_key = coverage.touches(
-                blocks, lows[0] if bounded.stops else None, highs[-1] if bounded.starts else None, groups
-            )
+            lowest, highest = lows[0] if bounded.stops else None, highs[-1] if bounded.starts else None
+            by_key = coverage.touches(blocks, lowest, highest, groups)
     except InputError:
         return np.ones(blocks, bool)
     return by_group & (by_key | _are_unclear(plan, of_keys))
@@ -135,7 +134,7 @@ def _are_unclear(plan: ValuesPlan, min_maxes: list[MinMax]) -> np.ndarray:
     """Which blocks have no usable statistics: missing ones, or digits that are more than a date."""
     sides = [side for min_max in min_maxes for side in min_max]
     unclear = np.any([side.is_missing() for side in sides], axis=0)
-    may_be_digits = len(plan.keys) > 1 or len(plan.ends) > 1 or (plan.times_are_due and not plan.conventions.epoch)
+    may_be_digits = len(plan.keys) > 1 or len(plan.ends) > 1 or (plan.expects_times and not plan.conventions.epoch)
     for side in sides if may_be_digits else ():
         unclear |= side.array >= times.BEYOND_DATES if side.dtype.kind in "iuf" else False
     return unclear

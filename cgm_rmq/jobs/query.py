@@ -14,16 +14,15 @@ from ..files.schema import Schema
 from ..files.sniff.roles import START, STOP, Roles
 from ..machine.machine import Machine
 from ..notes import Doubt, note, option
-from ..series.aggregator import Inputs, aggregate, reductions_of
+from ..series.aggregator import InputBySpec, aggregate, reductions_of
 from ..series.series import Series
 from . import plan_text
 from .execution import Execution, Plan, StreamedResult
-from .option import as_names
 from .options import QueryOptions
-from .plan import QueriesPlan, ValuesPlan
+from .plan import QueryTablePlan, ValuesPlan
 from .planner import ValueColumns, plan_ranges
 from .pushdown import predicate_for
-from .queries import Batch, answer_batches, as_written, plainly_titled, result_rows
+from .query_batches import Batch, answer_batches, default_columns, for_output, result_rows
 from .ranges import RangeLocator, described, doubt_gaps
 from .results import with_blank_nulls, with_fetched
 from .values import Values, load_values, missing_value_won
@@ -36,11 +35,13 @@ def plan_query(machine: Machine, options: QueryOptions, inputs: list[Listing]) -
         others = f"neither {option('column')} nor {option('max')}"
         raise InputError(f"{option('find')} names the columns and what to find in each, so it takes {others}")
 
-    def columns_to_find(choosing: Roles, taken: list[int]) -> list[int]:
-        return [choosing.schema.column(spec.column, "find") for spec in _specs(options, choosing.schema) if spec.column]
+    def columns_to_find(role_finder: Roles, taken: list[int]) -> list[int]:
+        schema = role_finder.schema
+        return [schema.column(spec.column, "find") for spec in _specs(options, schema) if spec.column]
 
-    names = [part.partition(":")[2] for text in as_names(options.find) for part in (text, *text.split(","))]
-    wanted = ValueColumns(names, columns_to_find) if options.find else ValueColumns.one(options.column)
+    # Until the schema is known, a comma may separate two specs or belong to a name. So both readings are hints.
+    hints = [part.partition(":")[2] for text in options.find or () for part in (text, *text.split(","))]
+    wanted = ValueColumns(hints, columns_to_find) if options.find else ValueColumns.one(options.column)
     values, queries = plan_ranges(machine, options, inputs, wanted, {START: options.start, STOP: options.stop})
     if options.prevailing and (values.ends or values.are_bases or not values.keys):
         needs = f"{option('key')}, and rows that are points"
@@ -76,16 +77,15 @@ def _specs(options: QueryOptions, schema: Schema) -> list[AggregateSpec]:
     if options.protocol == "replicated" and not all(spec.is_extreme for spec in specs):
         raise InputError(f"{option('protocol', 'replicated')} finds only minima and maxima")
     if options.fetch and not any(spec.definition.picks_a_row for spec in specs):
-        raise InputError(
-            f"{option('fetch')} takes columns from a row that is found, so it needs a min, max, first or last"
-        )
+        needs = "a min, max, first or last"
+        raise InputError(f"{option('fetch')} takes columns from a row that is found, so it needs {needs}")
     return specs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class QueryPlan(Plan):
     values: ValuesPlan
-    queries: QueriesPlan
+    queries: QueryTablePlan
     specs: list[AggregateSpec]
     rules: Rules
     is_titled: bool  # the columns are named for their specs, as min_price; else they are position, value and key
@@ -95,26 +95,26 @@ class QueryPlan(Plan):
     replicated: bool  # the protocol of the paper's section 5
 
     def execute(self, execution: Execution) -> StreamedResult:
-        values = load_values(execution, self.values, predicate_for(execution.machine, self.values, self.queries))
-        series = values.into_series()
-        inputs, locator = self._aggregate_inputs(series, values), RangeLocator(series, values, self.queries)
+        loaded = load_values(execution, self.values, predicate_for(execution.machine, self.values, self.queries))
+        series = loaded.into_series()
+        inputs, locator = self._aggregate_inputs(series, loaded), RangeLocator(series, loaded, self.queries)
         gaps_matter = self.rules.fill is None and any(spec.aggregate != "count" for spec in self.specs)
 
         def answer(batch: Batch) -> dict[str, Column]:
-            queries, ranges, gaps = locator.locate(batch, self.may_be_empty)
-            results = aggregate(series, inputs, queries, ranges, gaps, partial(described, batch), self.replicated)
+            bounds, ranges, gaps = locator.locate(batch, self.may_be_empty)
+            results = aggregate(series, inputs, bounds, ranges, gaps, partial(described, batch), self.replicated)
             if self.doubts_missing and any(result.missing_won for result in results.values()):
                 note(missing_value_won("ranges"))
             if gaps and gaps_matter:
                 doubt_gaps(batch, gaps.exist & (ranges.starts < ranges.stops))
             if self.expects_uncovered and gaps_matter and (ranges.starts >= ranges.stops).any():
                 note(_UNCOVERED)
-            return self._result_rows(batch, results, values)
+            return self._result_rows(batch, results, loaded)
 
         return answer_batches(execution, self.queries, series, answer)
 
-    def _aggregate_inputs(self, series: Series, values: Values) -> Inputs:
-        numbers = iter(values.column_numbers())
+    def _aggregate_inputs(self, series: Series, loaded: Values) -> InputBySpec:
+        numbers = iter(loaded.column_numbers())
         inputs = {
             spec: series.input_of(next(numbers), spec.column, self.rules) if spec.column else None
             for spec in self.specs
@@ -126,15 +126,15 @@ class QueryPlan(Plan):
         return inputs
 
     def _result_rows(
-        self, batch: Batch, results: dict[AggregateSpec, AggregateResult], values: Values
+        self, batch: Batch, results: dict[AggregateSpec, AggregateResult], loaded: Values
     ) -> dict[str, Column]:
         found, fetched = dict[str, Column](), dict[str, Column]()
         for spec, result in results.items():
             if result.rows and spec.is_extreme:
-                rows = as_written(self.queries, result.rows, values.skips)
-                found |= spec.columns(result._replace(rows=rows)) if self.is_titled else plainly_titled(rows)
+                rows = for_output(self.queries, result.rows, loaded.skips)
+                found |= spec.columns(result._replace(rows=rows)) if self.is_titled else default_columns(rows)
             else:
                 found[spec.title] = with_blank_nulls(result.values)
             if result.rows:
-                fetched |= values.fetch(result.rows.positions.array, f"{spec.title}_" if self.is_titled else "")
+                fetched |= loaded.fetch(result.rows.positions.array, f"{spec.title}_" if self.is_titled else "")
         return with_fetched(result_rows(self.queries, batch, found), fetched)

@@ -16,8 +16,8 @@ from ..notes import Doubt, has_heard, note, option, phase
 from ..series.groups import shown
 from ..series.series import EMPTY, BadRange, Series
 from . import bounds
-from .plan import QueriesPlan
-from .queries import Batch
+from .plan import QueryTablePlan
+from .query_batches import Batch
 from .values import Values
 
 
@@ -32,7 +32,7 @@ class RangeLocator(NamedTuple):
 
     series: Series
     values: Values
-    plan: QueriesPlan
+    plan: QueryTablePlan
 
     @property
     def values_name(self) -> str:
@@ -45,11 +45,12 @@ class RangeLocator(NamedTuple):
             queries, is_between_bases = ranges_by_key(plan, batch, partial(self._among_keys, batch))
         else:
             queries, is_between_bases = self._by_position(batch), np.zeros(len(batch.given[START]), bool)
-        queries = queries._replace(groups=series.rows.in_own_type(batch.groups, batch.location) if series.rows else ())
+        groups = series.keyed.in_own_type(batch.groups, batch.location) if series.keyed else ()
+        queries = queries._replace(groups=groups)
         ranges = series.locate(queries, may_be_empty, batch.balance, lambda fault: self._worded(fault, batch))
         if ranges.unknown_groups is not None and may_be_empty:
             self._tell_of_unknown(batch, np.flatnonzero(ranges.unknown_groups))
-        if series.rows and plan.by_key:
+        if series.keyed and plan.by_key:
             self._doubt_rounding(queries, ranges, batch)
         if not series.has_runs:
             return Located(queries, ranges, None)
@@ -59,7 +60,7 @@ class RangeLocator(NamedTuple):
         return Located(queries, ranges, gaps._replace(exist=gaps.exist & ~touches_a_run))
 
     def _among_keys(self, batch: Batch, column: Column) -> Column:
-        rows = self.series.rows if self.series.partition.n else None  # without any, the keys have no type
+        rows = self.series.keyed if self.series.partition.n else None  # without any, the keys have no type
         return bounds.among_keys(column, rows.keys.domain, batch.location) if rows else column
 
     def _by_position(self, batch: Batch) -> RangeQueries:
@@ -95,11 +96,10 @@ class RangeLocator(NamedTuple):
 
     def _doubt_rounding(self, queries: RangeQueries, ranges: Ranges, batch: Batch) -> None:
         """Note a doubt if bounds would hold other rows had they been stored in the keys' narrower floats."""
-        assert self.series.rows
-        dtype = self.series.rows.keys.values.dtype
-        starts, stops = (
-            None if one is None else bounds.narrowed(one, dtype) for one in (queries.starts, queries.stops)
-        )
+        assert self.series.keyed
+        dtype = self.series.keyed.keys.values.dtype
+        starts = bounds.narrowed(queries.starts, dtype)
+        stops = None if queries.stops is None else bounds.narrowed(queries.stops, dtype)
         if starts is None and stops is None:
             return
         narrow = queries._replace(starts=queries.starts if starts is None else starts)
@@ -112,7 +112,7 @@ class RangeLocator(NamedTuple):
 
 
 def ranges_by_key(
-    plan: QueriesPlan, batch: Batch, fitted: Callable[[Column], Column]
+    plan: QueryTablePlan, batch: Batch, fitted: Callable[[Column], Column]
 ) -> tuple[RangeQueries, np.ndarray]:
     """The batch's ranges of keys; and which are regions of no length, which hold the two bases beside them."""
 
@@ -123,7 +123,7 @@ def ranges_by_key(
     starts, stops = as_key(START), as_key(STOP) if STOP in batch.given else None
     queries, is_between = RangeQueries(starts, stops, prevailing=plan.prevailing), np.zeros(len(starts), bool)
     if plan.keys_origin is None:
-        queries = queries._replace(inclusive=plan.counting.inclusive and SPAN not in plan.given)
+        queries = queries._replace(inclusive=plan.counting.inclusive and SPAN not in plan.by_role)
     else:
         shift = plan.keys_origin - plan.counting.origin
         if stops is not None:

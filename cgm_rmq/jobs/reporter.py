@@ -24,8 +24,8 @@ class Reporter(Audience):
         self.spent: dict[str, np.ndarray] = {}  # for each phase: seconds, rounds and bytes
         self._labels: list[str | None] = []  # of the phases that have begun and not ended
 
-    def call(self, calls_below: int = 0) -> AbstractContextManager[None]:
-        """Surrounds the body of a public function, or of one so many calls below it."""
+    def warning_scope(self, calls_below: int = 0) -> AbstractContextManager[None]:
+        """On exit, new notes become warnings. They point at the caller of the function `calls_below` levels up."""
         return as_warnings(self.machine.rank == 0, self, calls_below)
 
     def note(self, remark: Remark) -> None:

@@ -23,7 +23,7 @@ from .values import load_values, missing_value_won
 
 def plan_rolling(machine: Machine, options: RollingOptions, inputs: list[Listing]) -> "RollingPlan":
     window = as_window(options.window, options.center, options.forward, options.closed, options.min_periods)
-    values = replace(plan_values(machine, options, inputs[0]), times_are_due=window.unit is Unit.TIME)
+    values = replace(plan_values(machine, options, inputs[0]), expects_times=window.unit is Unit.TIME)
     if not values.keys:
         held = "earlier" if window.forward else "later"
         doubt_newest_first(machine, values.source, values.groups, f"so each window holds {held} rows")
@@ -50,19 +50,19 @@ class RollingPlan(Plan):
 
     def execute(self, execution: Execution) -> WholeResult:
         machine, plan, window = execution.machine, self.values, self.window
-        values = load_values(execution, plan)
+        loaded = load_values(execution, plan)
         with phase("rolling", "rolling"), machine.together("rolling"):
-            (column,), keys, see = values.columns, values.sort_by.keys, None
-            if keys is not None and values.partition.n > 1:
+            (column,), keys, see = loaded.columns, loaded.sort_by.keys, None
+            if keys is not None and loaded.partition.n > 1:
                 see = partial(doubt_a_short_window, machine, window)
                 if window.unit is Unit.PLAIN and not plan.source.schema.genome:
                     times.doubt_digits(machine, keys, "the window")
-            at, found = roll(machine, column, values.sort_by, window, plan.settings, values.location, see_windows=see)
-            values.spellings.doubt_collisions(machine, plan.source.name)
+            at, found = roll(machine, column, loaded.sort_by, window, plan.settings, loaded.location, see_windows=see)
+            loaded.spellings.doubt_collisions(machine, plan.source.name)
             result = {"position": shown_positions(plan.conventions.origin, at), "value": found}
             if keys is not None:
-                result["key"] = fetch(machine, values.partition, keys, at)
+                result["key"] = fetch(machine, loaded.partition, keys, at)
             if self.doubts_missing and (found.is_missing() & (at >= 0)).any():
                 note(missing_value_won("windows"))
-        result = with_fetched(after_kept(plan.source.schema, values.kept, result), values.fetch(at))
+        result = with_fetched(after_kept(plan.source.schema, loaded.kept, result), loaded.fetch(at))
         return WholeResult(machine, result, self.batch_size)

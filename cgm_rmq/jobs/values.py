@@ -51,13 +51,14 @@ class Values(NamedTuple):
 
     def column_numbers(self) -> list[int]:
         """For each of the plan's values, its number among `columns`, and so in the series."""
-        return list(map(list(dict.fromkeys(self.plan.values)).index, self.plan.values))
+        return list(map(list(dict.fromkeys(self.plan.value_columns)).index, self.plan.value_columns))
 
     def into_series(self) -> Series:
         """Sort the rows into a series, which takes `columns` and `sort_by` away. Collective."""
         machine, plan = self.machine, self.plan
         with machine.together("building the series"):
-            blocks, self.columns[:] = [share_blocks(machine, Block.of(column)) for column in self.columns], []
+            blocks = [share_blocks(machine, Block.of(column)) for column in self.columns]  # their types, not rows
+            self.columns.clear()  # so that each unsorted column is freed as soon as it is sorted
             self.sort_by.numbers_rows = bool(plan.groups)
             series = build_series(machine, self.partition, blocks, self.sort_by, plan.settings, self.location)
             self.spellings.doubt_collisions(machine, plan.source.name)
@@ -67,7 +68,7 @@ class Values(NamedTuple):
 def load_values(execution: Execution, plan: ValuesPlan, predicate: Predicate | None = None) -> Values:
     machine, schema, zone = execution.machine, plan.source.schema, plan.conventions.timezone
     parts = [
-        [Field(column, "value") for column in dict.fromkeys(plan.values)],
+        [Field(column, "value") for column in dict.fromkeys(plan.value_columns)],
         [Field(column, "bound") for column in plan.keys],
         [Field(column, "bound") for column in plan.ends],
         [Field(column, "name") for column in plan.groups],
@@ -106,7 +107,7 @@ def keys_and_ends(
         column, epoch = times.joined(machine, parts, location), plan.conventions.epoch
         if plan.counting and plan.source.schema.genome:
             return bounds.as_coordinates(column, location)
-        if plan.times_are_due and not epoch and column.dtype.kind in "iuf":
+        if plan.expects_times and not epoch and column.dtype.kind in "iuf":
             column = times.from_digits(machine, column, location)
         return times.as_key(column, epoch, plan.conventions.timezone, location)
 

@@ -24,12 +24,12 @@ from ..rmq.replicated import query_replicated
 from ..rmq.routed import query_routed, query_together
 from .series import Extreme, Series
 
-Inputs = dict[AggregateSpec, AggregateInput | None]  # None for the count of rows, which has no column
+InputBySpec = dict[AggregateSpec, AggregateInput | None]  # None for the count of rows, which has no column
 
 
 def aggregate(
     series: Series,
-    inputs: Inputs,
+    inputs: InputBySpec,
     queries: RangeQueries,
     ranges: Ranges,
     gaps: Gaps | None,
@@ -41,14 +41,12 @@ def aggregate(
     with phase("query"):
         partial = PartialStates(queries, ranges, gaps, describe, states, series.cache.summaries, {})
         return {
-            spec: spec.definition.finish(given, partial)
-            if given
-            else AggregateResult(Column(ranges.stops - ranges.starts))
-            for spec, given in inputs.items()
+            spec: spec.definition.finish(one, partial) if one else AggregateResult(Column(ranges.stops - ranges.starts))
+            for spec, one in inputs.items()
         }
 
 
-def reductions_of(inputs: Inputs) -> list[Reduction]:
+def reductions_of(inputs: InputBySpec) -> list[Reduction]:
     """The different reductions that the specs need. It raises if a column does not suit its aggregate."""
     return list(dict.fromkeys(need for spec, given in inputs.items() if given for need in spec.definition.needs(given)))
 
@@ -58,9 +56,9 @@ def reduce(
 ) -> dict[Reduction, State]:
     """The state of each range for each reduction. Four rounds at most, with the building of what is still missing."""
     extremes = [Extreme(one.column, one.largest) for one in reductions if isinstance(one, ArgExtreme)]
-    # To balance, the general reducer makes one copy for all extremes and their keys, and the paper's one for each.
-    is_one_copy = ranges.balance is Balance.NEVER or (len(extremes) == 1 and series.rows is None)
-    if extremes and len(extremes) == len(reductions) and (is_one_copy or replicated):
+    # Balancing copies a crowded block: the general reducer once, the paper's protocol for each extreme and the keys.
+    paper_is_cheaper = ranges.balance is Balance.NEVER or (len(extremes) == 1 and series.keyed is None)
+    if extremes and len(extremes) == len(reductions) and (paper_is_cheaper or replicated):
         return dict(zip(reductions, _by_the_paper(series, series.indexed(extremes), ranges, replicated), strict=True))
     with phase("build", "building the index"):
         reducer = series.cache.reducer(reductions)

@@ -44,9 +44,8 @@ def _chunks(machine: Machine, rows: Sorted, **arrays: np.ndarray) -> Iterator[np
 
     def chunk(start: int, stop: int) -> np.ndarray:
         codes = rows.segments.codes[rows.segments.of_rows(start, stop)]
-        return records(
-            code=codes, position=_positions(rows, start, stop), **{n: a[start:stop] for n, a in arrays.items()}
-        )
+        cut = {name: array[start:stop] for name, array in arrays.items()}
+        return records(code=codes, position=_positions(rows, start, stop), **cut)
 
     count = len(rows.arrays[0])
     before = last_row_before(machine, chunk(max(count - 1, 0), count))
@@ -91,9 +90,8 @@ def refuse_turns(
     for chunk in _chunks(machine, grouped, key=keys_of(grouped.arrays[0], order)):
         earlier, later = chunk[:-1], chunk[1:]
         moves = (earlier["code"] == later["code"]) & (earlier["key"] != later["key"])
-        steps.append(
-            _changes(records(code=later["code"], position=later["position"], up=later["key"] > earlier["key"])[moves])
-        )
+        is_up = later["key"] > earlier["key"]
+        steps.append(_changes(records(code=later["code"], position=later["position"], up=is_up)[moves]))
     own = np.concatenate(steps)
     changes = np.concatenate((last_row_before(machine, own), own))
     turns = changes[1:][(changes["code"][1:] == changes["code"][:-1]) & (changes["up"][1:] != changes["up"][:-1])]

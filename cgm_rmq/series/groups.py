@@ -87,9 +87,8 @@ def as_labels(column: Column, names: bool) -> Column:
     if len(column) == 0:
         return Column(Text.blank(0) if names else np.empty(0, np.int64))
     if column.is_text != names:
-        raise InputError(
-            f"groups must be {'strings' if names else 'integers'}, as the others are: not {column.show(0)}"
-        )
+        kind = "strings" if names else "integers"
+        raise InputError(f"groups must be {kind}, as the others are: not {column.show(0)}")
     if names:
         return Column(column.values)
     if column.dtype.kind == "b":

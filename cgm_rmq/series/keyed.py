@@ -168,8 +168,8 @@ class KeyedSeries(Stored):
 
     @property
     def _rows(self) -> keyed.KeyedRows:
-        assert self._series.rows
-        return self._series.rows
+        assert self._series.keyed
+        return self._series.keyed
 
     def __repr__(self) -> str:
         rows, titles, keys = self._rows, self._about.titles, self._rows.keys.domain
@@ -332,9 +332,8 @@ class KeyedSeries(Stored):
             sides = {"lows": (lows, Extreme(low, largest=False)), "highs": (highs, Extreme(high, largest=True))}
             bounds = {"starts": starts} | ({} if stops is None else {"stops": stops})
             arguments = bounds_for_a_table(self._rows, open_ended, **bounds)
-            arguments |= {
-                name: limit_argument(one, name, series.columns[at.column].domain) for name, (one, at) in sides.items()
-            }
+            for name, (one, at) in sides.items():
+                arguments[name] = limit_argument(one, name, series.columns[at.column].domain)
             given, labels = self._in_rows(arguments, groups)
             queries = RangeQueries(given["starts"], given.get("stops"), labels)
             ranges = self._locate(queries.opened() if open_ended else queries, True, spreading)
@@ -602,6 +601,5 @@ def _name_of(column: Any) -> str:
 
 def _refuse_missing(block: Blocks, whose: str) -> None:
     values, domain, given, *_ = block
-    refuse(
-        domain.is_missing(values), lambda i: f"the value{whose} at position {given.start + i} is {domain.missing_name}"
-    )
+    name = domain.missing_name
+    refuse(domain.is_missing(values), lambda i: f"the value{whose} at position {given.start + i} is {name}")

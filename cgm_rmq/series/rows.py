@@ -85,11 +85,8 @@ def _keys_and_ends(
     machine: Machine, given: Partition, sort_by: SortColumns, location: Location
 ) -> tuple[list[np.ndarray], list[Domain]]:
     """The bits and the domains of the keys and the ends, as far as there are any. Points have no ends."""
-    sides = [
-        _agreed(machine, given, column, name, location)
-        for name, column in (("key", sort_by.keys), ("end", sort_by.ends))
-        if column is not None
-    ]
+    named = {"key": sort_by.keys, "end": sort_by.ends}
+    sides = [_agreed(machine, given, column, name, location) for name, column in named.items() if column is not None]
     own_location = counted_from(given.start, location)
     if len(sides) == 2 and not _have_lengths(machine, sides[0][0], sides[1][0], sort_by, own_location):
         del sides[1]
@@ -114,10 +111,8 @@ def _have_lengths(
 def _agreed(
     machine: Machine, given: Partition, column: Column, name: str, location: Location
 ) -> tuple[np.ndarray, Domain]:
-    refuse(
-        column.is_missing(),
-        lambda i: f"{location(given.start + i)}: the {name} is missing; drop the row, or fill it in",
-    )
+    problem = f"the {name} is missing; drop the row, or fill it in"
+    refuse(column.is_missing(), lambda i: f"{location(given.start + i)}: {problem}")
     blocks = share_blocks(machine, Block.of(Column(column.values, None, column.meaning)))
     return blocks.values, blocks.domain
 
@@ -157,9 +152,7 @@ class KeyedRows:
     def codes(self, groups: Sequence[Column]) -> np.ndarray | None:
         """The code of each range's group, or -1 if that has no rows; None without groups. Two rounds."""
         if bool(groups) != (self.table is not None):
-            raise InputError(
-                "the series has groups, so each range needs one" if self.table else "the series has no groups"
-            )
+            raise InputError(f"the series has {'groups, so each range needs one' if self.table else 'no groups'}")
         if self.table is None:
             return None
         for column in groups:

@@ -90,7 +90,7 @@ class Series:
 
     machine: Machine
     order: Sorted  # the split of the sorted rows, their groups, and their positions
-    rows: KeyedRows | None  # None if they have no keys
+    keyed: KeyedRows | None  # the index of their keys, if they have keys
     columns: list[Encoded]
     settings: Settings
     indexes: dict[Extreme, Index] = field(default_factory=dict)  # those that have been needed so far
@@ -102,7 +102,7 @@ class Series:
 
     @property
     def has_runs(self) -> bool:
-        return bool(self.rows and self.rows.ends)
+        return bool(self.keyed and self.keyed.ends)
 
     @cached_property
     def cache(self) -> IndexCache:
@@ -115,7 +115,7 @@ class Series:
 
     @property
     def _key_columns(self) -> dict[str, KeyIndex]:
-        sides = {KEY: self.rows.keys, END: self.rows.ends} if self.rows else {}
+        sides = {KEY: self.keyed.keys, END: self.keyed.ends} if self.keyed else {}
         return {name: side for name, side in sides.items() if side}
 
     def input_of(self, column: int, name: str, rules: Rules, had_nulls: bool = False) -> AggregateInput:
@@ -136,19 +136,17 @@ class Series:
         self, queries: RangeQueries, may_be_empty: bool, balance: Balance, word: Callable[[BadRange], str]
     ) -> Ranges:
         """The rows that each range holds. `word` makes the message for one that cannot be answered."""
-        if self.rows is None:
+        if self.keyed is None:
             return self._by_position(queries, may_be_empty, balance, word)
-        rows = self.rows
+        rows = self.keyed
         with phase("keys"):
             codes = rows.codes(queries.groups)
         unknown = np.zeros(len(queries.starts), bool) if codes is None else codes < 0
         balance = self._settled(balance, lambda: rows.sampled_owners(codes, queries.starts))
         with phase("keys"):
             starts, stops, backwards = rows.ranges(codes, queries, balance)
-        refuse(
-            backwards if may_be_empty else backwards | (starts >= stops),
-            lambda row: word(BadRange(row, REVERSED if backwards[row] else EMPTY, bool(unknown[row]))),
-        )
+        is_bad = backwards if may_be_empty else backwards | (starts >= stops)
+        refuse(is_bad, lambda row: word(BadRange(row, REVERSED if backwards[row] else EMPTY, bool(unknown[row]))))
         return Ranges(starts, stops, balance, None if codes is None else unknown)
 
     def _by_position(
@@ -179,8 +177,8 @@ class Series:
 
     def rows_at(self, indices: np.ndarray, balance: Balance) -> FoundRows:
         """The positions and the keys of the rows at these indices. Two rounds if there are keys."""
-        if self.rows is None:
+        if self.keyed is None:
             return FoundRows(Column(indices), None)
         with phase("keys"):
-            positions, keys = self.rows.rows_at(indices, balance)
+            positions, keys = self.keyed.rows_at(indices, balance)
         return FoundRows(Column(positions), keys)

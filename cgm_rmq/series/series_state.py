@@ -35,18 +35,16 @@ def all_extremes(series: Series) -> list[Extreme]:
 
 def state_of_series(series: Series, about: Description) -> dict[str, Any]:
     """A series as plain data, with every index. Several ranks have them all, and one alone builds them in no round."""
-    assert series.rows
+    assert series.keyed
     alone = series.machine.size == 1
     built = replace(series, machine=Machine(counted=False), indexes=dict(series.indexes)) if alone else series
     indexes = list(map(state_of, built.indexed(all_extremes(series))))
-    return {"rows": state_of_rows(series.rows), "indexes": indexes, "about": about._asdict()}
+    return {"rows": state_of_rows(series.keyed), "indexes": indexes, "about": about._asdict()}
 
 
 def series_from(machine: Machine, state: dict[str, Any]) -> tuple[Series, Description]:
-    indexes = {
-        Extreme(number // 2, largest=number % 2 == 1): index_from(machine, index)
-        for number, index in enumerate(state["indexes"])
-    }
+    stored = (index_from(machine, index) for index in state["indexes"])
+    indexes = {Extreme(number // 2, largest=number % 2 == 1): index for number, index in enumerate(stored)}
     about = Description(**state["about"]) if "about" in state else _OF_VERSION_1
     settings = indexes[Extreme(0, largest=False)].own.settings
     rows = rows_from(machine, state["rows"], settings.threads)

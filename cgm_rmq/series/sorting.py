@@ -102,9 +102,8 @@ def _all_in_order(machine: Machine, given: Partition, segments: Segments | None,
     ends = np.zeros((), _ENDS)
     if segments is not None and len(keys.bits):
         ends["in_order"] = True
-        ends["first"], ends["last"] = np.column_stack(
-            (segments.codes[[0, -1]], keys_of(keys.bits[[0, -1]], keys.order))
-        )
+        outer_keys = keys_of(keys.bits[[0, -1]], keys.order)
+        ends["first"], ends["last"] = np.column_stack((segments.codes[[0, -1]], outer_keys))
     everyone = machine.allgather(ends)[given.lengths > 0]
     pairs = zip(everyone["last"][:-1].tolist(), everyone["first"][1:].tolist(), strict=True)
     return bool(everyone["in_order"].all()) and all(last <= first for last, first in pairs)
@@ -119,11 +118,8 @@ def _splitters(machine: Machine, given: Partition, groups: Groups, keys: Keys) -
     held = given.stop - given.start
     count = min(given.stop * wanted // given.n - given.start * wanted // given.n, held)
     rows = np.random.default_rng(machine.rank).choice(held, count, replace=False)
-    sample = records(
-        code=groups.codes[groups.numbers[rows]],
-        key=keys_of(keys.bits[rows], keys.order).astype(np.int64),
-        position=given.start + rows,
-    )
+    sampled_keys = keys_of(keys.bits[rows], keys.order).astype(np.int64)
+    sample = records(code=groups.codes[groups.numbers[rows]], key=sampled_keys, position=given.start + rows)
     samples = np.sort(np.concatenate(machine.allgather_objects(sample)))
     return samples[np.arange(1, machine.size) * len(samples) // machine.size]
 

@@ -132,8 +132,8 @@ def doubt_a_short_window(machine: Machine, window: Window, windows: ByKey) -> No
 
 def window_bounds(series: Series, window: Window) -> ByCount | ByKey:
     """The range of sorted rows that each row's window holds. Collective."""
-    if series.rows and window.unit is not Unit.ROWS:
-        return _by_key(series, series.rows, window)
+    if series.keyed and window.unit is not Unit.ROWS:
+        return _by_key(series, series.keyed, window)
     return _by_count(series, window)
 
 
@@ -212,7 +212,7 @@ def _searched(
     else:
         edge = slice(int(indices.searchsorted(count)), count)
     edge = edge if partition.n > count else slice(0, 0)
-    has_groups = series.rows and series.rows.table is not None
+    has_groups = series.keyed and series.keyed.table is not None
     codes = segments.codes[segments.of_rows(edge.start, edge.stop)] if has_groups else None
     (beyond,) = searched.search(codes, [limits(edge)], Balance.ALWAYS)
     if not may_move_back:

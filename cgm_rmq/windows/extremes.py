@@ -44,10 +44,8 @@ def roll(
     width = widths[0] if widths else 1
     given = Partition(cells.lengths // width, machine.rank)
     if settings.nan == "raise":
-        refuse(
-            domain.is_missing(values),
-            lambda i: f"{location(given.start + i // width)}: the value is {domain.missing_name}",
-        )
+        problem = f"the value is {domain.missing_name}"
+        refuse(domain.is_missing(values), lambda i: f"{location(given.start + i // width)}: {problem}")
 
     table = blocks._replace(values=values.reshape(-1, width))
     series = build_series(machine, given, [table], sort_by, settings, location)
@@ -58,7 +56,7 @@ def roll(
     if window.may_be_short:
         is_omitted = domain.is_missing(series.columns[0].values) if omits and window.min_periods > 1 else None
         is_short = too_short(machine, windows, window.min_periods, is_omitted)
-    series.rows, ranges, order = None, windows.sliding(), series.order  # the keys have served, and can be freed
+    series.keyed, ranges, order = None, windows.sliding(), series.order  # the keys have served, and can be freed
     del windows
     state = slide_extremes(series, SlidingExtreme(0, domain, settings.largest, omits, with_positions), ranges)
     del series, ranges

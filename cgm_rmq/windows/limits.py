@@ -29,16 +29,15 @@ def limits_of(keys: KeyIndex, values: np.ndarray, window: Window, direction: int
         if not (tick := tick_of(values.dtype)):
             raise InputError(f"keys of the type {values.dtype} have no unit of fixed length; convert them to days")
         size /= tick
-    integers = values.view(
-        np.int64 if values.dtype.kind in "mM" else np.uint8 if values.dtype.kind == "b" else values.dtype
-    )
+    kind = values.dtype.kind
+    integers = values.view(np.int64 if kind in "mM" else np.uint8 if kind == "b" else values.dtype)
     limits = np.iinfo(integers.dtype)
     lowest = limits.min + (values.dtype.kind in "mM")  # that one is NaT
 
     # The start is the first key within the reach, and the stop comes after the last. Both saturate.
-    reach = min(_whole_steps(size, is_closed), limits.max - lowest)
-    step = np.array(direction * reach % 2**limits.bits, f"u{integers.itemsize}").view(integers.dtype)
-    clipped = np.minimum(integers, limits.max - reach) if direction == ON else np.maximum(integers, lowest + reach)
+    span = min(_whole_steps(size, is_closed), limits.max - lowest)
+    step = np.array(direction * span % 2**limits.bits, f"u{integers.itemsize}").view(integers.dtype)
+    clipped = np.minimum(integers, limits.max - span) if direction == ON else np.maximum(integers, lowest + span)
     return Probes(bits_of(np.add(clipped, step, out=clipped)), np.broadcast_to(direction == ON, len(values)))
 
 

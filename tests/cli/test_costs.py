@@ -22,7 +22,7 @@ EACH = 18_000
 def cost_of(desk, monkeypatch):
     """Of a job by key in so many batches, with the limits scaled down to its size."""
     monkeypatch.setattr(repartition, "FEW_ROWS", 1)
-    monkeypatch.setattr(pushdown, "ALWAYS_LOOKED_AT", 2**40)
+    monkeypatch.setattr(pushdown, "PRESCAN_BYTES", 2**40)
     monkeypatch.setattr(writer, "LARGE_RESULT", 1)
     monkeypatch.setattr(ParquetEncoder, "fewest_rows", 1)
     rng, n = np.random.default_rng(0), EACH * rank_and_size(desk.comm)[1]

@@ -32,7 +32,7 @@ def skipped(desk, monkeypatch):
         desk.run(f"{line} -o some.parquet --stats stats.json")
         count, notes = json.loads(Path("stats.json").read_text())["skipped"], desk.notes
         with monkeypatch.context() as patch:
-            patch.setattr(pushdown, "_is_worth_a_look", lambda *_: False)
+            patch.setattr(pushdown, "_prescan_may_pay", lambda *_: False)
             desk.run(f"{line} -o all.parquet")
         some, everything = (pq.read_table(name) for name in ("some.parquet", "all.parquet"))
         assert some.schema == everything.schema and repr(some.to_pydict()) == repr(everything.to_pydict())

@@ -171,7 +171,7 @@ def test_rows_are_evened_out_a_few_at_a_time(comm, seed, monkeypatch):
         asked.extend(range(first, first + count))
         return [Column(np.arange(first, first + count))]
 
-    share = repartition.repartition(Machine(comm), held, even, read, in_memory=seed % 2 == 0)
+    share = repartition.repartition(Machine(comm), held, even, read, keep_in_ram=seed % 2 == 0)
     rows = [row for (column,) in share.take(even.stop - even.start) for row in column.array]
     assert (rows, asked) == ([*range(even.start, even.stop)], [*range(held.start, held.stop)])
     assert max(sent) <= 3 and not share

@@ -34,9 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=flags.whole_number(0), default=0)
     parser.add_argument("--repeats", type=count, default=3)
     parser.add_argument("--samples", type=count, default=32, help="answers to check in each cell (32)")
-    parser.add_argument(
-        "--json", metavar="FILE", help="also write the results as JSON; - prints it instead of the table"
-    )
+    parser.add_argument("--json", metavar="FILE", help="also write the results as JSON; - prints that alone")
     flags.add(parser, QueryOptions, "dtype", "engine", "protocol")
     flags.add(parser, QueryOptions, "threads", default=1, help="for each rank (1)")
 

@@ -34,9 +34,7 @@ MAX_VALUES = 64
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("values", metavar="VALUES", nargs="?", help=f"a file of at most {MAX_VALUES} values")
     parser.add_argument("--range", nargs=2, type=int, metavar=("START", "STOP"), help="default: all but the two ends")
-    parser.add_argument(
-        "--summary", action="store_true", help="let the summary settle the range if it can, as query does"
-    )
+    parser.add_argument("--summary", action="store_true", help="let the summary settle the range, as query does")
     parser.add_argument("-o", "--output", metavar="FILE", help="also draw it, as .svg or .png (extra [plot])")
     flags.add(parser, QueryOptions, "column", "dtype", "max", "one_based", "inclusive", "engine", "protocol")
     flags.add(parser.add_argument_group("text input (detected unless given)"), SeriesOptions, *flags.TEXT)

@@ -21,7 +21,7 @@ from ..series.groups import as_groups
 from ..series.series import Series
 from . import bounds
 from .execution import Execution, StreamedResult
-from .plan import QueriesPlan
+from .plan import QueryTablePlan
 from .results import after_kept, shown_positions
 
 _TITLES = {START: "start", STOP: "stop", THRESHOLD: "threshold", BELOW: "below", ABOVE: "above"}
@@ -38,10 +38,10 @@ class Batch(NamedTuple):
 
 
 def answer_batches(
-    execution: Execution, plan: QueriesPlan, series: Series, answer: Callable[[Batch], dict[str, Column]]
+    execution: Execution, plan: QueryTablePlan, series: Series, answer: Callable[[Batch], dict[str, Column]]
 ) -> StreamedResult:
     """The result of which `answer` gives the rows for each batch."""
-    keys_are_times = bool(series.rows and series.rows.keys.values.dtype.kind == "M")
+    keys_are_times = bool(series.keyed and series.keyed.keys.values.dtype.kind == "M")
     fields = fields_of(replace(plan, kept=execution.passthrough(plan.kept)))
 
     def answer_rows(rows: Rows, balance: Balance) -> dict[str, Column]:
@@ -52,22 +52,21 @@ def answer_batches(
     return StreamedResult(execution, plan.source, fields, plan.batch_size, answer_rows)
 
 
-def _parts(plan: QueriesPlan) -> list[list[Field]]:
-    given = (
-        [Field(at, "value" if role in LIMITS else "bound") for at in columns] for role, columns in plan.given.items()
-    )
+def _parts(plan: QueryTablePlan) -> list[list[Field]]:
+    roles = plan.by_role.items()
+    given = ([Field(at, "value" if role in LIMITS else "bound") for at in columns] for role, columns in roles)
     return [[Field(column, "name") for column in plan.groups], plan.kept, *given]
 
 
-def fields_of(plan: QueriesPlan) -> list[Field]:
+def fields_of(plan: QueryTablePlan) -> list[Field]:
     return [field for part in _parts(plan) for field in part]
 
 
-def batch_of(machine: Machine, plan: QueriesPlan, rows: Rows, keys_are_times: bool, balance: Balance) -> Batch:
+def batch_of(machine: Machine, plan: QueryTablePlan, rows: Rows, keys_are_times: bool, balance: Balance) -> Batch:
     """The batch in some rows of `fields_of(plan)`. It belongs inside an operation of the machine."""
     named, kept, *given = rows.split(_parts(plan))
-    times_are_due = keys_are_times and not plan.conventions.epoch
-    checked = _checked(machine, plan, dict(zip(plan.given, given, strict=True)), times_are_due, rows.location)
+    expects_times = keys_are_times and not plan.conventions.epoch
+    checked = _checked(machine, plan, dict(zip(plan.by_role, given, strict=True)), expects_times, rows.location)
     groups = [as_groups(column, rows.location) for column in named]
     for column in groups:
         refuse_rows(rows.location, column.is_missing(), "the group is missing")
@@ -75,7 +74,7 @@ def batch_of(machine: Machine, plan: QueriesPlan, rows: Rows, keys_are_times: bo
 
 
 def _checked(
-    machine: Machine, plan: QueriesPlan, parts: dict[Role, list[Column]], times_are_due: bool, location: Location
+    machine: Machine, plan: QueryTablePlan, parts: dict[Role, list[Column]], expects_times: bool, location: Location
 ) -> dict[Role, Column]:
     given = {role: times.joined(machine, columns, location) for role, columns in parts.items()}
     bounding = [role for role in (START, STOP, SPAN) if role in given]
@@ -87,7 +86,7 @@ def _checked(
             given[role] = bounds.as_positions(given[role], location)
         elif plan.source.schema.genome:
             given[role] = bounds.as_coordinates(given[role], location)
-        elif times_are_due and role is not SPAN and given[role].dtype.kind in "iuf":
+        elif expects_times and role is not SPAN and given[role].dtype.kind in "iuf":
             given[role] = times.from_digits(machine, given[role], location)
     if SPAN in given:  # a range of positions has so many rows, whether or not its stop is written as one of them
         if not (is_counted := not plan.by_key or plan.keys_origin is not None):
@@ -97,7 +96,7 @@ def _checked(
     return given
 
 
-def result_rows(plan: QueriesPlan, batch: Batch, found: dict[str, Column]) -> dict[str, Column]:
+def result_rows(plan: QueryTablePlan, batch: Batch, found: dict[str, Column]) -> dict[str, Column]:
     """A batch's columns of the result: the kept ones, the group, the query, and what was found."""
     schema, groups = plan.source.schema, {}
     kept = {field.column: column for field, column in zip(plan.kept, batch.kept, strict=True)}
@@ -107,18 +106,17 @@ def result_rows(plan: QueriesPlan, batch: Batch, found: dict[str, Column]) -> di
         title = schema.title(number) if schema.names or schema.all_names[number] else unnamed
         if number not in kept:
             groups[f"{title}_given" if title in result else title] = column
-    echoes = {
-        _TITLES[role]: columns[0] for role, columns in plan.given.items() if role in _TITLES and len(columns) == 1
-    }
+    single = {role: columns[0] for role, columns in plan.by_role.items() if len(columns) == 1}
+    echoes = {title: single[role] for role, title in _TITLES.items() if role in single}
     return after_kept(schema, kept, groups | result, echoes)
 
 
-def as_written(plan: QueriesPlan, answers: FoundRows, skips: Skips) -> FoundRows:
+def for_output(plan: QueryTablePlan, answers: FoundRows, skips: Skips) -> FoundRows:
     """Found rows as the result shows them: at their positions in the source, and with keys only if those are real."""
     positions = shown_positions(plan.conventions.origin, skips.in_source(answers.positions.array))
     return FoundRows(positions, answers.keys if plan.by_key else None, answers.values)
 
 
-def plainly_titled(answers: FoundRows) -> dict[str, Column]:
+def default_columns(answers: FoundRows) -> dict[str, Column]:
     parts = {"position": answers.positions, "value": answers.values, "key": answers.keys}
     return {title: column for title, column in parts.items() if column is not None}
