@@ -47,10 +47,8 @@ def take(table: Table, positions: Integer | Array, comm: Comm | None = None) -> 
             raise InputError(f"positions must be one-dimensional, but have the shape {shape}")
         wanted = integers_of(column, "positions", missing=-1)
         block, partition = in_one_schema(machine, as_arrow_table(table, "the table"))
-        refuse(
-            (wanted < -1) | (wanted >= partition.n),
-            lambda at: f"positions[{at}] is {wanted[at]}, which is neither -1 nor one of the {partition.n} rows",
-        )
+        is_outside, problem = (wanted < -1) | (wanted >= partition.n), f"neither -1 nor one of the {partition.n} rows"
+        refuse(is_outside, lambda at: f"positions[{at}] is {wanted[at]}, which is {problem}")
         rows = fetch(machine, partition, block, wanted)
         machine.barrier()  # Arrow may have refused on one rank only
     return rows

@@ -49,9 +49,8 @@ def route(
     found = answer(incoming)
     packets = [_packed(found.slice(stop - count, count)) for count, stop in zip(due, due.cumsum(), strict=True)]
     received, sizes = machine.alltoallv(np.concatenate(packets), np.array(list(map(len, packets))))
-    parts = [
-        pa.ipc.open_stream(pa.py_buffer(part)).read_all() for part in np.split(received, sizes.cumsum()) if len(part)
-    ]
+    of_senders = np.split(received, sizes.cumsum())
+    parts = [pa.ipc.open_stream(pa.py_buffer(part)).read_all() for part in of_senders if len(part)]
     return take_some(pa.concat_tables([found.slice(0, 0), *parts]), by_owner.slots)
 
 

@@ -109,9 +109,8 @@ def _agreed_domain(descriptions: np.ndarray) -> Domain:
     for field in ("dtype", "zone", "clock"):
         if len(others := typed[descriptions[field][typed] != first[field]]):
             mine, theirs = (_spelled(descriptions[rank], field) for rank in (typed[0], others[0]))
-            raise InputError(
-                f"ranks disagree on the {field}: rank {typed[0]} has {mine}, rank {others[0]} has {theirs}"
-            )
+            sides = f"rank {typed[0]} has {mine}, rank {others[0]} has {theirs}"
+            raise InputError(f"ranks disagree on the {field}: {sides}")
     dtype = np.dtype(first["dtype"].decode())
     gaps = dtype.kind in "biu" and bool(descriptions["gaps"].any())
     meaning = Meaning(first["zone"].decode() or None, bool(first["clock"]))

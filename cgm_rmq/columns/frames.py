@@ -15,11 +15,8 @@ from .zone_rules import fixed_zone, name_of
 def is_frame_column(given: Any) -> bool:
     """Whether `given` is a column or a whole data frame of pandas, polars or Arrow."""
     kind = type(given)
-    return (
-        hasattr(kind, "__arrow_c_stream__")
-        or hasattr(kind, "__arrow_c_array__")
-        or (kind.__module__.partition(".")[0] == "pandas" and hasattr(kind, "__len__"))
-    )
+    is_pandas = kind.__module__.partition(".")[0] == "pandas" and hasattr(kind, "__len__")
+    return is_pandas or hasattr(kind, "__arrow_c_stream__") or hasattr(kind, "__arrow_c_array__")
 
 
 def _is_xarray(given: Any) -> bool:

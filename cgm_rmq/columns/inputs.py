@@ -103,9 +103,8 @@ def in_one_dtype(parts: list[Column], name: str) -> list[Column]:
     for part in parts:
         values, sides, _ = neighbours(dtype, part.array, name)
         if sides.any():
-            raise InputError(
-                f"no dtype holds all of {name} exactly: {part.show(int(np.abs(sides).argmax()))} would be rounded"
-            )
+            example = part.show(int(np.abs(sides).argmax()))
+            raise InputError(f"no dtype holds all of {name} exactly: {example} would be rounded")
         if dtype.kind == "f":
             converted.append(Column(np.where(part.is_missing(), np.nan, values) if part.has_gaps else values))
         else:

@@ -135,9 +135,8 @@ def _check_units(items: Sequence[Any], array: np.ndarray, name: str) -> None:
         else:
             coarse = array
         if len(lost := np.flatnonzero((array.astype(coarse.dtype) != coarse) & ~np.isnat(coarse))):
-            raise InputError(
-                f"no dtype holds all of {name} exactly: {items[lost[0]]} is out of range for {array.dtype}"
-            )
+            problem = f"{items[lost[0]]} is out of range for {array.dtype}"
+            raise InputError(f"no dtype holds all of {name} exactly: {problem}")
 
 
 def _without_rounding(items: np.ndarray, floats: np.ndarray, large: np.ndarray, name: str) -> np.ndarray:

@@ -67,10 +67,8 @@ def localized(column: Column, zone: str, location: Location, bounds: bool = Fals
     found = offsets_of_walls(seconds, zone)
     if len(found.unclear):
         first, fault = int(found.unclear[0]), "occurs twice" if found.occur_twice[0] else "does not exist"
-        raise InputError(
-            f"{location(first)}: the time {seconds[first]} {fault} in {zone}, where the clocks change "
-            "then; write it with its UTC offset"
-        )
+        problem = f"the time {seconds[first]} {fault} in {zone}, where the clocks change then"
+        raise InputError(f"{location(first)}: {problem}; write it with its UTC offset")
     instants, most = wall - found.offsets, np.iinfo(np.int64).max
     wrapped = (instants.view(np.int64) > 0) != (seconds.view(np.int64) > 0)
     wrapped &= ~np.isnat(wall) & (np.abs(seconds.view(np.int64)) > 2 * SECONDS_A_DAY)

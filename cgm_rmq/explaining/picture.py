@@ -28,9 +28,8 @@ class _Canvas:
 
     def cells(self, x: float, y: float, texts: list[str], colours: list[str] | None = None) -> None:
         for i, text in enumerate(texts):
-            self.axes.add_patch(
-                Rectangle((x + i, y - 0.4), 1, 0.8, fc=colours[i] if colours else "white", ec=INK, lw=0.8)
-            )
+            fill = colours[i] if colours else "white"
+            self.axes.add_patch(Rectangle((x + i, y - 0.4), 1, 0.8, fc=fill, ec=INK, lw=0.8))
             self.text(x + i + 0.5, y, text, size=self.font)
 
     def tree(self, x: float, y: float, rank: Rank) -> None:
@@ -79,9 +78,8 @@ def draw(story: Story, file: IO[bytes], kind: str) -> None:
     for step, sender, receiver, text in story.messages:
         y += 1.2
         backing = {"fc": "white", "ec": "none", "pad": 1}
-        canvas.text(
-            middles[0] + 0.25, y - 0.35, f"round {step}, {sender} → {receiver}: {text}", "left", 9, bbox=backing
-        )
+        caption = f"round {step}, {sender} → {receiver}: {text}"
+        canvas.text(middles[0] + 0.25, y - 0.35, caption, "left", 9, bbox=backing)
         if sender == receiver:
             axes.plot(middles[sender], y, "o", color=INK, ms=4)
         else:

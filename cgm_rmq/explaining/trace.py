@@ -139,10 +139,8 @@ def trace(comm: Any, block: Column, start: int, stop: int, options: TraceOptions
             source = "S', for the ranks between"
         else:
             source = "P', for the ranks between"
-        messages = [
-            Message(1, me, 0, f"{formatter.found(offer['position'], offer['bits'])} ({source})")
-            for _, offer in machine.sent[0]
-        ]
+        offers = [formatter.found(offer["position"], offer["bits"]) for _, offer in machine.sent[0]]
+        messages = [Message(1, me, 0, f"{offer} ({source})") for offer in offers]
 
     ranks, messages = plain.allgather_objects(formatter.holdings()), sorted(sum(plain.allgather_objects(messages), []))
     position, value = plain.allgather_objects((positions, bits))[0]

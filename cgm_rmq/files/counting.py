@@ -182,10 +182,8 @@ class _FilePruner:
         for files in self._by_types.values():
             blocks = np.array([self._blocks[number] for number in files])
             numbers = np.repeat(list(files), blocks)
-            min_maxes = {
-                field: parts[0] and MinMax.concatenate(parts)
-                for field, parts in zip(self._in_files, zip(*files.values(), strict=True), strict=True)
-            }
+            by_field = zip(self._in_files, zip(*files.values(), strict=True), strict=True)
+            min_maxes = {field: parts[0] and MinMax.concatenate(parts) for field, parts in by_field}
             for field, values in folders.items():
                 min_maxes[field] = values and MinMax(own := values.take(numbers), own)
             marks = self._predicate.keeps(len(numbers), [min_maxes[field] for field in fields])

@@ -76,9 +76,8 @@ def read_table(
         check_audience(audience)
         paths, wanted = as_paths(source), _as_names(columns)
         reading = replace(from_keywords(**options), names=wanted, every_column=not wanted)
-        machine.require_same(
-            **{"the source": paths, "the options": (replace(reading, threads=1), strict, audience.accepted)}
-        )
+        shared = replace(reading, threads=1), strict, audience.accepted
+        machine.require_same(**{"the source": paths, "the options": shared})
         opened = open_source(machine, find_files(machine, paths), reading)
         schema = opened.schema
         if schema.layout and not schema.names and reading.header is None and len(schema.textual) == schema.width:

@@ -77,9 +77,8 @@ def load(
 def _long_decimals(source: Source, fields: list[Field]) -> dict[int, Field]:
     """For each field whose numbers floats might merge, one that tells them apart. A stated dtype accepts that."""
     columns = source.schema.long_decimals if source.reading.dtype is None else ()
-    return {
-        at: Field(one.column, "digits") for at, one in enumerate(fields) if one.is_measure and one.column in columns
-    }
+    long = [at for at, one in enumerate(fields) if one.is_measure and one.column in columns]
+    return {at: Field(fields[at].column, "digits") for at in long}
 
 
 def _doubt_merged(machine: Machine, numbers: Column, long_digits: Text, name: str) -> None:

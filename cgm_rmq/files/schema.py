@@ -77,9 +77,8 @@ class Schema:
         found = self.matches(wanted)
         if len(found) > 1:
             numbers = " and ".join(str(column + 1) for column in found[:5])
-            raise InputError(
-                f"{self.name}: columns {numbers} are called {quoted(wanted)}; give {option(chooser)} a number"
-            )
+            advice = f"give {option(chooser)} a number"
+            raise InputError(f"{self.name}: columns {numbers} are called {quoted(wanted)}; {advice}")
         if found:
             return found[0]
         if wanted.isdecimal() and len(wanted) < 10 and 1 <= int(wanted) <= len(self.all_names):
@@ -88,9 +87,8 @@ class Schema:
 
     def columns(self, wanted: str, chooser: str) -> list[int]:
         """The indices of the columns in a comma-separated list, or of the one column that has that very name."""
-        return [
-            self.column(part.strip(), chooser) for part in ([wanted] if self.matches(wanted) else wanted.split(","))
-        ]
+        parts = [wanted] if self.matches(wanted) else wanted.split(",")
+        return [self.column(part.strip(), chooser) for part in parts]
 
     def titled(self) -> list[int]:
         """The files' own columns, without an index from pandas or R, or the nameless one after a trailing separator."""

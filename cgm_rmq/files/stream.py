@@ -82,9 +82,8 @@ class TextStream:
             if high.count(0) > len(high) // 2 and low.isascii() and min(low, default=0) >= ord("\t"):
                 return codec
         if self.compression:
-            raise InputError(
-                f"{self.name} is compressed but is not text, and only text is read that way: unpack it first"
-            )
+            problem = "is compressed but is not text, and only text is read that way"
+            raise InputError(f"{self.name} {problem}: unpack it first")
         raise InputError(f"{self.name} is not text. If it is raw binary, say what it holds with {option('dtype')}")
 
     @property
@@ -122,9 +121,8 @@ class TextStream:
                 raise
             raise InputError(f"{self.name} is a damaged or truncated {self.compression} file: {error}") from None
         except UnicodeError as error:
-            raise InputError(
-                f"{self.name} is not {self.encoding} text ({brief(error, 200)}); set {option('encoding')}"
-            ) from None
+            problem = f"is not {self.encoding} text ({brief(error, 200)})"
+            raise InputError(f"{self.name} {problem}; set {option('encoding')}") from None
 
     def _unpacked(self, cursor: _Cursor) -> Any:
         if self.compression == "zstd":

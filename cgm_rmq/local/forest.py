@@ -13,11 +13,8 @@ def number(parents: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     index = np.int32 if len(parents) < 2**31 - 1 else np.int64
     nodes = np.zeros(len(parents) + 1, [(name, index) for name in ("up", "size", "depth", "preorder")])
     _number(parents, nodes, np.empty(len(nodes), index))
-    return (
-        nodes["depth"][1:].astype(np.int64),
-        nodes["preorder"][1:].astype(np.int64),
-        nodes["size"][1:].astype(np.int64),
-    )
+    depth, preorder, size = (nodes[name][1:].astype(np.int64) for name in ("depth", "preorder", "size"))
+    return depth, preorder, size
 
 
 @kernel

@@ -75,9 +75,8 @@ class Text:
         if 2 * coded > (count := sum(map(len, parts))):
             codes = np.empty(count, np.int32)
             starts = accumulate(map(len, parts), initial=0)
-            return CodedText.joined(
-                [CodedText.at(codes, start, part) for start, part in zip(starts, parts, strict=False)], codes
-            )
+            pieces = [CodedText.at(codes, start, part) for start, part in zip(starts, parts, strict=False)]
+            return CodedText.joined(pieces, codes)
         lengths = np.concatenate([part.lengths for part in parts])
         return Text.of_lengths(lengths, np.concatenate([part.bytes for part in parts]))
 

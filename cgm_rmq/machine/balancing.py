@@ -133,9 +133,8 @@ def _ask_balanced(machine: Machine, service: Service, requests: np.ndarray, coun
 
 def _extents(service: Service, requests: np.ndarray, counts: np.ndarray) -> np.ndarray:
     lows, highs = service.extent(requests)
-    extents = np.zeros(
-        len(counts), [("count", np.int64), ("lows", np.int64, (len(lows),)), ("highs", np.int64, (len(highs),))]
-    )
+    extent = [("count", np.int64), ("lows", np.int64, (len(lows),)), ("highs", np.int64, (len(highs),))]
+    extents = np.zeros(len(counts), extent)
     extents["count"], firsts = counts, (counts.cumsum() - counts)[counts > 0]
     for name, reduce, arrays in ("lows", np.minimum.reduceat, lows), ("highs", np.maximum.reduceat, highs):
         extents[name][counts > 0] = np.column_stack([reduce(array, firsts) for array in arrays])

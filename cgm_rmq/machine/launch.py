@@ -61,9 +61,8 @@ def announced_rank() -> int:
 
 def ranks_on_this_node() -> int:
     """The number of ranks on this node according to the launcher's variables, or 1 if it does not say."""
-    found = _first(
-        ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE", "SLURM_NTASKS_PER_NODE")
-    )
+    variables = "OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE", "SLURM_NTASKS_PER_NODE"
+    found = _first(variables)
     return max(found[1], 1) if found else 1
 
 

@@ -51,10 +51,8 @@ def alltoallv_each(machine: Machine, parts: list[tuple[np.ndarray, np.ndarray]])
     due = np.stack(headers).view(np.int64)
     split_bodies = (np.split(body, (each * widths).cumsum()[:-1]) for body, each in zip(bodies, due, strict=True))
     by_part = zip(*split_bodies, strict=True)
-    return [
-        (np.concatenate(pieces).view(rows.dtype), each)
-        for pieces, (rows, _), each in zip(by_part, parts, due.T, strict=True)
-    ]
+    each_part = zip(by_part, parts, due.T, strict=True)
+    return [(np.concatenate(pieces).view(rows.dtype), each) for pieces, (rows, _), each in each_part]
 
 
 def route(

@@ -37,9 +37,8 @@ class BlockIndex:
     def minima(self, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Local positions, in the type of `starts`, and bits. An empty range has bits 0 and no meaningful position."""
         positions, bits = np.empty_like(starts), np.zeros(len(starts), self.bits.dtype)
-        in_slices(
-            self.settings.threads, len(starts), lambda s: self.engine.query(starts[s], stops[s], positions[s], bits[s])
-        )
+        threads, query = self.settings.threads, self.engine.query
+        in_slices(threads, len(starts), lambda s: query(starts[s], stops[s], positions[s], bits[s]))
         return positions, bits
 
     def values_found(self, positions: np.ndarray, bits: np.ndarray, some_empty: bool) -> Column:

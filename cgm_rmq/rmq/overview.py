@@ -21,9 +21,8 @@ POSITION_AND_BITS = np.dtype([("position", np.int64), ("bits", np.int64)])  # th
 
 def report_type(p: int) -> np.dtype:
     """The dtype of a rank's report: its minimum (as in the paper), cells for the summary, a floor for thresholds."""
-    return np.dtype(
-        [("minimum", POSITION_AND_BITS), ("cells", POSITION_AND_BITS, (cells_per_rank(p),)), ("floor", np.int64)]
-    )
+    cells = ("cells", POSITION_AND_BITS, (cells_per_rank(p),))
+    return np.dtype([("minimum", POSITION_AND_BITS), cells, ("floor", np.int64)])
 
 
 class Overview(NamedTuple):
@@ -76,9 +75,8 @@ def overview_of(
 
 def as_minima(positions: np.ndarray, values: np.ndarray, order: Order) -> np.ndarray:
     """Pack values and their positions as records of the dtype MINIMUM: key, position and bits."""
-    return records(
-        key=keys_of(values, order).astype(np.int64), position=positions, bits=bits_of(values).astype(np.int64)
-    )
+    keys, bits = keys_of(values, order).astype(np.int64), bits_of(values).astype(np.int64)
+    return records(key=keys, position=positions, bits=bits)
 
 
 def _refuse_missing(B: np.ndarray, domain: Domain, order: Order) -> None:

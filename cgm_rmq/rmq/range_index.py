@@ -88,10 +88,8 @@ class RangeIndex(Stored):
 
     def __repr__(self) -> str:
         own, n = self._index.own, self._index.overview.partition.n
-        return (
-            f"<{type(self).__name__} of {n:,} {own.domain.dtype} values{self._machine.describe()}, "
-            f"nan={own.settings.nan!r}, engine={own.settings.engine!r}>"
-        )
+        settings = f"nan={own.settings.nan!r}, engine={own.settings.engine!r}"
+        return f"<{type(self).__name__} of {n:,} {own.domain.dtype} values{self._machine.describe()}, {settings}>"
 
     @property
     def nbytes(self) -> int:
@@ -245,13 +243,11 @@ class RangeIndex(Stored):
             check_choice("strict", strict, True, False)
             machine.require_same(strict=strict)
             given = {"starts": starts, "stops": stops}
-            bounds = {
-                name: as_integers(given[name], name) for name in given if name == origin or given[name] is not None
-            }
+            stated = [name for name in given if name == origin or given[name] is not None]
+            bounds = {name: as_integers(given[name], name) for name in stated}
             probes = as_probes(thresholds, "thresholds", self._index.own.domain)
-            shape = common_shape(
-                f"{', '.join(bounds)} and thresholds", *(b.shape for b in bounds.values()), probes.shape
-            )
+            shapes = [bound.shape for bound in bounds.values()]
+            shape = common_shape(f"{', '.join(bounds)} and thresholds", *shapes, probes.shape)
             bounds = {name: np.broadcast_to(bound, shape).reshape(-1) for name, bound in bounds.items()}
             for name, bound in bounds.items():
                 check_positions(bound, n, name)

@@ -44,9 +44,8 @@ def query_together(
     """The positions and bits of the same ranges in several different indexes, which share the two rounds."""
     machine, batches = indexes[0].machine, [_Batch(index, starts, stops) for index in indexes]
     incoming = alltoallv_each(machine, [(batch.requests, batch.counts) for batch in batches])
-    answers = [
-        (_Owner(index).answer(requests, None), due) for index, (requests, due) in zip(indexes, incoming, strict=True)
-    ]
+    of_indexes = zip(indexes, incoming, strict=True)
+    answers = [(_Owner(index).answer(requests, None), due) for index, (requests, due) in of_indexes]
     return [batch.combined(told) for batch, (told, _) in zip(batches, alltoallv_each(machine, answers), strict=True)]
 
 
@@ -97,9 +96,8 @@ class _Plan:
     def pack(self, pieces: np.ndarray, requests: np.ndarray, firsts: np.ndarray, room: np.ndarray) -> np.ndarray:
         """Write the requests that have room, and return how many there are for each owner in all."""
         overview, out = self.index.overview, kernels.Outbox(pieces, requests, _private(firsts), firsts + room)
-        listed, self.refused = kernels.plan(
-            overview.summary, overview.partition.offsets, *self.ranges, *self.answers, out
-        )
+        offsets = overview.partition.offsets
+        listed, self.refused = kernels.plan(overview.summary, offsets, *self.ranges, *self.answers, out)
         self.pieces = pieces[:listed]
         return out.cursors - firsts
 

@@ -32,10 +32,8 @@ def index_from(machine: Machine, state: dict[str, Any]) -> Index:
     values = np.ascontiguousarray(state["values"], state["values"].dtype.newbyteorder("="))
     own = BlockIndex(values, domain_from(state["domain"]), Settings(**state["settings"]), machine.size)
     partition = Partition(state["lengths"], machine.rank)
-    B, buckets = (
-        as_minima(positions, bits.astype(own.bits.dtype), own.order)
-        for positions, bits in (state["minima"], state["summary"])
-    )
+    stored = state["minima"], state["summary"]
+    B, buckets = (as_minima(positions, bits.astype(own.bits.dtype), own.order) for positions, bits in stored)
     B[partition.lengths == 0] = INFINITY
     overview = Overview(partition, B, summary_of(state["summary shift"], buckets, own.bits.dtype), state["floors"])
     return index_of(machine, own, overview)

@@ -151,6 +151,5 @@ def _numbers(cells: Any, form: CellType, location: Location) -> Column:
         return Column(to_numpy(numbers.cast(kind)), nulls(numbers) if form.gaps else None)
     except pa.ArrowInvalid:
         row = first_misfit(numbers, kind)
-        raise InputError(
-            f"{location(row)}: {quoted(str(cells[row]))} does not fit {option('dtype', str(form.dtype))}"
-        ) from None
+        stated = option("dtype", str(form.dtype))
+        raise InputError(f"{location(row)}: {quoted(str(cells[row]))} does not fit {stated}") from None

@@ -129,16 +129,13 @@ def decide(facts: Container[str], order: str | None, refuse: Callable[[str, str]
     """The dtype of a column with these facts, and the order (such as "dmy") for dates that do not show theirs."""
     if order is None:
         if "short year" in facts:
-            refuse(
-                "short year", f"has no year of four digits: settle it with {option('date_order', 'dmy', 'mdy', 'ymd')}"
-            )
+            advice = f"settle it with {option('date_order', 'dmy', 'mdy', 'ymd')}"
+            refuse("short year", f"has no year of four digits: {advice}")
         if "dmy" in facts and "mdy" in facts:
             refuse("mdy", "has the month first, but other dates in its column have the day first")
         if "either order" in facts and "dmy" not in facts and "mdy" not in facts:
-            refuse(
-                "either order",
-                f"may have the day or the month first: settle it with {option('date_order', 'dmy', 'mdy')}",
-            )
+            advice = f"settle it with {option('date_order', 'dmy', 'mdy')}"
+            refuse("either order", f"may have the day or the month first: {advice}")
         order = "dmy" if "dmy" in facts else "mdy"
     return dtype_of(facts), order
 

@@ -41,9 +41,8 @@ class Built(NamedTuple):
 
 def from_parents(machine: Machine, parents: Any, ids: Any, lengths: Any) -> Built:
     with machine.operation("Tree", forest.rounds(machine.size) + 5, _OPENING):
-        machine.require_same(
-            **{"whether there are ids": ids is not None, "whether there are lengths": lengths is not None}
-        )
+        parts = {"whether there are ids": ids is not None, "whether there are lengths": lengths is not None}
+        machine.require_same(**parts)
         above = as_column(parents, "parents", text=ids is not None)
         own = None if ids is None else as_column(ids, "ids", text=True)
         if own is not None and len(own) != len(above):
@@ -56,10 +55,8 @@ def from_parents(machine: Machine, parents: Any, ids: Any, lengths: Any) -> Buil
         own = as_ids(own, "ids", names)
         labels = unique_ids(machine, partition, own.take(np.arange(len(own))))  # a copy, which the caller cannot change
         positions = labels.find(above)
-        refuse(
-            (positions < 0) & ~is_none(above),
-            lambda i: f"the parent of node {own.show(i)}, {above.show(i)}, is not among the nodes; list the roots too",
-        )
+        is_unknown, problem = (positions < 0) & ~is_none(above), "is not among the nodes; list the roots too"
+        refuse(is_unknown, lambda i: f"the parent of node {own.show(i)}, {above.show(i)}, {problem}")
         return finish(machine, Nodes(partition, positions, labels, above, edges))
 
 
@@ -75,9 +72,8 @@ def from_edges(machine: Machine, u: Any, v: Any, root: Any, lengths: Any) -> Bui
         given = _lengths(lengths, len(ends[0]), "edge")
         edges, names = _open(machine, ends[0], len(ends[0]))
         if names != isinstance(root, str):
-            raise InputError(
-                f"the root must be one of the nodes, which are {'names' if names else 'integers'}; pass root="
-            )
+            kind = "names" if names else "integers"
+            raise InputError(f"the root must be one of the nodes, which are {kind}; pass root=")
         first, second = as_ids(ends[0], "u", names), as_ids(ends[1], "v", names)
         if not names:
             nodes, parents, above = root_edges(machine, edges, first.array, second.array, int(root), given)

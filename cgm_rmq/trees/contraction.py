@@ -85,9 +85,8 @@ def evaluate_expression(
         if not len(above) == len(operators) == len(numbers) or numbers.dtype.kind in "mM":
             raise InputError(f"there must be {len(above)} operators and {len(above)} numbers, one for each parent")
         partition = machine.partition(len(above))
-        return evaluate(
-            machine, partition, above, operators, numbers, None if modulus is None else int(modulus), partition.name
-        )
+        modulus = None if modulus is None else int(modulus)
+        return evaluate(machine, partition, above, operators, numbers, modulus, partition.name)
 
 
 def as_operators(given: Any) -> np.ndarray:
@@ -163,12 +162,10 @@ def _nodes(
     second_child = fetch(machine, partition, next_sibling, first_child)
     third_child = fetch(machine, partition, next_sibling, second_child)
     is_leaf = first_child < 0
-    refuse(
-        ~is_leaf & ((second_child < 0) | (third_child >= 0)), lambda i: f"node {name(i)} must have two children or none"
-    )
-    refuse(
-        ~is_leaf & (operators == NO_OPERATOR), lambda i: f"node {name(i)} has children, so its operator must be + or *"
-    )
+    has_two_children = (second_child >= 0) & (third_child < 0)
+    refuse(~is_leaf & ~has_two_children, lambda i: f"node {name(i)} must have two children or none")
+    lacks_operator = ~is_leaf & (operators == NO_OPERATOR)
+    refuse(lacks_operator, lambda i: f"node {name(i)} has children, so its operator must be + or *")
     converted, unfit = ring.convert(values.array)
     refuse(is_leaf & values.is_missing(), lambda i: f"the value of leaf {name(i)} is missing")
     refuse(is_leaf & unfit, lambda i: f"the value of leaf {name(i)}, {values.show(i)}, {ring.requirement}")

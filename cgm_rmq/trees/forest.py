@@ -90,9 +90,8 @@ class Forest:
             first, second = self._at(self.preorder, balance, u, v)
             return Meetings(u, v, self._span_lca(np.minimum(first, second), np.maximum(first, second), u, balance)[0])
         nodes = np.append(u, v)
-        indices, chosen, ranks = np.unique(
-            self._at(self.preorder, balance, nodes)[0], return_index=True, return_inverse=True
-        )
+        preorder = self._at(self.preorder, balance, nodes)[0]
+        indices, chosen, ranks = np.unique(preorder, return_index=True, return_inverse=True)
         between, depths = self._span_lca(indices[:-1], indices[1:], nodes[chosen[1:]], balance)
         grid = PairGrid(ranks[: u.size].reshape(u.shape), ranks[u.size :].reshape(v.shape), depths)
         return Meetings(u.reshape(-1), v.reshape(-1), np.append(between, nodes[chosen]), grid)
@@ -104,9 +103,8 @@ class Forest:
         nodes, filled = nodes[nodes >= 0], counts > 0
         (indices,), starts = self._at(self.preorder, balance, nodes), (counts.cumsum() - counts)[filled]
         found = np.full(len(counts), -1)
-        found[filled], _ = self._span_lca(
-            np.minimum.reduceat(indices, starts), np.maximum.reduceat(indices, starts), nodes[starts], balance
-        )
+        firsts, lasts = np.minimum.reduceat(indices, starts), np.maximum.reduceat(indices, starts)
+        found[filled], _ = self._span_lca(firsts, lasts, nodes[starts], balance)
         return found
 
     def _span_lca(

@@ -15,12 +15,8 @@ from ..notes import all_options, phase
 from .building import Built, Nodes, finish
 from .node_ids import enter_ids, is_none
 
-_NO_PARENT = [
-    "-1",
-    ".",
-    "-",
-    *(form for word in "NA N/A NaN null None".split() for form in (word, word.lower(), word.upper(), word.title())),
-]
+_NULL_WORDS = "NA N/A NaN null None".split()
+_NO_PARENT = ["-1", ".", "-", *(case(word) for word in _NULL_WORDS for case in (str, str.lower, str.upper, str.title))]
 
 
 class Links(NamedTuple):
@@ -84,13 +80,8 @@ def linked(machine: Machine, links: Links) -> Nodes:
     if strangers and not any(root for root, _ in reports):
         is_root = HashTable(strangers[0].values).find(above.values) >= 0
         unknown, parents = unknown & ~is_root, np.where(is_root, partition.n, parents)
-    refuse(
-        unknown,
-        lambda i: (
-            f"{location(i)}: the parent of node {own.show(i)}, {above.show(i)}, is not among the nodes; "
-            "list the roots too"
-        ),
-    )
+    problem = "is not among the nodes; list the roots too"
+    refuse(unknown, lambda i: f"{location(i)}: the parent of node {own.show(i)}, {above.show(i)}, {problem}")
     if not strangers:
         return Nodes(partition, parents, ids, above)
     if machine.rank == machine.size - 1:

@@ -54,9 +54,8 @@ def unique_ids(machine: Machine, partition: Partition, ids: Column) -> Ids:
     """Two rounds. A duplicate raises on some ranks only, so another round must follow."""
     entered, firsts = enter_ids(machine, partition, ids)
     refuse(is_none(ids), lambda i: f"node number {partition.start + i} has the id {ids.show(i)}, which means none")
-    refuse(
-        firsts != np.arange(partition.start, partition.stop), lambda i: f"the id {ids.show(i)} occurs more than once"
-    )
+    is_repeated = firsts != np.arange(partition.start, partition.stop)
+    refuse(is_repeated, lambda i: f"the id {ids.show(i)} occurs more than once")
     return entered
 
 
@@ -72,9 +71,8 @@ def as_ids(column: Column, name: str, text: bool, missing: Any = None) -> Column
     if len(column) == 0 or (missing is not None and column.is_missing().all()):
         return Column(Text.blank(len(column)) if text else np.full(len(column), -1))
     if text or column.is_text:
-        raise InputError(
-            f"{name} must hold {'strings' if text else 'integers'}, as the tree's nodes are: not {column.show(0)}"
-        )
+        kind = "strings" if text else "integers"
+        raise InputError(f"{name} must hold {kind}, as the tree's nodes are: not {column.show(0)}")
     return Column(integers_of(column, name, missing))
 
 

@@ -78,10 +78,8 @@ def rank_list(successors: Array, weights: Array | None = None, comm: Comm | None
             raise InputError(f"weights must be {len(links)} numbers, one for each successor")
         given, domain, partition, *_ = share_blocks(machine, Block.of(column))
         start = partition.start
-        refuse(
-            (links < -1) | (links >= partition.n),
-            lambda i: f"the successor of element {start + i}, {links[i]}, does not exist",
-        )
+        is_outside = (links < -1) | (links >= partition.n)
+        refuse(is_outside, lambda i: f"the successor of element {start + i}, {links[i]}, does not exist")
         unfit = domain.is_missing(given) | np.isinf(given)
         refuse(unfit, lambda i: f"the weight of element {start + i} is {column.show(i)}")
 

@@ -328,9 +328,8 @@ class Tree(Stored):
             self._machine.require_same(unknown=unknown, merged=merged is not None)
             members, bounds = as_column(nodes, "nodes", text=True), as_nodes(offsets, "offsets")
             if len(wrong := np.flatnonzero((np.diff(bounds, prepend=0) < 0) | (bounds < 0) | (bounds > len(members)))):
-                raise InputError(
-                    f"offsets[{wrong[0]}] is {bounds[wrong[0]]}, but they must ascend from 0 to {len(members)}"
-                )
+                rule = f"they must ascend from 0 to {len(members)}"
+                raise InputError(f"offsets[{wrong[0]}] is {bounds[wrong[0]]}, but {rule}")
             if merged is not None:
                 members = self._replacements(merged).applied_to(as_ids(members, "nodes", self._named, -1), spreading)
             (positions,) = self._positions(unknown == "skip", nodes=members)
@@ -357,9 +356,8 @@ class Tree(Stored):
         try:
             shape = np.broadcast_shapes(left.shape, right.shape)
         except ValueError:
-            raise InputError(
-                f"u and v must have the same shape or broadcast, but have {left.shape} and {right.shape}"
-            ) from None
+            shapes = f"{left.shape} and {right.shape}"
+            raise InputError(f"u and v must have the same shape or broadcast, but have {shapes}") from None
         first, second = self._positions(False, u=left.column, v=right.column)
         return self._forest.meet(first.reshape(left.shape), second.reshape(right.shape), balance), shape
 

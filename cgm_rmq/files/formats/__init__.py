@@ -54,6 +54,5 @@ def refuse_strays(names: list[str]) -> None:
     by_suffix = {suffix if suffix.strip(".0123456789") else "": name for name in names for suffix in suffixes(name)[:1]}
     known = _suffixes_of_text_tables() | _suffixes_of(*BINARY)
     if len(by_suffix) > 1 and (unknown := sorted(by_suffix.keys() - known)):
-        raise InputError(
-            f"the files differ in their suffixes, and {by_suffix[unknown[-1]]} may hold no values: use a glob"
-        )
+        stray = by_suffix[unknown[-1]]
+        raise InputError(f"the files differ in their suffixes, and {stray} may hold no values: use a glob")

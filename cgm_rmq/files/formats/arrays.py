@@ -41,9 +41,8 @@ class ArrayReader(CountedReader):
         if dtype.kind in "SUO" and field.kind not in ("value", "bound"):  # HDF5's strings of any length are objects
             return dtype
         if dtype.kind not in "biufmM" or dtype.itemsize > 8:
-            raise InputError(
-                f"{self.name} holds {brief(dtype)}, not integers, floats, bools or times of at most 64 bits"
-            )
+            readable = "integers, floats, bools or times of at most 64 bits"
+            raise InputError(f"{self.name} holds {brief(dtype)}, not {readable}")
         stated = self.reading.dtype if field.kind in ("value", "any") else None
         if stated is not None and stated.newbyteorder("=") != dtype.newbyteorder("="):
             raise InputError(f"{self.name} holds {dtype}, but {option('dtype')} says {stated}")

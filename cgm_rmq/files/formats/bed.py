@@ -70,10 +70,8 @@ def _layout(source: Input) -> TextLayout | None:
 def _names_say_otherwise(names: list[str]) -> bool:
     """Whether a header contradicts BED: chromosome, start or end is in another column, or the third is a length."""
     plain = list(map(bare_name, names))
-    is_moved = (
-        plain[column] not in role.names and set(plain) & set(role.names)
-        for column, role in enumerate((CHROMOSOME, START, STOP))
-    )
+    usual = enumerate((CHROMOSOME, START, STOP))
+    is_moved = (plain[column] not in role.names and set(plain) & set(role.names) for column, role in usual)
     return any(is_moved) or plain[len(_BED3) - 1] in SPAN.names
 
 
@@ -82,9 +80,8 @@ def _rules(kind: str) -> GenomeDialect:
     names, coordinates = _NAMES[kind], Coordinates(kind, chromosome=0, start=1, end=2, origin=0)
     textual = tuple(column for column, name in enumerate(names) if name in _TEXTUAL)
     in_bed = {own: other for own, other in zip(names, _BED12, strict=False) if own != other}
-    return GenomeDialect(
-        coordinates, names, len(_BED3) + (kind == "bedGraph"), TABS + SPACES, textual, in_bed | _ALIASES
-    )
+    min_columns = len(_BED3) + (kind == "bedGraph")
+    return GenomeDialect(coordinates, names, min_columns, TABS + SPACES, textual, in_bed | _ALIASES)
 
 
 def open_bed(source: Input) -> TextReader:

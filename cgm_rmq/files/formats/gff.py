@@ -31,9 +31,8 @@ def _is_gff(source: Input) -> bool:
 def open_gff(source: Input) -> TextReader:
     """Open a GFF or GTF file, set to skip the FASTA sequences that may follow the rows."""
     if (layout := source.known_layout or declared_layout(source, _RULES)) is None:
-        raise InputError(
-            f"{source.name} is not GFF or GTF: no row has nine columns, with a start and an end in 4 and 5"
-        )
+        reason = "no row has nine columns, with a start and an end in 4 and 5"
+        raise InputError(f"{source.name} is not GFF or GTF: {reason}")
     return TextReader(source, replace(layout, sequences=True))
 
 

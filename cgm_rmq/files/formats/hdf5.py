@@ -179,9 +179,8 @@ def _find_source(file: Any, path: str, name: str) -> Any:
     if path == ".":
         return found if _is_dataset(found := file.get(name)) else None
     here = os.path.dirname(os.path.abspath(file.filename))
-    prefixes = [
-        prefix.replace("${ORIGIN}", here) for prefix in os.environ.get("HDF5_VDS_PREFIX", "").split(":") if prefix
-    ]
+    stated = os.environ.get("HDF5_VDS_PREFIX", "").split(":")
+    prefixes = [prefix.replace("${ORIGIN}", here) for prefix in stated if prefix]
     relative = os.path.basename(path) if os.path.isabs(path) else path
     in_folders = [os.path.join(folder, relative) for folder in (*prefixes, here, ".")]
     for candidate in [path] * os.path.isabs(path) + in_folders:

@@ -52,9 +52,8 @@ def conventions_of(name: str, dataset: Any) -> CfConventions | None:
         return given
 
     fill, file = numbers("_FillValue"), dataset.file
-    is_netcdf = (
-        "_NCProperties" in file.attrs or file.filename.endswith((".nc", ".nc4")) or any(m in attributes for m in _MARKS)
-    )
+    has_marks = "_NCProperties" in file.attrs or any(mark in attributes for mark in _MARKS)
+    is_netcdf = has_marks or file.filename.endswith((".nc", ".nc4"))
     if not len(fill) and is_netcdf and stored.str[1:] in _DEFAULT_FILL:
         fill = np.array([_DEFAULT_FILL[stored.str[1:]]], stored).view(dtype)
     codes = numbers("missing_value")

@@ -77,9 +77,8 @@ class ParquetReader(ArrowReader):
         groups = [self.metadata.row_group(group).num_rows for group in range(self.metadata.num_row_groups)]
         self._group_starts, self.rows = np.cumsum([0, *groups]), sum(groups)
         if self.rows != self.metadata.num_rows or min(groups, default=0) < 0:
-            raise InputError(
-                f"{self.name} is damaged: it promises {self.metadata.num_rows} rows, but holds {self.rows}"
-            )
+            promised = self.metadata.num_rows
+            raise InputError(f"{self.name} is damaged: it promises {promised} rows, but holds {self.rows}")
         self.cuts = self._group_starts[:-1].tolist()
         self.has_blocks = len(groups) > 1
         self._leaves = np.cumsum([0, *(_leaves(field.type) for field in self.arrow_schema)]).tolist()
@@ -232,10 +231,5 @@ def _as_array(raw: list[Any], model: Any, kind: Any) -> Any:
     return pa.Array.from_buffers(kind, len(stored), [None, pa.py_buffer(stored)])
 
 
-PARQUET = Format(
-    "parquet",
-    (".parquet", ".pq", ".parq", ".pqt"),
-    lambda source: source.head.startswith(MAGIC),
-    ParquetReader,
-    lambda _: ParquetEncoder(),
-)
+_SUFFIXES = ".parquet", ".pq", ".parq", ".pqt"
+PARQUET = Format("parquet", _SUFFIXES, lambda it: it.head.startswith(MAGIC), ParquetReader, lambda _: ParquetEncoder())

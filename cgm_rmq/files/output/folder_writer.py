@@ -42,9 +42,8 @@ class FolderTarget(NamedTuple):
     def _refuse_strangers(self) -> None:
         held = os.listdir(self.path) if os.path.exists(self.path) else []
         if strangers := sorted(filterfalse(_PART.fullmatch, held)):
-            raise InputError(
-                f"cannot write {self.name}: it holds {strangers[0]}, which is no part of an earlier result"
-            )
+            reason = f"it holds {strangers[0]}, which is no part of an earlier result"
+            raise InputError(f"cannot write {self.name}: {reason}")
         for path in self.path, *(os.path.join(self.path, part) for part in held):
             refuse_read_only(path, self.name)
         if os.path.isdir(self.path) and os.path.samefile(self.path, os.curdir):

@@ -99,11 +99,8 @@ def _spaces_or_one_column(sample: Sample, body: list[str], reading: Reading) -> 
         return " "
     if all(looks_like_date(text.strip()) for text in body):
         return ","
-    spaced = [
-        text
-        for text in body
-        if " " in text.strip() and not _DECIMAL_COMMA.fullmatch(text) and not _WITH_SPACED_UNIT.fullmatch(text.strip())
-    ]
+    spaced = [text for text in body if " " in text.strip() and not _DECIMAL_COMMA.fullmatch(text)]
+    spaced = [text for text in spaced if not _WITH_SPACED_UNIT.fullmatch(text.strip())]
     if is_table_name(sample.name) and 2 * len(spaced) <= len(body):
         return ";" if any(map(_DECIMAL_COMMA.fullmatch, body)) else ","
     has_header = not looks_like_value(split(sample.rows[0].text, " ")[0])  # which may itself hold spaces

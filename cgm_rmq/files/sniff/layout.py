@@ -154,9 +154,8 @@ def _layout_of(sample: Sample, reading: Reading) -> TextLayout:
 def _after(before: Line, sample: Sample, data: list[Line], delimiter: str, width: int, reading: Reading) -> TextLayout:
     first_rows = tuple(row._replace(raw=b"", text=row.text[:KEPT_CHARACTERS]) for row in data[:DATA_LINES])
     is_empty = sample.is_all and not data
-    return TextLayout(
-        delimiter, reading.comment or "#", width, before.end, before.last_number + 1, None, first_rows, is_empty
-    )
+    comment, first_line = reading.comment or "#", before.last_number + 1
+    return TextLayout(delimiter, comment, width, before.end, first_line, None, first_rows, is_empty)
 
 
 def _names(sample: Sample, top: Top, header: Header, delimiter: str, reading: Reading) -> tuple[Line, list[str], Line]:

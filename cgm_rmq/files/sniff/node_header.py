@@ -34,9 +34,8 @@ def with_node_header(layout: TextLayout, nodes: KnownNodes, reading: Reading) ->
         return below_header(layout, 0) if top and reading.header else layout
     if (row := _find_header(top, nodes, reading)) is None:
         if len(top) > 1 and (_is_usual(top[0]) or top[0] == ["0", "1"]):
-            return layout.doubting(
-                Doubt("the first row was taken as nodes", "if it is a header, say {}", settled_by, 1)
-            )
+            doubt = Doubt("the first row was taken as nodes", "if it is a header, say {}", settled_by, 1)
+            return layout.doubting(doubt)
         return layout
     if not set(top[row]) <= _PLAIN_TITLES or (nodes.has_name and nodes.has_name(top[row])):
         evidence = f"line {layout.first_rows[row].number} was taken as the header"

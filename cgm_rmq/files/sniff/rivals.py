@@ -27,9 +27,8 @@ def of_the_stop(schema: Schema, named: dict[Role, int], may_count_ends: bool) ->
     is_sure = excesses <= {0, int(may_count_ends)} if excesses else _PARTNERS.get(stop_name, start_name) == start_name
     if is_sure:
         return []
-    evidence = (
-        f"{schema.name}: ranges end at {schema.shown(named[STOP])}, and not after their {schema.shown(named[SPAN])}"
-    )
+    end, length = schema.shown(named[STOP]), schema.shown(named[SPAN])
+    evidence = f"{schema.name}: ranges end at {end}, and not after their {length}"
     evidence += ", which counts the stop too" * (excesses == {1})
     return [Doubt(evidence, "{} choose", (STOP.option, SPAN.option))]
 

@@ -153,9 +153,8 @@ class Roles:
         if schema.names is None:
             return titled
         if not (found := _node_columns({at: schema.names[at] for at in titled})):
-            raise InputError(
-                f"{schema.name} has {schema.describe()}: choose those that hold nodes with {option('nodes')}"
-            )
+            advice = f"choose those that hold nodes with {option('nodes')}"
+            raise InputError(f"{schema.name} has {schema.describe()}: {advice}")
         are_numbered = len({bare_name(schema.names[at]).rstrip("0123456789") for at in found}) == 1  # node1, node2
         if found != titled or (len(found) > 2 and not are_numbered):
             evidence = f"the nodes of {schema.name} are its columns {self._titles(found)}"
@@ -197,8 +196,7 @@ def _node_columns(names: dict[int, str]) -> list[int]:
     worded = [at for at, name in names.items() if is_node_word(name)]
     if len(worded) > 1:
         return worded
-    found = [
-        at for at, name in names.items() if bare_name(name) not in _NO_NODES and not _ROW_ID.fullmatch(bare_name(name))
-    ]
+    bare = {at: bare_name(name) for at, name in names.items()}
+    found = [at for at, name in bare.items() if name not in _NO_NODES and not _ROW_ID.fullmatch(name)]
     without_ids = [at for at in found if at in worded or not _ID.fullmatch(names[at])]
     return without_ids if len(without_ids) > 1 or worded else found  # the nodes may be called src_id and dst_id

@@ -145,9 +145,8 @@ def decide(facts: Facts, field: Field, reading: Reading, delimiter: str, locatio
     if field.kind == "any" and (odd := [fact for fact in ("bad", "leading zero", "huge", *kinds[1:]) if fact in facts]):
         row, text = facts[odd[0]]
         if kinds and row > facts[kinds[0]][0] and odd[0] != "leading zero":
-            note(
-                Doubt(f"{location(row)}: because of {quoted(text)}, its column is read as text", "see {}", ("missing",))
-            )
+            evidence = f"{location(row)}: because of {quoted(text)}, its column is read as text"
+            note(Doubt(evidence, "see {}", ("missing",)))
         return replace(form, kind="name", first_row=row)
     if "bad" in facts:
         hint = f"see {option('missing')}"
@@ -182,9 +181,8 @@ def _decide_times(form: CellType, facts: Facts, reading: Reading, refuse: Refuse
     dtype, order = dates.decide(facts, reading.date_order, refuse)
     zone = dates.zone_among(facts)
     if zone and not reading.timezone and "no zone" in facts:
-        refuse(
-            "no zone", f"has no UTC offset, but other times in its column have one; {option('timezone')} gives it one"
-        )
+        advice = f"{option('timezone')} gives it one"
+        refuse("no zone", f"has no UTC offset, but other times in its column have one; {advice}")
     if zone and not reading.timezone and "no time" in facts:
         evidence = f"{location(facts['no time'][0])}: among times with an offset, a date is its midnight in UTC"
         note(Doubt(evidence, "see {}", ("timezone",)))
@@ -223,8 +221,6 @@ def _decimal_mark(facts: Facts, delimiter: str, refuse: Refuse) -> str:
     # Only numbers such as 1.234 and 1,234 are left. Files with semicolons come from locales with a decimal comma.
     usual, other = (",", ".") if delimiter == ";" else (".", ",")
     if f"either{other}" in facts:
-        refuse(
-            f"either{other}",
-            f"may have a decimal mark or a thousands mark: settle it with {option('decimal', '.', ',')}",
-        )
+        advice = f"settle it with {option('decimal', '.', ',')}"
+        refuse(f"either{other}", f"may have a decimal mark or a thousands mark: {advice}")
     return usual

@@ -28,9 +28,8 @@ def parse_tree(document: Document, number: int | None) -> newick.Newick:
         problem = f"a second tree starts here; the file holds {len(entries)} trees, {advice}"
         raise document.error(entries[1].span[0], problem)
     if (number or 1) > len(entries):
-        raise InputError(
-            f"{document.name} holds {len(entries)} tree{'s' * (len(entries) > 1)}, so none is number {number}"
-        )
+        held = f"{len(entries)} tree{'s' * (len(entries) > 1)}"
+        raise InputError(f"{document.name} holds {held}, so none is number {number}")
     entry = entries[(number or 1) - 1]
     return nexus.translated(document, newick.parse(document, *entry.span), entry)
 
