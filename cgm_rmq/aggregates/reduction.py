@@ -47,7 +47,7 @@ class Reduction(ABC):
     column: int | None
 
     def summary(self, rows: RowBlock) -> Any:
-        """What the other ranks must know of this block before they build their steps."""
+        """What the other ranks must know of this block before they build their steps. None, on all, if nothing."""
         return None
 
     @abstractmethod

@@ -32,13 +32,14 @@ class IndexCache:
     _whole_blocks: dict[Reduction, State] = field(default_factory=dict)  # the state of each rank's block
 
     def reducer(self, wanted: Iterable[Reduction], with_whole_blocks: bool = True) -> "Reducer":
-        """A reducer for these reductions. Two rounds if any of them is new.
+        """A reducer for these reductions. Two rounds at most, and none unless one of them is new.
 
         It can do without the states of whole blocks if no range holds rows of two ranks.
         """
         machine, reductions = self.machine, list(dict.fromkeys(wanted))
         if new := [reduction for reduction in reductions if reduction not in self.steps]:
-            told = machine.allgather_objects({reduction: reduction.summary(self.own) for reduction in new})
+            own = {reduction: reduction.summary(self.own) for reduction in new}
+            told = machine.allgather_objects(own) if any(summary is not None for summary in own.values()) else []
             self.summaries |= {reduction: [each[reduction] for each in told] for reduction in new}
             self.steps |= {reduction: reduction.step(self.own, self.summaries[reduction]) for reduction in new}
         if machine.size > 1 and (new := [reduction for reduction in reductions if reduction not in self._whole_blocks]):

@@ -73,7 +73,7 @@ class SlidingExtreme(ArgExtreme):
 
 
 def slide_extremes(series: Series, extreme: SlidingExtreme, ranges: SlidingRanges) -> State:
-    """The value, and perhaps the position, of each range's extreme, in at most five rounds."""
+    """The value, and perhaps the position, of each range's extreme, in at most four rounds."""
     partition, own, count = series.partition, series.cache.own, series.partition.stop - series.partition.start
     state = extreme.slid(own, slice(0, count), ranges.inner)
     for cells in (field.ravel("K") for field in state.values() if ranges.shift and count > 1):
