@@ -3,6 +3,7 @@
 Python imports the package before its `__main__`, so the package itself has to ask.
 """
 
+import gc
 import os
 import sys
 
@@ -17,3 +18,4 @@ def _is_the_program() -> bool:
 def prepare() -> None:
     if _is_the_program():
         os.environ["OPENBLAS_NUM_THREADS"] = "1"  # we call no BLAS, which starts a thread for each core on each rank
+        gc.disable()  # imports make no garbage worth a search; `cli.main.program` enables it again

@@ -130,6 +130,7 @@ def _let_go(error: BaseException | None) -> None:
 def program() -> int:
     """`main` as a whole process. The collector is spared Numba's objects, which would cost a fifth of a short run."""
     gc.freeze()
+    gc.enable()
     status = main()
     gc.collect()
     gc.freeze()

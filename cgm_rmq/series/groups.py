@@ -127,7 +127,7 @@ class Segments(NamedTuple):
 
     @classmethod
     def one(cls, count: int) -> "Segments":
-        return cls(Groups.one(count).codes, np.unique([0, count]))
+        return cls(Groups.one(count).codes, np.array([0, count] if count else [0]))
 
     @classmethod
     def of_runs(cls, codes: np.ndarray, lengths: np.ndarray) -> "Segments":
