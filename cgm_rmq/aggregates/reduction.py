@@ -61,7 +61,7 @@ class Reduction(ABC):
 def take_found(array: np.ndarray, indices: np.ndarray, found: np.ndarray) -> np.ndarray:
     """`array[indices]`, with an arbitrary value where `found` is false."""
     if not len(array):
-        return np.zeros(len(indices), array.dtype)
+        return np.zeros((len(indices), *array.shape[1:]), array.dtype)
     return take(array, (indices if found.all() else indices * found).astype(np.int64, copy=False))
 
 

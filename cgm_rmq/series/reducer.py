@@ -102,26 +102,25 @@ class Reducer(NamedTuple):
             return {reduction: self.owner.cache.steps[reduction](starts, stops) for reduction in self.owner.reductions}
 
         # Cut the ranges. A wide one that begins or ends with a whole block needs no piece there.
-        partition, held = self.owner.cache.partition, np.flatnonzero(starts < stops)
-        offsets, count, starts, stops = partition.offsets, len(starts), starts[held], stops[held]
-        firsts, lasts = partition.owners(starts), partition.owners(stops - 1)
-        wide = np.flatnonzero(firsts < lasts)
-        has_head, has_tail = (firsts == lasts) | (starts > offsets[firsts]), stops[wide] < offsets[lasts[wide] + 1]
-        heads, tails = np.flatnonzero(has_head), wide[has_tail]
-        owners = np.concatenate((firsts[heads], lasts[tails]))
-        piece_starts = np.concatenate((starts[heads], offsets[lasts[tails]])) - offsets[owners]
-        piece_stops = np.concatenate((stops[heads], stops[tails])) - offsets[owners]
-        requests = _requests(partition, piece_starts, np.minimum(piece_stops, partition.lengths[owners]))
+        partition = self.owner.cache.partition
+        firsts = partition.owners(starts)
+        first_starts, first_stops = take(partition.offsets, firsts), take(partition.offsets[1:], firsts)
+        heads = _requests(partition, starts - first_starts, np.minimum(stops, first_stops) - first_starts)
+        wide, has_head = np.flatnonzero(stops > first_stops), starts < stops
+        has_head[wide] = heads["start"][wide] > 0
+        lasts = partition.owners(stops[wide] - 1)
+        tails = _requests(partition, np.zeros(len(wide), np.int64), stops[wide] - partition.offsets[lasts])
+        has_tail = tails["stop"] < partition.lengths[lasts]
 
         # The two rounds.
+        owners, requests = _chosen(firsts, has_head, lasts, has_tail), _chosen(heads, has_head, tails, has_tail)
         replies = route_with(self.machine, self.owner, owners, requests, balance)
 
         # Combine the pieces.
-        nothing = self.owner.answer(np.zeros(1, requests.dtype), None)
-        found = _spread(replies[: len(heads)], held[heads], count, nothing)
-        between = self._between(firsts[wide] + has_head[wide], lasts[wide] + 1 - has_tail, nothing)
-        ends = _spread(replies[len(heads) :], np.flatnonzero(has_tail), len(wide), nothing)
-        put(found, held[wide], self._combined(self._combined(take(found, held[wide]), between), ends))
+        nothing, head_count = self.owner.answer(np.zeros(1, requests.dtype), None), np.count_nonzero(has_head)
+        found, ends = _spread(replies[:head_count], has_head, nothing), _spread(replies[head_count:], has_tail, nothing)
+        between = self._between(firsts[wide] + has_head[wide], lasts + 1 - has_tail, nothing)
+        put(found, wide, self._combined(self._combined(take(found, wide), between), ends))
         return dict(zip(self.owner.reductions, _unpacked(found), strict=True))
 
     def _between(self, firsts: np.ndarray, stops: np.ndarray, nothing: np.ndarray) -> np.ndarray:
@@ -142,12 +141,18 @@ class Reducer(NamedTuple):
         return _packed(reduction.combine(first, second) for reduction, first, second in each)
 
 
-def _spread(rows: np.ndarray, indices: np.ndarray, count: int, default: np.ndarray) -> np.ndarray:
-    """An array of `count` records, with `rows` at the ascending `indices` and `default` everywhere else."""
-    if len(rows) == count:
+def _chosen(heads: np.ndarray, has_head: np.ndarray, tails: np.ndarray, has_tail: np.ndarray) -> np.ndarray:
+    """The entries of the heads that exist, and then those of the tails."""
+    heads = heads if has_head.all() else take(heads, np.flatnonzero(has_head))
+    return np.concatenate((heads, take(tails, np.flatnonzero(has_tail)))) if has_tail.any() else heads
+
+
+def _spread(rows: np.ndarray, is_given: np.ndarray, default: np.ndarray) -> np.ndarray:
+    """An array of records with `rows` where `is_given` is true, and `default` everywhere else."""
+    if len(rows) == len(is_given):
         return rows
-    spread = take(default, np.zeros(count, np.int64))
-    put(spread, indices, rows)
+    spread = take(default, np.zeros(len(is_given), np.int64))
+    put(spread, np.flatnonzero(is_given), rows)
     return spread
 
 

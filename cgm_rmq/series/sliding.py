@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..aggregates.min_max import ArgExtreme
-from ..aggregates.reduction import FOUND, POSITION, VALUE, RowBlock, State, Step
+from ..aggregates.reduction import FOUND, POSITION, VALUE, RowBlock, State, Step, take_found
 from ..jit.threads import in_slices
 from ..local import recycling
 from ..local.order import Order, bits_of
@@ -47,15 +47,18 @@ class SlidingExtreme(ArgExtreme):
 
     def step(self, rows: RowBlock, summaries: list[Any]) -> Step:
         def find(starts: np.ndarray, stops: np.ndarray) -> State:
-            table, held = rows.columns[self.column], np.flatnonzero(starts < stops)
-            held = held[np.add(starts[held], stops[held], dtype=np.int64).argsort(kind="stable")]
-            first, stop = (int(starts[held[0]]), int(stops[held[-1]])) if len(held) else (0, 0)
-            bounds = (np.subtract(side[held], first, dtype=np.int64) for side in (starts, stops))
-            found = self.slid(rows, slice(first, stop), Windows(np.array([0, len(held)]), 0, 0, *bounds))
-            state = {name: np.zeros((len(starts), table.shape[1]), field.dtype) for name, field in found.items()}
-            for name, field in found.items():
-                state[name][held] = field
-            return state | {FOUND: np.broadcast_to((starts < stops)[:, None], state[VALUE].shape)}
+            is_held, middles = starts < stops, np.add(starts, stops, dtype=np.int64)
+            is_in_order = is_held.all() and (middles[1:] >= middles[:-1]).all()  # as those of one rank are
+            held = slice(None) if is_in_order else np.flatnonzero(is_held)[middles[is_held].argsort(kind="stable")]
+            lows, highs = starts[held], stops[held]
+            first, stop = (int(lows[0]), int(highs[-1])) if len(lows) else (0, 0)
+            bounds = (np.subtract(side, first, dtype=np.int64) for side in (lows, highs))
+            found = self.slid(rows, slice(first, stop), Windows(np.array([0, len(lows)]), 0, 0, *bounds))
+            if not is_in_order:  # a range that is empty gets any result, here the first
+                slots = np.zeros(len(starts), np.int64)
+                slots[held] = np.arange(len(lows))
+                found = {name: take_found(field, slots, is_held) for name, field in found.items()}
+            return found | {FOUND: np.broadcast_to(is_held[:, None], found[VALUE].shape)}
 
         return find
 
@@ -87,19 +90,22 @@ def slide_extremes(series: Series, extreme: SlidingExtreme, ranges: SlidingRange
     (early_starts, early_stops), (late_starts, late_stops) = ranges.early, ranges.late
     starts = np.concatenate((early_starts, np.maximum(late_starts, partition.stop)))
     stops = np.concatenate((np.minimum(early_stops, partition.start), late_stops))
-    is_new = (np.diff(starts, prepend=-1) != 0) | (np.diff(stops, prepend=-1) != 0)
-    starts, stops, which = starts[is_new], stops[is_new], is_new.cumsum() - 1
-    spans_ranks = (partition.owners(starts) < partition.owners(stops - 1)).any()
+    is_new = np.append(True, (starts[1:] != starts[:-1]) | (stops[1:] != stops[:-1]))[: len(starts)]
+    if has_repeats := not is_new.all():
+        starts, stops = starts[is_new], stops[is_new]
+    farthest = partition.owners(np.append(early_starts[:1], late_stops[-1:] - 1))
+    spans_ranks = (abs(farthest - series.machine.rank) > 1).any()  # else each part lies in a neighbour's block
     reducer = series.cache.reducer([extreme], with_whole_blocks=bool(series.machine.allgather([spans_ranks]).any()))
     outer = reducer.reduce(starts, stops, Balance.NEVER)[extreme]
+    outer = {name: take(field, is_new.cumsum() - 1) for name, field in outer.items()} if has_repeats else outer
 
     # Each joins the part within the block, if there is one.
     sides = (
-        (slice(0, len(early_starts)), which[: len(early_starts)], early_stops > partition.start),
-        (slice(count - len(late_starts), count), which[len(early_starts) :], late_starts < partition.stop),
+        (slice(0, len(early_starts)), slice(0, len(early_starts)), early_stops > partition.start),
+        (slice(count - len(late_starts), count), slice(len(early_starts), None), late_starts < partition.stop),
     )
     for is_late, (rows, parts, has_inner) in enumerate(sides):
-        beyond = {name: take(field, parts) for name, field in outer.items()}
+        beyond = {name: field[parts] for name, field in outer.items()}
         within = {name: field[rows] for name, field in state.items()} | {FOUND: has_inner[:, None]}
         combined = extreme.combine(within, beyond) if is_late else extreme.combine(beyond, within)
         for name, field in state.items():
