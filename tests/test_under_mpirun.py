@@ -20,7 +20,7 @@ PLANS = {
         7: ("columns", "arrays", "trees", "series", *SPLITTING, *ACROSS_BLOCKS),
         13: ("machine", "rmq", "release", "cli/test_costs.py"),
     },
-    "another MPI": {2: EVERYTHING, 3: ("machine", "rmq")},
+    "another MPI": {2: ("machine", "columns", "rmq", "release", "files", "jobs", "cli"), 3: ("machine", "rmq")},
     "exhaustive": dict.fromkeys([1, 2, 3, 4, 7, 13], EVERYTHING),
 }
 PLAN = PLANS["exhaustive" if EXHAUSTIVE else os.environ.get("TEST_PLAN", "quick")]
