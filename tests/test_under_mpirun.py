@@ -16,7 +16,7 @@ PLANS = {
     "quick": {2: LIBRARY, 3: EVERYTHING, 7: ("machine", "rmq")},
     "more ranks": {
         1: ("machine", "release"),
-        4: ("release", "cli/test_costs.py", "cli/test_explain.py", "cli/test_parity.py"),
+        4: ("release", "cli/test_costs.py", "cli/test_explain.py"),
         7: ("columns", "arrays", "trees", "series", *SPLITTING, *ACROSS_BLOCKS),
         13: ("machine", "rmq", "release", "cli/test_costs.py"),
     },

@@ -5,6 +5,7 @@ import re
 import struct
 import zlib
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
 
 import h5py
@@ -95,17 +96,19 @@ def test_old_times_are_searched_for_their_unit_by_one_rank(desk):
     np.testing.assert_array_equal(read_table("t.parquet", comm=desk.comm)["t"], mine)
 
 
+@cache
+def good_ranges():
+    starts, stops = np.random.default_rng(0).integers(0, 10**6, (2, 300_000)) + [[0], [10**6]]
+    return ("a,b\r\n" + "".join(map("{},{}\r\n".format, starts.tolist(), stops.tolist()))).encode()
+
+
 @pytest.mark.parametrize(
     ("last", "message"), [("7", "has 1 cell"), ("x,7", "'x' is not a number"), ("7,7", "is empty")]
 )
 @pytest.mark.parametrize("pack", [bytes, bgzf, lambda text: gzip.compress(text, 1)])
 def test_a_bad_last_row_costs_at_most_one_more_reading(desk, pack, last, message):
-    rows = np.random.default_rng(0).integers(0, 10**6, (300_000, 2)) + [0, 10**6]
     desk.write("v.npy", np.zeros(2 * 10**6, "i1"))
-    desk.write(
-        "q.csv",
-        desk.once(lambda: pack("\r\n".join(["a,b", *map("{0[0]},{0[1]}".format, rows.tolist()), last]).encode())),
-    )
+    desk.once(lambda: Path("q.csv").write_bytes(pack(good_ranges() + last.encode())))
     line = "query v.npy q.csv --mmap --start a --stop b -o out.npy"
     read = bytes_read(desk.comm, lambda: desk.refused(line, f"q.csv, line 300002: .*{message}"))
     assert read < 2.6 * Path("q.csv").stat().st_size + 2**17 * rank_and_size(desk.comm)[1]
