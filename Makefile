@@ -7,8 +7,10 @@ BIN := .venv/bin
 demo: .venv/.runtime
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m cgm_rmq
 
+# The tests under mpirun come last and alone: ranks that wait for each other crawl beside a busy process.
 test: .venv/.tools
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist worksteal --ignore=tests/test_under_mpirun.py
+	$(BIN)/python -m pytest tests/test_under_mpirun.py
 
 test-ranks: .venv/.tools
 	TEST_PLAN="more ranks" $(BIN)/python -m pytest tests/test_under_mpirun.py
