@@ -112,6 +112,7 @@ def parser_for_files(about: str | None, size: str, turns: int) -> argparse.Argum
 def folder_of_inputs(kept: Path | None, write_inputs: Callable[[Path], None]) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = kept or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
         write_inputs(folder)
         yield folder
 
