@@ -109,11 +109,12 @@ def parser_for_files(about: str | None, size: str, turns: int) -> argparse.Argum
 
 
 @contextmanager
-def folder_of_inputs(kept: Path | None, write_inputs: Callable[[Path], None]) -> Iterator[Path]:
+def folder_of_inputs(kept: Path | None, write_inputs: Callable[[Path], None] | None = None) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = kept or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        write_inputs(folder)
+        if write_inputs:
+            write_inputs(folder)
         yield folder
 
 

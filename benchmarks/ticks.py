@@ -173,7 +173,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=list(VARIANTS))
     options = parser.parse_args()
-    with folder_of_inputs(options.folder, partial(Path.mkdir, exist_ok=True)) as folder:
+    with folder_of_inputs(options.folder) as folder:
         if options.baseline:
             rows = [beside_baseline(folder, name, options.baseline, options.turns) for name in options.variants]
             report("ticks_baseline", "Over the baseline", rows)
