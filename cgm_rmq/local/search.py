@@ -52,11 +52,11 @@ def indices(tree: SearchTree, length: int, probes: np.ndarray, after_equal: np.n
 
 @kernel
 def first_descent(bits: np.ndarray, order: Order, bounds: np.ndarray) -> int:
-    """The first position whose value is below the one before it in the same segment of `bounds`, or -1."""
+    """The first position whose value is below the one before it between the same two `bounds`, or -1."""
     data, stretch = pointer(bits), 1024
-    for segment in range(len(bounds) - 1):
-        for start in range(bounds[segment] + 1, bounds[segment + 1], stretch):
-            count, descents = min(stretch, bounds[segment + 1] - start), 0
+    for part in range(len(bounds) - 1):
+        for start in range(bounds[part] + 1, bounds[part + 1], stretch):
+            count, descents = min(stretch, bounds[part + 1] - start), 0
             for i in range(count):  # with no early exit, this loop is vectorised
                 descents += to_key(data[start + i], order) < to_key(data[start + i - 1], order)
             for i in range(count if descents else 0):

@@ -39,7 +39,7 @@ def _chunks(machine: Machine, rows: Sorted, **arrays: np.ndarray) -> Iterator[np
     """One round: this rank's rows with their code and position. Each chunk begins with the row before it, if any."""
 
     def chunk(start: int, stop: int) -> np.ndarray:
-        codes = rows.segments.codes[rows.segments.of_rows(start, stop)]
+        codes = rows.parcels.codes[rows.parcels.of_rows(start, stop)]
         cut = {name: array[start:stop] for name, array in arrays.items()}
         return records(code=codes, position=_positions(rows, start, stop), **cut)
 
@@ -59,7 +59,7 @@ def _earliest(machine: Machine, faults: list[np.ndarray], width: int) -> list[in
 
 def first_overlap(machine: Machine, rows: Sorted, keys: np.ndarray, ends: np.ndarray, location: Location) -> str | None:
     """Two rounds: which runs overlap, in words."""
-    codes, bounds = rows.segments
+    codes, bounds = rows.parcels
     overlaps = signs(ends[:-1], keys[1:], "ends") > 0  # the next row
     overlaps[bounds[1:-1] - 1] = False
     earlier = np.flatnonzero(overlaps)
@@ -99,7 +99,7 @@ def refuse_turns(
 
 def some_moved_back(machine: Machine, rows: Sorted) -> bool:
     """At most two rounds: whether some row now follows one of its group that it was given before."""
-    (codes, bounds), positions = rows.segments, rows.positions
+    (codes, bounds), positions = rows.parcels, rows.positions
     if positions is None:
         return False
     before = last_row_before(machine, records(code=codes[-1:], position=positions[-1:]))

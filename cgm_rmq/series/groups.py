@@ -119,24 +119,24 @@ def shown(groups: Sequence[Column], row: int) -> str:
     return ", ".join(column.show(row) for column in groups)
 
 
-class Segments(NamedTuple):
-    """Rows in the order of their groups: those of the group codes[k] are bounds[k] to bounds[k + 1]."""
+class Parcels(NamedTuple):
+    """A block's rows by group. A *parcel* is its rows of one group: for codes[k], from bounds[k] to bounds[k + 1]."""
 
     codes: np.ndarray
     bounds: np.ndarray
 
     @classmethod
-    def one(cls, count: int) -> "Segments":
+    def one(cls, count: int) -> "Parcels":
         return cls(Groups.one(count).codes, np.array([0, count] if count else [0]))
 
     @classmethod
-    def of_runs(cls, codes: np.ndarray, lengths: np.ndarray) -> "Segments":
-        """The segments of consecutive runs of rows, whose codes do not descend."""
+    def of_runs(cls, codes: np.ndarray, lengths: np.ndarray) -> "Parcels":
+        """The parcels of consecutive runs of rows, whose codes do not descend."""
         new = np.flatnonzero(np.diff(codes, prepend=-1))
         return cls(codes[new], np.append((lengths.cumsum() - lengths)[new], lengths.sum()))
 
     def of_rows(self, start: int, stop: int) -> np.ndarray:
-        """The segment of each of these rows."""
+        """The parcel of each of these rows."""
         if start >= stop:
             return np.empty(0, np.int64)
         first, last = self.bounds.searchsorted([start, stop - 1], "right") - 1

@@ -15,7 +15,7 @@ from ..local.rows import records, take
 from ..machine.balancing import Balance, Copy, route_with
 from ..machine.machine import Machine
 from ..machine.partition import Partition, position_type
-from .groups import Segments
+from .groups import Parcels
 
 
 class Probes(NamedTuple):
@@ -26,9 +26,9 @@ class Probes(NamedTuple):
 class LocalKeys:
     """A search tree over the keys of consecutive sorted rows, the first of which has the index `start`."""
 
-    def __init__(self, segments: Segments, bits: np.ndarray, order: Order, start: int = 0) -> None:
-        self.segments, self.bits, self.order, self.start = segments, bits, order, start
-        self.tree, self._codes = search.build(bits, order), search.build(segments.codes, BY_VALUE)
+    def __init__(self, parcels: Parcels, bits: np.ndarray, order: Order, start: int = 0) -> None:
+        self.parcels, self.bits, self.order, self.start = parcels, bits, order, start
+        self.tree, self._codes = search.build(bits, order), search.build(parcels.codes, BY_VALUE)
 
     def indices(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray, threads: int = 1) -> np.ndarray:
         """The row index at which each probe belongs, within its group. `codes` is None if there are no groups."""
@@ -40,10 +40,10 @@ class LocalKeys:
     def _indices(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray) -> np.ndarray:
         if codes is None or not len(self.bits):
             return search.indices(self.tree, len(self.bits), probes, after, self.start)
-        known, bounds = self.segments
-        segment = search.indices(self._codes, len(known), codes, np.broadcast_to(False, len(codes)))
-        present = take(known, np.minimum(segment, len(known) - 1)) == codes
-        lows, highs, found = take(bounds, segment), take(bounds, segment + present), np.empty(len(probes), np.int64)
+        known, bounds = self.parcels
+        parcel = search.indices(self._codes, len(known), codes, np.broadcast_to(False, len(codes)))
+        present = take(known, np.minimum(parcel, len(known) - 1)) == codes
+        lows, highs, found = take(bounds, parcel), take(bounds, parcel + present), np.empty(len(probes), np.int64)
         search.search(self.tree, probes, after, lows, highs, self.start, found)
         return found
 
@@ -55,7 +55,7 @@ class KeyIndex:
         self,
         machine: Machine,
         partition: Partition,
-        segments: Segments,
+        parcels: Parcels,
         values: np.ndarray,
         domain: Domain,
         firsts: np.ndarray,
@@ -63,14 +63,14 @@ class KeyIndex:
     ) -> None:
         """Index this rank's sorted `values`. `firsts` has each rank's first row, as `share_firsts` gives them."""
         self.machine, self.partition, self.values, self.domain, self.firsts = machine, partition, values, domain, firsts
-        self.own = LocalKeys(segments, bits_of(values), domain.order(), partition.start)
+        self.own = LocalKeys(parcels, bits_of(values), domain.order(), partition.start)
         self.threads, self._holders = threads, np.flatnonzero(partition.lengths)
         self._first_rows = self._local(firsts[self._holders], start=0)
 
     def _local(self, rows: np.ndarray, start: int) -> LocalKeys:
         codes = rows["code"] if "code" in (rows.dtype.names or ()) else np.zeros(len(rows), np.int64)
-        segments = Segments.of_runs(codes, np.ones(len(rows), np.int64))
-        return LocalKeys(segments, rows["bits"].astype(self.own.bits.dtype), self.own.order, start)
+        parcels = Parcels.of_runs(codes, np.ones(len(rows), np.int64))
+        return LocalKeys(parcels, rows["bits"].astype(self.own.bits.dtype), self.own.order, start)
 
     def search(self, codes: np.ndarray | None, probes: Sequence[Probes], balance: Balance) -> list[np.ndarray]:
         """The row indices of each list of probes, all in the groups `codes`. Two rounds, or six if it balances."""
@@ -122,7 +122,7 @@ class KeyIndex:
         return int(start), int(stop)
 
     def rows(self, start: int, stop: int) -> np.ndarray:
-        codes = {"code": self.own.segments.codes[self.own.segments.of_rows(start, stop)]} if self._grouped else {}
+        codes = {"code": self.own.parcels.codes[self.own.parcels.of_rows(start, stop)]} if self._grouped else {}
         return records(bits=self.own.bits[start:stop], **codes)
 
     def answer(self, requests: np.ndarray, copy: Copy | None) -> np.ndarray:
@@ -132,7 +132,7 @@ class KeyIndex:
         return indices.astype(position_type(self.partition.n))
 
 
-def share_firsts(machine: Machine, segments: Segments, values: np.ndarray) -> np.ndarray:
+def share_firsts(machine: Machine, parcels: Parcels, values: np.ndarray) -> np.ndarray:
     """One round: the group and the key of each rank's first row."""
-    first = (segments.codes[0], bits_of(values)[0]) if len(values) else (0, 0)
+    first = (parcels.codes[0], bits_of(values)[0]) if len(values) else (0, 0)
     return machine.allgather(np.array(first, [("code", np.int64), ("bits", np.int64)]))

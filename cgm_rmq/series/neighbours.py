@@ -173,8 +173,8 @@ def _neighbours(machine: Machine, column: Column, sort_by: SortColumns, rule: Ru
     series = build_series(machine, blocks.partition, [blocks], sort_by, Settings(), location)
     rows, values = series.order, blocks.domain.decode(series.columns[0].values)
     left, right = left_and_right(meet_neighbours(machine, values, rule))
-    bounds, lengths = rows.partition.start + rows.segments.bounds, np.diff(rows.segments.bounds)
-    bounds[0], bounds[-1] = group_extent(machine, rows.partition, rows.segments)
+    bounds, lengths = rows.partition.start + rows.parcels.bounds, np.diff(rows.parcels.bounds)
+    bounds[0], bounds[-1] = group_extent(machine, rows.partition, rows.parcels)
     left[left < bounds[:-1].repeat(lengths)] = -1
     right[right >= bounds[1:].repeat(lengths)] = -1
     return _Neighbours(blocks.partition, rows, values, left, right)

@@ -23,7 +23,7 @@ from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import option
 from . import checks, sorting
-from .groups import Groups, Segments, as_digits, combinations, find_codes, number_groups
+from .groups import Groups, Parcels, as_digits, combinations, find_codes, number_groups
 from .key_index import KeyIndex, share_firsts
 
 
@@ -123,13 +123,13 @@ def _agreed(
 
 
 def _key_index(machine: Machine, rows: sorting.Sorted, values: np.ndarray, domain: Domain, threads: int) -> KeyIndex:
-    firsts = share_firsts(machine, rows.segments, values)
-    return KeyIndex(machine, rows.partition, rows.segments, values, domain, firsts, threads)
+    firsts = share_firsts(machine, rows.parcels, values)
+    return KeyIndex(machine, rows.partition, rows.parcels, values, domain, firsts, threads)
 
 
-def group_extent(machine: Machine, partition: Partition, segments: Segments) -> tuple[int, int]:
+def group_extent(machine: Machine, partition: Partition, parcels: Parcels) -> tuple[int, int]:
     """One round: where this rank's first group starts, and where its last one stops, among all sorted rows."""
-    codes, bounds = segments
+    codes, bounds = parcels
     own = [codes[0], partition.start + bounds[1], codes[-1], partition.start + bounds[-2]] if len(codes) else [-1] * 4
     first_codes, first_stops, last_codes, last_starts = machine.allgather(own).T
     start = last_starts[(last_codes == own[0]) & (partition.lengths > 0)].min(initial=partition.start)
@@ -138,10 +138,10 @@ def group_extent(machine: Machine, partition: Partition, segments: Segments) -> 
 
 def _row_numbers(machine: Machine, rows: sorting.Sorted, threads: int) -> KeyIndex:
     """Two rounds: keys for rows that have none. Each is the row's number within its group."""
-    starts = rows.segments.bounds[:-1].copy()
-    starts[:1] = group_extent(machine, rows.partition, rows.segments)[0] - rows.partition.start
-    numbers = np.arange(rows.segments.bounds[-1])
-    numbers -= starts.repeat(np.diff(rows.segments.bounds))
+    starts = rows.parcels.bounds[:-1].copy()
+    starts[:1] = group_extent(machine, rows.partition, rows.parcels)[0] - rows.partition.start
+    numbers = np.arange(rows.parcels.bounds[-1])
+    numbers -= starts.repeat(np.diff(rows.parcels.bounds))
     return _key_index(machine, rows, numbers, Domain(numbers.dtype), threads)
 
 

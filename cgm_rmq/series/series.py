@@ -32,7 +32,7 @@ from ..rmq.block_index import Settings
 from ..rmq.crossing import Crossings
 from ..rmq.index import Index, build_indexes
 from ..rmq.ranges import first_bad_range
-from .groups import Segments
+from .groups import Parcels
 from .key_index import KeyIndex
 from .reducer import IndexCache
 from .rows import KeyedRows, SortColumns, arrange
@@ -81,7 +81,7 @@ def build_series(
     arrays, columns[:] = [column.values for column in columns], []
     arrays += [np.hstack([exact.parts for exact in decimals.values()])] if decimals else []
     if sort_by.keys is None and not (sort_by.groups or sort_by.numbers_rows):
-        order, rows = Sorted(given, Segments.one(given.stop - given.start), arrays, None), None
+        order, rows = Sorted(given, Parcels.one(given.stop - given.start), arrays, None), None
     else:
         with phase("sort", "sorting the rows"):
             order, rows = arrange(machine, given, sort_by, arrays, location, settings.threads)

@@ -9,7 +9,7 @@ from ..columns.decimals import Unscaled
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..rmq.stored import index_from, state_of
-from .groups import Segments
+from .groups import Parcels
 from .key_index import KeyIndex
 from .rows import KeyedRows
 from .series import Encoded, Extreme, Series
@@ -50,7 +50,7 @@ def series_from(machine: Machine, state: dict[str, Any]) -> tuple[Series, Descri
     about = Description(**state["about"]) if "about" in state else _OF_VERSION_1
     settings = indexes[Extreme(0, largest=False)].own.settings
     rows = rows_from(machine, state["rows"], settings.threads)
-    order = Sorted(rows.keys.partition, rows.keys.own.segments, [], rows.positions)
+    order = Sorted(rows.keys.partition, rows.keys.own.parcels, [], rows.positions)
     columns = [Encoded(index.own.values, index.own.domain) for extreme, index in indexes.items() if not extreme.largest]
     series = Series(machine, order, rows, columns, settings, indexes)
     for column, exact in state.get("decimals", {}).items():
@@ -61,7 +61,7 @@ def series_from(machine: Machine, state: dict[str, Any]) -> tuple[Series, Descri
 def state_of_rows(rows: KeyedRows) -> dict[str, Any]:
     return {
         "lengths": rows.keys.partition.lengths,
-        "segments": tuple(rows.keys.own.segments),
+        "segments": tuple(rows.keys.own.parcels),
         "keys and ends": [
             side and (side.values, state_of_domain(side.domain), side.firsts) for side in (rows.keys, rows.ends)
         ],
@@ -71,9 +71,9 @@ def state_of_rows(rows: KeyedRows) -> dict[str, Any]:
 
 
 def rows_from(machine: Machine, state: dict[str, Any], threads: int) -> KeyedRows:
-    partition, segments = Partition(state["lengths"], machine.rank), Segments(*state["segments"])
+    partition, parcels = Partition(state["lengths"], machine.rank), Parcels(*state["segments"])
     keys, ends = (
-        side and KeyIndex(machine, partition, segments, side[0], domain_from(side[1]), side[2], threads)
+        side and KeyIndex(machine, partition, parcels, side[0], domain_from(side[1]), side[2], threads)
         for side in state["keys and ends"]
     )
     return KeyedRows(keys, ends, state["groups"] and table_from(machine, state["groups"]), state["positions"])

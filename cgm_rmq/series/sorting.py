@@ -15,7 +15,7 @@ from ..local.sorting import classify, stable_order, take_runs
 from ..machine.machine import Machine
 from ..machine.partition import Partition, position_type
 from ..machine.routing import ByOwner
-from .groups import Groups, Segments
+from .groups import Groups, Parcels
 
 SAMPLES_A_RANK = 64
 MORE_SAMPLES = 4096  # in all, for large blocks on few ranks
@@ -29,7 +29,7 @@ class Keys(NamedTuple):
 
 class Sorted(NamedTuple):
     partition: Partition
-    segments: Segments
+    parcels: Parcels
     arrays: list[np.ndarray]
     positions: np.ndarray | None  # where each row was; None if none has moved
 
@@ -52,14 +52,14 @@ def sort_rows(
         keys = Keys(np.broadcast_to(np.int64(0), len(groups.numbers)), BY_VALUE)
 
     # Round 1: whether the rows are in order already.
-    segments = _segments_in_order(groups, keys if order else None)
-    if _all_in_order(machine, given, segments, keys):
-        assert segments is not None
-        return Sorted(given, segments, arrays, None)
+    parcels = _parcels_in_order(groups, keys if order else None)
+    if _all_in_order(machine, given, parcels, keys):
+        assert parcels is not None
+        return Sorted(given, parcels, arrays, None)
 
     # Round 2: the splitters. Then the rows are put in the order of their destination, and of their group.
     splitters = _splitters(machine, given, groups, keys)
-    by_parcel, codes, destinations = _parcels(given, groups, keys, splitters, threads)
+    by_parcel, codes, destinations = _by_destination(given, groups, keys, splitters, threads)
     del keys
     if by_parcel:
         for number in range(len(arrays)):
@@ -73,41 +73,41 @@ def sort_rows(
 
     # One round for the list of parcels, and one for each array. A group's arrive in the order of their positions.
     each = np.bincount(destinations, minlength=machine.size)
-    parcels, _ = machine.alltoallv(records(code=codes, length=lengths), each)
+    arrived, _ = machine.alltoallv(records(code=codes, length=lengths), each)
     counts = np.bincount(destinations, lengths, machine.size).astype(np.int64)
-    by_code = parcels["code"].argsort(kind="stable")
-    starts = (parcels["length"].cumsum() - parcels["length"])[by_code]
-    parcels = parcels[by_code]
+    by_code = arrived["code"].argsort(kind="stable")
+    starts = (arrived["length"].cumsum() - arrived["length"])[by_code]
+    arrived = arrived[by_code]
     moved = (np.diff(by_code) != 1).any()
     for number in range(len(arrays)):
         arrays[number], _ = machine.alltoallv(arrays[number], counts)
-        arrays[number] = take_runs(arrays[number], starts, parcels["length"]) if moved else arrays[number]
-    segments = Segments.of_runs(parcels["code"], parcels["length"])
+        arrays[number] = take_runs(arrays[number], starts, arrived["length"]) if moved else arrays[number]
+    parcels = Parcels.of_runs(arrived["code"], arrived["length"])
 
     # Each rank sorts its groups by key. A last round tells the new split.
-    if order and first_descent(arrays[0], order, segments.bounds) >= 0:
-        by_key = _by_key_within(segments, keys_of(arrays[0], order))
+    if order and first_descent(arrays[0], order, parcels.bounds) >= 0:
+        by_key = _by_key_within(parcels, keys_of(arrays[0], order))
         for number in range(len(arrays)):
             arrays[number] = take(arrays[number], by_key)
-    return Sorted(machine.partition(len(arrays[-1])), segments, arrays[:-1], arrays[-1])
+    return Sorted(machine.partition(len(arrays[-1])), parcels, arrays[:-1], arrays[-1])
 
 
-def _segments_in_order(groups: Groups, keys: Keys | None) -> Segments | None:
-    """The segments of this rank's rows if they are in order already, and else None."""
+def _parcels_in_order(groups: Groups, keys: Keys | None) -> Parcels | None:
+    """The parcels of this rank's rows if they are in order already, and else None."""
     numbers, count = groups.numbers, len(groups.codes)
     if count > 1 and (numbers[1:] < numbers[:-1]).any():
         return None
     starts = numbers.searchsorted(np.arange(count, dtype=numbers.dtype)) if count > 1 else np.zeros(count, np.int64)
-    segments = Segments(groups.codes, np.append(starts, len(numbers)))
-    return None if keys and first_descent(*keys, segments.bounds) >= 0 else segments
+    parcels = Parcels(groups.codes, np.append(starts, len(numbers)))
+    return None if keys and first_descent(*keys, parcels.bounds) >= 0 else parcels
 
 
-def _all_in_order(machine: Machine, given: Partition, segments: Segments | None, keys: Keys) -> bool:
+def _all_in_order(machine: Machine, given: Partition, parcels: Parcels | None, keys: Keys) -> bool:
     ends = np.zeros((), _ENDS)
-    if segments is not None and len(keys.bits):
+    if parcels is not None and len(keys.bits):
         ends["in_order"] = True
         outer_keys = keys_of(keys.bits[[0, -1]], keys.order)
-        ends["first"], ends["last"] = np.column_stack((segments.codes[[0, -1]], outer_keys))
+        ends["first"], ends["last"] = np.column_stack((parcels.codes[[0, -1]], outer_keys))
     everyone = machine.allgather(ends)[given.lengths > 0]
     pairs = zip(everyone["last"][:-1].tolist(), everyone["first"][1:].tolist(), strict=True)
     return bool(everyone["in_order"].all()) and all(last <= first for last, first in pairs)
@@ -128,10 +128,10 @@ def _splitters(machine: Machine, given: Partition, groups: Groups, keys: Keys) -
     return samples[np.arange(1, machine.size) * len(samples) // machine.size]
 
 
-def _parcels(
+def _by_destination(
     given: Partition, groups: Groups, keys: Keys, splitters: np.ndarray, threads: int
 ) -> tuple[Buckets | None, np.ndarray, np.ndarray]:
-    """The order, codes and destinations of this rank's *parcels*: its rows of one group for one destination."""
+    """The order, codes and destinations of this rank's parcels, which are cut where they go to several ranks."""
     firsts, stops = (splitters["code"].searchsorted(groups.codes, side) for side in ("left", "right"))
     if len(groups.codes) == 0 or (len(groups.codes) == 1 and firsts[0] == stops[0]):
         return None, groups.codes, firsts
@@ -145,13 +145,13 @@ def _parcels(
     return by_parcel, groups.codes[numbers], filled - numbers
 
 
-def _by_key_within(segments: Segments, keys: np.ndarray) -> np.ndarray:
+def _by_key_within(parcels: Parcels, keys: np.ndarray) -> np.ndarray:
     order = stable_order(keys)
-    if len(segments.codes) == 1:
+    if len(parcels.codes) == 1:
         return order
     del keys
-    numbers = np.arange(len(segments.codes), dtype=np.int32).repeat(np.diff(segments.bounds))
-    return Buckets(take(numbers, order), len(segments.codes)).sort(order)
+    numbers = np.arange(len(parcels.codes), dtype=np.int32).repeat(np.diff(parcels.bounds))
+    return Buckets(take(numbers, order), len(parcels.codes)).sort(order)
 
 
 def as_given(machine: Machine, given: Partition, rows: Sorted, results: list[np.ndarray]) -> list[np.ndarray]:

@@ -13,7 +13,7 @@ from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import Doubt, note
-from ..series.groups import Segments
+from ..series.groups import Parcels
 from ..series.key_index import KeyIndex, Probes
 from ..series.rows import KeyedRows, group_extent
 from ..series.series import Series
@@ -28,7 +28,7 @@ class ByCount(NamedTuple):
     """Windows of so many rows before each row and after it. With -1, a window ends just short of its own row."""
 
     partition: Partition
-    segments: Segments
+    parcels: Parcels
     extent: tuple[int, int]  # where this rank's first group starts, and where its last one stops
     before: int
     after: int
@@ -46,13 +46,13 @@ class ByCount(NamedTuple):
         return stops - starts
 
     def _groups(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
-        segments, start = _segments_of(self.segments, rows), self.partition.start
-        lows = np.where(segments == 0, self.extent[0], start + self.segments.bounds[segments])
-        is_last = segments == len(self.segments.codes) - 1
-        return lows, np.where(is_last, self.extent[1], start + self.segments.bounds[segments + 1])
+        parcels, start = _parcels_of(self.parcels, rows), self.partition.start
+        lows = np.where(parcels == 0, self.extent[0], start + self.parcels.bounds[parcels])
+        is_last = parcels == len(self.parcels.codes) - 1
+        return lows, np.where(is_last, self.extent[1], start + self.parcels.bounds[parcels + 1])
 
     def sliding(self) -> SlidingRanges:
-        bounds, count, early, late = self.segments.bounds, int(self.segments.bounds[-1]), 0, 0
+        bounds, count, early, late = self.parcels.bounds, int(self.parcels.bounds[-1]), 0, 0
         if count and self.extent[0] < self.partition.start:
             early = min(max(self.before, 0), bounds[1])
         if count and self.extent[1] > self.partition.stop:
@@ -94,7 +94,7 @@ class ByKey(NamedTuple):
     """Windows that span a distance of keys. Both sides lie in one direction if they leave out their own rows."""
 
     partition: Partition
-    segments: Segments
+    parcels: Parcels
     starts: Side
     stops: Side
 
@@ -106,8 +106,8 @@ class ByKey(NamedTuple):
         return stops - starts
 
     def sliding(self) -> SlidingRanges:
-        starts, stops, count = self.starts, self.stops, int(self.segments.bounds[-1])
-        inner = Windows(self.segments.bounds, 0, 0, starts.inner, stops.inner)
+        starts, stops, count = self.starts, self.stops, int(self.parcels.bounds[-1])
+        inner = Windows(self.parcels.bounds, 0, 0, starts.inner, stops.inner)
         if starts.direction == stops.direction:  # the kernels take no empty window, so such a one gets some row
             at_least_one = np.maximum(stops.inner, 1)
             inner = inner._replace(starts=np.minimum(starts.inner, at_least_one - 1), stops=at_least_one)
@@ -117,7 +117,7 @@ class ByKey(NamedTuple):
     def joins_rows(self) -> bool:
         """Whether some window holds another row than its own."""
         if self.starts.direction == self.stops.direction:
-            return bool((self.sizes(slice(0, int(self.segments.bounds[-1]))) > 0).any())
+            return bool((self.sizes(slice(0, int(self.parcels.bounds[-1]))) > 0).any())
         starts, stops = self.starts.inner, self.stops.inner
         is_wide = (starts < np.arange(len(starts))).any() or (stops > np.arange(len(stops)) + 1).any()
         return bool(is_wide or len(self.starts.outer) or len(self.stops.outer))
@@ -140,12 +140,12 @@ def window_bounds(series: Series, window: Window) -> ByCount | ByKey:
 def _by_count(series: Series, window: Window) -> ByCount:
     if window.unit is Unit.TIME or window.size.denominator != 1:
         raise InputError("without keys, the window is a whole number of rows")
-    partition, segments, size = series.order.partition, series.order.segments, int(window.size)
+    partition, parcels, size = series.order.partition, series.order.parcels, int(window.size)
     window.check_min_periods(size)
     near = (size - 1) // 2 if window.center else 0  # rows beyond the row's own
     far, near = size - 1 - near + window.has_far_end, near - (not window.has_near_end)
     before, after = (min(rows, partition.n) for rows in ((near, far) if window.forward else (far, near)))
-    return ByCount(partition, segments, group_extent(series.machine, partition, segments), before, after)
+    return ByCount(partition, parcels, group_extent(series.machine, partition, parcels), before, after)
 
 
 def _by_key(series: Series, keyed: KeyedRows, window: Window) -> ByKey:
@@ -178,13 +178,13 @@ def _by_key(series: Series, keyed: KeyedRows, window: Window) -> ByKey:
         near = by_distance(-outwards, window.has_near_end)
     else:
         near = Side(-outwards, NO_BOUNDS, NO_BOUNDS) if window.has_near_end else past_ties(outwards)
-    return ByKey(partition, series.order.segments, *((near, far) if window.forward else (far, near)))
+    return ByKey(partition, series.order.parcels, *((near, far) if window.forward else (far, near)))
 
 
-def _segments_of(segments: Segments, rows: slice) -> np.ndarray:
-    """The segment of each of these rows; or one number, if they are all in the same."""
-    first, last = segments.bounds.searchsorted([rows.start, rows.stop - 1], "right") - 1
-    return first if first == last else segments.of_rows(rows.start, rows.stop)
+def _parcels_of(parcels: Parcels, rows: slice) -> np.ndarray:
+    """The parcel of each of these rows; or one number, if they are all in the same."""
+    first, last = parcels.bounds.searchsorted([rows.start, rows.stop - 1], "right") - 1
+    return first if first == last else parcels.of_rows(rows.start, rows.stop)
 
 
 def _searched(
@@ -195,12 +195,12 @@ def _searched(
     Limits by the calendar `may_move_back`: from 28 March at noon to the 29th in the morning. As in polars, the window's
     end then waits. That takes another round.
     """
-    partition, segments, count = series.order.partition, series.order.segments, len(searched.values)
+    partition, parcels, count = series.order.partition, series.order.parcels, len(searched.values)
     indices = np.empty(count, np.int64)
     for start in range(0, count, CHUNK):
         rows = slice(start, min(start + CHUNK, count))
-        segment = _segments_of(segments, rows)
-        lows, highs = (np.broadcast_to(segments.bounds[segment + end], rows.stop - start) for end in (0, 1))
+        parcel = _parcels_of(parcels, rows)
+        lows, highs = (np.broadcast_to(parcels.bounds[parcel + end], rows.stop - start) for end in (0, 1))
         search(searched.own.tree, *limits(rows), lows, highs, 0, indices[rows])
         if searched.values.dtype.kind == "f":  # a window may be lost in a key's rounding, but it reaches its own row
             own = np.arange(rows.start, rows.stop)
@@ -213,7 +213,7 @@ def _searched(
         edge = slice(int(indices.searchsorted(count)), count)
     edge = edge if partition.n > count else slice(0, 0)
     has_groups = series.keyed and series.keyed.table is not None
-    codes = segments.codes[segments.of_rows(edge.start, edge.stop)] if has_groups else None
+    codes = parcels.codes[parcels.of_rows(edge.start, edge.stop)] if has_groups else None
     (beyond,) = searched.search(codes, [limits(edge)], Balance.ALWAYS)
     if not may_move_back:
         is_outer = beyond < partition.start if direction == BACK else beyond > partition.stop

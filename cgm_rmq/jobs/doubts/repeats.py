@@ -88,7 +88,7 @@ def find_repeats(series: Series, plan: ValuesPlan, metadata: SourceMetadata) -> 
     pairs = [(earlier, later) for _, later, earlier in sample]
     if not pairs or not (doubt := by_rank_0(machine, lambda: _confirmed(plan, metadata, pairs))):
         return None
-    marks = np.zeros(series.order.segments.bounds[-1], bool)
+    marks = np.zeros(series.order.parcels.bounds[-1], bool)
     marks[contested.rows() if are_many else rows[is_repeat]] = True
     return Repeats(marks, doubt)
 
@@ -98,7 +98,7 @@ def _contested(series: Series, file_starts: np.ndarray) -> _Runs:
     assert series.keyed
     keys, order = series.keyed.keys.own.bits, series.order
     begins_a_run = np.concatenate(([True], keys[1:] != keys[:-1], [True]))[: len(keys) + 1]
-    begins_a_run[order.segments.bounds] = True
+    begins_a_run[order.parcels.bounds] = True
     begins, ends = begins_a_run[:-1], begins_a_run[1:]
     is_lone = begins & ends
     is_lone[:1] = is_lone[-1:] = False
@@ -110,7 +110,7 @@ def _contested(series: Series, file_starts: np.ndarray) -> _Runs:
 def _digests(series: Series, rows: np.ndarray, folders: np.ndarray) -> np.ndarray:
     """A hash of each row's partition, group, key and values."""
     assert series.keyed
-    codes, bounds = series.order.segments
+    codes, bounds = series.order.parcels
     arrays = [series.keyed.keys.values, *(column.values.reshape(-1) for column in series.columns)]
     return digests_of([folders, codes[bounds.searchsorted(rows, "right") - 1], *(array[rows] for array in arrays)])
 

@@ -30,7 +30,7 @@ def doubt_ties(batch: Batch, depends: np.ndarray) -> None:
 
 def has_reversed_ties(series: Series, values: Values) -> bool:
     """Whether rows that differ have equal keys, and each file mostly has its keys descending. At most one round."""
-    keyed, (codes, bounds), positions = series.keyed, series.order.segments, series.order.positions
+    keyed, (codes, bounds), positions = series.keyed, series.order.parcels, series.order.positions
     if not keyed or keyed.were_ascending or positions is None or is_accepted(KIND):
         return False
     contents = positions if values.plan.fetched else digests_of([one.values.reshape(-1) for one in series.columns])
