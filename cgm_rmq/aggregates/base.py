@@ -85,7 +85,7 @@ class PartialStates(NamedTuple):
     gaps: Gaps | None
     describe: Location  # a range, for a message
     of: dict[Reduction, State]
-    summaries: dict[Reduction, list[Any]]  # of each rank's block
+    reports: dict[Reduction, list[Any]]  # of each rank's block
     shared: dict[Reduction, Any]  # what one aggregate has made of a state, and others may use
 
 

@@ -15,7 +15,7 @@ class Count(Reduction):
     column: int
     domain: Domain
 
-    def step(self, rows: RowBlock, summaries: list[Any]) -> Step:
+    def step(self, rows: RowBlock, reports: list[Any]) -> Step:
         absences = Absences.of(self.domain.is_missing(rows.columns[self.column]))
         return lambda starts, stops: {VALUE: absences.present(stops) - absences.present(starts)}
 

@@ -32,14 +32,14 @@ class ExactSum(Reduction):
         codes = Encoding(lowest_is_missing=True, raised_up_to=UNUSED)
         return Numbers.of(values, codes._replace(unsigned_mask=-1, flip=LOWEST) if self.domain.dtype == "u8" else codes)
 
-    def grid(self, summaries: list[Any]) -> Grid:
-        return Grid.for_rows(self.rows).with_lanes(*summaries)
+    def grid(self, reports: list[Any]) -> Grid:
+        return Grid.for_rows(self.rows).with_lanes(*reports)
 
-    def summary(self, rows: RowBlock) -> Any:
+    def report(self, rows: RowBlock) -> Any:
         return range_sums.lanes_of(self._terms(rows), Grid.for_rows(self.rows), rows.settings.threads)
 
-    def step(self, rows: RowBlock, summaries: list[Any]) -> Step:
-        sums = range_sums.build(self._terms(rows), self.grid(summaries), rows.settings.threads)
+    def step(self, rows: RowBlock, reports: list[Any]) -> Step:
+        sums = range_sums.build(self._terms(rows), self.grid(reports), rows.settings.threads)
         return lambda starts, stops: {VALUE: sums.digits(starts, stops)}
 
     def combine(self, earlier: State, later: State) -> State:

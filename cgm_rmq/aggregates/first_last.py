@@ -23,7 +23,7 @@ class FirstOrLast(Reduction):
     omits_missing: bool
     with_labels: bool
 
-    def step(self, rows: RowBlock, summaries: list[Any]) -> Step:
+    def step(self, rows: RowBlock, reports: list[Any]) -> Step:
         values = rows.columns[self.column]
         absences = Absences.of(self.domain.is_missing(values)) if self.omits_missing else None
 

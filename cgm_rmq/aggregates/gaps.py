@@ -39,7 +39,7 @@ class Cover(Reduction):
 
     column: None = None
 
-    def step(self, rows: RowBlock, summaries: list[Any]) -> Step:
+    def step(self, rows: RowBlock, reports: list[Any]) -> Step:
         keys, ends = rows.labels[KEY], rows.labels[END]
         seams = Absences.of(signs(ends[:-1], keys[1:], "keys") != 0)  # seam i is after run i, and missing at a gap
         before_gaps = seams.rows.bits[: seams.missing]

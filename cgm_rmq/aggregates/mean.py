@@ -20,7 +20,7 @@ def _finish(given: AggregateInput, states: PartialStates) -> AggregateResult:
         counts = weighted_sum(counted_lengths(given), given, states).leading().floats()
         counts[np.isinf(counts)] = np.nan  # a range without end has no mean
     else:
-        counts = states.ranges.stops - states.ranges.starts - sums.count_of(MISSING)
+        counts = states.ranges.counts - sums.count_of(MISSING)
     means, is_of_nothing = with_infinities(leading.floats(counts), sums), counts == 0
     if dtype.kind == "m":
         means = _as_durations(means, dtype, given.name)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..columns.domain import Domain
 from ..local.order import Order, keys_of
+from ..rmq.block_index import BlockIndex
 from .base import Aggregate, AggregateInput, AggregateResult, PartialStates
 from .fill import extremes_with_fill
 from .reduction import FOUND, VALUE, Reduction, RowBlock, State, Step, either
@@ -29,8 +30,11 @@ class ArgExtreme(Reduction):
     def order(self) -> Order:
         return self.domain.order(self.largest, missing_wins=not self.omits_missing)
 
-    def step(self, rows: RowBlock, summaries: list[Any]) -> Step:
-        index = rows.index(self.column, self.domain, self.largest)
+    def index(self, rows: RowBlock) -> BlockIndex:
+        return rows.index(self.column, self.domain, self.largest, self.omits_missing)
+
+    def step(self, rows: RowBlock, reports: list[Any]) -> Step:
+        index = self.index(rows)
 
         def find(starts: np.ndarray, stops: np.ndarray) -> State:
             (indices, bits), found = index.minima(starts, stops), starts < stops

@@ -8,6 +8,7 @@ import numpy as np
 from ..columns.column import Column
 from ..columns.exact import comparable
 from ..machine.balancing import Balance
+from .reduction import Reduction, State
 
 
 class OpenSides(NamedTuple):
@@ -41,12 +42,22 @@ class RangeQueries(NamedTuple):
 
 
 class Ranges(NamedTuple):
-    """Half-open ranges of row indices in the sorted order."""
+    """The rows that each range holds: the index of the first, and that of the last plus 1.
+
+    Among segments, rows of other groups may lie between those. An empty range starts anywhere, and stops just there.
+    """
 
     starts: np.ndarray
     stops: np.ndarray
+    counts: np.ndarray
     balance: Balance  # ALWAYS if they crowd a few ranks, else NEVER
-    unknown_groups: np.ndarray | None = None  # which are in a group that has no rows; None if there are no groups
+    states: dict[Reduction, State]  # those that were computed as the rows were found
+    codes: np.ndarray | None = None  # of their groups, or -1 for one that has no rows; None if there are no groups
+    head_stops: np.ndarray | None = None  # where their rows in the block of the first stop; None if at its end
+
+    @classmethod
+    def consecutive(cls, starts: np.ndarray, stops: np.ndarray, balance: Balance) -> "Ranges":
+        return cls(starts, stops, stops - starts, balance, {})
 
 
 def _with_stand_ins(bounds: Column, others: Column) -> Column:

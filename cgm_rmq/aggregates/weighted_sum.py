@@ -44,7 +44,7 @@ def unit_of_lengths(given: AggregateInput) -> str | None:
 
 
 def of_whole_rows(total: ExactSum, states: PartialStates) -> Sums:
-    return Sums(total.grid(states.summaries[total]), states.of[total][VALUE])
+    return Sums(total.grid(states.reports[total]), states.of[total][VALUE])
 
 
 class _Bound(NamedTuple):

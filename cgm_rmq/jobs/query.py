@@ -107,17 +107,18 @@ class QueryPlan(Plan):
         inputs, locator = self._aggregate_inputs(series, loaded), RangeLocator(series, loaded, self.queries)
         with phase("read"), execution.machine.operation("checking the rows", rounds=None):
             check = AggregatesCheck(series, loaded, inputs, self.queries)
+        reductions = [] if self.replicated else reductions_of(inputs)
         gaps_matter = self.rules.fill is None and any(spec.aggregate != "count" for spec in self.specs)
 
         def answer(batch: Batch) -> dict[str, Column]:
-            bounds, ranges, gaps = located = locator.locate(batch, self.may_be_empty)
+            bounds, ranges, gaps = located = locator.locate(batch, self.may_be_empty, reductions)
             results = aggregate(series, inputs, bounds, ranges, gaps, partial(described, batch), self.replicated)
             check.note_doubts(batch, located, results)
             if self.doubts_missing and any(result.missing_won for result in results.values()):
                 note(missing_value_won("ranges"))
             if gaps and gaps_matter:
-                doubt_gaps(batch, gaps.exist & (ranges.starts < ranges.stops))
-            if self.expects_uncovered and gaps_matter and (ranges.starts >= ranges.stops).any():
+                doubt_gaps(batch, gaps.exist & (ranges.counts > 0))
+            if self.expects_uncovered and gaps_matter and not ranges.counts.all():
                 note(_UNCOVERED)
             return self._result_rows(batch, results, loaded)
 

@@ -1,13 +1,14 @@
 """From a batch of QUERIES to the engine's ranges, with the doubts that only their rows can raise."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..aggregates.gaps import Gaps
+from ..aggregates.gaps import Cover, Gaps
 from ..aggregates.ranges import RangeQueries, Ranges
+from ..aggregates.reduction import Reduction
 from ..columns import times
 from ..columns.column import Column
 from ..columns.locations import refuse_rows
@@ -31,7 +32,7 @@ class Located(NamedTuple):
         """Which regions hold fewer rows than they have bases, if the rows are points on a genome."""
         queries, ranges = self.queries, self.ranges
         assert queries.stops is not None
-        return ranges.stops - ranges.starts < queries.stops.array - queries.starts.array
+        return ranges.counts < queries.stops.array - queries.starts.array
 
 
 class RangeLocator(NamedTuple):
@@ -46,7 +47,8 @@ class RangeLocator(NamedTuple):
         name = self.values.plan.source.name
         return f"the part of {name} that was read" if self.values.metadata.skips.rows else name
 
-    def locate(self, batch: Batch, may_be_empty: bool) -> Located:
+    def locate(self, batch: Batch, may_be_empty: bool, reductions: Sequence[Reduction] = ()) -> Located:
+        """The batch's ranges, which may bring the states of `reductions` with them."""
         series, plan = self.series, self.plan
         if plan.by_key:
             queries, is_between_bases = ranges_by_key(plan, batch, partial(self._among_keys, batch))
@@ -54,16 +56,17 @@ class RangeLocator(NamedTuple):
             queries, is_between_bases = self._by_position(batch), np.zeros(len(batch.given[START]), bool)
         groups = series.keyed.in_own_type(batch.groups, batch.location) if series.keyed else ()
         queries = queries._replace(groups=groups)
-        ranges = series.locate(queries, may_be_empty, batch.balance, lambda fault: self._worded(fault, batch))
-        if ranges.unknown_groups is not None and may_be_empty:
-            self._tell_of_unknown(batch, np.flatnonzero(ranges.unknown_groups))
+        reductions = [*reductions, *[Cover()] * series.has_runs]
+        ranges = series.locate(queries, may_be_empty, batch.balance, partial(self._worded, batch), reductions)
+        if ranges.codes is not None and may_be_empty:
+            self._tell_of_unknown(batch, np.flatnonzero(ranges.codes < 0))
         if series.keyed and plan.by_key:
             BoundsCheck(series, self.values, plan, batch, queries, ranges).note_doubts()
         if not series.has_runs:
             return Located(queries, ranges, None)
         with phase("gaps"):
             gaps = series.gaps(queries, ranges)
-        touches_a_run = is_between_bases & (ranges.starts < ranges.stops)
+        touches_a_run = is_between_bases & (ranges.counts > 0)
         return Located(queries, ranges, gaps._replace(exist=gaps.exist & ~touches_a_run))
 
     def _among_keys(self, batch: Batch, column: Column) -> Column:
@@ -84,7 +87,7 @@ class RangeLocator(NamedTuple):
         queries = RangeQueries(moved(START, -origin), moved(STOP, inclusive - origin) if STOP in batch.given else None)
         return queries.opened() if self.plan.open_ended else queries
 
-    def _worded(self, fault: BadRange, batch: Batch) -> str:
+    def _worded(self, batch: Batch, fault: BadRange) -> str:
         count = self.series.partition.n
         if STOP not in batch.given:
             start = batch.given[START].show(fault.row)

@@ -33,6 +33,11 @@ def _pack(keys: np.ndarray, lowest: int, shift: int, position_bits: int, words: 
         words[i] = unsigned(keys[i] - lowest) >> unsigned(shift) << unsigned(position_bits) | i
 
 
+def indices_of_runs(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Concatenate range(start, start + length) for each start and length."""
+    return np.arange(lengths.sum()) + (starts - lengths.cumsum() + lengths).repeat(lengths)
+
+
 def take_runs(rows: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """Concatenate rows[start : start + length] for each start and length."""
     taken = np.empty((lengths.sum(), *rows.shape[1:]), rows.dtype)

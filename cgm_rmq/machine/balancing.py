@@ -43,11 +43,14 @@ class Balance(Enum):
     def rounds(self) -> int:
         return self.value
 
-    def settled(self, machine: Machine, counts: Callable[[], np.ndarray]) -> "Balance":
-        """Resolve to ALWAYS or NEVER. IF_CROWDED takes a round, using this rank's (sampled) `counts` for each owner."""
+    def settled(self, machine: Machine, counts: Callable[[], np.ndarray], among: int = 0) -> "Balance":
+        """Resolve to ALWAYS or NEVER. IF_CROWDED takes a round, using this rank's (sampled) `counts` for each owner.
+
+        If those are what is left of a batch, `among` is its size: a fair share is then one of the whole batch.
+        """
         if machine.size == 1:
             return Balance.NEVER
-        return Balance.of(_is_crowded(machine, counts())) if self is Balance.IF_CROWDED else self
+        return Balance.of(_is_crowded(machine, counts(), among)) if self is Balance.IF_CROWDED else self
 
 
 class Copy(NamedTuple):
@@ -195,9 +198,9 @@ def has_favourite(requests: np.ndarray, size: int) -> bool:
     return bool(4 * size * repeats.max(initial=0) >= repeats.sum())
 
 
-def _is_crowded(machine: Machine, counts: np.ndarray) -> bool:
+def _is_crowded(machine: Machine, counts: np.ndarray, among: int) -> bool:
     """Whether some owner will get about two fair shares or more. In one round, each rank names its most asked owner."""
-    favourite = np.array((counts.argmax(), counts.max(), counts.sum()), _FAVOURITE)
+    favourite = np.array((counts.argmax(), counts.max(), max(counts.sum(), among)), _FAVOURITE)
     favourites = machine.allgather(favourite)
     most = np.bincount(favourites["owner"], favourites["requests"]).max()
     return bool(most * machine.size >= 2 * favourites["of"].sum(dtype=np.float64) > 0)

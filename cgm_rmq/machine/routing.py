@@ -1,6 +1,6 @@
 """Sending rows to the ranks that own them, and bringing replies back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +63,23 @@ def route(
     outgoing = (by_owner.sort(requests), by_owner.counts) if by_owner else (requests, np.array([len(requests)]))
     replies = machine.ask(*outgoing, answer)
     return by_owner.unsort(replies) if by_owner else replies
+
+
+class Errand(NamedTuple):
+    """The arguments of `route`."""
+
+    owners: np.ndarray
+    requests: np.ndarray
+    answer: Callable[[np.ndarray], np.ndarray]
+
+
+def route_each(machine: Machine, errands: Sequence[Errand]) -> list[np.ndarray]:
+    """`route` for several errands in the same two rounds."""
+    orders = [ByOwner.of(errand.owners, machine.size) for errand in errands]
+    outgoing = [(order.sort(errand.requests), order.counts) for order, errand in zip(orders, errands, strict=True)]
+    incoming = zip(errands, alltoallv_each(machine, outgoing), strict=True)
+    told = alltoallv_each(machine, [(errand.answer(requests), due) for errand, (requests, due) in incoming])
+    return [order.unsort(replies) for order, (replies, _) in zip(orders, told, strict=True)]
 
 
 def store(

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from ..errors import InputError
 from .machine import Machine
 
-VERSION = 3  # a KeyedSeries has names for its columns from version 2 on, and exact decimals from 3
+VERSION = 4  # a KeyedSeries has names for its columns from version 2 on, exact decimals from 3, and segments from 4
 MARK = "cgm_rmq pickle version"
 
 State = dict[str, Any]

@@ -1,5 +1,6 @@
 """Step 1 of Algorithm 3: a rank's index of its own block."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from ..columns.blocks import Blocks
 from ..columns.column import Column
 from ..columns.domain import Domain
 from ..jit.threads import in_slices
-from ..local import engines
+from ..local import blocked, engines
 from ..local.order import bits_of
 from ..machine.launch import ranks_on_this_node
 
@@ -26,6 +27,11 @@ class BlockIndex:
         self.bits, self.order = bits_of(values), domain.order(settings.largest, missing_wins=settings.nan != "omit")
         sharers = min(ranks, ranks_on_this_node()) if ranks > 1 else 1
         self.engine = engines.build(settings.engine, self.bits, self.order, sharers, settings.threads)
+
+    @cached_property
+    def tiers(self) -> blocked.Hierarchy:
+        """The structure that threshold searches descend: the engine's own, if that is the default."""
+        return self.engine.tiers if isinstance(self.engine, engines.Blocked) else blocked.build(self.bits, self.order)
 
     def agreeing_with(self, blocks: Blocks) -> "BlockIndex":
         """Indexed anew if the round has told this rank its dtype, or that other ranks' integers have gaps."""

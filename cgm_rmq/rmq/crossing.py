@@ -18,6 +18,7 @@ from ..local.grouping import block_of
 from ..local.order import Order, keys_of
 from ..machine.balancing import Balance, Copy, ask
 from ..machine.partition import position_type
+from .block_index import BlockIndex
 from .index import Index
 
 CHUNK = 1 << 16  # searches whose temporaries exist at one time
@@ -31,6 +32,14 @@ class Searches(NamedTuple):
     positions: np.ndarray
     limits: np.ndarray
     pending: np.ndarray
+
+
+def limits_of(own: BlockIndex, order: Order, thresholds: Column, strict: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The highest key in this order that crosses each threshold, and whether there is one."""
+    values, sides, missing = own.domain.neighbours(thresholds, "thresholds")
+    limits, sides = keys_of(values, order), -sides if own.settings.largest else sides
+    short = sides >= 0 if strict else sides > 0  # the neighbouring value itself does not cross
+    return limits - short, ~(missing | (short & (limits == ~order.top)))
 
 
 class Crossings:
@@ -56,21 +65,13 @@ class Crossings:
         """
         searches = Searches(origins, np.empty(len(origins), self.tiers.bits.dtype), np.empty(len(origins), bool))
         for rows in _chunks(len(origins)):
-            searches.limits[rows], possible = self.limits(thresholds[rows], strict)
+            searches.limits[rows], possible = limits_of(self.index.own, self.order, thresholds[rows], strict)
             searches.pending[rows] = possible & (origins[rows].view(np.uint64) < self.index.overview.partition.n)
             np.copyto(origins[rows], -1, where=~searches.pending[rows])
         self._ask_owners(searches, step, balance)  # rounds 1 and 2
         self._move_on(searches, step)
         self._ask_owners(searches, step, balance)  # rounds 3 and 4, in which every search finds its answer
         return origins
-
-    def limits(self, thresholds: Column, strict: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The highest key that crosses each threshold, and whether there is one."""
-        own = self.index.own
-        values, sides, missing = own.domain.neighbours(thresholds, "thresholds")
-        limits, sides = keys_of(values, self.order), -sides if own.settings.largest else sides
-        short = sides >= 0 if strict else sides > 0  # the neighbouring value itself does not cross
-        return limits - short, ~(missing | (short & (limits == ~self.order.top)))
 
     def _ask_owners(self, searches: Searches, step: int, balance: Balance) -> None:
         machine, partition = self.index.machine, self.index.overview.partition

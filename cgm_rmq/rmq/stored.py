@@ -28,8 +28,13 @@ def state_of(index: Index) -> dict[str, Any]:
     }
 
 
+def in_native_order(values: np.ndarray) -> np.ndarray:
+    """Stored values in this machine's byte order."""
+    return np.ascontiguousarray(values, values.dtype.newbyteorder("="))
+
+
 def index_from(machine: Machine, state: dict[str, Any]) -> Index:
-    values = np.ascontiguousarray(state["values"], state["values"].dtype.newbyteorder("="))
+    values = in_native_order(state["values"])
     own = BlockIndex(values, domain_from(state["domain"]), Settings(**state["settings"]), machine.size)
     partition = Partition(state["lengths"], machine.rank)
     stored = state["minima"], state["summary"]

@@ -1,7 +1,7 @@
 """The aggregates of located ranges. This is where the engine chooses how to reduce them.
 
-Minima and maxima alone go by the protocol of Mongelli and Song, which settles most wide ranges without asking any rank.
-Anything else goes through the general reducer. Both give the same states, so an aggregate cannot tell them apart.
+Minima and maxima alone, of ranges of positions, go by the protocol of Mongelli and Song, which settles most wide ranges
+without asking any rank. Anything else goes through the general reducer. Both give the same states.
 """
 
 from collections.abc import Sequence
@@ -37,11 +37,11 @@ def aggregate(
     replicated: bool = False,
 ) -> dict[AggregateSpec, AggregateResult]:
     """The result of each spec, in rounds that do not depend on how many there are. After them, any rank may raise."""
-    states = reduce(series, reductions_of(inputs), ranges, replicated)
+    states = _reduce(series, reductions_of(inputs), queries, ranges, replicated)
     with phase("query"):
-        partial = PartialStates(queries, ranges, gaps, describe, states, series.cache.summaries, {})
+        partial = PartialStates(queries, ranges, gaps, describe, states, series.cache.reports, {})
         return {
-            spec: spec.definition.finish(one, partial) if one else AggregateResult(Column(ranges.stops - ranges.starts))
+            spec: spec.definition.finish(one, partial) if one else AggregateResult(Column(ranges.counts))
             for spec, one in inputs.items()
         }
 
@@ -51,24 +51,20 @@ def reductions_of(inputs: InputBySpec) -> list[Reduction]:
     return list(dict.fromkeys(need for spec, given in inputs.items() if given for need in spec.definition.needs(given)))
 
 
-def reduce(
-    series: Series, reductions: Sequence[Reduction], ranges: Ranges, replicated: bool = False
+def _reduce(
+    series: Series, reductions: Sequence[Reduction], queries: RangeQueries, ranges: Ranges, replicated: bool
 ) -> dict[Reduction, State]:
-    """The state of each range for each reduction. Four rounds at most, with the building of what is still missing."""
     extremes = [Extreme(one.column, one.largest) for one in reductions if isinstance(one, ArgExtreme)]
-    # Balancing copies a crowded block: the general reducer once, the paper's protocol for each extreme and the keys.
-    paper_is_cheaper = ranges.balance is Balance.NEVER or (len(extremes) == 1 and series.keyed is None)
+    # Balancing copies a crowded block: the general reducer once, and the paper's protocol for each extreme.
+    paper_is_cheaper = series.keyed is None and (ranges.balance is Balance.NEVER or len(extremes) == 1)
     if extremes and len(extremes) == len(reductions) and (paper_is_cheaper or replicated):
         return dict(zip(reductions, _by_the_paper(series, series.indexed(extremes), ranges, replicated), strict=True))
-    with phase("build", "building the index"):
-        reducer = series.cache.reducer(reductions)
-    with phase("query"), series.machine.operation("query", ranges.balance.rounds):
-        return reducer.reduce(ranges.starts, ranges.stops, ranges.balance)
+    return series.reduce(queries, ranges, reductions)
 
 
 def _by_the_paper(series: Series, indexes: list[Index], ranges: Ranges, replicated: bool) -> list[State]:
     """The states of `ArgExtreme`: two rounds for the extremes of all indexes, and two for the labels of their rows."""
-    starts, stops, balance, _ = ranges
+    starts, stops, balance = ranges.starts, ranges.stops, ranges.balance
     if replicated:
         answers = [_replicated(index, ranges) for index in indexes]
     else:

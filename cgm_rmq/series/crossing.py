@@ -8,13 +8,13 @@ import numpy as np
 from ..aggregates.fill import fill_crosses, found_in_gaps
 from ..aggregates.found_rows import FoundRows
 from ..aggregates.gaps import Gaps
+from ..aggregates.min_max import ArgExtreme
 from ..aggregates.ranges import Ranges
+from ..aggregates.reduction import KEY, POSITION
 from ..columns.column import Column
-from ..local.order import HIGHEST
 from ..local.text import Text
 from ..machine.balancing import Balance
-from ..notes import phase
-from ..rmq.crossing import Crossings, rounds
+from .crossing_search import PASSED, ROW, first_passing
 from .series import Extreme, Series
 
 NEITHER, BELOW, ABOVE = 0, 1, 2  # as bits
@@ -48,22 +48,19 @@ class Exits(NamedTuple):
 
 
 def first_outside(series: Series, ranges: Ranges, limits: Sequence[Limit], strict: bool, balance: Balance) -> Exits:
-    """The first row of each range that passes any limit: a threshold search for each, and two rounds for the rows."""
-    series.indexed([limit.extreme for limit in limits])
-    found = [_first_beyond(series, ranges, limit, strict, balance) for limit in limits]
-    first = np.minimum.reduce([np.where(indices < 0, HIGHEST, indices) for indices in found])
-    sides = np.bitwise_or.reduce([limit.side * (at == first) for limit, at in zip(limits, found, strict=True)])
-    indices = np.where(sides == NEITHER, -1, first)
-    return Exits(series.rows_at(indices, balance), sides, indices)
-
-
-def _first_beyond(series: Series, ranges: Ranges, limit: Limit, strict: bool, balance: Balance) -> np.ndarray:
-    """Row indices, or -1. Searches that start far apart may end in a crowd, so each step looks at `balance` anew."""
-    if limit.extreme not in series.crossings:
-        series.crossings[limit.extreme] = Crossings(series.indexes[limit.extreme])
-    with phase("query"), series.machine.operation("crossing", rounds(balance)):
-        indices = series.crossings[limit.extreme].search(ranges.starts.copy(), limit.thresholds, strict, 1, balance)
-    return np.where(indices < ranges.stops, indices, -1)
+    """The first row of each range that passes any limit. All limits share the rounds of one search."""
+    searched = []
+    for (column, largest), thresholds in limits:
+        domain = series.columns[column].domain
+        searched.append((ArgExtreme(column, domain, largest, omits_missing=domain.can_be_missing), thresholds))
+    found = first_passing(series.cache, ranges, searched, strict, balance)
+    sides = np.bitwise_or.reduce([limit.side * (found[PASSED] >> bit & 1) for bit, limit in enumerate(limits)])
+    is_absent, keys = sides == NEITHER, None
+    if series.keyed:
+        found[KEY][is_absent] = series.keyed.keys.domain.absent
+        keys = series.keyed.keys.domain.result(found[KEY])
+    positions, indices = (np.where(is_absent, np.int64(-1), found[name]) for name in (POSITION, ROW))
+    return Exits(FoundRows(Column(positions), keys), sides, indices)
 
 
 def with_fill(series: Series, exits: Exits, limits: Sequence[Limit], strict: bool, gaps: Gaps, fill: float) -> Exits:

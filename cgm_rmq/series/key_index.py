@@ -9,7 +9,7 @@ from ..columns.column import Column
 from ..columns.domain import Domain
 from ..jit.threads import in_slices
 from ..local import search
-from ..local.hashing import distinct
+from ..local.fields import take_fields
 from ..local.order import BY_VALUE, Order, bits_of, bits_with_key, keys_of
 from ..local.rows import records, take
 from ..machine.balancing import Balance, Copy, route_with
@@ -22,6 +22,14 @@ class Probes(NamedTuple):
     bits: np.ndarray
     after: np.ndarray  # each goes after the keys that equal it, and not before
 
+    def take(self, rows: np.ndarray) -> "Probes":
+        return Probes(**take_fields(self._asdict(), rows))
+
+    def unless(self, is_replaced: np.ndarray, others: "Probes") -> "Probes":
+        if not is_replaced.any():
+            return self
+        return Probes(np.where(is_replaced, others.bits, self.bits), np.where(is_replaced, others.after, self.after))
+
 
 class LocalKeys:
     """A search tree over the keys of consecutive sorted rows, the first of which has the index `start`."""
@@ -32,20 +40,32 @@ class LocalKeys:
 
     def indices(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray, threads: int = 1) -> np.ndarray:
         """The row index at which each probe belongs, within its group. `codes` is None if there are no groups."""
-        found = in_slices(
-            threads, len(probes), lambda s: self._indices(None if codes is None else codes[s], probes[s], after[s])
-        )
-        return np.concatenate(found) if len(found) > 1 else found[0]
+        found = np.empty(len(probes), np.int64)
 
-    def _indices(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray) -> np.ndarray:
-        if codes is None or not len(self.bits):
-            return search.indices(self.tree, len(self.bits), probes, after, self.start)
-        known, bounds = self.parcels
-        parcel = search.indices(self._codes, len(known), codes, np.broadcast_to(False, len(codes)))
-        present = take(known, np.minimum(parcel, len(known) - 1)) == codes
-        lows, highs, found = take(bounds, parcel), take(bounds, parcel + present), np.empty(len(probes), np.int64)
-        search.search(self.tree, probes, after, lows, highs, self.start, found)
+        def find(share: slice) -> None:
+            bounds = self.parcel_bounds(None if codes is None else codes[share], share.stop - share.start)
+            search.search(self.tree, probes[share], after[share], *bounds, self.start, found[share])
+
+        in_slices(threads, len(probes), find)
         return found
+
+    def parcel_bounds(self, codes: np.ndarray | None, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Where the rows of each of `count` groups start and stop among these. For an absent one, where they belong."""
+        if codes is None or not len(self.bits):
+            return np.broadcast_to(0, count), np.broadcast_to(len(self.bits), count)
+        known, bounds = self.parcels
+        parcel = search.indices(self._codes, len(known), codes, np.broadcast_to(False, count))
+        present = take(known, np.minimum(parcel, len(known) - 1)) == codes
+        return take(bounds, parcel), take(bounds, parcel + present)
+
+    def search(
+        self, lows: np.ndarray, highs: np.ndarray, bits: np.ndarray, after: np.ndarray, found: np.ndarray
+    ) -> None:
+        """Set `found` to where each probe belongs among these rows, from its low up to its high."""
+        search.search(self.tree, bits, after, lows, highs, 0, found)
+
+    def repeated(self, bits: int, after: bool, count: int) -> Probes:
+        return Probes(np.broadcast_to(np.array(bits, self.bits.dtype), count), np.broadcast_to(after, count))
 
 
 class KeyIndex:
@@ -88,24 +108,16 @@ class KeyIndex:
             keys = Column(np.zeros(len(keys), self.values.dtype))
         return Probes(*self.domain.probes(keys, after_equal, name)[:2])
 
-    def group_bounds(self, codes: np.ndarray | None, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The row indices at which the group of each of `count` ranges starts and stops. Two rounds with groups.
-
-        Each group is asked for once, so that a popular one does not swamp its ranks.
-        """
-        if codes is None:
-            return np.broadcast_to(0, count), np.broadcast_to(self.partition.n, count)
-        (firsts, numbers), order = distinct(codes), self.own.order
-
-        def beyond_all(bits: int, after: bool) -> Probes:
-            repeated = np.broadcast_to(np.array(bits, self.own.bits.dtype), len(firsts))
-            return Probes(repeated, np.broadcast_to(after, len(firsts)))
-
+    def before_all(self, count: int) -> Probes:
+        order = self.own.order
         minus_infinity = order.infinity | ~order.top
-        lowest = minus_infinity if order.infinity else bits_with_key(~order.top, order)
-        probes = [beyond_all(lowest, after=False), beyond_all(bits_with_key(order.top, order), after=True)]
-        starts, stops = self.search(take(codes, firsts), probes, Balance.NEVER)
-        return take(starts, numbers), take(stops, numbers)
+        return self.own.repeated(minus_infinity if order.infinity else bits_with_key(~order.top, order), False, count)
+
+    def after_all(self, count: int) -> Probes:
+        return self.own.repeated(bits_with_key(self.own.order.top, self.own.order), True, count)
+
+    def are_before_all(self, probes: Probes) -> np.ndarray:
+        return (probes.bits == self.before_all(1).bits) & ~probes.after
 
     def owners(self, codes: np.ndarray | None, bits: np.ndarray, after: np.ndarray) -> np.ndarray:
         """The last rank whose first row precedes each probe."""

@@ -8,8 +8,10 @@ import numpy as np
 
 from ..aggregates.base import AggregateInput, Rules
 from ..aggregates.fill import as_fill, refuse_endless_fill
+from ..aggregates.gaps import Cover
 from ..aggregates.min_max import ArgExtreme
 from ..aggregates.ranges import RangeQueries, Ranges
+from ..aggregates.reduction import Reduction
 from ..aggregates.specs import UNNAMED, AggregateSpec, as_specs
 from ..columns.blocks import Block, Blocks, opening, share_blocks
 from ..columns.column import Column
@@ -38,12 +40,11 @@ from ..machine.balancing import Balance
 from ..machine.communicator import Comm
 from ..machine.machine import Machine
 from ..machine.stored import Stored
-from ..rmq import crossing
 from ..rmq.block_index import Settings
 from ..rmq.found import Found
 from ..rmq.range_index import Empty, Nan
 from . import rows as keyed
-from .aggregator import aggregate, reduce, reductions_of
+from .aggregator import aggregate, reductions_of
 from .arguments import (
     bound_arguments,
     bounds_for_a_table,
@@ -60,10 +61,11 @@ from .decimal_arguments import DESCRIPTION, GivenDecimals
 from .groups import shown
 from .reducer import PREPARING_ROUNDS
 from .series import EMPTY, BadRange, Extreme, Series, build_series
-from .series_state import Description, all_extremes, series_from, state_of_series
+from .series_state import Description, series_from, state_of_series
 
 P = TypeVar("P", covariant=True)
 V = TypeVar("V", covariant=True)
+SEARCH_ROUNDS = 12  # two each for the groups, the summaries and the keys, and for the three steps of the search
 _NOTE = np.dtype([("had_nulls", bool), ("decimals", DESCRIPTION)])  # what a rank tells of its block of a column
 
 
@@ -161,8 +163,6 @@ class KeyedSeries(Stored):
                 series = build_series(
                     machine, blocks[0].partition, blocks, sort_by, settings, "row {}".format, decimals
                 )
-                if machine.size > 1:  # later there is no round for it: a pickle takes none, and a method's are fixed
-                    series.indexed(all_extremes(len(columns)))
         self._adopt(series, Description(list(given), had_nulls, titles_of(groups), has_keys=keys is not None))
 
     def _adopt(self, series: Series, about: Description) -> None:
@@ -232,8 +232,8 @@ class KeyedSeries(Stored):
 
         Notes
         -----
-        Rounds: at most 7, however much there is to find. Groups take 2 more, or 4 with `prevailing` or `open_ended`;
-        runs take 2 more, or 6 with `fill`. Balancing may take three times as many.
+        Rounds: at most 5, however much there is to find. Groups take 2 more, or 4 with `prevailing` or among runs.
+        Balancing may take three times as many.
 
         Examples
         --------
@@ -252,17 +252,14 @@ class KeyedSeries(Stored):
             refuse_endless_fill(fill, open_ended)
             machine.require_same(find=specs, fill=fill)
             inputs = {spec: self._input(spec, names, Rules(fill)) for spec in specs}
-            reductions_of(inputs)  # a column that does not suit its aggregate is refused before any range is
+            reductions = reductions_of(inputs) + [Cover()] * (fill is not None and series.has_runs)
             arguments = bounds_for_a_table(self._rows, open_ended, starts=starts, stops=stops)
             bounds, labels = self._in_rows(arguments, groups)
             queries = RangeQueries(bounds["starts"], bounds["stops"], labels, bool(inclusive), bool(prevailing))
             queries = queries.opened() if open_ended else queries
 
-            exchanges = 2 + series.has_runs + (fill is not None)  # keys, pieces, ends and gaps; each may be balanced
-            of_groups = 2 * bool(labels) * (1 + (prevailing or open_ended))
-            rounds = PREPARING_ROUNDS * (1 + (fill is not None)) + of_groups + exchanges * spreading.rounds + 1
-            with machine.operation("KeyedSeries.aggregate", rounds):
-                ranges = self._locate(queries, may_be_empty=True, balance=spreading)
+            with machine.operation("KeyedSeries.aggregate", self._rounds(spreading, bool(prevailing))):
+                ranges = self._locate(queries, True, spreading, reductions)
                 gaps = None if fill is None else series.gaps(queries, ranges)
                 results = aggregate(series, inputs, queries, ranges, gaps, partial(_described, queries))
                 machine.barrier()  # any rank may have found a sum that overflows, or a fill that does not suit
@@ -318,7 +315,7 @@ class KeyedSeries(Stored):
 
         Notes
         -----
-        Rounds: at most 18, and with `balance` three times that.
+        Rounds: at most 12, and with `balance` three times that.
 
         Examples
         --------
@@ -326,9 +323,8 @@ class KeyedSeries(Stored):
         >>> bars.first_outside(10, [8.5, 5, 5, 1], [13, 13, 15, 20]).to_pydict()
         {'position': [1, 2, 3, None], 'key': [20, 30, 40, None], 'side': ['below', 'above', 'both', None]}
         """
-        machine, series, most = self._machine, self._series, Balance.of(balance)
-        rounds = 4 + 3 * most.rounds + 2 * crossing.rounds(most)  # groups; starts, stops and rows; the searches
-        with machine.operation("KeyedSeries.first_outside", rounds):
+        machine, series = self._machine, self._series
+        with machine.operation("KeyedSeries.first_outside", _search_rounds(balance)):
             self._check_switches(strict=strict, open_ended=open_ended)
             spreading, (low, high) = as_balance(machine, balance), low_and_high(columns, self._about.titles)
             machine.require_same(columns=(low, high), **{"whether there are stops": stops is not None})
@@ -393,7 +389,7 @@ class KeyedSeries(Stored):
 
         Notes
         -----
-        Rounds: at most 8, or 10 with groups.
+        Rounds: at most 4. Groups take 2 more, or 4 among runs.
 
         Examples
         --------
@@ -536,16 +532,23 @@ class KeyedSeries(Stored):
             raise InputError(f"the ranges must be in one dimension, but have the shape {shape}")
         return columns, self._rows.in_own_type(labels, "groups[{}]".format)
 
-    def _locate(self, queries: RangeQueries, may_be_empty: bool, balance: Balance = Balance.NEVER) -> Ranges:
+    def _rounds(self, balance: Balance, prevailing: bool = False) -> int:
+        """The most rounds for aggregates: the reducer's, the groups, the pieces, earlier rows, and one for errors."""
+        has_groups, reaches_back = self._rows.table is not None, prevailing or self._series.has_runs
+        return PREPARING_ROUNDS + balance.rounds + 2 * has_groups * (1 + (balance is Balance.ALWAYS) + reaches_back) + 1
+
+    def _locate(
+        self, queries: RangeQueries, may_be_empty: bool, balance: Balance, reductions: Sequence[Reduction] = ()
+    ) -> Ranges:
         def word(fault: BadRange) -> str:
             advice = '; empty="missing" allows that' if fault.problem == EMPTY else ""
             return f"{_described(queries, fault.row)}, {fault.problem}{advice}"
 
-        return self._series.locate(queries, may_be_empty, balance, word)
+        return self._series.locate(queries, may_be_empty, balance, word, reductions)
 
     def _extreme(self, largest: bool, starts: Any, stops: Any, groups: Any, inclusive: bool, empty: str) -> Any:
         machine = self._machine
-        with machine.operation("KeyedSeries.max" if largest else "KeyedSeries.min", rounds=10):
+        with machine.operation("KeyedSeries.max" if largest else "KeyedSeries.min", self._rounds(Balance.NEVER)):
             check_choice("empty", empty, "raise", "missing")
             machine.require_same(empty=empty)
             self._check_switches(inclusive=inclusive)
@@ -553,9 +556,10 @@ class KeyedSeries(Stored):
             arguments = bound_arguments(self._rows, starts=starts, stops=stops)
             bounds, labels, shape = row_by_row(arguments, self._groups(groups))
             queries = RangeQueries(bounds["starts"], bounds["stops"], labels, bool(inclusive))
-            ranges = self._locate(queries, may_be_empty=empty == "missing")
-            (state,) = reduce(self._series, [ArgExtreme.of(given, largest)], ranges).values()
-        positions, keys, values = given.found_rows(state, with_nulls=False)
+            extreme = ArgExtreme.of(given, largest)
+            ranges = self._locate(queries, empty == "missing", Balance.NEVER, [extreme])
+            machine.barrier()  # any rank may have found a range that is reversed or empty
+        positions, keys, values = given.found_rows(ranges.states[extreme], with_nulls=False)
         assert keys is not None and values is not None
         found = KeyedFound(shaped(positions, shape), shaped(values, shape))
         found.keys = shaped(keys, shape)
@@ -564,9 +568,8 @@ class KeyedSeries(Stored):
     def _cross(
         self, largest: bool, starts: Any, thresholds: Any, groups: Any, stops: Any, strict: bool, balance: bool
     ) -> Any:
-        machine, most = self._machine, Balance.of(balance)
-        rounds = 2 + 3 * most.rounds + crossing.rounds(most)  # groups; starts, stops and rows; the search
-        with machine.operation(f"KeyedSeries.first_{'above' if largest else 'below'}", rounds):
+        machine = self._machine
+        with machine.operation(f"KeyedSeries.first_{'above' if largest else 'below'}", _search_rounds(balance)):
             spreading = as_balance(machine, balance)
             self._check_switches(strict=strict)
             machine.require_same(**{"whether there are stops": stops is not None})
@@ -585,6 +588,10 @@ class KeyedSeries(Stored):
 
     def _restore(self, machine: Machine, state: dict[str, Any]) -> None:
         self._adopt(*series_from(machine, state))
+
+
+def _search_rounds(balance: object) -> int:
+    return SEARCH_ROUNDS * (3 if Balance.of(balance) is Balance.ALWAYS else 1)
 
 
 def _shared(machine: Machine, given: list[Any], columns: list[Column]) -> tuple[list[Blocks], dict[int, Unscaled]]:

@@ -1,23 +1,61 @@
 """The reducer: it computes any number of reductions of each range in the same two rounds.
 
-A range is cut into at most three pieces. Its *head* and its *tail* lie within one block each, and go to their owners.
-Between them are whole blocks, whose states every rank knows. The asker combines the three, in order.
+A range is cut into at most three pieces. Its *head* and its *tail* lie within one block each, whose owners find their
+rows and reduce them. The blocks between are known by their summaries. The asker combines the three, in order.
 """
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..aggregates.reduction import Reduction, RowBlock, State, Step
-from ..local.hashing import distinct
-from ..local.rows import put, records, take
-from ..machine.balancing import Balance, Copy, route_with
+from ..aggregates.reduction import Reduction, RowBlock, State, Step, combine_all, flattened, unflattened
+from ..aggregates.span import LACKS_PREVAILING
+from ..local.fields import Fields, concatenate_fields, put_fields, slice_fields, take_fields
+from ..machine.balancing import Balance, Copy
 from ..machine.machine import Machine
+from ..machine.owners import ask_owners
 from ..machine.partition import Partition, position_type
+from .sorting import Sorted
+from .summaries import Between, Summaries
 
 PREPARING_ROUNDS = 2
+
+
+class Pieces(NamedTuple):
+    """The rows that some requests hold of one block, by their numbers in it."""
+
+    starts: np.ndarray
+    stops: np.ndarray
+    lack_prevailing: np.ndarray | None = None  # see `span.LACKS_PREVAILING`
+
+
+class Finder(Protocol):
+    """How an owner finds the pieces of ranges that are given in one way: by their indices, or by their keys."""
+
+    def pieces(self, requests: Fields, copy: Copy | None) -> Pieces:
+        """Of this rank's block, or of `copy`. A range that lies elsewhere has an empty piece."""
+
+    def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
+        """As `balancing.Service.extent`."""
+
+    def touched(self, lows: np.ndarray, highs: np.ndarray) -> Pieces:
+        """The runs of this rank's rows that a copy must hold for requests within this extent."""
+
+    def copied(self, runs: Pieces) -> Fields:
+        """What `pieces` needs of those rows, beside their labels."""
+
+
+class Cut(NamedTuple):
+    """Ranges, and the blocks in which they begin and end, by their numbers in the order of keys."""
+
+    requests: Fields  # what an owner is told of a range, for its head and its tail alike
+    codes: np.ndarray | None  # of their groups
+    firsts: np.ndarray
+    lasts: np.ndarray
+    from_edge: np.ndarray  # it holds all its group's rows of its first block, unless it also ends there
+    to_edge: np.ndarray  # the same of its last block
 
 
 @dataclass
@@ -25,146 +63,137 @@ class IndexCache:
     """What a rank has built on its block so far, and keeps for later calls."""
 
     machine: Machine
-    partition: Partition
+    order: Sorted
     own: RowBlock
+    summaries: Summaries
     steps: dict[Reduction, Step] = field(default_factory=dict)
-    summaries: dict[Reduction, list[Any]] = field(default_factory=dict)  # of all ranks
-    _whole_blocks: dict[Reduction, State] = field(default_factory=dict)  # the state of each rank's block
+    reports: dict[Reduction, list[Any]] = field(default_factory=dict)  # of all ranks
 
-    def reducer(self, wanted: Iterable[Reduction], with_whole_blocks: bool = True) -> "Reducer":
+    def reducer(self, wanted: Iterable[Reduction], with_summaries: bool = True) -> "Reducer":
         """A reducer for these reductions. Two rounds at most, and none unless one of them is new.
 
-        It can do without the states of whole blocks if no range holds rows of two ranks.
+        It can do without summaries if no range holds rows of two ranks.
         """
         machine, reductions = self.machine, list(dict.fromkeys(wanted))
         if new := [reduction for reduction in reductions if reduction not in self.steps]:
-            own = {reduction: reduction.summary(self.own) for reduction in new}
-            told = machine.allgather_objects(own) if any(summary is not None for summary in own.values()) else []
-            self.summaries |= {reduction: [each[reduction] for each in told] for reduction in new}
-            self.steps |= {reduction: reduction.step(self.own, self.summaries[reduction]) for reduction in new}
-        if machine.size > 1 and (new := [reduction for reduction in reductions if reduction not in self._whole_blocks]):
-            block = _requests(self.partition, np.array([0]), self.partition.lengths[[machine.rank]] * with_whole_blocks)
-            states = _unpacked(machine.allgather(_Owner(self, new).answer(block, None)[0]))
-            self._whole_blocks |= dict(zip(new, states, strict=True))
-        blocks = _packed(map(self._whole_blocks.__getitem__, reductions)) if machine.size > 1 and reductions else None
-        return Reducer(machine, _Owner(self, reductions), blocks)
+            own = {reduction: reduction.report(self.own) for reduction in new}
+            told = machine.allgather_objects(own) if any(report is not None for report in own.values()) else []
+            self.reports |= {reduction: [each[reduction] for each in told] for reduction in new}
+            self.steps |= {reduction: reduction.step(self.own, self.reports[reduction]) for reduction in new}
+        if machine.size > 1 and (new := [one for one in reductions if one not in self.summaries.trees]):
+            self.summaries.add({reduction: self.steps[reduction] for reduction in new}, with_summaries)
+        return Reducer(self, reductions)
 
 
-def _requests(partition: Partition, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """Requests for pieces, as ranges of row indices within their blocks."""
-    kind = position_type(partition.n)
-    return records(start=starts.astype(kind), stop=stops.astype(kind))
-
-
-class _Owner(NamedTuple):
-    """A rank's part as an owner, or as the holder of a copy: the Service of `machine.balancing`."""
-
+class Reducer(NamedTuple):
     cache: IndexCache
     reductions: list[Reduction]
 
-    def answer(self, requests: np.ndarray, copy: Copy | None) -> np.ndarray:
-        steps, first = [self.cache.steps[reduction] for reduction in self.reductions], 0
+    def reduce(self, cut: Cut, finder: Finder, balance: Balance) -> dict[Reduction, State]:
+        """The state of each range, for each reduction. Two rounds, or up to eight if it balances."""
+        owner = _Owner(self.cache, self.reductions, finder)
+        found = self._across_ranks(cut, owner, balance) if self.cache.machine.size > 1 else owner.answer(cut.requests)
+        return dict(zip(self.reductions, unflattened(found), strict=True))
+
+    def _across_ranks(self, cut: Cut, owner: "_Owner", balance: Balance) -> Fields:
+        machine, order, count = self.cache.machine, self.cache.order, len(cut.firsts)
+
+        # Cut the ranges. A wide one needs no piece in a block that it covers.
+        wide = np.flatnonzero(cut.firsts < cut.lasts)
+        headless, tails = wide[cut.from_edge[wide]], wide[~cut.to_edge[wide]]
+        firsts, stops = cut.firsts[wide] + ~cut.from_edge[wide], cut.lasts[wide] + cut.to_edge[wide]
+        spanning, firsts, stops = (array[firsts < stops] for array in (wide, firsts, stops))
+        codes = None if cut.codes is None else cut.codes[spanning]
+        between = Between(self.cache.summaries, self.reductions, codes, firsts, stops)
+        ranks, requests = order.ranks_of(np.append(cut.firsts, cut.lasts[tails])), cut.requests
+        ranks[headless] = machine.rank  # whose reply is not used
+        requests = concatenate_fields([requests, take_fields(requests, tails)]) if len(tails) else requests
+
+        # The two rounds. Without segments, every rank has the summaries.
+        errand = between.errand
+        pieces, told = ask_owners(machine, owner, ranks, requests, balance, [errand] if order.segments else [])
+        middles = between.states(told[0] if told else errand.answer(errand.requests))
+
+        # Combine the pieces.
+        found = slice_fields(pieces, slice(count))
+        put_fields(found, headless, owner.neutral(len(headless)))
+        for rows, later in (spanning, middles), (tails, slice_fields(pieces, slice(count, None))):
+            put_fields(found, rows, combine_all(self.reductions, take_fields(found, rows), later))
+        return found
+
+    def reduce_indices(
+        self, starts: np.ndarray, stops: np.ndarray, balance: Balance, codes: np.ndarray | None = None
+    ) -> dict[Reduction, State]:
+        """`reduce` for ranges of consecutive row indices. Among segments, each must lie within one block."""
+        order, partition = self.cache.order, self.cache.order.partition
+        if self.cache.machine.size == 1:
+            return {reduction: self.cache.steps[reduction](starts, stops) for reduction in self.reductions}
+        firsts, lasts = partition.owners(starts), partition.owners(stops - 1)
+        kind = position_type(partition.n)
+        requests: Fields = {"start": starts.astype(kind), "stop": stops.astype(kind)}
+        edges = starts == partition.offsets[firsts], stops == partition.offsets[lasts + 1]
+        firsts = order.blocks_of(firsts)
+        cut = Cut(requests, codes, firsts, firsts if order.segments else lasts, *edges)
+        return self.reduce(cut, _ByIndex(partition), balance)
+
+
+class _ByIndex(NamedTuple):
+    """The `Finder` for ranges of row indices."""
+
+    partition: Partition
+
+    def pieces(self, requests: Fields, copy: Copy | None) -> Pieces:
+        first, stop = self.partition.start, self.partition.stop
         if copy:
-            rows, first = self._block_of(copy), copy.start
-            steps = [reduction.step(rows, self.cache.summaries[reduction]) for reduction in self.reductions]
-        starts, stops = requests["start"] - first, requests["stop"] - first
-        return _packed(step(starts, stops) for step in steps)
+            first = int(self.partition.offsets[copy.owner]) + copy.start
+            stop = first + len(copy.rows)
+        return Pieces(*(requests[side].astype(np.int64).clip(first, stop) - first for side in ("start", "stop")))
 
     def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
         return [requests["start"]], [requests["stop"]]
 
+    def touched(self, lows: np.ndarray, highs: np.ndarray) -> Pieces:
+        return self.pieces({"start": lows, "stop": highs}, None)
+
+    def copied(self, runs: Pieces) -> Fields:
+        return {}
+
+
+class _Owner:
+    """A rank's part as an owner, or as the holder of a copy: an `owners.Owner`."""
+
+    def __init__(self, cache: IndexCache, reductions: list[Reduction], finder: Finder) -> None:
+        self._cache, self._reductions, self._finder = cache, reductions, finder
+        self._steps = [cache.steps[reduction] for reduction in reductions]
+        self._touched = _NO_ROWS
+
+    def answer(self, requests: Fields, copy: Copy | None = None) -> Fields:
+        cache, steps = self._cache, self._steps
+        if copy:
+            rows = cache.own.of_copy(copy.rows, int(cache.order.partition.offsets[copy.owner]) + copy.start)
+            steps = [reduction.step(rows, cache.reports[reduction]) for reduction in self._reductions]
+        starts, stops, lack_prevailing = self._finder.pieces(requests, copy)
+        states = [step(starts, stops) for step in steps]
+        if lack_prevailing is not None:  # such a finder's first reduction is the span
+            states[0][LACKS_PREVAILING] = lack_prevailing
+        return flattened(states)
+
+    def neutral(self, count: int) -> Fields:
+        return flattened(step(*np.zeros((2, count), np.int64)) for step in self._steps)
+
+    def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
+        return self._finder.extent(requests)
+
     def stretch(self, lows: np.ndarray, highs: np.ndarray) -> tuple[int, int]:
-        return int(lows[0]), int(highs[0])
+        """The touched rows, as if they all followed the first. `rows` gives those, or none."""
+        starts, stops, _ = self._touched = self._finder.touched(lows, highs)
+        first = int(starts[0]) if len(starts) else 0
+        return first, first + int((stops - starts).sum())
 
     def rows(self, start: int, stop: int) -> np.ndarray:
-        arrays = self.cache.own.labels | {str(column): self.cache.own.columns[column] for column in self._columns}
-        return records(**{name: array[start:stop] for name, array in arrays.items()})
-
-    def _block_of(self, copy: Copy) -> RowBlock:
-        columns = {column: copy.rows[str(column)].copy() for column in self._columns}
-        labels = {name: copy.rows[name].copy() for name in self.cache.own.labels}
-        start = int(self.cache.partition.offsets[copy.owner]) + copy.start
-        return RowBlock(start, columns, labels, self.cache.own.settings._replace(engine="blocked"))
-
-    @property
-    def _columns(self) -> list[int]:
-        return sorted({reduction.column for reduction in self.reductions if reduction.column is not None})
+        runs = self._touched if start < stop else _NO_ROWS
+        columns = sorted({reduction.column for reduction in self._reductions if reduction.column is not None})
+        return self._cache.own.copy(columns, runs.starts, runs.stops, self._finder.copied(runs))
 
 
-class Reducer(NamedTuple):
-    machine: Machine
-    owner: _Owner
-    blocks: np.ndarray | None  # the packed states of each rank's whole block; None if no rank has to ask another
-
-    def reduce(self, starts: np.ndarray, stops: np.ndarray, balance: Balance) -> dict[Reduction, State]:
-        """The state of each range, for each reduction. Two rounds, or six if it balances."""
-        if self.blocks is None:
-            return {reduction: self.owner.cache.steps[reduction](starts, stops) for reduction in self.owner.reductions}
-
-        # Cut the ranges. A wide one that begins or ends with a whole block needs no piece there.
-        partition = self.owner.cache.partition
-        firsts = partition.owners(starts)
-        first_starts, first_stops = take(partition.offsets, firsts), take(partition.offsets[1:], firsts)
-        heads = _requests(partition, starts - first_starts, np.minimum(stops, first_stops) - first_starts)
-        wide, has_head = np.flatnonzero(stops > first_stops), starts < stops
-        has_head[wide] = heads["start"][wide] > 0
-        lasts = partition.owners(stops[wide] - 1)
-        tails = _requests(partition, np.zeros(len(wide), np.int64), stops[wide] - partition.offsets[lasts])
-        has_tail = tails["stop"] < partition.lengths[lasts]
-
-        # The two rounds.
-        owners, requests = _chosen(firsts, has_head, lasts, has_tail), _chosen(heads, has_head, tails, has_tail)
-        replies = route_with(self.machine, self.owner, owners, requests, balance)
-
-        # Combine the pieces.
-        nothing, head_count = self.owner.answer(np.zeros(1, requests.dtype), None), np.count_nonzero(has_head)
-        found, ends = _spread(replies[:head_count], has_head, nothing), _spread(replies[head_count:], has_tail, nothing)
-        between = self._between(firsts[wide] + has_head[wide], lasts + 1 - has_tail, nothing)
-        put(found, wide, self._combined(self._combined(take(found, wide), between), ends))
-        return dict(zip(self.owner.reductions, _unpacked(found), strict=True))
-
-    def _between(self, firsts: np.ndarray, stops: np.ndarray, nothing: np.ndarray) -> np.ndarray:
-        """The state of the whole blocks from each first to each stop, combined from runs of 2^k blocks."""
-        assert self.blocks is not None
-        different, numbers = distinct(firsts.astype(np.int64) * (self.machine.size + 1) + stops)
-        firsts, counts = firsts[different], (stops - firsts)[different]
-        found, runs, length = nothing.repeat(len(different)), self.blocks, 1
-        while length <= counts.max(initial=0):
-            due = np.flatnonzero(counts & length)
-            found[due] = self._combined(found[due], runs[firsts[due]])
-            firsts[due] += length
-            runs, length = self._combined(runs[:-length], runs[length:]), 2 * length
-        return take(found, numbers)
-
-    def _combined(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        each = zip(self.owner.reductions, _unpacked(earlier), _unpacked(later), strict=True)
-        return _packed(reduction.combine(first, second) for reduction, first, second in each)
-
-
-def _chosen(heads: np.ndarray, has_head: np.ndarray, tails: np.ndarray, has_tail: np.ndarray) -> np.ndarray:
-    """The entries of the heads that exist, and then those of the tails."""
-    heads = heads if has_head.all() else take(heads, np.flatnonzero(has_head))
-    return np.concatenate((heads, take(tails, np.flatnonzero(has_tail)))) if has_tail.any() else heads
-
-
-def _spread(rows: np.ndarray, is_given: np.ndarray, default: np.ndarray) -> np.ndarray:
-    """An array of records with `rows` where `is_given` is true, and `default` everywhere else."""
-    if len(rows) == len(is_given):
-        return rows
-    spread = take(default, np.zeros(len(is_given), np.int64))
-    put(spread, np.flatnonzero(is_given), rows)
-    return spread
-
-
-def _packed(results: Iterable[State]) -> np.ndarray:
-    """One record for each range, with the fields of all reductions."""
-    named = {f"{number} {name}": fields[name] for number, fields in enumerate(results) for name in sorted(fields)}
-    return records(**named)
-
-
-def _unpacked(rows: np.ndarray) -> list[State]:
-    results: dict[str, State] = {}
-    for title in rows.dtype.names or ():
-        number, name = title.split()
-        results.setdefault(number, {})[name] = rows[title]
-    return list(results.values())
+_NO_ROWS = Pieces(np.empty(0, np.int64), np.empty(0, np.int64))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..aggregates.ranges import RangeQueries
 from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
 from ..columns.domain import Domain
@@ -21,7 +20,6 @@ from ..local.text import Text
 from ..machine.balancing import Balance, has_favourite, sample_of
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from ..notes import option
 from . import checks, sorting
 from .groups import Groups, Parcels, as_digits, combinations, find_codes, number_groups
 from .key_index import KeyIndex, share_firsts
@@ -182,60 +180,17 @@ class KeyedRows:
         refuse_rows(location, numbers.is_missing(), "is not an integer, as the groups are", given)
         return [numbers]
 
-    def sampled_owners(self, codes: np.ndarray | None, starts: Column) -> np.ndarray:
+    def sampled_owners(self, order: sorting.Sorted, codes: np.ndarray | None, starts: Column) -> np.ndarray:
         """The ranks on which a sample of these ranges begin. Not collective."""
         sample = sample_of(len(starts) if self.keys.partition.n else 0)
         bits, after, _ = self.keys.domain.probes(starts.take(sample), False, "starts")
+        if order.segments:
+            return order.ranks_of(order.segments.numbers(bits))
         return self.keys.owners(None if codes is None else codes[sample], bits, after)
 
     @property
     def has_names(self) -> bool:
         return self.table is not None and isinstance(self.table.at_home.labels, Text)
-
-    def ranges(
-        self, codes: np.ndarray | None, queries: RangeQueries, balance: Balance
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The row indices at which each range starts and stops; and which ranges are reversed.
-
-        Two rounds, and two more among runs. With groups, another two if a range may reach the start or the end of its
-        group without a key for it.
-        """
-        if queries.prevailing and self.ends:
-            raise InputError(f"{option('prevailing')} is for points, but these rows are runs, which state their ends")
-        first, after_start, stop = self._searched(codes, queries, balance)
-        sides, backwards = queries.open_sides, np.zeros(len(first), bool)
-        if queries.stops is not None and stop is not None:
-            order = signs(queries.starts.array, queries.stops.array, "stops")
-            order = np.where(sides.starts | sides.stops, -1, order) if sides else order
-            if self.ends and not queries.inclusive:  # a range of no length overlaps nothing, even inside a run
-                stop = np.where(order == 0, first, stop)
-            backwards = order > 0
-        if stop is not None and not (sides or queries.prevailing):
-            return first, stop, backwards
-        group_start, group_stop = self.keys.group_bounds(codes, len(first))
-        if queries.prevailing:
-            first = first - ((after_start == first) & (first > group_start))
-        if sides:
-            first = np.where(sides.starts, group_start, first)
-            stop = None if stop is None else np.where(sides.stops, group_stop, stop)
-        return first, group_stop if stop is None else stop, backwards
-
-    def _searched(
-        self, codes: np.ndarray | None, queries: RangeQueries, balance: Balance
-    ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
-        """The index of each range's first row; if it is prevailing, of the first row after its start; of its stop.
-
-        Among runs, the first is that which ends after the start.
-        """
-        index = self.ends or self.keys
-        probes = [index.probes(queries.starts, self.ends is not None, "starts")]
-        probes += [index.probes(queries.starts, True, "starts")] if queries.prevailing else []
-        stops = [] if queries.stops is None else [self.keys.probes(queries.stops, queries.inclusive, "stops")]
-        if stops and self.ends:
-            found = index.search(codes, probes, balance) + self.keys.search(codes, stops, balance)
-        else:
-            found = index.search(codes, probes + stops, balance)
-        return found[0], found[1] if queries.prevailing else None, found[-1] if stops else None
 
     def rows_at(self, indices: np.ndarray, balance: Balance) -> tuple[np.ndarray, Column]:
         """Two rounds: the position and the key of the row at each index, and -1 and no key for -1."""

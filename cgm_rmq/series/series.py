@@ -15,8 +15,10 @@ import numpy as np
 from ..aggregates.base import AggregateInput, DecimalColumns, Rules
 from ..aggregates.found_rows import FoundRows
 from ..aggregates.gaps import Cover, Gaps, gaps_of
+from ..aggregates.min_max import ArgExtreme
 from ..aggregates.ranges import RangeQueries, Ranges
-from ..aggregates.reduction import END, KEY, POSITION, RowBlock
+from ..aggregates.reduction import END, KEY, POSITION, Reduction, RowBlock, State
+from ..aggregates.span import COUNT, HEAD_STOP, START, STOP
 from ..columns.blocks import Blocks
 from ..columns.column import Column
 from ..columns.decimals import Unscaled
@@ -29,14 +31,15 @@ from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..notes import option, phase
 from ..rmq.block_index import Settings
-from ..rmq.crossing import Crossings
 from ..rmq.index import Index, build_indexes
 from ..rmq.ranges import first_bad_range
 from .groups import Parcels
 from .key_index import KeyIndex
+from .key_ranges import KeyRanges, reduce_by_keys
 from .reducer import IndexCache
 from .rows import KeyedRows, SortColumns, arrange
 from .sorting import Sorted
+from .summaries import Summaries
 
 EMPTY, REVERSED = "is empty", "is reversed"
 
@@ -102,7 +105,6 @@ class Series:
     columns: list[Encoded]
     settings: Settings
     indexes: dict[Extreme, Index] = field(default_factory=dict)  # those that have been needed so far
-    crossings: dict[Extreme, Crossings] = field(default_factory=dict)
     decimals: dict[int, DecimalColumns] = field(default_factory=dict)  # for the columns of floats that stand for such
 
     @property
@@ -119,8 +121,7 @@ class Series:
         labels |= {} if self.order.positions is None else {POSITION: self.order.positions}
         columns = {number: column.values for number, column in enumerate(self.columns)}
         own = RowBlock(self.partition.start, columns, labels, self.settings, self.machine.size)
-        own.indexes |= {extreme: index.own for extreme, index in self.indexes.items()}
-        return IndexCache(self.machine, self.partition, own)
+        return IndexCache(self.machine, self.order, own, Summaries(self.machine, self.order))
 
     @property
     def _key_columns(self) -> dict[str, KeyIndex]:
@@ -157,26 +158,51 @@ class Series:
         """The paper's distributed index for each extreme. One round builds all that the series still lacks."""
         if new := [extreme for extreme in dict.fromkeys(extremes) if extreme not in self.indexes]:
             with phase("build", "building the index"), self.machine.operation("building the index", rounds=1):
-                blocks = [self.cache.own.index(at, self.columns[at].domain, largest) for at, largest in new]
+                inputs = ((self.input_of(column, "", Rules()), largest) for column, largest in new)
+                blocks = [ArgExtreme.of(given, largest).index(self.cache.own) for given, largest in inputs]
                 self.indexes |= zip(new, build_indexes(self.machine, self.partition, blocks), strict=True)
         return [self.indexes[extreme] for extreme in extremes]
 
     def locate(
-        self, queries: RangeQueries, may_be_empty: bool, balance: Balance, word: Callable[[BadRange], str]
+        self,
+        queries: RangeQueries,
+        may_be_empty: bool,
+        balance: Balance,
+        word: Callable[[BadRange], str],
+        reductions: Sequence[Reduction] = (),
     ) -> Ranges:
-        """The rows that each range holds. `word` makes the message for one that cannot be answered."""
-        if self.keyed is None:
+        """The rows that each range holds. `word` makes the message for one that cannot be answered, on any rank.
+
+        Ranges of keys have to travel for that, so they get the states of `reductions` on the same way.
+        """
+        if (rows := self.keyed) is None:
             return self._by_position(queries, may_be_empty, balance, word)
-        rows = self.keyed
         with phase("keys"):
             codes = rows.codes(queries.groups)
-        unknown = np.zeros(len(queries.starts), bool) if codes is None else codes < 0
-        balance = self._settled(balance, lambda: rows.sampled_owners(codes, queries.starts))
+        balance = self._settled(balance, lambda: rows.sampled_owners(self.order, codes, queries.starts))
         with phase("keys"):
-            starts, stops, backwards = rows.ranges(codes, queries, balance)
-        is_bad = backwards if may_be_empty else backwards | (starts >= stops)
-        refuse(is_bad, lambda row: word(BadRange(row, REVERSED if backwards[row] else EMPTY, bool(unknown[row]))))
-        return Ranges(starts, stops, balance, None if codes is None else unknown)
+            by_keys, backwards = KeyRanges.of(rows, codes, queries)
+        span, states = reduce_by_keys(self.cache, rows, by_keys, reductions, balance)
+        is_bad = backwards if may_be_empty else backwards | (span[COUNT] == 0)
+
+        def worded(row: int) -> str:
+            return word(BadRange(row, REVERSED if backwards[row] else EMPTY, codes is not None and codes[row] < 0))
+
+        refuse(is_bad, worded)
+        starts, stops, counts = (span[name].astype(np.int64, copy=False) for name in (START, STOP, COUNT))
+        return Ranges(starts, stops, counts, balance, states, codes, span[HEAD_STOP])
+
+    def reduce(self, queries: RangeQueries, ranges: Ranges, reductions: Sequence[Reduction]) -> dict[Reduction, State]:
+        """The states of located ranges, of which `ranges` may have some already."""
+        if not (wanted := [reduction for reduction in reductions if reduction not in ranges.states]):
+            return ranges.states
+        if self.keyed:
+            by_keys, _ = KeyRanges.of(self.keyed, ranges.codes, queries)
+            return ranges.states | reduce_by_keys(self.cache, self.keyed, by_keys, wanted, ranges.balance)[1]
+        with phase("build", "building the index"):
+            reducer = self.cache.reducer(wanted)
+        with phase("query"), self.machine.operation("query", ranges.balance.rounds):
+            return reducer.reduce_indices(ranges.starts, ranges.stops, ranges.balance)
 
     def rows_with(self, keys: Column, groups: Sequence[Column]) -> Ranges:
         """The rows that have just each key, in its group."""
@@ -193,7 +219,7 @@ class Series:
         if fault := first_bad_range(starts, stops, partition.n, may_be_empty):
             raise InputError(word(BadRange(*fault)))
         balance = self._settled(balance, lambda: partition.owners(starts[sample_of(len(starts))]))
-        return Ranges(starts, stops, balance)
+        return Ranges.consecutive(starts, stops, balance)
 
     def _settled(self, balance: Balance, sampled_owners: Callable[[], np.ndarray]) -> Balance:
         """Whether to balance. One look at where the ranges begin serves their keys, their pieces and their rows."""
@@ -202,11 +228,10 @@ class Series:
             return balance.settled(self.machine, lambda: np.bincount(sampled_owners(), minlength=1))
 
     def gaps(self, queries: RangeQueries, ranges: Ranges) -> Gaps:
-        """What no run covers of each range. Two rounds, and two more the first time."""
+        """What no run covers of each range. It takes no round if they were located with `Cover`."""
         if not self.has_runs:
             raise InputError(f"{option('fill')} is the value between runs, but these rows are points")
-        (cover,) = self.cache.reducer([Cover()]).reduce(ranges.starts, ranges.stops, ranges.balance).values()
-        return gaps_of(queries, cover)
+        return gaps_of(queries, self.reduce(queries, ranges, [Cover()])[Cover()])
 
     def rows_at(self, indices: np.ndarray, balance: Balance) -> FoundRows:
         """The positions and the keys of the rows at these indices. Two rounds if there are keys."""

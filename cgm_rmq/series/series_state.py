@@ -1,6 +1,5 @@
 """A series as plain data, for pickles."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..aggregates.specs import UNNAMED
@@ -8,11 +7,13 @@ from ..columns.column_states import domain_from, state_of_domain, state_of_table
 from ..columns.decimals import Unscaled
 from ..machine.machine import Machine
 from ..machine.partition import Partition
-from ..rmq.stored import index_from, state_of
+from ..rmq.block_index import Settings
+from ..rmq.stored import in_native_order
 from .groups import Parcels
 from .key_index import KeyIndex
 from .rows import KeyedRows
-from .series import Encoded, Extreme, Series
+from .segments import Segments
+from .series import Encoded, Series
 from .sorting import Sorted
 
 
@@ -29,30 +30,35 @@ class Description(NamedTuple):
 _OF_VERSION_1 = Description([UNNAMED], [False], [], has_keys=True)
 
 
-def all_extremes(columns: int) -> list[Extreme]:
-    """The minima and then the maxima of each of so many columns: the order of the indexes in a pickle."""
-    return [Extreme(column, largest) for column in range(columns) for largest in (False, True)]
-
-
 def state_of_series(series: Series, about: Description) -> dict[str, Any]:
-    """A series as plain data, with every index. Several ranks have them all, and one alone builds them in no round."""
+    """A series as plain data. Its indexes are built again when they are needed."""
     assert series.keyed
-    alone = series.machine.size == 1
-    built = replace(series, machine=Machine(counted=False), indexes=dict(series.indexes)) if alone else series
-    indexes = list(map(state_of, built.indexed(all_extremes(len(about.titles)))))
-    decimals = {column: tuple(exact) for column, exact in series.exact_decimals.items()}
-    return {"rows": state_of_rows(series.keyed), "indexes": indexes, "about": about._asdict(), "decimals": decimals}
+    segments, given = series.order.segments, series.columns[: len(about.titles)]
+    return {
+        "rows": state_of_rows(series.keyed),
+        "segments": segments and (segments.ranks, segments.splitters),
+        "columns": [{"values": values, "domain": state_of_domain(domain)} for values, domain in given],
+        "settings": series.settings._asdict(),
+        "about": about._asdict(),
+        "decimals": {column: tuple(exact) for column, exact in series.exact_decimals.items()},
+    }
 
 
 def series_from(machine: Machine, state: dict[str, Any]) -> tuple[Series, Description]:
-    stored = (index_from(machine, index) for index in state["indexes"])
-    indexes = {Extreme(number // 2, largest=number % 2 == 1): index for number, index in enumerate(stored)}
+    if "indexes" in state:  # up to version 3, each column was stored in its index of minima, and in that of maxima
+        state = state | {
+            "columns": state["indexes"][::2],
+            "settings": state["indexes"][0]["settings"],
+            "segments": None,
+        }
     about = Description(**state["about"]) if "about" in state else _OF_VERSION_1
-    settings = indexes[Extreme(0, largest=False)].own.settings
+    settings = Settings(**state["settings"])
     rows = rows_from(machine, state["rows"], settings.threads)
-    order = Sorted(rows.keys.partition, rows.keys.own.parcels, [], rows.positions)
-    columns = [Encoded(index.own.values, index.own.domain) for extreme, index in indexes.items() if not extreme.largest]
-    series = Series(machine, order, rows, columns, settings, indexes)
+    keys = rows.keys.own
+    segments = state["segments"] and Segments(state["segments"][0], state["segments"][1], keys.order)
+    order = Sorted(rows.keys.partition, keys.parcels, [], rows.positions, segments)
+    columns = [Encoded(in_native_order(column["values"]), domain_from(column["domain"])) for column in state["columns"]]
+    series = Series(machine, order, rows, columns, settings)
     for column, exact in state.get("decimals", {}).items():
         series.add_decimals(column, Unscaled(*exact))
     return series, about

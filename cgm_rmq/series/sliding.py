@@ -45,7 +45,7 @@ class SlidingExtreme(ArgExtreme):
 
     with_positions: bool
 
-    def step(self, rows: RowBlock, summaries: list[Any]) -> Step:
+    def step(self, rows: RowBlock, reports: list[Any]) -> Step:
         def find(starts: np.ndarray, stops: np.ndarray) -> State:
             is_held, middles = starts < stops, np.add(starts, stops, dtype=np.int64)
             is_in_order = is_held.all() and (middles[1:] >= middles[:-1]).all()  # as those of one rank are
@@ -93,10 +93,11 @@ def slide_extremes(series: Series, extreme: SlidingExtreme, ranges: SlidingRange
     is_new = np.append(True, (starts[1:] != starts[:-1]) | (stops[1:] != stops[:-1]))[: len(starts)]
     if has_repeats := not is_new.all():
         starts, stops = starts[is_new], stops[is_new]
+    codes = series.order.parcels.codes[np.where(starts < partition.start, 0, -1)]  # of the first parcel, or the last
     farthest = partition.owners(np.append(early_starts[:1], late_stops[-1:] - 1))
     spans_ranks = (abs(farthest - series.machine.rank) > 1).any()  # else each part lies in a neighbour's block
-    reducer = series.cache.reducer([extreme], with_whole_blocks=bool(series.machine.allgather([spans_ranks]).any()))
-    outer = reducer.reduce(starts, stops, Balance.NEVER)[extreme]
+    reducer = series.cache.reducer([extreme], with_summaries=bool(series.machine.allgather([spans_ranks]).any()))
+    outer = reducer.reduce_indices(starts, stops, Balance.NEVER, codes)[extreme]
     outer = {name: take(field, is_new.cumsum() - 1) for name, field in outer.items()} if has_repeats else outer
 
     # Each joins the part within the block, if there is one.

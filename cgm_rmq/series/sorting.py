@@ -16,6 +16,7 @@ from ..machine.machine import Machine
 from ..machine.partition import Partition, position_type
 from ..machine.routing import ByOwner
 from .groups import Groups, Parcels
+from .segments import Segments
 
 SAMPLES_A_RANK = 64
 MORE_SAMPLES = 4096  # in all, for large blocks on few ranks
@@ -32,6 +33,14 @@ class Sorted(NamedTuple):
     parcels: Parcels
     arrays: list[np.ndarray]
     positions: np.ndarray | None  # where each row was; None if none has moved
+    segments: Segments | None = None  # None if the rows are sorted across the ranks, and not only on each
+
+    def ranks_of(self, blocks: np.ndarray) -> np.ndarray:
+        """The ranks that hold the blocks with these numbers in the order of keys."""
+        return take(self.segments.ranks, blocks) if self.segments else blocks
+
+    def blocks_of(self, ranks: np.ndarray) -> np.ndarray:
+        return take(self.segments.ranks.argsort(), ranks) if self.segments else ranks
 
     def positions_at(self, indices: np.ndarray) -> np.ndarray:
         """The positions of these of this rank's sorted rows."""

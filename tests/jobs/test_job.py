@@ -59,7 +59,8 @@ def test_a_job_runs_again_and_in_batches(comm, desk):
     job.write("out/", stats="stats.json")
     assert pq.read_table("out")["value"].to_pylist() == LOWS
     statistics = desk.once(lambda: json.loads(open("stats.json").read()))
-    assert (statistics["n"], statistics["q"], statistics["phases"]["build"]["rounds"]) == (9, 7, 1)
+    assert (statistics["n"], statistics["q"]) == (9, 7)
+    assert statistics["phases"]["build"]["rounds"] == (statistics["p"] > 1)
 
 
 def test_a_job_that_is_left_half_way_disturbs_no_other(comm):

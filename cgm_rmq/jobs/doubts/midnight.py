@@ -45,7 +45,7 @@ def locate_whole_days(
         return None
     found = locate_for_doubt(series, batch, wider)
     with phase("doubts"):
-        return (wider, found) if series.machine.allgather([(found.stops > ranges.stops).any()]).any() else None
+        return (wider, found) if series.machine.allgather([(found.counts > ranges.counts).any()]).any() else None
 
 
 def doubt_midnight(batch: Batch, would_differ: np.ndarray) -> None:

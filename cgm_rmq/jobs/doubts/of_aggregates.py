@@ -68,16 +68,14 @@ class AggregatesCheck:
 
     def _doubt_ties(self, batch: Batch, located: Located) -> None:
         """Note a doubt if a first, last or prevailing row is one of several with its key, and their values differ."""
-        series, (starts, stops, *_) = self._series, located.ranges
+        series, (starts, stops, counts, *_) = self._series, located.ranges
         at_starts, at_stops = (
-            ties.ties_around(series, located.queries, np.where(starts < stops, at, -1)) for at in (starts, stops - 1)
+            ties.ties_around(series, located.queries, np.where(counts > 0, at, -1)) for at in (starts, stops - 1)
         )
         is_prevailing = at_starts.starts < starts  # only then does a range begin among equal keys
         for spec, column in self._columns.items():
             runs = at_stops if spec.aggregate == "last" else at_starts
-            depends = (
-                runs.stops - runs.starts > 1 if self._values.plan.fetched else ties.would_differ(series, column, runs)
-            )
+            depends = runs.counts > 1 if self._values.plan.fetched else ties.would_differ(series, column, runs)
             depends &= spec.aggregate in ("first", "last") or is_prevailing & (spec.aggregate != "count")
             ties.doubt_ties(batch, depends)
 

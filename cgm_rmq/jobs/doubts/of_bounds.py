@@ -67,9 +67,12 @@ class BoundsCheck(NamedTuple):
         narrow = queries._replace(starts=queries.starts if starts is None else starts)
         narrow = narrow._replace(stops=queries.stops if stops is None else stops)
         other = locate_for_doubt(self.series, self.batch, narrow)
-        bounds.doubt_rounding(other.starts != ranges.starts, queries.starts, dtype, location)
+        have_rows = (other.counts > 0) & (ranges.counts > 0)
+        differ = (other.counts != ranges.counts) | (have_rows & (other.starts != ranges.starts))
+        start_moved = np.where(have_rows, other.starts != ranges.starts, narrow.starts.array != queries.starts.array)
+        bounds.doubt_rounding(differ & start_moved, queries.starts, dtype, location)
         if queries.stops is not None:
-            bounds.doubt_rounding(other.stops != ranges.stops, queries.stops, dtype, location)
+            bounds.doubt_rounding(differ, queries.stops, dtype, location)
 
     def _doubt_long_decimals(self) -> None:
         """Note a doubt if a bound and a key are one float, but were written with different digits."""
@@ -77,7 +80,7 @@ class BoundsCheck(NamedTuple):
         for role in (role for role in (START, STOP) if role in batch.given):
             given, none = batch.given[role], Text.blank(len(self.ranges.starts))
             equal = series.rows_with(Column(np.where(given.is_missing(), np.inf, given.array)), self.queries.groups)
-            at = series.rows_at(np.where(equal.starts < equal.stops, equal.starts, -1), Balance.NEVER).positions.array
+            at = series.rows_at(np.where(equal.counts > 0, equal.starts, -1), Balance.NEVER).positions.array
             digits = values.key_digits
             of_keys = none if digits is None else fetch(series.machine, values.partition, Column(digits), at).text
             of_keys, of_bounds = distinct(Text.concatenate([of_keys, batch.digits.get(role, none)]))[1].reshape(2, -1)

@@ -6,6 +6,7 @@ from ...aggregates.ranges import Ranges
 from ...columns.exact import comparable, signs
 from ...columns.fetching import fetch
 from ...files.sniff.roles import ABOVE, BELOW, STOP
+from ...machine.balancing import Balance
 from ...notes import Doubt, has_heard, note, phase
 from ...series.crossing import Exits, Limit, first_outside
 from ...series.series import Series
@@ -35,7 +36,7 @@ class SearchesCheck:
                 doubt_gaps(batch, located.lacks_bases)
             self._doubt_gap_codes(limit, found)
         if self._has_ties:
-            self._doubt_ties(batch, located.ranges, limits, found)
+            self._doubt_ties(batch, located, limits, found)
         if whole_days := locate_whole_days(self._series, self._queries, batch, located.queries, located.ranges):
             others = self._search(batch, whole_days[1], limits)
             doubt_midnight(batch, others.indices != found.indices)
@@ -63,14 +64,15 @@ class SearchesCheck:
                 at = np.where(found.sides & limit.side, found.indices, -1)
                 code.doubt_among(domain.decode(fetch(series.machine, series.partition, values, at, absent=0)))
 
-    def _doubt_ties(self, batch: Batch, ranges: Ranges, limits: list[Limit], found: Exits) -> None:
+    def _doubt_ties(self, batch: Batch, located: Located, limits: list[Limit], found: Exits) -> None:
         """Note a doubt if a later row with the key of an exit passes the other limit; or any, if rows are fetched."""
+        with phase("doubts"):
+            tied = ties.ties_around(self._series, located.queries, found.indices)
+        starts = np.where(found.indices < 0, tied.stops, found.indices + 1)
+        onwards = Ranges.consecutive(starts, tied.stops, Balance.NEVER)._replace(codes=located.ranges.codes)
         depends = np.zeros(len(found.indices), bool)
-        onwards = ranges._replace(starts=np.where(found.indices < 0, ranges.stops, found.indices + 1))
         for limit in limits:
-            later = self._search(batch, onwards, [limit])
-            assert later.rows.keys is not None and found.rows.keys is not None
-            is_tied = (later.indices >= 0) & (later.rows.keys.array == found.rows.keys.array)
+            is_tied = self._search(batch, onwards, [limit]).indices >= 0
             depends |= is_tied & (bool(self._values.plan.fetched) | (found.sides != limit.side))
         ties.doubt_ties(batch, depends)
 

@@ -18,6 +18,7 @@ from ...files.schema import Schema
 from ...files.source import Source, by_rank_0
 from ...local.hashing import HashTable, distinct, homes
 from ...local.order import bits_of
+from ...local.sorting import indices_of_runs
 from ...notes import Doubt, is_accepted
 from ...series.series import Series
 from ...text.spelling import MISSING
@@ -41,7 +42,7 @@ class _Runs(NamedTuple):
     lengths: np.ndarray
 
     def rows(self) -> np.ndarray:
-        return np.arange(self.lengths.sum()) + (self.firsts - self.lengths.cumsum() + self.lengths).repeat(self.lengths)
+        return indices_of_runs(self.firsts, self.lengths)
 
     def around(self, rows: np.ndarray) -> "_Runs":
         """Those that hold any of these rows; and the first and the last, which may go on in another rank's block."""

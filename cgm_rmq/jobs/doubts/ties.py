@@ -63,12 +63,12 @@ def ties_around(series: Series, queries: RangeQueries, indices: np.ndarray) -> R
     found = series.rows_with(keys, [group.take(rows) for group in queries.groups])
     starts, stops = np.zeros((2, len(indices)), np.int64)
     starts[rows], stops[rows] = found.starts, found.stops
-    return Ranges(starts, stops, Balance.NEVER)
+    return Ranges.consecutive(starts, stops, Balance.NEVER)  # equal keys are in one segment
 
 
 def would_differ(series: Series, column: int, ties: Ranges) -> np.ndarray:
     """Which runs of equal keys have different values in their first and their last row. Collective."""
-    is_tie, values = ties.stops - ties.starts > 1, series.columns[column].values
+    is_tie, values = ties.counts > 1, series.columns[column].values
     ends = np.where(is_tie, [ties.starts, ties.stops - 1], -1).ravel()
     firsts, lasts = bits_of(fetch(series.machine, series.partition, values, ends, absent=0)).reshape(2, -1)
     return firsts != lasts

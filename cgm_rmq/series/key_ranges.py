@@ -1,0 +1,213 @@
+"""Ranges of keys. Their bounds tell which ranks own them, so each is sent once, to be found and reduced there."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..aggregates.ranges import RangeQueries
+from ..aggregates.reduction import END, INDEX, KEY, Reduction, State
+from ..aggregates.span import COUNT, HEAD_STOP, LACKS_PREVAILING, START, STOP, Span
+from ..columns.exact import signs
+from ..errors import InputError
+from ..jit.threads import in_slices
+from ..local.fields import Fields, concatenate_fields, put_fields, slice_fields, take_fields
+from ..local.hashing import distinct
+from ..local.order import HIGHEST, bits_of, bits_with_key, keys_of
+from ..local.rows import take
+from ..local.sorting import indices_of_runs
+from ..machine.balancing import Balance, Copy
+from ..machine.partition import position_type
+from ..notes import option, phase
+from .groups import Parcels
+from .key_index import KeyIndex, LocalKeys, Probes
+from .reducer import Cut, IndexCache, Pieces, Reducer
+from .rows import KeyedRows
+
+States = dict[Reduction, State]
+
+
+class KeyRanges(NamedTuple):
+    """Ranges as probes. Among runs, one starts with the first run whose end is after its start."""
+
+    codes: np.ndarray | None
+    starts: Probes  # among the ends of runs, or else among the keys
+    stops: Probes
+    start_keys: Probes  # the starts among the keys; for a prevailing range, after equal ones
+    open_starts: np.ndarray
+    open_stops: np.ndarray
+    prevailing: bool = False
+
+    @classmethod
+    def of(cls, rows: KeyedRows, codes: np.ndarray | None, queries: RangeQueries) -> tuple["KeyRanges", np.ndarray]:
+        """The ranges of `queries`, and which of them are reversed. Any rank may raise."""
+        if queries.prevailing and rows.ends:
+            raise InputError(f"{option('prevailing')} is for points, but these rows are runs, which state their ends")
+        keys, index, count = rows.keys, rows.ends or rows.keys, len(queries.starts)
+        never = np.broadcast_to(False, count)
+        open_starts, open_stops = queries.open_sides or (never, np.broadcast_to(queries.stops is None, count))
+        starts = start_keys = index.probes(queries.starts, rows.ends is not None, "starts")
+        if rows.ends or queries.prevailing:
+            start_keys = keys.probes(queries.starts, True, "starts")
+        stops, backwards = keys.after_all(count), never
+        if queries.stops is not None:
+            stops = keys.probes(queries.stops, queries.inclusive, "stops")
+            order = signs(queries.starts.array, queries.stops.array, "stops")
+            order = np.where(open_starts | open_stops, -1, order) if queries.open_sides else order
+            backwards = order > 0
+            if rows.ends and not queries.inclusive:  # a range of no length overlaps nothing, even inside a run
+                stops = stops.unless(order == 0, keys.before_all(count))
+        if queries.open_sides:
+            starts, stops = (
+                starts.unless(open_starts, index.before_all(count)),
+                stops.unless(open_stops, keys.after_all(count)),
+            )
+            start_keys = start_keys.unless(open_starts, keys.before_all(count))
+        return cls(codes, starts, stops, start_keys, open_starts, open_stops, queries.prevailing), backwards
+
+    @property
+    def requests(self) -> Fields:
+        sides = {"start": self.starts, "stop": self.stops}
+        requests = {f"{side} {name}": part for side, probes in sides.items() for name, part in probes._asdict().items()}
+        return requests | ({} if self.codes is None else {"code": self.codes})
+
+
+def span_of(cache: IndexCache) -> Span:
+    """The span of a series' ranges, in the narrowest integers that hold it if it has to travel."""
+    return Span(position_type(cache.order.partition.n) if cache.machine.size > 1 else np.int64)
+
+
+def reduce_by_keys(
+    cache: IndexCache, rows: KeyedRows, ranges: KeyRanges, reductions: Sequence[Reduction], balance: Balance
+) -> tuple[State, States]:
+    """The state of the span, and those of these reductions. It takes the rounds of the reducer.
+
+    Among segments, runs and prevailing rows take two more, since a range may begin with a row of an earlier segment.
+    """
+    with phase("build", "building the index"):
+        reducer = cache.reducer([span_of(cache), *reductions])
+    with phase("query" if reductions else "keys"), cache.machine.operation("query", balance.rounds + 4):
+        cut = _cut(cache, rows, ranges)
+        if cache.order.segments and (rows.ends or ranges.prevailing):
+            states = _with_earlier_rows(reducer, rows, ranges, cut, balance)
+        else:
+            states = reducer.reduce(cut, _ByKey(rows), balance)
+    return states.pop(span_of(cache)), states
+
+
+def _cut(cache: IndexCache, rows: KeyedRows, ranges: KeyRanges) -> Cut:
+    codes, segments, requests = ranges.codes, cache.order.segments, ranges.requests
+    prevails = ~ranges.open_starts if ranges.prevailing else None
+    if cache.machine.size == 1:
+        firsts = lasts = np.broadcast_to(0, len(ranges.open_starts))
+    elif segments:
+        firsts, lasts = (segments.numbers(probes.bits) for probes in (ranges.start_keys, ranges.stops))
+    else:
+        firsts, lasts = (rows.ends or rows.keys).owners(codes, *ranges.starts), rows.keys.owners(codes, *ranges.stops)
+        if prevails is not None:  # else a later block begins with just that key
+            prevails &= rows.keys.owners(codes, *ranges.start_keys) == firsts
+    if prevails is not None:
+        requests |= {"prevails": prevails, "ties after": ranges.start_keys.after}
+    return Cut(requests, codes, firsts, lasts, ranges.open_starts, ranges.open_stops)
+
+
+def _with_earlier_rows(reducer: Reducer, rows: KeyedRows, ranges: KeyRanges, cut: Cut, balance: Balance) -> States:
+    """The states of ranges that may begin with their group's last row before the segment of their start."""
+    (span, *others), count, codes = reducer.reductions, len(cut.firsts), ranges.codes
+    assert codes is not None
+
+    # Beside the ranges go those of all that their groups hold in earlier segments, without repeats.
+    later = np.flatnonzero(cut.firsts > 0)
+    different, numbers = distinct(reducer.cache.summaries.places_of(codes[later], cut.firsts[later]))
+    chosen, always = later[different], np.ones(len(different), bool)
+    starts, stops = (rows.ends or rows.keys).before_all(len(chosen)), rows.keys.after_all(len(chosen))
+    whole = _cut(
+        reducer.cache, rows, KeyRanges(codes[chosen], starts, stops, starts, always, always, ranges.prevailing)
+    )
+    whole = whole._replace(firsts=np.zeros_like(whole.firsts), lasts=cut.firsts[chosen] - 1)
+    arrays = (np.concatenate([getattr(one, name) for one in (cut, whole)]) for name in Cut._fields[1:])
+    both = Cut(concatenate_fields([cut.requests, whole.requests]), *arrays)
+    states = reducer.reduce(both, _ByKey(rows), balance)
+    earlier = take_fields(states[span], count + numbers)
+    states = {reduction: slice_fields(state, slice(count)) for reduction, state in states.items()}
+
+    # The last of those rows joins a range if it prevails at its start, or if it is a run that overlaps it.
+    joins = earlier[COUNT] > 0
+    if rows.ends:
+        starts, order = ranges.starts.take(later), rows.ends.own.order
+        ends, limits = keys_of(earlier[END], order), keys_of(starts.bits, order)
+        joins &= (ends > limits) | ((ends == limits) & ~starts.after)
+        joins &= ~rows.keys.are_before_all(ranges.stops.take(later))
+    else:
+        joins &= take(states[span][LACKS_PREVAILING], later)
+    joined, row = later[joins], take_fields(earlier, np.flatnonzero(joins))
+    of_rows = {span: row | {START: row[STOP] - 1, HEAD_STOP: row[STOP], COUNT: np.ones_like(row[COUNT])}}
+    if others:
+        different, numbers = distinct(stops_of_rows := row[STOP].astype(np.int64))
+        asked = stops_of_rows[different]
+        found = reducer._replace(reductions=others).reduce_indices(asked - 1, asked, Balance.NEVER)
+        of_rows |= {reduction: take_fields(state, numbers) for reduction, state in found.items()}
+    for reduction, state in states.items():
+        put_fields(state, joined, reduction.combine(of_rows[reduction], take_fields(state, joined)))
+    return states
+
+
+class _ByKey(NamedTuple):
+    """The `reducer.Finder` for the requests of `KeyRanges`."""
+
+    rows: KeyedRows
+
+    @property
+    def _starts_among(self) -> KeyIndex:
+        return self.rows.ends or self.rows.keys
+
+    def pieces(self, requests: Fields, copy: Copy | None) -> Pieces:
+        keys, ends = self.rows.keys.own, self._starts_among.own
+        if copy:
+            codes = copy.rows["code"] if self.rows.table else np.zeros(len(copy.rows), np.int64)
+            parcels = Parcels.of_runs(codes, np.ones(len(codes), np.int64))
+            keys = LocalKeys(parcels, bits_of(copy.rows[KEY].copy()), keys.order)
+            ends = LocalKeys(parcels, bits_of(copy.rows[END].copy()), ends.order) if self.rows.ends else keys
+        count = len(requests["start bits"])
+        starts, stops = np.empty(count, np.int64), np.empty(count, np.int64)
+        lack_prevailing = np.empty(count, bool) if "prevails" in requests else None
+
+        def find(share: slice) -> None:
+            asked = slice_fields(requests, share)
+            lows, _ = bounds = keys.parcel_bounds(asked.get("code"), share.stop - share.start)
+            ends.search(*bounds, asked["start bits"], asked["start after"], starts[share])
+            keys.search(*bounds, asked["stop bits"], asked["stop after"], stops[share])
+            np.maximum(starts[share], stops[share], out=stops[share])
+            if lack_prevailing is not None:
+                keys.search(
+                    *bounds, asked["start bits"], asked["ties after"], past_ties := np.empty(len(lows), np.int64)
+                )
+                wants_a_row = asked["prevails"] & (past_ties == starts[share])
+                lack_prevailing[share] = wants_a_row & (past_ties == lows)
+                starts[share] -= wants_a_row & (past_ties > lows)
+
+        in_slices(self.rows.keys.threads, count, find)
+        return Pieces(starts, stops, lack_prevailing)
+
+    def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
+        codes = [requests["code"]] if self.rows.table else []
+        starts = keys_of(requests["start bits"], self._starts_among.own.order)
+        return [starts, *codes], [keys_of(requests["stop bits"], self.rows.keys.own.order), *codes]
+
+    def touched(self, lows: np.ndarray, highs: np.ndarray) -> Pieces:
+        """In each parcel, the rows between the lowest and the highest key, and one before them that may prevail."""
+        keys, ends = self.rows.keys.own, self._starts_among.own
+        codes, bounds = keys.parcels
+        lowest_code, highest_code = (lows[1], highs[1]) if self.rows.table else (0, HIGHEST)
+        chosen = np.flatnonzero((lowest_code <= codes) & (codes <= highest_code))
+        starts, stops = np.empty((2, len(chosen)), np.int64)
+        for index, key, after, found in (ends, lows[0], False, starts), (keys, highs[0], True, stops):
+            probes = index.repeated(bits_with_key(int(key), index.order), after, len(chosen))
+            index.search(bounds[chosen], bounds[chosen + 1], *probes, found)
+        return Pieces(np.maximum(starts - 1, bounds[chosen]), np.maximum(starts, stops))
+
+    def copied(self, runs: Pieces) -> Fields:
+        (codes, bounds), partition = self.rows.keys.own.parcels, self.rows.keys.partition
+        rows = indices_of_runs(runs.starts, runs.stops - runs.starts)
+        fields = {INDEX: (partition.start + rows).astype(position_type(partition.n))}
+        return fields | ({"code": codes[bounds.searchsorted(rows, "right") - 1]} if self.rows.table else {})
