@@ -103,7 +103,7 @@ class QueryPlan(Plan):
 
     def execute(self, execution: Execution) -> StreamedResult:
         loaded = load_values(execution, self.values, predicate_for(execution.machine, self.values, self.queries))
-        series = loaded.into_series()
+        series = loaded.into_series(allows_segments=not self.replicated)  # the paper needs consecutive rows
         inputs, locator = self._aggregate_inputs(series, loaded), RangeLocator(series, loaded, self.queries)
         with phase("read"), execution.machine.operation("checking the rows", rounds=None):
             check = AggregatesCheck(series, loaded, inputs, self.queries)

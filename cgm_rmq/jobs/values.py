@@ -26,6 +26,7 @@ from ..machine.partition import Partition
 from ..notes import Doubt, note, option, phase
 from ..series.groups import as_groups
 from ..series.rows import SortColumns
+from ..series.segments import Reach
 from ..series.series import Series, build_series
 from . import bounds
 from .doubts.gap_codes import GapCode, find_gap_codes
@@ -82,13 +83,14 @@ class Values(NamedTuple):
         numbers = {column: number for number, column in enumerate(self.plan.distinct_columns)}
         return [numbers[column] for column in self.plan.value_columns]
 
-    def into_series(self) -> Series:
+    def into_series(self, allows_segments: bool = True) -> Series:
         """Sort the rows into a series, which takes `columns` and `sort_by` away. Collective."""
         machine, plan = self.machine, self.plan
         with machine.together("building the series"):
             blocks = [share_blocks(machine, Block.of(column)) for column in self.columns]  # their types, not rows
             self.columns.clear()  # so that each unsorted column is freed as soon as it is sorted
             self.sort_by.numbers_rows = bool(plan.groups)
+            self.sort_by.reach = Reach() if allows_segments and self.sort_by.keys is not None else None
             series = build_series(
                 machine, self.partition, blocks, self.sort_by, plan.settings, self.location, self.decimals
             )

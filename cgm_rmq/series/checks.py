@@ -1,53 +1,66 @@
 """What must hold between neighbouring rows of a group, also where they are on different ranks."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..columns.exact import signs
 from ..columns.locations import Location
 from ..errors import InputError
+from ..local.hashing import homes
 from ..local.order import HIGHEST, Order, bits_of, keys_of, order_of
 from ..local.rows import records
 from ..local.search import first_descent
 from ..machine.machine import Machine
 from ..machine.partition import Partition
+from ..machine.routing import route
 from ..notes import option
 from .groups import Groups
+from .segments import Reach
 from .sorting import Sorted, as_given, sort_rows
 
-CHUNK = 1 << 16
+CHUNK = 1 << 16  # rows
 
 
-def last_row_before(machine: Machine, rows: np.ndarray) -> np.ndarray:
-    """One round: the last of the rows on earlier ranks, as an array of one row or of none."""
-    record = np.zeros((), [("any", bool), ("last", rows.dtype)])
-    if len(rows):
-        record["any"], record["last"] = True, rows[-1]
-    earlier = machine.allgather(record)[: machine.rank]
-    return earlier["last"][earlier["any"]][-1:]
+def rows_before(machine: Machine, rows: Sorted, lasts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For some of this rank's parcels, the latest record of their group from an earlier block.
+
+    `lasts` has at most one record for each parcel, in their order, with its "code". Returns which of them have such a
+    predecessor, and the predecessors. It takes one round, or two among segments.
+    """
+    if rows.segments is None:
+        own = np.zeros((), [("any", bool), ("last", lasts.dtype)])
+        if len(lasts):
+            own["any"], own["last"] = True, lasts[-1]
+        earlier = machine.allgather(own)[: machine.rank]
+        before = earlier["last"][earlier["any"]][-1:]
+        which = np.flatnonzero(lasts["code"][: len(before)] == before["code"][: len(lasts)])
+        return which, before[which]
+
+    def predecessors(told: np.ndarray) -> np.ndarray:
+        in_order, replies = np.lexsort((told["block"], told["last"]["code"])), np.zeros(len(told), lasts.dtype)
+        replies["code"] = -1
+        replies[in_order[1:]] = told["last"][in_order[:-1]]
+        return replies
+
+    blocks = rows.blocks_of(np.full(len(lasts), machine.rank))
+    before = route(machine, homes(lasts["code"], machine.size), records(last=lasts, block=blocks), predecessors)
+    which = np.flatnonzero(before["code"] == lasts["code"])
+    return which, before[which]
 
 
-def _positions(rows: Sorted, start: int, stop: int) -> np.ndarray:
-    """The positions of this rank's sorted rows from `start` to `stop`."""
-    if rows.positions is None:
-        return rows.partition.start + np.arange(start, stop)
-    return rows.positions[start:stop].astype(int)
+def steps_between_blocks(machine: Machine, rows: Sorted, **arrays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """This rank's parcels' first rows that follow one of their group on another rank: those before, and their numbers.
 
-
-def _chunks(machine: Machine, rows: Sorted, **arrays: np.ndarray) -> Iterator[np.ndarray]:
-    """One round: this rank's rows with their code and position. Each chunk begins with the row before it, if any."""
-
-    def chunk(start: int, stop: int) -> np.ndarray:
-        codes = rows.parcels.codes[rows.parcels.of_rows(start, stop)]
-        cut = {name: array[start:stop] for name, array in arrays.items()}
-        return records(code=codes, position=_positions(rows, start, stop), **cut)
-
-    count = len(rows.arrays[0])
-    before = last_row_before(machine, chunk(max(count - 1, 0), count))
-    for start in range(0, count, CHUNK):
-        stop = min(start + CHUNK, count)
-        yield chunk(start - 1, stop) if start else np.concatenate((before, chunk(0, stop)))
+    A row before has its "position", and its entry of each array. It takes one round, or two among segments.
+    """
+    codes, bounds = rows.parcels
+    first = 0 if rows.segments else max(len(codes) - 1, 0)
+    parcels = np.union1d([0][: len(codes)], np.arange(first, len(codes))).astype(np.int64)  # that may go on elsewhere
+    lasts = bounds[parcels + 1] - 1
+    fields = {name: array[lasts] for name, array in arrays.items()}
+    which, before = rows_before(
+        machine, rows, records(code=codes[parcels], position=rows.positions_at(lasts), **fields)
+    )
+    return before, bounds[parcels[which]]
 
 
 def _earliest(machine: Machine, faults: list[np.ndarray], width: int) -> list[int] | None:
@@ -58,16 +71,14 @@ def _earliest(machine: Machine, faults: list[np.ndarray], width: int) -> list[in
 
 
 def first_overlap(machine: Machine, rows: Sorted, keys: np.ndarray, ends: np.ndarray, location: Location) -> str | None:
-    """Two rounds: which runs overlap, in words."""
-    codes, bounds = rows.parcels
+    """Which runs overlap, in words. Two rounds, or three among segments."""
     overlaps = signs(ends[:-1], keys[1:], "ends") > 0  # the next row
-    overlaps[bounds[1:-1] - 1] = False
+    overlaps[rows.parcels.bounds[1:-1] - 1] = False
     earlier = np.flatnonzero(overlaps)
     pairs = np.column_stack([rows.positions_at(earlier + step) for step in (0, 1)])
-    last = _positions(rows, max(len(keys) - 1, 0), len(keys))
-    before = last_row_before(machine, records(code=codes[-1:], end=ends[-1:], position=last))
-    if len(before) and len(keys) and before["code"] == codes[0] and signs(before["end"], keys[:1], "ends") > 0:
-        pairs = np.append(pairs, [[before["position"][0], _positions(rows, 0, 1)[0]]], axis=0)
+    before, firsts = steps_between_blocks(machine, rows, end=ends)
+    across = np.column_stack((before["position"], rows.positions_at(firsts)))
+    pairs = np.concatenate((pairs, across[signs(before["end"], keys[firsts], "ends") > 0]))
     pairs.sort(axis=1)
     faults = [pairs[pairs[:, 0] == pairs[:, 0].min(initial=HIGHEST)]]
     pair = _earliest(machine, faults, 2)
@@ -78,17 +89,28 @@ def refuse_turns(
     machine: Machine, given: Partition, groups: Groups, order: Order, rows: Sorted, location: Location
 ) -> None:
     """Raise unless each group's keys, as they were given, only ascend or only descend. `rows` are the sorted rows."""
-    (bits,) = as_given(machine, given, rows, [rows.arrays[0][:, None]])
-    grouped = sort_rows(machine, given, groups, None, [bits[:, 0]])
-    steps = [records(code=np.empty(0, int), position=np.empty(0, int), up=np.empty(0, bool))]
-    for chunk in _chunks(machine, grouped, key=keys_of(grouped.arrays[0], order)):
-        earlier, later = chunk[:-1], chunk[1:]
-        moves = (earlier["code"] == later["code"]) & (earlier["key"] != later["key"])
-        is_up = later["key"] > earlier["key"]
-        steps.append(_changes(records(code=later["code"], position=later["position"], up=is_up)[moves]))
-    own = np.concatenate(steps)
-    changes = np.concatenate((last_row_before(machine, own), own))
-    turns = changes[1:][(changes["code"][1:] == changes["code"][:-1]) & (changes["up"][1:] != changes["up"][:-1])]
+    grouped = sort_rows(
+        machine, given, groups, None, as_given(machine, given, rows.positions, rows.arrays[:1]), reach=Reach()
+    )
+    (codes, bounds), keys = grouped.parcels, keys_of(grouped.arrays[0], order)
+    before, firsts = steps_between_blocks(machine, grouped, key=keys)
+    previous = np.roll(keys, 1)
+    previous[bounds[:-1]] = keys[bounds[:-1]]
+    previous[firsts] = before["key"]
+
+    # The steps at which a group's keys move for the first time on this rank, or in another direction than before.
+    parts = [records(code=np.empty(0, int), position=np.empty(0, int), up=np.empty(0, bool))]
+    for start in range(0, len(keys), CHUNK):
+        moves = start + np.flatnonzero(keys[start : start + CHUNK] != previous[start : start + CHUNK])
+        of_moves, is_up = codes[bounds.searchsorted(moves, "right") - 1], keys[moves] > previous[moves]
+        parts.append(_changes(records(code=of_moves, position=grouped.positions_at(moves), up=is_up)))
+    changes = _changes(np.concatenate(parts))
+    starts = np.flatnonzero(np.diff(changes["code"], prepend=-1))
+    which, earlier = rows_before(machine, grouped, changes[np.append(starts, len(changes))[1:] - 1])
+    is_turn = np.ones(len(changes), bool)
+    is_turn[starts] = False
+    is_turn[starts[which]] = changes["up"][starts[which]] != earlier["up"]
+    turns = changes[is_turn]
     if turn := _earliest(machine, [np.column_stack((turns["position"], turns["up"]))], 2):
         word, direction = ("larger", "descend") if turn[1] else ("smaller", "ascend")
         raise InputError(
@@ -98,14 +120,12 @@ def refuse_turns(
 
 
 def some_moved_back(machine: Machine, rows: Sorted) -> bool:
-    """At most two rounds: whether some row now follows one of its group that it was given before."""
-    (codes, bounds), positions = rows.parcels, rows.positions
-    if positions is None:
+    """Whether some row now follows one of its group that it was given before. At most three rounds."""
+    if (positions := rows.positions) is None:
         return False
-    before = last_row_before(machine, records(code=codes[-1:], position=positions[-1:]))
-    at_the_edge = len(before) and len(codes) and before["code"] == codes[0] and before["position"] > positions[0]
-    within = first_descent(bits_of(positions), order_of(positions.dtype), bounds) >= 0
-    return bool(machine.allgather([bool(at_the_edge) or within]).any())
+    before, firsts = steps_between_blocks(machine, rows)
+    within = first_descent(bits_of(positions), order_of(positions.dtype), rows.parcels.bounds) >= 0
+    return bool(machine.allgather([within or (before["position"] > positions[firsts]).any()]).any())
 
 
 def _changes(steps: np.ndarray) -> np.ndarray:

@@ -60,6 +60,7 @@ from .crossing import Limit, first_outside
 from .decimal_arguments import DESCRIPTION, GivenDecimals
 from .groups import shown
 from .reducer import PREPARING_ROUNDS
+from .segments import Reach
 from .series import EMPTY, BadRange, Extreme, Series, build_series
 from .series_state import Description, series_from, state_of_series
 
@@ -159,7 +160,7 @@ class KeyedSeries(Stored):
                 for title, block in zip(given, blocks, strict=True) if nan == "raise" else ():
                     _refuse_missing(block, f" of {quoted(title)}" if table else "")
                 had_nulls = [bool(block.notes["had_nulls"].any()) for block in blocks]
-                sort_by.numbers_rows = True
+                sort_by.numbers_rows, sort_by.reach = True, None if keys is None else Reach()
                 series = build_series(
                     machine, blocks[0].partition, blocks, sort_by, settings, "row {}".format, decimals
                 )

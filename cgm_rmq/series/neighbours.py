@@ -185,4 +185,6 @@ def _as_positions(machine: Machine, near: _Neighbours, results: list[np.ndarray]
         return results
     own = near.rows.positions.astype(np.int64)
     found = [fetch(machine, near.rows.partition, own, indices) for indices in results]
-    return [result[:, 0] for result in as_given(machine, near.given, near.rows, [one[:, None] for one in found])]
+    return [
+        result[:, 0] for result in as_given(machine, near.given, near.rows.positions, [one[:, None] for one in found])
+    ]

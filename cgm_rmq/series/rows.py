@@ -23,6 +23,7 @@ from ..machine.partition import Partition
 from . import checks, sorting
 from .groups import Groups, Parcels, as_digits, combinations, find_codes, number_groups
 from .key_index import KeyIndex, share_firsts
+from .segments import Reach
 
 
 @dataclass
@@ -36,6 +37,7 @@ class SortColumns:
     on_overlap: Callable[[str], None] | None = None  # if given, rows that are no runs are points, and it hears why
     see_groups: Callable[[list[Column]], None] | None = None  # is shown this rank's different groups
     numbers_rows: bool = False  # if there are no keys, each row's number within its group becomes its key
+    reach: Reach | None = None  # if given, rows in groups may stay in their segments
 
 
 def rounds(arrays: int) -> int:
@@ -62,13 +64,13 @@ def arrange(
     arrays += payload
     sort_by.keys, sort_by.ends, sort_by.groups, payload[:] = None, None, (), []
 
-    order = domains[0].order() if domains else None
-    rows = sorting.sort_rows(machine, given, groups, order, arrays, threads)
-    were_ascending = not order  # rows without keys get their numbers as keys
-    if sort_by.monotone and order:
+    keys, reach = domains[0] if domains else None, sort_by.reach if table else None
+    rows = sorting.sort_rows(machine, given, groups, keys, arrays, threads, reach)
+    were_ascending = not keys  # rows without keys get their numbers as keys
+    if sort_by.monotone and keys:
         were_ascending = not checks.some_moved_back(machine, rows)
         if not were_ascending:
-            checks.refuse_turns(machine, given, groups, order, rows, location)
+            checks.refuse_turns(machine, given, groups, keys.order(), rows, location)
     in_order = [bits.view(domain.stored) for bits, domain in zip(rows.arrays, domains, strict=False)]
     if len(domains) == 2 and (overlap := checks.first_overlap(machine, rows, in_order[0], in_order[1], location)):
         if sort_by.on_overlap is None:

@@ -63,7 +63,7 @@ def roll(
     del series, ranges
 
     results = [state.pop(name) for name in (VALUE, POSITION) if name in state]
-    results = as_given(machine, given, order, results + ([] if is_short is None else [is_short]))
+    results = as_given(machine, given, order.positions, results + ([] if is_short is None else [is_short]))
     found = results[0].reshape(-1)
     positions = results[1].reshape(-1) if with_positions else np.empty(0, np.int64)
     if with_positions and omits:

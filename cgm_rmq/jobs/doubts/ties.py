@@ -4,10 +4,11 @@ import numpy as np
 
 from ...aggregates.ranges import RangeQueries, Ranges
 from ...columns.fetching import fetch
+from ...local.fields import Fields, fields_of, slice_fields, take_fields
 from ...local.order import bits_of
-from ...local.rows import records
 from ...machine.balancing import Balance
 from ...notes import Doubt, has_heard, is_accepted, note
+from ...series.checks import steps_between_blocks
 from ...series.series import Series
 from ..query_batches import Batch, described
 from ..values import Values
@@ -29,8 +30,8 @@ def doubt_ties(batch: Batch, depends: np.ndarray) -> None:
 
 
 def has_reversed_ties(series: Series, values: Values) -> bool:
-    """Whether rows that differ have equal keys, and each file mostly has its keys descending. At most one round."""
-    keyed, (codes, bounds), positions = series.keyed, series.order.parcels, series.order.positions
+    """Whether rows that differ have equal keys, and each file mostly has its keys descending. At most three rounds."""
+    keyed, bounds, positions = series.keyed, series.order.parcels.bounds, series.order.positions
     if not keyed or keyed.were_ascending or positions is None or is_accepted(KIND):
         return False
     contents = positions if values.plan.fetched else digests_of([one.values.reshape(-1) for one in series.columns])
@@ -38,19 +39,17 @@ def has_reversed_ties(series: Series, values: Values) -> bool:
     rows = {"key": keyed.keys.own.bits, "at": positions, "file": file_starts.searchsorted(positions, "right")}
     rows["contents"], is_in_group = contents, np.ones(len(positions) + 1, bool)
     is_in_group[bounds] = False
-    outer = [0, -1] if len(positions) else []
-    own = _steps(is_in_group[1:-1], rows), records(code=codes[outer], **{name: rows[name][outer] for name in rows})
-    counts, of_ranks = zip(*series.machine.allgather_objects(own), strict=True)
-    edges = np.concatenate(of_ranks)
-    is_between_ranks = (edges["code"][1:] == edges["code"][:-1]) & (np.arange(1, len(edges)) % 2 == 0)
-    tied, back, forward = sum(counts, _steps(is_between_ranks, {name: edges[name] for name in rows}))
+    before, firsts = steps_between_blocks(series.machine, series.order, **rows)
+    within = _steps(slice_fields(rows, slice(-1)), slice_fields(rows, slice(1, None)), is_in_group[1:-1])
+    own = within + _steps(fields_of(before), take_fields(rows, firsts), True)
+    tied, back, forward = series.machine.allgather(own).sum(axis=0)
     return bool(tied and back > MOSTLY * forward)
 
 
-def _steps(is_in_group: np.ndarray, rows: dict[str, np.ndarray]) -> np.ndarray:
+def _steps(earlier: Fields, later: Fields, is_in_group: np.ndarray | bool) -> np.ndarray:
     """Of the steps between sorted rows of one file: how many change only the contents, go back, and go forward."""
-    has_same = {name: rows[name][1:] == rows[name][:-1] for name in ("key", "file", "contents")}
-    goes_back = rows["at"][1:] < rows["at"][:-1]
+    has_same = {name: later[name] == earlier[name] for name in ("key", "file", "contents")}
+    goes_back = later["at"] < earlier["at"]
     kinds = has_same["key"] & ~has_same["contents"], goes_back, ~(has_same["key"] | goes_back)
     return np.array([np.count_nonzero(is_in_group & has_same["file"] & kind) for kind in kinds])
 
