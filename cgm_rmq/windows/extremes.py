@@ -14,11 +14,13 @@ from ..errors import InputError
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..rmq.block_index import Settings
+from ..series.halo import with_halo
 from ..series.rows import SortColumns
 from ..series.series import Series, build_series
 from ..series.sliding import SlidingExtreme, slide_extremes
 from ..series.sorting import as_given
 from .bounds import ByCount, ByKey, window_bounds
+from .reach import halo_sizes, reach_of
 from .short import too_short
 from .window import Window
 
@@ -48,21 +50,28 @@ def roll(
         refuse(domain.is_missing(values), lambda i: f"{location(given.start + i // width)}: {problem}")
 
     table = blocks._replace(values=values.reshape(-1, width))
-    series = build_series(machine, given, [table], sort_by, settings, location)
+    sort_by.reach = reach_of(window, has_keys=sort_by.keys is not None)
+    series = whole = build_series(machine, given, [table], sort_by, settings, location)
+    copies = np.empty(0, np.int64)
+    if whole.order.segments:  # with a halo, each rank goes on alone
+        series, copies = with_halo(whole, *halo_sizes(whole, window))
     windows, omits = window_bounds(series, window), settings.nan == "omit" and domain.can_be_missing
     if see:
-        see(series, windows)
+        see(whole, windows)
+    del whole
     is_short = None
     if window.may_be_short:
         counts_values = domain.can_be_missing and window.min_periods > 1
         is_missing = domain.is_missing(series.columns[0].values) if counts_values else None
-        is_short = too_short(machine, windows, window.min_periods, is_missing)
+        is_short = too_short(series.machine, windows, window.min_periods, is_missing)
     series.keyed, ranges, order = None, windows.sliding(), series.order  # the keys have served, and can be freed
     del windows
     state = slide_extremes(series, SlidingExtreme(0, domain, settings.largest, omits, with_positions), ranges)
     del series, ranges
 
     results = [state.pop(name) for name in (VALUE, POSITION) if name in state]
+    if order.positions is not None:
+        order.positions[copies] = given.n  # their results are dropped
     results = as_given(machine, given, order.positions, results + ([] if is_short is None else [is_short]))
     found = results[0].reshape(-1)
     positions = results[1].reshape(-1) if with_positions else np.empty(0, np.int64)

@@ -1,0 +1,86 @@
+"""A segment with its *halo*: copies of each group's rows just before the segment and just after it.
+
+With those, a rank has all that its rows' windows hold, and can work on as one process does.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..aggregates.reduction import END, KEY, POSITION
+from ..columns.fetching import fetch
+from ..local.hashing import homes
+from ..local.rows import records
+from ..local.sorting import indices_of_runs, take_runs
+from ..machine.machine import Machine
+from ..machine.routing import deliver
+from .groups import Parcels
+from .key_index import KeyIndex, share_firsts
+from .series import Encoded, Series
+from .sorting import Sorted
+
+
+def with_halo(series: Series, before: np.ndarray, after: np.ndarray) -> tuple[Series, np.ndarray]:
+    """This rank's rows as a series of one process, with up to so many more rows on each side of each parcel.
+
+    It also returns the indices of the copies in that series. Four rounds.
+    """
+    machine, partition, own = series.machine, series.partition, series.cache.own
+    runs = _runs_around(machine, series.order, before, after)
+    lengths, is_copied = runs["length"], (runs["start"] < partition.start) | (runs["start"] >= partition.stop)
+    arrays = own.labels | {str(number): values for number, values in own.columns.items()}
+    copies = fetch(
+        machine, partition, arrays, indices_of_runs(runs["start"][is_copied], lengths[is_copied]), repeats=False
+    )
+
+    among_copies = (lengths * is_copied).cumsum() - lengths
+    starts = np.where(is_copied, partition.stop + among_copies, runs["start"]) - partition.start
+    arrays = {name: take_runs(np.concatenate((array, copies[name])), starts, lengths) for name, array in arrays.items()}
+
+    alone, parcels = Machine(counted=False), Parcels.of_runs(runs["code"], lengths)
+    order = Sorted(alone.partition(int(lengths.sum())), parcels, [], arrays[POSITION])
+
+    def indexed(side: KeyIndex, values: np.ndarray) -> KeyIndex:
+        firsts = share_firsts(alone, parcels, values)
+        return KeyIndex(alone, order.partition, parcels, values, side.domain, firsts, side.threads)
+
+    if keyed := series.keyed:
+        keys, ends = indexed(keyed.keys, arrays[KEY]), keyed.ends and indexed(keyed.ends, arrays[END])
+        keyed = replace(keyed, keys=keys, ends=ends, positions=order.positions)
+    columns = [Encoded(arrays[str(number)], column.domain) for number, column in enumerate(series.columns)]
+    copied = indices_of_runs((lengths.cumsum() - lengths)[is_copied], lengths[is_copied])
+    return Series(alone, order, keyed, columns, series.settings), copied
+
+
+def _runs_around(machine: Machine, order: Sorted, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """The runs of row indices that make up each parcel and its halo, in order. Each group's home works them out."""
+    (codes, bounds), ranks = order.parcels, np.full(len(before), machine.rank, np.int32)
+    own = records(
+        code=codes,
+        rank=ranks,
+        start=order.partition.start + bounds[:-1],
+        length=np.diff(bounds),
+        before=before,
+        after=after,
+    )
+    parcels = deliver(machine, homes(codes, machine.size), own)
+    parcels = parcels[np.lexsort((order.blocks_of(parcels["rank"]), parcels["code"]))]
+
+    # Here the rows are numbered through all parcels. Each parcel wants those from a low up to a high.
+    edges = np.append(0, parcels["length"].cumsum())
+    group_starts, group_stops = (
+        edges[parcels["code"].searchsorted(parcels["code"], side)] for side in ("left", "right")
+    )
+    lows, highs = (
+        np.maximum(edges[:-1] - parcels["before"], group_starts),
+        np.minimum(edges[1:] + parcels["after"], group_stops),
+    )
+    firsts = edges.searchsorted(lows, "right") - 1
+    counts = edges.searchsorted(highs) - firsts
+    sources = indices_of_runs(firsts, counts)
+    lows, highs = np.maximum(lows.repeat(counts), edges[sources]), np.minimum(highs.repeat(counts), edges[sources + 1])
+
+    starts = parcels["start"][sources] + lows - edges[sources]
+    runs = records(code=parcels["code"][sources], start=starts, length=highs - lows)
+    runs = deliver(machine, parcels["rank"].repeat(counts), runs)
+    return runs[runs["code"].argsort(kind="stable")]
