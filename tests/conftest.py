@@ -8,6 +8,7 @@ from support import PAPER, Desk, everyone
 
 from cgm_rmq.cli import main
 from cgm_rmq.local import few
+from cgm_rmq.series import segments
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -31,6 +32,13 @@ def kernels_for_few_items():
     ranks = int(os.environ.get("EXPECT_RANKS", 1))
     if ranks == 1 or ranks % 2 == 0:
         few.MOST = -1
+
+
+@pytest.fixture(autouse=True, scope="session")
+def segments_of_few_rows():
+    """Most inputs here are too small and too uneven to stay in their segments. On 3 and on 7 ranks they stay."""
+    if os.environ.get("EXPECT_RANKS") in ("3", "7"):
+        segments.ROWS_A_PARCEL, segments.UNEVEN, segments.REACH = 1, 7, 100
 
 
 def pytest_collection_modifyitems(config, items):

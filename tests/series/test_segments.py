@@ -18,7 +18,7 @@ seeds = st.integers(0, 2**32)
 
 
 @pytest.fixture(autouse=True)
-def segments_of_few_rows(monkeypatch):
+def few_rows_a_parcel(monkeypatch):
     monkeypatch.setattr(segments, "ROWS_A_PARCEL", 1)
 
 
@@ -125,9 +125,9 @@ def test_rolling_windows(comm, monkeypatch, order, kind, where, closed, min_peri
     values, keys, _, groups = ticks(comm, order, seed, each=200)
     start, halos = np.datetime64("2024-01-28T05", "s"), []
     keys, window = {
-        "none": (None, 2 + seed % 6),
-        "rows": (keys, f"{2 + seed % 6}rows"),
-        "integers": (keys, 1 + seed % 25),
+        "none": (None, 2 + seed % 90),
+        "rows": (keys, f"{2 + seed % 90}rows"),
+        "integers": (keys, 1 + seed % 500),
         "floats": (keys / 10, 1.3),
         "times": (start + keys, "20s"),
         "months": (start + keys * 3600 * 7, "1mo"),
@@ -137,7 +137,7 @@ def test_rolling_windows(comm, monkeypatch, order, kind, where, closed, min_peri
     options = {"closed": closed, "min_periods": min_periods, "nan": "omit", "positions": True, **where}
     table = np.column_stack((values, -values)) if seed % 2 else values
     with monkeypatch.context() as patch:
-        patch.setattr(segments, "REACH", 9 if seed % 3 or kind == "months" else segments.REACH)
+        patch.setattr(segments, "REACH", 9)
         patch.setattr(extremes, "with_halo", lambda *given, real=extremes.with_halo: halos.append(1) or real(*given))
         own = {"keys": None if keys is None else mine(comm, keys), "groups": mine(comm, groups)}
         found = rolling_min(mine(comm, table), window, comm=comm, **own, **options)
@@ -171,7 +171,8 @@ def test_few_bytes_travel(comm, order):
 @pytest.mark.mpi
 @pytest.mark.parametrize("cause", ["shuffled", "one key", "a group a row", "one block"])
 def test_other_rows_are_sorted_into_even_shares(comm, cause, monkeypatch):
-    monkeypatch.undo()
+    monkeypatch.setattr(segments, "ROWS_A_PARCEL", 16)
+    monkeypatch.setattr(segments, "UNEVEN", 1.5)
     values, keys, _, groups = ticks(comm, "oldest first", 2, each=4000)
     keys = {"shuffled": np.random.default_rng(0).permutation(keys), "one key": 0 * keys}.get(cause, keys)
     groups = np.arange(len(keys)) % 3999 if cause == "a group a row" else groups

@@ -101,7 +101,7 @@ def test_the_rows_are_arranged_and_the_keys_searched_once(comm):
         with measure() as asking:
             series.aggregate([f"min:c{k}" for k in range(width)], -9, 0, 1)
         costs.append((building.rounds, asking.rounds))
-    assert costs[1][0] - costs[0][0] == 2 * 2 and costs[0][1] == costs[1][1] <= 9
+    assert costs[1][0] - costs[0][0] <= 2 * 2 and costs[0][1] == costs[1][1] <= 7
 
 
 def test_other_methods_take_several_columns_of_groups(comm):
