@@ -18,10 +18,12 @@ from .metadata import SourceMetadata
 from .paths import readable
 from .pruning import MinMax, Predicate, Skip, skips_among, with_neighbours
 from .reading import Field
+from .sharing import Meeting
 from .source import Source
 
 THREAD_ROWS = 1 << 17  # the fewest that are worth a thread; and those that each holds at a time
 SAMPLE_ROWS = 100  # that show how long the cells are, which a file's size does not if they repeat
+READ_TWICE, READ_AHEAD = 0.25, 1 << 17  # the most of a source that cuts in blocks may waste; the rows each reads on
 LARGE_BLOCK = 1 << 15  # rows. Smaller ones take their time in Python, where threads only hinder each other
 
 
@@ -33,6 +35,7 @@ class _Count(NamedTuple):
     needs_microseconds: Mapping[int, bool]
     is_decoded: bool
     kept: np.ndarray | None = None  # which of its blocks a predicate keeps
+    keys: np.ndarray | None = None  # the lowest and the highest of each block, in the terms of a meeting
 
     @property
     def lengths(self) -> np.ndarray:
@@ -53,7 +56,8 @@ class CountedRows(NamedTuple):
     fields: list[Field]
     metadata: SourceMetadata
     counts: list[_Count]
-    shares: np.ndarray  # how many rows each rank decodes and holds. They are consecutive in rank order
+    shares: np.ndarray  # how many rows each rank decodes. They are consecutive in rank order
+    wanted: np.ndarray  # how many each should have; it gets those if the shares are too uneven
     in_pieces: bool = False  # even if all rows lie in one file, since they will be copied
 
     @property
@@ -92,13 +96,19 @@ class CountedRows(NamedTuple):
 
 
 def count_rows(
-    machine: Machine, source: Source, fields: list[Field], predicate: Predicate | None, in_batches: bool
+    machine: Machine,
+    source: Source,
+    fields: list[Field],
+    predicate: Predicate | None,
+    in_batches: bool,
+    meeting: Meeting | None = None,
 ) -> CountedRows | None:
     """The rows of a source by its files' own counts, in at most one round. None if some file must be parsed."""
     if source.schema.layout:
         return None
     mine = Partition.even(len(source.files), machine.rank, machine.size)
-    reports = machine.allgather_objects(_count(source, fields, range(mine.start, mine.stop), predicate, in_batches))
+    own = _count(source, fields, range(mine.start, mine.stop), predicate, in_batches, meeting)
+    reports = machine.allgather_objects(own)
     metadata, counts = SourceMetadata.of(source, fields), list[_Count]()
     for report in reports:
         if report is None:
@@ -107,8 +117,10 @@ def count_rows(
         metadata.absorb(report[1])
     counts, skips = _pruned(counts) if predicate and not _may_turn_to_floats(metadata) else (counts, {})
     metadata.set_rows([count.rows for count in counts], skips)
-    shares = np.diff(metadata.file_starts) if source.in_memory else _shares(metadata, counts, machine.size)
-    return CountedRows(source, fields, metadata, counts, shares)
+    if source.in_memory:
+        return CountedRows(source, fields, metadata, counts, own_rows := np.diff(metadata.file_starts), own_rows)
+    wanted = (meeting and _split_to_meet(counts, meeting)) or Partition.even(metadata.total, 0, machine.size)
+    return CountedRows(source, fields, metadata, counts, _shares(metadata, counts, wanted, in_batches), wanted.lengths)
 
 
 def _may_turn_to_floats(metadata: SourceMetadata) -> bool:
@@ -127,10 +139,27 @@ def _pruned(counts: list[_Count]) -> tuple[list[_Count], dict[int, list[Skip]]]:
     return [count for count, _ in pruned], {number: skips for number, (_, skips) in enumerate(pruned) if skips}
 
 
-def _shares(metadata: SourceMetadata, counts: list[_Count], ranks: int) -> np.ndarray:
-    """The rows that each rank reads: as even as they can be without cutting a block."""
-    evenly = Partition.even(metadata.total, 0, ranks).offsets.tolist()
-    return np.diff([_nearest_cut(metadata, counts, row) for row in evenly])
+def _split_to_meet(counts: list[_Count], meeting: Meeting) -> Partition | None:
+    filled = [count for count in counts if count.rows]
+    if len(keys := [count.keys for count in filled if count.keys is not None]) < max(len(filled), 1):
+        return None
+    return meeting.shares(np.concatenate([count.lengths for count in filled]), *np.hstack(keys))
+
+
+def _shares(metadata: SourceMetadata, counts: list[_Count], wanted: Partition, in_batches: bool) -> np.ndarray:
+    """The rows that each rank reads: as near to the wanted ones as they can be without cutting a block.
+
+    A row of a batch takes far longer to answer than to decode. So there, blocks are cut if that wastes little: a rank
+    that begins inside a block decodes it from its start.
+    """
+    cuts = np.array([_nearest_cut(metadata, counts, row) for row in wanted.offsets.tolist()])
+    if in_batches and len(inside := wanted.offsets[cuts != wanted.offsets]):
+        lengths = np.concatenate([count.lengths for count in counts])
+        block_starts = lengths.cumsum() - lengths
+        skipped = inside - block_starts[block_starts.searchsorted(inside, "right") - 1]
+        if (skipped + READ_AHEAD).sum() <= READ_TWICE * wanted.n:
+            return wanted.lengths
+    return np.diff(cuts)
 
 
 def _nearest_cut(metadata: SourceMetadata, counts: list[_Count], row: int) -> int:
@@ -140,7 +169,12 @@ def _nearest_cut(metadata: SourceMetadata, counts: list[_Count], row: int) -> in
 
 
 def _count(
-    source: Source, fields: list[Field], numbers: range, predicate: Predicate | None, in_batches: bool
+    source: Source,
+    fields: list[Field],
+    numbers: range,
+    predicate: Predicate | None,
+    in_batches: bool,
+    meeting: Meeting | None,
 ) -> tuple[list[_Count], SourceMetadata] | None:
     counts, metadata, pruner = [], SourceMetadata.of(source, fields), predicate and _FilePruner(source, predicate)
     for number in numbers:
@@ -158,9 +192,16 @@ def _count(
                     metadata.see_sample(reader.read(words, 0, min(reader.rows, SAMPLE_ROWS)))
             if pruner and reader.rows:
                 pruner.see(number, reader)
-        counts.append(_Count(reader.rows, reader.cuts, reader.needs_microseconds, reader.is_decoded))
+            keys = _keys_of_blocks(source, reader, meeting) if meeting and reader.rows else None
+        counts.append(_Count(reader.rows, reader.cuts, reader.needs_microseconds, reader.is_decoded, keys=keys))
     kept = pruner.kept() if pruner else {}
     return [count._replace(kept=kept.get(number)) for number, count in zip(numbers, counts, strict=True)], metadata
+
+
+def _keys_of_blocks(source: Source, reader: CountedReader, meeting: Meeting) -> np.ndarray | None:
+    fields = source.fields_in(reader, [meeting.field]) if meeting.field.column < source.schema.in_files else None
+    sides = list(map(meeting.as_floats, (reader.min_max(fields[0]) if fields else None) or ()))
+    return np.array(sides) if sides and all(side is not None for side in sides) else None
 
 
 def _kept_words(fields: list[Field], columns: list[Column]) -> list[Field]:

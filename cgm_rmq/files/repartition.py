@@ -35,9 +35,9 @@ def note_lopsided(schema: Schema, decoded: np.ndarray) -> None:
         note(f"{reason} and deals the rows out; {faster} would be faster")
 
 
-def repartition(machine: Machine, held: Partition, even: Partition, read: Read, keep_in_ram: bool) -> Spool:
-    """Move rows from the partition `held` to `even`, and return this rank's. One round per SENT_ROWS of the busiest."""
-    starts, stops = np.clip([even.offsets[:-1], even.offsets[1:]], held.offsets[:-1], held.offsets[1:])
+def repartition(machine: Machine, held: Partition, wanted: Partition, read: Read, keep_in_ram: bool) -> Spool:
+    """Move rows from the partition `held` to `wanted`, and return this rank's. A round per SENT_ROWS of the busiest."""
+    starts, stops = np.clip([wanted.offsets[:-1], wanted.offsets[1:]], held.offsets[:-1], held.offsets[1:])
     staying = range(int(starts[machine.rank]), int(stops[machine.rank]))  # the rows that it decodes for itself
     rounds = -(-int((held.lengths - (stops - starts)).max()) // SENT_ROWS)
     share, start = Spool(), held.start  # a queue for each sender
@@ -54,7 +54,7 @@ def repartition(machine: Machine, held: Partition, even: Partition, read: Read, 
     for done in range(1, rounds + 1):
         stop = held.start + done * SENT_ROWS
         stop = min(stop + len(staying) * (stop >= staying.start), held.stop)
-        counts = np.diff(np.clip(even.offsets, start, stop))
+        counts = np.diff(np.clip(wanted.offsets, start, stop))
         counts[machine.rank] = 0
         arrived, due = exchange.alltoallv(machine, leaving(start, stop), counts)
         for sender, end in zip(np.flatnonzero(due).tolist(), due[due > 0].cumsum().tolist(), strict=True):

@@ -29,6 +29,7 @@ from .paths import readable
 from .pruning import Predicate
 from .reading import Field
 from .repartition import is_even_enough, note_lopsided, repartition
+from .sharing import Meeting
 from .source import Source
 from .spool import Spool, empty_on_disk
 
@@ -107,14 +108,19 @@ class Batches(NamedTuple):
 
 
 def open_batches(
-    machine: Machine, source: Source, fields: list[Field], batch_size: int | None, answer_bytes: int = 0
+    machine: Machine,
+    source: Source,
+    fields: list[Field],
+    batch_size: int | None,
+    answer_bytes: int = 0,
+    meeting: Meeting | None = None,
 ) -> Batches:
     """Prepare to read a source batch by batch. Collective.
 
     A `batch_size` counts the rows of all ranks. Without one, it follows from the size of a row and of its answer.
     """
     with _reading(machine, source):
-        scan = _prepare(machine, source, fields, keep_in_ram=False)
+        scan = _prepare(machine, source, fields, keep_in_ram=False, meeting=meeting)
         scan, held = _shared_out(machine, scan, exactly_even=False, keep_in_ram=False)
     has_cells = any(field.is_passthrough for field in fields) or source.reading.ragged
     text_bytes = max(source.unpacked_size // max(held.n, 1) if has_cells else 0, scan.supplier.metadata.text_bytes)
@@ -129,10 +135,11 @@ def _shared_out(machine: Machine, scan: "_Scan", exactly_even: bool, keep_in_ram
         return scan, held
     if not scan.supplier.metadata.skips.rows:  # else the files are not to blame
         note_lopsided(scan.source.schema, scan.supplier.decoded)
-    even = Partition.even(held.n, machine.rank, machine.size)
-    if (held.lengths == even.lengths).all() or (is_even_enough(held) and not exactly_even):
+    wanted = Partition.even(held.n, machine.rank, machine.size)
+    wanted = Partition(scan.supplier.wanted, machine.rank) if isinstance(scan.supplier, CountedRows) else wanted
+    if (held.lengths == wanted.lengths).all() or (is_even_enough(held) and not exactly_even):
         return scan, held
-    return replace(scan, repartitioned=repartition(machine, held, even, scan.read, keep_in_ram)), even
+    return replace(scan, repartitioned=repartition(machine, held, wanted, scan.read, keep_in_ram)), wanted
 
 
 @dataclass
@@ -192,7 +199,12 @@ def _repeated(values: Column, numbers: np.ndarray) -> Column:
 
 
 def _prepare(
-    machine: Machine, source: Source, fields: list[Field], keep_in_ram: bool, predicate: Predicate | None = None
+    machine: Machine,
+    source: Source,
+    fields: list[Field],
+    keep_in_ram: bool,
+    predicate: Predicate | None = None,
+    meeting: Meeting | None = None,
 ) -> _Scan:
     """Agree on a source's rows and types. What only text and partitions need is imported late, for a quick start."""
     own = [field for field in fields if field.column < source.schema.in_files]
@@ -201,7 +213,7 @@ def _prepare(
     counted = own + [Field(field.column, "digits") for field in long]
     counted = counted or [Field(0, "verbatim")]  # some column must tell the rows
     supplier: CountedRows | ParsedRows | None = count_rows(
-        machine, source, counted, predicate, in_batches=not keep_in_ram
+        machine, source, counted, predicate, not keep_in_ram, meeting
     )
     if supplier is None:
         from .inference import parse_and_infer

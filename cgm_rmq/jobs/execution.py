@@ -11,6 +11,7 @@ from ..files.formats.base import Columns
 from ..files.output.writer import Writer
 from ..files.reading import Field
 from ..files.scan import Rows, open_batches
+from ..files.sharing import Meeting
 from ..files.source import Source
 from ..machine.balancing import Balance
 from ..machine.machine import Machine
@@ -70,10 +71,11 @@ class StreamedResult:
         batch_size: int | None,
         answer: Callable[[Rows, Balance], Columns],
         answer_bytes: int = 0,
+        meeting: Meeting | None = None,
     ) -> None:
         """`answer` gives a batch's rows of the result, each of about `answer_bytes`. It may raise on any rank."""
         self._machine, self._name, self._answer = execution.machine, source.name, answer
-        self._batches = open_batches(execution.machine, source, fields, batch_size, answer_bytes)
+        self._batches = open_batches(execution.machine, source, fields, batch_size, answer_bytes, meeting)
         execution.sizes["q"] = self._batches.shares.held.n
 
     def write(self, writer: Writer) -> None:

@@ -25,6 +25,7 @@ from ..series.groups import as_groups, shown
 from ..series.series import Series
 from . import bounds
 from .execution import Execution, StreamedResult
+from .meeting import meeting_with
 from .plan import QueryTablePlan
 from .results import after_kept, shown_positions
 from .values import Values
@@ -61,7 +62,8 @@ def answer_batches(
             batch = batch_of(execution.machine, plan, rows, keys_are_times, balance)
         return answer(batch)
 
-    return StreamedResult(execution, plan.source, fields, plan.batch_size, answer_rows, answer_bytes)
+    meeting = meeting_with(series, plan)
+    return StreamedResult(execution, plan.source, fields, plan.batch_size, answer_rows, answer_bytes, meeting)
 
 
 def _with_clock_digits(machine: Machine, plan: QueryTablePlan, of_keys: int) -> QueryTablePlan:
