@@ -23,7 +23,8 @@ from .source import Source
 
 THREAD_ROWS = 1 << 17  # the fewest that are worth a thread; and those that each holds at a time
 SAMPLE_ROWS = 100  # that show how long the cells are, which a file's size does not if they repeat
-READ_TWICE, READ_AHEAD = 0.25, 1 << 17  # the most of a source that cuts in blocks may waste; the rows each reads on
+READ_TWICE = 0.15  # the share of a job's bytes that may be read twice, because blocks are cut
+READ_AHEAD = 1 << 17  # rows that a reader may take in beyond those that it is asked for
 LARGE_BLOCK = 1 << 15  # rows. Smaller ones take their time in Python, where threads only hinder each other
 
 
@@ -120,7 +121,11 @@ def count_rows(
     if source.in_memory:
         return CountedRows(source, fields, metadata, counts, own_rows := np.diff(metadata.file_starts), own_rows)
     wanted = (meeting and _split_to_meet(counts, meeting)) or Partition.even(metadata.total, 0, machine.size)
-    return CountedRows(source, fields, metadata, counts, _shares(metadata, counts, wanted, in_batches), wanted.lengths)
+    may_cut_blocks = in_batches and _cuts_waste_little(source, counts, wanted)
+    cuts = (
+        wanted.offsets if may_cut_blocks else [_nearest_cut(metadata, counts, row) for row in wanted.offsets.tolist()]
+    )
+    return CountedRows(source, fields, metadata, counts, np.diff(cuts), wanted.lengths)
 
 
 def _may_turn_to_floats(metadata: SourceMetadata) -> bool:
@@ -146,20 +151,17 @@ def _split_to_meet(counts: list[_Count], meeting: Meeting) -> Partition | None:
     return meeting.shares(np.concatenate([count.lengths for count in filled]), *np.hstack(keys))
 
 
-def _shares(metadata: SourceMetadata, counts: list[_Count], wanted: Partition, in_batches: bool) -> np.ndarray:
-    """The rows that each rank reads: as near to the wanted ones as they can be without cutting a block.
+def _cuts_waste_little(source: Source, counts: list[_Count], wanted: Partition) -> bool:
+    """Whether ranks may begin inside blocks, each of which they then decode from its start.
 
-    A row of a batch takes far longer to answer than to decode. So there, blocks are cut if that wastes little: a rank
-    that begins inside a block decodes it from its start.
+    That pays for rows that are read in batches, since answering a row takes far longer than decoding it.
     """
-    cuts = np.array([_nearest_cut(metadata, counts, row) for row in wanted.offsets.tolist()])
-    if in_batches and len(inside := wanted.offsets[cuts != wanted.offsets]):
-        lengths = np.concatenate([count.lengths for count in counts])
-        block_starts = lengths.cumsum() - lengths
-        skipped = inside - block_starts[block_starts.searchsorted(inside, "right") - 1]
-        if (skipped + READ_AHEAD).sum() <= READ_TWICE * wanted.n:
-            return wanted.lengths
-    return np.diff(cuts)
+    if wanted.lengths.min() < READ_AHEAD:
+        return False
+    lengths, cuts = np.concatenate([count.lengths for count in counts]), wanted.offsets[1:-1]
+    block_starts = lengths.cumsum() - lengths
+    wasted = (cuts - block_starts[block_starts.searchsorted(cuts, "right") - 1] + READ_AHEAD).sum()
+    return bool(wasted / wanted.n * source.size <= READ_TWICE * (source.size + source.reading.bytes_beside))
 
 
 def _nearest_cut(metadata: SourceMetadata, counts: list[_Count], row: int) -> int:

@@ -41,6 +41,7 @@ class Reading:
     ragged: bool = False  # text has rows of any length
     tree: bool = False  # text may be Newick or Nexus
     every_column: bool = False  # all are wanted, also those that only some of the files have
+    bytes_beside: int = 0  # of the other input of its job
     header_option: str = "header"  # the name under which the caller sets `header` for this input
 
 

@@ -65,6 +65,7 @@ def plan_ranges(
         raise InputError(f"{all_options('stop', 'length')} both say where a range ends; give one of them")
     names = names_in(*names_by_role.values(), one_side(options.by, -1), options.keep)
     expected = {"names": names, "usual_names": roles.usual_names(*required, STOP, SPAN), "min_columns": len(required)}
+    expected["bytes_beside"] = sum(file.size or 0 for file in inputs[0].files)
     query_source = open_source(machine, inputs[1], options.query_reading(timezone=options.timezone, **expected))
     value_source = _open_values(machine, options, inputs[0], wanted.header_hints, options.key_end)
     of_values, of_queries, role_finder = value_source.schema, query_source.schema, Roles(query_source.schema)

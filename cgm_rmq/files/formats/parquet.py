@@ -1,4 +1,4 @@
-"""Parquet, through pyarrow. Each row group is decoded by one rank."""
+"""Parquet, through pyarrow."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
