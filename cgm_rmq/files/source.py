@@ -14,7 +14,7 @@ from ..columns.names import plain_name
 from ..errors import InputError, quoted
 from ..machine.machine import Machine
 from ..notes import Doubt, note, option, phase
-from .formats import BINARY, format_called, format_of, refuse_strays
+from .formats import BINARY, format_called, format_of, import_decoder, refuse_strays
 from .formats.base import Input, Landmark, Reader
 from .formats.memory import MemoryReader, MemoryTable
 from .listing import Listing, list_files
@@ -165,6 +165,7 @@ def open_source(machine: Machine, listing: Listing, reading: Reading) -> Source:
     with phase("read", f"opening {name}"), machine.together(f"opening {name}"), readable(name):
         if files[0].size is None and machine.rank == 0:
             pipe = _copy_of_pipe(files[0].path)
+        import_decoder(files[0].name)  # on all ranks at once, and not on the others after rank 0
         lead, schema = by_rank_0(machine, lambda: _find_lead(listing, pipe, reading))
         if files[lead].size is not None:
             machine.require_same(**{f"the size of {files[lead].name}": os.stat(files[lead].path).st_size})

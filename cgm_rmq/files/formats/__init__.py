@@ -30,6 +30,14 @@ def _suffixes_of_text_tables() -> set[str]:
     return {".txt", *_suffixes_of("csv", "tsv", *GENOME_TEXT)}
 
 
+def import_decoder(name: str) -> None:
+    """Import the part of pyarrow that a file of this name is likely to need, which takes longer than opening it."""
+    if (suffix := suffixes(name)[0]) in _suffixes_of("parquet"):
+        importlib.import_module("pyarrow.parquet")
+    elif suffix in (".csv", ".tsv"):
+        importlib.import_module("pyarrow.csv")
+
+
 def format_of(source: Input) -> Format:
     (suffix, packed_by_name), has_dtype = suffixes(source.name), source.reading.dtype is not None
     named = (kind for kind in map(format_called, BINARY) if suffix in kind.suffixes)
