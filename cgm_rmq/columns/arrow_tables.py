@@ -51,7 +51,7 @@ def route(
     received, sizes = machine.alltoallv(np.concatenate(packets), np.array(list(map(len, packets))))
     of_senders = np.split(received, sizes.cumsum())
     parts = [pa.ipc.open_stream(pa.py_buffer(part)).read_all() for part in of_senders if len(part)]
-    return take_some(pa.concat_tables([found.slice(0, 0), *parts]), by_owner.slots)
+    return take_some(pa.concat_tables([found.slice(0, 0), *parts]), by_owner.unsort(np.arange(len(requests))))
 
 
 def take_some(table: ArrowTable, indices: np.ndarray) -> ArrowTable:

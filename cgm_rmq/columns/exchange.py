@@ -89,4 +89,6 @@ def route(
     by_owner = ByOwner.of(owners, machine.size) if machine.size > 1 else None
     incoming, due = _send(machine, by_owner, requests)
     replies, _ = alltoallv(machine, answer(incoming), due)
-    return [column.take(by_owner.slots) for column in replies] if by_owner else replies
+    return (
+        replies if by_owner is None or by_owner.slots is None else [column.take(by_owner.slots) for column in replies]
+    )

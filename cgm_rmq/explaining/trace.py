@@ -12,6 +12,7 @@ from ..machine.machine import Machine
 from ..machine.meter import measure
 from ..rmq.block_index import Settings
 from ..rmq.index import Index, build_index
+from ..rmq.overview import NO_TREND
 from ..rmq.ps_arrays import construct_p_prime, construct_s_prime
 from ..rmq.replicated import query_replicated
 from ..rmq.routed import query_routed
@@ -121,6 +122,7 @@ def trace(comm: Any, block: Column, start: int, stop: int, options: TraceOptions
     machine, plain = _Recorder(comm), Machine(comm)
     with measure() as build, machine.operation("explain", rounds=1):
         index = build_index(machine, block, options.settings)
+    index.overview = index.overview._replace(trend=NO_TREND)  # which would bypass the protocol that is shown
     if not options.summary:
         index.overview.summary.cells.positions[:] = -1  # then no bucket's minimum lies inside any range
     formatter, me, starts, stops = _Formatter(index, options), machine.rank, np.array([start]), np.array([stop])

@@ -42,6 +42,13 @@ class Blocked:
     def nbytes(self) -> int:
         return self.tiers.nbytes
 
+    def trends(self) -> tuple[bool, bool]:
+        """Whether it is known that the keys never fall; and that they always do."""
+        if self._tiers is None or not len(ends := self._tiers.stretch_ends):
+            return False, False
+        groups = len(self._tiers.groups.keys)
+        return bool(ends[blocked.RISING] == groups), bool(ends[blocked.FALLING] == groups)
+
     @staticmethod
     def peak_bytes(n: int) -> int:
         return n * 5 // 8

@@ -80,9 +80,6 @@ def route_with(
     """Send each request to its owner and return the replies in request order, as `routing.route` but with balancing."""
     if machine.size == 1:
         return route(machine, owners, requests, lambda incoming: service.answer(incoming, None))
-    if (owners[1:] >= owners[:-1]).all():  # as for ranges that come in order
-        counts = np.diff(owners.searchsorted(np.arange(machine.size + 1, dtype=owners.dtype)))
-        return ask(machine, service, np.ascontiguousarray(requests), counts, balance)
     by_owner = ByOwner.of(owners, machine.size)
     return by_owner.unsort(ask(machine, service, by_owner.sort(requests), by_owner.counts, balance))
 

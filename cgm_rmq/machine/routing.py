@@ -15,21 +15,25 @@ class ByOwner(NamedTuple):
     """Rows in the order of their owners: rank r gets counts[r] of them, and row i goes to the index slots[i]."""
 
     counts: np.ndarray
-    slots: np.ndarray
+    slots: np.ndarray | None  # None if they are in that order already, as ranges often are
 
     @classmethod
     def of(cls, owners: np.ndarray, size: int) -> "ByOwner":
+        if (owners[1:] >= owners[:-1]).all():
+            return cls(np.diff(owners.searchsorted(np.arange(size + 1, dtype=owners.dtype))), None)
         counts, slots = np.zeros(size, np.int64), np.empty(len(owners), np.int32 if len(owners) < 2**31 else np.int64)
         count_sort(np.ascontiguousarray(owners, np.int32), counts, slots)
         return cls(counts, slots)
 
     def sort(self, rows: np.ndarray) -> np.ndarray:
+        if self.slots is None:
+            return np.ascontiguousarray(rows)
         sorted_rows = np.empty(rows.shape, rows.dtype)
         put(sorted_rows, self.slots, rows)
         return sorted_rows
 
     def unsort(self, rows: np.ndarray) -> np.ndarray:
-        return take(rows, self.slots)
+        return rows if self.slots is None else take(rows, self.slots)
 
 
 def deliver(machine: Machine, owners: np.ndarray, rows: np.ndarray) -> np.ndarray:

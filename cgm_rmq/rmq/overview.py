@@ -8,6 +8,7 @@ import numpy as np
 from ..columns.domain import Domain
 from ..errors import InputError
 from ..local.coarse import Coarse
+from ..local.engines import Blocked
 from ..local.order import Order, bits_of, keys_of
 from ..local.rows import records
 from ..local.scans import lowest_value
@@ -17,12 +18,18 @@ from .ps_arrays import INFINITY
 from .summary import cell_bounds, cells_per_rank, summarise
 
 POSITION_AND_BITS = np.dtype([("position", np.int64), ("bits", np.int64)])  # the position is within the block
+NO_TREND, RISES, FALLS = 0, 1, 2  # as bits: the keys never fall, or they always do
 
 
 def report_type(p: int) -> np.dtype:
-    """The dtype of a rank's report: its minimum (as in the paper), cells for the summary, a floor for thresholds."""
+    """The dtype of a rank's report: its minimum (as in the paper), cells for the summary, a floor for thresholds.
+
+    It also says whether the block has a trend, and gives the bits of its first value and of its last.
+    """
     cells = ("cells", POSITION_AND_BITS, (cells_per_rank(p),))
-    return np.dtype([("minimum", POSITION_AND_BITS), cells, ("floor", np.int64)])
+    return np.dtype(
+        [("minimum", POSITION_AND_BITS), cells, ("floor", np.int64), ("trend", np.int64), ("ends", np.int64, 2)]
+    )
 
 
 class Overview(NamedTuple):
@@ -32,6 +39,7 @@ class Overview(NamedTuple):
     B: np.ndarray  # each rank's MINIMUM, or INFINITY if it holds nothing
     summary: Coarse
     floors: np.ndarray  # each rank's best value that is not missing, if it has one
+    trend: int = NO_TREND  # of the whole array, if several ranks all hold some of it
 
     @property
     def nbytes(self) -> int:
@@ -47,6 +55,8 @@ def report_on(own: BlockIndex, p: int) -> np.ndarray:
     is_consulted = p > 1  # the floor serves only searches from other ranks, and may cost a second pass
     hidden = is_consulted and length and own.domain.is_missing(bits[:1].view(own.values.dtype))[0]
     report["floor"] = lowest_value(own.bits, own.domain.order(own.settings.largest)) if hidden else bits[0]
+    if length and isinstance(own.engine, Blocked):
+        report["trend"], report["ends"] = np.dot(own.engine.trends(), (RISES, FALLS)), own.bits[[0, -1]]
     return report
 
 
@@ -70,7 +80,10 @@ def overview_of(
     cells = as_minima(cell_positions.ravel(), values_of(reports["cells"]["bits"]).ravel(), order)
     cell_starts = cell_bounds(partition.lengths, cell_positions.shape[1])[:, :-1] + offsets[:, None]
     summary = summarise(np.append(cell_starts, partition.n), cells, np.dtype(f"i{domain.stored.itemsize}"))
-    return Overview(partition, B, summary, values_of(reports["floor"]))
+    firsts, lasts = (keys_of(values_of(bits), order) for bits in reports["ends"].T)
+    between_blocks = np.where(lasts[:-1] <= firsts[1:], RISES, FALLS)
+    trend = int(np.bitwise_and.reduce([*reports["trend"], *between_blocks])) if len(reports) > 1 else NO_TREND
+    return Overview(partition, B, summary, values_of(reports["floor"]), trend)
 
 
 def as_minima(positions: np.ndarray, values: np.ndarray, order: Order) -> np.ndarray:

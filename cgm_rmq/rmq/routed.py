@@ -16,6 +16,7 @@ from ..machine.routing import alltoallv_each
 from . import routed_kernels as kernels
 from .block_index import BlockIndex
 from .index import Index
+from .monotone import query_monotone
 from .ps_arrays import INFINITY, construct_p_prime, construct_s_prime
 
 SPARE_SHARE, SPARE_ROOM = 1.25, 64  # for an owner's requests, beyond the likely number: a factor, and so many more
@@ -29,6 +30,8 @@ def query_routed(
     balance: Balance = Balance.NEVER,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The position and bits of each range's minimum. An empty or invalid one gets -1, unless `on_refused` raises."""
+    if index.overview.trend and balance is Balance.NEVER:
+        return query_monotone(index, starts, stops, on_refused)
     batch = _Batch(index, starts, stops)
     if any(plan.refused for plan in batch.plans):
         on_refused()

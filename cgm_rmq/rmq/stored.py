@@ -9,13 +9,13 @@ from ..machine.machine import Machine
 from ..machine.partition import Partition
 from .block_index import BlockIndex, Settings
 from .index import Index, index_of
-from .overview import Overview, as_minima
+from .overview import NO_TREND, Overview, as_minima
 from .ps_arrays import INFINITY
 from .summary import summary_of
 
 
 def state_of(index: Index) -> dict[str, Any]:
-    own, (partition, B, summary, floors) = index.own, index.overview
+    own, (partition, B, summary, floors, trend) = index.own, index.overview
     return {
         "values": own.values,
         "domain": state_of_domain(own.domain),
@@ -25,6 +25,7 @@ def state_of(index: Index) -> dict[str, Any]:
         "summary": (summary.cells.positions, summary.bits),
         "summary shift": summary.cells.shift,
         "floors": floors,
+        "trend": trend,
     }
 
 
@@ -40,5 +41,6 @@ def index_from(machine: Machine, state: dict[str, Any]) -> Index:
     stored = state["minima"], state["summary"]
     B, buckets = (as_minima(positions, bits.astype(own.bits.dtype), own.order) for positions, bits in stored)
     B[partition.lengths == 0] = INFINITY
-    overview = Overview(partition, B, summary_of(state["summary shift"], buckets, own.bits.dtype), state["floors"])
+    summary = summary_of(state["summary shift"], buckets, own.bits.dtype)
+    overview = Overview(partition, B, summary, state["floors"], state.get("trend", NO_TREND))
     return index_of(machine, own, overview)

@@ -231,3 +231,28 @@ def test_requests_that_outgrow_their_room_are_packed_again(comm, monkeypatch):
     starts, stops = random_ranges(len(values), 3000, rank_and_size(comm)[0])
     found = RangeMin(share(comm, values, 1), comm, threads=2).query(starts, stops)
     assert_same(found.positions, brute_force(values, starts, stops))
+
+
+@pytest.mark.parametrize("largest", [False, True])
+@pytest.mark.parametrize("shape", ["rising", "ties", "falling", "a tie at an edge", "a step at an edge", "NaN last"])
+def test_monotone_arrays(comm, shape, largest, monkeypatch):
+    monkeypatch.setattr(threads, "MIN_SHARE", 50)
+    each, (rank, size) = 5000, rank_and_size(comm)
+    up = np.arange(each * size, dtype=float)
+    values = {
+        "rising": up,
+        "ties": up // 700,
+        "falling": -up,
+        "a tie at an edge": (up >= each) - up,
+        "a step at an edge": up - 2 * (up >= each),
+        "NaN last": np.append(-up[1:], np.nan),
+    }[shape] * (-1 if largest else 1)
+    index = (RangeMax if largest else RangeMin)(share(comm, values), comm, threads=2)
+    assert bool(index._index.overview.trend) == (size > 1 and "edge" not in shape)
+    starts, stops = random_ranges(len(values), 300, rank)
+    starts[:3], stops[:3] = (each - 1, 7, 0), (min(each + 1, len(values)), 7, len(values))
+    expected, found = brute_force(values, starts, stops, largest), index.query(starts, stops, "missing")
+    assert_same(found.positions, expected)
+    assert_same(found.values[expected >= 0], values[expected[expected >= 0]])
+    with pytest.raises(InputError, match="past the end"):
+        index.query([0], [len(values) + (rank == 0)])
