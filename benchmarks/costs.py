@@ -39,6 +39,14 @@ def all_costs() -> dict[str, dict[str, float]]:
     keys = np.random.default_rng(RANK).integers(0, 2**40, each)
     index, series = RangeMin(block, COMM), KeyedSeries(block, keys, comm=COMM)
 
+    def in_groups(groups: int) -> Callable[[], object]:
+        """Rows in the order of time. Most ranges stay within their segment, and one in 16 spans half of all or more."""
+        times, names = np.arange(RANK * each, (RANK + 1) * each), np.random.default_rng(RANK).integers(0, groups, each)
+        rows, is_wide = np.arange(0, each, each // queries), np.arange(queries) % 16 == 0
+        starts, stops = np.where(is_wide, times[rows] // 2, times[rows]), times[rows] + np.where(is_wide, n // 2, 2**12)
+        finds = ["min:value", "sum:value"]
+        return lambda: KeyedSeries(block, times, groups=names, comm=COMM).aggregate(finds, starts, stops, names[rows])
+
     def query(shape: str) -> dict[str, float]:
         return cost(partial(index.query, *workload.ranges(shape, n, *span, seed=0)), queries)
 
@@ -48,6 +56,8 @@ def all_costs() -> dict[str, dict[str, float]]:
         "query, wide": query("wide"),
         "KeyedSeries, with the sort": cost(partial(KeyedSeries, block, keys, comm=COMM), each),
         "KeyedSeries.min": cost(partial(series.min, keys[:queries], keys[:queries] + 2**20), queries),
+        "aggregate in 500 groups, with the build": cost(in_groups(500), each),
+        "the same in a million groups": cost(in_groups(10**6), each),
         "rolling_min, half the array": cost(partial(rolling_min, block, n // 2, comm=COMM), each),
         "nearest_smaller, peak": cost(partial(nearest_smaller, peak, COMM), each),
         "Tree, random": cost(partial(Tree, parents, comm=COMM), nodes),

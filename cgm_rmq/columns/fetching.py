@@ -1,7 +1,7 @@
 """Fetching rows of a distributed array, column or table by their global positions."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..local.hashing import distinct, homes
 from ..local.rows import records, take
 from ..machine.balancing import Balance, Copy, route_with
 from ..machine.machine import Machine
+from ..machine.owners import FEW_LEAVE
 from ..machine.partition import Partition
 from . import arrow_tables, exchange
 from .column import Column
@@ -32,6 +33,26 @@ def fetch(
     """
     if machine.size == 1:
         return _take(block, positions, absent)
+    if isinstance(block, np.ndarray) and balance is Balance.NEVER:
+        leaving = np.flatnonzero((positions >= partition.stop) | ((positions >= 0) & (positions < partition.start)))
+        if len(leaving) < FEW_LEAVE * len(positions):  # the others are taken in place
+            own = np.subtract(positions, partition.start, dtype=np.int64)
+            own[leaving] = -1
+            rows = _take(block, own, absent)
+            rows[leaving] = _from_owners(machine, partition, block, positions[leaving], balance, repeats, absent)
+            return cast(Rows, rows)
+    return _from_owners(machine, partition, block, positions, balance, repeats, absent)
+
+
+def _from_owners(
+    machine: Machine,
+    partition: Partition,
+    block: Rows,
+    positions: np.ndarray,
+    balance: Balance,
+    repeats: bool,
+    absent: Any,
+) -> Rows:
     wanted, replies = positions, None  # the latter: which reply belongs to each position
     if repeats:
         firsts, replies = distinct(positions)
@@ -50,7 +71,9 @@ def _take(block: Any, indices: np.ndarray, absent: Any) -> Any:
         return block.take_some(indices) if isinstance(block, Column) else arrow_tables.take_some(block, indices)
     if indices.min(initial=0) >= 0:
         return take(block, indices)
-    rows = take(block, np.maximum(indices, 0)) if len(block) else np.empty(len(indices), block.dtype)
+    rows = (
+        take(block, np.maximum(indices, 0)) if len(block) else np.empty((len(indices), *block.shape[1:]), block.dtype)
+    )
     rows[indices < 0] = absent
     return rows
 

@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from ..columns import times
+from ..columns.column import Column
 from ..columns.fetching import fetch
 from ..files.listing import Listing
+from ..local.order import can_be_missing, missing_value
 from ..machine.machine import Machine
 from ..notes import note, phase
 from ..series.series import Series
@@ -66,7 +68,8 @@ class RollingPlan(Plan):
             loaded.spellings.doubt_collisions(machine, plan.source.name)
             result = {"position": shown_positions(plan.conventions.origin, at), "value": found}
             if keys is not None:
-                result["key"] = fetch(machine, loaded.partition, keys, at)
+                found_keys = fetch(machine, loaded.partition, keys.array, at, absent=missing_value(keys.dtype))
+                result["key"] = Column(found_keys, None if can_be_missing(keys.dtype) else at < 0, keys.meaning)
             if self.doubts_missing and (found.is_missing() & (at >= 0)).any():
                 note(missing_value_won("windows"))
         result = with_fetched(after_kept(plan.source.schema, loaded.kept, result), loaded.fetch(at))

@@ -41,18 +41,24 @@ def indices_of_runs(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 def take_runs(rows: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """Concatenate rows[start : start + length] for each start and length."""
     taken = np.empty((lengths.sum(), *rows.shape[1:]), rows.dtype)
-    _copy_runs(as_words(rows), starts, lengths, as_words(taken))
+    copy_runs(rows, starts, lengths, taken, lengths.cumsum() - lengths)
     return taken
 
 
+def copy_runs(rows: np.ndarray, starts: np.ndarray, lengths: np.ndarray, into: np.ndarray, targets: np.ndarray) -> None:
+    """Copy rows[start : start + length] to into[target : target + length], for each start, length and target."""
+    _copy_runs(as_words(np.ascontiguousarray(rows)), starts, lengths, as_words(into), targets)
+
+
 @kernel
-def _copy_runs(rows: np.ndarray, starts: np.ndarray, lengths: np.ndarray, taken: np.ndarray) -> None:
-    source, target, at = pointer(rows), pointer(taken), 0
+def _copy_runs(
+    rows: np.ndarray, starts: np.ndarray, lengths: np.ndarray, into: np.ndarray, targets: np.ndarray
+) -> None:
+    source, target, words = pointer(rows), pointer(into), rows.shape[1]
     for run in range(len(starts)):
-        start, count = starts[run] * rows.shape[1], lengths[run] * rows.shape[1]
-        for word in range(count):
+        start, at = starts[run] * words, targets[run] * words
+        for word in range(lengths[run] * words):
             target[at + word] = source[start + word]
-        at += count
 
 
 @kernel

@@ -10,8 +10,8 @@ import numpy as np
 from ..aggregates.reduction import END, KEY, POSITION
 from ..columns.fetching import fetch
 from ..local.hashing import homes
-from ..local.rows import records
-from ..local.sorting import indices_of_runs, take_runs
+from ..local.rows import put, records
+from ..local.sorting import copy_runs, indices_of_runs
 from ..machine.machine import Machine
 from ..machine.routing import deliver
 from .groups import Parcels
@@ -27,15 +27,15 @@ def with_halo(series: Series, before: np.ndarray, after: np.ndarray) -> tuple[Se
     """
     machine, partition, own = series.machine, series.partition, series.cache.own
     runs = _runs_around(machine, series.order, before, after)
-    lengths, is_copied = runs["length"], (runs["start"] < partition.start) | (runs["start"] >= partition.stop)
+    starts, lengths = runs["start"], runs["length"]
+    is_own, targets = (partition.start <= starts) & (starts < partition.stop), lengths.cumsum() - lengths
     arrays = own.labels | {str(number): values for number, values in own.columns.items()}
-    copies = fetch(
-        machine, partition, arrays, indices_of_runs(runs["start"][is_copied], lengths[is_copied]), repeats=False
-    )
-
-    among_copies = (lengths * is_copied).cumsum() - lengths
-    starts = np.where(is_copied, partition.stop + among_copies, runs["start"]) - partition.start
-    arrays = {name: take_runs(np.concatenate((array, copies[name])), starts, lengths) for name, array in arrays.items()}
+    copies = fetch(machine, partition, arrays, indices_of_runs(starts[~is_own], lengths[~is_own]), repeats=False)
+    copied = indices_of_runs(targets[~is_own], lengths[~is_own])
+    for name, array in arrays.items():
+        arrays[name] = np.empty((lengths.sum(), *array.shape[1:]), array.dtype)
+        copy_runs(array, starts[is_own] - partition.start, lengths[is_own], arrays[name], targets[is_own])
+        put(arrays[name], copied, copies[name])
 
     alone, parcels = Machine(counted=False), Parcels.of_runs(runs["code"], lengths)
     order = Sorted(alone.partition(int(lengths.sum())), parcels, [], arrays[POSITION])
@@ -48,7 +48,6 @@ def with_halo(series: Series, before: np.ndarray, after: np.ndarray) -> tuple[Se
         keys, ends = indexed(keyed.keys, arrays[KEY]), keyed.ends and indexed(keyed.ends, arrays[END])
         keyed = replace(keyed, keys=keys, ends=ends, positions=order.positions)
     columns = [Encoded(arrays[str(number)], column.domain) for number, column in enumerate(series.columns)]
-    copied = indices_of_runs((lengths.cumsum() - lengths)[is_copied], lengths[is_copied])
     return Series(alone, order, keyed, columns, series.settings), copied
 
 
