@@ -12,7 +12,7 @@ from contextlib import suppress
 from .jit import editions  # noqa: F401  (it records the code of every later import)
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # the parameters of mallopt
-LARGEST_REUSED, MOST_KEPT = 1 << 24, 1 << 28  # bytes: of one array, and of all that is free
+LARGEST_REUSED, MOST_KEPT = 1 << 24, 1 << 27  # bytes: of one array, and of all that is free
 
 
 def _is_the_program() -> bool:

@@ -44,8 +44,8 @@ def first_passing(
         cache.reducer([span_of(cache), *extremes])
     rows, asked = _Searched(cache.own, extremes, partition.offsets), Fields()
 
-    def ask(searched: _Searched, ranks: np.ndarray, requests: Fields) -> Fields:
-        spreading = balance.settled(machine, lambda: np.bincount(ranks, minlength=1), among=len(ranges.starts))
+    def ask(searched: _Searched, ranks: np.ndarray, requests: Fields, wanted: Balance = balance) -> Fields:
+        spreading = wanted.settled(machine, lambda: np.bincount(ranks, minlength=1), among=len(ranges.starts))
         return ask_owners(machine, searched, ranks, requests, spreading)[0]
 
     with phase("query"), machine.operation("crossing", 3 * balance.rounds):
@@ -53,14 +53,14 @@ def first_passing(
             index = extreme.index(cache.own)
             asked[f"limit {number}"], asked[f"possible {number}"] = limits_of(index, index.order, thresholds, strict)
 
-        # Step 1: the heads.
+        # Step 1: the heads. They make no crowd unless the ranges do.
         ranks = partition.owners(ranges.starts)
         head_stops = ranges.head_stops
         if head_stops is None:
             head_stops = np.minimum(ranges.stops, partition.offsets[ranks + 1])
         heads: Fields = {START: ranges.starts.astype(kind, copy=False), STOP: head_stops.astype(kind, copy=False)}
         ranks[ranges.counts == 0] = machine.rank
-        found, _ = ask_owners(machine, rows, ranks, asked | heads, ranges.balance)
+        found = ask(rows, ranks, asked | heads, Balance.NEVER if ranges.balance is Balance.NEVER else balance)
         if machine.size == 1:
             return found
 

@@ -118,8 +118,8 @@ class KeyedSeries(Stored):
 
     Notes
     -----
-    Rounds: at most 20, and 2 more for each further column of values. They are fewer if the rows are in order: each
-    group's together, with ascending keys.
+    Rounds: at most 20, and 2 more for each further column of values. They are fewer if the rows stay on their ranks:
+    if they are in the order of their keys, or each group's are together and in that order.
 
     Examples
     --------
@@ -350,6 +350,7 @@ class KeyedSeries(Stored):
         *,
         inclusive: bool = ...,
         empty: Empty = ...,
+        balance: bool = ...,
     ) -> KeyedFound[np.int64, np.generic]: ...
     @overload
     def min(
@@ -360,9 +361,17 @@ class KeyedSeries(Stored):
         *,
         inclusive: bool = ...,
         empty: Empty = ...,
+        balance: bool = ...,
     ) -> KeyedFound[Positions, Values]: ...
     def min(
-        self, starts: Any, stops: Any, groups: Any = None, *, inclusive: bool = False, empty: Empty = "raise"
+        self,
+        starts: Any,
+        stops: Any,
+        groups: Any = None,
+        *,
+        inclusive: bool = False,
+        empty: Empty = "raise",
+        balance: bool = False,
     ) -> Any:
         """The minimum of the rows of each range's group with start <= key < stop.
 
@@ -377,6 +386,8 @@ class KeyedSeries(Stored):
             The stop is in the range.
         empty : {"raise", "missing"}
             A range without rows is an error, or has the position -1, and NaN, NaT or 0 as its value and key.
+        balance : bool
+            Spread ranges that crowd a few ranks, as `RangeMin.query` does.
 
         Returns
         -------
@@ -390,7 +401,7 @@ class KeyedSeries(Stored):
 
         Notes
         -----
-        Rounds: at most 4. Groups take 2 more, or 4 among runs.
+        Rounds: at most 4. Groups take 2 more, or 4 among runs. Balancing may take three times as many.
 
         Examples
         --------
@@ -398,11 +409,18 @@ class KeyedSeries(Stored):
         >>> series.min([10, 0], [30, 99], ["A", "B"])
         KeyedFound(positions=array([2, 1]), values=array([3, 1]), keys=array([20, 10]))
         """
-        return self._extreme(False, starts, stops, groups, inclusive, empty)
+        return self._extreme(False, starts, stops, groups, inclusive, empty, balance)
 
     @mirror_of(min)
     def max(
-        self, starts: Any, stops: Any, groups: Any = None, *, inclusive: bool = False, empty: Empty = "raise"
+        self,
+        starts: Any,
+        stops: Any,
+        groups: Any = None,
+        *,
+        inclusive: bool = False,
+        empty: Empty = "raise",
+        balance: bool = False,
     ) -> Any:
         """The maximum of the rows of each range's group with start <= key < stop.
 
@@ -412,7 +430,7 @@ class KeyedSeries(Stored):
         >>> series.max(10, 30, "A", inclusive=True).values
         np.int64(7)
         """
-        return self._extreme(True, starts, stops, groups, inclusive, empty)
+        return self._extreme(True, starts, stops, groups, inclusive, empty, balance)
 
     @overload
     def first_below(
@@ -547,9 +565,12 @@ class KeyedSeries(Stored):
 
         return self._series.locate(queries, may_be_empty, balance, word, reductions)
 
-    def _extreme(self, largest: bool, starts: Any, stops: Any, groups: Any, inclusive: bool, empty: str) -> Any:
+    def _extreme(
+        self, largest: bool, starts: Any, stops: Any, groups: Any, inclusive: bool, empty: str, balance: bool
+    ) -> Any:
         machine = self._machine
-        with machine.operation("KeyedSeries.max" if largest else "KeyedSeries.min", self._rounds(Balance.NEVER)):
+        with machine.operation("KeyedSeries.max" if largest else "KeyedSeries.min", self._rounds(Balance.of(balance))):
+            spreading = as_balance(machine, balance)
             check_choice("empty", empty, "raise", "missing")
             machine.require_same(empty=empty)
             self._check_switches(inclusive=inclusive)
@@ -558,7 +579,7 @@ class KeyedSeries(Stored):
             bounds, labels, shape = row_by_row(arguments, self._groups(groups))
             queries = RangeQueries(bounds["starts"], bounds["stops"], labels, bool(inclusive))
             extreme = ArgExtreme.of(given, largest)
-            ranges = self._locate(queries, empty == "missing", Balance.NEVER, [extreme])
+            ranges = self._locate(queries, empty == "missing", spreading, [extreme])
             machine.barrier()  # any rank may have found a range that is reversed or empty
         positions, keys, values = given.found_rows(ranges.states[extreme], with_nulls=False)
         assert keys is not None and values is not None

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..aggregates.ranges import RangeQueries
 from ..columns.blocks import Block, share_blocks
 from ..columns.column import Column
 from ..columns.domain import Domain
@@ -182,13 +183,18 @@ class KeyedRows:
         refuse_rows(location, numbers.is_missing(), "is not an integer, as the groups are", given)
         return [numbers]
 
-    def sampled_owners(self, order: sorting.Sorted, codes: np.ndarray | None, starts: Column) -> np.ndarray:
-        """The ranks on which a sample of these ranges begin. Not collective."""
-        sample = sample_of(len(starts) if self.keys.partition.n else 0)
-        bits, after, _ = self.keys.domain.probes(starts.take(sample), False, "starts")
-        if order.segments:
-            return order.ranks_of(order.segments.numbers(bits))
-        return self.keys.owners(None if codes is None else codes[sample], bits, after)
+    def sampled_owners(self, order: sorting.Sorted, codes: np.ndarray | None, queries: RangeQueries) -> np.ndarray:
+        """The ranks on which a sample of these ranges begin, and those on which they end. Not collective."""
+        sample = sample_of(len(queries.starts) if self.keys.partition.n else 0)
+
+        def owners(bounds: Column, name: str) -> np.ndarray:
+            bits, after = self.keys.probes(bounds.take(sample), False, name)
+            if order.segments:
+                return order.ranks_of(order.segments.numbers(bits))
+            return self.keys.owners(None if codes is None else codes[sample], bits, after)
+
+        sides = {"starts": queries.starts, "stops": queries.stops}
+        return np.concatenate([owners(bounds, name) for name, bounds in sides.items() if bounds is not None])
 
     @property
     def has_names(self) -> bool:

@@ -179,7 +179,7 @@ class Series:
             return self._by_position(queries, may_be_empty, balance, word)
         with phase("keys"):
             codes = rows.codes(queries.groups)
-        balance = self._settled(balance, lambda: rows.sampled_owners(self.order, codes, queries.starts))
+        balance = self._settled(balance, lambda: rows.sampled_owners(self.order, codes, queries))
         with phase("keys"):
             by_keys, backwards = KeyRanges.of(rows, codes, queries)
         span, states = reduce_by_keys(self.cache, rows, by_keys, reductions, balance)
@@ -222,7 +222,7 @@ class Series:
         return Ranges.consecutive(starts, stops, balance)
 
     def _settled(self, balance: Balance, sampled_owners: Callable[[], np.ndarray]) -> Balance:
-        """Whether to balance. One look at where the ranges begin serves their keys, their pieces and their rows."""
+        """Whether to balance. One look at where the ranges lie serves their keys, their pieces and their rows."""
         is_looking = balance is Balance.IF_CROWDED and self.machine.size > 1
         with phase("balance") if is_looking else nullcontext():
             return balance.settled(self.machine, lambda: np.bincount(sampled_owners(), minlength=1))

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from hypothesis import strategies as st
-from support import assert_same, everyone, for_all, joined, mine, rank_and_size
+from support import Spy, assert_same, everyone, for_all, joined, mine, rank_and_size
 
 from cgm_rmq import InputError, KeyedSeries, measure, rolling_min
 from cgm_rmq.series import segments
@@ -182,3 +182,36 @@ def test_other_rows_are_sorted_into_even_shares(comm, cause, monkeypatch):
     ]
     series = KeyedSeries(own[0], own[1], groups=own[2], comm=comm)._series
     assert series.order.segments is None and series.partition.lengths.max() < 1.5 * 4000
+
+
+CROWDS = {  # starts and stops, as shares of all time
+    "one hour": lambda spread: (0.9 + spread / 1000, 0.901 + spread / 1000),
+    "up to now": lambda spread: (spread, 1 + 0 * spread),
+    "long ranges of one group": lambda spread: (spread / 2, 0.5 + spread[::-1] / 2),
+}
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("crowd", CROWDS)
+@pytest.mark.parametrize("call", ["aggregate", "min", "search"])
+def test_the_worst_rank_has_at_most_three_times_the_even_load(comm, call, crowd):
+    each, rng, spy = 8192, np.random.default_rng(comm.rank), Spy(comm)
+    spy.rank = comm.rank
+    keys, groups = comm.rank * each + np.arange(each), rng.integers(0, 40, each) * (rng.random(each) < 0.3)
+    series, n = KeyedSeries({"v": -keys}, keys, groups=groups, comm=spy), each * comm.size
+    assert bool(series._series.order.segments) == (comm.size > 1)
+
+    def load(starts, stops, asked, balance):
+        starts, stops, spy.bytes_from_others = (n * starts).astype(int), (n * stops).astype(int), 0
+        with measure() as cost:
+            if call == "search":  # the values descend, so it ends at its stop
+                series.first_below(starts, 9 - stops, asked, balance=balance)
+            elif call == "min":
+                series.min(starts, stops, asked, empty="missing", balance=balance)
+            else:
+                series.aggregate(EVERYTHING, starts, stops, asked, balance=balance)
+        return np.max(everyone(comm, (cost.bytes_sent, spy.bytes_from_others)), axis=0)
+
+    even = load(*np.sort(rng.random((2, each)), axis=0), rng.integers(0, 40, each), balance=False)
+    asked = 0 * groups if "one group" in crowd else rng.integers(0, 40, each)
+    assert (load(*CROWDS[crowd](rng.random(each)), asked, balance=True) <= 3 * even).all()
