@@ -6,6 +6,7 @@ import sys
 RANKS = {
     "files": 1,
     "folders": 1,
+    "halves": 1,
     "shapes": 1,
     "keys": 1,
     "sizes": 1,

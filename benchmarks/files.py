@@ -1,4 +1,4 @@
-"""Whole jobs: the command `query` from file to file, at 1 and 2 ranks, beside what pyarrow takes to read and write.
+"""Whole jobs: the command `query` from file to file, on 1 and 2 cores, beside what pyarrow takes to read and write.
 
 The values are 20 million rows of a time and a price. The queries are 8 million mid ranges.
 """
@@ -68,6 +68,16 @@ def run(folder: Path, job: Job, ranks: int = 1, checkout: Path = CHECKOUT, **env
     subprocess.run([*launcher, *command(job)], cwd=folder, env=os.environ | environment, check=True)
 
 
+def side_by_side(folder: Path, jobs: list[Job]) -> None:
+    """Run the jobs at once, each in one process on a core of its own."""
+    programs, environment = [], os.environ | {"PYTHONPATH": str(CHECKOUT)}
+    for job, core in zip(jobs, sorted(os.sched_getaffinity(0)), strict=False):
+        (folder / job.result).unlink(missing_ok=True)
+        pin = partial(os.sched_setaffinity, 0, [core])
+        programs.append(subprocess.Popen(command(job), cwd=folder, env=environment, preexec_fn=pin))
+    assert [program.wait() for program in programs] == [0] * len(jobs)
+
+
 def peak(folder: Path, job: Job, checkout: Path = CHECKOUT) -> int:
     """The job's peak memory. A small process starts it, since a child inherits the peak of its parent."""
     starter = (
@@ -98,14 +108,15 @@ def input_and_output(folder: Path, job: Job) -> float:
 
 
 def whole_job(folder: Path, name: str, options: argparse.Namespace) -> dict[str, object]:
-    """MPI's start is what a tiny job takes more on two ranks than on one."""
-    job, tiny, limit = partial(run, folder, JOBS[name]), partial(run, folder, TINY), partial(input_and_output, folder)
-    commands = {"one": job, "two": partial(job, 2), "tiny": tiny, "tiny on two": partial(tiny, 2)}
-    times = race(
-        options.turns, **{key: alone(call) for key, call in commands.items()}, limit=partial(limit, JOBS[name])
-    )
-    row = {"job": name, "1 rank, s": times["one"], "2 ranks, s": times["two"], "speed-up": times["one"] / times["two"]}
-    row["without MPI's start"] = times["one"] / (times["two"] - times["tiny on two"] + times["tiny"])
+    job, limit = JOBS[name], partial(input_and_output, folder, JOBS[name])
+    commands = {
+        "core": partial(side_by_side, folder, [job]),
+        "one": partial(run, folder, job),
+        "two": partial(run, folder, job, 2),
+    }
+    times = race(options.turns, **{key: alone(call) for key, call in commands.items()}, limit=limit)
+    row = {"job": name, "1 core, s": times["core"], "1 rank on 2 cores, s": times["one"], "2 ranks, s": times["two"]}
+    row["speed-up of 2 ranks over 1 core"] = times["core"] / times["two"]
     row["reading and writing alone, s"] = times["limit"]
     return row
 

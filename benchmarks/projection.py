@@ -1,11 +1,10 @@
-"""A projection, not a measurement: the job "CSV with --key" of files.py with no flags, grown with the number of ranks.
+"""A projection, not a measurement: the job on ticks, by symbol and with no flags, grown with the number of ranks.
 
-Each rank keeps what it has at 2 ranks: 10 million rows and 4 million queries. The time, rounds and bytes are measured
-there, and job_costs.py shows that the rounds stay the same. A network and a file system are added by `project`.
+Each rank keeps what it has at 2 ranks: 10 million ticks and half a million trades. The time, rounds and bytes are
+measured there, and costs.py shows that the rounds stay the same. A network and a file system are added by `project`.
 """
 
 import argparse
-import json
 import math
 import os
 import subprocess
@@ -14,14 +13,14 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from cgm_rmq.files.batching import BATCH_ROWS
 from cgm_rmq.machine.agreement import HANDSHAKE
 
-from .files import CHECKOUT, JOBS, command, run, write_inputs
+from .files import CHECKOUT, command, run
+from .halves import phases
 from .harness import alone, folder_of_inputs, parser_for_files, race, report
+from .ticks import Ticks, written
 
-JOB = JOBS["CSV with --key"]
-ROUTED = "keys", "query"  # the phases in which every rank has requests for every other
+ROUTED = "sort", "keys", "build", "query"  # the phases in which a group's home may hear from every rank
 COUNTING = """
 import sys, cgm_rmq, cgm_rmq.cli.main, cgm_rmq.machine.launch
 with cgm_rmq.measure() as cost:
@@ -36,36 +35,29 @@ class Measured(NamedTuple):
 
     seconds: float
     rounds: int
-    routed_rounds: int
+    routed_rounds: float
     routed_bytes: float
     input_bytes: float
     result_bytes: float
 
 
 def measure(folder: Path, turns: int) -> Measured:
-    seconds = race(turns, job=alone(partial(run, folder, JOB, 2)))["job"]
-    arguments = command(JOB)[command(JOB).index("query") :]
-    counting = ["mpirun", "-n", "2", sys.executable, "-c", COUNTING, *arguments, "--stats", "stats.json"]
+    job = written(folder, Ticks())
+    seconds = race(turns, job=alone(partial(run, folder, job, 2)))["job"]
+    counting = ["mpirun", "-n", "2", sys.executable, "-c", COUNTING, *command(job)[command(job).index("query") :]]
     rounds = int(subprocess.check_output(counting, cwd=folder, env=os.environ | {"PYTHONPATH": str(CHECKOUT)}))
-    phases = json.loads((folder / "stats.json").read_text())["phases"]
-    values, queries, result = ((folder / name).stat().st_size / 2 for name in JOB[:3])
-    return Measured(
-        seconds,
-        rounds,
-        sum(phases[name]["rounds"] for name in ROUTED),
-        2 * sum(phases[name]["max_rank_bytes"] for name in ROUTED),  # at 2 ranks, half the requests stay at home
-        values + queries,
-        result,
-    )
+    routed = [spent for name, spent in phases(folder, job, 2).items() if name in ROUTED]
+    values, queries, result = ((folder / name).stat().st_size / 2 for name in job[:3])
+    most_bytes = 2 * sum(spent["max_rank_bytes"] for spent in routed)  # at 2 ranks, half the homes are a rank's own
+    return Measured(seconds, rounds, sum(spent["rounds"] for spent in routed), most_bytes, values + queries, result)
 
 
 def project(job: Measured, p: int, cluster: argparse.Namespace) -> dict[str, object]:
     """Every round is taken to have a handshake, and nothing to overlap."""
     handshake = math.log2(p) * (cluster.latency + HANDSHAKE.itemsize * p / 2 / cluster.link)  # Bruck's algorithm
-    partners = (p - 1) * (1 - math.exp(-BATCH_ROWS / p))  # the ranks that get at least one of a rank's requests
     seconds = {
         "compute": job.seconds,
-        "rounds": job.rounds * handshake + job.routed_rounds * partners * cluster.latency,
+        "rounds": job.rounds * handshake + job.routed_rounds * (p - 1) * cluster.latency,
         "requests": job.routed_bytes / cluster.link,
         "reading": job.input_bytes * p / cluster.storage,
         "writing": job.result_bytes * p / cluster.storage,
@@ -74,12 +66,12 @@ def project(job: Measured, p: int, cluster: argparse.Namespace) -> dict[str, obj
 
 
 if __name__ == "__main__":
-    parser = parser_for_files(__doc__, "2 GB", turns=3)
+    parser = parser_for_files(__doc__, "400 MB", turns=3)
     parser.add_argument("--latency", type=float, default=2e-6, help="seconds for each message, one after the other")
     parser.add_argument("--link", type=float, default=1e9, help="bytes a second for each rank")
     parser.add_argument("--storage", type=float, default=1e11, help="bytes a second of the file system, for all ranks")
     options = parser.parse_args()
-    with folder_of_inputs(options.folder, write_inputs) as folder:
+    with folder_of_inputs(options.folder) as folder:
         measured = measure(folder, options.turns)
     report("projection_counts", "Measured at 2 ranks", [measured._asdict()])
     report("projection", "Projected seconds", [project(measured, p, options) for p in (1024, 16384)])
