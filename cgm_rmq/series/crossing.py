@@ -59,7 +59,7 @@ def first_outside(series: Series, ranges: Ranges, limits: Sequence[Limit], stric
     if series.keyed:
         found[KEY][is_absent] = series.keyed.keys.domain.absent
         keys = series.keyed.keys.domain.result(found[KEY])
-    positions, indices = (np.where(is_absent, np.int64(-1), found[name]) for name in (POSITION, ROW))
+    positions, indices = (np.where(is_absent, np.int64(-1), found.get(name, found[ROW])) for name in (POSITION, ROW))
     return Exits(FoundRows(Column(positions), keys), sides, indices)
 
 

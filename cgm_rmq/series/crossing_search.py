@@ -11,7 +11,7 @@ import numpy as np
 
 from ..aggregates.min_max import ArgExtreme
 from ..aggregates.ranges import Ranges
-from ..aggregates.reduction import END, VALUE, RowBlock
+from ..aggregates.reduction import END, VALUE, RowBlock, take_found
 from ..aggregates.span import START, STOP
 from ..columns.column import Column
 from ..jit.threads import in_slices
@@ -20,7 +20,6 @@ from ..local.fields import Fields, put_fields, take_fields
 from ..local.order import HIGHEST
 from ..machine.balancing import Balance, Copy
 from ..machine.owners import ask_owners
-from ..machine.partition import position_type
 from ..notes import phase
 from ..rmq.crossing import limits_of
 from .key_ranges import span_of
@@ -80,7 +79,7 @@ def first_passing(
         named = np.flatnonzero(parcels[PASSED])
         starts, ends = parcels[START][named], parcels[STOP][named]
         ranks = partition.owners(starts.astype(np.int64))
-        ends = np.where(ranks == last_ranks[named], stops[named].astype(position_type(partition.n)), ends)
+        ends = np.where(ranks == last_ranks[named], stops[named].astype(kind), ends)
         put_fields(found, going_on[named], ask(rows, ranks, take_fields(asked, named) | {START: starts, STOP: ends}))
     return found
 
@@ -117,8 +116,10 @@ class _Searched(NamedTuple):
         is_found = first < stops
         passed = np.bitwise_or.reduce([(is_found & (at == first)) << np.int8(bit) for bit, at in enumerate(hits)])
         first *= is_found
-        labels = {name: label for name, label in block.labels_at(first, is_found).items() if name not in (END, PLACE)}
-        return labels | {PASSED: passed, ROW: first + block.start}
+        labels = {
+            name: take_found(one, first, is_found) for name, one in block.labels.items() if name not in (END, PLACE)
+        }
+        return labels | {PASSED: passed, ROW: block.indices_of(first, requests[START].dtype.type)}
 
     def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
         return [requests[START]], [requests[STOP]]

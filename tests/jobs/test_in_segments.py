@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pytest
-from support import everyone, parquet, rank_and_size
+from support import everyone, parquet, rank_and_size, tab_separated
 
 import cgm_rmq
 from cgm_rmq.files import counting, repartition
@@ -90,3 +90,12 @@ def test_keys_that_turn_between_segments_are_refused(desk):
     groups[[3, 4, n - 5]], keys[[3, 4]] = 2, keys[[4, 3]]  # this group ascends, and then descends far later
     desk.write("v.parquet", parquet(k=keys, g=groups, v=keys))
     desk.refused("rolling v.parquet --key k --by g --column v --window 2", f"row {n - 5} .*: the key is smaller")
+
+
+def test_a_window_over_runs_holds_one_that_began_segments_ago(desk):
+    n = 100 * desk.comm.size
+    rows = [("chr1", 10 * row, 10 * row + 10, row % 7 + 1) for row in range(n)]
+    rows[1], rows[-1] = ("chr2", 10, 10 * n - 15, 0), ("chr2", 10 * n - 10, 10 * n, 9)
+    desk.write("t.bedgraph", tab_separated(rows))
+    line = "rolling t.bedgraph --key start --window {}"
+    assert [desk.column(line.format(bases), "position")[-1] for bases in (3, 20)] == [str(n - 1), "1"]
