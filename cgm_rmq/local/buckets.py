@@ -37,6 +37,12 @@ class Buckets:
         at_once(scatter, range(len(self._slices)))
         return in_order
 
+    def sort_all(self, arrays: list[np.ndarray], first: int, dtype: type) -> None:
+        """Replace each array by its sorted rows, one at a time so that it can be freed, and append the `origins`."""
+        for number in range(len(arrays)):
+            arrays[number] = self.sort(arrays[number])
+        arrays.append(self.origins(first, dtype))
+
     def origins(self, first: int, dtype: type) -> np.ndarray:
         """The original row number, plus `first`, of each row in sorted order."""
         in_order: np.ndarray = np.empty(len(self._numbers), dtype)

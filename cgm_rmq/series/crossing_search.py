@@ -67,13 +67,13 @@ def first_passing(
         going_on = np.flatnonzero((found[PASSED] == 0) & (head_stops != ranges.stops))
         asked, stops = take_fields(asked, going_on), ranges.stops[going_on]
         codes, last_ranks = None if ranges.codes is None else ranges.codes[going_on], partition.owners(stops - 1)
-        first, stop = (
-            cache.summaries.places_of(codes, order.blocks_of(at) + 1) for at in (ranks[going_on], last_ranks)
-        )
+        first = cache.summaries.places_of(codes, order.blocks_of(ranks[going_on]) + 1)
+        stop = cache.summaries.places_of(codes, order.blocks_of(last_ranks) + 1)
         summaries, requests = _searched_summaries(cache, extremes), asked | {START: first, STOP: stop}
-        parcels = (
-            ask(summaries, cache.summaries.homes(first), requests) if order.segments else summaries.answer(requests)
-        )
+        if order.segments:
+            parcels = ask(summaries, cache.summaries.homes(first), requests)
+        else:  # every rank has them all
+            parcels = summaries.answer(requests)
 
         # Step 3: the parcel that they name. In the range's last block, its rows may go on past the range.
         named = np.flatnonzero(parcels[PASSED])
@@ -106,12 +106,10 @@ class _Searched(NamedTuple):
     def answer(self, requests: Fields, copy: Copy | None = None) -> Fields:
         block = self.block.of_copy(copy.rows, int(self.offsets[copy.owner]) + copy.start) if copy else self.block
         starts, stops = _rows_at(block, requests[START]), _rows_at(block, requests[STOP])
-        hits = [
-            _first_hits(
-                block, extreme, starts, requests[f"limit {number}"], requests[f"possible {number}"] & (starts < stops)
-            )
-            for number, extreme in enumerate(self.extremes)
-        ]
+        hits = []
+        for number, extreme in enumerate(self.extremes):
+            is_asked = requests[f"possible {number}"] & (starts < stops)
+            hits.append(_first_hits(block, extreme, starts, requests[f"limit {number}"], is_asked))
         first = np.minimum.reduce(hits)
         is_found = first < stops
         passed = np.bitwise_or.reduce([(is_found & (at == first)) << np.int8(bit) for bit, at in enumerate(hits)])

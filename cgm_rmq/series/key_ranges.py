@@ -6,22 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..aggregates.ranges import RangeQueries
-from ..aggregates.reduction import END, INDEX, KEY, Reduction, State
+from ..aggregates.reduction import END, Reduction, State
 from ..aggregates.span import COUNT, HEAD_STOP, LACKS_PREVAILING, START, STOP, Span
 from ..columns.exact import signs
 from ..errors import InputError
-from ..jit.threads import in_slices
 from ..local.fields import Fields, concatenate_fields, put_fields, slice_fields, take_fields
 from ..local.hashing import distinct
-from ..local.order import HIGHEST, bits_of, bits_with_key, keys_of
+from ..local.order import keys_of
 from ..local.rows import take
-from ..local.sorting import indices_of_runs
-from ..machine.balancing import Balance, Copy
+from ..machine.balancing import Balance
 from ..machine.partition import position_type
 from ..notes import option, phase
-from .groups import Parcels
-from .key_index import KeyIndex, LocalKeys, Probes
-from .reducer import Cut, IndexCache, Pieces, Reducer
+from .finders import ByKeys
+from .key_index import Probes
+from .reducer import Cut, IndexCache, Reducer
 from .rows import KeyedRows
 
 States = dict[Reduction, State]
@@ -58,10 +56,8 @@ class KeyRanges(NamedTuple):
             if rows.ends and not queries.inclusive:  # a range of no length overlaps nothing, even inside a run
                 stops = stops.unless(order == 0, keys.before_all(count))
         if queries.open_sides:
-            starts, stops = (
-                starts.unless(open_starts, index.before_all(count)),
-                stops.unless(open_stops, keys.after_all(count)),
-            )
+            starts = starts.unless(open_starts, index.before_all(count))
+            stops = stops.unless(open_stops, keys.after_all(count))
             start_keys = start_keys.unless(open_starts, keys.before_all(count))
         return cls(codes, starts, stops, start_keys, open_starts, open_stops, queries.prevailing), backwards
 
@@ -91,7 +87,7 @@ def reduce_by_keys(
         if cache.order.segments and (rows.ends or ranges.prevailing):
             states = _with_earlier_rows(reducer, rows, ranges, cut, balance)
         else:
-            states = reducer.reduce(cut, _ByKey(rows), balance)
+            states = reducer.reduce(cut, ByKeys(rows), balance)
     return states.pop(span_of(cache)), states
 
 
@@ -127,7 +123,7 @@ def _with_earlier_rows(reducer: Reducer, rows: KeyedRows, ranges: KeyRanges, cut
     whole = whole._replace(firsts=np.zeros_like(whole.firsts), lasts=cut.firsts[chosen] - 1)
     arrays = (np.concatenate([getattr(one, name) for one in (cut, whole)]) for name in Cut._fields[1:])
     both = Cut(concatenate_fields([cut.requests, whole.requests]), *arrays)
-    states = reducer.reduce(both, _ByKey(rows), balance)
+    states = reducer.reduce(both, ByKeys(rows), balance)
     earlier = take_fields(states[span], count + numbers)
     states = {reduction: slice_fields(state, slice(count)) for reduction, state in states.items()}
 
@@ -150,64 +146,3 @@ def _with_earlier_rows(reducer: Reducer, rows: KeyedRows, ranges: KeyRanges, cut
     for reduction, state in states.items():
         put_fields(state, joined, reduction.combine(of_rows[reduction], take_fields(state, joined)))
     return states
-
-
-class _ByKey(NamedTuple):
-    """The `reducer.Finder` for the requests of `KeyRanges`."""
-
-    rows: KeyedRows
-
-    @property
-    def _starts_among(self) -> KeyIndex:
-        return self.rows.ends or self.rows.keys
-
-    def pieces(self, requests: Fields, copy: Copy | None) -> Pieces:
-        keys, ends = self.rows.keys.own, self._starts_among.own
-        if copy:
-            codes = copy.rows["code"] if self.rows.table else np.zeros(len(copy.rows), np.int64)
-            parcels = Parcels.of_runs(codes, np.ones(len(codes), np.int64))
-            keys = LocalKeys(parcels, bits_of(copy.rows[KEY].copy()), keys.order)
-            ends = LocalKeys(parcels, bits_of(copy.rows[END].copy()), ends.order) if self.rows.ends else keys
-        count = len(requests["start bits"])
-        starts, stops = np.empty(count, np.int64), np.empty(count, np.int64)
-        lack_prevailing = np.empty(count, bool) if "prevails" in requests else None
-
-        def find(share: slice) -> None:
-            asked = slice_fields(requests, share)
-            lows, _ = bounds = keys.parcel_bounds(asked.get("code"), share.stop - share.start)
-            ends.search(*bounds, asked["start bits"], asked["start after"], starts[share])
-            keys.search(*bounds, asked["stop bits"], asked["stop after"], stops[share])
-            np.maximum(starts[share], stops[share], out=stops[share])
-            if lack_prevailing is not None:
-                keys.search(
-                    *bounds, asked["start bits"], asked["ties after"], past_ties := np.empty(len(lows), np.int64)
-                )
-                wants_a_row = asked["prevails"] & (past_ties == starts[share])
-                lack_prevailing[share] = wants_a_row & (past_ties == lows)
-                starts[share] -= wants_a_row & (past_ties > lows)
-
-        in_slices(self.rows.keys.threads, count, find)
-        return Pieces(starts, stops, lack_prevailing)
-
-    def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
-        codes = [requests["code"]] if self.rows.table else []
-        starts = keys_of(requests["start bits"], self._starts_among.own.order)
-        return [starts, *codes], [keys_of(requests["stop bits"], self.rows.keys.own.order), *codes]
-
-    def touched(self, lows: np.ndarray, highs: np.ndarray) -> Pieces:
-        """In each parcel, the rows between the lowest and the highest key, and one before them that may prevail."""
-        keys, ends = self.rows.keys.own, self._starts_among.own
-        codes, bounds = keys.parcels
-        lowest_code, highest_code = (lows[1], highs[1]) if self.rows.table else (0, HIGHEST)
-        chosen = np.flatnonzero((lowest_code <= codes) & (codes <= highest_code))
-        starts, stops = np.empty((2, len(chosen)), np.int64)
-        for index, key, after, found in (ends, lows[0], False, starts), (keys, highs[0], True, stops):
-            probes = index.repeated(bits_with_key(int(key), index.order), after, len(chosen))
-            index.search(bounds[chosen], bounds[chosen + 1], *probes, found)
-        return Pieces(np.maximum(starts - 1, bounds[chosen]), np.maximum(starts, stops))
-
-    def copied(self, runs: Pieces) -> Fields:
-        (codes, bounds), partition = self.rows.keys.own.parcels, self.rows.keys.partition
-        rows = indices_of_runs(runs.starts, runs.stops - runs.starts)
-        fields = {INDEX: (partition.start + rows).astype(position_type(partition.n))}
-        return fields | ({"code": codes[bounds.searchsorted(rows, "right") - 1]} if self.rows.table else {})

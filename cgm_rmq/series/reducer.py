@@ -6,7 +6,7 @@ rows and reduce them. The blocks between are known by their summaries. The asker
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,35 +16,12 @@ from ..local.fields import Fields, concatenate_fields, put_fields, slice_fields,
 from ..machine.balancing import Balance, Copy
 from ..machine.machine import Machine
 from ..machine.owners import ask_owners
-from ..machine.partition import Partition, position_type
+from ..machine.partition import position_type
+from .finders import ByIndex, Finder, Pieces
 from .sorting import Sorted
 from .summaries import Between, Summaries
 
 PREPARING_ROUNDS = 2
-
-
-class Pieces(NamedTuple):
-    """The rows that some requests hold of one block, by their numbers in it."""
-
-    starts: np.ndarray
-    stops: np.ndarray
-    lack_prevailing: np.ndarray | None = None  # see `span.LACKS_PREVAILING`
-
-
-class Finder(Protocol):
-    """How an owner finds the pieces of ranges that are given in one way: by their indices, or by their keys."""
-
-    def pieces(self, requests: Fields, copy: Copy | None) -> Pieces:
-        """Of this rank's block, or of `copy`. A range that lies elsewhere has an empty piece."""
-
-    def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
-        """As `balancing.Service.extent`."""
-
-    def touched(self, lows: np.ndarray, highs: np.ndarray) -> Pieces:
-        """The runs of this rank's rows that a copy must hold for requests within this extent."""
-
-    def copied(self, runs: Pieces) -> Fields:
-        """What `pieces` needs of those rows, beside their labels."""
 
 
 class Cut(NamedTuple):
@@ -134,29 +111,7 @@ class Reducer(NamedTuple):
         edges = starts == partition.offsets[firsts], stops == partition.offsets[lasts + 1]
         firsts = order.blocks_of(firsts)
         cut = Cut(requests, codes, firsts, firsts if order.segments else lasts, *edges)
-        return self.reduce(cut, _ByIndex(partition), balance)
-
-
-class _ByIndex(NamedTuple):
-    """The `Finder` for ranges of row indices."""
-
-    partition: Partition
-
-    def pieces(self, requests: Fields, copy: Copy | None) -> Pieces:
-        first, stop = self.partition.start, self.partition.stop
-        if copy:
-            first = int(self.partition.offsets[copy.owner]) + copy.start
-            stop = first + len(copy.rows)
-        return Pieces(*(requests[side].astype(np.int64).clip(first, stop) - first for side in ("start", "stop")))
-
-    def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
-        return [requests["start"]], [requests["stop"]]
-
-    def touched(self, lows: np.ndarray, highs: np.ndarray) -> Pieces:
-        return self.pieces({"start": lows, "stop": highs}, None)
-
-    def copied(self, runs: Pieces) -> Fields:
-        return {}
+        return self.reduce(cut, ByIndex(partition), balance)
 
 
 class _Owner:

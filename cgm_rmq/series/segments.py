@@ -79,7 +79,9 @@ def choose_segments(
     bits = samples[holders].ravel()
     sampled = keys_of(bits, order).reshape(len(holders), SAMPLE)
     by_key, in_order = np.sort(sampled)[:, SAMPLE // 2].argsort(kind="stable"), bits[sampled.ravel().argsort()]
-    segments = Segments(np.append(holders[by_key], np.flatnonzero(lengths == 0)), in_order[SAMPLE::SAMPLE], order)
+    segments = Segments(
+        np.append(holders[by_key], np.flatnonzero(lengths == 0)), in_order[SAMPLE::SAMPLE].copy(), order
+    )
     numbers = segments.numbers(bits).reshape(sampled.shape)[by_key]
     is_stray = numbers != np.arange(len(holders))[:, None]
     if max(is_stray.sum(axis=1).max(), np.bincount(numbers[is_stray]).max(initial=0)) > STRAYS * SAMPLE:

@@ -1,7 +1,7 @@
 """Putting rows in the order of (group, key, position), by the cheapest of three ways.
 
 Rows that are in that order stay as they are. Blocks that make segments are each sorted on their own rank. Any other
-rows take a sample sort. No two have the same position, so its splitters cut even one group or key into even shares.
+rows take a sample sort across the ranks.
 """
 
 from typing import NamedTuple
@@ -10,23 +10,17 @@ import numpy as np
 
 from ..columns.domain import Domain
 from ..local.buckets import Buckets
-from ..local.order import BY_VALUE, Order, keys_of
-from ..local.rows import put, records, take
+from ..local.order import keys_of
+from ..local.rows import put, take
 from ..local.search import first_descent
-from ..local.sorting import classify, stable_order, take_runs
+from ..local.sorting import stable_order
 from ..machine.machine import Machine
 from ..machine.partition import Partition, position_type
-from ..machine.routing import ByOwner, deliver
+from ..machine.routing import ByOwner
 from .groups import Groups, Parcels
+from .sample_sort import Keys, sample_sort
 from .segments import SAMPLE, Reach, Segments, choose_segments, sample_of_keys
-
-SAMPLES_A_RANK = 64
-MORE_SAMPLES = 4096  # in all, for large blocks on few ranks
-
-
-class Keys(NamedTuple):
-    bits: np.ndarray
-    order: Order
+from .strays import group_in_place
 
 
 class Sorted(NamedTuple):
@@ -65,14 +59,11 @@ def sort_rows(
 
     Only a caller that gives a `reach` may get segments.
     """
-    if domain:
-        keys = Keys(arrays[0], domain.order())
-    else:  # all keys are equal
-        keys = Keys(np.broadcast_to(np.int64(0), len(groups.numbers)), BY_VALUE)
+    order = domain.order() if domain else None
 
     # Round 1: in what order the rows are.
-    parcels = _parcels_in_order(groups, keys if domain else None)
-    reports = machine.allgather(_report(machine, groups, parcels, keys))
+    parcels = _parcels_in_order(groups, Keys(arrays[0], order) if order else None)
+    reports = machine.allgather(_report(machine, groups, parcels, Keys.of(arrays, order, len(groups.numbers))))
     if _all_in_order(reports[given.lengths > 0]):
         assert parcels is not None
         return Sorted(given, parcels, arrays, None)
@@ -82,84 +73,16 @@ def sort_rows(
 
     # The rows come to their ranks, by group. Their positions become the last array.
     if segments:
-        del keys
-        parcels = _group_in_place(machine, given, groups, segments, arrays, threads)
+        parcels = group_in_place(machine, given, groups, segments, arrays, threads)
     else:
-        by_parcel, codes, destinations = _by_destination(
-            given, groups, keys, _splitters(machine, given, groups, keys), threads
-        )
-        del keys
-        lengths = _sort_into_parcels(given, by_parcel, len(codes), arrays)
-        del by_parcel
-        parcels = _send_parcels(machine, codes, lengths, destinations, arrays)
+        parcels = sample_sort(machine, given, groups, order, arrays, threads)
 
     # Each rank sorts its groups by key. A last round tells the new split.
-    if domain and first_descent(arrays[0], domain.order(), parcels.bounds) >= 0:
-        by_key = _by_key_within(parcels, keys_of(arrays[0], domain.order()))
+    if order and first_descent(arrays[0], order, parcels.bounds) >= 0:
+        by_key = _by_key_within(parcels, keys_of(arrays[0], order))
         for number in range(len(arrays)):
             arrays[number] = take(arrays[number], by_key)
     return Sorted(machine.partition(len(arrays[-1])), parcels, arrays[:-1], arrays[-1], segments)
-
-
-def _group_in_place(
-    machine: Machine, given: Partition, groups: Groups, segments: Segments, arrays: list[np.ndarray], threads: int
-) -> Parcels:
-    """One round: the strays go to their segments, and each rank puts its rows in the order of their groups."""
-    kind, (numbers, codes) = position_type(given.n), groups
-    strays = segments.strays(int(segments.ranks.argsort()[machine.rank]), arrays[0])
-    owners = segments.ranks[segments.numbers(take(arrays[0], strays))] if len(strays) else strays
-    leaving = {str(number): take(array, strays) for number, array in enumerate(arrays)}
-    leaving |= {"position": (given.start + strays).astype(kind), "code": codes[numbers[strays]]}
-    arrived = deliver(machine, owners, records(**leaving))
-    if not (len(strays) or len(arrived)):
-        return Parcels.of_runs(
-            codes, _sort_into_parcels(given, Buckets(numbers, len(codes), threads), len(codes), arrays)
-        )
-
-    def with_arrivals(own: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """In the order of positions."""
-        count = np.count_nonzero(arrived["position"] < given.start)
-        return np.concatenate((others[:count], own, others[count:]), dtype=own.dtype)
-
-    codes = np.union1d(codes, arrived["code"])
-    numbers = take(codes.searchsorted(groups.codes).astype(np.int32), numbers)
-    numbers[strays] = len(codes)  # a last bucket, which is cut off
-    by_group = Buckets(with_arrivals(numbers, codes.searchsorted(arrived["code"])), len(codes) + 1, threads)
-    del numbers
-    lengths = by_group.counts[:-1]
-    arrays.append(np.arange(given.start, given.stop, dtype=kind))
-    for number, name in enumerate(list(leaving)[:-1]):
-        arrays[number] = with_arrivals(arrays[number], arrived[name])
-        arrays[number] = by_group.sort(arrays[number])[: lengths.sum()]
-    return Parcels.of_runs(codes[lengths > 0], lengths[lengths > 0])
-
-
-def _sort_into_parcels(given: Partition, by_parcel: Buckets | None, count: int, arrays: list[np.ndarray]) -> np.ndarray:
-    """Put the rows in the order of `count` parcels, append their positions, and return the parcels' lengths."""
-    if by_parcel is None:
-        arrays.append(np.arange(given.start, given.stop, dtype=position_type(given.n)))
-        return np.array([given.stop - given.start])[:count]
-    for number in range(len(arrays)):
-        arrays[number] = by_parcel.sort(arrays[number])
-    arrays.append(by_parcel.origins(given.start, position_type(given.n)))
-    return by_parcel.counts[by_parcel.counts > 0]
-
-
-def _send_parcels(
-    machine: Machine, codes: np.ndarray, lengths: np.ndarray, destinations: np.ndarray, arrays: list[np.ndarray]
-) -> Parcels:
-    """One round for the list of parcels, and one for each array. A group's arrive in the order of their positions."""
-    each = np.bincount(destinations, minlength=machine.size)
-    arrived, _ = machine.alltoallv(records(code=codes, length=lengths), each)
-    counts = np.bincount(destinations, lengths, machine.size).astype(np.int64)
-    by_code = arrived["code"].argsort(kind="stable")
-    starts = (arrived["length"].cumsum() - arrived["length"])[by_code]
-    arrived = arrived[by_code]
-    moved = (np.diff(by_code) != 1).any()
-    for number in range(len(arrays)):
-        arrays[number], _ = machine.alltoallv(arrays[number], counts)
-        arrays[number] = take_runs(arrays[number], starts, arrived["length"]) if moved else arrays[number]
-    return Parcels.of_runs(arrived["code"], arrived["length"])
 
 
 def _parcels_in_order(groups: Groups, keys: Keys | None) -> Parcels | None:
@@ -189,38 +112,6 @@ def _all_in_order(reports: np.ndarray) -> bool:
     return bool(reports["in_order"].all()) and all(last <= first for last, first in pairs)
 
 
-def _splitters(machine: Machine, given: Partition, groups: Groups, keys: Keys) -> np.ndarray:
-    """The first row of each rank but rank 0. Each rank samples in proportion to its rows."""
-    if machine.size > 1:
-        wanted = max(SAMPLES_A_RANK * machine.size, min(MORE_SAMPLES, given.n // (16 * machine.size)))
-    else:
-        wanted = 0
-    held = given.stop - given.start
-    count = min(given.stop * wanted // given.n - given.start * wanted // given.n, held)
-    rows = np.random.default_rng(machine.rank).choice(held, count, replace=False)
-    sampled_keys = keys_of(keys.bits[rows], keys.order).astype(np.int64)
-    sample = records(code=groups.codes[groups.numbers[rows]], key=sampled_keys, position=given.start + rows)
-    samples = np.sort(np.concatenate(machine.allgather_objects(sample)))
-    return samples[np.arange(1, machine.size) * len(samples) // machine.size]
-
-
-def _by_destination(
-    given: Partition, groups: Groups, keys: Keys, splitters: np.ndarray, threads: int
-) -> tuple[Buckets | None, np.ndarray, np.ndarray]:
-    """The order, codes and destinations of this rank's parcels, which are cut where they go to several ranks."""
-    firsts, stops = (splitters["code"].searchsorted(groups.codes, side) for side in ("left", "right"))
-    if len(groups.codes) == 0 or (len(groups.codes) == 1 and firsts[0] == stops[0]):
-        return None, groups.codes, firsts
-    classes = groups.numbers
-    if len(splitters):
-        classes = np.empty(len(groups.numbers), np.int32)
-        classify(groups.numbers, *keys, given.start, firsts, stops, splitters, classes)
-    by_parcel = Buckets(classes, len(groups.codes) + len(splitters), threads)
-    filled = np.flatnonzero(by_parcel.counts)
-    numbers = (np.arange(len(firsts)) + firsts).searchsorted(filled, "right") - 1
-    return by_parcel, groups.codes[numbers], filled - numbers
-
-
 def _by_key_within(parcels: Parcels, keys: np.ndarray) -> np.ndarray:
     order = stable_order(keys)
     if len(parcels.codes) == 1:
@@ -239,20 +130,20 @@ def as_given(
     """
     if positions is None:
         return results
-    count = given.stop - given.start
-    others = (
-        np.flatnonzero((positions < given.start) | (positions >= given.stop)) if machine.size > 1 else positions[:0]
-    )
-    leaving = others[take(positions, others) < given.n]
+    count, rows = given.stop - given.start, position_type(len(positions))
+    leaving: np.ndarray = np.empty(0, rows)
+    if machine.size > 1:
+        is_foreign = (positions < given.start) | (positions >= given.stop)
+        leaving = np.flatnonzero(is_foreign & (positions < given.n)).astype(rows)
     by_owner = ByOwner.of(given.owners(take(positions, leaving)), machine.size)
-    leaving = by_owner.sort(leaving)
-    arrivals, placed = machine.alltoallv(take(positions, leaving), by_owner.counts)[0], []
-    if len(others):
-        positions = positions.copy()
-        positions[others] = given.stop  # a spare row
+    leaving, counts, placed = by_owner.sort(leaving), by_owner.counts, []
+    del by_owner
+    arrivals, _ = machine.alltoallv(take(positions, leaving), counts)
+    if machine.size > 1:
+        positions = np.where(is_foreign, positions.dtype.type(given.stop), positions)  # to a spare row
     for result in results:
         block = np.empty((count + 1, *result.shape[1:]), result.dtype)
         put(block, positions, result, given.start)
-        put(block, arrivals, machine.alltoallv(take(result, leaving), by_owner.counts)[0], given.start)
+        put(block, arrivals, machine.alltoallv(take(result, leaving), counts)[0], given.start)
         placed.append(block[:count])
     return placed

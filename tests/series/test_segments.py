@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from support import Spy, assert_same, everyone, for_all, joined, mine, rank_and_size
 
 from cgm_rmq import InputError, KeyedSeries, measure, rolling_min
+from cgm_rmq.columns.domain import Domain
 from cgm_rmq.series import segments
 from cgm_rmq.windows import extremes
 
@@ -215,3 +216,11 @@ def test_the_worst_rank_has_at_most_three_times_the_even_load(comm, call, crowd)
     even = load(*np.sort(rng.random((2, each)), axis=0), rng.integers(0, 40, each), balance=False)
     asked = 0 * groups if "one group" in crowd else rng.integers(0, 40, each)
     assert (load(*CROWDS[crowd](rng.random(each)), asked, balance=True) <= 3 * even).all()
+
+
+def test_the_segments_of_many_ranks():
+    ranks = 70
+    samples = np.arange(ranks * segments.SAMPLE).reshape(ranks, -1)[::-1]
+    lengths, keys = np.full(ranks, 10**6), np.arange(samples.size)
+    chosen = segments.choose_segments(lengths, lengths // 1000, samples, Domain(keys.dtype), segments.Reach())
+    assert chosen.ranks[chosen.numbers(keys)].tolist() == (ranks - 1 - keys // segments.SAMPLE).tolist()

@@ -1,0 +1,121 @@
+"""How an owner finds the rows that a range holds of its block, or of a copy of another's: by indices, or by keys."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..aggregates.reduction import END, INDEX, KEY
+from ..jit.threads import in_slices
+from ..local.fields import Fields, slice_fields
+from ..local.order import HIGHEST, bits_of, bits_with_key, keys_of
+from ..local.sorting import indices_of_runs
+from ..machine.balancing import Copy
+from ..machine.partition import Partition, position_type
+from .groups import Parcels
+from .key_index import KeyIndex, LocalKeys
+from .rows import KeyedRows
+
+
+class Pieces(NamedTuple):
+    """The rows that some requests hold of one block, by their numbers in it."""
+
+    starts: np.ndarray
+    stops: np.ndarray
+    lack_prevailing: np.ndarray | None = None  # see `span.LACKS_PREVAILING`
+
+
+class Finder(Protocol):
+    def pieces(self, requests: Fields, copy: Copy | None) -> Pieces:
+        """Of this rank's block, or of `copy`. A range that lies elsewhere has an empty piece."""
+
+    def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
+        """As `balancing.Service.extent`."""
+
+    def touched(self, lows: np.ndarray, highs: np.ndarray) -> Pieces:
+        """The runs of this rank's rows that a copy must hold for requests within this extent."""
+
+    def copied(self, runs: Pieces) -> Fields:
+        """What `pieces` needs of those rows, beside their labels."""
+
+
+class ByIndex(NamedTuple):
+    """The `Finder` for ranges of row indices."""
+
+    partition: Partition
+
+    def pieces(self, requests: Fields, copy: Copy | None) -> Pieces:
+        first, stop = self.partition.start, self.partition.stop
+        if copy:
+            first = int(self.partition.offsets[copy.owner]) + copy.start
+            stop = first + len(copy.rows)
+        return Pieces(*(requests[side].astype(np.int64).clip(first, stop) - first for side in ("start", "stop")))
+
+    def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
+        return [requests["start"]], [requests["stop"]]
+
+    def touched(self, lows: np.ndarray, highs: np.ndarray) -> Pieces:
+        return self.pieces({"start": lows, "stop": highs}, None)
+
+    def copied(self, runs: Pieces) -> Fields:
+        return {}
+
+
+class ByKeys(NamedTuple):
+    """The `Finder` for ranges of keys, as `key_ranges.KeyRanges` requests them."""
+
+    rows: KeyedRows
+
+    @property
+    def _starts_among(self) -> KeyIndex:
+        return self.rows.ends or self.rows.keys
+
+    def pieces(self, requests: Fields, copy: Copy | None) -> Pieces:
+        keys, ends = self.rows.keys.own, self._starts_among.own
+        if copy:
+            codes = copy.rows["code"] if self.rows.table else np.zeros(len(copy.rows), np.int64)
+            parcels = Parcels.of_runs(codes, np.ones(len(codes), np.int64))
+            keys = LocalKeys(parcels, bits_of(copy.rows[KEY].copy()), keys.order)
+            ends = LocalKeys(parcels, bits_of(copy.rows[END].copy()), ends.order) if self.rows.ends else keys
+        count = len(requests["start bits"])
+        starts, stops = np.empty(count, np.int64), np.empty(count, np.int64)
+        lack_prevailing = np.empty(count, bool) if "prevails" in requests else None
+
+        def find(share: slice) -> None:
+            asked = slice_fields(requests, share)
+            lows, _ = bounds = keys.parcel_bounds(asked.get("code"), share.stop - share.start)
+            ends.search(*bounds, asked["start bits"], asked["start after"], starts[share])
+            keys.search(*bounds, asked["stop bits"], asked["stop after"], stops[share])
+            np.maximum(starts[share], stops[share], out=stops[share])
+            if lack_prevailing is not None:
+                past_ties = np.empty(len(lows), np.int64)
+                keys.search(*bounds, asked["start bits"], asked["ties after"], past_ties)
+                wants_a_row = asked["prevails"] & (past_ties == starts[share])
+                lack_prevailing[share] = wants_a_row & (past_ties == lows)
+                starts[share] -= wants_a_row & (past_ties > lows)
+
+        in_slices(self.rows.keys.threads, count, find)
+        return Pieces(starts, stops, lack_prevailing)
+
+    def extent(self, requests: np.ndarray) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray]]:
+        codes = [requests["code"]] if self.rows.table else []
+        starts = keys_of(requests["start bits"], self._starts_among.own.order)
+        return [starts, *codes], [keys_of(requests["stop bits"], self.rows.keys.own.order), *codes]
+
+    def touched(self, lows: np.ndarray, highs: np.ndarray) -> Pieces:
+        """In each parcel, the rows between the lowest and the highest key, and one before them that may prevail."""
+        keys, ends = self.rows.keys.own, self._starts_among.own
+        codes, bounds = keys.parcels
+        lowest_code, highest_code = (lows[1], highs[1]) if self.rows.table else (0, HIGHEST)
+        chosen = np.flatnonzero((lowest_code <= codes) & (codes <= highest_code))
+        starts, stops = np.empty((2, len(chosen)), np.int64)
+        for index, key, after, found in (ends, lows[0], False, starts), (keys, highs[0], True, stops):
+            probes = index.repeated(bits_with_key(int(key), index.order), after, len(chosen))
+            index.search(bounds[chosen], bounds[chosen + 1], *probes, found)
+        return Pieces(np.maximum(starts - 1, bounds[chosen]), np.maximum(starts, stops))
+
+    def copied(self, runs: Pieces) -> Fields:
+        (codes, bounds), partition = self.rows.keys.own.parcels, self.rows.keys.partition
+        rows = indices_of_runs(runs.starts, runs.stops - runs.starts)
+        fields = {INDEX: (partition.start + rows).astype(position_type(partition.n))}
+        return fields | ({"code": codes[bounds.searchsorted(rows, "right") - 1]} if self.rows.table else {})
