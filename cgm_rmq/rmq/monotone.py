@@ -24,8 +24,8 @@ def query_monotone(
     own, partition, count = index.own, index.overview.partition, len(starts)
     positions, bits = np.empty(count, np.int64), np.empty(count, own.bits.dtype)
     falls = index.overview.trend == FALLS
-    numbers = index.buffers.get("leaving", count, position_type(count))
-    wanted = index.buffers.get("wanted", count, position_type(partition.n))
+    numbers = index.buffers.get("pieces", count, position_type(count))
+    wanted = index.buffers.get("requests", count, position_type(partition.n))
 
     def read(share: slice) -> tuple[slice, int]:
         refused = _choose_ends(starts[share], stops[share], partition.n, falls, positions[share])

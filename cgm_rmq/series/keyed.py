@@ -316,7 +316,7 @@ class KeyedSeries(Stored):
 
         Notes
         -----
-        Rounds: at most 12, and with `balance` three times that.
+        Rounds: at most 8, or 12 with groups; with `balance` three times that.
 
         Examples
         --------
@@ -493,7 +493,7 @@ class KeyedSeries(Stored):
 
         Notes
         -----
-        Rounds: at most 12, and with `balance` three times that.
+        Rounds: at most 8, or 12 with groups; with `balance` three times that.
 
         Examples
         --------

@@ -1,7 +1,8 @@
 """The series: rows sorted by group and key, in which ranges are located. It is the engine behind every aggregate.
 
 A row's *position* is its number as it was given, and its *index* is its number in the sorted order. Rows that have
-neither keys nor groups are left as they are, and then the two are the same.
+neither keys nor groups are left as they are, and then the two are the same. Among segments the sorted order is by
+rank first, so a group's indices are consecutive only within a block.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,9 +1,12 @@
 """Rows in the order of time stay where they were read, and give the answers of brute force and of one process."""
 
+import json
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
+import surface
 from hypothesis import strategies as st
 from support import Spy, assert_same, everyone, for_all, joined, mine, rank_and_size
 
@@ -224,3 +227,24 @@ def test_the_segments_of_many_ranks():
     lengths, keys = np.full(ranks, 10**6), np.arange(samples.size)
     chosen = segments.choose_segments(lengths, lengths // 1000, samples, Domain(keys.dtype), segments.Reach())
     assert chosen.ranks[chosen.numbers(keys)].tolist() == (ranks - 1 - keys // segments.SAMPLE).tolist()
+
+
+@pytest.mark.parametrize("runs", [False, True])
+def test_segments_take_no_more_rounds_than_were_released(comm, runs):
+    rows = ticks(comm, "overlapping", 0, each=200, runs=runs)
+    released, kind = (
+        json.loads(surface.record_of("4f74eed").read_text())["rounds"],
+        "runs in groups" if runs else "keys and groups",
+    )
+    own = {"keys": mine(comm, rows[1]), "groups": mine(comm, rows[3]), "positions": True, "comm": comm}
+    calls = {
+        f"KeyedSeries, {kind}": partial(series_of, comm, *rows),
+        f"KeyedSeries.min, {kind}": partial(series_of(comm, *rows).min, 0, 300, 0),
+        f"KeyedSeries.first_below, stops, {kind}": partial(series_of(comm, *rows).first_below, 0, 3, 0, stops=300),
+        "aggregate, many, keys and groups, []": partial(series_of(comm, *rows).aggregate, EVERYTHING, 0, 300, 0),
+        "rolling, keys and groups, center=False": partial(rolling_min, mine(comm, rows[0]), 9, **own),
+    }
+    for name, call in calls.items():
+        with measure() as cost:
+            call()
+        assert cost.rounds <= released[name]["2"], name
