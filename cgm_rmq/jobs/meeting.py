@@ -46,7 +46,7 @@ def _edges(series: Series) -> tuple[np.ndarray, bool] | None:
     if keyed is None:
         return series.partition.offsets[1:-1], False
     if segments is None:
-        bits = keyed.keys.firsts["bits"][1:].astype(keyed.keys.own.bits.dtype)
+        bits = keyed.keys.outlines["bits"][1:].astype(keyed.keys.own.bits.dtype)
         return None if keyed.table else (bits.view(keyed.keys.values.dtype), False)
     keys, descends = segments.splitters.view(keyed.keys.values.dtype), bool(segments.ranks[0])
     is_in_order = (segments.ranks == (ranks[::-1] if descends else ranks)).all()

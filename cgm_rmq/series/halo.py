@@ -15,7 +15,7 @@ from ..local.sorting import copy_runs, indices_of_runs
 from ..machine.machine import Machine
 from ..machine.routing import deliver
 from .groups import Parcels
-from .key_index import KeyIndex, share_firsts
+from .key_index import KeyIndex, index_keys
 from .series import Encoded, Series
 from .sorting import Sorted
 
@@ -41,8 +41,7 @@ def with_halo(series: Series, before: np.ndarray, after: np.ndarray) -> tuple[Se
     order = Sorted(alone.partition(int(lengths.sum())), parcels, [], arrays[POSITION])
 
     def indexed(side: KeyIndex, values: np.ndarray) -> KeyIndex:
-        firsts = share_firsts(alone, parcels, values)
-        return KeyIndex(alone, order.partition, parcels, values, side.domain, firsts, side.threads)
+        return index_keys(alone, order.partition, parcels, values, side.domain, side.threads)
 
     if keyed := series.keyed:
         keys, ends = indexed(keyed.keys, arrays[KEY]), keyed.ends and indexed(keyed.ends, arrays[END])

@@ -17,6 +17,9 @@ from ..machine.machine import Machine
 from ..machine.partition import Partition, position_type
 from .groups import Parcels
 
+# Of a block: the group and the key of its first row; and its lowest and highest key, as `order.keys_of` gives them.
+OUTLINE = np.dtype([("code", np.int64), ("bits", np.int64), ("lowest", np.int64), ("highest", np.int64)])
+
 
 class Probes(NamedTuple):
     bits: np.ndarray
@@ -78,14 +81,15 @@ class KeyIndex:
         parcels: Parcels,
         values: np.ndarray,
         domain: Domain,
-        firsts: np.ndarray,
+        outlines: np.ndarray,
         threads: int,
     ) -> None:
-        """Index this rank's sorted `values`. `firsts` has each rank's first row, as `share_firsts` gives them."""
-        self.machine, self.partition, self.values, self.domain, self.firsts = machine, partition, values, domain, firsts
+        """Index this rank's sorted `values`. `outlines` has the OUTLINE of each rank's block."""
+        self.machine, self.partition, self.values, self.domain = machine, partition, values, domain
+        self.outlines = outlines
         self.own = LocalKeys(parcels, bits_of(values), domain.order(), partition.start)
         self.threads, self._holders = threads, np.flatnonzero(partition.lengths)
-        self._first_rows = self._local(firsts[self._holders], start=0)
+        self._first_rows = self._local(outlines[self._holders], start=0)
 
     def _local(self, rows: np.ndarray, start: int) -> LocalKeys:
         codes = rows["code"] if "code" in (rows.dtype.names or ()) else np.zeros(len(rows), np.int64)
@@ -144,7 +148,14 @@ class KeyIndex:
         return indices.astype(position_type(self.partition.n))
 
 
-def share_firsts(machine: Machine, parcels: Parcels, values: np.ndarray) -> np.ndarray:
-    """One round: the group and the key of each rank's first row."""
-    first = (parcels.codes[0], bits_of(values)[0]) if len(values) else (0, 0)
-    return machine.allgather(np.array(first, [("code", np.int64), ("bits", np.int64)]))
+def index_keys(
+    machine: Machine, partition: Partition, parcels: Parcels, values: np.ndarray, domain: Domain, threads: int
+) -> KeyIndex:
+    """The index of this rank's sorted keys. In one round, the ranks share their OUTLINE."""
+    outline = np.zeros((), OUTLINE)
+    if len(values):
+        lows, highs = (
+            keys_of(take(values, rows), domain.order()) for rows in (parcels.bounds[:-1], parcels.bounds[1:] - 1)
+        )
+        outline = np.array((parcels.codes[0], bits_of(values)[0], lows.min(), highs.max()), OUTLINE)
+    return KeyIndex(machine, partition, parcels, values, domain, machine.allgather(outline), threads)

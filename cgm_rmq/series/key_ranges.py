@@ -104,7 +104,14 @@ def _cut(cache: IndexCache, rows: KeyedRows, ranges: KeyRanges) -> Cut:
             prevails &= rows.keys.owners(codes, *ranges.start_keys) == firsts
     if prevails is not None:
         requests |= {"prevails": prevails, "ties after": ranges.start_keys.after}
-    return Cut(requests, codes, firsts, lasts, ranges.open_starts, ranges.open_stops)
+    from_edge, to_edge = ranges.open_starts, ranges.open_stops
+    if cache.machine.size > 1 and len(wide := np.flatnonzero(firsts < lasts)):
+        # A bound beyond all keys of its block is as good as an open one. So "until now" does not crowd the last rank.
+        from_edge, to_edge, order = from_edge.copy(), to_edge.copy(), rows.keys.own.order
+        of_first, of_last = (rows.keys.outlines[cache.order.ranks_of(blocks[wide])] for blocks in (firsts, lasts))
+        from_edge[wide] |= (keys_of(ranges.start_keys.bits[wide], order) < of_first["lowest"]) & (not ranges.prevailing)
+        to_edge[wide] |= keys_of(ranges.stops.bits[wide], order) > of_last["highest"]
+    return Cut(requests, codes, firsts, lasts, from_edge, to_edge)
 
 
 def _with_earlier_rows(reducer: Reducer, rows: KeyedRows, ranges: KeyRanges, cut: Cut, balance: Balance) -> States:

@@ -23,7 +23,7 @@ from ..machine.machine import Machine
 from ..machine.partition import Partition
 from . import checks, sorting
 from .groups import Groups, Parcels, as_digits, combinations, find_codes, number_groups
-from .key_index import KeyIndex, share_firsts
+from .key_index import KeyIndex, index_keys
 from .segments import Reach
 
 
@@ -124,8 +124,7 @@ def _agreed(
 
 
 def _key_index(machine: Machine, rows: sorting.Sorted, values: np.ndarray, domain: Domain, threads: int) -> KeyIndex:
-    firsts = share_firsts(machine, rows.parcels, values)
-    return KeyIndex(machine, rows.partition, rows.parcels, values, domain, firsts, threads)
+    return index_keys(machine, rows.partition, rows.parcels, values, domain, threads)
 
 
 def group_extent(machine: Machine, partition: Partition, parcels: Parcels) -> tuple[int, int]:

@@ -2,15 +2,18 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..aggregates.specs import UNNAMED
 from ..columns.column_states import domain_from, state_of_domain, state_of_table, table_from
 from ..columns.decimals import Unscaled
+from ..local.order import HIGHEST, LOWEST
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..rmq.block_index import Settings
 from ..rmq.stored import in_native_order
 from .groups import Parcels
-from .key_index import KeyIndex
+from .key_index import OUTLINE, KeyIndex
 from .rows import KeyedRows
 from .segments import Segments
 from .series import Encoded, Series
@@ -69,7 +72,7 @@ def state_of_rows(rows: KeyedRows) -> dict[str, Any]:
         "lengths": rows.keys.partition.lengths,
         "segments": tuple(rows.keys.own.parcels),
         "keys and ends": [
-            side and (side.values, state_of_domain(side.domain), side.firsts) for side in (rows.keys, rows.ends)
+            side and (side.values, state_of_domain(side.domain), side.outlines) for side in (rows.keys, rows.ends)
         ],
         "groups": rows.table and state_of_table(rows.table),
         "positions": rows.positions,
@@ -79,7 +82,15 @@ def state_of_rows(rows: KeyedRows) -> dict[str, Any]:
 def rows_from(machine: Machine, state: dict[str, Any], threads: int) -> KeyedRows:
     partition, parcels = Partition(state["lengths"], machine.rank), Parcels(*state["segments"])
     keys, ends = (
-        side and KeyIndex(machine, partition, parcels, side[0], domain_from(side[1]), side[2], threads)
+        side and KeyIndex(machine, partition, parcels, side[0], domain_from(side[1]), _as_outlines(side[2]), threads)
         for side in state["keys and ends"]
     )
     return KeyedRows(keys, ends, state["groups"] and table_from(machine, state["groups"]), state["positions"])
+
+
+def _as_outlines(stored: np.ndarray) -> np.ndarray:
+    """Up to version 3 there was only each block's first row. Its keys may then be any."""
+    outlines = np.array([(0, 0, LOWEST, HIGHEST)], OUTLINE).repeat(len(stored))
+    for name in stored.dtype.names or ():
+        outlines[name] = stored[name]
+    return outlines

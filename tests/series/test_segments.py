@@ -190,7 +190,7 @@ def test_other_rows_are_sorted_into_even_shares(comm, cause, monkeypatch):
 
 CROWDS = {  # starts and stops, as shares of all time
     "one hour": lambda spread: (0.9 + spread / 1000, 0.901 + spread / 1000),
-    "up to now": lambda spread: (spread, 1 + 0 * spread),
+    "up to now": lambda spread: (spread * 0.99, 0.999 + 0 * spread),
     "long ranges of one group": lambda spread: (spread / 2, 0.5 + spread[::-1] / 2),
 }
 
@@ -248,3 +248,13 @@ def test_segments_take_no_more_rounds_than_were_released(comm, runs):
         with measure() as cost:
             call()
         assert cost.rounds <= released[name]["2"], name
+
+
+@pytest.mark.mpi
+def test_whole_histories_are_answered_from_summaries(comm):
+    values, keys, _, groups = rows = ticks(comm, "oldest first", 3)
+    series, asked = series_of(comm, *rows, nan="omit"), np.arange(50_000) % GROUPS
+    with measure() as cost:
+        found = series.min(-1, keys.max() + 1, asked)
+    assert found.values[:GROUPS].tolist() == [np.nanmin(values[groups == group]) for group in range(GROUPS)]
+    assert cost.bytes_sent < 2000 * comm.size
