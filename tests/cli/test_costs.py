@@ -28,8 +28,8 @@ def cost_of(desk, monkeypatch):
     rng, n = np.random.default_rng(0), EACH * rank_and_size(desk.comm)[1]
     keys, starts, group = 10**6 + np.arange(n), 10**6 + rng.integers(0, n - 9, n), np.full(n, "A")
     tables = {
-        "v": {"k": keys, "v": rng.integers(10, 99, n), "g": group},
-        "q": {"start": starts, "stop": starts + 9, "g": group},
+        "v": {"k": keys, "v": rng.integers(10, 99, n), "g": group, "s": keys % 5},
+        "q": {"start": starts, "stop": starts + 9, "g": group, "s": starts % 5},
     }
 
     def write():
@@ -49,7 +49,12 @@ def cost_of(desk, monkeypatch):
 
 @pytest.mark.parametrize(
     ("suffix", "flags", "rounds", "rounds_a_batch", "calls_a_batch"),
-    [("parquet", "", 52, 8, 11), ("csv", "", 50, 8, 11), ("parquet", "--by g", 61, 10, 15)],
+    [
+        ("parquet", "", 44, 4, 5),
+        ("csv", "", 42, 4, 5),
+        ("parquet", "--by g", 53, 6, 9),
+        ("parquet", "--by s", 56, 6, 10),
+    ],
 )
 def test_the_rounds_of_a_job_by_key(desk, cost_of, suffix, flags, rounds, rounds_a_batch, calls_a_batch):
     two, three = cost_of(suffix, flags, 2), cost_of(suffix, flags, 3)
