@@ -55,7 +55,8 @@ class IndexCache:
         if new := [reduction for reduction in reductions if reduction not in self.steps]:
             own = {reduction: reduction.report(self.own) for reduction in new}
             told = machine.allgather_objects(own) if any(report is not None for report in own.values()) else []
-            self.reports |= {reduction: [each[reduction] for each in told] for reduction in new}
+            # After a failed call, some ranks may have built a step that needs no report, and so not list it.
+            self.reports |= {reduction: [each.get(reduction) for each in told] for reduction in new}
             self.steps |= {reduction: reduction.step(self.own, self.reports[reduction]) for reduction in new}
         if machine.size > 1 and (new := [one for one in reductions if one not in self.summaries.trees]):
             self.summaries.add({reduction: self.steps[reduction] for reduction in new}, with_summaries)

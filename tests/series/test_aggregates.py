@@ -250,3 +250,12 @@ def test_a_crowd_is_answered_from_copies(comm):
     found = [series.aggregate(EVERYTHING, starts, starts + 30, balance=balance, fill=1) for balance in (False, True)]
     assert found[0] == found[1] and (series._machine.copies > 0) == (comm.size > 1)
     assert found[1]["sum_v"].to_pylist() == [np.nansum(values[at // 2 :][:15]) + 15 for at in starts]
+
+
+def test_a_series_works_on_after_one_rank_has_refused_a_call(comm):
+    keys = mine(comm, np.arange(50))
+    series = KeyedSeries({"v": keys}, keys, comm=comm)
+    with pytest.raises(InputError, match="is missing"):  # the other ranks have built their index by then
+        series.aggregate("min:v", np.nan if rank_and_size(comm)[0] == 0 else 0, 9)
+    found = series.aggregate("min:v,sum:v", 3, 50)
+    assert (found["min_v"][0].as_py(), found["sum_v"][0].as_py()) == (3, sum(range(3, 50)))
