@@ -18,7 +18,7 @@ PLANS = {
         1: ("machine", "release"),
         4: ("release", "cli/test_costs.py", "cli/test_explain.py"),
         7: ("columns", "arrays", "trees", "series", *SPLITTING, *ACROSS_BLOCKS),
-        13: ("machine", "rmq", "release", "cli/test_costs.py"),
+        13: ("machine", "rmq", "release", "series/test_segments.py", "cli/test_costs.py"),
     },
     "another MPI": {2: ("machine", "columns", "rmq", "release", "files", "jobs", "cli"), 3: ("machine", "rmq")},
     "exhaustive": dict.fromkeys([1, 2, 3, 4, 7, 13], EVERYTHING),
