@@ -45,3 +45,9 @@ def _height(B: np.ndarray) -> int:
 def _minimum(minimum: np.void, others: np.ndarray) -> np.void:
     candidates = np.append(others, minimum)
     return candidates[np.lexsort((candidates["position"], candidates["key"]))[0]]
+
+
+def level_below_lca(left: np.ndarray | int, right: np.ndarray | int) -> np.ndarray:
+    """The PS-tree level just below two ranks' LCA: the highest bit in which they differ, or 0."""
+    _, bit_length = np.frexp(np.bitwise_xor(left, right))
+    return np.maximum(bit_length - 1, 0)

@@ -6,7 +6,7 @@ from ..jit.decorators import kernel
 from ..jit.vectors import to_key
 from ..local.order import HIGHEST, Order, beats
 from .index import Index
-from .ps_arrays import construct_p_prime, construct_s_prime
+from .ps_arrays import construct_p_prime, construct_s_prime, level_below_lca
 
 
 def query_replicated(index: Index, starts: np.ndarray, stops: np.ndarray, root: int) -> tuple[np.ndarray, np.ndarray]:
@@ -31,8 +31,8 @@ def contributions(index: Index, starts: np.ndarray, stops: np.ndarray) -> np.nda
     # Ranks a+1 and b-1 cover all ranks between the owners, from the level below their LCA in the PS-tree.
     first = np.flatnonzero((a + 1 == me) & (me < b))
     last = np.flatnonzero((b - 1 == me) & (a + 1 < me))  # a single rank in between sends once, through S'[0]
-    suffixes = construct_s_prime(B, me, B[me])[_level_below_lca(me, b[first] - 1)]
-    prefixes = construct_p_prime(B, me, B[me])[_level_below_lca(a[last] + 1, me)]
+    suffixes = construct_s_prime(B, me, B[me])[level_below_lca(me, b[first] - 1)]
+    prefixes = construct_p_prime(B, me, B[me])[level_below_lca(a[last] + 1, me)]
     between = np.concatenate((suffixes, prefixes))
 
     offers = np.empty(len(ends) + len(between), [("query", int), ("position", int), ("bits", bits.dtype)])
@@ -48,9 +48,3 @@ def _keep_best(order: Order, offers: np.ndarray, positions: np.ndarray, bits: np
         i = offer.query
         if positions[i] < 0 or beats(to_key(offer.bits, order), offer.position, to_key(bits[i], order), positions[i]):
             positions[i], bits[i] = offer.position, offer.bits
-
-
-def _level_below_lca(left: np.ndarray | int, right: np.ndarray | int) -> np.ndarray:
-    """The PS-tree level just below two ranks' LCA: the highest bit in which they differ, or 0."""
-    _, bit_length = np.frexp(np.bitwise_xor(left, right))
-    return np.maximum(bit_length - 1, 0)

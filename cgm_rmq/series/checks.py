@@ -92,7 +92,7 @@ def refuse_turns(
     grouped = sort_rows(
         machine, given, groups, None, as_given(machine, given, rows.positions, rows.arrays[:1]), reach=Reach()
     )
-    (codes, bounds), keys = grouped.parcels, keys_of(grouped.arrays[0], order)
+    bounds, keys = grouped.parcels.bounds, keys_of(grouped.arrays[0], order)
     before, firsts = steps_between_blocks(machine, grouped, key=keys)
     previous = np.roll(keys, 1)
     previous[bounds[:-1]] = keys[bounds[:-1]]
@@ -102,7 +102,7 @@ def refuse_turns(
     parts = [records(code=np.empty(0, int), position=np.empty(0, int), up=np.empty(0, bool))]
     for start in range(0, len(keys), CHUNK):
         moves = start + np.flatnonzero(keys[start : start + CHUNK] != previous[start : start + CHUNK])
-        of_moves, is_up = codes[bounds.searchsorted(moves, "right") - 1], keys[moves] > previous[moves]
+        of_moves, is_up = grouped.parcels.codes_at(moves), keys[moves] > previous[moves]
         parts.append(_changes(records(code=of_moves, position=grouped.positions_at(moves), up=is_up)))
     changes = _changes(np.concatenate(parts))
     starts = np.flatnonzero(np.diff(changes["code"], prepend=-1))

@@ -115,7 +115,7 @@ class ByKeys(NamedTuple):
         return Pieces(np.maximum(starts - 1, bounds[chosen]), np.maximum(starts, stops))
 
     def copied(self, runs: Pieces) -> Fields:
-        (codes, bounds), partition = self.rows.keys.own.parcels, self.rows.keys.partition
+        parcels, partition = self.rows.keys.own.parcels, self.rows.keys.partition
         rows = indices_of_runs(runs.starts, runs.stops - runs.starts)
         fields = {INDEX: (partition.start + rows).astype(position_type(partition.n))}
-        return fields | ({"code": codes[bounds.searchsorted(rows, "right") - 1]} if self.rows.table else {})
+        return fields | ({"code": parcels.codes_at(rows)} if self.rows.table else {})

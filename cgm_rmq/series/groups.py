@@ -135,6 +135,10 @@ class Parcels(NamedTuple):
         new = np.flatnonzero(np.diff(codes, prepend=-1))
         return cls(codes[new], np.append((lengths.cumsum() - lengths)[new], lengths.sum()))
 
+    def codes_at(self, rows: np.ndarray) -> np.ndarray:
+        """The code of the group of each of these rows."""
+        return self.codes[self.bounds.searchsorted(rows, "right") - 1]
+
     def of_rows(self, start: int, stop: int) -> np.ndarray:
         """The parcel of each of these rows."""
         if start >= stop:

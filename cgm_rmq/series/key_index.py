@@ -96,15 +96,13 @@ class KeyIndex:
         parcels = Parcels.of_runs(codes, np.ones(len(rows), np.int64))
         return LocalKeys(parcels, rows["bits"].astype(self.own.bits.dtype), self.own.order, start)
 
-    def search(self, codes: np.ndarray | None, probes: Sequence[Probes], balance: Balance) -> list[np.ndarray]:
-        """The row indices of each list of probes, all in the groups `codes`. Two rounds, or six if it balances."""
+    def search(self, codes: np.ndarray | None, probes: Probes, balance: Balance) -> np.ndarray:
+        """The row index of each probe, in its group among `codes`. Two rounds, or six if it balances."""
         if self.machine.size == 1:
-            return [self.own.indices(codes, kind.bits, kind.after, self.threads) for kind in probes]
+            return self.own.indices(codes, *probes, self.threads)
         self._grouped = codes is not None
-        groups = {} if codes is None else {"code": codes}
-        owners = np.concatenate([self.owners(codes, *kind) for kind in probes])
-        requests = np.concatenate([records(**kind._asdict(), **groups) for kind in probes])
-        return np.split(route_with(self.machine, self, owners, requests, balance).astype(np.int64), len(probes))
+        requests = records(**probes._asdict(), **({} if codes is None else {"code": codes}))
+        return route_with(self.machine, self, self.owners(codes, *probes), requests, balance).astype(np.int64)
 
     def probes(self, keys: Column, after_equal: bool, name: str) -> Probes:
         """Keys, none of them missing, as probes for `search`. `name` is what an error calls them."""

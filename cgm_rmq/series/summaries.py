@@ -18,6 +18,7 @@ from ..local.hashing import distinct, homes
 from ..local.rows import records, take
 from ..machine.machine import Machine
 from ..machine.routing import Errand, deliver
+from ..rmq.ps_arrays import level_below_lca
 from .sorting import Sorted
 
 PLACE = "place"
@@ -83,7 +84,7 @@ class Between:
         self._reductions, places = reductions, summaries.places_of(codes, firsts)
         different, self._run_numbers = _distinct_pairs(places, stops - firsts)
         places, firsts, stops = places[different], firsts[different], stops[different]
-        level = np.maximum(np.frexp(firsts ^ (stops - 1))[1] - 1, 0)
+        level = level_below_lca(firsts, stops - 1)
         middles = (stops - 1) >> level << level
         places, blocks = np.append(places, places + middles - firsts), np.append(middles - firsts, stops - middles)
         different, self._half_numbers = _distinct_pairs(places, blocks)

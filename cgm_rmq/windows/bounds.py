@@ -214,7 +214,7 @@ def _searched(
     edge = edge if partition.n > count else slice(0, 0)
     has_groups = series.keyed and series.keyed.table is not None
     codes = parcels.codes[parcels.of_rows(edge.start, edge.stop)] if has_groups else None
-    (beyond,) = searched.search(codes, [limits(edge)], Balance.ALWAYS)
+    beyond = searched.search(codes, limits(edge), Balance.ALWAYS)
     if not may_move_back:
         is_outer = beyond < partition.start if direction == BACK else beyond > partition.stop
         return Side(direction, indices, beyond[is_outer])

@@ -111,9 +111,8 @@ def _contested(series: Series, file_starts: np.ndarray) -> _Runs:
 def _digests(series: Series, rows: np.ndarray, folders: np.ndarray) -> np.ndarray:
     """A hash of each row's partition, group, key and values."""
     assert series.keyed
-    codes, bounds = series.order.parcels
     arrays = [series.keyed.keys.values, *(column.values.reshape(-1) for column in series.columns)]
-    return digests_of([folders, codes[bounds.searchsorted(rows, "right") - 1], *(array[rows] for array in arrays)])
+    return digests_of([folders, series.order.parcels.codes_at(rows), *(array[rows] for array in arrays)])
 
 
 def digests_of(arrays: list[np.ndarray]) -> np.ndarray:
