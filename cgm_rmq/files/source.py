@@ -165,7 +165,8 @@ def open_source(machine: Machine, listing: Listing, reading: Reading) -> Source:
     with phase("read", f"opening {name}"), machine.together(f"opening {name}"), readable(name):
         if files[0].size is None and machine.rank == 0:
             pipe = _copy_of_pipe(files[0].path)
-        import_decoder(files[0].name)  # on all ranks at once, and not on the others after rank 0
+        if machine.rank:  # while rank 0 opens the file, and not after it
+            import_decoder(files[0].name)
         lead, schema = by_rank_0(machine, lambda: _find_lead(listing, pipe, reading))
         if files[lead].size is not None:
             machine.require_same(**{f"the size of {files[lead].name}": os.stat(files[lead].path).st_size})

@@ -63,13 +63,13 @@ def sort_rows(
 
     # Round 1: in what order the rows are.
     parcels = _parcels_in_order(groups, Keys(arrays[0], order) if order else None)
-    reports = machine.allgather(_report(machine, groups, parcels, Keys.of(arrays, order, len(groups.numbers))))
+    keys, reach = Keys.of(arrays, order, len(groups.numbers)), reach if machine.size > 1 else None
+    reports = machine.allgather(_report(machine, groups, parcels, keys, is_sampled=bool(reach and order)))
+    del keys  # or the unsorted keys could not be freed
     if _all_in_order(reports[given.lengths > 0]):
         assert parcels is not None
         return Sorted(given, parcels, arrays, None)
-    segments = None
-    if reach and machine.size > 1:
-        segments = choose_segments(given.lengths, reports["parcels"], reports["sample"], domain, reach)
+    segments = reach and choose_segments(given.lengths, reports["parcels"], reports["sample"], domain, reach)
 
     # The rows come to their ranks, by group. Their positions become the last array.
     if segments:
@@ -95,11 +95,13 @@ def _parcels_in_order(groups: Groups, keys: Keys | None) -> Parcels | None:
     return None if keys and first_descent(*keys, parcels.bounds) >= 0 else parcels
 
 
-def _report(machine: Machine, groups: Groups, parcels: Parcels | None, keys: Keys) -> np.ndarray:
+def _report(machine: Machine, groups: Groups, parcels: Parcels | None, keys: Keys, is_sampled: bool) -> np.ndarray:
     """What a rank tells of its block: the (code, key) of its ends if it is in order, and what segments depend on."""
     ends = [("in_order", bool), ("first", np.int64, (2,)), ("last", np.int64, (2,))]
     report = np.zeros((), [*ends, ("parcels", np.int64), ("sample", keys.bits.dtype, (SAMPLE,))])
-    report["parcels"], report["sample"] = len(groups.codes), sample_of_keys(keys.bits, machine.rank)
+    report["parcels"] = len(groups.codes)
+    if is_sampled:
+        report["sample"] = sample_of_keys(keys.bits, machine.rank)
     if parcels is not None and len(keys.bits):
         report["in_order"] = True
         outer_keys = keys_of(keys.bits[[0, -1]], keys.order)
