@@ -34,7 +34,8 @@ def load_or_compile(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[...
         variant, function = None, dispatcher.py_func
         with _optional():
             source_is_all = function.__closure__ is None  # captured values are compiled in as well
-            if source_is_all and internals.CAN_RESTORE and (code := edition(function.__module__)):
+            code = list(map(edition, [function.__module__, *_modules_of_methods(signature)]))
+            if source_is_all and internals.CAN_RESTORE and None not in code:
                 sources = f"{sys.version} {numba.__version__} {code}"
                 folders = cache_folder.find(f"{function.__module__.rpartition('.')[2]}-{_short_digest(sources)}")
                 for folder in folders.readable:
@@ -148,6 +149,15 @@ def _spell(kind: Any) -> str:
     if isinstance(kind, tuple | numba.types.BaseTuple):
         return f"({', '.join(map(_spell, kind))})"
     return str(kind)
+
+
+def _modules_of_methods(kind: Any) -> Iterator[str]:
+    """The modules of the NamedTuples in a signature that have compiled methods, which a kernel need not import."""
+    owner = getattr(kind, "instance_class", object)
+    if any(map(numba.extending.is_jitted, vars(owner).values())):
+        yield owner.__module__
+    for item in kind if isinstance(kind, tuple | numba.types.BaseTuple) else ():
+        yield from _modules_of_methods(item)
 
 
 def _take_turn(lock: IO[bytes]) -> bool:

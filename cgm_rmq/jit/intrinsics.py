@@ -1,4 +1,4 @@
-"""Pointers, prefetch and bit counts for kernels, as LLVM IR that is the same for every CPU."""
+"""Pointers, prefetch, bit counts and methods for kernels, as LLVM IR that is the same for every CPU."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-I1, I32, I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
+I1, I32, I64, I128 = map(ir.IntType, (1, 32, 64, 128))
 
 _STRIDED = "a kernel took pointer() of an array that is not contiguous: pass it through np.ascontiguousarray"
 
@@ -70,6 +70,35 @@ def copy_8_bytes(_: Any, source: Any, start: Any, target: Any, at: Any) -> Any:
     return lower(types.none(source, types.int64, target, types.int64), emit)
 
 
+@intrinsic
+def load_like(_: Any, example: Any, data: Any, index: Any) -> Any:
+    """Tuple number `index` in memory that holds tuples like `example`, whose items are all of one type."""
+
+    def emit(builder: Any, example: Any, data: Any, index: Any) -> Any:
+        return builder.load(builder.gep(builder.bitcast(data, example.type.as_pointer()), [index]))
+
+    return lower(example(example, data, types.int64), emit)
+
+
+@intrinsic
+def store_tuple(_: Any, data: Any, index: Any, items: Any) -> Any:
+    """The opposite of `load_like`."""
+
+    def emit(builder: Any, data: Any, index: Any, items: Any) -> None:
+        builder.store(items, builder.gep(builder.bitcast(data, items.type.as_pointer()), [index]))
+
+    return lower(types.none(data, types.int64, items), emit)
+
+
+@intrinsic(prefer_literal=True)
+def method(_: Any, item: Any, name: Any) -> Any:
+    """The `inline` function with a constant `name` in the class of a NamedTuple. Each class gets its own kernel."""
+    if not isinstance(name, types.StringLiteral):
+        return None
+    function = types.Dispatcher(getattr(item.instance_class, name.literal_value))
+    return function(item, name), lambda context, *_: context.get_dummy_value()
+
+
 def emit_prefetch(builder: Any, data: Any, index: Any) -> None:
     # Into the second-level cache, which can wait for about twice as many lines at once as the first.
     address = builder.bitcast(builder.gep(data, [index]), cgutils.voidptr_t)
@@ -104,6 +133,17 @@ def choose(_: Any, condition: Any, yes: Any, no: Any) -> Any:
         return chosen
 
     return lower(types.int64(types.boolean, types.int64, types.int64), emit)
+
+
+@intrinsic
+def high_product(_: Any, first: Any, second: Any) -> Any:
+    """The upper 64 bits of the product of two unsigned words."""
+
+    def emit(builder: Any, *words: Any) -> Any:
+        product = builder.mul(*(builder.zext(word, I128) for word in words))
+        return builder.trunc(builder.lshr(product, I128(64)), I64)
+
+    return lower(types.uint64(types.uint64, types.uint64), emit)
 
 
 @intrinsic
