@@ -1,4 +1,4 @@
-"""Exact sums, as fixed-point numbers that are wide enough for the product of any two floats.
+"""Exact sums, as fixed-point numbers that are wide enough for the product of any three floats.
 
 Such a number is a row of *digits*. Each is worth 2^32 times the one before, but is kept in an int64, so that a billion
 terms can be added before anything must be carried. Sums therefore add and subtract digit by digit, in any order, and
@@ -12,14 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit.decorators import inline, kernel, signed, unsigned
-from ..jit.intrinsics import highest_bit, pointer, prefetch, scratch
+from ..jit.intrinsics import high_product, pointer, prefetch, scratch
+from .leading import Leading, put_leading
 from .order import LOWEST, bits_of
 
 MISSING, PLUS_INFINITY, MINUS_INFINITY, FIRST_DIGIT = range(4)
-LOWEST_POWER, HIGHEST_POWER = -2176, 2176  # exponents of two: multiples of 32, beyond all sums of products
+LOWEST_POWER, HIGHEST_POWER = -3264, 3264  # exponents of two: multiples of 32, beyond all sums of products
 WIDE, NARROW = 5, 4  # log2 of the bits of a digit
 MOST_WIDE_ROWS = 1 << 27  # terms up to which WIDE digits cannot overflow: each adds to a digit at most 8 times
 MOST_DIGITS = FIRST_DIGIT + ((HIGHEST_POWER - LOWEST_POWER) >> NARROW)
+PRODUCT_DIGITS = 2 * MOST_DIGITS
 AHEAD = 32  # prefetch distance, in ranges
 
 
@@ -32,6 +34,7 @@ class Encoding(NamedTuple):
     lowest_is_missing: bool = False  # of integers: the lowest one means missing, like NaT
     raised_up_to: int = LOWEST  # then codes up to this are their integer plus one, which frees the lowest code
     flip: int = 0  # and these bits are flipped after decoding, to get uint64 back
+    is_one: bool = False  # every number that is not missing counts as 1
 
     @classmethod
     def of(cls, dtype: np.dtype) -> "Encoding":
@@ -51,11 +54,12 @@ class Numbers(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """The terms of sums, one a row: its value, or value * (high - low). An infinite bound counts as a huge number."""
+    """The terms of sums, one a row: its value times any (high - low) and factor. An infinite bound is a huge number."""
 
     values: Numbers
     lows: Numbers | None = None
     highs: Numbers | None = None
+    factors: Numbers | None = None
 
 
 class Grid(NamedTuple):
@@ -86,40 +90,15 @@ class Grid(NamedTuple):
         _add_ranges(*terms, self.shift, slots, starts, stops, False, digits)
 
 
-class Leading(NamedTuple):
-    """Sums as their 64 leading bits, times a power of two."""
-
-    is_negative: np.ndarray
-    bits: np.ndarray  # uint64, whose highest bit is set unless the sum is 0
-    powers: np.ndarray
-    is_cut: np.ndarray  # sticky bit: whether any bit below the leading 64 is set
-
-    def floats(self, divisors: np.ndarray | None = None) -> np.ndarray:
-        """The sums rounded to the nearest float64, over any `divisors`. Only a quotient's own overflow gives inf."""
-        rounded = (self.bits | self.is_cut).astype(np.float64)  # the sticky bit breaks what only looks like a tie
-        np.negative(rounded, out=rounded, where=self.is_negative)
-        with np.errstate(all="ignore"):
-            sums = np.ldexp(rounded, self.powers)
-            if divisors is None:
-                return sums
-            quotients, huge = sums / divisors, np.flatnonzero(np.isinf(sums))
-            quotients[huge] = np.ldexp(rounded[huge] / divisors[huge], self.powers[huge])
-        return quotients
-
-    def integers(self, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The sums in a 64-bit `dtype`, a mask of those that overflow it, and a mask of those with a fraction."""
-        spare = np.maximum(-self.powers, 0).astype(np.uint64)
-        sizes = self.bits >> spare
-        highest = np.uint64(np.iinfo(np.uint64 if dtype.kind == "u" else np.int64).max)
-        lowest = np.uint64({"u": 0, "i": 2**63}.get(dtype.kind, highest))  # a magnitude; the lowest time is NaT
-        too_large = ((self.powers > 0) & (sizes > 0)) | (sizes > np.where(self.is_negative, lowest, highest))
-        integers = np.where(self.is_negative, -sizes, sizes).view(dtype)
-        return integers, too_large, self.is_cut | (sizes << spare != self.bits)
-
-
 class Sums(NamedTuple):
     grid: Grid
     digits: np.ndarray
+
+    @classmethod
+    def of(cls, numbers: np.ndarray, shift: int) -> "Sums":
+        """Sums of one term each, in digits of this width."""
+        zeros = cls(Grid(shift, np.array([FIRST_DIGIT])), np.zeros((len(numbers), 1), np.int64))
+        return zeros.plus(Terms(Numbers.of(numbers)), np.ones(len(numbers), bool))
 
     def count_of(self, what: int) -> np.ndarray:
         """How many terms of each sum are `what`: MISSING, PLUS_INFINITY or MINUS_INFINITY."""
@@ -159,9 +138,18 @@ class Sums(NamedTuple):
 
     def leading(self) -> Leading:
         """The sign, 64 leading bits and exponent of each sum, leaving out missing and infinite terms."""
-        found = Leading(*(np.empty(len(self.digits), dtype) for dtype in (bool, np.uint64, np.int32, bool)))
-        _lead(np.ascontiguousarray(self.digits), self.grid, found)
+        found = Leading.empty(len(self.digits))
+        _lead(self._contiguous(), found)
         return found
+
+    def times_less_square(self, factor: "Sums", root: "Sums") -> Leading:
+        """The leading bits of self * factor - root^2, which is computed exactly. All three have digits of one width."""
+        found = Leading.empty(len(self.digits))
+        _lead_of_difference(self._contiguous(), factor._contiguous(), root._contiguous(), found)
+        return found
+
+    def _contiguous(self) -> "Sums":
+        return Sums(self.grid, np.ascontiguousarray(self.digits))
 
 
 @kernel
@@ -169,6 +157,7 @@ def _add_ranges(
     values: Numbers,
     lows: Numbers | None,
     highs: Numbers | None,
+    factors: Numbers | None,
     shift: int,
     slots: np.ndarray,
     starts: np.ndarray,
@@ -182,14 +171,27 @@ def _add_ranges(
         later = unsigned(min(i + AHEAD, count - 1))
         prefetch(data, starts[later])
         prefetch(data, stops[later])
+        if factors is not None:
+            prefetch(pointer(factors.bits), starts[later])
+            prefetch(pointer(factors.bits), stops[later])
         start, stop, at = starts[unsigned(i)], stops[unsigned(i)], 0 if is_dry_run else i * digits.shape[1]
         direction = 1 if start <= stop else -1
         for row in range(min(start, stop), max(start, stop)):
             kind, sign, size, power = _decoded(data[row], values.encoding)
+            upper = unsigned(0)  # the next 64 bits of the size
+            if factors is not None:
+                other_kind, other_sign, other, other_power = _decoded(pointer(factors.bits)[row], factors.encoding)
+                kind = _kind_of_product(kind, other_kind, sign * other_sign)
+                if kind != MISSING and kind != FIRST_DIGIT and not (size and other):  # infinity times 0 is NaN
+                    sums[at + lane_of[PLUS_INFINITY + MINUS_INFINITY - kind]] += direction
+                sign, size, upper = sign * other_sign, size * other, high_product(size, other)
+                power += other_power
             if kind != FIRST_DIGIT:
                 sums[at + lane_of[kind]] += direction
             elif lows is None or highs is None:
                 _add(sums, at, lane_of, shift, 1 if is_dry_run else sign * direction, size, power)
+                if factors is not None:
+                    _add(sums, at, lane_of, shift, 1 if is_dry_run else sign * direction, upper, power + 64)
             else:
                 for side in range(2):
                     _, other_sign, other, other_power = (
@@ -197,11 +199,28 @@ def _add_ranges(
                     )
                     way = 1 if is_dry_run else sign * other_sign * direction * (2 * side - 1)
                     _add_product(sums, at, lane_of, shift, way, size, other, power + other_power)
+                    if factors is not None:
+                        _add_product(sums, at, lane_of, shift, way, upper, other, power + other_power + 64)
+
+
+@inline
+def _kind_of_product(kind: int, other: int, sign: int) -> int:
+    if kind == other == FIRST_DIGIT:
+        return FIRST_DIGIT
+    return MISSING if min(kind, other) == MISSING else PLUS_INFINITY if sign > 0 else MINUS_INFINITY
 
 
 @inline
 def _decoded(bits: Any, encoding: Encoding) -> tuple[int, int, Any, int]:
     """A number's kind (FIRST_DIGIT if finite, else the digit that counts it), sign, magnitude and power of two."""
+    kind, sign, size, power = _as_stored(bits, encoding)
+    if encoding.is_one and kind != MISSING:
+        return FIRST_DIGIT, 1, unsigned(1), 0
+    return kind, sign, size, power
+
+
+@inline
+def _as_stored(bits: Any, encoding: Encoding) -> tuple[int, int, Any, int]:
     word, kind = signed(bits), FIRST_DIGIT
     sign = word >> 63 | 1
     if encoding.fraction_bits:
@@ -236,38 +255,79 @@ def _add(sums: Any, at: int, lane_of: Any, shift: int, sign: int, size: Any, pow
 
 @inline
 def _add_product(sums: Any, at: int, lane_of: Any, shift: int, sign: int, size: Any, other: Any, power: int) -> None:
-    """Add sign * size * other * 2^power, as four products of 32-bit halves, each of which fits in 64 bits."""
-    half = unsigned(0xFFFFFFFF)
-    for quarter in range(4):
-        mine, theirs = 32 * (quarter & 1), 32 * (quarter >> 1)
-        product = (size >> unsigned(mine) & half) * (other >> unsigned(theirs) & half)
-        if product:
-            _add(sums, at, lane_of, shift, sign, product, power + mine + theirs)
+    """Add sign * size * other * 2^power."""
+    _add(sums, at, lane_of, shift, sign, size * other, power)
+    _add(sums, at, lane_of, shift, sign, high_product(size, other), power + 64)
 
 
 @kernel
-def _lead(digits: np.ndarray, grid: Grid, found: Leading) -> None:
-    sums, lanes, normalized, width = pointer(digits), pointer(grid.lanes), scratch(MOST_DIGITS), 1 << grid.shift
-    for i in range(len(digits)):
-        at, first, stop = i * len(grid.lanes), 0, len(grid.lanes)
-        while first < stop and (lanes[first] < FIRST_DIGIT or sums[at + first] == 0):
-            first += 1
-        while first < stop and sums[at + stop - 1] == 0:
-            stop -= 1
-        count, is_negative = _carry(sums, at, lanes, first, stop, width, 1, normalized)
-        if is_negative:
-            count, _ = _carry(sums, at, lanes, first, stop, width, -1, normalized)
-        bits, is_cut, power = unsigned(0), False, 0
-        if count:
-            power = LOWEST_POWER + (lanes[first] - FIRST_DIGIT + count) * width
-        for back in range(count):
-            digit = normalized[count - 1 - back]
-            taken = min(63 - highest_bit(signed(bits)), width)
-            bits, power = bits << unsigned(taken) | unsigned(digit >> (width - taken)), power - taken
-            is_cut |= digit & ((1 << (width - taken)) - 1) != 0
-        room = 63 - highest_bit(signed(bits)) if bits else 0
-        found.is_negative[i], found.is_cut[i] = is_negative, is_cut
-        found.bits[i], found.powers[i] = bits << unsigned(room), power - room
+def _lead(sums: Sums, found: Leading) -> None:
+    normalized, width = scratch(MOST_DIGITS), 1 << sums.grid.shift
+    for i in range(len(sums.digits)):
+        sign, lowest, count = _normalize(sums, i, normalized)
+        put_leading(found, i, sign, normalized, count, width, LOWEST_POWER + lowest * width)
+
+
+@kernel
+def _lead_of_difference(first: Sums, second: Sums, root: Sums, found: Leading) -> None:
+    left, right, roots, exact = (
+        scratch(MOST_DIGITS),
+        scratch(MOST_DIGITS),
+        scratch(MOST_DIGITS),
+        scratch(PRODUCT_DIGITS),
+    )
+    width = 1 << root.grid.shift
+    for i in range(len(root.digits)):
+        left_sign, left_lowest, left_count = _normalize(first, i, left)
+        right_sign, right_lowest, right_count = _normalize(second, i, right)
+        _, root_lowest, root_count = _normalize(root, i, roots)
+        at, square_at = left_lowest + right_lowest, 2 * root_lowest
+        lowest = min(at, square_at) if root_count else at
+        count = max(at + left_count + right_count, square_at + 2 * root_count) - lowest
+        for digit in range(count):
+            exact[digit] = 0
+        _multiply(exact, at - lowest, left_sign * right_sign, left, left_count, right, right_count, width)
+        _multiply(exact, square_at - lowest, -1, roots, root_count, roots, root_count, width)
+        sign = _carry_in_place(exact, count, width)
+        put_leading(found, i, sign, exact, count, width, 2 * LOWEST_POWER + lowest * width)
+
+
+@inline
+def _multiply(total: Any, at: int, sign: int, left: Any, lefts: int, right: Any, rights: int, width: int) -> None:
+    """Add sign * left * right to the digits of `total` from `at` on. They have `lefts` and `rights` carried digits."""
+    for i in range(lefts):
+        for j in range(rights if left[i] else 0):
+            product = unsigned(left[i]) * unsigned(right[j])
+            total[at + i + j] += sign * signed(product & unsigned((1 << width) - 1))
+            total[at + i + j + 1] += sign * signed(product >> unsigned(width))
+
+
+@inline
+def _carry_in_place(digits: Any, count: int, width: int) -> int:
+    """Turn digits into those of their number's magnitude, which must fit them. Returns its sign."""
+    for sign in (1, -1):
+        carry = 0
+        for digit in range(count):
+            carry += sign * digits[digit]
+            digits[digit], carry = carry & ((1 << width) - 1), carry >> width
+        if carry == 0:
+            return 1
+    return -1
+
+
+@inline
+def _normalize(sums: Sums, i: int, normalized: Any) -> tuple[int, int, int]:
+    """Put the carried digits of a sum's magnitude in `normalized`. Returns its sign, their offset, and their count."""
+    digits, lanes, width = pointer(sums.digits), pointer(sums.grid.lanes), 1 << sums.grid.shift
+    at, first, stop = i * len(sums.grid.lanes), 0, len(sums.grid.lanes)
+    while first < stop and (lanes[first] < FIRST_DIGIT or digits[at + first] == 0):
+        first += 1
+    while first < stop and digits[at + stop - 1] == 0:
+        stop -= 1
+    count, is_negative = _carry(digits, at, lanes, first, stop, width, 1, normalized)
+    if is_negative:
+        count, _ = _carry(digits, at, lanes, first, stop, width, -1, normalized)
+    return -1 if is_negative else 1, lanes[first] - FIRST_DIGIT if count else 0, count
 
 
 @inline

@@ -77,3 +77,44 @@ def test_products(dtypes):
 def test_a_mean_is_finite_where_its_sum_is_not():
     sums = sums_of(Terms(Numbers.of(np.full(4, 1e308))), np.array([0]), np.array([4])).leading()
     assert (sums.floats().tolist(), sums.floats(np.array([4])).tolist()) == ([math.inf], [1e308])
+
+
+def spread_numbers(dtype, seed):
+    rng = np.random.default_rng(seed)
+    if dtype == "real":
+        return rng.normal(size=90) * 10.0 ** rng.integers(-3, 4, 90)
+    return np.nan_to_num(awkward_values(dtype, 90, seed))
+
+
+@pytest.mark.parametrize("rows", [0, 2**40])
+@pytest.mark.parametrize("dtypes", ["real real", "i8 u8", "f8 f8", "f8 f8 f8 f8", "u8 real i8 i8"])
+def test_a_second_factor(dtypes, rows):
+    values, factors, *bounds = (spread_numbers(dtype, seed) for seed, dtype in enumerate(dtypes.split()))
+    starts, stops = random_ranges(90, 90, 0)
+    each = exact(values) * exact(factors) * (exact(bounds[1]) - exact(bounds[0]) if bounds else 1)
+    terms = Terms(*map(Numbers.of, (values, *bounds)), factors=Numbers.of(factors))
+    found = sums_of(terms, starts, stops, rows).leading().floats()
+    assert found.tolist() == [rounded(each[a:b].sum()) for a, b in zip(starts, stops, strict=True)]
+
+
+def test_a_product_of_special_numbers_is_what_floats_give():
+    values, factors = np.array(np.meshgrid(*[[np.nan, -np.inf, -2, 0, 3, np.inf]] * 2)).reshape(2, -1)
+    sums = sums_of(Terms(Numbers.of(values), factors=Numbers.of(factors)), np.arange(36), np.arange(36) + 1)
+    missing, plus, minus = (sums.count_of(what) > 0 for what in range(3))
+    found = np.select([missing | plus & minus, plus, minus], [np.nan, np.inf, -np.inf], sums.leading().floats())
+    with np.errstate(invalid="ignore"):
+        np.testing.assert_array_equal(found, values * factors)
+    assert missing.tolist() == (np.isnan(values) | np.isnan(factors)).tolist()
+
+
+@pytest.mark.parametrize("rows", [0, 2**40])
+@pytest.mark.parametrize("dtypes", ["real real real", "i8 u8 i8", "f8 f8 f8", "f8 i1 real"])
+def test_a_product_less_a_square_and_quotients(dtypes, rows):
+    starts, stops = random_ranges(90, 90, 1)
+    columns = [spread_numbers(dtype, seed) for seed, dtype in enumerate(dtypes.split())]
+    first, second, root = (sums_of(Terms(Numbers.of(column)), starts, stops, rows) for column in columns)
+    a, b, c = (np.array([exact(one[i:j]).sum() for i, j in zip(starts, stops, strict=True)]) for one in columns)
+    assert first.times_less_square(second, root).floats().tolist() == list(map(rounded, a * b - c * c))
+    quotients = np.array([rounded(top / bottom) if bottom else 0 for top, bottom in zip(a, b, strict=True)])
+    np.testing.assert_array_max_ulp(first.leading().over(second.leading()).floats(), quotients, 1)
+    assert first.leading().over(first.leading()).floats().tolist() == (a != 0).tolist()

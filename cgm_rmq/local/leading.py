@@ -1,0 +1,95 @@
+"""Exact numbers as their 64 leading bits: enough to round them to floats, also after a division or a root."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..jit.decorators import inline, kernel, signed, unsigned
+from ..jit.intrinsics import high_product, highest_bit
+
+
+class Leading(NamedTuple):
+    """Numbers as their 64 leading bits, times a power of two."""
+
+    is_negative: np.ndarray
+    bits: np.ndarray  # uint64, whose highest bit is set unless the number is 0
+    powers: np.ndarray
+    is_cut: np.ndarray  # sticky bit: whether any bit below the leading 64 is set
+
+    @classmethod
+    def empty(cls, count: int) -> "Leading":
+        return cls(*(np.empty(count, dtype) for dtype in (bool, np.uint64, np.int32, bool)))
+
+    @classmethod
+    def repeated(cls, number: int, count: int) -> "Leading":
+        """So many times one positive integer."""
+        power = number.bit_length() - 64
+        bits = (number << 64) >> (power + 64)
+        fields = zip((False, bits, power, power > 0 and bits << power != number), cls.empty(0), strict=True)
+        return cls(*(np.full(count, value, like.dtype) for value, like in fields))
+
+    def over(self, divisors: "Leading") -> "Leading":
+        """The quotients, to 61 bits. That is 0 where a divisor is."""
+        found = Leading.empty(len(self.bits))
+        _divide(self, divisors, found)
+        return found
+
+    def roots(self) -> np.ndarray:
+        """The square roots as float64, also of numbers that no float holds."""
+        with np.errstate(all="ignore"):
+            return np.ldexp(np.sqrt(self._replace(powers=self.powers & 1).floats()), self.powers >> 1)
+
+    def floats(self, divisors: np.ndarray | None = None) -> np.ndarray:
+        """The numbers rounded to the nearest float64, over any `divisors`. Only a quotient's own overflow gives inf."""
+        rounded = (self.bits | self.is_cut).astype(np.float64)  # the sticky bit breaks what only looks like a tie
+        np.negative(rounded, out=rounded, where=self.is_negative)
+        with np.errstate(all="ignore"):
+            numbers = np.ldexp(rounded, self.powers)
+            if divisors is None:
+                return numbers
+            quotients, huge = numbers / divisors, np.flatnonzero(np.isinf(numbers))
+            quotients[huge] = np.ldexp(rounded[huge] / divisors[huge], self.powers[huge])
+        return quotients
+
+    def integers(self, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The numbers in a 64-bit `dtype`, a mask of those that overflow it, and a mask of those with a fraction."""
+        spare = np.maximum(-self.powers, 0).astype(np.uint64)
+        sizes = self.bits >> spare
+        highest = np.uint64(np.iinfo(np.uint64 if dtype.kind == "u" else np.int64).max)
+        lowest = np.uint64({"u": 0, "i": 2**63}.get(dtype.kind, highest))  # a magnitude; the lowest time is NaT
+        too_large = ((self.powers > 0) & (sizes > 0)) | (sizes > np.where(self.is_negative, lowest, highest))
+        integers = np.where(self.is_negative, -sizes, sizes).view(dtype)
+        return integers, too_large, self.is_cut | (sizes << spare != self.bits)
+
+
+@inline
+def put_leading(found: Leading, i: int, sign: int, digits: Any, count: int, width: int, power: int) -> None:
+    """Set number i from `count` carried digits of `width` bits, of which the first is worth 2^power."""
+    bits, is_cut, power = unsigned(0), False, power + count * width
+    for back in range(count):
+        digit = digits[count - 1 - back]
+        taken = min(63 - highest_bit(signed(bits)), width)
+        bits, power = bits << unsigned(taken) | unsigned(digit >> (width - taken)), power - taken
+        is_cut |= digit & ((1 << (width - taken)) - 1) != 0
+    _put(found, i, sign < 0, bits, power, is_cut)
+
+
+@inline
+def _put(found: Leading, i: int, is_negative: bool, bits: Any, power: int, is_cut: bool) -> None:
+    room = 63 - highest_bit(signed(bits)) if bits else 0
+    found.is_negative[i], found.is_cut[i] = is_negative and bits != 0, is_cut
+    found.bits[i], found.powers[i] = bits << unsigned(room), power - room if bits else 0
+
+
+@kernel
+def _divide(dividends: Leading, divisors: Leading, found: Leading) -> None:
+    """Each quotient times 2^62 is estimated in floats, and corrected by its exact remainder of 128 bits."""
+    for i in range(len(found.bits)):
+        top, bottom, quotient = dividends.bits[i], divisors.bits[i], unsigned(0)
+        if top and bottom:
+            quotient = unsigned(float(top) / float(bottom) * 2.0**62)
+            low, subtracted = top << unsigned(62), quotient * bottom
+            high = signed((top >> unsigned(2)) - high_product(quotient, bottom)) - (low < subtracted)
+            quotient += unsigned(round((high * 2.0**64 + float(low - subtracted)) / float(bottom)))
+        power = dividends.powers[i] - divisors.powers[i] - 62
+        _put(found, i, dividends.is_negative[i] != divisors.is_negative[i], quotient, power, False)
