@@ -21,6 +21,7 @@ class Rules(NamedTuple):
     fill: float | None = None  # the value of what no run covers
     wants_rows: bool = False  # the row of a first or a last value is needed too
     marks_extremes: bool = False  # an extreme that is not found has the position -1, and is no null
+    time_unit: str | None = None  # of the lengths in a sum over runs of time, as NumPy names it; else the keys' own
 
 
 class DecimalColumns(NamedTuple):
@@ -43,6 +44,8 @@ class AggregateInput(NamedTuple):
     ends: Domain | None  # if the rows are runs
     rules: Rules
     decimals: DecimalColumns | None = None  # if its floats are only the nearest to those
+    is_text: bool = False  # its integers are the codes of words
+    weights: "AggregateInput | None" = None  # the second column of an aggregate that has one
 
     @property
     def omits_missing(self) -> bool:
@@ -86,7 +89,7 @@ class PartialStates(NamedTuple):
     describe: Location  # a range, for a message
     of: dict[Reduction, State]
     reports: dict[Reduction, list[Any]]  # of each rank's block
-    shared: dict[Reduction, Any]  # what one aggregate has made of a state, and others may use
+    shared: dict[object, Any]  # what one aggregate has made of the states, and others may use
 
 
 class AggregateResult(NamedTuple):
@@ -96,8 +99,12 @@ class AggregateResult(NamedTuple):
 
 
 class Aggregate(NamedTuple):
-    words: str  # for a plan, with {} for the column
+    words: str  # for a plan, with {} for each column
     needs: Callable[[AggregateInput], list[Reduction]]
     finish: Callable[[AggregateInput, PartialStates], AggregateResult]
     picks_a_row: bool = False
     is_extreme: bool = False  # its result also has the position and the key of that row
+    adds_up: bool = False  # so it needs the exact values of decimals, and weighs runs by their lengths
+    minds_order: bool = False  # of rows with equal keys
+    takes_text: bool = False
+    has_weights: bool = False

@@ -27,4 +27,4 @@ def _finish(given: AggregateInput, states: PartialStates) -> AggregateResult:
     return AggregateResult(Column(states.of[Count(given.column, given.domain)][VALUE].copy()))
 
 
-COUNT = Aggregate("the count of {}", lambda given: [Count(given.column, given.domain)], _finish)
+COUNT = Aggregate("the count of {}", lambda given: [Count(given.column, given.domain)], _finish, takes_text=True)

@@ -1,7 +1,8 @@
-"""The reduction behind sums and means: an exact sum, as the digits of a wide fixed-point number."""
+"""The reduction behind sums, means and variances: an exact sum, as the digits of a wide fixed-point number."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,25 +13,31 @@ from ..local.order import LOWEST
 from .reduction import END, KEY, VALUE, Reduction, RowBlock, State, Step
 
 
-@dataclass(frozen=True)
-class ExactSum(Reduction):
-    """The digits of an exact sum. A run's value counts once for each unit of its length."""
+class Factor(NamedTuple):
+    """A column that the terms of a sum are a product of."""
 
-    column: int | None  # None gives every row the value 1
-    domain: Domain | None
-    rows: int  # of the whole series
-    of_presence: bool = False  # a missing value is 0, and any other is 1
+    column: int
+    domain: Domain
+    is_presence: bool = False  # every value that is not missing counts as 1
 
     def numbers(self, values: np.ndarray) -> Numbers:
-        """The numbers that these values of the column add to the sum."""
-        if self.domain is None:
-            return Numbers.of(np.ones(len(values), bool))
-        if self.of_presence:
-            return Numbers.of(~self.domain.is_missing(values))
-        if not self.domain.gaps:
-            return Numbers.of(values)
-        codes = Encoding(lowest_is_missing=True, raised_up_to=UNUSED)
-        return Numbers.of(values, codes._replace(unsigned_mask=-1, flip=LOWEST) if self.domain.dtype == "u8" else codes)
+        encoding = Encoding.of(values.dtype)
+        if self.domain.gaps:
+            encoding = Encoding(lowest_is_missing=True, raised_up_to=UNUSED)
+            encoding = encoding._replace(unsigned_mask=-1, flip=LOWEST) if self.domain.dtype == "u8" else encoding
+        return Numbers.of(values, encoding._replace(is_one=self.is_presence))
+
+
+@dataclass(frozen=True)
+class ExactSum(Reduction):
+    """The digits of the exact sum of a product. A run's term counts once for each unit of its length."""
+
+    factors: tuple[Factor, ...]  # two at most
+    rows: int  # of the whole series
+
+    @property
+    def columns(self) -> list[int]:
+        return [factor.column for factor in self.factors]
 
     def grid(self, reports: list[Any]) -> Grid:
         return Grid.for_rows(self.rows).with_lanes(*reports)
@@ -46,10 +53,16 @@ class ExactSum(Reduction):
         return {VALUE: earlier[VALUE] + later[VALUE]}
 
     def _terms(self, rows: RowBlock) -> Terms:
-        values = self.numbers(rows.labels[KEY] if self.column is None else rows.columns[self.column])
+        numbers = [factor.numbers(rows.columns[factor.column]) for factor in self.factors]
         if END not in rows.labels:
-            return Terms(values)
-        return Terms(values, *map(Numbers.of, in_one_unit(rows.labels[KEY], rows.labels[END])))
+            return Terms(numbers[0], factors=numbers[1] if numbers[1:] else None)
+        return terms_over(numbers, *in_one_unit(rows.labels[KEY], rows.labels[END]))
+
+
+def terms_over(factors: Sequence[Numbers], lows: np.ndarray, highs: np.ndarray) -> Terms:
+    """The product of up to two factors in each row, times the length from its low to its high."""
+    first, *second = factors or [Numbers.of(np.ones(len(lows), bool))]
+    return Terms(first, Numbers.of(lows), Numbers.of(highs), *second)
 
 
 def in_one_unit(keys: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -60,7 +60,8 @@ def _first_or_last(words: str, is_last: bool) -> Aggregate:
         assert found.values is not None
         return AggregateResult(found.values, missing_won, found)
 
-    return Aggregate(words, lambda given: [reduction(given)], finish, picks_a_row=True)
+    traits = {"picks_a_row": True, "minds_order": True, "takes_text": True}
+    return Aggregate(words, lambda given: [reduction(given)], finish, **traits)
 
 
 FIRST, LAST = _first_or_last("the first of {}", is_last=False), _first_or_last("the last of {}", is_last=True)

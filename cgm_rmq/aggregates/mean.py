@@ -6,36 +6,41 @@ from ..errors import InputError, quoted
 from ..local.fixed_point import MISSING
 from .base import Aggregate, AggregateInput, AggregateResult, PartialStates
 from .reduction import Reduction
-from .sum import needs_of_sum, result_of, summed, with_infinities
-from .weighted_sum import counted_lengths, weighted_sum
+from .sum import leading_of
+from .totals import Total
 
 
-def _needs(given: AggregateInput) -> list[Reduction]:
-    return needs_of_sum(given) + [counted_lengths(given)] * bool(given.ends)
+def needs_of_mean(given: AggregateInput) -> list[Reduction]:
+    return Total.of(given).needs + (Total.of_weights(given).needs if given.ends else [])
+
+
+def count_of_points(given: AggregateInput, states: PartialStates) -> np.ndarray:
+    """How many values of each range are not missing, going by their total."""
+    return states.ranges.counts - Total.of(given).sums(states).count_of(MISSING)
 
 
 def _finish(given: AggregateInput, states: PartialStates) -> AggregateResult:
-    (sums, leading), dtype = summed(given, states), given.domain.dtype
+    total = Total.of(given)
     if given.ends:
-        counts = weighted_sum(counted_lengths(given), given, states).leading().floats()
+        counts = Total.of_weights(given).sums(states).leading().floats()
         counts[np.isinf(counts)] = np.nan  # a range without end has no mean
     else:
-        counts = states.ranges.counts - sums.count_of(MISSING)
-    means, is_of_nothing = with_infinities(leading.floats(counts), sums), counts == 0
-    if dtype.kind == "m":
-        means = _as_durations(means, dtype, given.name)
-    return result_of(means, sums, given, states, is_of_nothing)
+        counts = count_of_points(given, states)
+    means = total.with_infinities(leading_of(total, states).floats(counts), states)
+    return total.result(in_own_unit(means, given), states, counts == 0)
 
 
-def _as_durations(ticks: np.ndarray, dtype: np.dtype, name: str) -> np.ndarray:
-    """Means of durations, in microseconds unless the column's own unit is finer."""
+def in_own_unit(numbers: np.ndarray, given: AggregateInput) -> np.ndarray:
+    """Means of numbers as they are; those of durations in microseconds, unless the column's own unit is finer."""
+    if (dtype := given.domain.dtype).kind != "m":
+        return numbers
     if not np.can_cast(dtype, "m8[us]", "same_kind"):
-        raise InputError(f"{quoted(name)} holds months or years, which have no fixed length to take a mean of")
+        raise InputError(f"{quoted(given.name)} holds months or years, which have no fixed length to take a mean of")
     finer = np.result_type(dtype, "m8[us]")
-    ticks = np.rint(ticks * (np.ones((), dtype) / np.ones((), finer)))
+    ticks = np.rint(numbers * (np.ones((), dtype) / np.ones((), finer)))
     if (np.abs(ticks) >= 2.0**63).any():
-        raise InputError(f"a mean of {quoted(name)} overflows {finer}")
+        raise InputError(f"a mean of {quoted(given.name)} overflows {finer}")
     return ticks.astype(finer)
 
 
-MEAN = Aggregate("the mean of {}", _needs, _finish)
+MEAN = Aggregate("the mean of {}", needs_of_mean, _finish, adds_up=True)

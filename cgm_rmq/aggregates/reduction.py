@@ -9,6 +9,7 @@ import numpy as np
 
 from ..columns.domain import Domain
 from ..local.fields import Fields
+from ..local.monoid_index import MonoidIndex
 from ..local.rows import records, take
 from ..local.sorting import take_runs
 from ..rmq.block_index import BlockIndex, Settings
@@ -32,6 +33,7 @@ class RowBlock:
     ranks: int = 1  # that share the memory of the machine
     copied_indices: np.ndarray | None = None  # of each row, unless they are consecutive
     indexes: dict[tuple[int, bool, bool], BlockIndex] = field(default_factory=dict)
+    monoid_indexes: dict["Reduction", MonoidIndex] = field(default_factory=dict)
 
     def index(self, column: int, domain: Domain, largest: bool, omits_missing: bool) -> BlockIndex:
         """The range-minimum or range-maximum index of a column, built at the first call."""
@@ -70,6 +72,11 @@ class Reduction(ABC):
     """What to compute for each piece of a range, and how pieces combine. Equal reductions are computed once."""
 
     column: int | None
+
+    @property
+    def columns(self) -> list[int]:
+        """Those that its step reads, by their numbers in the series."""
+        return [] if self.column is None else [self.column]
 
     def report(self, rows: RowBlock) -> Any:
         """What the other ranks must know of this block before they build their steps. None, on all, if nothing."""

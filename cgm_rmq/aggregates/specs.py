@@ -9,12 +9,17 @@ from ..errors import InputError, brief
 from ..notes import listed, option
 from .base import Aggregate, AggregateResult
 from .count import COUNT
+from .drawdown_runup import DRAWDOWN, RUNUP
+from .fall_rise import FALL, RISE
 from .first_last import FIRST, LAST
 from .mean import MEAN
 from .min_max import MAX, MIN
 from .sum import SUM
+from .variance import STD, VAR
+from .weighted_mean import WMEAN
 
 AGGREGATES = {"min": MIN, "max": MAX, "first": FIRST, "last": LAST, "count": COUNT, "sum": SUM, "mean": MEAN}
+AGGREGATES |= {"wmean": WMEAN, "var": VAR, "std": STD, "drawdown": DRAWDOWN, "runup": RUNUP, "fall": FALL, "rise": RISE}
 MOST_PARTS = 16  # between the commas of a column's name
 UNNAMED = "value"  # what a column that has no name is called
 
@@ -22,14 +27,30 @@ UNNAMED = "value"  # what a column that has no name is called
 class AggregateSpec(NamedTuple):
     aggregate: str
     column: str  # as the caller wrote it; "" for the count of rows
+    weights: str = ""  # the second column, if the aggregate has one
 
     @classmethod
-    def parse(cls, text: object) -> "AggregateSpec":
-        aggregate, colon, column = text.partition(":") if isinstance(text, str) else ("", "", "")
-        if aggregate not in AGGREGATES or not (column or (aggregate == "count" and not colon)):
-            forms = listed([f"{name}:COLUMN" for name in AGGREGATES] + ["count"], "or")
-            raise InputError(f"in {option('find')}, {brief(repr(text))} is not {forms}")
-        return cls(aggregate, column)
+    def parse(cls, text: object, is_column: Callable[[str], bool]) -> "AggregateSpec":
+        if spec := cls.read(text, is_column):
+            return spec
+        forms = [f"{name}:COLUMN{':WEIGHTS' * one.has_weights}" for name, one in AGGREGATES.items()]
+        raise InputError(f"in {option('find')}, {brief(repr(text))} is not {listed([*forms, 'count'], 'or')}")
+
+    @classmethod
+    def read(cls, text: object, is_column: Callable[[str], bool]) -> "AggregateSpec | None":
+        """The spec, or None if the text is none. Of several colons, the one between two known columns parts them."""
+        aggregate, colon, rest = text.partition(":") if isinstance(text, str) else ("", "", "")
+        if aggregate not in AGGREGATES or not (rest or (aggregate == "count" and not colon)):
+            return None
+        if not AGGREGATES[aggregate].has_weights:
+            return cls(aggregate, rest)
+        pairs = [(rest[:at], rest[at + 1 :]) for at in range(1, len(rest) - 1) if rest[at] == ":"]
+        return cls(aggregate, *max(pairs, key=lambda pair: sum(map(is_column, pair)))) if pairs else None
+
+    @property
+    def names(self) -> list[str]:
+        """Of the columns that it reads."""
+        return [name for name in (self.column, self.weights) if name]
 
     @property
     def definition(self) -> Aggregate:
@@ -56,7 +77,8 @@ def as_specs(find: Any, is_column: Callable[[str], bool]) -> list[AggregateSpec]
     given = [find] if isinstance(find, str) else find
     if not isinstance(given, Sequence) or not given:
         raise InputError('find must be a list such as ["min:low", "sum:volume", "count"]')
-    specs = list(dict.fromkeys(AggregateSpec.parse(one) for text in given for one in _split(text, is_column)))
+    texts = (one for text in given for one in _split(text, is_column))
+    specs = list(dict.fromkeys(AggregateSpec.parse(one, is_column) for one in texts))
     labels = [f"{spec.title}_{label}" for spec in specs if spec.is_extreme for label in ("position", "key")]
     refuse_duplicate_names([spec.title for spec in specs] + labels, "the result")
     return specs
@@ -65,12 +87,12 @@ def as_specs(find: Any, is_column: Callable[[str], bool]) -> list[AggregateSpec]
 def _split(text: Any, is_column: Callable[[str], bool]) -> Iterator[Any]:
     """The specs between commas. A comma stays in a spec if the table really has a column of that name."""
     parts = text.split(",") if isinstance(text, str) else [text]
+
+    def are_one_spec(count: int) -> bool:
+        spec = AggregateSpec.read(",".join(parts[:count]).lstrip(), is_column)
+        return spec is not None and all(map(is_column, spec.names))
+
     while parts:
-        longer = (
-            count
-            for count in range(min(len(parts), MOST_PARTS), 1, -1)
-            if is_column(",".join(parts[:count]).partition(":")[2])
-        )
-        count = next(longer, 1)
+        count = next(filter(are_one_spec, range(min(len(parts), MOST_PARTS), 1, -1)), 1)
         yield ",".join(parts[:count]).lstrip() if isinstance(text, str) else text
         del parts[:count]

@@ -5,7 +5,7 @@ from functools import partial
 
 from ..aggregates.base import AggregateResult, Rules
 from ..aggregates.specs import UNNAMED, AggregateSpec, as_specs
-from ..aggregates.weighted_sum import unit_of_lengths
+from ..aggregates.sum import unit_of_lengths
 from ..columns.column import Column
 from ..errors import InputError
 from ..files.batching import rows_in_a_batch

@@ -7,6 +7,7 @@ are rounded only when they are read. The first few digits only count the terms t
 Real data touches few of the digits. Only those are kept, as the *lanes* of an array with a row for each sum.
 """
 
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -116,10 +117,12 @@ class Sums(NamedTuple):
         grid, digits = self._with_lanes(other.grid.lanes)
         return Sums(grid, digits + other._with_lanes(self.grid.lanes).digits)
 
-    def over(self, divisor: int) -> "Sums":
-        """The sums over a divisor of up to 106 significant bits, to twice a float's precision: a long division."""
+    def over(self, divisor: int | Fraction) -> "Sums":
+        """The sums over a positive divisor, to twice a float's precision: a long division."""
         every = np.ones(len(self.digits), bool)
-        high, low = (Numbers.of(np.full(len(every), float(one))) for one in (divisor, int(float(divisor)) - divisor))
+        high, low = (
+            Numbers.of(np.full(len(every), float(one))) for one in (divisor, Fraction(float(divisor)) - divisor)
+        )
         quotients, rest = Sums(self.grid, self.digits * (self.grid.lanes < FIRST_DIGIT)), self
         for _ in range(2):
             step = Numbers.of(rest.leading().floats() / float(divisor))

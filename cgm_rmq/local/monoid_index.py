@@ -48,13 +48,13 @@ class MonoidIndex(NamedTuple):
         in_slices(self.threads, len(starts), lambda part: _reduce(self, starts[part], stops[part], found[part]))
         return found
 
-    def search(self, starts: np.ndarray, stops: np.ndarray, limits: np.ndarray, states: np.ndarray) -> np.ndarray:
+    def search(self, starts: np.ndarray, stops: np.ndarray, limits: np.ndarray, carried: np.ndarray) -> np.ndarray:
         """The first row of each range with which its state passes its limit; or else its stop. O(log n) each.
 
-        Each search begins with one of `states`, and leaves there the state just before the row that it returns. The
-        monoid needs a method `passes(state, limit)`, which once it is true stays so with any further rows.
+        Each search begins with a `carried` state, of the rows before its start. The monoid needs a method
+        `passes(state, limit)`, which once it is true stays so with any further rows.
         """
-        found = starts.astype(np.int64)
+        found, states = starts.astype(np.int64), np.ascontiguousarray(carried)
         in_slices(self.threads, len(found), lambda at: _search(self, found[at], stops[at], limits[at], states[at]))
         return found
 
@@ -190,7 +190,6 @@ def _search(index: MonoidIndex, rows: np.ndarray, stops: np.ndarray, limits: np.
                 if row & (size * FAN_OUT - 1) == 0:
                     level += 1
         rows[i] = row
-        store_tuple(states, i, state)
 
 
 @kernel

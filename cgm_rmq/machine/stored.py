@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from ..errors import InputError
 from .machine import Machine
 
-VERSION = 4  # a KeyedSeries has names for its columns from version 2 on, exact decimals from 3, and segments from 4
+VERSION = 5  # a KeyedSeries has names of columns from version 2 on, exact decimals from 3, segments from 4, text from 5
 MARK = "cgm_rmq pickle version"
 
 State = dict[str, Any]

@@ -4,7 +4,7 @@ Minima and maxima alone, of ranges of positions, go by the protocol of Mongelli 
 without asking any rank. Anything else goes through the general reducer. Both give the same states.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -13,12 +13,13 @@ from ..aggregates.gaps import Gaps
 from ..aggregates.min_max import ArgExtreme
 from ..aggregates.ranges import RangeQueries, Ranges
 from ..aggregates.reduction import FOUND, KEY, POSITION, VALUE, Reduction, State
-from ..aggregates.specs import AggregateSpec
+from ..aggregates.specs import AGGREGATES, AggregateSpec
 from ..columns.column import Column
 from ..columns.locations import Location
+from ..errors import InputError, quoted
 from ..local.rows import records
 from ..machine.balancing import Balance
-from ..notes import phase
+from ..notes import listed, phase
 from ..rmq.index import Index
 from ..rmq.replicated import query_replicated
 from ..rmq.routed import query_routed, query_together
@@ -37,13 +38,30 @@ def aggregate(
     replicated: bool = False,
 ) -> dict[AggregateSpec, AggregateResult]:
     """The result of each spec, in rounds that do not depend on how many there are. After them, any rank may raise."""
-    states = _reduce(series, reductions_of(inputs), queries, ranges, replicated)
+    states = _reduce(series, reductions_of(inputs), ranges, replicated)
     with phase("query"):
         partial = PartialStates(queries, ranges, gaps, describe, states, series.cache.reports, {})
-        return {
+        results = {
             spec: spec.definition.finish(one, partial) if one else AggregateResult(Column(ranges.counts))
             for spec, one in inputs.items()
         }
+        if series.words and (coded := [spec for spec, one in inputs.items() if one and gives_text(spec, one)]):
+            texts = series.words.decoded([results[spec].values for spec in coded])
+            results |= {spec: results[spec]._replace(values=text) for spec, text in zip(coded, texts, strict=True)}
+    return results
+
+
+def gives_text(spec: AggregateSpec, given: AggregateInput) -> bool:
+    return given.is_text and spec.definition.picks_a_row
+
+
+def input_for(spec: AggregateSpec, columns: Iterable[AggregateInput]) -> AggregateInput | None:
+    """The input of a spec, from one for each of its names."""
+    first, second, *_ = *(columns := list(columns)), None, None
+    for given in (given for given in columns if given.is_text and not spec.definition.takes_text):
+        takers = listed([name for name, one in AGGREGATES.items() if one.takes_text], "and")
+        raise InputError(f"{quoted(given.name)} holds text, which has no {spec.aggregate}; {takers} take text")
+    return first and first._replace(weights=second, had_nulls=any(given.had_nulls for given in columns))
 
 
 def reductions_of(inputs: InputBySpec) -> list[Reduction]:
@@ -52,14 +70,15 @@ def reductions_of(inputs: InputBySpec) -> list[Reduction]:
 
 
 def _reduce(
-    series: Series, reductions: Sequence[Reduction], queries: RangeQueries, ranges: Ranges, replicated: bool
+    series: Series, reductions: Sequence[Reduction], ranges: Ranges, replicated: bool
 ) -> dict[Reduction, State]:
     extremes = [Extreme(one.column, one.largest) for one in reductions if isinstance(one, ArgExtreme)]
     # Balancing copies a crowded block: the general reducer once, and the paper's protocol for each extreme.
-    paper_is_cheaper = series.keyed is None and (ranges.balance is Balance.NEVER or len(extremes) == 1)
+    is_plain = series.keyed is None and series.order.positions is None
+    paper_is_cheaper = is_plain and (ranges.balance is Balance.NEVER or len(extremes) == 1)
     if extremes and len(extremes) == len(reductions) and (paper_is_cheaper or replicated):
         return dict(zip(reductions, _by_the_paper(series, series.indexed(extremes), ranges, replicated), strict=True))
-    return series.reduce(queries, ranges, reductions)
+    return series.reduce(ranges, reductions)
 
 
 def _by_the_paper(series: Series, indexes: list[Index], ranges: Ranges, replicated: bool) -> list[State]:

@@ -5,20 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..aggregates.base import AggregateInput
+from ..aggregates.drawdown_runup import not_positive, refuse_times
 from ..aggregates.fill import fill_crosses, found_in_gaps
 from ..aggregates.found_rows import FoundRows
 from ..aggregates.gaps import Gaps
 from ..aggregates.min_max import ArgExtreme
 from ..aggregates.ranges import Ranges
 from ..aggregates.reduction import KEY, POSITION
+from ..aggregates.span import TAIL_START
+from ..columns.blocks import typed_if_absent
 from ..columns.column import Column
+from ..columns.inputs import refuse
+from ..columns.locations import Location, refuse_rows
 from ..local.text import Text
 from ..machine.balancing import Balance
-from .crossing_search import PASSED, ROW, first_passing
+from ..notes import option
+from .conditions import LOWEST_VALUE, Condition, Threshold, TrailingStop
+from .crossing_search import PASSED, ROW, fields_numbered, first_passing
 from .series import Extreme, Series
 
-NEITHER, BELOW, ABOVE = 0, 1, 2  # as bits
-_SIDES = "", "below", "above", "both"
+NEITHER, BELOW, ABOVE, DRAWDOWN, RUNUP = 0, 1, 2, 4, 8  # as bits
+_SIDES = "", "below", "above", "both", "drawdown", "", "", "", "runup"
 
 
 class Limit(NamedTuple):
@@ -26,10 +34,12 @@ class Limit(NamedTuple):
 
     extreme: Extreme
     thresholds: Column
+    is_trailing: bool = False  # each is a share of the range's highest value so far; or for an upper limit, its lowest
 
     @property
     def side(self) -> np.int8:
-        return np.int8(ABOVE if self.extreme.largest else BELOW)
+        lower, upper = (DRAWDOWN, RUNUP) if self.is_trailing else (BELOW, ABOVE)
+        return np.int8(upper if self.extreme.largest else lower)
 
 
 class Exits(NamedTuple):
@@ -38,6 +48,8 @@ class Exits(NamedTuple):
     rows: FoundRows
     sides: np.ndarray
     indices: np.ndarray  # of the rows in the sorted order, or -1
+    tail_starts: np.ndarray  # where the range's rows start in the block of that row
+    lowest: np.ndarray  # the value of a row that only a trailing stop has found; else infinity
 
     def columns(self) -> dict[str, Column]:
         """The columns of the result, null where no row passes. An exit in a gap has no position."""
@@ -46,21 +58,40 @@ class Exits(NamedTuple):
         columns |= {} if keys is None else {"key": Column(keys.array, is_absent, keys.meaning)}
         return columns | {"side": Column(Text.of_strings(_SIDES).take(self.sides.astype(np.int64)), is_absent)}
 
+    def refuse_not_positive(self, name: str, describe: Location) -> None:
+        """Raise, on any rank, if a trailing stop has met a value that is not positive in the column `name`."""
+        refuse(self.lowest <= 0, lambda row: f"{describe(row)}: {not_positive(name, self.lowest[row])}")
+
+
+def trailing_limit(given: AggregateInput, is_upwards: bool, shares: Column, location: Location) -> Limit:
+    """A trailing stop on a column, after a check of both. Any rank may raise."""
+    refuse_times(given)
+    shares, name = typed_if_absent(shares, np.dtype(np.float64)), option("runup" if is_upwards else "drawdown")
+    is_bad = shares.array < 0 if shares.dtype.kind in "iuf" else np.ones(len(shares), bool)
+    refuse_rows(location, is_bad, f"is no share from 0 up, such as 0.05 for 5%, as {name} takes", shares)
+    return Limit(Extreme(given.column, is_upwards), shares, is_trailing=True)
+
 
 def first_outside(series: Series, ranges: Ranges, limits: Sequence[Limit], strict: bool, balance: Balance) -> Exits:
     """The first row of each range that passes any limit. All limits share the rounds of one search."""
-    searched = []
-    for (column, largest), thresholds in limits:
+    searched = list[tuple[Condition, Column]]()
+    for (column, largest), thresholds, is_trailing in limits:
         domain = series.columns[column].domain
-        searched.append((ArgExtreme(column, domain, largest, omits_missing=domain.can_be_missing), thresholds))
+        extreme = ArgExtreme(column, domain, largest, omits_missing=domain.can_be_missing)
+        searched.append((TrailingStop.beside(extreme) if is_trailing else Threshold(extreme), thresholds))
     found = first_passing(series.cache, ranges, searched, strict, balance)
     sides = np.bitwise_or.reduce([limit.side * (found[PASSED] >> bit & 1) for bit, limit in enumerate(limits)])
+    lowest = np.broadcast_to(np.inf, len(sides))
+    for number in [number for number, limit in enumerate(limits) if limit.is_trailing][:1]:
+        fixed = sides & (BELOW | ABOVE)  # which come first; and then a drawdown
+        sides = np.where(fixed, fixed, np.where(sides & DRAWDOWN, np.int8(DRAWDOWN), sides))
+        lowest = np.where(sides >= DRAWDOWN, fields_numbered(number, found)[LOWEST_VALUE], np.inf)
     is_absent, keys = sides == NEITHER, None
     if series.keyed:
         found[KEY][is_absent] = series.keyed.keys.domain.absent
         keys = series.keyed.keys.domain.result(found[KEY])
     positions, indices = (np.where(is_absent, np.int64(-1), found.get(name, found[ROW])) for name in (POSITION, ROW))
-    return Exits(FoundRows(Column(positions), keys), sides, indices)
+    return Exits(FoundRows(Column(positions), keys), sides, indices, found[TAIL_START], lowest)
 
 
 def with_fill(series: Series, exits: Exits, limits: Sequence[Limit], strict: bool, gaps: Gaps, fill: float) -> Exits:
@@ -71,4 +102,4 @@ def with_fill(series: Series, exits: Exits, limits: Sequence[Limit], strict: boo
         in_gaps |= limit.side * fill_crosses(fill, dtype, limit.thresholds, limit.extreme.largest, strict)
     wins = gaps.come_before(exits.rows) & (in_gaps != NEITHER)
     sides, indices = np.where(wins, in_gaps, exits.sides), np.where(wins, -1, exits.indices)
-    return Exits(found_in_gaps(exits.rows, gaps, wins), sides, indices)
+    return exits._replace(rows=found_in_gaps(exits.rows, gaps, wins), sides=sides, indices=indices)

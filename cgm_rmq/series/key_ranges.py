@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..aggregates.ranges import RangeQueries
+from ..aggregates.ranges import RangeQueries, Ranges
 from ..aggregates.reduction import END, Reduction, State
-from ..aggregates.span import COUNT, HEAD_STOP, LACKS_PREVAILING, START, STOP, Span
+from ..aggregates.span import COUNT, HEAD_STOP, LACKS_PREVAILING, START, STOP, TAIL_START, Span
 from ..columns.exact import signs
 from ..errors import InputError
 from ..local.fields import Fields, concatenate_fields, put_fields, slice_fields, take_fields
@@ -44,7 +44,7 @@ class KeyRanges(NamedTuple):
         keys, index, count = rows.keys, rows.ends or rows.keys, len(queries.starts)
         never = np.broadcast_to(False, count)
         open_starts, open_stops = queries.open_sides or (never, np.broadcast_to(queries.stops is None, count))
-        starts = start_keys = index.probes(queries.starts, rows.ends is not None, "starts")
+        starts = start_keys = index.probes(queries.starts, bool(rows.ends) or queries.excludes_start, "starts")
         if rows.ends or queries.prevailing:
             start_keys = keys.probes(queries.starts, True, "starts")
         stops, backwards = keys.after_all(count), never
@@ -70,7 +70,8 @@ class KeyRanges(NamedTuple):
 
 def span_of(cache: IndexCache) -> Span:
     """The span of a series' ranges, in the narrowest integers that hold it if it has to travel."""
-    return Span(position_type(cache.order.partition.n) if cache.machine.size > 1 else np.int64)
+    kind = position_type(cache.order.partition.n) if cache.machine.size > 1 else np.int64
+    return Span(kind, has_inner_ends=cache.order.segments is not None)
 
 
 def reduce_by_keys(
@@ -128,8 +129,8 @@ def _with_earlier_rows(reducer: Reducer, rows: KeyedRows, ranges: KeyRanges, cut
         reducer.cache, rows, KeyRanges(codes[chosen], starts, stops, starts, always, always, ranges.prevailing)
     )
     whole = whole._replace(firsts=np.zeros_like(whole.firsts), lasts=cut.firsts[chosen] - 1)
-    arrays = (np.concatenate([getattr(one, name) for one in (cut, whole)]) for name in Cut._fields[1:])
-    both = Cut(concatenate_fields([cut.requests, whole.requests]), *arrays)
+    arrays = (np.concatenate([getattr(one, name) for one in (cut, whole)]) for name in Cut._fields[1:-1])
+    both = Cut._make([concatenate_fields([cut.requests, whole.requests]), *arrays, None])
     states = reducer.reduce(both, ByKeys(rows), balance)
     earlier = take_fields(states[span], count + numbers)
     states = {reduction: slice_fields(state, slice(count)) for reduction, state in states.items()}
@@ -144,11 +145,12 @@ def _with_earlier_rows(reducer: Reducer, rows: KeyedRows, ranges: KeyRanges, cut
     else:
         joins &= take(states[span][LACKS_PREVAILING], later)
     joined, row = later[joins], take_fields(earlier, np.flatnonzero(joins))
-    of_rows = {span: row | {START: row[STOP] - 1, HEAD_STOP: row[STOP], COUNT: np.ones_like(row[COUNT])}}
+    row |= dict.fromkeys([START, TAIL_START], row[STOP] - 1) | {HEAD_STOP: row[STOP], COUNT: np.ones_like(row[COUNT])}
+    of_rows = {span: row}
     if others:
         different, numbers = distinct(stops_of_rows := row[STOP].astype(np.int64))
         asked = stops_of_rows[different]
-        found = reducer._replace(reductions=others).reduce_indices(asked - 1, asked, Balance.NEVER)
+        found = reducer._replace(reductions=others).reduce_indices(Ranges.consecutive(asked - 1, asked, Balance.NEVER))
         of_rows |= {reduction: take_fields(state, numbers) for reduction, state in found.items()}
     for reduction, state in states.items():
         put_fields(state, joined, reduction.combine(of_rows[reduction], take_fields(state, joined)))

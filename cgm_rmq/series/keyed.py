@@ -2,20 +2,19 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, TypeVar, overload
+from typing import Any, TypeVar, get_args, overload
 
 import numpy as np
 
-from ..aggregates.base import AggregateInput, Rules
+from ..aggregates.base import AggregateInput, AggregateResult, Rules
 from ..aggregates.fill import as_fill, refuse_endless_fill
 from ..aggregates.gaps import Cover
 from ..aggregates.min_max import ArgExtreme
-from ..aggregates.ranges import RangeQueries, Ranges
+from ..aggregates.ranges import Closed, Ends, RangeQueries, Ranges
 from ..aggregates.reduction import Reduction
 from ..aggregates.specs import UNNAMED, AggregateSpec, as_specs
-from ..columns.blocks import Block, Blocks, opening, share_blocks
+from ..columns.blocks import opening
 from ..columns.column import Column
-from ..columns.decimals import Unscaled
 from ..columns.inputs import (
     Array,
     Integer,
@@ -26,14 +25,14 @@ from ..columns.inputs import (
     as_balance,
     as_column,
     as_probes,
+    as_shaped,
     check_choice,
     check_threads,
-    refuse,
     shaped,
 )
 from ..columns.names import NameIndex, listing
 from ..columns.passthrough import to_arrow_table
-from ..columns.tables import ArrowTable, has_nulls, named_columns
+from ..columns.tables import ArrowTable, named_columns
 from ..docstrings import mirror_of
 from ..errors import InputError, quoted
 from ..machine.balancing import Balance
@@ -44,7 +43,8 @@ from ..rmq.block_index import Settings
 from ..rmq.found import Found
 from ..rmq.range_index import Empty, Nan
 from . import rows as keyed
-from .aggregator import aggregate, reductions_of
+from . import words
+from .aggregator import InputBySpec, aggregate, gives_text, input_for, reductions_of
 from .arguments import (
     bound_arguments,
     bounds_for_a_table,
@@ -56,18 +56,19 @@ from .arguments import (
     sort_columns_of,
     titles_of,
 )
-from .crossing import Limit, first_outside
-from .decimal_arguments import DESCRIPTION, GivenDecimals
+from .crossing import Limit, first_outside, trailing_limit
 from .groups import shown
 from .reducer import PREPARING_ROUNDS
 from .segments import Reach
 from .series import EMPTY, BadRange, Extreme, Series, build_series
 from .series_state import Description, series_from, state_of_series
+from .through_exits import through_rows
+from .value_arguments import NOTE, name_of, refuse_missing, share_values
 
 P = TypeVar("P", covariant=True)
 V = TypeVar("V", covariant=True)
 SEARCH_ROUNDS = 12  # two each for the groups, the summaries and the keys, and for the three steps of the search
-_NOTE = np.dtype([("had_nulls", bool), ("decimals", DESCRIPTION)])  # what a rank tells of its block of a column
+FIND_ROUNDS = PREPARING_ROUNDS + words.ROUNDS + 1  # beside the reducer's own: for its summaries, text and errors
 
 
 class KeyedFound(Found[P, V]):
@@ -96,8 +97,8 @@ class KeyedSeries(Stored):
     Parameters
     ----------
     values : array, column or table
-        This rank's rows: numbers or times. The rows of a table are arranged once for all its columns. Rows that are
-        in order already are not copied, so they must not change while the series is in use.
+        This rank's rows: numbers or times, and in a table also text. A table is arranged once for all its columns.
+        Rows that are in order already are not copied, so they must not change while the series is in use.
     keys : array or column, optional
         Numbers or times, in any order; none may be missing. Without them, a row's key is its number within its group.
     ends : array or column, optional
@@ -118,8 +119,8 @@ class KeyedSeries(Stored):
 
     Notes
     -----
-    Rounds: at most 20, and 2 more for each further column of values. They are fewer if the rows stay on their ranks:
-    if they are in the order of their keys, or each group's are together and in that order.
+    Rounds: at most 20, 2 more for each further column of values, and 2 if any is of text. They are fewer if the rows
+    stay on their ranks: if they are in the order of their keys, or each group's are together and in that order.
 
     Examples
     --------
@@ -143,27 +144,29 @@ class KeyedSeries(Stored):
         threads: int = 1,
     ) -> None:
         machine = Machine(comm)
-        with machine.operation("KeyedSeries", None, opening(_NOTE)):
+        with machine.operation("KeyedSeries", None, opening(NOTE)):
             check_choice("nan", nan, "propagate", "omit", "raise")
             settings = Settings(nan="omit" if nan == "omit" else "propagate", threads=check_threads(threads))
             table = named_columns(values, "values")
-            given = table or {_name_of(values): values}
-            columns = [as_column(given[title], f"values in {quoted(title)}" if table else "values") for title in given]
+            given = table or {name_of(values): values}
+            names = [f"values in {quoted(title)}" if table else "values" for title in given]
+            columns = [as_column(one, name, text=bool(table)) for one, name in zip(given.values(), names, strict=True)]
             if len(set(map(len, columns))) > 1:
                 raise InputError(f"the columns of values differ in length: {[len(column) for column in columns]}")
             sort_by = sort_columns_of(len(columns[0]), keys, ends, groups)
             parts, titles = [part is not None for part in (keys, ends, groups)], [*(table or ()), *titles_of(groups)]
             machine.require_same(nan=nan, **{"which of keys, ends and groups there are": parts})
             machine.require_same(**{"the names of the columns": titles})
-            with machine.operation("KeyedSeries", keyed.rounds(len(columns) + 1) + len(columns) + 1):
-                blocks, decimals = _shared(machine, list(given.values()), columns)
+            with machine.operation("KeyedSeries", keyed.rounds(len(columns) + 1) + len(columns) + 1 + words.ROUNDS):
+                blocks, decimals, dictionary = share_values(machine, given, columns)
                 for title, block in zip(given, blocks, strict=True) if nan == "raise" else ():
-                    _refuse_missing(block, f" of {quoted(title)}" if table else "")
+                    refuse_missing(block, f" of {quoted(title)}" if table else "")
                 had_nulls = [bool(block.notes["had_nulls"].any()) for block in blocks]
                 sort_by.numbers_rows, sort_by.reach = True, None if keys is None else Reach()
                 series = build_series(
                     machine, blocks[0].partition, blocks, sort_by, settings, "row {}".format, decimals
                 )
+        series.words = dictionary
         self._adopt(series, Description(list(given), had_nulls, titles_of(groups), has_keys=keys is not None))
 
     def _adopt(self, series: Series, about: Description) -> None:
@@ -194,14 +197,16 @@ class KeyedSeries(Stored):
         open_ended: bool = False,
         balance: bool = False,
         fill: float | None = None,
+        closed: Closed | None = None,
     ) -> ArrowTable:
         """Several things of each range at once, as a table. Their cost does not depend on the range's length.
 
         Parameters
         ----------
         find : list of str
-            Each is ``"min:C"``, ``"max:C"``, ``"first:C"``, ``"last:C"``, ``"sum:C"``, ``"mean:C"``, ``"count:C"`` or
-            ``"count"``, where C names a column. One that has no name is called ``value``.
+            Each is ``"count"``, ``"wmean:C:W"`` or ``"KIND:C"``, where C and W name columns, and KIND is min, max,
+            first, last, count, sum, mean, var, std, drawdown, runup, fall or rise. A column that has no name is called
+            ``value``. Only first, last and count take text.
         starts, stops : scalar, array or column
             This rank's ranges, as for `min`.
         groups : scalar, array, column or table
@@ -216,6 +221,8 @@ class KeyedSeries(Stored):
             Spread ranges that crowd a few ranks, as `RangeMin.query` does.
         fill : number, optional
             For runs: the value of what no run covers. Where that wins, the position is null and the key is the gap's.
+        closed : {"left", "right", "both", "neither"}, optional
+            Which of its bounds a range holds. Without it, the start; and with `inclusive`, both.
 
         Returns
         -------
@@ -228,13 +235,13 @@ class KeyedSeries(Stored):
         Raises
         ------
         InputError
-            If a column is unknown, a bound is missing or not of the keys' kind, a range is reversed, or a sum of
-            integers overflows.
+            If a column is unknown, a bound is missing or not of the keys' kind, a range is reversed, a sum of
+            integers overflows, or a drawdown or a run-up meets a value that is not positive.
 
         Notes
         -----
         Rounds: at most 5, however much there is to find. Groups take 2 more, or 4 with `prevailing` or among runs.
-        Balancing may take three times as many.
+        The first or last of text takes 2 more. Balancing may take three times as many.
 
         Examples
         --------
@@ -247,26 +254,26 @@ class KeyedSeries(Stored):
         with machine.operation("KeyedSeries.aggregate", None):
             self._check_switches(inclusive=inclusive, prevailing=prevailing, open_ended=open_ended)
             spreading = as_balance(machine, balance)
-            names = NameIndex.of(self._about.titles)
-            specs = as_specs(find, lambda name: bool(names.called(name)))
             fill = None if fill is None else as_fill(fill)
             refuse_endless_fill(fill, open_ended)
-            machine.require_same(find=specs, fill=fill)
-            inputs = {spec: self._input(spec, names, Rules(fill)) for spec in specs}
+            ends = Ends.of(closed if closed is None else check_choice("closed", closed, *get_args(Closed)), inclusive)
+            machine.require_same(fill=fill, closed=closed)
+            inputs = self._inputs(find, Rules(fill))
             reductions = reductions_of(inputs) + [Cover()] * (fill is not None and series.has_runs)
             arguments = bounds_for_a_table(self._rows, open_ended, starts=starts, stops=stops)
             bounds, labels = self._in_rows(arguments, groups)
-            queries = RangeQueries(bounds["starts"], bounds["stops"], labels, bool(inclusive), bool(prevailing))
-            queries = queries.opened() if open_ended else queries
+            given = RangeQueries(bounds["starts"], bounds["stops"], labels, bool(ends.inclusive), bool(prevailing))
+            given = given._replace(excludes_start=ends.excludes_start)
+            given = given.opened() if open_ended else given
 
-            with machine.operation("KeyedSeries.aggregate", self._rounds(spreading, bool(prevailing))):
-                ranges = self._locate(queries, True, spreading, reductions)
+            has_text = any(one and gives_text(spec, one) for spec, one in inputs.items())
+            rounds = self._rounds(spreading, bool(prevailing)) + words.ROUNDS * has_text
+            with machine.operation("KeyedSeries.aggregate", rounds):
+                ranges = self._locate(queries := series.fitted(given), True, spreading, reductions)
                 gaps = None if fill is None else series.gaps(queries, ranges)
-                results = aggregate(series, inputs, queries, ranges, gaps, partial(_described, queries))
+                results = aggregate(series, inputs, queries, ranges, gaps, partial(_described, given))
                 machine.barrier()  # any rank may have found a sum that overflows, or a fill that does not suit
-        columns = {name: column for one in specs for name, column in one.columns(results[one]).items()}
-        row_numbers = [] if self._about.has_keys else [f"{one.title}_key" for one in specs if one.is_extreme]
-        return to_arrow_table({name: column for name, column in columns.items() if name not in row_numbers})
+        return to_arrow_table(self._columns_of(results))
 
     def first_outside(
         self,
@@ -280,8 +287,11 @@ class KeyedSeries(Stored):
         columns: Sequence[str] | None = None,
         open_ended: bool = False,
         balance: bool = False,
+        drawdown: Scalar | Array | None = None,
+        runup: Scalar | Array | None = None,
+        find: Sequence[str] | None = None,
     ) -> ArrowTable:
-        """The first row from each start on whose low is below `lows`, or whose high is above `highs`.
+        """The first row from each start on that is below `lows`, is above `highs`, or hits a trailing stop.
 
         Parameters
         ----------
@@ -302,44 +312,70 @@ class KeyedSeries(Stored):
             A missing start or stop means no bound on that side.
         balance : bool
             Spread searches that crowd a few ranks, as `first_below` does.
+        drawdown, runup : scalar, array or column, optional
+            Trailing stops, on one column of positive values. With a drawdown of 0.05, a row passes if its value over
+            the highest since the start, less 1, is below -0.05. A run-up is the mirror image.
+        find : list of str, optional
+            As for `aggregate`: of the rows from the start through the row that is found, or else up to the stop.
 
         Returns
         -------
         pyarrow.Table
-            A row for each search: ``position``, ``key`` and ``side``, which is "below", "above" or, if one row passes
-            both limits, "both". All three are null if no row does.
+            A row for each search: ``position``, ``key`` and ``side``, and then what there is to find. The side is
+            "below", "above" or "both"; or if the row passes neither of those limits, "drawdown" or "runup". All three
+            are null if no row passes.
 
         Raises
         ------
         InputError
-            If a column is unknown, a bound is missing or not of the keys' kind, or a start is after its stop.
+            If a column is unknown, a bound is missing or not of the keys' kind, a start is after its stop, or a
+            trailing stop meets a value that is not positive.
 
         Notes
         -----
-        Rounds: at most 8, or 12 with groups; with `balance` three times that.
+        Rounds: at most 8, or 12 with groups; with `balance` three times that. A trailing stop or `find` takes 7 more.
 
         Examples
         --------
         >>> bars = cgm_rmq.KeyedSeries({"low": [9, 8, 9, 2], "high": [11, 10, 14, 20]}, keys=[10, 20, 30, 40])
         >>> bars.first_outside(10, [8.5, 5, 5, 1], [13, 13, 15, 20]).to_pydict()
         {'position': [1, 2, 3, None], 'key': [20, 30, 40, None], 'side': ['below', 'above', 'both', None]}
+        >>> ticks = cgm_rmq.KeyedSeries({"price": [100, 110, 98, 90]}, keys=[1, 2, 3, 3])
+        >>> ticks.first_outside(1, None, None, drawdown=0.1, find=["last:price", "count"]).to_pydict()
+        {'position': [2], 'key': [3], 'side': ['drawdown'], 'last_price': [98], 'count': [3]}
         """
         machine, series = self._machine, self._series
-        with machine.operation("KeyedSeries.first_outside", _search_rounds(balance)):
+        shares = {name: given for name, given in (("drawdown", drawdown), ("runup", runup)) if given is not None}
+        more_rounds = (FIND_ROUNDS + Balance.of(balance).rounds) * (bool(shares) or find is not None)
+        with machine.operation("KeyedSeries.first_outside", _search_rounds(balance) + more_rounds):
             self._check_switches(strict=strict, open_ended=open_ended)
             spreading, (low, high) = as_balance(machine, balance), low_and_high(columns, self._about.titles)
             machine.require_same(columns=(low, high), **{"whether there are stops": stops is not None})
+            machine.require_same(**{"the trailing stops": list(shares)}, find=None)
+            if shares and low != high:
+                raise InputError(f"{[*shares][0]} takes one column of values: choose it with columns=")
+            inputs = {} if find is None else self._inputs(find, Rules())
             sides = {"lows": (lows, Extreme(low, largest=False)), "highs": (highs, Extreme(high, largest=True))}
             bounds = {"starts": starts} | ({} if stops is None else {"stops": stops})
             arguments = bounds_for_a_table(self._rows, open_ended, **bounds)
             for name, (one, at) in sides.items():
-                arguments[name] = limit_argument(one, name, series.columns[at.column].domain)
-            given, labels = self._in_rows(arguments, groups)
-            queries = RangeQueries(given["starts"], given.get("stops"), labels)
-            ranges = self._locate(queries.opened() if open_ended else queries, True, spreading)
+                arguments[name] = limit_argument(one, name, self._compared(at.column).domain)
+            given, labels = self._in_rows(arguments | {name: as_shaped(shares[name], name) for name in shares}, groups)
             limits = [Limit(extreme, given[name]) for name, (_, extreme) in sides.items()]
+            for name in shares:
+                limits.append(trailing_limit(self._compared(low), name == "runup", given[name], f"{name}[{{}}]".format))
+            queries = RangeQueries(given["starts"], given.get("stops"), labels)
+            queries = queries.opened() if open_ended else queries
+            ranges, describe = self._locate(queries, True, spreading), partial(_described, queries)
             exits = first_outside(series, ranges, limits, bool(strict), spreading)
-        return to_arrow_table(exits.columns())
+            exits.refuse_not_positive(self._about.titles[low], describe)
+            found = exits.columns()
+            if inputs:
+                through = through_rows(series, queries, ranges, exits, reductions_of(inputs))
+                found |= self._columns_of(aggregate(series, inputs, *through, None, describe))
+            if more_rounds:
+                machine.barrier()  # any rank may have raised since the last round
+        return to_arrow_table(found)
 
     @overload
     def min(
@@ -527,16 +563,31 @@ class KeyedSeries(Stored):
     def _only_column(self) -> int:
         if len(titles := self._about.titles) > 1:
             raise InputError(f"the series has the columns {listing(titles)}, so use aggregate or first_outside")
-        return 0
+        return self._compared(0).column
+
+    def _compared(self, column: int) -> AggregateInput:
+        given = self._series.input_of(column, self._about.titles[column], Rules())
+        if given.is_text:
+            raise InputError(f"{quoted(given.name)} holds text, but a search compares numbers or times")
+        return given
 
     def _groups(self, groups: Any) -> list[Shaped]:
         return group_arguments(groups, self._about.groups, as_table=bool(self._about.groups))
 
-    def _input(self, spec: AggregateSpec, names: NameIndex, rules: Rules) -> AggregateInput | None:
-        if not spec.column:
-            return None
-        column = column_called(spec.column, self._about.titles, names)
-        return self._series.input_of(column, spec.column, rules, self._about.had_nulls[column])
+    def _inputs(self, find: Any, rules: Rules) -> InputBySpec:
+        titles, names = self._about.titles, NameIndex.of(self._about.titles)
+        self._machine.require_same(find=(specs := as_specs(find, lambda name: bool(names.called(name)))))
+
+        def input_of(name: str) -> AggregateInput:
+            column = column_called(name, titles, names)
+            return self._series.input_of(column, name, rules, self._about.had_nulls[column])
+
+        return {spec: input_for(spec, map(input_of, spec.names)) for spec in specs}
+
+    def _columns_of(self, results: dict[AggregateSpec, AggregateResult]) -> dict[str, Column]:
+        columns = {name: column for spec, result in results.items() for name, column in spec.columns(result).items()}
+        row_numbers = [] if self._about.has_keys else [f"{spec.title}_key" for spec in results if spec.is_extreme]
+        return {name: column for name, column in columns.items() if name not in row_numbers}
 
     def _check_switches(self, **switches: Any) -> None:
         for name, given in switches.items():
@@ -616,33 +667,10 @@ def _search_rounds(balance: object) -> int:
     return SEARCH_ROUNDS * (3 if Balance.of(balance) is Balance.ALWAYS else 1)
 
 
-def _shared(machine: Machine, given: list[Any], columns: list[Column]) -> tuple[list[Blocks], dict[int, Unscaled]]:
-    """The columns as the ranks agree on them, in a round each; and the exact values of those that are decimals."""
-    blocks, decimals = [], {}
-    for at, (original, column) in enumerate(zip(given, columns, strict=True)):
-        exact, had_nulls = GivenDecimals.of(original, column), column.dtype.kind == "f" and has_nulls(original)
-        blocks.append(share_blocks(machine, Block.of(column), np.array((had_nulls, exact.describe()), _NOTE)))
-        if unscaled := exact.unscaled(blocks[-1].notes["decimals"]):
-            decimals[at] = unscaled
-    return blocks, decimals
-
-
 def _described(queries: RangeQueries, row: int) -> str:
     """A range, for a message."""
-    assert queries.stops is not None
     is_open = [side[row] for side in queries.open_sides] if queries.open_sides else [False, False]
     start = "the first row" if is_open[0] else queries.starts.show(row)
-    stop = "the last row" if is_open[1] else queries.stops.show(row)
+    stop = "the last row" if is_open[1] or queries.stops is None else queries.stops.show(row)
     within = f" in the group {shown(queries.groups, row)}" if queries.groups else ""
     return f"query {row}, the range from {start} to {stop}{within}"
-
-
-def _name_of(column: Any) -> str:
-    name = getattr(column, "name", None)
-    return name if isinstance(name, str) and name else UNNAMED
-
-
-def _refuse_missing(block: Blocks, whose: str) -> None:
-    values, domain, given, *_ = block
-    name = domain.missing_name
-    refuse(domain.is_missing(values), lambda i: f"the value{whose} at position {given.start + i} is {name}")

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..aggregates.ranges import Ranges
 from ..aggregates.reduction import Reduction, RowBlock, State, Step, combine_all, flattened, unflattened
 from ..aggregates.span import LACKS_PREVAILING
 from ..local.fields import Fields, concatenate_fields, put_fields, slice_fields, take_fields
@@ -27,12 +28,13 @@ PREPARING_ROUNDS = 2
 class Cut(NamedTuple):
     """Ranges, and the blocks in which they begin and end, by their numbers in the order of keys."""
 
-    requests: Fields  # what an owner is told of a range, for its head and its tail alike
+    requests: Fields  # what an owner is told of a range
     codes: np.ndarray | None  # of their groups
     firsts: np.ndarray
     lasts: np.ndarray
     from_edge: np.ndarray  # it holds all its group's rows of its first block, unless it also ends there
     to_edge: np.ndarray  # the same of its last block
+    tail_requests: Fields | None = None  # if those are others
 
 
 @dataclass
@@ -84,8 +86,9 @@ class Reducer(NamedTuple):
         codes = None if cut.codes is None else cut.codes[spanning]
         between = Between(self.cache.summaries, self.reductions, codes, firsts, stops)
         ranks, requests = order.ranks_of(np.append(cut.firsts, cut.lasts[tails])), cut.requests
+        of_tails = take_fields(cut.tail_requests or requests, tails)
         ranks[headless] = machine.rank  # whose reply is not used
-        requests = concatenate_fields([requests, take_fields(requests, tails)]) if len(tails) else requests
+        requests = concatenate_fields([requests, of_tails]) if len(tails) else requests
 
         # The two rounds. Without segments, every rank has the summaries.
         errand = between.errand
@@ -99,20 +102,26 @@ class Reducer(NamedTuple):
             put_fields(found, rows, combine_all(self.reductions, take_fields(found, rows), later))
         return found
 
-    def reduce_indices(
-        self, starts: np.ndarray, stops: np.ndarray, balance: Balance, codes: np.ndarray | None = None
-    ) -> dict[Reduction, State]:
-        """`reduce` for ranges of consecutive row indices. Among segments, each must lie within one block."""
-        order, partition = self.cache.order, self.cache.order.partition
+    def reduce_indices(self, ranges: Ranges) -> dict[Reduction, State]:
+        """`reduce` for ranges whose rows are known."""
+        order, partition, (starts, stops, *_) = self.cache.order, self.cache.order.partition, ranges
         if self.cache.machine.size == 1:
             return {reduction: self.cache.steps[reduction](starts, stops) for reduction in self.reductions}
+
+        def requests(starts: np.ndarray, stops: np.ndarray) -> Fields:
+            return {
+                "start": starts.astype(position_type(partition.n)),
+                "stop": stops.astype(position_type(partition.n)),
+            }
+
         firsts, lasts = partition.owners(starts), partition.owners(stops - 1)
-        kind = position_type(partition.n)
-        requests: Fields = {"start": starts.astype(kind), "stop": stops.astype(kind)}
         edges = starts == partition.offsets[firsts], stops == partition.offsets[lasts + 1]
-        firsts = order.blocks_of(firsts)
-        cut = Cut(requests, codes, firsts, firsts if order.segments else lasts, *edges)
-        return self.reduce(cut, ByIndex(partition), balance)
+        firsts, lasts = order.blocks_of(firsts), order.blocks_of(np.where(ranges.counts > 0, lasts, firsts))
+        cut = Cut(requests(starts, stops), ranges.codes, firsts, lasts, *edges)
+        if ranges.head_stops is not None and ranges.tail_starts is not None:
+            heads, tails = requests(starts, ranges.head_stops), requests(ranges.tail_starts, stops)
+            cut = cut._replace(requests=heads, tail_requests=tails)
+        return self.reduce(cut, ByIndex(partition), ranges.balance)
 
 
 class _Owner:
@@ -148,7 +157,7 @@ class _Owner:
 
     def rows(self, start: int, stop: int) -> np.ndarray:
         runs = self._touched if start < stop else _NO_ROWS
-        columns = sorted({reduction.column for reduction in self._reductions if reduction.column is not None})
+        columns = sorted({column for reduction in self._reductions for column in reduction.columns})
         return self._cache.own.copy(columns, runs.starts, runs.stops, self._finder.copied(runs))
 
 

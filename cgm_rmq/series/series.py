@@ -5,6 +5,7 @@ neither keys nor groups are left as they are, and then the two are the same. Amo
 rank first, so a group's indices are consecutive only within a block.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -19,7 +20,7 @@ from ..aggregates.gaps import Cover, Gaps, gaps_of
 from ..aggregates.min_max import ArgExtreme
 from ..aggregates.ranges import RangeQueries, Ranges
 from ..aggregates.reduction import END, KEY, POSITION, Reduction, RowBlock, State
-from ..aggregates.span import COUNT, HEAD_STOP, START, STOP
+from ..aggregates.span import COUNT
 from ..columns.blocks import Blocks
 from ..columns.column import Column
 from ..columns.decimals import Unscaled
@@ -41,6 +42,7 @@ from .reducer import IndexCache
 from .rows import KeyedRows, SortColumns, arrange
 from .sorting import Sorted
 from .summaries import Summaries
+from .words import Words
 
 EMPTY, REVERSED = "is empty", "is reversed"
 
@@ -107,6 +109,7 @@ class Series:
     settings: Settings
     indexes: dict[Extreme, Index] = field(default_factory=dict)  # those that have been needed so far
     decimals: dict[int, DecimalColumns] = field(default_factory=dict)  # for the columns of floats that stand for such
+    words: Words | None = None  # of the columns of text
 
     @property
     def partition(self) -> Partition:
@@ -140,7 +143,10 @@ class Series:
         domain, sides = self.columns[column].domain, {name: side.domain for name, side in self._key_columns.items()}
         keys, ends = sides.get(KEY), sides.get(END)
         nan, decimals = self.settings.nan, self.decimals.get(column)
-        return AggregateInput(column, name, domain, had_nulls, nan, self.partition.n, keys, ends, rules, decimals)
+        given = AggregateInput(column, name, domain, had_nulls, nan, self.partition.n, keys, ends, rules, decimals)
+        if not (self.words and column in self.words.columns):
+            return given
+        return given._replace(is_text=True, rules=rules._replace(fill=None if rules.fill is None else math.nan))
 
     @property
     def exact_decimals(self) -> dict[int, Unscaled]:
@@ -163,6 +169,10 @@ class Series:
                 blocks = [ArgExtreme.of(given, largest).index(self.cache.own) for given, largest in inputs]
                 self.indexes |= zip(new, build_indexes(self.machine, self.partition, blocks), strict=True)
         return [self.indexes[extreme] for extreme in extremes]
+
+    def fitted(self, queries: RangeQueries) -> RangeQueries:
+        """The queries as `locate` and the aggregates take them. Not collective."""
+        return queries.among_runs(self.keyed.keys.domain.dtype) if self.keyed and self.has_runs else queries
 
     def locate(
         self,
@@ -190,20 +200,16 @@ class Series:
             return word(BadRange(row, REVERSED if backwards[row] else EMPTY, codes is not None and codes[row] < 0))
 
         refuse(is_bad, worded)
-        starts, stops, counts = (span[name].astype(np.int64, copy=False) for name in (START, STOP, COUNT))
-        return Ranges(starts, stops, counts, balance, states, codes, span[HEAD_STOP])
+        return Ranges.of_span(span, balance, states, codes)
 
-    def reduce(self, queries: RangeQueries, ranges: Ranges, reductions: Sequence[Reduction]) -> dict[Reduction, State]:
+    def reduce(self, ranges: Ranges, reductions: Sequence[Reduction]) -> dict[Reduction, State]:
         """The states of located ranges, of which `ranges` may have some already."""
         if not (wanted := [reduction for reduction in reductions if reduction not in ranges.states]):
             return ranges.states
-        if self.keyed:
-            by_keys, _ = KeyRanges.of(self.keyed, ranges.codes, queries)
-            return ranges.states | reduce_by_keys(self.cache, self.keyed, by_keys, wanted, ranges.balance)[1]
         with phase("build", "building the index"):
             reducer = self.cache.reducer(wanted)
-        with phase("query"), self.machine.operation("query", ranges.balance.rounds):
-            return reducer.reduce_indices(ranges.starts, ranges.stops, ranges.balance)
+        with phase("query"), self.machine.operation("query", ranges.balance.rounds + 2):
+            return ranges.states | reducer.reduce_indices(ranges)
 
     def rows_with(self, keys: Column, groups: Sequence[Column]) -> Ranges:
         """The rows that have just each key, in its group."""
@@ -215,6 +221,7 @@ class Series:
         partition, starts = self.partition, queries.starts.array
         stops = np.broadcast_to(partition.n, len(starts)) if queries.stops is None else queries.stops.array
         stops = stops + 1 if queries.inclusive and queries.stops is not None else stops
+        starts = starts + (starts != stops) if queries.excludes_start else starts
         if sides := queries.open_sides:
             starts, stops = np.where(sides.starts, 0, starts), np.where(sides.stops, partition.n, stops)
         if fault := first_bad_range(starts, stops, partition.n, may_be_empty):
@@ -232,7 +239,7 @@ class Series:
         """What no run covers of each range. It takes no round if they were located with `Cover`."""
         if not self.has_runs:
             raise InputError(f"{option('fill')} is the value between runs, but these rows are points")
-        return gaps_of(queries, self.reduce(queries, ranges, [Cover()])[Cover()])
+        return gaps_of(queries, self.reduce(ranges, [Cover()])[Cover()])
 
     def rows_at(self, indices: np.ndarray, balance: Balance) -> FoundRows:
         """The positions and the keys of the rows at these indices. Two rounds if there are keys."""

@@ -8,6 +8,7 @@ from ..aggregates.specs import UNNAMED
 from ..columns.column_states import domain_from, state_of_domain, state_of_table, table_from
 from ..columns.decimals import Unscaled
 from ..local.order import HIGHEST, LOWEST
+from ..local.text import Text
 from ..machine.machine import Machine
 from ..machine.partition import Partition
 from ..rmq.block_index import Settings
@@ -18,6 +19,7 @@ from .rows import KeyedRows
 from .segments import Segments
 from .series import Encoded, Series
 from .sorting import Sorted
+from .words import Words
 
 
 class Description(NamedTuple):
@@ -44,6 +46,7 @@ def state_of_series(series: Series, about: Description) -> dict[str, Any]:
         "settings": series.settings._asdict(),
         "about": about._asdict(),
         "decimals": {column: tuple(exact) for column, exact in series.exact_decimals.items()},
+        "words": series.words and (series.words.columns, (series.words.own.offsets, series.words.own.data)),
     }
 
 
@@ -64,6 +67,8 @@ def series_from(machine: Machine, state: dict[str, Any]) -> tuple[Series, Descri
     series = Series(machine, order, rows, columns, settings)
     for column, exact in state.get("decimals", {}).items():
         series.add_decimals(column, Unscaled(*exact))
+    if words := state.get("words"):
+        series.words = Words(machine, words[0], Text(*words[1]))
     return series, about
 
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..aggregates.min_max import ArgExtreme
+from ..aggregates.ranges import Ranges
 from ..aggregates.reduction import FOUND, POSITION, VALUE, RowBlock, State, Step, take_found
 from ..jit.threads import in_slices
 from ..local import recycling
@@ -97,7 +98,7 @@ def slide_extremes(series: Series, extreme: SlidingExtreme, ranges: SlidingRange
     farthest = partition.owners(np.append(early_starts[:1], late_stops[-1:] - 1))
     spans_ranks = (abs(farthest - series.machine.rank) > 1).any()  # else each part lies in a neighbour's block
     reducer = series.cache.reducer([extreme], with_summaries=bool(series.machine.allgather([spans_ranks]).any()))
-    outer = reducer.reduce_indices(starts, stops, Balance.NEVER, codes)[extreme]
+    outer = reducer.reduce_indices(Ranges.consecutive(starts, stops, Balance.NEVER, codes))[extreme]
     outer = {name: take(field, is_new.cumsum() - 1) for name, field in outer.items()} if has_repeats else outer
 
     # Each joins the part within the block, if there is one.

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..columns.calendar_steps import seconds_of_step
 from ..columns.column import Column
+from ..columns.gregorian import tick_of
 from ..errors import InputError
 from ..local.order import HIGHEST, bits_of
 from ..series.key_index import KeyIndex, Probes
-from .window import ON, Window, tick_of
+from .window import ON, Window
 
 NEARLY_BEYOND = 2.0**63 - 2**12  # what int64 holds, as far as floats can tell
 

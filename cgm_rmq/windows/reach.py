@@ -8,6 +8,7 @@ import numpy as np
 
 from ..aggregates.span import COUNT
 from ..columns.column import Column
+from ..columns.gregorian import tick_of
 from ..local.digits import SECONDS_A_DAY
 from ..local.order import HIGHEST
 from ..machine.balancing import Balance
@@ -16,7 +17,7 @@ from ..series.rows import KeyedRows
 from ..series.segments import Reach
 from ..series.series import Series
 from .limits import limits_of
-from .window import BACK, ON, Unit, Window, tick_of
+from .window import BACK, ON, Unit, Window
 
 LONGEST_MONTH = 31  # days
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
+from ..aggregates.ranges import Closed
 from ..columns.blocks import opening
 from ..columns.column import Column
 from ..columns.inputs import Array, Values, as_shaped, check_choice, check_threads, shaped
@@ -23,7 +24,6 @@ from .extremes import MORE_IF_SHORT, ROUNDS, roll
 from .window import Window, as_window
 
 WindowLike: TypeAlias = float | str | datetime.timedelta | np.number[Any] | np.timedelta64
-Closed: TypeAlias = Literal["right", "left", "both", "neither"]
 
 
 class _Keywords(TypedDict, total=False):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..columns.gregorian import UNIT_WORDS
+from ..columns.gregorian import SECONDS, UNIT_WORDS
 from ..columns.inputs import check_choice
 from ..errors import InputError, brief
 from ..local.digits import SECONDS_A_DAY
@@ -23,13 +23,6 @@ CLOSED = "right", "left", "both", "neither"
 LONGEST = 10**11  # months or days of the calendar: more than any keys span, and few enough to count in seconds
 
 _MONTHS = {"Y": 12, "Q": 3, "M": 1}
-_SECONDS = {  # by NumPy's names
-    "W": Fraction(7 * SECONDS_A_DAY),
-    "D": Fraction(SECONDS_A_DAY),
-    "h": Fraction(3600),
-    "m": Fraction(60),
-    **{unit: Fraction(1, 1000**power) for power, unit in enumerate(["s", "ms", "us", "ns", "ps", "fs", "as"])},
-}
 _SPELLINGS = {
     spelling: unit
     for unit, spellings in {
@@ -90,8 +83,8 @@ class Window(NamedTuple):
         """The size for a message, with a time in the longest unit of which it is a whole number."""
         if self.unit is not Unit.TIME:
             return f"{float(self.size):.15g}"
-        unit = next((unit for unit in UNIT_WORDS if self.size % _SECONDS[unit] == 0), "ns")
-        fixed = float(self.size / _SECONDS[unit])
+        unit = next((unit for unit in UNIT_WORDS if self.size % SECONDS[unit] == 0), "ns")
+        fixed = float(self.size / SECONDS[unit])
         counts = {"calendar month": self.months, "calendar day": self.days, UNIT_WORDS[unit]: fixed}
         return listed([f"{count:.15g} {word}{'s' * (count != 1)}" for word, count in counts.items() if count], "and")
 
@@ -122,7 +115,7 @@ def _span(given: Any) -> Window | None:
     if isinstance(given, str):
         return _spelled_span(given)
     if isinstance(given, datetime.timedelta):
-        return Window(given // datetime.timedelta(microseconds=1) * _SECONDS["us"], Unit.TIME)
+        return Window(given // datetime.timedelta(microseconds=1) * SECONDS["us"], Unit.TIME)
     if isinstance(given, np.timedelta64):
         unit, step = np.datetime_data(given.dtype)
         return None if np.isnat(given) else _of_terms([(Fraction(step * int(given.astype(np.int64))), unit)])
@@ -146,19 +139,13 @@ def _spelled_span(text: str) -> Window | None:
 def _of_terms(terms: list[tuple[Fraction, str]]) -> Window | None:
     """The window that is the sum of these (count, unit). Beside months, whole days are those of the calendar too."""
     months = sum((count * _MONTHS[unit] for count, unit in terms if unit in _MONTHS), Fraction())
-    if months.denominator != 1 or any(unit not in _MONTHS | _SECONDS for _, unit in terms):
+    if months.denominator != 1 or any(unit not in _MONTHS | SECONDS for _, unit in terms):
         return None
-    seconds = sum((count * _SECONDS[unit] for count, unit in terms if unit in _SECONDS), Fraction())
-    days = sum(count * _SECONDS[unit] for count, unit in terms if unit in ("W", "D") and months) // SECONDS_A_DAY
+    seconds = sum((count * SECONDS[unit] for count, unit in terms if unit in SECONDS), Fraction())
+    days = sum(count * SECONDS[unit] for count, unit in terms if unit in ("W", "D") and months) // SECONDS_A_DAY
     return Window(seconds - days * SECONDS_A_DAY, Unit.TIME, min(int(months), LONGEST), min(int(days), LONGEST))
 
 
 def _is_beyond_floats(number: Rational) -> bool:
     """Whether a number is too large for a float. `repr` may refuse it too, so a message cannot show it."""
     return abs(int(number.numerator)) // int(number.denominator) > sys.float_info.max
-
-
-def tick_of(dtype: np.dtype) -> Fraction | None:
-    """The unit of a dtype of times, in seconds. Months and years have no fixed one."""
-    unit, count = np.datetime_data(dtype)
-    return _SECONDS[unit] * count if unit in _SECONDS else None

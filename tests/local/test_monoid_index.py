@@ -50,9 +50,7 @@ def test_states_and_searches(n, form, monkeypatch):
 
     assert index.states(starts, stops).tolist() == expected(stops)
     sums, limits = (values * ~skipped).cumsum(), rng.integers(0, 5 * (stops - starts) + 1)
-    states = monoid_index.empty_states(Digest(), len(starts))
-    found = index.search(starts, stops, limits, states)
+    found = index.search(starts, stops, limits + 7, np.tile([0, 1, 7], (len(starts), 1)))
     assert found.tolist() == np.minimum(sums.searchsorted(np.append(0, sums)[starts] + limits, "right"), stops).tolist()
-    assert states.tolist() == expected(found)
-    rest = index.states(found, stops)
+    states, rest = index.states(starts, found), index.states(found, stops)
     assert monoid_index.combined(Digest(), states, rest).tolist() == expected(stops)

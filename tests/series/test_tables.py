@@ -130,7 +130,7 @@ def test_what_is_refused(comm):
         (lambda: series.aggregate("min:low", 2, 1, both), "from 2 to 1 in the group 0, 0, is reversed"),
         (lambda: series.min(0, 1, both), "use aggregate"),
         (lambda: KeyedSeries({"a": [1], "b": [1, 2]}, comm=comm), "differ in length"),
-        (lambda: KeyedSeries({"a": [1], "b": ["x"]}, comm=comm), "values in 'b' must hold"),
+        (lambda: KeyedSeries({"a": [1], "b": [1j]}, comm=comm), "values in 'b' must hold"),
         (lambda: KeyedSeries({"a": [1.0], "b": [np.nan]}, comm=comm, nan="raise"), "value of 'b' at position 0"),
     ]:
         with pytest.raises(InputError, match=message):
