@@ -7,7 +7,7 @@ Example:
   cgm-rmq eval expression.csv --modulus 97
 """
 
-from ...jobs.expression import ExpressionOptions, plan_expression
+from ...jobs.evaluate import ExpressionOptions, plan_expression
 from ...jobs.job import job_call
 from ..running import JobCommand
 
