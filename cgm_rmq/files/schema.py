@@ -31,7 +31,7 @@ class Coordinates(NamedTuple):
 
 @dataclass(frozen=True)
 class Schema:
-    """A table's columns and metadata. Indices count from 0: the files' own columns, then implied, then partitions."""
+    """A table's columns and metadata. Indices count from 0: the files' own columns, implied, partitions and derived."""
 
     name: str
     width: int  # the files' own columns
@@ -47,6 +47,7 @@ class Schema:
     layout: "TextLayout | None" = None  # only for a text file
     implied: tuple[str, ...] = ()  # such as a netCDF variable's coordinates. They are used only if asked for
     partitions: tuple[str, ...] = ()
+    derived: tuple[str, ...] = ()  # columns that a job computes from the others, and that no reader knows
     lead: str = ""  # for a source: the name of the file that this schema was read from
     format: str = ""  # of the lead file
     splits: bool = True  # a rank can start in the middle of the lead file
@@ -55,8 +56,8 @@ class Schema:
 
     @cached_property
     def all_names(self) -> list[str]:
-        """The names of all columns, implied and partition columns included, with "" for one that has none."""
-        return [*(self.names or [""] * self.width), *self.implied, *self.partitions]
+        """The names of all columns, also those that are not the files' own, with "" for one that has none."""
+        return [*(self.names or [""] * self.width), *self.implied, *self.partitions, *self.derived]
 
     @cached_property
     def by_name(self) -> NameIndex:
@@ -70,6 +71,13 @@ class Schema:
     def in_files(self) -> int:
         """The number of columns that do not come from folders."""
         return self.width + len(self.implied)
+
+    @property
+    def from_folders(self) -> range:
+        return range(self.in_files, self.in_files + len(self.partitions))
+
+    def is_derived(self, column: int) -> bool:
+        return column >= self.from_folders.stop
 
     @property
     def doubts(self) -> list[Doubt]:
@@ -135,4 +143,5 @@ class Schema:
         ):
             own += " (which tabs separate, and spaces do not)" * any(" " in row.text for row in self.layout.first_rows)
         own += f" in {self.lead}" if self.lead and not self.name.startswith(self.lead) else ""
-        return own + (f", and from its folders {listing(self.partitions)}" if self.partitions else "")
+        own += f", and from its folders {listing(self.partitions)}" if self.partitions else ""
+        return own + (f", and from {option('let')} {listing(self.derived)}" if self.derived else "")

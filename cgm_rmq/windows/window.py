@@ -75,6 +75,11 @@ class Window(NamedTuple):
         """Whether some rows may get no answer, although no value is missing."""
         return not self.has_near_end or self.min_periods > 1
 
+    @property
+    def time_unit(self) -> str:
+        """The longest unit, up to days, of which a size in seconds is a whole number; at the least nanoseconds."""
+        return next((unit for unit in UNIT_WORDS if self.size % SECONDS[unit] == 0), "ns")
+
     def check_min_periods(self, rows: int) -> None:
         if self.min_periods > rows:
             raise InputError(f"{option('min_periods', self.min_periods)} is more than the window's {rows} rows")
@@ -83,8 +88,7 @@ class Window(NamedTuple):
         """The size for a message, with a time in the longest unit of which it is a whole number."""
         if self.unit is not Unit.TIME:
             return f"{float(self.size):.15g}"
-        unit = next((unit for unit in UNIT_WORDS if self.size % SECONDS[unit] == 0), "ns")
-        fixed = float(self.size / SECONDS[unit])
+        fixed = float(self.size / SECONDS[unit := self.time_unit])
         counts = {"calendar month": self.months, "calendar day": self.days, UNIT_WORDS[unit]: fixed}
         return listed([f"{count:.15g} {word}{'s' * (count != 1)}" for word, count in counts.items() if count], "and")
 
@@ -95,7 +99,7 @@ def as_window(given: Any, center: Any, forward: Any, closed: Any, min_periods: A
     check_choice("closed", closed, *CLOSED)
     if min_periods is not None and (not isinstance(min_periods, Integral) or min_periods < 0):
         raise InputError(f"min_periods must be None or a whole number from 0 up, not {brief(repr(min_periods))}")
-    window = _span(given)
+    window = span_of(given)
     if window is None or window.size < 0 or window.months < 0 or not (window.size or window.months):
         raise InputError(
             "the window must be a number above 0, a time such as '7d', '1h30m' or '3mo', or rows such as '20rows', "
@@ -109,7 +113,23 @@ def as_window(given: Any, center: Any, forward: Any, closed: Any, min_periods: A
     return window._replace(center=bool(center), forward=bool(forward), closed=closed, min_periods=fewest)
 
 
-def _span(given: Any) -> Window | None:
+def as_span(given: Any) -> Window:
+    """A span that is spelled as a window is, and may be 0."""
+    if (span := span_of(given)) is None or span.size < 0 or span.months < 0:
+        kinds = "a number from 0 up, a time such as '7d', '1h30m' or '3mo', or rows such as '20rows'"
+        raise InputError(f"a span is {kinds}, and not {brief(repr(given))}")
+    return span
+
+
+def units_in(given: Any) -> set[str]:
+    """The units of time in which a span is written, by NumPy's names."""
+    if isinstance(given, np.timedelta64):
+        return {np.datetime_data(given.dtype)[0]}
+    return {_SPELLINGS.get(unit, "") for _, unit in _TERM.findall(given)} if isinstance(given, str) else set()
+
+
+def span_of(given: Any) -> Window | None:
+    """The size of a window or of a span, or None if this is neither."""
     if hasattr(given, "to_timedelta64"):  # pandas' have nanoseconds
         given = given.to_timedelta64()
     if isinstance(given, str):

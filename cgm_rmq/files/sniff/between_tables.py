@@ -24,7 +24,7 @@ def unused_groups(
     for at, name in enumerate(values.all_names):
         if not name or at in in_values or plain_name(name) in ignored:
             continue
-        could_group = at in values.textual or at >= values.in_files or plain_name(name) in GROUP_NAMES
+        could_group = at in values.textual or at in values.from_folders or plain_name(name) in GROUP_NAMES
         if could_group and set(queries.matches(name)) - set(in_queries):
             evidence = f"both files have a column {quoted(name)}, which is not used"
             doubts.append(Doubt(evidence, "{} keeps each query to its own group", ("by",), kind="no-groups"))
