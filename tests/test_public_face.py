@@ -58,7 +58,7 @@ with cgm_rmq.measure() as cost:
     assert_type(cost.rounds, int)
 
 cgm_rmq.rolling("v.csv", 3, closed="up")  # type: ignore[arg-type]
-cgm_rmq.crossing("v.csv", "q.csv", find="count")  # type: ignore[call-arg]
+cgm_rmq.crossing("v.csv", "q.csv", every="1d")  # type: ignore[call-arg]
 cgm_rmq.RangeMin([1], nan="skip")  # type: ignore[arg-type]
 index.query([0], [1], root=0).positions  # type: ignore[union-attr]
 """

@@ -48,6 +48,10 @@ class AggregateInput(NamedTuple):
     weights: "AggregateInput | None" = None  # the second column of an aggregate that has one
 
     @property
+    def columns(self) -> list[int]:
+        return [self.column, *(self.weights.columns if self.weights else ())]
+
+    @property
     def omits_missing(self) -> bool:
         return self.nan == "omit" and self.domain.can_be_missing
 

@@ -20,11 +20,12 @@ INPUTS = {
     "expression": "a table with one row for each node",
 }
 TEXT = "header query_header delimiter decimal date_order encoding query_encoding blank_lines comment missing".split()
-COLUMNS = "column start stop length threshold below above nodes child parent keep fetch".split()
+COLUMNS = "column start stop length threshold below above drawdown runup nodes child parent keep fetch".split()
 OUTPUT, DOUBTS = "output", "the plan and its doubts"
 SECTIONS = {  # of the help; the other flags come before them
-    "keys and groups": "key key_end by sort timezone epoch prevailing".split(),
-    "the window": "window center forward closed min_periods".split(),
+    "keys and groups": "key key_end hold by sort timezone epoch prevailing".split(),
+    "the window": "window at before after every center forward closed min_periods".split(),
+    "what to find, and in which rows": "find positions time_unit where let".split(),
     "columns, by name or by number from 1": COLUMNS,
     "text input (detected unless given)": TEXT,
     OUTPUT: ["batch_size"],
@@ -89,8 +90,8 @@ def repeated(parsed: argparse.Namespace) -> list[Doubt]:
 
 def _as_argument(name: str, declared: Option, default: Any) -> dict[str, Any]:
     """The keywords of `add_argument` for an option."""
-    if default is False:
-        return {"action": "store_true", "help": declared.help}
+    if isinstance(default, bool):
+        return {"action": "store_false" if default else "store_true", "dest": name, "help": declared.help}
     argument: dict[str, Any] = {"metavar": declared.metavar, "choices": declared.choices or None, "help": declared.help}
     argument |= {"required": True} if default is MISSING else {"default": "raise" if name == "empty" else default}
     if declared.is_list:
@@ -104,13 +105,15 @@ def add(parser: Any, options: type[TableOptions], *names: str, **changes: Any) -
     """Add the flags of those of these options that the class has."""
     declared = options.declared()
     for name in (name for name in names if name in declared):
-        parser.add_argument(flag_of(name), **_as_argument(name, *declared[name]) | changes)
+        flag = flag_of(f"no_{name}" if declared[name][1] is True else name)
+        parser.add_argument(flag, **_as_argument(name, *declared[name]) | changes)
 
 
 def add_job(parser: argparse.ArgumentParser, options: type[TableOptions]) -> None:
     """Add a job's inputs and options, and the flags that say where its result goes."""
     for name in options.inputs():
-        parser.add_argument(name, metavar=name.upper(), help=INPUTS[name])
+        argument = parser.add_argument(name, metavar=name.upper(), help=INPUTS[name])
+        argument.required = name not in options.optional_inputs()  # with nargs="?", no flag could stand before it
     in_sections = {name for names in SECTIONS.values() for name in names}
     add(parser, options, *(name for name in options.declared() if name not in in_sections))
     sections = {title: parser.add_argument_group(title) for title in SECTIONS}
@@ -128,7 +131,9 @@ def add_job(parser: argparse.ArgumentParser, options: type[TableOptions]) -> Non
 
 def keywords(parsed: argparse.Namespace, options: type[TableOptions]) -> dict[str, Any]:
     """The job's keywords. A flag with a value is left out unless typed, since unset may differ from default."""
-    single = {name for name, (one, default) in options.declared().items() if not one.is_list and default is not False}
+    single = {
+        name for name, (one, default) in options.declared().items() if not (one.is_list or isinstance(default, bool))
+    }
     untyped = single - vars(parsed).get("given", {}).keys()
     wanted = {*options.inputs(), *options.declared()} - untyped
     return {name: value for name, value in vars(parsed).items() if name in wanted}

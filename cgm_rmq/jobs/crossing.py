@@ -1,67 +1,97 @@
 """The job `crossing`: for each row of QUERIES, the first row of VALUES that passes its threshold or its limits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
+from ..aggregates.base import Rules
 from ..aggregates.gaps import Gaps
 from ..columns.blocks import typed_if_absent
-from ..columns.column import Column
 from ..columns.exact import comparable
 from ..columns.locations import refuse_column
 from ..columns.zones import in_stated_zone
-from ..errors import InputError
+from ..errors import InputError, quoted
 from ..files.listing import Listing
-from ..files.sniff.roles import ABOVE, BELOW, START, STOP, THRESHOLD, Role, Roles
+from ..files.sniff.roles import ABOVE, BELOW, DRAWDOWN, RUNUP, START, STOP, THRESHOLD, Role, Roles
 from ..machine.machine import Machine
-from ..notes import all_options, option, phase
-from ..series.crossing import Exits, Limit, first_outside, with_fill
+from ..notes import all_options, listed, option, phase
+from ..series.crossing import Exits, Limit, first_outside, trailing_limit, with_fill
 from ..series.series import Extreme, Series
+from ..series.through_exits import through_rows, through_runs_or_gaps
 from . import plan_text
+from .aggregating import AggregatesPlan, Aggregating, columns_to_find
+from .doubts.of_aggregates import AggregatesCheck
 from .doubts.of_searches import SearchesCheck
 from .doubts.without_key import doubt_order
 from .execution import Execution, Plan, StreamedResult
 from .naming import named_columns, one_name
-from .option import Names
+from .option import Names, as_column_names
 from .options import CrossingOptions
 from .plan import QueryTablePlan, ValuesPlan
 from .planner import ValueColumns, plan_ranges
 from .pushdown import predicate_for
-from .query_batches import Batch, answer_batches, default_columns, for_output, result_rows
-from .ranges import RangeLocator, doubt_gaps
-from .results import with_blank_nulls, with_fetched
+from .query_batches import Batch, answer_batches, described
+from .ranges import Located, RangeLocator, doubt_gaps
+from .results import ResultColumns, default_columns, with_blank_nulls
 from .values import load_values
+
+TRAILING, UPWARDS = (DRAWDOWN, RUNUP), (ABOVE, RUNUP)
 
 
 def plan_crossing(machine: Machine, options: CrossingOptions, inputs: list[Listing]) -> "CrossingPlan":
-    sides = {BELOW: options.below, ABOVE: options.above}
-    limits: dict[Role, Names] = {role: names for role, names in sides.items() if names}
+    given = {role: getattr(options, role.option) for role in (BELOW, ABOVE, *TRAILING)}
+    limits: dict[Role, Names] = {role: names for role, names in given.items() if names}
     if limits and (options.threshold or options.max):
-        others = f"no {option('threshold')} or {option('max')}"
-        raise InputError(f"{all_options('below', 'above')} name the limits and their directions, so they take {others}")
-    wanted = ValueColumns(options.column, partial(_columns_to_search, options))
-    required: dict[Role, Names] = {START: options.start} | (limits or {THRESHOLD: options.threshold})
+        named, others = all_options(*(role.option for role in limits)), f"no {option('threshold')} or {option('max')}"
+        raise InputError(f"with {named} a limit has its name and its direction, so the search takes {others}")
+    to_find = columns_to_find(options)
+
+    def choose(role_finder: Roles, taken: list[int]) -> list[int]:
+        return _columns_to_search(options, list(limits), role_finder, taken) + to_find.choose(role_finder, taken)
+
+    wanted = ValueColumns(as_column_names(options.column) + as_column_names(to_find.header_hints), choose)
+    required: dict[Role, Names] = {START: options.start} | (limits or {THRESHOLD: as_column_names(options.threshold)})
     values, queries = plan_ranges(machine, options, inputs, wanted, required)
-    values = replace(values, settings=values.settings._replace(nan="omit"))  # a missing value never crosses
+    _refuse_misfits(options, queries)
     if not values.keys:
         doubt_order(machine, values.source, values.groups, "and so does each search")
-    upwards = {role: role is ABOVE for role in limits} or {THRESHOLD: options.max}
-    ways = (f"{{}} {'at or ' * options.or_equal}{'above' if up else 'below'}" for up in upwards.values())
-    finding = f"the first of {' or '.join(ways)} {'its limit' if limits else 'a threshold'}"
-    described = [plan_text.of_values(values, [finding]), plan_text.of_queries(queries)]
-    return CrossingPlan(described, values, queries, upwards, not options.or_equal, options.fill)
+    upwards = {role: role in UPWARDS for role in limits} or {THRESHOLD: options.max}
+    ways = (f"{{}} {'at or ' * options.or_equal}{_direction(role, up)}" for role, up in upwards.items())
+    finding = [f"the first of {' or '.join(ways)} {'its limit' if limits else 'a threshold'}"]
+    aggregates = AggregatesPlan.of(options, values.source.schema, Rules(options.fill)) if options.find else None
+    if aggregates:
+        values, finding = aggregates.reading(values), [*finding, f"through that row {listed(aggregates.words, 'and')}"]
+    texts = [plan_text.of_values(values, finding), *plan_text.of_queries(queries)]
+    return CrossingPlan(texts, values, queries, upwards, not options.or_equal, options.fill, aggregates)
 
 
-def _columns_to_search(options: CrossingOptions, role_finder: Roles, taken: list[int]) -> list[int]:
+def _direction(role: Role, is_upwards: bool) -> str:
+    trailing = f" its {'low' if is_upwards else 'high'} since the start by" * (role in TRAILING)
+    return ("above" if is_upwards else "below") + trailing
+
+
+def _refuse_misfits(options: CrossingOptions, queries: QueryTablePlan) -> None:
+    if queries.around and queries.around.suffixes[1:]:
+        raise InputError(f"a crossing has one window, so {all_options('before', 'after')} take one span each")
+    if options.fill is not None and (options.drawdown or options.runup):
+        raise InputError(f"a trailing stop goes by the rows alone, so it takes no {option('fill')}")
+    if options.fill is not None and options.find and not queries.has_stops:
+        raise InputError(f"with {all_options('find', 'fill')} each search needs a stop, or its last gap has no end")
+
+
+def _columns_to_search(options: CrossingOptions, limits: list[Role], role_finder: Roles, taken: list[int]) -> list[int]:
     """The column that each limit is compared with: those that are named, those called low and high, or the only one."""
-    if not (options.below or options.above):
+    if not limits:
         return [role_finder.values(one_name(options.column), taken)]
     lows, highs = role_finder.schema.matches("low"), role_finder.schema.matches("high")
-    columns = named_columns(role_finder.schema, options.column, "column")
-    columns = columns or (lows + highs if len(lows) == len(highs) == 1 else [role_finder.values(None, taken)])
+    columns, trailing = named_columns(role_finder.schema, options.column, "column"), set(limits) & set(TRAILING)
+    has_bars = len(lows) == len(highs) == 1 and not trailing
+    columns = columns or (lows + highs if has_bars else [role_finder.values(None, taken)])
+    if trailing and len(set(columns)) > 1:
+        raise InputError(f"a trailing stop follows one column of values, so {option('column')} takes only one")
     if len(columns) > 2:
-        limits = f"{option('below')} or {option('above')}"
-        raise InputError(f"with {limits}, {option('column')} takes one column, or two: the low and the high")
-    return columns[:1] * bool(options.below) + columns[-1:] * bool(options.above)
+        named = f"{option('below')} or {option('above')}"
+        raise InputError(f"with {named}, {option('column')} takes one column, or two: the low and the high")
+    return [columns[-1 if role in UPWARDS else 0] for role in limits]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,34 +101,52 @@ class CrossingPlan(Plan):
     upwards: dict[Role, bool]  # for each limit, whether a row passes it by being above it
     strict: bool  # an equal value does not pass
     fill: float | None
+    aggregates: AggregatesPlan | None  # of the rows through the one that is found
 
     def execute(self, execution: Execution) -> StreamedResult:
-        loaded = load_values(execution, self.values, predicate_for(execution.machine, self.values, self.queries))
-        series = loaded.into_series()
-        locator = RangeLocator(series, loaded, self.queries)
-        with phase("read"), execution.machine.operation("checking the rows", rounds=None):
-            check = SearchesCheck(series, loaded, self.queries, self.strict)
+        machine, plan = execution.machine, self.queries
+        loaded = load_values(execution, self.values, predicate_for(machine, self.values, plan))
+        series = loaded.into_series(allows_segments=not plan.counts_rows, numbers_rows=bool(plan.groups))
+        locator, aggregating = RangeLocator(series, loaded, plan), None
+        with phase("read"), machine.operation("checking the rows", rounds=None):
+            check = SearchesCheck(series, loaded, plan, self.strict, minds_ties=bool(self.aggregates))
+            if self.aggregates:
+                aggregating = Aggregating(self.aggregates, series, loaded)
+                of_aggregates = AggregatesCheck(series, loaded, aggregating.inputs, plan)
         extremes = dict(zip(self.upwards, map(Extreme, loaded.column_numbers(), self.upwards.values()), strict=True))
 
-        def answer(batch: Batch) -> dict[str, Column]:
-            located = locator.locate(batch, may_be_empty=True)
+        def answer(batch: Batch) -> ResultColumns:
+            located, describe = locator.locate(batch, may_be_empty=True), partial(described, batch)
             limits = [self._limit(series, extreme, batch, role) for role, extreme in extremes.items()]
-            found = first_outside(series, located.ranges, limits, self.strict, batch.balance)
-            check.note_doubts(batch, located, limits, found)
-            found = self._across_gaps(series, limits, located.gaps, found, batch)
-            rows = for_output(self.queries, found.rows, loaded.metadata.skips)
+            exits = first_outside(series, located.ranges, limits, self.strict, batch.balance)
+            exits.refuse_not_positive(self._name_of(limits[-1].extreme), describe)
+            check.note_doubts(batch, located, limits, exits)
+            exits = self._across_gaps(series, limits, located.gaps, exits, batch)
+            rows = loaded.shown(exits.rows)
             if THRESHOLD in self.upwards:
-                columns = default_columns(rows)
+                found = default_columns(rows)
             else:
-                columns = {name: with_blank_nulls(one) for name, one in found._replace(rows=rows).columns().items()}
-            return with_fetched(result_rows(self.queries, batch, columns), loaded.fetch(found.rows.positions.array))
+                found = {name: with_blank_nulls(one) for name, one in exits._replace(rows=rows).columns().items()}
+            if aggregating:
+                through = self._through(series, located, exits, aggregating, batch)
+                of_aggregates.note_doubts(batch, through, results := aggregating.results(*through, describe))
+                found |= aggregating.columns(results).found
+            return ResultColumns(found, loaded.fetch({"": exits.rows.positions.array}))
 
-        return answer_batches(execution, self.queries, loaded, series, answer, loaded.extent.fetched_bytes)
+        answer_bytes = loaded.extent.fetched_bytes + (self.aggregates.bytes_a_range(loaded) if self.aggregates else 0)
+        return answer_batches(execution, plan, loaded, series, answer, answer_bytes)
+
+    def _name_of(self, extreme: Extreme) -> str:
+        return self.values.source.schema.title(self.values.distinct_columns[extreme.column])
 
     def _limit(self, series: Series, extreme: Extreme, batch: Batch, role: Role) -> Limit:
-        dtype, zone = series.columns[extreme.column].domain.dtype, self.values.conventions.timezone
+        if (given := series.input_of(extreme.column, self._name_of(extreme), Rules())).is_text:
+            raise InputError(f"{quoted(given.name)} holds text, but a search compares numbers or times")
+        if role in TRAILING:
+            return trailing_limit(given, extreme.largest, batch.given[role], batch.location)
+        dtype, zone = given.domain.dtype, self.values.conventions.timezone
         thresholds = typed_if_absent(in_stated_zone(batch.given[role], zone, batch.location), dtype)
-        if not comparable(dtype, thresholds.dtype):
+        if thresholds.is_text or not comparable(dtype, thresholds.dtype):
             refuse_column(batch.location, thresholds, f"cannot be compared with values of type {dtype}")
         return Limit(extreme, thresholds)
 
@@ -110,3 +158,9 @@ class CrossingPlan(Plan):
             has_end = (found.rows.positions.array >= 0) | (STOP in batch.given)
             doubt_gaps(batch, gaps.come_before(found.rows) & has_end)
         return found
+
+    def _through(self, series: Series, located: Located, exits: Exits, wanted: Aggregating, batch: Batch) -> Located:
+        if self.fill is None:
+            return Located(*through_rows(series, located.queries, located.ranges, exits, wanted.reductions), None)
+        queries, ranges = through_runs_or_gaps(series, located.queries, exits, wanted.reductions, batch.balance)
+        return Located(queries, ranges, series.gaps(queries, ranges))

@@ -10,14 +10,12 @@ from ..files.batching import CELL_BYTES, Shares
 from ..files.formats.base import Columns
 from ..files.output.writer import Writer
 from ..files.reading import Field
-from ..files.scan import Rows, open_batches
-from ..files.sharing import Meeting
-from ..files.source import Source
 from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from ..notes import current_audience, phase
 from .plan_text import InputText
 
+Asked = TypeVar("Asked")
 Delivered = TypeVar("Delivered")
 
 
@@ -61,26 +59,29 @@ class WholeResult(NamedTuple):
 
 
 class StreamedResult:
-    """A result with a row for each row of QUERIES, of which a rank holds one batch at a time."""
+    """A result with a row for each query, bar or window, of which a rank holds one batch at a time."""
 
     def __init__(
         self,
         execution: Execution,
-        source: Source,
-        fields: list[Field],
-        batch_size: int | None,
-        answer: Callable[[Rows, Balance], Columns],
-        answer_bytes: int = 0,
-        meeting: Meeting | None = None,
+        name: str,
+        shares: Shares,
+        read: Callable[[int, int], Asked],
+        answer: Callable[[Asked, Balance], Columns],
     ) -> None:
-        """`answer` gives a batch's rows of the result, each of about `answer_bytes`. It may raise on any rank."""
-        self._machine, self._name, self._answer = execution.machine, source.name, answer
-        self._batches = open_batches(execution.machine, source, fields, batch_size, answer_bytes, meeting)
-        execution.sizes["q"] = self._batches.shares.held.n
+        """`read` gives one of the `shares` from its first row and its count, and takes no round. Both may raise."""
+        self._machine, self._name, self._shares, self._read, self._answer = (
+            execution.machine,
+            name,
+            shares,
+            read,
+            answer,
+        )
+        execution.sizes["q"] = shares.held.n
 
     def write(self, writer: Writer) -> None:
         with phase("write"), self._machine.together(f"writing {writer.name}"):
-            writer.begin(self._batches.shares)
+            writer.begin(self._shares)
         for _ in self._each_batch(writer.write):
             pass
 
@@ -94,17 +95,17 @@ class StreamedResult:
         earlier rows, so after an error the batch is tried again, and the later ones too, with no rows from the rank
         that failed or from those above it.
         """
-        machine, (held, batches), failure = self._machine, self._batches.shares, None
+        machine, (held, batches), failure = self._machine, self._shares, None
         balance = Balance.for_batch(-(-held.n // batches))
-        for first, count in self._batches.shares.spans():
+        for first, count in self._shares.spans():
             rows = None
             current_audience().begin(f"answering {self._name}", (first - held.start) / max(held.stop - held.start, 1))
             while True:  # each try has fewer ranks with rows
                 try:
                     with machine.together(f"answering {self._name}"):
                         if failure and machine.rank >= failure.rank:
-                            rows = self._batches.read(first, 0)
-                        rows = rows or self._batches.read(first, count)
+                            rows = self._read(first, 0)
+                        rows = rows or self._read(first, count)
                         delivered = deliver(self._answer(rows, balance))
                     break
                 except InputError as error:

@@ -50,8 +50,8 @@ def share_extent(
     files = np.flatnonzero(np.diff(file_bounds)) if are_merged else np.empty(0, np.int64)
     firsts, lasts = (key[rows].astype(np.float64).tolist() for rows in (file_bounds[files], file_bounds[files + 1] - 1))
     sites = key if plan.has_sites and key.dtype.kind in "iu" else key[:0]
-    own = _Own(
-        [None if source.reading.mmap else extremes_of(column.array) for column in values],  # those stay on disk
+    own = _Own(  # mapped values stay on disk
+        [None if source.reading.mmap or column.is_text else extremes_of(column.array) for column in values],
         extremes_of(key),
         dict(zip(files.tolist(), zip(firsts, lasts, strict=True), strict=True)),
         int(np.count_nonzero(np.diff(sites) == 1)) if len(sites) else 0,

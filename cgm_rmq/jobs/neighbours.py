@@ -62,6 +62,5 @@ class NeighboursPlan(Plan):
                 found = {"left": left, "right": right}
         result = {name: shown_positions(self.values.conventions.origin, positions) for name, positions in found.items()}
         result = after_kept(self.values.source.schema, values.kept, result)
-        for name, positions in found.items():
-            result = with_fetched(result, values.fetch(positions, f"{name}_"))
+        result = with_fetched(result, values.fetch({f"{name}_": positions for name, positions in found.items()}))
         return WholeResult(execution.machine, result, self.batch_size)

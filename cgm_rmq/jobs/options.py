@@ -1,13 +1,15 @@
 """The options of the jobs. Each field is a keyword in Python and, with hyphens, a flag of the command."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, MISSING, dataclass, fields, replace
+from functools import partial
 from inspect import get_annotations
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
 from ..aggregates.fill import as_fill
+from ..aggregates.ranges import Closed
 from ..aggregates.specs import AGGREGATES
 from ..columns.tables import Table
 from ..columns.zones import check_zone
@@ -18,12 +20,18 @@ from ..local.engines import CHOICES
 from ..machine.communicator import Comm
 from ..notes import ACCEPTABLE, listed
 from ..rmq.range_index import Empty, Nan
-from ..windows.rolling import Closed, WindowLike
+from ..windows.rolling import WindowLike
+from .derivation import as_definitions, as_expression_text
 from .option import Names, Option, columns, declare, option_of, switch
 
 Input: TypeAlias = Paths | Table
+SpanList: TypeAlias = WindowLike | Sequence[WindowLike] | None
+LimitLike: TypeAlias = Names | float  # a column, an expression, or a constant
 
-FIND = f"WHAT is {listed(list(AGGREGATES), 'or')}; count alone counts rows; several with commas"
+FIND = (
+    f"WHAT is {listed(list(AGGREGATES), 'or')}; count alone counts rows, and wmean takes C:WEIGHTS; several with commas"
+)
+limit = partial(columns, metavar="COLUMN|EXPR")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,8 +70,13 @@ class TableOptions:
     def inputs(cls) -> list[str]:
         return [one.name for one in fields(cls) if not (one.metadata or one.kw_only)]
 
+    @classmethod
+    def optional_inputs(cls) -> list[str]:
+        return [one.name for one in fields(cls) if one.name in cls.inputs() and one.default is None]
+
     def given_inputs(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.inputs()}
+        given = {name: getattr(self, name) for name in self.inputs()}
+        return {name: one for name, one in given.items() if one is not None or name not in self.optional_inputs()}
 
     def checked(self) -> Self:
         """The same options in their usual forms. None stands for the default of any."""
@@ -123,6 +136,16 @@ class SeriesOptions(ValuesOptions):
     timezone: str | None = declare("of times that have none, such as Europe/Berlin", check_zone, "ZONE")
     epoch: Literal["s", "ms", "us", "ns"] | None = declare("a numeric key is a time since 1970, in this unit")
     nan: Nan | None = declare("missing values win (default), are left out, or fail")
+    find: str | Sequence[str] | None = declare(FIND, as_strings, "WHAT:COLUMN", is_list=True)
+    positions: bool = switch("min and max give only their values, without a position and a key", default=True)
+    where: str | None = declare("only the rows of VALUES for which this is true count", as_expression_text, "EXPR")
+    let: Mapping[str, str] | None = declare(
+        "a new column of VALUES, such as r=log(p/lag(p))", as_definitions, "NAME=EXPR", is_list=True
+    )
+    hold: bool = switch("each row is a run until the next key of its group")
+    time_unit: Literal["s", "m", "h", "d"] | None = declare(
+        "of the lengths in a sum over runs of time; else the keys' own"
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -142,7 +165,13 @@ class RangesOptions(QueriesOptions, SeriesOptions):
     start: Names = columns("of QUERIES: where each range starts")
     stop: Names = columns("of QUERIES: where it stops")
     length: Names = columns("of QUERIES: the length of each range, instead of a stop")
+    at: Names = columns("of QUERIES: the time of each event, around which its window lies")
+    before: SpanList = declare(
+        "how far the window begins before the event; several with commas", None, "SPAN", is_list=True
+    )
+    after: SpanList = declare("how far it ends after the event; several with commas", None, "SPAN", is_list=True)
     inclusive: bool = switch("the stop is in the range")
+    closed: Closed | None = declare("which of its bounds a range holds; without it, left")
     open_ended: bool = switch("a missing start or stop means no bound on that side")
     fill: float | None = declare("the value of what no run covers, such as 0 or nan", as_fill, "V")
     engine: str = declare(f"the local index: {CHOICES}", str, default="blocked")
@@ -150,8 +179,11 @@ class RangesOptions(QueriesOptions, SeriesOptions):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class QueryOptions(RangesOptions):
+    queries: Input | None = None
     _: KW_ONLY
-    find: str | Sequence[str] | None = declare(FIND, as_strings, "WHAT:COLUMN", is_list=True)
+    every: WindowLike | None = declare(
+        "instead of QUERIES: bars of this span, such as 100, 5m, 1d or 1mo", None, "SPAN"
+    )
     prevailing: bool = switch("a range also holds the last row before its start, unless a row has just that key")
     empty: Empty | None = declare("an empty range fails, or gives -1; without min and max it gives nulls")
     protocol: Literal["routed", "replicated"] = declare("how queries reach the ranks", default="routed")
@@ -160,11 +192,13 @@ class QueryOptions(RangesOptions):
 @dataclass(frozen=True, eq=False, repr=False)
 class CrossingOptions(RangesOptions):
     _: KW_ONLY
-    threshold: Names = columns("of QUERIES: the value to cross")
-    below: Names = columns("of QUERIES: the lower limit, such as a stop loss")
-    above: Names = columns("of QUERIES: the upper limit, such as a target")
+    threshold: LimitLike = limit("the value to cross: a column of QUERIES, or an expression over them")
+    below: LimitLike = limit("the lower limit, such as a stop loss; it may be 'paid * 0.99'")
+    above: LimitLike = limit("the upper limit, such as a target")
+    drawdown: LimitLike = limit("a trailing stop: the share, such as 0.02, below the highest value since the start")
+    runup: LimitLike = limit("the share above the lowest value since the start")
     or_equal: bool = switch("an equal value counts too")
-    nan: Nan | None = declare("a missing value never crosses; with raise, it is an error")
+    nan: Nan | None = declare("a missing value never crosses; it wins what is found (default), is left out, or fails")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,15 +4,18 @@ from typing import NamedTuple
 
 from ..errors import printable, quoted
 from ..files.schema import Schema
-from ..files.sniff.roles import ABOVE, BELOW, SPAN, START, STOP, THRESHOLD, Role
+from ..files.sniff.roles import ABOVE, BELOW, DRAWDOWN, RUNUP, SPAN, START, STOP, THRESHOLD, Role
 from ..files.source import Source
 from ..notes import Doubt, Remark, listed
+from ..windows.bars import Bars
+from ..windows.window import Unit, Window
 from .option import as_column_names
 from .options import TableOptions
 from .plan import Conventions, QueryTablePlan, ValuesPlan
 
 MOST_LISTED = 200  # columns
 _LIMITS = {THRESHOLD: "with the threshold", BELOW: "below", ABOVE: "above"}
+_LIMITS |= {DRAWDOWN: "with the drawdown", RUNUP: "with the run-up"}
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "white space", "|": "bars"}
 
 
@@ -23,11 +26,15 @@ class InputText(NamedTuple):
     source: Source
 
 
-def of_values(plan: ValuesPlan, finding: list[str]) -> InputText:
+def of_values(plan: ValuesPlan, finding: list[str], bars: Bars | None = None) -> InputText:
     """The line of VALUES. `finding` says what is done, with {} for each of the plan's columns of values."""
     schema = plan.source.schema
     parts = [listed(finding, "and").format(*map(schema.shown, plan.value_columns))]
-    if plan.ends:
+    if bars:
+        parts.append(f"in bars of {_span(bars.span)}{' by the calendar' * bool(bars.calendar_days)}")
+    if plan.holds:
+        parts.append(f"in runs from {_shown(schema, plan.keys)} to the next")
+    elif plan.ends:
         inclusive = bool(plan.counting and plan.counting.inclusive)
         parts.append(f"in runs from {_shown(schema, plan.keys)} {_up_to(_shown(schema, plan.ends), inclusive)}")
         parts += ["or in points if those overlap"] * plan.may_be_points
@@ -37,24 +44,40 @@ def of_values(plan: ValuesPlan, finding: list[str]) -> InputText:
         parts.append(f"counted from {plan.counting.origin}")
     elif plan.keys:
         parts += _zone(schema, plan.keys[0], plan.conventions, plan.expects_times)
+    where, lets = plan.derivation
+    parts += [f"where {where.expression.text}"] if where else []
+    parts += [f"with {schema.shown(column)} = {formula.expression.text}" for column, formula in lets.items()]
     return InputText(_line(schema, parts, plan.groups), plan.source)
 
 
-def of_queries(plan: QueryTablePlan) -> InputText:
-    schema, given = plan.source.schema, plan.by_role
-    span = f"from {_shown(schema, given[START])}"
-    if STOP in given:
+def of_queries(plan: QueryTablePlan) -> list[InputText]:
+    """The line of QUERIES, or none for bars."""
+    if plan.bars:
+        return []
+    schema, given, left_out = plan.source.schema, plan.by_role, " (not included)" * plan.excludes_start
+    span = f"from {_shown(schema, given[START])}{left_out}"
+    if around := plan.around:
+        before, after = (listed(list(dict.fromkeys(map(_span, side))), "and") for side in around[:2])
+        span = f"from {before} before {_shown(schema, given[START])}{left_out}"
+        span += f" {_up_to(f'{after} after it', plan.counting.inclusive)}"
+    elif STOP in given:
         span += f" {_up_to(_shown(schema, given[STOP]), plan.counting.inclusive)}"
     elif SPAN in given:
         span += f" for the length {_shown(schema, given[SPAN])}"
-    parts = [span, *(f"{words} {_shown(schema, given[role])}" for role, words in _LIMITS.items() if role in given)]
+    limits = {role: _shown(schema, columns) for role, columns in given.items()}
+    limits |= {role: formula.expression.text for role, formula in plan.formulas.items()}
+    parts = [span, *(f"{words} {limits[role]}" for role, words in _LIMITS.items() if role in limits)]
     parts += ["or with no bound where one is missing"] * plan.open_ended
     parts += ["with the row that prevails at the start"] * plan.prevailing
     if plan.by_key and plan.keys_origin is None:
         parts += _zone(schema, given[START][0], plan.conventions, False)
     else:
         parts.append(f"counted from {plan.counting.origin}")
-    return InputText(_line(schema, parts, plan.groups), plan.source)
+    return [InputText(_line(schema, parts, plan.groups), plan.source)]
+
+
+def _span(span: Window) -> str:
+    return (span.in_words() or "0") + " rows" * (span.unit is Unit.ROWS)
 
 
 def of_roles(source: Source, columns: dict[Role, int]) -> str:
@@ -116,5 +139,5 @@ def _details(source: Source) -> list[str]:
 
 def _with_kind(schema: Schema, column: int) -> str:
     kinds = {"times": schema.timed, "numbers": schema.numeric, "text": schema.textual}
-    kinds["from folders"] = range(schema.in_files, len(schema.all_names))
+    kinds |= {"from folders": schema.from_folders, "computed": range(schema.from_folders.stop, len(schema.all_names))}
     return schema.shown(column) + next((f" ({kind})" for kind, columns in kinds.items() if column in columns), "")

@@ -6,6 +6,7 @@ from itertools import starmap
 from typing import NamedTuple
 
 from ..aggregates.fill import refuse_endless_fill
+from ..aggregates.ranges import Ends
 from ..errors import InputError
 from ..files.listing import Listing
 from ..files.reading import Field
@@ -16,9 +17,14 @@ from ..files.source import Source, open_source
 from ..machine.machine import Machine
 from ..notes import all_options, note, option
 from ..rmq.block_index import Settings
-from .coordinates import as_runs, counting_of_bounds, with_meaning_of_keys
+from ..windows.window import Unit
+from .coordinates import counting_of_bounds, with_meaning_of_keys
+from .derivation import Derivation, Parsed
 from .doubts.of_plans import doubts_between
+from .doubts.without_key import doubt_order
 from .doubts.zone_names import doubts_of_zone_names, named_zone
+from .events import around_events, refuse_misfit_spans
+from .limits import Limits
 from .naming import group_names, names_in, one_name, one_or_two, one_side, passthrough_columns
 from .option import Names
 from .options import RangesOptions, SeriesOptions
@@ -37,19 +43,30 @@ class ValueColumns(NamedTuple):
         return cls(column, lambda role_finder, taken: [role_finder.values(one_name(column), taken)])
 
 
-def plan_values(machine: Machine, options: SeriesOptions, listing: Listing) -> ValuesPlan:
-    """The plan of VALUES for a job with a result for each of its rows. A track's rows keep to their chromosome."""
-    source = _open_values(machine, options, listing, options.column, options.keep)
+def plan_values(
+    machine: Machine,
+    options: SeriesOptions,
+    listing: Listing,
+    wanted: ValueColumns | None = None,
+    key_end: Names = None,
+    on_coordinates: bool = False,
+) -> ValuesPlan:
+    """The plan of VALUES for a job without QUERIES. A track's rows keep to their chromosome.
+
+    If the job is `on_coordinates`, a track needs no option to have its start as the key.
+    """
+    wanted = wanted or ValueColumns.one(options.column)
+    source, derivation = _open_values(machine, options, listing, wanted.header_hints, key_end, options.keep)
     schema = source.schema
     groups = [schema.column(own, "by") for own, _ in group_names(options.by, schema, None)]
     if schema.genome and schema.genome.chromosome not in groups:
         groups = [schema.genome.chromosome, *groups]
-    keys = one_or_two(schema, options.key, "key")
-    plan = _values_plan(source, options, ValueColumns.one(options.column), keys, None, groups)
-    plan = as_runs(plan, may_be_points=True)
+    keys = one_or_two(schema, options.key, "key") or ([schema.genome.start] if schema.genome and on_coordinates else [])
+    plan = _values_plan(source, derivation, options, wanted, keys, key_end, groups)
     note(*doubts_of_zone_names([(schema, keys)], options.timezone))
-    measures = plan.value_columns + plan.keys
-    return replace(plan, kept=_passthrough_fields(schema, options.keep, "keep", measures, groups))
+    plan = replace(plan, kept=_passthrough_fields(schema, options.keep, "keep", plan.value_columns + keys, groups))
+    _check_lag(machine, plan)
+    return plan
 
 
 def plan_ranges(
@@ -57,24 +74,32 @@ def plan_ranges(
 ) -> tuple[ValuesPlan, QueryTablePlan]:
     """The plans of VALUES and QUERIES. `required` has the roles that QUERIES must fill, each with its option's value.
 
-    A stop is read where there is one, even if it is not required. A length may stand for it.
+    A stop is read where there is one, even if it is not required. A length may stand for it, or an event for both.
     """
-    names_by_role = {START: options.start, STOP: options.stop, SPAN: options.length} | required
     refuse_endless_fill(options.fill, options.open_ended)
     if options.stop and options.length:
         raise InputError(f"{all_options('stop', 'length')} both say where a range ends; give one of them")
-    names = names_in(*names_by_role.values(), one_side(options.by, -1), options.keep)
-    expected = {"names": names, "usual_names": roles.usual_names(*required, STOP, SPAN), "min_columns": len(required)}
+    if around := around_events(options):
+        required = {role: names for role, names in required.items() if role is not STOP} | {START: options.at}
+    names_by_role = {START: options.start, STOP: options.stop, SPAN: options.length} | required
+    limits = Limits.of(required)
+    of_bounds = (names for role, names in names_by_role.items() if role not in limits.texts)
+    names = names_in(*of_bounds, limits.header_hints, one_side(options.by, -1), options.keep)
+    usual_names, min_columns = roles.usual_names(*required, STOP, SPAN), len(required) - len(limits.computed)
+    expected = {"names": names, "usual_names": usual_names, "min_columns": min_columns}
     expected["bytes_beside"] = sum(file.size or 0 for file in inputs[0].files)
     query_source = open_source(machine, inputs[1], options.query_reading(timezone=options.timezone, **expected))
-    value_source = _open_values(machine, options, inputs[0], wanted.header_hints, options.key_end)
+    value_source, derivation = _open_values(machine, options, inputs[0], wanted.header_hints, options.key_end)
     of_values, of_queries, role_finder = value_source.schema, query_source.schema, Roles(query_source.schema)
 
     pairs = group_names(options.by, of_values, of_queries)
     value_groups = [of_values.column(name, "by") for name, _ in pairs]
     query_groups = [of_queries.column(name, "by") for _, name in pairs]
     keys = one_or_two(of_values, options.key, "key")
-    by_role = {role: one_or_two(of_queries, name, role.option) for role, name in names_by_role.items() if name}
+    formulas, choosers = limits.formulas(of_queries), {START: "at"} if around else {}
+    named = {role: names for role, names in names_by_role.items() if names and role not in formulas}
+    by_role = {role: one_or_two(of_queries, names, choosers.get(role, role.option)) for role, names in named.items()}
+    in_formulas = [field.column for formula in formulas.values() for field in formula.fields.values()]
 
     # Regions on a track need no options.
     if (track := of_values.genome) and track.chromosome in value_groups:
@@ -85,15 +110,20 @@ def plan_ranges(
     is_like_bed = track and of_queries.names is None and query_groups == [0] and STOP in required
     if is_like_bed and not by_role:
         by_role = {START: [1], STOP: [2]}
-    if regions := of_queries.genome:
+    if (regions := of_queries.genome) and not around:
         by_role = {START: [regions.start], **({} if SPAN in by_role else {STOP: [regions.end]})} | by_role
 
     may_count_ends = options.inclusive or options.one_based
-    by_role = _guess_remaining_roles(role_finder, list(required), by_role, query_groups, may_count_ends)
-    values = _values_plan(value_source, options, wanted, keys, options.key_end, value_groups)
-    values = replace(values, settings=values.settings._replace(engine=options.engine))
-    values = with_meaning_of_keys(values, options, of_queries, by_role[START])
+    of_columns, taken = [role for role in required if role not in formulas], query_groups + in_formulas
+    by_role = _guess_remaining_roles(role_finder, of_columns, by_role, taken, may_count_ends, seeks_stop=not around)
+    values = _values_plan(value_source, derivation, options, wanted, keys, options.key_end, value_groups)
+    values = replace(values, settings=values.settings._replace(engine=options.engine), asks_by_position=not keys)
+    _check_lag(machine, values := with_meaning_of_keys(values, options, of_queries, by_role[START]))
+    values = replace(values, expects_times=values.expects_times or bool(around and around.has(Unit.TIME)))
+    if around:
+        refuse_misfit_spans(around, values)
     in_use = [column for columns in by_role.values() for column in columns]
+    in_use += [field.column for one in formulas.values() for field in one.fields.values() if field.kind == "value"]
     time_columns = (of_values, keys), (of_queries, by_role[START])
     queries = QueryTablePlan(
         query_source,
@@ -107,6 +137,10 @@ def plan_ranges(
         batch_size=options.batch_size,
         open_ended=options.open_ended,
         zone_is_named=any(named and named[0] == "UTC" for named in starmap(named_zone, time_columns)),
+        formulas=formulas,
+        excludes_start=Ends.of(options.closed, options.inclusive).excludes_start,
+        is_closed_stated=options.closed is not None,
+        around=around,
     )
     note(*of_queries.doubts, *role_finder.doubts, *doubts_between(values, queries, options.one_based))
     return values, queries
@@ -121,7 +155,7 @@ def _passthrough_fields(
     def field(column: int) -> Field:
         if column in (*groups, *chromosome) or column >= schema.in_files:
             return Field(column, "verbatim")
-        if column in measures and schema.layout:
+        if column in measures and schema.layout and column not in schema.textual:
             return Field(column, "bound")
         if schema.genome and column in schema.numeric and schema.title(column) != "name":  # where . is missing
             return Field(column, "any")
@@ -130,18 +164,41 @@ def _passthrough_fields(
     return list(map(field, passthrough_columns(schema, names, chooser)))
 
 
-def _open_values(machine: Machine, options: SeriesOptions, listing: Listing, *named: Names) -> Source:
-    names = names_in(*named, options.key, one_side(options.by, 0), options.fetch)
+def _open_values(
+    machine: Machine, options: SeriesOptions, listing: Listing, *named: Names
+) -> tuple[Source, Derivation]:
+    """VALUES, whose schema also has the columns of `let`."""
+    parsed = Parsed.of(options.where, options.let)
+    names = parsed.header_hints(names_in(*named, options.key, one_side(options.by, 0), options.fetch))
     how = {"dtype": options.dtype, "mmap": options.mmap, "timezone": options.timezone}
-    return open_source(machine, listing, options.first_reading(names=names, flatten=True, may_map=True, **how))
+    source = open_source(machine, listing, options.first_reading(names=names, flatten=True, may_map=True, **how))
+    schema, derivation = parsed.bound_to(source.schema)
+    return replace(source, schema=schema), derivation
+
+
+def _check_lag(machine: Machine, plan: ValuesPlan) -> None:
+    """Refuse a lag in what orders the rows, and doubt one in rows that seem to go back in time."""
+    if plan.derivation.has_lag(plan.keys + plan.ends + plan.groups):
+        raise InputError("lag goes by the keys and the groups, so those cannot be made with it")
+    if plan.has_lag and not plan.keys:
+        doubt_order(machine, plan.source, plan.groups, "so lag gives a later row")
 
 
 def _values_plan(
-    source: Source, options: SeriesOptions, wanted: ValueColumns, keys: list[int], key_end: Names, groups: list[int]
+    source: Source,
+    derivation: Derivation,
+    options: SeriesOptions,
+    wanted: ValueColumns,
+    keys: list[int],
+    key_end: Names,
+    groups: list[int],
 ) -> ValuesPlan:
     schema, role_finder = source.schema, Roles(source.schema)
-    if not keys and (key_end or options.epoch):
-        raise InputError(f"{option('key_end' if key_end else 'epoch')} needs {option('key')}")
+    for name, given in {"key_end": key_end, "epoch": options.epoch, "hold": options.hold}.items():
+        if given and not keys:
+            raise InputError(f"{option(name)} needs {option('key')}")
+    if key_end and options.hold:
+        raise InputError(f"{all_options('key_end', 'hold')} both say where a run ends; give one of them")
     ends = one_or_two(schema, key_end, "key_end")
     values = wanted.choose(role_finder, [*keys, *ends, *groups])
     fetched = _passthrough_fields(schema, options.fetch, "fetch", values + keys, groups)
@@ -158,16 +215,23 @@ def _values_plan(
         keys_are_monotone=not (options.sort or schema.genome),
         refuses_missing=options.nan == "raise",
         settings=Settings(options.max, "omit" if options.nan == "omit" else "propagate", threads=options.threads or 1),
+        derivation=derivation,
+        holds=options.hold,
     )
 
 
 def _guess_remaining_roles(
-    role_finder: Roles, required: list[Role], stated: dict[Role, list[int]], groups: list[int], may_count_ends: bool
+    role_finder: Roles,
+    required: list[Role],
+    stated: dict[Role, list[int]],
+    used: list[int],
+    may_count_ends: bool,
+    seeks_stop: bool,
 ) -> dict[Role, list[int]]:
     """The columns of all roles, also those that no option names. A length ends a range only if no stop does."""
     chosen = {role: columns[0] for role, columns in stated.items()}
-    taken = [*groups, *(column for columns in stated.values() for column in columns[1:])]
-    named = role_finder.by_name([*required, STOP, SPAN], chosen, taken)
+    taken = [*used, *(column for columns in stated.values() for column in columns[1:])]
+    named = role_finder.by_name([*required, *[STOP, SPAN] * seeks_stop], chosen, taken)
     ending, unused = (SPAN, STOP) if SPAN in chosen or (SPAN in named and STOP not in named) else (STOP, SPAN)
     if STOP not in chosen and SPAN not in chosen:
         role_finder.doubts += rivals.of_the_stop(role_finder.schema, named, may_count_ends)

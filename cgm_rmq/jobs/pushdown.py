@@ -15,19 +15,20 @@ from ..files.pruning import MinMax, Predicate
 from ..files.reading import Field
 from ..files.scan import open_batches
 from ..files.sniff.between_tables import has_clock_in_digits
-from ..files.sniff.roles import SPAN, STOP
+from ..files.sniff.roles import START
 from ..files.source import by_rank_0
 from ..local.hashing import distinct
 from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from ..notes import phase, unheard
 from ..series.groups import as_groups
+from ..windows.window import BACK, ON, Unit
 from .coverage import Coverage
 from .doubts.midnight import with_whole_days
 from .plan import QueryTablePlan, ValuesPlan
-from .query_batches import batch_of, fields_of
+from .query_batches import batch_of, fields_of, with_windows
 from .ranges import ranges_by_key
-from .values import keys_and_ends
+from .selection import keys_and_ends
 
 # QUERIES is read twice only if it is small: up to this many bytes, or this many times smaller than VALUES.
 PRESCAN_BYTES, PRESCAN_RATIO, TEXT_PRESCAN_RATIO = 1 << 20, 4, 16
@@ -43,7 +44,7 @@ class Bounded(NamedTuple):
 def predicate_for(machine: Machine, values: ValuesPlan, queries: QueryTablePlan) -> Predicate | None:
     """The predicate that prunes VALUES, if that may pay. Collective. What is wrong with a query is told only later."""
     schema = values.source.schema
-    uniform = (*schema.constant, *range(schema.in_files, len(schema.all_names)))
+    uniform = (*schema.constant, *schema.from_folders)
     group = next((at for at, column in enumerate(values.groups) if column in uniform), None)
     if not (values.keys or group is not None) or not _prescan_may_pay(machine, values, queries):
         return None
@@ -62,6 +63,8 @@ def _prescan_may_pay(machine: Machine, plan: ValuesPlan, of_queries: QueryTableP
     query_bytes = queries.size
     if plan.may_be_points or plan.refuses_missing:  # which any row may decide
         return False
+    if any(map(values.schema.is_derived, plan.keys + plan.ends)):  # which have no statistics
+        return False
     sides = [(values, plan.keys), (values, plan.ends), *((queries, at) for at in of_queries.by_role.values())]
     if any(has_clock_in_digits(source.schema, columns) for source, columns in sides):  # only all rows show their width
         return False
@@ -78,15 +81,18 @@ def _coverage(
     machine: Machine, values: ValuesPlan, plan: QueryTablePlan, group: int | None
 ) -> tuple[Coverage | None, Bounded]:
     """The keys and groups that all ranks' queries cover, or None if there are no queries."""
-    plan = replace(plan, kept=[], groups=[] if group is None else [plan.groups[group]])
+    around = plan.around and plan.around.in_any_zone()
+    plan = replace(plan, kept=[], formulas={}, around=around, groups=[] if group is None else [plan.groups[group]])
     timed = values.source.schema.timed
     keys_are_times = values.expects_times or len(values.keys) > 1 or any(key in timed for key in values.keys)
     batches, own = open_batches(machine, plan.source, fields_of(plan), plan.batch_size), list[Coverage]()
-    bounded = Bounded(starts=not plan.prevailing, stops=STOP in plan.by_role or SPAN in plan.by_role)
+    rows_before, rows_after = (bool(around and around.has(Unit.ROWS, side)) for side in (BACK, ON))
+    needs_earlier_rows = plan.prevailing or values.holds or values.has_lag or rows_before
+    bounded = Bounded(starts=not needs_earlier_rows, stops=plan.has_stops and not rows_after)
     with machine.together(f"reading {plan.source.name}"):
         for rows in starmap(batches.read, batches.shares.spans()):
-            batch = batch_of(machine, plan, rows, keys_are_times, Balance.NEVER)
-            starts = stops = Column(np.zeros(len(rows.columns[0]), np.int64))
+            batch = with_windows(plan, batch_of(machine, plan, rows, keys_are_times, Balance.NEVER), zone=None)
+            starts = stops = Column(np.zeros(len(batch.given[START]), np.int64))
             if plan.by_key:
                 ranges, _ = ranges_by_key(plan, batch, lambda bounds: bounds)
                 ranges = with_whole_days(plan, batch, ranges) or ranges  # the rest of a day may raise a doubt

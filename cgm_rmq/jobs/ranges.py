@@ -11,9 +11,12 @@ from ..aggregates.ranges import RangeQueries, Ranges
 from ..aggregates.reduction import Reduction
 from ..columns import times
 from ..columns.column import Column
+from ..columns.inputs import refuse
 from ..columns.locations import refuse_rows
-from ..files.sniff.roles import SPAN, START, STOP, Role
+from ..errors import InputError
+from ..files.sniff.roles import START, STOP, Role
 from ..notes import Doubt, has_heard, note, option, phase
+from ..rmq.ranges import first_bad_range
 from ..series.series import EMPTY, BadRange, Series
 from . import bounds
 from .doubts.of_bounds import BoundsCheck
@@ -55,12 +58,16 @@ class RangeLocator(NamedTuple):
         else:
             queries, is_between_bases = self._by_position(batch), np.zeros(len(batch.given[START]), bool)
         groups = series.keyed.in_own_type(batch.groups, batch.location) if series.keyed else ()
-        queries = queries._replace(groups=groups)
-        reductions = [*reductions, *[Cover()] * series.has_runs]
-        ranges = series.locate(queries, may_be_empty, batch.balance, partial(self._worded, batch), reductions)
+        queries = series.fitted(queries._replace(groups=groups))
+        if plan.around and plan.counts_rows and series.keyed:
+            ranges = plan.around.by_rows(series, queries, batch.balance)
+            refuse((ranges.counts == 0) & (not may_be_empty), lambda row: self._worded(batch, BadRange(row, EMPTY)))
+        else:
+            reductions = [*reductions, *[Cover()] * series.has_runs]
+            ranges = series.locate(queries, may_be_empty, batch.balance, partial(self._worded, batch), reductions)
         if ranges.codes is not None and may_be_empty:
             self._tell_of_unknown(batch, np.flatnonzero(ranges.codes < 0))
-        if series.keyed and plan.by_key:
+        if series.keyed and plan.by_key and not (plan.bars or plan.counts_rows):
             BoundsCheck(series, self.values, plan, batch, queries, ranges).note_doubts()
         if not series.has_runs:
             return Located(queries, ranges, None)
@@ -75,20 +82,30 @@ class RangeLocator(NamedTuple):
 
     def _by_position(self, batch: Batch) -> RangeQueries:
         """The batch's ranges of positions, counted from 0 and half-open."""
+        plan, (origin, inclusive), count = self.plan, self.plan.counting, self.values.whole.n
+        distances = {START: -origin, STOP: inclusive - origin}
+        given = {role: bounds.moved(batch.given[role], by) for role, by in distances.items() if role in batch.given}
+        for role, column in given.items() if plan.groups and plan.states_bounds else ():
+            is_negative = (column.array < 0) & ~column.is_missing()
+            refuse_rows(batch.location, is_negative, "is before the first row of its group", batch.given[role])
+        queries = RangeQueries(given[START], given.get(STOP), excludes_start=plan.excludes_start)
+        queries = queries.opened() if plan.open_ended else queries
+        if self.series.keyed and (plan.groups or not plan.states_bounds):  # the keys are the rows' numbers
+            return queries
 
-        def moved(role: Role, distance: int) -> Column:
-            column = bounds.moved(batch.given[role], distance)
-            if self.plan.groups:
-                is_negative = (column.array < 0) & ~column.is_missing()
-                refuse_rows(batch.location, is_negative, "is before the first row of its group", batch.given[role])
-            return column
-
-        origin, inclusive = self.plan.counting
-        queries = RangeQueries(moved(START, -origin), moved(STOP, inclusive - origin) if STOP in batch.given else None)
-        return queries.opened() if self.plan.open_ended else queries
+        starts, stops = queries.starts.array, np.array(count) if queries.stops is None else queries.stops.array
+        if sides := queries.open_sides:
+            starts, stops = np.where(sides.starts, -plan.excludes_start, starts), np.where(sides.stops, count, stops)
+        is_moved = (starts != stops) | bool(plan.around)  # an empty range must not become a reversed one
+        starts, stops = np.broadcast_arrays(starts + is_moved if plan.excludes_start else starts, stops)
+        if plan.around:  # a window may reach beyond the rows
+            starts, stops = plan.around.by_position(starts, stops, count)
+        if self.series.keyed and (fault := first_bad_range(starts, stops, count, True)):  # which it would not mind
+            raise InputError(self._worded(batch, BadRange(*fault)))
+        return RangeQueries(Column(starts), Column(stops))
 
     def _worded(self, batch: Batch, fault: BadRange) -> str:
-        count = self.series.partition.n
+        count = self.values.whole.n
         if STOP not in batch.given:
             start = batch.given[START].show(fault.row)
             return f"{batch.location(fault.row)}: {start} is not a start among the {count} values"
@@ -116,12 +133,13 @@ def ranges_by_key(
 
     starts, stops = as_key(START), as_key(STOP) if STOP in batch.given else None
     queries, is_between = RangeQueries(starts, stops, prevailing=plan.prevailing), np.zeros(len(starts), bool)
+    queries = queries._replace(excludes_start=plan.excludes_start)
     if plan.keys_origin is None:
-        queries = queries._replace(inclusive=plan.counting.inclusive and SPAN not in plan.by_role)
+        queries = queries._replace(inclusive=plan.counting.inclusive and not plan.is_by_length)
     else:
         shift = plan.keys_origin - plan.counting.origin
         if stops is not None:
-            if not plan.counting.inclusive:
+            if not (plan.counting.inclusive or plan.is_closed_stated) and plan.states_bounds:
                 is_between = (starts.array == stops.array) & ~(starts.is_missing() | stops.is_missing())
             stops = bounds.moved(stops, shift + plan.counting.inclusive + is_between)
         queries = queries._replace(starts=bounds.moved(starts, shift - is_between), stops=stops)

@@ -1,7 +1,10 @@
 """The columns of a result: their order and names, and how positions and nulls are shown."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ..aggregates.found_rows import FoundRows
 from ..columns.column import Column
 from ..columns.on_demand import pa, pq
 from ..columns.passthrough import to_arrow_table
@@ -9,6 +12,18 @@ from ..columns.tables import ArrowTable
 from ..errors import quoted
 from ..files.schema import Schema
 from ..notes import note
+
+
+class ResultColumns(NamedTuple):
+    """What a batch's ranges add to the result."""
+
+    found: dict[str, Column]
+    fetched: dict[str, Column]
+
+
+def default_columns(answers: FoundRows) -> dict[str, Column]:
+    parts = {"position": answers.positions, "value": answers.values, "key": answers.keys}
+    return {title: column for title, column in parts.items() if column is not None}
 
 
 def as_table(columns: dict[str, Column]) -> ArrowTable:

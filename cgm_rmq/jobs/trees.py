@@ -9,7 +9,7 @@ from ..columns.column import Column
 from ..columns.inputs import refuse
 from ..columns.locations import refuse_rows
 from ..files.listing import Listing
-from ..files.scan import Rows
+from ..files.scan import Rows, open_batches
 from ..files.sniff.roles import CHILD, LENGTH
 from ..files.source import Source, open_source
 from ..files.trees.node_rows import NodeGroups, NodeRows, find_nodes
@@ -131,7 +131,8 @@ class LcaPlan(Plan):
                     found["distance"] = Column(pair_distances(tree, positions, offsets, ancestors, balance))
             return after_kept(rows.source.schema, dict(zip(kept, groups.kept, strict=True)), found)
 
-        return StreamedResult(execution, rows.source, rows.fields(kept), self.batch_size, answer)
+        batches = open_batches(machine, rows.source, rows.fields(kept), self.batch_size)
+        return StreamedResult(execution, rows.source.name, batches.shares, batches.read, answer)
 
     def _check(self, groups: NodeGroups, positions: np.ndarray, offsets: np.ndarray) -> None:
         def location(member: int) -> str:

@@ -87,7 +87,7 @@ def route_each(machine: Machine, errands: Sequence[Errand]) -> list[np.ndarray]:
 
 
 def store(
-    machine: Machine, partition: Partition, positions: np.ndarray, rows: np.ndarray, absent: int = 0
+    machine: Machine, partition: Partition, positions: np.ndarray, rows: np.ndarray, absent: int | np.ndarray = 0
 ) -> np.ndarray:
     """One round: put rows at different global positions. Returns this rank's block, with `absent` in the gaps."""
     block = np.full((partition.stop - partition.start, *rows.shape[1:]), absent, rows.dtype)

@@ -15,7 +15,7 @@ from ..machine.routing import route
 from ..notes import option
 from .groups import Groups
 from .segments import Reach
-from .sorting import Sorted, as_given, sort_rows
+from .sorting import Sorted, Subset, as_given, sort_rows
 
 CHUNK = 1 << 16  # rows
 
@@ -86,12 +86,17 @@ def first_overlap(machine: Machine, rows: Sorted, keys: np.ndarray, ends: np.nda
 
 
 def refuse_turns(
-    machine: Machine, given: Partition, groups: Groups, order: Order, rows: Sorted, location: Location
+    machine: Machine,
+    given: Partition,
+    groups: Groups,
+    order: Order,
+    rows: Sorted,
+    location: Location,
+    subset: Subset | None,
 ) -> None:
     """Raise unless each group's keys, as they were given, only ascend or only descend. `rows` are the sorted rows."""
-    grouped = sort_rows(
-        machine, given, groups, None, as_given(machine, given, rows.positions, rows.arrays[:1]), reach=Reach()
-    )
+    unsorted = as_given(machine, given, rows.positions, rows.arrays[:1], subset)
+    grouped = sort_rows(machine, given, groups, None, unsorted, reach=Reach(), subset=subset)
     bounds, keys = grouped.parcels.bounds, keys_of(grouped.arrays[0], order)
     before, firsts = steps_between_blocks(machine, grouped, key=keys)
     previous = np.roll(keys, 1)

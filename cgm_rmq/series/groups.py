@@ -69,7 +69,9 @@ def as_digits(column: Column) -> Column:
 
 
 def as_groups(column: Column, location: Location) -> Column:
-    """A table's column as text or as integers."""
+    """A table's column as text or as integers, of which a bool is 0 or 1."""
+    if column.dtype.kind == "b":
+        return Column(column.array.astype(np.int64), column.missing)
     return column if column.dtype == np.uint64 else ids.as_labels(column, location)
 
 

@@ -47,7 +47,7 @@ def with_halo(series: Series, before: np.ndarray, after: np.ndarray) -> tuple[Se
         keys, ends = indexed(keyed.keys, arrays[KEY]), keyed.ends and indexed(keyed.ends, arrays[END])
         keyed = replace(keyed, keys=keys, ends=ends, positions=order.positions)
     columns = [Encoded(arrays[str(number)], column.domain) for number, column in enumerate(series.columns)]
-    return Series(alone, order, keyed, columns, series.settings), copied
+    return replace(series, machine=alone, order=order, keyed=keyed, columns=columns, indexes={}), copied
 
 
 def _runs_around(machine: Machine, order: Sorted, before: np.ndarray, after: np.ndarray) -> np.ndarray:

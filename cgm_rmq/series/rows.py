@@ -39,6 +39,13 @@ class SortColumns:
     see_groups: Callable[[list[Column]], None] | None = None  # is shown this rank's different groups
     numbers_rows: bool = False  # if there are no keys, each row's number within its group becomes its key
     reach: Reach | None = None  # if given, rows in groups may stay in their segments
+    subset: sorting.Subset | None = None  # if the rows are only some of a table's
+
+    def own_location(self, given: Partition, location: Location) -> Location:
+        """The location of this rank's rows by their numbers in `given`, from one that takes positions."""
+        if not (subset := self.subset):
+            return location
+        return lambda row: location(subset.whole.start + int(subset.rows[row - given.start]))
 
 
 def rounds(arrays: int) -> int:
@@ -58,20 +65,21 @@ def arrange(
 
     It empties `sort_by` and `payload`. So an array that nobody else holds is freed as soon as its rows are sorted.
     """
-    arrays, domains = _keys_and_ends(machine, given, sort_by, location)
+    own_location = sort_by.own_location(given, location)
+    arrays, domains = _keys_and_ends(machine, given, sort_by, own_location)
     groups, table = Groups.one(given.stop - given.start), None
     if sort_by.groups:
-        groups, table = number_groups(machine, given, sort_by.groups, location, sort_by.see_groups)
+        groups, table = number_groups(machine, given, sort_by.groups, own_location, sort_by.see_groups)
     arrays += payload
     sort_by.keys, sort_by.ends, sort_by.groups, payload[:] = None, None, (), []
 
     keys, reach = domains[0] if domains else None, sort_by.reach if table else None
-    rows = sorting.sort_rows(machine, given, groups, keys, arrays, threads, reach)
+    rows = sorting.sort_rows(machine, given, groups, keys, arrays, threads, reach, sort_by.subset)
     were_ascending = not keys  # rows without keys get their numbers as keys
     if sort_by.monotone and keys:
         were_ascending = not checks.some_moved_back(machine, rows)
         if not were_ascending:
-            checks.refuse_turns(machine, given, groups, keys.order(), rows, location)
+            checks.refuse_turns(machine, given, groups, keys.order(), rows, location, sort_by.subset)
     in_order = [bits.view(domain.stored) for bits, domain in zip(rows.arrays, domains, strict=False)]
     if len(domains) == 2 and (overlap := checks.first_overlap(machine, rows, in_order[0], in_order[1], location)):
         if sort_by.on_overlap is None:

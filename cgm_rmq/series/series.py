@@ -87,7 +87,8 @@ def build_series(
     arrays, columns[:] = [column.values for column in columns], []
     arrays += [np.hstack([exact.parts for exact in decimals.values()])] if decimals else []
     if sort_by.keys is None and not (sort_by.groups or sort_by.numbers_rows):
-        order, rows = Sorted(given, Parcels.one(given.stop - given.start), arrays, None), None
+        positions = sort_by.subset.positions if sort_by.subset else None
+        order, rows = Sorted(given, Parcels.one(given.stop - given.start), arrays, positions), None
     else:
         with phase("sort", "sorting the rows"):
             order, rows = arrange(machine, given, sort_by, arrays, location, settings.threads)
@@ -190,7 +191,7 @@ class Series:
             return self._by_position(queries, may_be_empty, balance, word)
         with phase("keys"):
             codes = rows.codes(queries.groups)
-        balance = self._settled(balance, lambda: rows.sampled_owners(self.order, codes, queries))
+        balance = self.settled(balance, lambda: rows.sampled_owners(self.order, codes, queries))
         with phase("keys"):
             by_keys, backwards = KeyRanges.of(rows, codes, queries)
         span, states = reduce_by_keys(self.cache, rows, by_keys, reductions, balance)
@@ -218,18 +219,15 @@ class Series:
     def _by_position(
         self, queries: RangeQueries, may_be_empty: bool, balance: Balance, word: Callable[[BadRange], str]
     ) -> Ranges:
-        partition, starts = self.partition, queries.starts.array
-        stops = np.broadcast_to(partition.n, len(starts)) if queries.stops is None else queries.stops.array
-        stops = stops + 1 if queries.inclusive and queries.stops is not None else stops
-        starts = starts + (starts != stops) if queries.excludes_start else starts
-        if sides := queries.open_sides:
-            starts, stops = np.where(sides.starts, 0, starts), np.where(sides.stops, partition.n, stops)
+        """Of half-open ranges that have both their bounds."""
+        assert queries.stops is not None
+        partition, starts, stops = self.partition, queries.starts.array, queries.stops.array
         if fault := first_bad_range(starts, stops, partition.n, may_be_empty):
             raise InputError(word(BadRange(*fault)))
-        balance = self._settled(balance, lambda: partition.owners(starts[sample_of(len(starts))]))
+        balance = self.settled(balance, lambda: partition.owners(starts[sample_of(len(starts))]))
         return Ranges.consecutive(starts, stops, balance)
 
-    def _settled(self, balance: Balance, sampled_owners: Callable[[], np.ndarray]) -> Balance:
+    def settled(self, balance: Balance, sampled_owners: Callable[[], np.ndarray]) -> Balance:
         """Whether to balance. One look at where the ranges lie serves their keys, their pieces and their rows."""
         is_looking = balance is Balance.IF_CROWDED and self.machine.size > 1
         with phase("balance") if is_looking else nullcontext():

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..columns.column import Column
 from ..columns.domain import Domain
 from ..local.buckets import Buckets
 from ..local.order import keys_of
 from ..local.rows import put, take
 from ..local.search import first_descent
 from ..local.sorting import stable_order
+from ..local.text import CodedText
 from ..machine.machine import Machine
 from ..machine.partition import Partition, position_type
 from ..machine.routing import ByOwner
@@ -42,6 +44,29 @@ class Sorted(NamedTuple):
         return (self.partition.start + indices if self.positions is None else self.positions[indices]).astype(np.int64)
 
 
+class Subset(NamedTuple):
+    """Some of the rows of a table, which keep the positions that they have there."""
+
+    whole: Partition
+    rows: np.ndarray  # ascending, by their numbers in this rank's block of the whole
+
+    @property
+    def positions(self) -> np.ndarray:
+        return (self.whole.start + self.rows).astype(position_type(self.whole.n))
+
+    def of(self, column: Column) -> Column:
+        """These rows of a block. Coded text stays so."""
+        if isinstance(text := column.values, CodedText):
+            return Column(CodedText(text.words, take(text.codes, self.rows)), take(column.is_missing(), self.rows))
+        return column.take(self.rows)
+
+    def spread(self, column: Column) -> Column:
+        """The opposite of `of`: the other rows of the block are missing."""
+        numbers = np.full(self.whole.stop - self.whole.start, -1)
+        numbers[self.rows] = np.arange(len(self.rows))
+        return column.take_some(numbers)
+
+
 def rounds(arrays: int) -> int:
     return 5 + arrays
 
@@ -54,11 +79,16 @@ def sort_rows(
     arrays: list[np.ndarray],
     threads: int = 1,
     reach: Reach | None = None,
+    subset: Subset | None = None,
 ) -> Sorted:
     """Sort the arrays' rows, replacing them in the list. With a `domain`, the first array holds the keys' bits.
 
     Only a caller that gives a `reach` may get segments.
     """
+    if subset:
+        arrays.append(subset.positions)
+        rows = sort_rows(machine, given, groups, domain, arrays, threads, reach)
+        return rows._replace(arrays=rows.arrays[:-1], positions=rows.arrays[-1])
     order = domain.order() if domain else None
 
     # Round 1: in what order the rows are.
@@ -124,12 +154,18 @@ def _by_key_within(parcels: Parcels, keys: np.ndarray) -> np.ndarray:
 
 
 def as_given(
-    machine: Machine, given: Partition, positions: np.ndarray | None, results: list[np.ndarray]
+    machine: Machine,
+    given: Partition,
+    positions: np.ndarray | None,
+    results: list[np.ndarray],
+    subset: Subset | None = None,
 ) -> list[np.ndarray]:
     """Results for the rows at these positions, in the given order and split. A round each, and one more.
 
-    Without `positions` the rows have not moved. A row with the position `given.n` is dropped.
+    Without `positions` the rows have not moved. A row whose position is the count of all positions is dropped.
     """
+    if subset:
+        return [take(block, subset.rows) for block in as_given(machine, subset.whole, positions, results)]
     if positions is None:
         return results
     count, rows = given.stop - given.start, position_type(len(positions))

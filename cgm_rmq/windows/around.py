@@ -104,13 +104,13 @@ class Around(NamedTuple):
     def by_position(
         self, starts: np.ndarray, stops: np.ndarray, counts: np.ndarray | int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Ranges of row numbers, each widened by its spans of rows, and cut to so many rows."""
+        """Ranges of row numbers, cut to so many rows, and each widened by its spans of rows."""
 
         def rows(spans: list[Window]) -> np.ndarray:
             return np.resize([min(int(one.size), MOST_ROWS) * (one.unit is Unit.ROWS) for one in spans], len(starts))
 
-        stops = (stops.clip(-MOST_ROWS, MOST_ROWS) + rows(self.afters)).clip(0, counts)
-        return (starts.clip(-MOST_ROWS, MOST_ROWS) - rows(self.befores)).clip(0, stops), stops
+        stops = (stops.clip(0, counts) + rows(self.afters)).clip(0, counts)
+        return (starts.clip(0, counts) - rows(self.befores)).clip(0, stops), stops
 
 
 def _moved(events: Column, span: Window, direction: int, zone: str | None, location: Location) -> np.ndarray:

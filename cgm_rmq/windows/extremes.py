@@ -71,8 +71,9 @@ def roll(
 
     results = [state.pop(name) for name in (VALUE, POSITION) if name in state]
     if order.positions is not None:
-        order.positions[copies] = given.n  # their results are dropped
-    results = as_given(machine, given, order.positions, results + ([] if is_short is None else [is_short]))
+        order.positions[copies] = (sort_by.subset.whole if sort_by.subset else given).n  # their results are dropped
+    results += [] if is_short is None else [is_short]
+    results = as_given(machine, given, order.positions, results, sort_by.subset)
     found = results[0].reshape(-1)
     positions = results[1].reshape(-1) if with_positions else np.empty(0, np.int64)
     if with_positions and omits:

@@ -91,3 +91,16 @@ def test_categories_that_outgrow_their_codes(desk, flags):
     for result in "r.parquet", "r/":
         desk.run(f"rolling d --column v --window 1 {flags} -o {result}")
         assert pq.read_table(result)["sym"].to_pylist() == words and pd.read_parquet(result).sym.dtype == "category"
+
+
+def test_windows_that_are_made_come_in_batches_too(comm, monkeypatch):
+    monkeypatch.setattr(batching, "BATCH_BYTES", 20_000)
+    own = comm is None or comm.rank == 0
+    run, rows = {"k": [0][:own], "end": [3000][:own], "v": [5][:own]}, {"v": np.arange(500)}
+    for job in (
+        cgm_rmq.query(run, key="k", key_end="end", every=1, find="sum:v", comm=comm),
+        cgm_rmq.query(rows, rows, at="v", before=list(range(20)), find="sum:v", comm=comm),
+        cgm_rmq.rolling(rows, 9, find="min:v,max:v,sum:v", comm=comm),
+    ):
+        sizes = [batch.nbytes for batch in job.batches()]
+        assert len(sizes) > 1 and max(sizes) < 21_000

@@ -199,3 +199,26 @@ def test_impossible_statistics_are_not_trusted(desk):
     desk.lay({"v.parquet": data[:footer] + swapped, "q.csv": "start,stop\n104,108\n"})
     assert pq.read_metadata("v.parquet").row_group(1).column(0).statistics.min == 105
     assert desk.column("query v.parquet q.csv --key k", "value") == ["4"]
+
+
+def test_windows_around_events_skip_as_stated_bounds_do(desk, skipped):
+    write_days(desk, time=TIMES)
+    events, line = TIMES[STARTS], "query v q.parquet --key time --by symbol --find sum:price,max:price --empty missing"
+    write_queries(desk, symbol=SYMBOLS[STARTS], t=events, start=events - 3600, stop=events + 600)
+    as_stated = skipped(line)
+    assert as_stated > ROWS / 2
+    for flags in "--before 1h --after 10m", "--before 5m,1h --after 10m --where 'price > 9' --closed right":
+        assert skipped(f"{line} --at t {flags}") == as_stated
+    assert (
+        skipped("crossing v q.parquet --key time --by symbol --at t --after 1h --column price --above 20.0") > ROWS / 2
+    )
+
+    # These need earlier or later rows, however far away.
+    for flags in (
+        "--before 99rows",
+        "--after 99rows",
+        "--before 1h --hold",
+        "--before 1h --let 'r=lag(price)' --find sum:r",
+    ):
+        assert 0 < skipped(f"{line} --at t {flags}") < ROWS / 3
+    assert skipped(f"{line} --at t --after 1mo") > 0

@@ -30,6 +30,7 @@ def test_each_flag_is_a_keyword_with_its_default(command):
     of_write = {"-o", "--output", "--format", "--gather", "--no-gather", "--stats"}
     of_the_console = {"-h", "--help", "-q", "--quiet", "--dry-run"}
     flags = {flag: about for flag, about in surface.flags()[command].items() if flag not in of_write | of_the_console}
+    flags["--positions"] = flags.pop("--no-positions")
     keywords = inspect.signature(getattr(cgm_rmq, command)).parameters
     assert {flag.strip("-").replace("-", "_").lower() for flag in flags} == keywords.keys() - {"comm"}
     for flag, (_, default, _) in flags.items():

@@ -27,6 +27,10 @@ class GapCode(NamedTuple):
     def is_highest(self) -> bool:
         return bool(self.value > 0)
 
+    @property
+    def written(self) -> str:
+        return str(self.doubt.value)
+
     def doubt_among(self, answers: Column) -> None:
         """Note the doubt if any of these values, on which answers rest, is the code."""
         if (answers.array == self.value).any():

@@ -7,7 +7,9 @@ import numpy as np
 from ...aggregates.base import AggregateResult, Rules
 from ...aggregates.specs import UNNAMED, AggregateSpec
 from ...columns.column import Column
+from ...local.hashing import distinct
 from ...local.order import bits_of
+from ...local.text import Text
 from ...notes import note, phase
 from ...series.aggregator import InputBySpec, aggregate
 from ...series.series import Series
@@ -18,6 +20,7 @@ from ..values import Values
 from . import ties
 from .midnight import doubt_midnight, locate_whole_days
 from .repeats import find_repeats
+from .tie_order import has_reversed_ties
 
 
 class AggregatesCheck:
@@ -25,11 +28,10 @@ class AggregatesCheck:
 
     def __init__(self, series: Series, values: Values, inputs: InputBySpec, queries: QueryTablePlan) -> None:
         self._series, self._values, self._inputs, self._queries = series, values, inputs, queries
-        self._columns = {spec: given.column for spec, given in inputs.items() if given}
-        kinds = {spec.aggregate for spec in inputs}
-        minds_order = queries.prevailing or bool(kinds & {"first", "last"})
-        self._has_ties = minds_order and ties.has_reversed_ties(series, values)
-        minding = (column for spec, column in self._columns.items() if spec.aggregate in ("min", "mean"))
+        self._columns = [(spec, column) for spec, given in inputs.items() if given for column in given.columns]
+        minds_order = queries.prevailing or any(spec.definition.minds_order for spec in inputs)
+        self._has_ties = minds_order and has_reversed_ties(series, values.plan, values.metadata)
+        minding = (column for spec, column in self._columns if spec.aggregate in ("min", "mean", "var", "std"))
         self._minds_absent_bases = any(map(values.are_depths, minding))
         counts_rows = not all(spec.definition.picks_a_row for spec in inputs)
         self._repeats = find_repeats(series, values.plan, values.metadata) if counts_rows else None
@@ -42,6 +44,8 @@ class AggregatesCheck:
                 self._look_into_ranges(batch, located, results)
         if self._minds_absent_bases:
             doubt_gaps(batch, located.lacks_bases)
+
+    def doubt_midnight(self, batch: Batch, located: Located, results: dict[AggregateSpec, AggregateResult]) -> None:
         if whole_days := locate_whole_days(self._series, self._queries, batch, located.queries, located.ranges):
             with phase("doubts"):
                 others = aggregate(self._series, self._inputs, *whole_days, located.gaps, partial(described, batch))
@@ -52,7 +56,7 @@ class AggregatesCheck:
         if self._repeats and self._extremes(batch, located, self._column_of_repeats, True).array.any():
             note(self._repeats.doubt)
         for code in self._values.gap_codes:
-            specs = [spec for spec, column in self._columns.items() if column == code.column]
+            specs = [spec for spec, column in self._columns if column == code.column]
             for spec in (spec for spec in specs if spec.definition.picks_a_row):
                 code.doubt_among(results[spec].values)
             if not all(spec.definition.picks_a_row for spec in specs):
@@ -73,7 +77,9 @@ class AggregatesCheck:
             ties.ties_around(series, located.queries, np.where(counts > 0, at, -1)) for at in (starts, stops - 1)
         )
         is_prevailing = at_starts.starts < starts  # only then does a range begin among equal keys
-        for spec, column in self._columns.items():
+        for spec, column in self._columns:
+            if spec.definition.minds_order and not spec.definition.picks_a_row:  # any of its rows may be ties
+                ties.doubt_ties(batch, counts > 1)
             runs = at_stops if spec.aggregate == "last" else at_starts
             depends = runs.counts > 1 if self._values.plan.fetched else ties.would_differ(series, column, runs)
             depends &= spec.aggregate in ("first", "last") or is_prevailing & (spec.aggregate != "count")
@@ -81,4 +87,8 @@ class AggregatesCheck:
 
 
 def _differ(first: Column, second: Column) -> np.ndarray:
-    return (bits_of(first.array) != bits_of(second.array)) | (first.is_missing() != second.is_missing())
+    if first.is_text:
+        mine, theirs = distinct(Text.concatenate([first.text, second.text]))[1].reshape(2, -1)
+    else:
+        mine, theirs = bits_of(first.array), bits_of(second.array)
+    return (mine != theirs) | (first.is_missing() != second.is_missing())

@@ -82,7 +82,7 @@ class BoundsCheck(NamedTuple):
             equal = series.rows_with(Column(np.where(given.is_missing(), np.inf, given.array)), self.queries.groups)
             at = series.rows_at(np.where(equal.counts > 0, equal.starts, -1), Balance.NEVER).positions.array
             digits = values.key_digits
-            of_keys = none if digits is None else fetch(series.machine, values.partition, Column(digits), at).text
+            of_keys = none if digits is None else fetch(series.machine, values.whole, Column(digits), at).text
             of_keys, of_bounds = distinct(Text.concatenate([of_keys, batch.digits.get(role, none)]))[1].reshape(2, -1)
             for row in np.flatnonzero((at >= 0) & (of_keys != of_bounds))[:1].tolist():
                 evidence = f"{batch.location(row)}: a bound and a key differ, but are both {given.show(row)} as floats"

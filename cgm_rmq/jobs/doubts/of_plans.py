@@ -1,5 +1,6 @@
 """The doubts that show only when the plans of VALUES and QUERIES are put side by side."""
 
+from ...files.reading import Field
 from ...files.sniff import between_tables
 from ...files.sniff.roles import LIMITS, START, STOP, Roles
 from ...notes import Doubt
@@ -10,7 +11,9 @@ from .zone_names import doubts_of_zone_names
 def doubts_between(values: ValuesPlan, queries: QueryTablePlan, one_based: bool) -> list[Doubt]:
     of_values, of_queries = values.source.schema, queries.source.schema
     used = [*queries.groups, *(column for columns in queries.by_role.values() for column in columns)]
+    used += [field.column for formula in queries.formulas.values() for field in formula.fields.values()]
     in_values = values.value_columns + values.keys + values.ends + values.groups
+    in_values += [field.column for field in values.derivation.to_read(list(map(Field, in_values)))]
     doubts = between_tables.unused_groups(of_values, of_queries, in_values, used)
     doubts += _doubts_on_a_genome(values, queries, one_based) if of_values.genome or of_queries.genome else []
     if values.keys:
@@ -34,7 +37,10 @@ def _doubts_on_a_genome(values: ValuesPlan, queries: QueryTablePlan, one_based: 
     elif not values.keys:
         evidence = f"the regions of {of_queries.name} are taken as numbers of rows of {of_values.name}"
         doubts.append(Doubt(evidence, "{} name its coordinates", ("key", "key_end"), kind="row-numbers"))
-    elif not (of_values.genome or values.ends) and (end := Roles(of_values).named(STOP, in_use)) is not None:
+    elif (
+        not (of_values.genome or values.ends or values.holds)
+        and (end := Roles(of_values).named(STOP, in_use)) is not None
+    ):
         evidence = f"the rows of {of_values.name} are taken as points, although it has a column {of_values.shown(end)}"
         doubts.append(Doubt(evidence, "{} makes them runs", ("key_end",), of_values.title(end), "points"))
     if values.counting and not one_based and not values.coordinates:

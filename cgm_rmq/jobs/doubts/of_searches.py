@@ -5,7 +5,7 @@ import numpy as np
 from ...aggregates.ranges import Ranges
 from ...columns.exact import comparable, signs
 from ...columns.fetching import fetch
-from ...files.sniff.roles import ABOVE, BELOW, STOP
+from ...files.sniff.roles import ABOVE, BELOW, DRAWDOWN, RUNUP, STOP
 from ...machine.balancing import Balance
 from ...notes import Doubt, has_heard, note, phase
 from ...series.crossing import Exits, Limit, first_outside
@@ -17,25 +17,33 @@ from ..ranges import Located, doubt_gaps
 from ..values import Values
 from . import ties
 from .midnight import doubt_midnight, locate_whole_days
+from .tie_order import has_reversed_ties
 
 
 class SearchesCheck:
     """Making it and using it are collective, inside an operation. Clean rows cost no round in any batch."""
 
-    def __init__(self, series: Series, values: Values, queries: QueryTablePlan, strict: bool) -> None:
+    def __init__(self, series: Series, values: Values, queries: QueryTablePlan, strict: bool, minds_ties: bool) -> None:
+        """If it `minds_ties`, an answer also depends on the rows before the one that is found."""
         self._series, self._values, self._queries, self._strict = series, values, queries, strict
-        minds_order = {BELOW, ABOVE} <= queries.by_role.keys() or bool(values.plan.fetched)
-        self._has_ties = minds_order and ties.has_reversed_ties(series, values)
+        self._minds_all_ties = minds_ties or bool({DRAWDOWN, RUNUP} & queries.roles)
+        minds_order = self._minds_all_ties or {BELOW, ABOVE} <= queries.roles or bool(values.plan.fetched)
+        self._has_ties = minds_order and has_reversed_ties(series, values.plan, values.metadata)
 
     def note_doubts(self, batch: Batch, located: Located, limits: list[Limit], found: Exits) -> None:
-        if len(limits) > 1:
-            _doubt_crossed_limits(batch, *limits)
-        for limit in limits:
+        if len(fixed := [limit for limit in limits if not limit.is_trailing]) > 1:
+            _doubt_crossed_limits(batch, *fixed)
+        for limit in (limit for limit in limits if limit.is_trailing):
+            _doubt_percentages(batch, limit)
+            note(*(code.doubt for code in self._values.gap_codes if code.column == limit.extreme.column))
+        for limit in fixed:
             self._doubt_narrow_floats(batch, located.ranges, limits, limit, found)
             if self._values.are_depths(limit.extreme.column) and not limit.extreme.largest and STOP in batch.given:
                 doubt_gaps(batch, located.lacks_bases)
             self._doubt_gap_codes(limit, found)
-        if self._has_ties:
+        if self._has_ties and self._minds_all_ties:
+            ties.doubt_ties(batch, located.ranges.counts > 1)
+        elif self._has_ties:
             self._doubt_ties(batch, located, limits, found)
         if whole_days := locate_whole_days(self._series, self._queries, batch, located.queries, located.ranges):
             others = self._search(batch, whole_days[1], limits)
@@ -75,6 +83,16 @@ class SearchesCheck:
             is_tied = self._search(batch, onwards, [limit]).indices >= 0
             depends |= is_tied & (bool(self._values.plan.fetched) | (found.sides != limit.side))
         ties.doubt_ties(batch, depends)
+
+
+def _doubt_percentages(batch: Batch, limit: Limit) -> None:
+    """Note a doubt if a drawdown is more than all, as 5 is where 5% is meant."""
+    shares = limit.thresholds
+    for row in np.flatnonzero((shares.array > 1) & np.isfinite(shares.array) & (not limit.extreme.largest))[
+        :1
+    ].tolist():
+        evidence = f"{batch.location(row)}: no positive value has a drawdown of {shares.show(row)}"
+        note(Doubt(evidence, "{} takes 0.05 for 5%", ("drawdown",), kind="limits"))
 
 
 def _doubt_crossed_limits(batch: Batch, lower: Limit, upper: Limit) -> None:

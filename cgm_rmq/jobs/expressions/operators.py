@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def kind_of(column: Column) -> str:
 
 def _computed(function: str, *operands: Column) -> Column:
     """A function of pyarrow.compute."""
-    arrays, are_constant = list(map(to_arrow, operands)), [len(one) == 1 for one in operands]
+    arrays, are_constant = list(map(_in_arrow, operands)), [len(one) == 1 for one in operands]
     if not all(are_constant):
         arrays = [array[0] if is_constant else array for array, is_constant in zip(arrays, are_constant, strict=True)]
     try:
@@ -52,6 +53,13 @@ def _computed(function: str, *operands: Column) -> Column:
         raise Unsuited from None
     except pa.ArrowInvalid:
         raise Overflow from None
+
+
+def _in_arrow(column: Column) -> Any:
+    """A missing time becomes a null over 0, since Arrow would find that NaT overflows."""
+    if column.dtype.kind in "mM" and (is_missing := column.is_missing()).any():
+        column = Column(np.where(is_missing, np.zeros((), column.dtype), column.array), is_missing, column.meaning)
+    return to_arrow(column)
 
 
 def as_floats(column: Column) -> Column:

@@ -1,0 +1,53 @@
+"""Each row's rolling window as a range of sorted rows, which any aggregate can reduce."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..aggregates.ranges import Ranges
+from ..local.rows import records
+from ..machine.balancing import Balance, sample_of
+from ..machine.partition import Partition, position_type
+from ..series.halo import with_halo
+from ..series.series import Series
+from ..series.sorting import Subset, as_given
+from .bounds import ByCount, ByKey, window_bounds
+from .reach import halo_sizes
+from .window import Window
+
+
+class RowRanges(NamedTuple):
+    series: Series  # whose rows they count. Among segments each block has its halo, and can only reduce ranges
+    bounds: np.ndarray  # a start, a stop and perhaps a code for each of this rank's rows, as they were given
+
+    def of_rows(self, rows: slice, balance: Balance) -> Ranges:
+        """The ranges of some of this rank's rows. It takes a round if it looks for a crowd."""
+        own, series = self.bounds[rows], self.series
+        starts, stops = (own[name].astype(np.int64) for name in ("start", "stop"))
+        codes = own["code"].astype(np.int64) if "code" in (own.dtype.names or ()) else None
+        balance = series.settled(balance, lambda: series.partition.owners(starts[sample_of(len(starts))]))
+        return Ranges.consecutive(starts, stops, balance, codes)
+
+
+def row_ranges(
+    whole: Series, window: Window, given: Partition, subset: Subset | None, see: Callable[[ByCount | ByKey], None]
+) -> RowRanges:
+    """The windows of a series whose rows were split as `given`. `see` is shown them in the sorted order. Collective."""
+    machine, series = whole.machine, whole
+    if segments := whole.order.segments:
+        series, copies = with_halo(whole, *halo_sizes(whole, window))
+    see(windows := window_bounds(series, window))
+    order, positions = series.order, series.order.positions
+    starts, stops = windows.bounds(slice(0, count := int(order.parcels.bounds[-1])))
+    if segments:
+        order = order._replace(partition=machine.partition(count), segments=segments)
+        series = replace(series, machine=machine, order=order)
+        starts, stops, positions = starts + order.partition.start, stops + order.partition.start, np.array(positions)
+        positions[copies] = (subset.whole if subset else given).n  # their windows are dropped
+    kind = position_type(max(order.partition.n, given.n))
+    fields = {"start": starts.astype(kind), "stop": np.maximum(starts, stops).astype(kind)}
+    if machine.size > 1 and not segments:
+        fields["code"] = order.parcels.codes.astype(kind).repeat(np.diff(order.parcels.bounds))
+    return RowRanges(series, as_given(machine, given, positions, [records(**fields)], subset)[0])
