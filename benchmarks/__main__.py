@@ -12,6 +12,7 @@ RANKS = {
     "sizes": 1,
     "engines": 1,
     "windows": 1,
+    "questions": 1,
     "range_min": 2,
     "series": 2,
     "nearest": 2,

@@ -11,6 +11,7 @@ from ..aggregates.ranges import RangeQueries, Ranges
 from ..columns import clocks, times
 from ..columns.column import Column
 from ..columns.locations import Location, refuse_rows
+from ..files.batching import BATCH_BYTES, BATCH_ROWS
 from ..files.reading import Field
 from ..files.scan import Rows, open_batches
 from ..files.sniff.between_tables import digits_of_clock, has_clock_in_digits
@@ -64,7 +65,9 @@ def answer_batches(
             ranges = with_windows(plan, batch, zone)
         return result_rows(plan, batch, answer(ranges))
 
-    answer_bytes *= len(plan.around.suffixes) if plan.around else 1
+    if plan.around and (windows := len(plan.around.suffixes)) > 1:
+        is_alone = execution.machine.size == 1  # then a batch costs no round, and the usual count of ranges is quickest
+        answer_bytes = windows * max(answer_bytes, BATCH_BYTES // BATCH_ROWS * is_alone)
     meeting = meeting_with(series, plan)
     batches = open_batches(execution.machine, plan.source, fields, plan.batch_size, answer_bytes, meeting)
     return StreamedResult(execution, plan.source.name, batches.shares, batches.read, answer_rows)

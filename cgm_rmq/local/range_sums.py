@@ -6,6 +6,7 @@ import numpy as np
 
 from ..jit.threads import in_slices
 from .fixed_point import Grid, Terms
+from .repeats import once_for_repeats
 from .rows import take
 
 BYTES_A_ROW = 2  # the most memory that the stored prefix sums take for each row
@@ -25,18 +26,19 @@ class RangeSums(NamedTuple):
 
         def fill(share: slice) -> None:
             for ranges in _chunks(share):
-                first, last = (self._nearest(bounds[ranges]) for bounds in (starts, stops))
-                np.subtract(take(self.prefixes, last), take(self.prefixes, first), out=found[ranges])
-                self.grid.add(self.terms, starts[ranges].astype(np.int64), first << self.stride_shift, found[ranges])
-                self.grid.add(self.terms, last << self.stride_shift, stops[ranges].astype(np.int64), found[ranges])
+                before, up_to = (once_for_repeats(self._prefix_sums, bounds[ranges]) for bounds in (starts, stops))
+                np.subtract(up_to, before, out=found[ranges])
 
         in_slices(self.threads, len(starts), fill)
         return found
 
-    def _nearest(self, rows: np.ndarray) -> np.ndarray:
-        """The index of the stored prefix sum that ends closest to each row number."""
+    def _prefix_sums(self, stops: np.ndarray) -> np.ndarray:
+        """The digits of the sum of the rows before each stop, from the stored prefix sum that ends closest to it."""
         half_a_stride = np.int64(1 << self.stride_shift >> 1)
-        return np.minimum((rows + half_a_stride) >> self.stride_shift, len(self.prefixes) - 1)
+        nearest = np.minimum((stops + half_a_stride) >> self.stride_shift, len(self.prefixes) - 1)
+        digits = take(self.prefixes, nearest)
+        self.grid.add(self.terms, nearest << self.stride_shift, stops.astype(np.int64, copy=False), digits)
+        return digits
 
 
 def lanes_of(terms: Terms, grid: Grid, threads: int) -> np.ndarray:

@@ -84,12 +84,10 @@ class ByKeys(NamedTuple):
         def find(share: slice) -> None:
             asked = slice_fields(requests, share)
             lows, _ = bounds = keys.parcel_bounds(asked.get("code"), share.stop - share.start)
-            ends.search(*bounds, asked["start bits"], asked["start after"], starts[share])
-            keys.search(*bounds, asked["stop bits"], asked["stop after"], stops[share])
-            np.maximum(starts[share], stops[share], out=stops[share])
+            starts[share] = ends.search(*bounds, asked["start bits"], asked["start after"])
+            np.maximum(starts[share], keys.search(*bounds, asked["stop bits"], asked["stop after"]), out=stops[share])
             if lack_prevailing is not None:
-                past_ties = np.empty(len(lows), np.int64)
-                keys.search(*bounds, asked["start bits"], asked["ties after"], past_ties)
+                past_ties = keys.search(*bounds, asked["start bits"], asked["ties after"])
                 wants_a_row = asked["prevails"] & (past_ties == starts[share])
                 lack_prevailing[share] = wants_a_row & (past_ties == lows)
                 starts[share] -= wants_a_row & (past_ties > lows)
@@ -111,7 +109,7 @@ class ByKeys(NamedTuple):
         starts, stops = np.empty((2, len(chosen)), np.int64)
         for index, key, after, found in (ends, lows[0], False, starts), (keys, highs[0], True, stops):
             probes = index.repeated(bits_with_key(int(key), index.order), after, len(chosen))
-            index.search(bounds[chosen], bounds[chosen + 1], *probes, found)
+            found[:] = index.search(bounds[chosen], bounds[chosen + 1], *probes)
         return Pieces(np.maximum(starts - 1, bounds[chosen]), np.maximum(starts, stops))
 
     def copied(self, runs: Pieces) -> Fields:

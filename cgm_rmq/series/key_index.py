@@ -1,6 +1,7 @@
 """The key index: the search for where a (group, key) belongs among the sorted rows of all ranks."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..jit.threads import in_slices
 from ..local import search
 from ..local.fields import take_fields
 from ..local.order import BY_VALUE, Order, bits_of, bits_with_key, keys_of
+from ..local.repeats import once_for_repeats
 from ..local.rows import records, take
 from ..machine.balancing import Balance, Copy, route_with
 from ..machine.machine import Machine
@@ -57,15 +59,20 @@ class LocalKeys:
         if codes is None or not len(self.bits):
             return np.broadcast_to(0, count), np.broadcast_to(len(self.bits), count)
         known, bounds = self.parcels
-        parcel = search.indices(self._codes, len(known), codes, np.broadcast_to(False, count))
+        parcel = once_for_repeats(
+            partial(search.indices, self._codes, len(known)), codes, np.broadcast_to(False, count)
+        )
         present = take(known, np.minimum(parcel, len(known) - 1)) == codes
         return take(bounds, parcel), take(bounds, parcel + present)
 
-    def search(
-        self, lows: np.ndarray, highs: np.ndarray, bits: np.ndarray, after: np.ndarray, found: np.ndarray
-    ) -> None:
-        """Set `found` to where each probe belongs among these rows, from its low up to its high."""
-        search.search(self.tree, bits, after, lows, highs, 0, found)
+    def search(self, lows: np.ndarray, highs: np.ndarray, bits: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """Where each probe belongs among these rows, from its low up to its high."""
+
+        def find(bits: np.ndarray, after: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+            search.search(self.tree, bits, after, lows, highs, 0, found := np.empty(len(bits), np.int64))
+            return found
+
+        return once_for_repeats(find, bits, after, lows, highs)
 
     def repeated(self, bits: int, after: bool, count: int) -> Probes:
         return Probes(np.broadcast_to(np.array(bits, self.bits.dtype), count), np.broadcast_to(after, count))
