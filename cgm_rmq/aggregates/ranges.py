@@ -111,7 +111,9 @@ class Ranges(NamedTuple):
 
 
 def endless(dtype: np.dtype) -> np.ndarray:
-    """The end of a run that never ends, among keys of this type: the highest float64, int64 or time."""
+    """The end of a run that never ends, among keys of this type: the highest of 64 bits."""
+    if dtype == np.uint64:
+        return np.array(np.iinfo(dtype).max, dtype)
     if dtype.kind == "f":
         return np.array(np.finfo(np.float64).max)
     return np.array(HIGHEST).view(dtype if dtype.kind in "mM" else np.int64)

@@ -15,13 +15,16 @@ from ..columns.locations import Location
 from ..errors import InputError
 from ..files.schema import Schema
 from ..files.sniff.roles import Roles
+from ..machine.machine import Machine
 from ..notes import all_options, note, option
 from ..series.aggregator import aggregate, input_for, reductions_of
 from ..series.series import Series
+from .doubts.filled_lets import tell_of_filled_lets
 from .options import SeriesOptions
 from .plan import ValuesPlan
 from .planner import ValueColumns
 from .results import ResultColumns, default_columns, with_blank_nulls
+from .text_columns import fields_of_any_kind
 from .values import Values, missing_value_won
 
 SPEC_BYTES = 24  # for each range: an extreme's value, position and key, or the digits of a sum
@@ -67,14 +70,15 @@ class AggregatesPlan(NamedTuple):
         rules = rules._replace(time_unit=options.time_unit and options.time_unit.replace("d", "D"))
         return cls(specs, rules, options.find is not None, options.positions, options.nan is None)
 
-    def reading(self, plan: ValuesPlan) -> ValuesPlan:
+    def reading(self, machine: Machine, plan: ValuesPlan) -> ValuesPlan:
         """The plan of VALUES with what these specs need of their columns: exact decimals, or else perhaps text."""
         uses = [spec.definition for spec in self.specs for _ in spec.names]
         first = len(plan.value_columns) - len(uses)
         of_columns = list(zip(plan.value_columns[first:], uses, strict=True))
         measured = {*plan.value_columns[:first], *(at for at, use in of_columns if not use.takes_text)}
         summed = frozenset(at for at, use in of_columns if use.adds_up)
-        return replace(plan, summed=summed, may_be_text=frozenset(plan.value_columns) - measured)
+        others = [column for column in plan.distinct_columns if column not in measured]
+        return replace(plan, summed=summed, may_be_text=fields_of_any_kind(machine, plan.source, others))
 
     @property
     def words(self) -> list[str]:
@@ -103,6 +107,7 @@ class Aggregating:
             for spec in plan.specs
         }
         self.reductions = reductions_of(self.inputs)
+        tell_of_filled_lets(loaded.plan, plan.rules.fill)
         units = [unit_of_lengths(given) for spec, given in self.inputs.items() if given and spec.aggregate == "sum"]
         if plan.rules.time_unit and units and not units[0] and series.partition.n:
             needs = f"keys that are times, and {option('hold')} or {option('key_end')}"

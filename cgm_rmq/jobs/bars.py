@@ -41,7 +41,7 @@ def plan_bars(
         raise InputError(f"one more argument is required: QUERIES, or {option('every')} for bars")
     if options.queries is not None:
         raise InputError(f"{option('every')} makes its own ranges, so it takes no table of queries")
-    for name in (name for name in _OF_QUERIES if getattr(options, name) not in (None, False, ())):
+    for name in (name for name in _OF_QUERIES if getattr(options, name)):
         raise InputError(f"{option('every')} makes its own ranges, so it takes no {option(name)}")
     bars, ends = Bars.of(options.every), Ends.of(options.closed, options.inclusive)
     values = plan_values(machine, options, inputs[0], wanted, options.key_end, on_coordinates=True)

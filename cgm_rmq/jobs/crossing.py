@@ -55,18 +55,18 @@ def plan_crossing(machine: Machine, options: CrossingOptions, inputs: list[Listi
     if not values.keys:
         doubt_order(machine, values.source, values.groups, "and so does each search")
     upwards = {role: role in UPWARDS for role in limits} or {THRESHOLD: options.max}
-    ways = (f"{{}} {'at or ' * options.or_equal}{_direction(role, up)}" for role, up in upwards.items())
+    sides = {role: "above" if up else "below" for role, up in upwards.items()}
+    sides |= {role: f"past the {role.option} that is" for role in TRAILING if role in limits}
+    ways = (f"{{}} {'at or ' * options.or_equal}{side}" for side in sides.values())
     finding = [f"the first of {' or '.join(ways)} {'its limit' if limits else 'a threshold'}"]
     aggregates = AggregatesPlan.of(options, values.source.schema, Rules(options.fill)) if options.find else None
     if aggregates:
-        values, finding = aggregates.reading(values), [*finding, f"through that row {listed(aggregates.words, 'and')}"]
+        values, finding = (
+            aggregates.reading(machine, values),
+            [*finding, f"through that row {listed(aggregates.words, 'and')}"],
+        )
     texts = [plan_text.of_values(values, finding), *plan_text.of_queries(queries)]
     return CrossingPlan(texts, values, queries, upwards, not options.or_equal, options.fill, aggregates)
-
-
-def _direction(role: Role, is_upwards: bool) -> str:
-    trailing = f" its {'low' if is_upwards else 'high'} since the start by" * (role in TRAILING)
-    return ("above" if is_upwards else "below") + trailing
 
 
 def _refuse_misfits(options: CrossingOptions, queries: QueryTablePlan) -> None:

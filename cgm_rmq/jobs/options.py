@@ -11,6 +11,7 @@ import numpy as np
 from ..aggregates.fill import as_fill
 from ..aggregates.ranges import Closed
 from ..aggregates.specs import AGGREGATES
+from ..columns.inputs import as_list
 from ..columns.tables import Table
 from ..columns.zones import check_zone
 from ..files import reading
@@ -32,6 +33,7 @@ FIND = (
     f"WHAT is {listed(list(AGGREGATES), 'or')}; count alone counts rows, and wmean takes C:WEIGHTS; several with commas"
 )
 limit = partial(columns, metavar="COLUMN|EXPR")
+spans = partial(declare, convert=as_list, metavar="SPAN", is_list=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -166,10 +168,8 @@ class RangesOptions(QueriesOptions, SeriesOptions):
     stop: Names = columns("of QUERIES: where it stops")
     length: Names = columns("of QUERIES: the length of each range, instead of a stop")
     at: Names = columns("of QUERIES: the time of each event, around which its window lies")
-    before: SpanList = declare(
-        "how far the window begins before the event; several with commas", None, "SPAN", is_list=True
-    )
-    after: SpanList = declare("how far it ends after the event; several with commas", None, "SPAN", is_list=True)
+    before: SpanList = spans("how far the window begins before the event; several with commas")
+    after: SpanList = spans("how far it ends after the event; several with commas")
     inclusive: bool = switch("the stop is in the range")
     closed: Closed | None = declare("which of its bounds a range holds; without it, left")
     open_ended: bool = switch("a missing start or stop means no bound on that side")

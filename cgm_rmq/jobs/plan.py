@@ -56,7 +56,7 @@ class ValuesPlan:
     expects_times: bool = False  # the keys will be compared with times
     clock_digits: int = 0  # of times of day that are numbers, once they are read
     summed: frozenset[int] = frozenset()  # the columns of values that are added up
-    may_be_text: frozenset[int] = frozenset()  # and those that are only counted or copied
+    may_be_text: dict[int, Field] = field(default_factory=dict)  # how to read those that are only counted or copied
     derivation: Derivation = Derivation()
     holds: bool = False  # each row is a run until the next key of its group
     asks_by_position: bool = False  # ranges count all rows of the source, also those that a condition leaves out

@@ -40,7 +40,9 @@ def plan_rolling(machine: Machine, options: RollingOptions, inputs: list[Listing
     texts = [plan_text.of_values(values, [*others, f"{last} in {_in_words(window, bool(values.keys))}"])]
     if options.find or options.hold:
         fewest = window.min_periods if options.min_periods else 0
-        return RollingAggregatesPlan(texts, aggregates.reading(values), window, aggregates, fewest, options.batch_size)
+        return RollingAggregatesPlan(
+            texts, aggregates.reading(machine, values), window, aggregates, fewest, options.batch_size
+        )
     return RollingPlan(texts, values, window, aggregates, options.batch_size)
 
 

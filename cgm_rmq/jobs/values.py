@@ -35,7 +35,6 @@ from .doubts.gap_codes import GapCode, find_gap_codes
 from .doubts.restarts import doubt_merging
 from .doubts.spellings import Spellings
 from .execution import Execution
-from .expressions.formula import field_of_any_kind
 from .extent import Extent, share_extent
 from .plan import ValuesPlan
 from .results import shown_positions
@@ -143,10 +142,7 @@ class Values(NamedTuple):
 def load_values(execution: Execution, plan: ValuesPlan, predicate: Predicate | None = None) -> Values:
     """Read VALUES, keep the rows that count, compute their new columns, and gather the evidence for doubts."""
     machine, source, schema, zone = execution.machine, plan.source, plan.source.schema, plan.conventions.timezone
-    of_values = [
-        field_of_any_kind(schema, column) if column in plan.may_be_text else Field(column, "value")
-        for column in plan.distinct_columns
-    ]
+    of_values = [plan.may_be_text.get(column, Field(column, "value")) for column in plan.distinct_columns]
     kept, fetched = execution.passthrough(plan.kept), execution.passthrough(plan.fetched)
     fields = plan.derivation.to_read(
         [*of_values, *(one for part in plan.ordering_fields for one in part), *kept, *fetched]

@@ -91,8 +91,13 @@ def store(
 ) -> np.ndarray:
     """One round: put rows at different global positions. Returns this rank's block, with `absent` in the gaps."""
     block = np.full((partition.stop - partition.start, *rows.shape[1:]), absent, rows.dtype)
-    received = deliver(machine, partition.owners(positions), records(position=positions, row=rows))
+    is_own = (partition.start <= positions) & (positions < partition.stop)
+    leaving = np.flatnonzero(~is_own)
+    outgoing = records(position=take(positions, leaving), row=take(rows, leaving))
+    received = deliver(machine, partition.owners(outgoing["position"]), outgoing)
     put(block, received["position"], received["row"], partition.start)
+    own = is_own if len(leaving) else slice(None)
+    put(block, positions[own], rows[own], partition.start)
     return block
 
 

@@ -17,7 +17,9 @@ from .sorting import Subset, as_given
 def previous_positions(series: Series, given: Partition, subset: Subset | None) -> np.ndarray:
     """For each of this rank's rows as it was given, the position of the row before it in its group, or -1."""
     order = series.order
-    previous = np.roll(order.positions_at(np.arange(order.parcels.bounds[-1])), 1)
+    previous = np.arange(order.partition.start - 1, order.partition.stop - 1)
+    if order.positions is not None:
+        previous[1:] = order.positions[:-1]
     previous[order.parcels.bounds[:-1]] = -1
     before, firsts = steps_between_blocks(series.machine, order)
     previous[firsts] = before["position"]

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..aggregates.ranges import Ranges
-from ..local.rows import records
 from ..machine.balancing import Balance, sample_of
 from ..machine.partition import Partition, position_type
 from ..series.halo import with_halo
 from ..series.series import Series
 from ..series.sorting import Subset, as_given
-from .bounds import ByCount, ByKey, window_bounds
+from .bounds import CHUNK, ByCount, ByKey, window_bounds
 from .reach import halo_sizes
 from .window import Window
 
@@ -39,15 +38,20 @@ def row_ranges(
     if segments := whole.order.segments:
         series, copies = with_halo(whole, *halo_sizes(whole, window))
     see(windows := window_bounds(series, window))
-    order, positions = series.order, series.order.positions
-    starts, stops = windows.bounds(slice(0, count := int(order.parcels.bounds[-1])))
-    if segments:
+    order, positions, count, shift = series.order, series.order.positions, int(series.order.parcels.bounds[-1]), 0
+    if segments:  # the blocks with their halos are numbered through
         order = order._replace(partition=machine.partition(count), segments=segments)
-        series = replace(series, machine=machine, order=order)
-        starts, stops, positions = starts + order.partition.start, stops + order.partition.start, np.array(positions)
+        series, shift, positions = (
+            replace(series, machine=machine, order=order),
+            order.partition.start,
+            np.array(positions),
+        )
         positions[copies] = (subset.whole if subset else given).n  # their windows are dropped
-    kind = position_type(max(order.partition.n, given.n))
-    fields = {"start": starts.astype(kind), "stop": np.maximum(starts, stops).astype(kind)}
-    if machine.size > 1 and not segments:
-        fields["code"] = order.parcels.codes.astype(kind).repeat(np.diff(order.parcels.bounds))
-    return RowRanges(series, as_given(machine, given, positions, [records(**fields)], subset)[0])
+    kind, has_codes = position_type(max(order.partition.n, given.n)), machine.size > 1 and not segments
+    bounds = np.empty(count, [(name, kind) for name in ("start", "stop", "code")[: 2 + has_codes]])
+    for rows in (slice(start, min(start + CHUNK, count)) for start in range(0, count, CHUNK)):
+        starts, stops = windows.bounds(rows)
+        bounds["start"][rows], bounds["stop"][rows] = starts + shift, np.maximum(starts, stops) + shift
+        if has_codes:
+            bounds["code"][rows] = order.parcels.codes[order.parcels.of_rows(rows.start, rows.stop)]
+    return RowRanges(series, as_given(machine, given, positions, [bounds], subset)[0])

@@ -200,6 +200,29 @@ def test_a_limit_is_a_column_before_it_is_an_expression(desk):
     desk.refused("crossing v.csv q.csv --below 100", "write the value as 100.0")
 
 
+def test_a_gap_has_the_fill_in_a_new_column_too(desk):
+    desk.lay({"s.bedgraph": "c\t0\t5\t30\nc\t5\t6\t9\n", "r.bed": "c\t0\t10\n"})
+    line = "query s.bedgraph r.bed --fill 0 --find mean:share --let "
+    assert desk.column(line + "'share=value >= 20'", "mean_share") == ["0.5"] and not desk.notes
+    assert desk.column(line + "'share=value < 20'", "mean_share") == ["0.1"]
+    assert "'share' is 0 in a gap, and not True as its expression gives" in desk.notes
+
+
+def test_strings_of_parquet_stay_as_they_are_unless_all_spell_numbers(desk):
+    desk.lay(
+        {
+            "v.parquet": parquet(word=[" a ", "NA", None, ""], number=["1.5", "NA", "2", "3"]),
+            "q.csv": "start,stop\n0,4\n",
+        }
+    )
+    job = cgm_rmq.query(
+        "v.parquet", "q.csv", find="first:word,last:word,count:word,first:number,count:number", comm=desk.comm
+    )
+    assert sum(everyone(desk.comm, [list(row.values())[2:] for row in job.collect().to_pylist()]), []) == [
+        [" a ", "", 3, 1.5, 3]
+    ]
+
+
 def test_doubts_reach_through_expressions(desk):
     desk.lay({"v.csv": "t,c,d\n1,12.5,\n2,-9999,1\n3,11.5,1\n", "q.csv": "start,stop\n0,9\n"})
     line = "query v.csv q.csv --key t --find sum:f --nan omit --let "

@@ -11,6 +11,7 @@ from support import everyone, parquet, rank_and_size, tab_separated
 
 import cgm_rmq
 from cgm_rmq.files import counting, repartition
+from cgm_rmq.machine import balancing
 
 pytestmark = pytest.mark.mpi
 
@@ -22,6 +23,10 @@ JOBS = {
     "prevailing": (cgm_rmq.query, {"find": "first:price,sum:price,count", "prevailing": True}),
     "replicated": (cgm_rmq.query, {"column": "price", "protocol": "replicated", "empty": "missing"}),
     "crossing": (cgm_rmq.crossing, {"column": "price", "below": "low", "above": "high", "fetch": "venue"}),
+    "events": (cgm_rmq.query, {"at": "start", "before": "1s,2s", "find": "drawdown:price,std:price,last:venue"}),
+    "held": (cgm_rmq.query, {"hold": True, "where": "venue != 'S0'", "let": "r=price-lag(price)", "find": "mean:r"}),
+    "trade": (cgm_rmq.crossing, {"column": "price", "below": "low", "runup": 4e-4, "find": "fall:price,count"}),
+    "rolling aggregates": (cgm_rmq.rolling, {"window": "1s", "find": "mean:price,max:price,first:venue"}),
     "rolling by time": (cgm_rmq.rolling, {"column": "price", "window": "1s", "fetch": "venue"}),
     "rolling by rows": (cgm_rmq.rolling, {"column": "price", "window": "9rows", "center": True}),
 }
@@ -82,6 +87,21 @@ def test_queries_are_cut_where_the_segments_are(desk, order, monkeypatch):
     sent = desk.once(lambda: json.loads(Path("stats.json").read_text()))["phases"]["keys"]["max_rank_bytes"]
     a_query, trades_a_rank = 43, EACH // 10
     assert sent < 0.04 * trades_a_rank * a_query + 600 * desk.comm.size
+
+
+@pytest.mark.parametrize("order", ["oldest first", "newest first"])
+def test_a_crowd_of_long_trades(desk, order, monkeypatch):
+    monkeypatch.setattr(balancing, "FEWEST_IN_A_CROWD", 1)
+    lay_ticks(desk, order)
+    rng, count = np.random.default_rng(1), 30_000
+    events = {"symbol": NAMES[rng.integers(0, 4, count)], "start": START + rng.integers(0, 4000, count)}
+    desk.write("trades.parquet", parquet(**events, share=rng.uniform(0, 0.03, count)))
+    options = {"column": "price", "drawdown": "share", "find": "rise:price,wmean:price:price,count"}
+    monkeypatch.setitem(JOBS, "crowd", (cgm_rmq.crossing, options | {"at": "start", "after": "200s"}))
+    assert outcome("crowd", desk.comm) == desk.once(lambda: outcome("crowd", None))
+    job = cgm_rmq.crossing("ticks", "trades.parquet", comm=desk.comm, accept="tie-order", **KEYED, **options)
+    job.write("out.parquet", stats="stats.json")
+    assert desk.once(lambda: json.loads(Path("stats.json").read_text()))["balanced"]
 
 
 def test_keys_that_turn_between_segments_are_refused(desk):

@@ -26,6 +26,8 @@ from ...text.spelling import INTEGER, MISSING, NUMBER, UNIT_SIGN
 from ..reading import Field, Reading
 from ..schema import Schema
 
+FIRST_CELLS = 64
+
 Facts = dict[str, tuple[int, str]]  # for each fact, the first row that shows it and that cell's text
 Refuse = Callable[[str, str], NoReturn]  # raises an error at the first cell that shows a fact, given (fact, problem)
 
@@ -44,6 +46,12 @@ def observe(cells: Any, field: Field, reading: Reading) -> Facts:
         return _observe_kept(cells, field)
     if not field.is_measure and not pa.types.is_temporal(cells.type):
         return _observe_labels(cells, field, reading)
+    if (
+        field.kind == "any"
+        and len(cells) > FIRST_CELLS
+        and "bad" in (first := observe(cells[:FIRST_CELLS], field, reading))
+    ):
+        return first  # the column is text, whatever follows
     facts: Facts = {}
 
     def mark(fact: str, rows: np.ndarray) -> None:

@@ -14,7 +14,6 @@ class Formula(NamedTuple):
 
     @classmethod
     def of(cls, expression: Expression, schema: Schema) -> "Formula":
-        """A column that is compared with a string is read as text, such as a code of digits, unless it holds times."""
         fields, beside_strings = {}, _compared_with_strings(expression)
         for node in expression.columns():
             if len(found := schema.matches(node.id)) != 1:
@@ -22,18 +21,17 @@ class Formula(NamedTuple):
                 if not (found := numbered):
                     problem = "is more than one column" if schema.matches(node.id) else "is no column"
                     raise expression.refusal(node, f"{problem} of {schema.name}: it has {schema.describe()}")
-            may_be_code = found[0] in (
-                *schema.textual,
-                *schema.from_folders,
-                *(schema.numeric if schema.layout else ()),
-            )
-            is_name = node.id in beside_strings and may_be_code
-            fields[node.id] = Field(found[0], "name") if is_name else field_of_any_kind(schema, found[0])
+            fields[node.id] = _field(schema, found[0], node.id in beside_strings)
         return cls(expression, fields)
 
 
-def field_of_any_kind(schema: Schema, column: int) -> Field:
-    """How to read a column that may be text. In one that seems to hold numbers or times, a word stays an error."""
+def _field(schema: Schema, column: int, is_beside_string: bool) -> Field:
+    """How to read a column. Where no format declares its type, it is text if it is compared with a string, as '007'."""
+    is_undeclared = column in schema.from_folders or bool(
+        schema.layout and column in (*schema.numeric, *schema.textual)
+    )
+    if (is_beside_string and is_undeclared) or (column in schema.textual and not schema.layout):
+        return Field(column, "name")
     return Field(column, "value" if column in schema.numeric or column in schema.timed else "any")
 
 
