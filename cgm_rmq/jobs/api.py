@@ -75,11 +75,12 @@ def _takes_fields_of(fields: Callable[Keywords, Options]) -> Callable[[Run[Optio
 
 @_takes_fields_of(QueryOptions)
 def query(options: QueryOptions) -> Job:
-    """A job that finds the minimum of each range of `values`; or the maximum, first, last, count, sum and mean.
+    """A job that finds the minimum of each range of `values`; or its maximum, sum, mean, variance and more.
 
     Each row of `queries` is a range, from a start up to a stop: of positions, or with `key` of keys. The result has a
     row for each, with ``start``, ``stop``, ``position``, ``value`` and ``key``; or with `find`, a column such as
-    ``sum_size`` for each aggregate.
+    ``sum_size`` for each aggregate. With `at`, a row is an event, and its ranges lie around it. With `every`, the
+    ranges are bars, and there are no `queries`.
 
     Examples
     --------
@@ -96,7 +97,8 @@ def crossing(options: CrossingOptions) -> Job:
     """A job that finds the first row of `values` from each start on that is below a threshold, or passes a limit.
 
     Each row of `queries` has a start, a threshold and perhaps a stop. The result has a row for each, with its
-    ``position`` and ``key``. With `below` and `above`, ``side`` says which limit was passed.
+    ``position`` and ``key``. With `below` and `above`, ``side`` says which limit was passed. `drawdown`
+    and `runup` are trailing stops, and `find` adds aggregates of the rows from the start through the one that is found.
 
     Examples
     --------
@@ -109,7 +111,7 @@ def crossing(options: CrossingOptions) -> Job:
 
 @_takes_fields_of(RollingOptions)
 def rolling(options: RollingOptions) -> Job:
-    """A job that finds the minimum or the maximum of each row's rolling window.
+    """A job that finds the minimum or the maximum of each row's rolling window, or with `find` any aggregates.
 
     The result has a row for each row of `values`, with the ``position``, ``value`` and ``key`` of its window's extreme.
 
