@@ -1,5 +1,6 @@
 """How an option is declared. One declaration gives the Python keyword, its check, its help, and the command's flag."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import Field, field
 from functools import partial
@@ -47,6 +48,13 @@ def as_column_names(given: Any) -> tuple[str, ...]:
     if not all(isinstance(name, str | Real) and not isinstance(name, bool) for name in names):
         raise InputError(f"a column is chosen by its name or by its number from 1, not by {given!r:.60}")
     return tuple(map(str, names))
+
+
+def as_limit(given: Any) -> tuple[str, ...]:
+    """A limit as text: a column, an expression, or a constant. An expression has no words for infinity and NaN."""
+    if isinstance(given, float) and not math.isfinite(given):
+        given = str(given).replace("inf", "1e999").replace("nan", "(None)")
+    return as_column_names(given)
 
 
 switch = partial(declare, default=False, choices=(True, False))

@@ -23,7 +23,7 @@ from ..notes import ACCEPTABLE, listed
 from ..rmq.range_index import Empty, Nan
 from ..windows.rolling import WindowLike
 from .derivation import as_definitions, as_expression_text
-from .option import Names, Option, columns, declare, option_of, switch
+from .option import Names, Option, as_limit, columns, declare, option_of, switch
 
 Input: TypeAlias = Paths | Table
 SpanList: TypeAlias = WindowLike | Sequence[WindowLike] | None
@@ -32,7 +32,7 @@ LimitLike: TypeAlias = Names | float  # a column, an expression, or a constant
 FIND = (
     f"WHAT is {listed(list(AGGREGATES), 'or')}; count alone counts rows, and wmean takes C:WEIGHTS; several with commas"
 )
-limit = partial(columns, metavar="COLUMN|EXPR")
+limit = partial(declare, convert=as_limit, metavar="COLUMN|EXPR")
 spans = partial(declare, convert=as_list, metavar="SPAN", is_list=True)
 
 

@@ -115,6 +115,8 @@ def test_values(comm, text, expected):
         ("1 if s else 2", "character 6, 's' cannot be computed from text"),
         ("s if i else 2", "cannot be computed from text and numbers"),
         ("t > 'soon'", "is no time such as"),
+        ("t + '99999999w'", "is beyond what times with a zone can be"),
+        ("i * 2%", "write 2% as 0.02"),
         ("0.5 * (big * 2)", "row 1 (counted from 0): in let= new, at character 8, 'big * 2' overflows 64 bits"),
         ("-big", "row 3 (counted from 0)"),
         ("9 ** 9 ** 9", "overflows"),
@@ -233,3 +235,17 @@ def test_doubts_reach_through_expressions(desk):
     desk.write("v.parquet", parquet(t=[8, 8, 5, 3, 1], c=[1, 2, 3, 4, 5]))
     for flags in "--let 'f=lag(c)' --find sum:f --nan omit", "--hold --find max:c --fill 0", "--find fall:c":
         desk.doubted(f"query v.parquet q.csv --key t {flags}", "order of equal keys", "--accept tie-order")
+
+
+def test_digits_are_text_only_for_equality_with_digits(desk):
+    desk.lay({"v.csv": "t,v\n20240129,1\n20240131,2\n", "q.csv": "start,stop\n0,2\n"})
+    desk.refused("query v.csv q.csv --find sum:v --where \"t > '2024-01-30'\"", "from numbers and text")
+    desk.lay({f"d/day=2024-01-0{day}/p.csv": f"v\n{day}\n" for day in (2, 3)})
+    assert desk.column("query d q.csv --find sum:v --where \"day >= '2024-01-02 00:00'\"", "sum_v") == ["5"]
+
+
+def test_a_limit_may_be_infinite(comm):
+    values, starts = pa.table({"v": [5.0, -9.0, 7.0]}), pa.table({"start": [0]})
+    blocks = [table.take(share(comm, np.arange(len(table)))) for table in (values, starts)]
+    found = cgm_rmq.crossing(*blocks, below=-math.inf, above=6.0, comm=comm).collect()
+    assert pa.concat_tables(everyone(comm, found))["position"].to_pylist() == [2]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...columns.column import Column, Meaning, untyped
+from ...columns.column import Column, untyped
 from ...columns.gregorian import SECONDS, TICKS_A_SECOND
 from ...columns.ids import in_one_form
 from ...columns.locations import Location
@@ -118,8 +118,12 @@ class _Evaluation(NamedTuple):
         if not overflows(count):
             return operation(*operands)
         row = bisect_left(range(1, count), True, key=overflows)
-        advice = "has a negative power of an integer, or overflows" if "**" in ast.unparse(node) else "overflows"
-        raise InputError(f"{self.table.location(row)}: {self.expression.shown(node)} {advice} 64 bits; use floats")
+        problem = "overflows 64 bits; use floats"
+        if any(one.dtype.kind in "mM" for one in operands):
+            problem = f"is beyond what {kind_of(operands[0])} can be"
+        elif isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
+            problem = f"has a negative power of an integer, or {problem}"
+        raise InputError(f"{self.table.location(row)}: {self.expression.shown(node)} {problem}")
 
     def _joined(self, node: ast.expr, word: str, parts: list[ast.expr], needed: Needed) -> Column:
         conditions = [self.applied(part, needed, operators.as_condition, self.value(part, needed)) for part in parts]
@@ -169,12 +173,15 @@ class _Evaluation(NamedTuple):
             unit = span.time_unit if span.time_unit in TICKS_A_SECOND else "s"
             return Column(np.array([min(span.size // SECONDS[unit], HIGHEST)], f"m8[{unit}]"))
         is_clock, zone = like.dtype.kind == "m", like.meaning.zone
+        spelled = f"1970-01-01T{'0' * (text.find(':') == 1)}{text}" if is_clock else text
         try:
-            found = parse_times(_constant(f"1970-01-01T{text}" if is_clock else text), zone or "UTC", str).array
+            found = parse_times(_constant(spelled), "UTC", str)
         except InputError:
             example = "'09:30' or '5m'" if is_clock else "'2024-01-31 09:30', and no duration such as '5m'"
             raise self.expression.refusal(node, f"is no time such as {example}") from None
-        return Column(found - np.datetime64("1970") if is_clock else found, None, Meaning(zone, like.meaning.clock))
+        if zone:
+            return parse_times(_constant(spelled), zone, lambda row: self.expression.shown(node))
+        return Column(found.array - np.datetime64("1970") if is_clock else found.array, None, like.meaning)
 
 
 def _constant(value: Any) -> Column:

@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 from ...files.reading import Field
 from ...files.schema import Schema
+from ...text.spelling import looks_like_number
 from .syntax import Expression
+
+_EQUALITIES = ast.Eq, ast.NotEq, ast.In, ast.NotIn
 
 
 class Formula(NamedTuple):
@@ -14,31 +17,32 @@ class Formula(NamedTuple):
 
     @classmethod
     def of(cls, expression: Expression, schema: Schema) -> "Formula":
-        fields, beside_strings = {}, _compared_with_strings(expression)
+        fields, codes = {}, _codes_in(expression)
         for node in expression.columns():
             if len(found := schema.matches(node.id)) != 1:
                 numbered = [at for at in range(schema.width) if schema.title(at) == node.id and not schema.names]
                 if not (found := numbered):
                     problem = "is more than one column" if schema.matches(node.id) else "is no column"
-                    raise expression.refusal(node, f"{problem} of {schema.name}: it has {schema.describe()}")
-            fields[node.id] = _field(schema, found[0], node.id in beside_strings)
+                    advice = "; the first is called column1" * (not schema.names)
+                    raise expression.refusal(node, f"{problem} of {schema.name}: it has {schema.describe()}{advice}")
+            fields[node.id] = _field(schema, found[0], node.id in codes)
         return cls(expression, fields)
 
 
-def _field(schema: Schema, column: int, is_beside_string: bool) -> Field:
-    """How to read a column. Where no format declares its type, it is text if it is compared with a string, as '007'."""
-    is_undeclared = column in schema.from_folders or bool(
-        schema.layout and column in (*schema.numeric, *schema.textual)
-    )
-    if (is_beside_string and is_undeclared) or (column in schema.textual and not schema.layout):
+def _field(schema: Schema, column: int, is_code: bool) -> Field:
+    """How to read a column. Digits whose type no format declares are text if they are a code, as in `zip == '007'`."""
+    is_undeclared = column in schema.from_folders or bool(schema.layout and column in schema.numeric)
+    if (is_code and is_undeclared) or (column in schema.textual and (is_code or not schema.layout)):
         return Field(column, "name")
     return Field(column, "value" if column in schema.numeric or column in schema.timed else "any")
 
 
-def _compared_with_strings(expression: Expression) -> set[str]:
+def _codes_in(expression: Expression) -> set[str]:
+    """The names that are tested for being equal to a string of digits. An order of such strings would mislead."""
     names = set()
     for node in (node for node in ast.walk(expression.tree) if isinstance(node, ast.Compare)):
         sides = [one for side in (node.left, *node.comparators) for one in getattr(side, "elts", [side])]
-        if any(isinstance(side, ast.Constant) and isinstance(side.value, str) for side in sides):
+        strings = [side.value for side in sides if isinstance(side, ast.Constant) and isinstance(side.value, str)]
+        if any(map(looks_like_number, strings)) and all(isinstance(one, _EQUALITIES) for one in node.ops):
             names |= {side.id for side in sides if isinstance(side, ast.Name)}
     return names

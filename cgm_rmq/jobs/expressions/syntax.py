@@ -79,7 +79,8 @@ def parse(text: str, *setting: str) -> Expression:
             tree = ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         start = min(indent + (getattr(error, "offset", 0) or len(source)) - 1, len(text) - 1)
-        advice = "; == compares" * text[start:].startswith("=") or "; a name with spaces stands between backticks"
+        advice = "; == compares" * text[start:].startswith("=") or "; write 2% as 0.02" * text.rstrip().endswith("%")
+        advice = advice or "; a name with spaces stands between backticks" * text[start : start + 1].isalnum()
         problem = f"is not understood: {getattr(error, 'msg', 'it is too deep, or no text')}"
         raise refusal(max(start, 0), len(text), problem + advice * (problem.endswith("invalid syntax"))) from None
 
