@@ -118,6 +118,13 @@ def to_arrow(column: Column) -> Any:
     return pa.Array.from_buffers(kind, len(column), [validity, pa.py_buffer(data.view(np.uint8))])
 
 
+def on_the_clock(column: Column) -> Column:
+    """A column for output, where a time of day that lies on another day, such as 24:00, is what a clock then shows."""
+    if not column.meaning.clock:
+        return column
+    return Column(column.array % np.timedelta64(1, "D"), column.missing, column.meaning)
+
+
 def _time_type(column: Column) -> tuple[Any, np.ndarray]:
     values, kind, (unit, _) = column.array, column.dtype.kind, np.datetime_data(column.dtype)
     if column.meaning.clock:

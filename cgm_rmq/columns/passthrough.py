@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError, quoted
 from ..local.text import Text
-from .arrow import nulls, to_arrow, to_text, whole
+from .arrow import nulls, on_the_clock, to_arrow, to_text, whole
 from .column import Column
 from .frames import from_arrow_of_any_kind
 from .on_demand import pa
@@ -92,7 +92,7 @@ def _from_hexadecimal(column: Column, kind: Any) -> Any:
 
 def restored(column: Column) -> Any:
     """A column as an Arrow array of its declared type. Other text is `string`, or `large_string` from 2 GiB up."""
-    array = to_arrow(column)
+    array = to_arrow(on_the_clock(column))
     if column.meaning.declared is None:
         return array.cast(pa.string()) if column.is_text and column.text.offsets[-1] < 2**31 else array
     kind = type_from_bytes(column.meaning.declared)

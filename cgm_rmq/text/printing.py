@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..columns.arrow import to_arrow, to_text
+from ..columns.arrow import on_the_clock, to_arrow, to_text
 from ..columns.column import Column
 from ..columns.on_demand import pa, pc
 from ..columns.zones import offsets_at
@@ -37,7 +37,7 @@ def as_cells(column: Column, delimiter: str, zone: str | None) -> Text:
     elif kind == "M":
         cells = _dates(column, zone)
     elif column.meaning.clock:
-        cells = _by_arrow(column)
+        cells = _by_arrow(on_the_clock(column))
     else:
         cells = integers_as_text(values.view(np.int64) if kind == "m" else values)
     return _replaced(cells, column.is_missing(), "NaT" if kind in "mM" else "nan")
@@ -53,7 +53,6 @@ def _replaced(cells: Text, marks: np.ndarray, others: Text | str) -> Text:
 
 
 def _by_arrow(column: Column) -> Text:
-
     values = column.array.astype(np.float32) if column.dtype == np.float16 else column.array
     cells = to_arrow(Column(values, None, column.meaning)).cast(pa.string())
     return to_text(pc.replace_substring_regex(cells, r"\.?(000)*$", "") if column.meaning.clock else cells)
