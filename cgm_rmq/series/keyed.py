@@ -306,8 +306,8 @@ class KeyedSeries(Stored):
         strict : bool
             If False, an equal value counts too.
         columns : (str, str), optional
-            The low and the high. Without them: the only column, those called low and high, or with a warning the two
-            that there are.
+            The low and the high, or one name for both. Without them: the only column, those called low and high, or
+            with a warning the two that there are.
         open_ended : bool
             A missing start or stop means no bound on that side.
         balance : bool

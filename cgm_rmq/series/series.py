@@ -25,6 +25,7 @@ from ..columns.blocks import Blocks
 from ..columns.column import Column
 from ..columns.decimals import Unscaled
 from ..columns.domain import Domain
+from ..columns.exact import comparable
 from ..columns.inputs import refuse
 from ..columns.locations import Location
 from ..errors import InputError
@@ -173,7 +174,12 @@ class Series:
 
     def fitted(self, queries: RangeQueries) -> RangeQueries:
         """The queries as `locate` and the aggregates take them. Not collective."""
-        return queries.among_runs(self.keyed.keys.domain.dtype) if self.keyed and self.has_runs else queries
+        return queries.among_runs(self.type_of_keys(queries)) if self.has_runs else queries
+
+    def type_of_keys(self, queries: RangeQueries) -> np.dtype:
+        """Without any rows, the keys may have no type to speak of, and then take that of the bounds."""
+        own = self.keyed.keys.domain.dtype if self.keyed else np.dtype(np.int64)
+        return own if self.partition.n or comparable(own, queries.starts.dtype) else queries.starts.dtype
 
     def locate(
         self,

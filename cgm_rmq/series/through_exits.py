@@ -48,8 +48,8 @@ def through_runs_or_gaps(
     series: Series, queries: RangeQueries, exits: Exits, reductions: Sequence[Reduction], balance: Balance
 ) -> tuple[RangeQueries, Ranges]:
     """`through_rows` if gaps have a value, and so may be exits. Each range stops at the next end or start of a run."""
-    assert series.keyed and queries.stops is not None and exits.rows.keys is not None
-    dtype, is_found = series.keyed.keys.domain.dtype, exits.sides != NEITHER
+    assert queries.stops is not None and exits.rows.keys is not None
+    dtype, is_found = series.type_of_keys(queries), exits.sides != NEITHER
     if queries.inclusive and not has_whole_steps(dtype):
         needs = f"{option('inclusive')} only on keys that are integers or dates"
         raise InputError(f"a crossing with {all_options('find', 'fill')} takes {needs}")

@@ -128,7 +128,11 @@ def _moved(events: Column, span: Window, direction: int, zone: str | None, locat
         is_rounded = (np.abs(values, dtype=np.float64) >= EXACT_IN_FLOATS / 2) & (values.dtype.kind != "f")
         refuse_rows(location, is_rounded, f"is too large an integer for the fraction in {name}", events)
         return np.add(values, direction * float(span.size), dtype=np.float64)
-    return _plus(values if values.dtype == np.uint64 else values.astype(np.int64), direction * int(span.size))
+    if values.dtype != np.uint64 or values.max(initial=0) <= HIGHEST:
+        return _plus(values.astype(np.int64), direction * int(span.size))
+    problem = f"less {name} is negative, and no integers hold both that and the largest events"
+    refuse_rows(location, (values < int(span.size)) & (direction == BACK), problem, events)
+    return _plus(values, direction * int(span.size))
 
 
 def _moved_times(times: np.ndarray, span: Window, direction: int, zone: str | None) -> np.ndarray:

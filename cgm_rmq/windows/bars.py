@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..columns.domain import EXACT_IN_FLOATS, Domain
+from ..columns.domain import Domain
 from ..columns.exact import neighbours, rounded_down, signs
 from ..columns.gregorian import DAYS, SECONDS, TICKS_A_SECOND, tick_of
 from ..columns.zones import offsets_of_walls
@@ -38,8 +38,10 @@ class Bars(NamedTuple):
         if (span.unit is Unit.TIME) != (kind in "mM") or (span.months and kind != "M"):
             needs = "a time such as 5m" if span.unit is not Unit.TIME else "a fixed time" if kind == "m" else "a number"
             raise InputError(f"with keys of the type {keys.dtype}, {option('every')} must be {needs}")
+        if kind == "f":  # the edges are rounded as the keys are, so that 0.7 lies in the bar that begins there
+            return Edges(self, keys.dtype)
         if kind not in "mM":
-            return Edges(self, np.dtype(np.float64 if kind == "f" or span.size.denominator != 1 else np.int64))
+            return Edges(self, np.dtype(np.float64 if span.size.denominator != 1 else np.int64))
         if kind == "M" and (span.months or self.calendar_days):
             return Edges(self, np.result_type(keys.dtype, "M8[s]" if keys.meaning.zone else DAYS), keys.meaning.zone)
         finer = (np.result_type(keys.dtype, f"{kind}8[{unit}]") for unit in TICKS_A_SECOND)
@@ -69,7 +71,8 @@ class Edges(NamedTuple):
         if self._is_by_calendar:
             return self._midnights(numbers)
         if self.dtype.kind == "f":
-            return numbers * float(self.bars.span.size.numerator) / float(self.bars.span.size.denominator)
+            size = self.bars.span.size
+            return (numbers * float(size.numerator) / float(size.denominator)).astype(self.dtype)
         if int(np.abs(numbers).max(initial=0)) * self._ticks > HIGHEST:
             raise InputError(f"a bar of {option('every')} reaches beyond what {self.dtype} holds")
         return (numbers * self._ticks).view(self.dtype)
@@ -95,11 +98,14 @@ class Edges(NamedTuple):
             starts = self.starts(np.arange(low - MARGIN, high + MARGIN + 1)).view(np.int64)
             return low - MARGIN - 1 + starts.searchsorted(keys.astype(self.dtype, copy=False).view(np.int64), "right")
         values, sides, _ = neighbours(self.dtype, keys, "keys")
-        estimates = np.floor(values / float(self.bars.span.size)) if self.dtype.kind == "f" else np.zeros(1)
-        if sides.any() or not (np.abs(estimates) < EXACT_IN_FLOATS / 2).all():
-            raise InputError(f"a key is too large for bars of {option('every')}, whose edges are {self.dtype}")
+        too_large = InputError(f"a key is too large for bars of {option('every')}, whose edges are {self.dtype}")
+        if sides.any():
+            raise too_large
         if self.dtype.kind != "f":
             return values.view(np.int64) // self._ticks
+        estimates = np.floor(values.astype(np.float64) / float(self.bars.span.size))
+        if not (np.abs(estimates) < 2.0 ** np.finfo(self.dtype).nmant).all():  # else two edges could be one float
+            raise too_large
         numbers = estimates.astype(np.int64)
         return numbers - (self.starts(numbers) > values) + (self.starts(numbers + 1) <= values)
 

@@ -226,8 +226,24 @@ def test_bars_of_fractions_and_of_positions(comm):
     table = {"k": [-0.1, 0.3, 0.35, 0.7], "v": [1, 2, 3, 4]}
     found = run(comm, cgm_rmq.query, table, key="k", every="0.1", find="sum:v")
     assert [tuple(row.values()) for row in found] == [(-0.1, 0, 1), (0.3, 0.4, 5), (0.7, 0.8, 4)]
+    found = run(comm, cgm_rmq.query, table | {"k": np.float32(table["k"])}, key="k", every="0.1", find="sum:v")
+    assert [row["start"] for row in found] == np.float32([-0.1, 0.3, 0.7]).tolist()
     found = run(comm, cgm_rmq.query, table, every=3, column="v", max=True, one_based=True)
     assert [tuple(row.values()) for row in found] == [(1, 4, 3, 3), (4, 7, 4, 4)]
+
+
+def test_a_window_may_begin_before_unsigned_keys(comm):
+    table = {"k": np.uint64([0, 1, 5]), "v": [1, 2, 4]}
+    found = run(comm, cgm_rmq.query, table, table, key="k", at="k", before=3, closed="right", find="sum:v")
+    assert [row["sum_v"] for row in found] == [1, 3, 4]
+
+
+def test_the_last_bar_of_a_day_stops_at_midnight(desk):
+    desk.lay({"v.csv": "t,v\n23:58,1\n", "empty.csv": "t,v\n", "q.csv": "start,stop\n09:00,10:00\n"})
+    assert desk.run("query v.csv --key t --every 5m --find sum:v") == ["start,stop,sum_v", "23:55:00,00:00:00,1"]
+    bars = cgm_rmq.query("v.csv", key="t", every="5m", find="count", comm=desk.comm).collect()
+    assert pa.concat_tables(everyone(desk.comm, bars))["stop"].cast(pa.time64("ns")).cast(pa.int64()).to_pylist() == [0]
+    assert desk.column("query empty.csv q.csv --key t --hold --closed right --find count", "count") == ["0"]
 
 
 def test_no_rows_count(comm):
