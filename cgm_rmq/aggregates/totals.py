@@ -56,12 +56,10 @@ class Total(NamedTuple):
     @property
     def needs(self) -> list[Reduction]:
         given, needs = self.given, list[Reduction](self._products)
-        if given.ends:
-            factors = [
-                Factor(given.column, given.domain),
-                *(factor for exact in self._products for factor in exact.factors),
-            ]
-            needs += [edge for factor in factors for edge in _outer_runs(factor)]
+        if not given.ends:
+            return needs
+        factors = [factor for exact in self._products for factor in exact.factors]
+        needs += _outer_runs(given) + [edge for factor in factors for edge in _outer_runs(factor)]
         return needs + [_lengths(given)] * (given.rules.fill is not None)
 
     def sums(self, states: PartialStates) -> Sums:

@@ -184,6 +184,13 @@ def test_refusals(comm, find, values, message):
         whole(comm, [find], v=values)
 
 
+@pytest.mark.parametrize("find", ALL)
+def test_points_refuse_a_fill(comm, find):
+    series = KeyedSeries(mine(comm, pa.table({"v": [1.0, 2, 3], "w": [1, 1, 2]})), comm=comm)
+    with pytest.raises(InputError, match="fill= is the value between runs, but these rows are points"):
+        series.aggregate([find], 0, 3, fill=1)
+
+
 def test_what_a_trailing_stop_refuses(comm):
     series = KeyedSeries(mine(comm, pa.table({"low": [9, 5, 0, 1], "high": [9] * 4, "t": ["a"] * 4})), comm=comm)
     assert series.first_outside(0, None, None, drawdown=0.4, columns="low")["position"].to_pylist() == [1]
