@@ -25,8 +25,7 @@ def _variances(given: AggregateInput, states: PartialStates) -> tuple[Leading, n
         sizes, freedoms = (Sums.of(one, sums.grid.shift) for one in (counts, np.maximum(counts - 1, 0)))
     divisors = freedoms.leading()
     found = of_squares.sums(states).times_less_square(sizes, sums).over(sizes.leading()).over(divisors)
-    found = found.over(Leading.repeated(10**of_squares.scale, len(found.bits))) if of_squares.scale else found
-    return found, divisors.bits == 0
+    return found.over_power_of_ten(of_squares.scale), divisors.bits == 0
 
 
 def _spread(words: str, is_root: bool) -> Aggregate:

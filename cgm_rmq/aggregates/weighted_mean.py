@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..local.leading import Leading
 from .base import Aggregate, AggregateInput, AggregateResult, PartialStates
 from .mean import in_own_unit
 from .reduction import Reduction
@@ -21,8 +20,7 @@ def _needs(given: AggregateInput) -> list[Reduction]:
 def _finish(given: AggregateInput, states: PartialStates) -> AggregateResult:
     products, weights = _totals(given)
     divisors, scale = weights.sums(states).leading(), products.scale - weights.scale
-    means = products.sums(states).leading().over(divisors)
-    means = means.over(Leading.repeated(10**scale, len(means.bits))) if scale else means
+    means = products.sums(states).leading().over(divisors).over_power_of_ten(scale)
     signs = weights.with_infinities((divisors.bits > 0) * np.where(divisors.is_negative, -1.0, 1.0), states)
     with np.errstate(invalid="ignore"):  # infinite products keep the sign of the quotient; over infinity they are NaN
         infinite = products.with_infinities(np.zeros(len(signs)), states) * signs / np.abs(signs)

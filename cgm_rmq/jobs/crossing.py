@@ -9,12 +9,12 @@ from ..columns.blocks import typed_if_absent
 from ..columns.exact import comparable
 from ..columns.locations import refuse_column
 from ..columns.zones import in_stated_zone
-from ..errors import InputError, quoted
+from ..errors import InputError
 from ..files.listing import Listing
 from ..files.sniff.roles import ABOVE, BELOW, DRAWDOWN, RUNUP, START, STOP, THRESHOLD, Role, Roles
 from ..machine.machine import Machine
 from ..notes import all_options, listed, option, phase
-from ..series.crossing import Exits, Limit, first_outside, trailing_limit, with_fill
+from ..series.crossing import Exits, Limit, first_outside, searched_column, trailing_limit, with_fill
 from ..series.series import Extreme, Series
 from ..series.through_exits import through_rows, through_runs_or_gaps
 from . import plan_text
@@ -140,8 +140,7 @@ class CrossingPlan(Plan):
         return self.values.source.schema.title(self.values.distinct_columns[extreme.column])
 
     def _limit(self, series: Series, extreme: Extreme, batch: Batch, role: Role) -> Limit:
-        if (given := series.input_of(extreme.column, self._name_of(extreme), Rules())).is_text:
-            raise InputError(f"{quoted(given.name)} holds text, but a search compares numbers or times")
+        given = searched_column(series, extreme.column, self._name_of(extreme))
         if role in TRAILING:
             return trailing_limit(given, extreme.largest, batch.given[role], batch.location)
         dtype, zone = given.domain.dtype, self.values.conventions.timezone

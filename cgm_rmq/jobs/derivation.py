@@ -9,7 +9,7 @@ from ..errors import InputError, brief, quoted
 from ..files.reading import Field
 from ..files.schema import Schema
 from ..notes import option
-from .expressions.formula import Formula
+from .expressions.formula import Formula, fields_in
 from .expressions.syntax import Expression, parse
 
 
@@ -78,8 +78,7 @@ class Derivation(NamedTuple):
 
     def operands_of(self, columns: Iterable[int]) -> list[Field]:
         """The different fields of the source from which those of these columns that are new are computed."""
-        fields = (field for formula in self.formulas_of(columns) for field in formula.fields.values())
-        return [field for field in dict.fromkeys(fields) if field.column not in self.lets]
+        return [field for field in fields_in(self.formulas_of(columns)) if field.column not in self.lets]
 
     def has(self, text: str) -> bool:
         """Whether the expression of some new column holds this text."""

@@ -24,6 +24,7 @@ from .doubts.of_plans import doubts_between
 from .doubts.without_key import doubt_order
 from .doubts.zone_names import doubts_of_zone_names, named_zone
 from .events import around_events, refuse_misfit_spans
+from .expressions.formula import fields_in
 from .limits import Limits
 from .naming import group_names, names_in, one_name, one_or_two, one_side, passthrough_columns
 from .option import Names
@@ -99,7 +100,7 @@ def plan_ranges(
     formulas, choosers = limits.formulas(of_queries), {START: "at"} if around else {}
     named = {role: names for role, names in names_by_role.items() if names and role not in formulas}
     by_role = {role: one_or_two(of_queries, names, choosers.get(role, role.option)) for role, names in named.items()}
-    in_formulas = [field.column for formula in formulas.values() for field in formula.fields.values()]
+    in_formulas = fields_in(formulas.values())
 
     # Regions on a track need no options.
     if (track := of_values.genome) and track.chromosome in value_groups:
@@ -114,7 +115,8 @@ def plan_ranges(
         by_role = {START: [regions.start], **({} if SPAN in by_role else {STOP: [regions.end]})} | by_role
 
     may_count_ends = options.inclusive or options.one_based
-    of_columns, taken = [role for role in required if role not in formulas], query_groups + in_formulas
+    of_columns = [role for role in required if role not in formulas]
+    taken = query_groups + [field.column for field in in_formulas]
     by_role = _guess_remaining_roles(role_finder, of_columns, by_role, taken, may_count_ends, seeks_stop=not around)
     values = _values_plan(value_source, derivation, options, wanted, keys, options.key_end, value_groups)
     values = replace(values, settings=values.settings._replace(engine=options.engine), asks_by_position=not keys)
@@ -123,7 +125,7 @@ def plan_ranges(
     if around:
         refuse_misfit_spans(around, values)
     in_use = [column for columns in by_role.values() for column in columns]
-    in_use += [field.column for one in formulas.values() for field in one.fields.values() if field.kind == "value"]
+    in_use += [field.column for field in in_formulas if field.kind == "value"]
     time_columns = (of_values, keys), (of_queries, by_role[START])
     queries = QueryTablePlan(
         query_source,

@@ -26,6 +26,7 @@ from ..windows.window import Unit
 from . import bounds
 from .execution import Execution, StreamedResult
 from .expressions.evaluation import Table, evaluate
+from .expressions.formula import fields_in
 from .meeting import meeting_with
 from .plan import QueryTablePlan
 from .results import ResultColumns, after_kept, with_fetched
@@ -89,11 +90,7 @@ def _with_clock_digits(machine: Machine, plan: QueryTablePlan, of_keys: int) -> 
 def _parts(plan: QueryTablePlan) -> list[list[Field]]:
     roles = plan.by_role.items()
     given = ([Field(at, "value" if role in LIMITS else "bound") for at in columns] for role, columns in roles)
-    return [[Field(column, "name") for column in plan.groups], plan.kept, _in_formulas(plan), *given]
-
-
-def _in_formulas(plan: QueryTablePlan) -> list[Field]:
-    return list(dict.fromkeys(field for formula in plan.formulas.values() for field in formula.fields.values()))
+    return [[Field(column, "name") for column in plan.groups], plan.kept, fields_in(plan.formulas.values()), *given]
 
 
 def fields_of(plan: QueryTablePlan) -> list[Field]:
@@ -105,7 +102,7 @@ def batch_of(machine: Machine, plan: QueryTablePlan, rows: Rows, keys_are_times:
     named, kept, operands, *given = rows.split(_parts(plan))
     expects_times = keys_are_times and not plan.conventions.epoch
     checked = _checked(machine, plan, dict(zip(plan.by_role, given, strict=True)), expects_times, rows.location)
-    columns = dict(zip(_in_formulas(plan), operands, strict=True))
+    columns = dict(zip(fields_in(plan.formulas.values()), operands, strict=True))
     table = Table(len(checked[START]), columns.__getitem__, rows.location, plan.conventions.timezone)
     checked |= {role: evaluate(formula, table) for role, formula in plan.formulas.items()}
     groups = [as_groups(column, rows.location) for column in named]

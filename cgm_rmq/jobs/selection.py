@@ -44,7 +44,7 @@ class Selection:
             table = Table(whole.stop - whole.start, read.__getitem__, self.location, plan.conventions.timezone)
             self.subset = subset = Subset(whole, np.flatnonzero(holds(where, table)))
             self.partition = machine.partition(len(subset.rows))
-            self.location = lambda row: location(whole.start + int(subset.rows[row]))
+            self.location = subset.location_in(location)
 
     def column(self, field: Field) -> Column:
         formula = self._plan.derivation.lets.get(field.column)

@@ -55,6 +55,7 @@ class Values(NamedTuple):
     kept: dict[int, Column]
     partition: Partition
     subset: Subset | None  # if a condition has left some out
+    own_location: Location  # of a row, by its number among this rank's
 
     # Of all rows that were read. A position counts these.
     whole: Partition
@@ -71,10 +72,6 @@ class Values(NamedTuple):
     def location(self) -> Location:
         """The location of a row, by its position."""
         return self.metadata.location_in(self.plan.source)
-
-    def own_location(self, row: int) -> str:
-        """The location of a row, by its number among this rank's."""
-        return self.location(self.whole.start + int(self.subset.rows[row] if self.subset else row))
 
     def shown(self, rows: FoundRows) -> FoundRows:
         """Found rows as a result shows them: at their positions in the source, and with keys only if those are real."""
@@ -183,6 +180,7 @@ def load_values(execution: Execution, plan: ValuesPlan, predicate: Predicate | N
         kept_columns,
         selection.partition,
         subset,
+        selection.location,
         whole,
         to_arrow_table(dict(zip(titles, fetchable, strict=True))) if fetched else None,
         metadata,

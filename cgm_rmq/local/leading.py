@@ -20,13 +20,14 @@ class Leading(NamedTuple):
     def empty(cls, count: int) -> "Leading":
         return cls(*(np.empty(count, dtype) for dtype in (bool, np.uint64, np.int32, bool)))
 
-    @classmethod
-    def repeated(cls, number: int, count: int) -> "Leading":
-        """So many times one positive integer."""
-        power = number.bit_length() - 64
-        bits = (number << 64) >> (power + 64)
-        fields = zip((False, bits, power, power > 0 and bits << power != number), cls.empty(0), strict=True)
-        return cls(*(np.full(count, value, like.dtype) for value, like in fields))
+    def over_power_of_ten(self, exponent: int) -> "Leading":
+        """The numbers over 10^exponent, which must not be negative."""
+        if not exponent:
+            return self
+        power = (divisor := 10**exponent).bit_length() - 64
+        bits = (divisor << 64) >> (power + 64)
+        fields = zip((False, bits, power, power > 0 and bits << power != divisor), self, strict=True)
+        return self.over(Leading(*(np.full_like(like, value) for value, like in fields)))
 
     def over(self, divisors: "Leading") -> "Leading":
         """The quotients, to 61 bits. That is 0 where a divisor is."""

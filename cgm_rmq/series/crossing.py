@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..aggregates.base import AggregateInput
+from ..aggregates.base import AggregateInput, Rules
 from ..aggregates.drawdown_runup import not_positive, refuse_times
 from ..aggregates.fill import fill_crosses, found_in_gaps
 from ..aggregates.found_rows import FoundRows
@@ -18,6 +18,7 @@ from ..columns.blocks import typed_if_absent
 from ..columns.column import Column
 from ..columns.inputs import refuse
 from ..columns.locations import Location, refuse_rows
+from ..errors import InputError, quoted
 from ..local.text import Text
 from ..machine.balancing import Balance
 from ..notes import option
@@ -61,6 +62,13 @@ class Exits(NamedTuple):
     def refuse_not_positive(self, name: str, describe: Location) -> None:
         """Raise, on any rank, if a trailing stop has met a value that is not positive in the column `name`."""
         refuse(self.lowest <= 0, lambda row: f"{describe(row)}: {not_positive(name, self.lowest[row])}")
+
+
+def searched_column(series: Series, column: int, name: str) -> AggregateInput:
+    """A column of values that a search can compare with its limits. It raises for one of text."""
+    if (given := series.input_of(column, name, Rules())).is_text:
+        raise InputError(f"{quoted(name)} holds text, but a search compares numbers or times")
+    return given
 
 
 def trailing_limit(given: AggregateInput, is_upwards: bool, shares: Column, location: Location) -> Limit:

@@ -56,7 +56,7 @@ from .arguments import (
     sort_columns_of,
     titles_of,
 )
-from .crossing import Limit, first_outside, trailing_limit
+from .crossing import Limit, first_outside, searched_column, trailing_limit
 from .groups import shown
 from .reducer import PREPARING_ROUNDS
 from .segments import Reach
@@ -566,10 +566,7 @@ class KeyedSeries(Stored):
         return self._compared(0).column
 
     def _compared(self, column: int) -> AggregateInput:
-        given = self._series.input_of(column, self._about.titles[column], Rules())
-        if given.is_text:
-            raise InputError(f"{quoted(given.name)} holds text, but a search compares numbers or times")
-        return given
+        return searched_column(self._series, column, self._about.titles[column])
 
     def _groups(self, groups: Any) -> list[Shaped]:
         return group_arguments(groups, self._about.groups, as_table=bool(self._about.groups))

@@ -43,9 +43,7 @@ class SortColumns:
 
     def own_location(self, given: Partition, location: Location) -> Location:
         """The location of this rank's rows by their numbers in `given`, from one that takes positions."""
-        if not (subset := self.subset):
-            return location
-        return lambda row: location(subset.whole.start + int(subset.rows[row - given.start]))
+        return counted_from(-given.start, self.subset.location_in(location)) if self.subset else location
 
 
 def rounds(arrays: int) -> int:

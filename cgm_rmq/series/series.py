@@ -197,7 +197,7 @@ class Series:
             return self._by_position(queries, may_be_empty, balance, word)
         with phase("keys"):
             codes = rows.codes(queries.groups)
-        balance = self.settled(balance, lambda: rows.sampled_owners(self.order, codes, queries))
+        balance = self._settled(balance, lambda: rows.sampled_owners(self.order, codes, queries))
         with phase("keys"):
             by_keys, backwards = KeyRanges.of(rows, codes, queries)
         span, states = reduce_by_keys(self.cache, rows, by_keys, reductions, balance)
@@ -230,10 +230,16 @@ class Series:
         partition, starts, stops = self.partition, queries.starts.array, queries.stops.array
         if fault := first_bad_range(starts, stops, partition.n, may_be_empty):
             raise InputError(word(BadRange(*fault)))
-        balance = self.settled(balance, lambda: partition.owners(starts[sample_of(len(starts))]))
-        return Ranges.consecutive(starts, stops, balance)
+        return self.by_indices(starts, stops, balance)
 
-    def settled(self, balance: Balance, sampled_owners: Callable[[], np.ndarray]) -> Balance:
+    def by_indices(
+        self, starts: np.ndarray, stops: np.ndarray, balance: Balance, codes: np.ndarray | None = None
+    ) -> Ranges:
+        """Ranges of consecutive sorted rows. It takes a round if it looks for a crowd."""
+        balance = self._settled(balance, lambda: self.partition.owners(starts[sample_of(len(starts))]))
+        return Ranges.consecutive(starts, stops, balance, codes)
+
+    def _settled(self, balance: Balance, sampled_owners: Callable[[], np.ndarray]) -> Balance:
         """Whether to balance. One look at where the ranges lie serves their keys, their pieces and their rows."""
         is_looking = balance is Balance.IF_CROWDED and self.machine.size > 1
         with phase("balance") if is_looking else nullcontext():

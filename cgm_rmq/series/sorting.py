@@ -10,6 +10,7 @@ import numpy as np
 
 from ..columns.column import Column
 from ..columns.domain import Domain
+from ..columns.locations import Location
 from ..local.buckets import Buckets
 from ..local.order import keys_of
 from ..local.rows import put, take
@@ -53,6 +54,10 @@ class Subset(NamedTuple):
     @property
     def positions(self) -> np.ndarray:
         return (self.whole.start + self.rows).astype(position_type(self.whole.n))
+
+    def location_in(self, of_positions: Location) -> Location:
+        """The location of one of these rows, by its number among them."""
+        return lambda row: of_positions(self.whole.start + int(self.rows[row]))
 
     def of(self, column: Column) -> Column:
         """These rows of a block. Coded text stays so."""

@@ -11,7 +11,7 @@ from ..columns.calendar_steps import seconds_of_step
 from ..columns.column import Column
 from ..columns.domain import EXACT_IN_FLOATS
 from ..columns.exact import neighbours
-from ..columns.gregorian import SECONDS, TICKS_A_SECOND
+from ..columns.gregorian import SECONDS
 from ..columns.inputs import as_list
 from ..columns.locations import Location, refuse_column, refuse_rows
 from ..errors import InputError
@@ -137,7 +137,7 @@ def _moved(events: Column, span: Window, direction: int, zone: str | None, locat
 
 def _moved_times(times: np.ndarray, span: Window, direction: int, zone: str | None) -> np.ndarray:
     are_dates = span.time_unit == "D" and times.dtype.kind == "M" and not zone
-    unit = "D" if are_dates else span.time_unit if span.time_unit in TICKS_A_SECOND else "s"
+    unit = "D" if are_dates else span.tick_unit
     dtype = np.result_type(times, f"{times.dtype.kind}8[{unit}]")
     times, tick = neighbours(dtype, times, "times").values, SECONDS[np.datetime_data(dtype)[0]]
     ticks = times.view(np.int64)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..aggregates.ranges import Ranges
-from ..machine.balancing import Balance, sample_of
+from ..machine.balancing import Balance
 from ..machine.partition import Partition, position_type
 from ..series.halo import with_halo
 from ..series.series import Series
@@ -23,11 +23,10 @@ class RowRanges(NamedTuple):
 
     def of_rows(self, rows: slice, balance: Balance) -> Ranges:
         """The ranges of some of this rank's rows. It takes a round if it looks for a crowd."""
-        own, series = self.bounds[rows], self.series
+        own = self.bounds[rows]
         starts, stops = (own[name].astype(np.int64) for name in ("start", "stop"))
         codes = own["code"].astype(np.int64) if "code" in (own.dtype.names or ()) else None
-        balance = series.settled(balance, lambda: series.partition.owners(starts[sample_of(len(starts))]))
-        return Ranges.consecutive(starts, stops, balance, codes)
+        return self.series.by_indices(starts, stops, balance, codes)
 
 
 def row_ranges(

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..columns.gregorian import SECONDS, UNIT_WORDS
+from ..columns.gregorian import SECONDS, TICKS_A_SECOND, UNIT_WORDS
 from ..columns.inputs import check_choice
 from ..errors import InputError, brief
 from ..local.digits import SECONDS_A_DAY
@@ -79,6 +79,11 @@ class Window(NamedTuple):
     def time_unit(self) -> str:
         """The longest unit, up to days, of which a size in seconds is a whole number; at the least nanoseconds."""
         return next((unit for unit in UNIT_WORDS if self.size % SECONDS[unit] == 0), "ns")
+
+    @property
+    def tick_unit(self) -> str:
+        """The same, but seconds at the most."""
+        return self.time_unit if self.time_unit in TICKS_A_SECOND else "s"
 
     def check_min_periods(self, rows: int) -> None:
         if self.min_periods > rows:

@@ -4,6 +4,7 @@ from ...files.reading import Field
 from ...files.sniff import between_tables
 from ...files.sniff.roles import LIMITS, START, STOP, Roles
 from ...notes import Doubt
+from ..expressions.formula import fields_in
 from ..plan import QueryTablePlan, ValuesPlan
 from .zone_names import doubts_of_zone_names
 
@@ -11,7 +12,7 @@ from .zone_names import doubts_of_zone_names
 def doubts_between(values: ValuesPlan, queries: QueryTablePlan, one_based: bool) -> list[Doubt]:
     of_values, of_queries = values.source.schema, queries.source.schema
     used = [*queries.groups, *(column for columns in queries.by_role.values() for column in columns)]
-    used += [field.column for formula in queries.formulas.values() for field in formula.fields.values()]
+    used += [field.column for field in fields_in(queries.formulas.values())]
     in_values = values.value_columns + values.keys + values.ends + values.groups
     in_values += [field.column for field in values.derivation.to_read(list(map(Field, in_values)))]
     doubts = between_tables.unused_groups(of_values, of_queries, in_values, used)

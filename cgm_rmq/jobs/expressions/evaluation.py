@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...columns.column import Column, untyped
-from ...columns.gregorian import SECONDS, TICKS_A_SECOND
+from ...columns.gregorian import SECONDS
 from ...columns.ids import in_one_form
 from ...columns.locations import Location
 from ...columns.missing_codes import with_missing
@@ -170,7 +170,7 @@ class _Evaluation(NamedTuple):
     def _as_time(self, node: ast.expr, text: str, like: Column, are_added: bool) -> Column:
         span = span_of(text)
         if span and span.unit is Unit.TIME and not span.months and (are_added or like.dtype.kind == "m"):
-            unit = span.time_unit if span.time_unit in TICKS_A_SECOND else "s"
+            unit = span.tick_unit
             return Column(np.array([min(span.size // SECONDS[unit], HIGHEST)], f"m8[{unit}]"))
         is_clock, zone = like.dtype.kind == "m", like.meaning.zone
         spelled = f"1970-01-01T{'0' * (text.find(':') == 1)}{text}" if is_clock else text

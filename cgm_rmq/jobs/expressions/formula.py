@@ -1,6 +1,7 @@
 """A formula: an expression whose names have been found among the columns of a table."""
 
 import ast
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...files.reading import Field
@@ -27,6 +28,11 @@ class Formula(NamedTuple):
                     raise expression.refusal(node, f"{problem} of {schema.name}: it has {schema.describe()}{advice}")
             fields[node.id] = _field(schema, found[0], node.id in codes)
         return cls(expression, fields)
+
+
+def fields_in(formulas: Iterable[Formula]) -> list[Field]:
+    """The different fields that some formulas read."""
+    return list(dict.fromkeys(field for formula in formulas for field in formula.fields.values()))
 
 
 def _field(schema: Schema, column: int, is_code: bool) -> Field:
