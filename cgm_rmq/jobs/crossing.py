@@ -61,10 +61,8 @@ def plan_crossing(machine: Machine, options: CrossingOptions, inputs: list[Listi
     finding = [f"the first of {' or '.join(ways)} {'its limit' if limits else 'a threshold'}"]
     aggregates = AggregatesPlan.of(options, values.source.schema, Rules(options.fill)) if options.find else None
     if aggregates:
-        values, finding = (
-            aggregates.reading(machine, values),
-            [*finding, f"through that row {listed(aggregates.words, 'and')}"],
-        )
+        values = aggregates.reading(machine, values)
+        finding.append(f"through that row {listed(aggregates.words, 'and')}")
     texts = [plan_text.of_values(values, finding), *plan_text.of_queries(queries)]
     return CrossingPlan(texts, values, queries, upwards, not options.or_equal, options.fill, aggregates)
 

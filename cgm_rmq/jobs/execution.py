@@ -70,13 +70,8 @@ class StreamedResult:
         answer: Callable[[Asked, Balance], Columns],
     ) -> None:
         """`read` gives one of the `shares` from its first row and its count, and takes no round. Both may raise."""
-        self._machine, self._name, self._shares, self._read, self._answer = (
-            execution.machine,
-            name,
-            shares,
-            read,
-            answer,
-        )
+        self._machine, self._name, self._shares = execution.machine, name, shares
+        self._read, self._answer = read, answer
         execution.sizes["q"] = shares.held.n
 
     def write(self, writer: Writer) -> None:

@@ -56,10 +56,8 @@ def plan_query(machine: Machine, options: QueryOptions, inputs: list[Listing]) -
 
     # If every rank holds the whole batch, that must not grow with p.
     batch_size = options.batch_size or (rows_in_a_batch(SPEC_BYTES * len(specs)) if replicated else None)
-    values, queries = (
-        aggregates.reading(machine, values),
-        replace(queries, prevailing=options.prevailing, batch_size=batch_size),
-    )
+    values = aggregates.reading(machine, values)
+    queries = replace(queries, prevailing=options.prevailing, batch_size=batch_size)
     return QueryPlan(
         [plan_text.of_values(values, aggregates.words, queries.bars), *plan_text.of_queries(queries)],
         values,

@@ -76,11 +76,10 @@ class RollingPlan(Plan):
             for code in loaded.gap_codes:
                 code.doubt_among(found)
             loaded.spellings.doubt_collisions(machine, plan.source.name)
-            result = (
-                {"position": shown_positions(plan.conventions.origin, at)} if self.aggregates.shows_positions else {}
-            )
+            shows_positions = self.aggregates.shows_positions
+            result = {"position": shown_positions(plan.conventions.origin, at)} if shows_positions else {}
             result["value"] = found
-            if keys is not None and self.aggregates.shows_positions:
+            if keys is not None and shows_positions:
                 by_position = (loaded.subset.spread(keys) if loaded.subset else keys).array
                 found_keys = fetch(machine, loaded.whole, by_position, at, absent=missing_value(keys.dtype))
                 result["key"] = Column(found_keys, None if can_be_missing(keys.dtype) else at < 0, keys.meaning)

@@ -40,11 +40,8 @@ def row_ranges(
     order, positions, count, shift = series.order, series.order.positions, int(series.order.parcels.bounds[-1]), 0
     if segments:  # the blocks with their halos are numbered through
         order = order._replace(partition=machine.partition(count), segments=segments)
-        series, shift, positions = (
-            replace(series, machine=machine, order=order),
-            order.partition.start,
-            np.array(positions),
-        )
+        series = replace(series, machine=machine, order=order)
+        shift, positions = order.partition.start, np.array(positions)
         positions[copies] = (subset.whole if subset else given).n  # their windows are dropped
     kind, has_codes = position_type(max(order.partition.n, given.n)), machine.size > 1 and not segments
     bounds = np.empty(count, [(name, kind) for name in ("start", "stop", "code")[: 2 + has_codes]])

@@ -17,11 +17,9 @@ def tell_of_filled_lets(plan: ValuesPlan, fill: float | None) -> None:
     lets, gap = plan.derivation.lets, Column(np.array([np.nan if fill is None else fill]))
 
     def in_a_gap(field: Field) -> Column:
-        return (
-            evaluate(lets[field.column], Table(1, in_a_gap, str, None, lambda own: own))
-            if field.column in lets
-            else gap
-        )
+        if field.column not in lets:
+            return gap
+        return evaluate(lets[field.column], Table(1, in_a_gap, str, None, lambda own: own))
 
     for column in (column for column in plan.distinct_columns if column in lets and not gap.is_missing().all()):
         computed = gap

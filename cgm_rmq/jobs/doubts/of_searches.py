@@ -88,9 +88,9 @@ class SearchesCheck:
 def _doubt_percentages(batch: Batch, limit: Limit) -> None:
     """Note a doubt if a drawdown is more than all, as 5 is where 5% is meant."""
     shares = limit.thresholds
-    for row in np.flatnonzero((shares.array > 1) & np.isfinite(shares.array) & (not limit.extreme.largest))[
-        :1
-    ].tolist():
+    is_more_than_all = (shares.array > 1) & np.isfinite(shares.array)
+    if is_more_than_all.any() and not limit.extreme.largest:
+        row = int(is_more_than_all.argmax())
         evidence = f"{batch.location(row)}: no positive value has a drawdown of {shares.show(row)}"
         note(Doubt(evidence, "{} takes 0.05 for 5%", ("drawdown",), kind="limits"))
 
