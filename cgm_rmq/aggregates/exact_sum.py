@@ -8,7 +8,8 @@ import numpy as np
 
 from ..columns.domain import UNUSED, Domain
 from ..local import range_sums
-from ..local.fixed_point import Encoding, Grid, Numbers, Terms
+from ..local.fixed_point import Grid, Terms
+from ..local.numbers import Encoding, Numbers
 from ..local.order import LOWEST
 from .reduction import END, KEY, VALUE, Reduction, RowBlock, State, Step
 

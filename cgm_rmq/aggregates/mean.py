@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import InputError, quoted
-from ..local.fixed_point import MISSING
+from ..local.numbers import MISSING
 from .base import Aggregate, AggregateInput, AggregateResult, PartialStates
 from .reduction import Reduction
 from .sum import leading_of

@@ -15,7 +15,8 @@ import numpy as np
 from ..columns.exact import neighbours, signs
 from ..columns.gregorian import has_whole_steps
 from ..errors import InputError, quoted
-from ..local.fixed_point import MINUS_INFINITY, MISSING, PLUS_INFINITY, Numbers, Sums
+from ..local.fixed_point import Sums
+from ..local.numbers import MINUS_INFINITY, MISSING, PLUS_INFINITY, Numbers
 from .base import AggregateInput, AggregateResult, PartialStates
 from .exact_sum import ExactSum, Factor, in_one_unit, terms_over
 from .fill import fill_in_type_of

@@ -15,43 +15,15 @@ import numpy as np
 from ..jit.decorators import inline, kernel, signed, unsigned
 from ..jit.intrinsics import high_product, pointer, prefetch, scratch
 from .leading import Leading, put_leading
-from .order import LOWEST, bits_of
+from .numbers import FINITE, MINUS_INFINITY, MISSING, PLUS_INFINITY, Numbers, decoded
 
-MISSING, PLUS_INFINITY, MINUS_INFINITY, FIRST_DIGIT = range(4)
+FIRST_DIGIT = FINITE  # each other kind of number is counted in the digit of that number
 LOWEST_POWER, HIGHEST_POWER = -3264, 3264  # exponents of two: multiples of 32, beyond all sums of products
 WIDE, NARROW = 5, 4  # log2 of the bits of a digit
 MOST_WIDE_ROWS = 1 << 27  # terms up to which WIDE digits cannot overflow: each adds to a digit at most 8 times
 MOST_DIGITS = FIRST_DIGIT + ((HIGHEST_POWER - LOWEST_POWER) >> NARROW)
 PRODUCT_DIGITS = 2 * MOST_DIGITS
 AHEAD = 32  # prefetch distance, in ranges
-
-
-class Encoding(NamedTuple):
-    """How the bits of an array stand for numbers."""
-
-    fraction_bits: int = 0  # of floats
-    top_exponent: int = 0  # of floats: the exponent field of infinities and NaN
-    unsigned_mask: int = 0  # of unsigned integers: a mask of all their bits
-    lowest_is_missing: bool = False  # of integers: the lowest one means missing, like NaT
-    raised_up_to: int = LOWEST  # then codes up to this are their integer plus one, which frees the lowest code
-    flip: int = 0  # and these bits are flipped after decoding, to get uint64 back
-    is_one: bool = False  # every number that is not missing counts as 1
-
-    @classmethod
-    def of(cls, dtype: np.dtype) -> "Encoding":
-        if dtype.kind == "f":
-            return cls(np.finfo(dtype).nmant, 2 * np.finfo(dtype).maxexp - 1)
-        mask = -1 if dtype.itemsize == 8 else 2 ** (8 * dtype.itemsize) - 1
-        return cls(unsigned_mask=mask if dtype.kind in "ub" else 0, lowest_is_missing=dtype.kind in "mM")
-
-
-class Numbers(NamedTuple):
-    bits: np.ndarray
-    encoding: Encoding
-
-    @classmethod
-    def of(cls, array: np.ndarray, encoding: Encoding | None = None) -> "Numbers":
-        return cls(bits_of(np.ascontiguousarray(array)), encoding or Encoding.of(array.dtype))
 
 
 class Terms(NamedTuple):
@@ -180,16 +152,16 @@ def _add_ranges(
         start, stop, at = starts[unsigned(i)], stops[unsigned(i)], 0 if is_dry_run else i * digits.shape[1]
         direction = 1 if start <= stop else -1
         for row in range(min(start, stop), max(start, stop)):
-            kind, sign, size, power = _decoded(data[row], values.encoding)
+            kind, sign, size, power = decoded(data[row], values.encoding)
             upper = unsigned(0)  # the next 64 bits of the size
             if factors is not None:
-                other_kind, other_sign, other, other_power = _decoded(pointer(factors.bits)[row], factors.encoding)
+                other_kind, other_sign, other, other_power = decoded(pointer(factors.bits)[row], factors.encoding)
                 kind = _kind_of_product(kind, other_kind, sign * other_sign)
-                if kind != MISSING and kind != FIRST_DIGIT and not (size and other):  # infinity times 0 is NaN
+                if kind != MISSING and kind != FINITE and not (size and other):  # infinity times 0 is NaN
                     sums[at + lane_of[PLUS_INFINITY + MINUS_INFINITY - kind]] += direction
                 sign, size, upper = sign * other_sign, size * other, high_product(size, other)
                 power += other_power
-            if kind != FIRST_DIGIT:
+            if kind != FINITE:
                 sums[at + lane_of[kind]] += direction
             elif lows is None or highs is None:
                 _add(sums, at, lane_of, shift, 1 if is_dry_run else sign * direction, size, power)
@@ -198,7 +170,7 @@ def _add_ranges(
             else:
                 for side in range(2):
                     _, other_sign, other, other_power = (
-                        _decoded(highs.bits[row], highs.encoding) if side else _decoded(lows.bits[row], lows.encoding)
+                        decoded(highs.bits[row], highs.encoding) if side else decoded(lows.bits[row], lows.encoding)
                     )
                     way = 1 if is_dry_run else sign * other_sign * direction * (2 * side - 1)
                     _add_product(sums, at, lane_of, shift, way, size, other, power + other_power)
@@ -208,37 +180,9 @@ def _add_ranges(
 
 @inline
 def _kind_of_product(kind: int, other: int, sign: int) -> int:
-    if kind == other == FIRST_DIGIT:
-        return FIRST_DIGIT
+    if kind == other == FINITE:
+        return FINITE
     return MISSING if min(kind, other) == MISSING else PLUS_INFINITY if sign > 0 else MINUS_INFINITY
-
-
-@inline
-def _decoded(bits: Any, encoding: Encoding) -> tuple[int, int, Any, int]:
-    """A number's kind (FIRST_DIGIT if finite, else the digit that counts it), sign, magnitude and power of two."""
-    kind, sign, size, power = _as_stored(bits, encoding)
-    if encoding.is_one and kind != MISSING:
-        return FIRST_DIGIT, 1, unsigned(1), 0
-    return kind, sign, size, power
-
-
-@inline
-def _as_stored(bits: Any, encoding: Encoding) -> tuple[int, int, Any, int]:
-    word, kind = signed(bits), FIRST_DIGIT
-    sign = word >> 63 | 1
-    if encoding.fraction_bits:
-        fraction = word & ((1 << encoding.fraction_bits) - 1)
-        exponent = word >> encoding.fraction_bits & encoding.top_exponent
-        if exponent == encoding.top_exponent:
-            kind = MISSING if fraction else PLUS_INFINITY if sign > 0 else MINUS_INFINITY
-        power = max(exponent, 1) - (encoding.top_exponent >> 1) - encoding.fraction_bits
-        return kind, sign, unsigned(fraction | min(exponent, 1) << encoding.fraction_bits), power
-    if encoding.lowest_is_missing:
-        kind = MISSING if word == LOWEST else kind
-        word = (word - (word <= encoding.raised_up_to)) ^ encoding.flip
-    if encoding.unsigned_mask:
-        return kind, 1, unsigned(word & encoding.unsigned_mask), 0
-    return kind, word >> 63 | 1, unsigned(abs(word)), 0
 
 
 @inline
