@@ -6,7 +6,7 @@ from ..errors import InputError, quoted
 from ..local.numbers import MISSING
 from .base import Aggregate, AggregateInput, AggregateResult, PartialStates
 from .reduction import Reduction
-from .sum import leading_of
+from .sum import true_sums
 from .totals import Total
 
 
@@ -16,17 +16,18 @@ def needs_of_mean(given: AggregateInput) -> list[Reduction]:
 
 def count_of_points(given: AggregateInput, states: PartialStates) -> np.ndarray:
     """How many values of each range are not missing, going by their total."""
-    return states.ranges.counts - Total.of(given).sums(states).count_of(MISSING)
+    missing = Total.of(given).sums(states).count_of(MISSING)
+    return states.ranges.counts - missing if missing.any() else states.ranges.counts
 
 
 def _finish(given: AggregateInput, states: PartialStates) -> AggregateResult:
     total = Total.of(given)
     if given.ends:
-        counts = Total.of_weights(given).sums(states).leading().floats()
+        counts = Total.of_weights(given).sums(states).floats()
         counts[np.isinf(counts)] = np.nan  # a range without end has no mean
     else:
         counts = count_of_points(given, states)
-    means = total.with_infinities(leading_of(total, states).floats(counts), states)
+    means = total.with_infinities(true_sums(total, states).floats(counts), states)
     return total.result(in_own_unit(means, given), states, counts == 0)
 
 

@@ -12,6 +12,7 @@ from ..local.fields import Fields
 from ..local.monoid_index import MonoidIndex
 from ..local.rows import records, take
 from ..local.sorting import take_runs
+from ..local.wide_terms import BitSpan
 from ..rmq.block_index import BlockIndex, Settings
 
 KEY, END, POSITION = "key", "end", "position"  # the *labels* of a row, which say where it is
@@ -33,6 +34,7 @@ class RowBlock:
     ranks: int = 1  # that share the memory of the machine
     copied_indices: np.ndarray | None = None  # of each row, unless they are consecutive
     indexes: dict[tuple[int, bool, bool], BlockIndex] = field(default_factory=dict)
+    bit_spans: dict[object, BitSpan] = field(default_factory=dict)  # of the factors of exact sums
     monoid_indexes: dict["Reduction", MonoidIndex] = field(default_factory=dict)
 
     def index(self, column: int, domain: Domain, largest: bool, omits_missing: bool) -> BlockIndex:

@@ -8,7 +8,8 @@ import numpy as np
 from ..columns.gregorian import SECONDS, UNIT_WORDS, tick_of
 from ..columns.inputs import refuse
 from ..errors import InputError, quoted
-from ..local.leading import Leading
+from ..local.fixed_point import Sums
+from ..local.wide_sums import WideSums
 from ..notes import option
 from .base import Aggregate, AggregateInput, AggregateResult, PartialStates
 from .exact_sum import in_one_unit
@@ -25,10 +26,10 @@ def _needs(given: AggregateInput) -> list[Reduction]:
 
 def _finish(given: AggregateInput, states: PartialStates) -> AggregateResult:
     total, dtype = Total.of(given), _type_of_sum(given)
-    leading = leading_of(total, states, _ticks_a_unit(given))
+    sums = true_sums(total, states, _ticks_a_unit(given))
     if dtype.kind == "f":
-        return total.result(total.with_infinities(leading.floats(), states), states)
-    integers, too_large, has_fraction = leading.integers(dtype)
+        return total.result(total.with_infinities(sums.floats(), states), states)
+    integers, too_large, has_fraction = sums.leading().integers(dtype)
     is_given, whose = ~total.lacks_answer(states), f"the sum of {quoted(given.name)}"
     refuse(too_large & is_given, lambda row: f"{states.describe(row)}: {whose} overflows {dtype}")
     problem = f"{whose} is no integer, as a bound lies between two keys' steps"
@@ -36,11 +37,11 @@ def _finish(given: AggregateInput, states: PartialStates) -> AggregateResult:
     return total.result(integers, states)
 
 
-def leading_of(total: Total, states: PartialStates, unit: Fraction | int = 1) -> Leading:
-    """The leading bits of a total's true value in some unit, computed once for a column's sum and its mean."""
+def true_sums(total: Total, states: PartialStates, unit: Fraction | int = 1) -> Sums | WideSums:
+    """A total's true value in some unit, computed once for a column's sum and its mean."""
     if (key := (total.factors, unit)) not in states.shared:
         sums, divisor = total.sums(states), unit * 10**total.scale
-        states.shared[key] = (sums if divisor == 1 else sums.over(divisor)).leading()
+        states.shared[key] = sums if divisor == 1 else sums.in_digits().over(divisor)
     return states.shared[key]
 
 

@@ -17,6 +17,7 @@ from ..columns.gregorian import has_whole_steps
 from ..errors import InputError, quoted
 from ..local.fixed_point import Sums
 from ..local.numbers import MINUS_INFINITY, MISSING, PLUS_INFINITY, Numbers
+from ..local.wide_sums import WideSums
 from .base import AggregateInput, AggregateResult, PartialStates
 from .exact_sum import ExactSum, Factor, in_one_unit, terms_over
 from .fill import fill_in_type_of
@@ -63,11 +64,11 @@ class Total(NamedTuple):
         needs += _outer_runs(given) + [edge for factor in factors for edge in _outer_runs(factor)]
         return needs + [_lengths(given)] * (given.rules.fill is not None)
 
-    def sums(self, states: PartialStates) -> Sums:
+    def sums(self, states: PartialStates) -> Sums | WideSums:
         """The total of each range. It is computed once for all aggregates."""
         if (key := tuple(products := self._products)) not in states.shared:
             parts = (_with_gaps(exact, fills, self.given, states) for exact, fills in products.items())
-            states.shared[key] = reduce(Sums.plus_sums, parts)
+            states.shared[key] = reduce(lambda one, other: one.in_digits().plus_sums(other.in_digits()), parts)
         return states.shared[key]
 
     def lacks_answer(self, states: PartialStates) -> np.ndarray:
@@ -75,12 +76,14 @@ class Total(NamedTuple):
         return self._is_missing(states) | _are_endless(self.given, states)
 
     def _is_missing(self, states: PartialStates) -> np.ndarray:
-        return (self.sums(states).count_of(MISSING) > 0) & (self.given.nan != "omit")
+        counts = self.sums(states).count_of(MISSING)
+        return counts > 0 if self.given.nan != "omit" else np.zeros(len(counts), bool)
 
     def with_infinities(self, numbers: np.ndarray, states: PartialStates) -> np.ndarray:
         """The numbers, but infinite where a range holds an infinity, and NaN where it holds both."""
-        is_plus, is_minus = (self.sums(states).count_of(kind) > 0 for kind in (PLUS_INFINITY, MINUS_INFINITY))
-        numbers[is_plus], numbers[is_minus], numbers[is_plus & is_minus] = np.inf, -np.inf, np.nan
+        if isinstance(sums := self.sums(states), Sums):  # wide integers hold none
+            is_plus, is_minus = (sums.count_of(kind) > 0 for kind in (PLUS_INFINITY, MINUS_INFINITY))
+            numbers[is_plus], numbers[is_minus], numbers[is_plus & is_minus] = np.inf, -np.inf, np.nan
         return numbers
 
     def result(self, numbers: np.ndarray, states: PartialStates, is_null: np.ndarray | bool = False) -> AggregateResult:
@@ -115,8 +118,8 @@ def _are_endless(given: AggregateInput, states: PartialStates) -> np.ndarray:
     return sides.stops & last[FOUND] & (last[END] == endless(last[END].dtype))
 
 
-def _of_whole_rows(exact: ExactSum, states: PartialStates) -> Sums:
-    return Sums(exact.grid(states.reports[exact]), states.of[exact][VALUE])
+def _of_whole_rows(exact: ExactSum, states: PartialStates) -> Sums | WideSums:
+    return exact.sums(states.of[exact], states.reports[exact])
 
 
 class _Bound(NamedTuple):
@@ -155,9 +158,9 @@ def _bounds(given: AggregateInput, states: PartialStates) -> tuple[_Bound, _Boun
 
 
 def _covered(exact: ExactSum, given: AggregateInput, states: PartialStates) -> Sums:
-    """The sum of each range's rows, less the parts of its first and its last run that stick out of it."""
-    sums = _of_whole_rows(exact, states)
-    if not (given.ends and given.row_count):
+    """The sum of each range's runs, less the parts of its first and its last run that stick out of it."""
+    sums = _of_whole_rows(exact, states).in_digits()
+    if not given.row_count:
         return sums
     first, last = (states.of[edge] for edge in _outer_runs(given))
     (start, stop), sides = _bounds(given, states), states.queries.open_sides
@@ -169,8 +172,12 @@ def _covered(exact: ExactSum, given: AggregateInput, states: PartialStates) -> S
     return _with_span(sums, lasts, _Bound(end), stop, is_last_cut)
 
 
-def _with_gaps(exact: ExactSum, fills: list[float | None], given: AggregateInput, states: PartialStates) -> Sums:
+def _with_gaps(
+    exact: ExactSum, fills: list[float | None], given: AggregateInput, states: PartialStates
+) -> Sums | WideSums:
     """The sum of each range: of what its rows cover, and of the product of the `fills` for what no run does."""
+    if not given.ends:
+        return _of_whole_rows(exact, states)
     sums, fill, gaps = _covered(exact, given, states), given.rules.fill, states.gaps
     if fill is None or gaps is None or None in fills or (math.isnan(fill) and not fills):
         return sums

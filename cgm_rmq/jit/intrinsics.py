@@ -149,3 +149,19 @@ def high_product(_: Any, first: Any, second: Any) -> Any:
 @intrinsic
 def count_bits(_: Any, word: Any) -> Any:
     return lower(types.int64(types.int64), lambda builder, word: builder.ctpop(word))
+
+
+@intrinsic
+def fused(_: Any, left: Any, right: Any, addend: Any) -> Any:
+    """left * right + addend, rounded once."""
+
+    def emit(builder: Any, *floats: Any) -> Any:
+        return emit_call(builder, "llvm.fma.f64", ir.DoubleType(), *floats)
+
+    return lower(types.float64(types.float64, types.float64, types.float64), emit)
+
+
+@intrinsic
+def as_float(_: Any, bits: Any) -> Any:
+    """The float64 that has these bits."""
+    return lower(types.float64(types.uint64), lambda builder, bits: builder.bitcast(bits, ir.DoubleType()))

@@ -52,6 +52,11 @@ class Grid(NamedTuple):
         _add_ranges(*terms, self.shift, np.arange(MOST_DIGITS), starts, stops, True, sizes)
         return np.flatnonzero(sizes)
 
+    def spanning(self, lowest: int, highest: int) -> np.ndarray:
+        """The digits that terms need which are missing, or have their bits between these powers of two."""
+        first, last = (FIRST_DIGIT + ((power - LOWEST_POWER) >> self.shift) for power in (lowest, highest))
+        return np.append(MISSING, np.arange(first, last + 1))
+
     def with_lanes(self, *lanes: np.ndarray) -> "Grid":
         together = np.unique(np.concatenate(lanes))
         return Grid(self.shift, together if len(together) else np.array([FIRST_DIGIT]))
@@ -116,6 +121,13 @@ class Sums(NamedTuple):
         found = Leading.empty(len(self.digits))
         _lead(self._contiguous(), found)
         return found
+
+    def floats(self, divisors: np.ndarray | None = None) -> np.ndarray:
+        return self.leading().floats(divisors)
+
+    def in_digits(self) -> "Sums":
+        """The sums themselves, as `WideSums.in_digits` gives others in this form."""
+        return self
 
     def times_less_square(self, factor: "Sums", root: "Sums") -> Leading:
         """The leading bits of self * factor - root^2, which is computed exactly. All three have digits of one width."""

@@ -7,6 +7,8 @@ import numpy as np
 from ..jit.decorators import inline, kernel, signed, unsigned
 from ..jit.intrinsics import high_product, highest_bit
 
+QUOTIENT_POWER = 62
+
 
 class Leading(NamedTuple):
     """Numbers as their 64 leading bits, times a power of two."""
@@ -72,25 +74,31 @@ def put_leading(found: Leading, i: int, sign: int, digits: Any, count: int, widt
         taken = min(63 - highest_bit(signed(bits)), width)
         bits, power = bits << unsigned(taken) | unsigned(digit >> (width - taken)), power - taken
         is_cut |= digit & ((1 << (width - taken)) - 1) != 0
-    _put(found, i, sign < 0, bits, power, is_cut)
+    put_bits(found, i, sign < 0, bits, power, is_cut)
 
 
 @inline
-def _put(found: Leading, i: int, is_negative: bool, bits: Any, power: int, is_cut: bool) -> None:
+def put_bits(found: Leading, i: int, is_negative: bool, bits: Any, power: int, is_cut: bool) -> None:
+    """Set number i from at most 64 bits, of which the lowest is worth 2^power."""
     room = 63 - highest_bit(signed(bits)) if bits else 0
     found.is_negative[i], found.is_cut[i] = is_negative and bits != 0, is_cut
     found.bits[i], found.powers[i] = bits << unsigned(room), power - room if bits else 0
 
 
+@inline
+def quotient_of(top: Any, bottom: Any) -> Any:
+    """The quotient of two leading words times 2^QUOTIENT_POWER: estimated in floats, and corrected by its remainder."""
+    if not (top and bottom):
+        return unsigned(0)
+    quotient = unsigned(float(top) / float(bottom) * 2.0**QUOTIENT_POWER)
+    low, subtracted = top << unsigned(QUOTIENT_POWER), quotient * bottom
+    high = signed((top >> unsigned(64 - QUOTIENT_POWER)) - high_product(quotient, bottom)) - (low < subtracted)
+    return quotient + unsigned(round((high * 2.0**64 + float(low - subtracted)) / float(bottom)))
+
+
 @kernel
 def _divide(dividends: Leading, divisors: Leading, found: Leading) -> None:
-    """Each quotient times 2^62 is estimated in floats, and corrected by its exact remainder of 128 bits."""
     for i in range(len(found.bits)):
-        top, bottom, quotient = dividends.bits[i], divisors.bits[i], unsigned(0)
-        if top and bottom:
-            quotient = unsigned(float(top) / float(bottom) * 2.0**62)
-            low, subtracted = top << unsigned(62), quotient * bottom
-            high = signed((top >> unsigned(2)) - high_product(quotient, bottom)) - (low < subtracted)
-            quotient += unsigned(round((high * 2.0**64 + float(low - subtracted)) / float(bottom)))
-        power = dividends.powers[i] - divisors.powers[i] - 62
-        _put(found, i, dividends.is_negative[i] != divisors.is_negative[i], quotient, power, False)
+        quotient = quotient_of(dividends.bits[i], divisors.bits[i])
+        power = dividends.powers[i] - divisors.powers[i] - QUOTIENT_POWER
+        put_bits(found, i, dividends.is_negative[i] != divisors.is_negative[i], quotient, power, False)
