@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from ..errors import InputError, brief, quoted
+from .arrow import wrap
 from .frames import columns_of
 from .on_demand import pa
 
@@ -61,6 +64,12 @@ def _without_views(kind: Any) -> Any:
     return pa.large_string() if kind == pa.string_view() else pa.large_binary() if kind == pa.binary_view() else kind
 
 
+def _for_arrow(column: Any) -> Any:
+    """A column as `pa.table` takes it. That is slow to look for NaT, so plain arrays of times are converted here."""
+    is_plain = type(column) is np.ndarray and column.ndim == 1
+    return wrap(column) if is_plain and column.dtype in ("M8[s]", "M8[ms]", "M8[us]", "M8[ns]") else column
+
+
 def _converted(given: Any, name: str) -> ArrowTable:
     """A frame or a dict as an Arrow table. An index of pandas becomes a column if it has a name."""
     try:
@@ -68,7 +77,7 @@ def _converted(given: Any, name: str) -> ArrowTable:
             named = [level for level in given.index.names if level is not None and level not in given.columns]
             return pa.Table.from_pandas(given.reset_index(named) if named else given, preserve_index=False)
         if isinstance(given, Mapping):
-            return pa.table({str(title): column for title, column in given.items()})
+            return pa.table({str(title): _for_arrow(column) for title, column in given.items()})
         if hasattr(given, "__arrow_c_stream__") or hasattr(given, "__arrow_c_array__"):
             return given if isinstance(given, pa.Table) else pa.table(given)
     except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:

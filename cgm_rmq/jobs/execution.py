@@ -10,6 +10,7 @@ from ..files.batching import CELL_BYTES, Shares
 from ..files.formats.base import Columns
 from ..files.output.writer import Writer
 from ..files.reading import Field
+from ..local.recycling import keep_batch_memory
 from ..machine.balancing import Balance
 from ..machine.machine import Machine
 from ..notes import current_audience, phase
@@ -91,6 +92,7 @@ class StreamedResult:
         that failed or from those above it.
         """
         machine, (held, batches), failure = self._machine, self._shares, None
+        keep_batch_memory()
         balance = Balance.for_batch(-(-held.n // batches))
         for first, count in self._shares.spans():
             rows = None

@@ -26,7 +26,7 @@ from . import plan_text
 from .execution import Execution, Plan
 from .options import TableOptions
 from .reporter import Reporter
-from .results import as_table
+from .results import as_table, in_arrow_memory
 
 Options = TypeVar("Options", bound=TableOptions)
 Planner = Callable[[Machine, Options, list[Listing]], Plan]
@@ -108,7 +108,7 @@ class Job:
         {'start': [0], 'stop': [2], 'position': [1], 'value': [3]}
         """
         with self._reporter.warning_scope():
-            tables = list(self._tables())
+            tables = list(map(in_arrow_memory, self._tables()))
             self._vouch_for_rows()
         return pa.concat_tables(tables, promote_options="permissive")
 

@@ -1,6 +1,7 @@
 """The columns of a result: their order and names, and how positions and nulls are shown."""
 
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,8 +30,20 @@ def default_columns(answers: FoundRows) -> dict[str, Column]:
 def as_table(columns: dict[str, Column]) -> ArrowTable:
     """The table that a Parquet file of these columns gives back. Parquet lacks some types, such as times in seconds."""
     table = to_arrow_table(columns)
-    pq.write_metadata(table.schema, empty_file := pa.BufferOutputStream())
-    return table.cast(pq.read_schema(pa.BufferReader(empty_file.getvalue())))
+    schema = _through_parquet(table.schema)
+    return table if schema.equals(table.schema, check_metadata=True) else table.cast(schema)
+
+
+@lru_cache(maxsize=1)  # the batches of a result have one schema
+def _through_parquet(schema: Any) -> Any:
+    pq.write_metadata(schema, empty_file := pa.BufferOutputStream())
+    return pq.read_schema(pa.BufferReader(empty_file.getvalue()))
+
+
+def in_arrow_memory(table: ArrowTable) -> ArrowTable:
+    """A copy of a batch, to be kept. Arrow's pool has huge pages, and the next batch reuses this one's memory."""
+    copies = [pa.concat_arrays(column.chunks) if len(column) else column for column in table.columns]
+    return pa.Table.from_arrays(copies, schema=table.schema)
 
 
 def shown_positions(origin: int, positions: np.ndarray) -> Column:

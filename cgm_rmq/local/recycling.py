@@ -27,6 +27,11 @@ def empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     return whole[:size].view(dtype).reshape(shape)
 
 
+def keep_batch_memory() -> None:
+    """Have glibc reuse a batch's memory for the next, as it does once it has freed an array that is twice as large."""
+    np.empty(FEWEST_BYTES - HUGE_PAGE, np.uint8)  # it is never touched, so it costs nothing
+
+
 def forget() -> None:
     _waiting.clear()
 

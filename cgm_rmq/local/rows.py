@@ -54,6 +54,21 @@ def put(rows: np.ndarray, indices: np.ndarray, given: np.ndarray, base: int = 0)
         _put(as_words(rows), indices, base, as_words(np.ascontiguousarray(given)))
 
 
+def numbers_from(start: int, stop: int) -> np.ndarray:
+    """`np.arange(start, stop)`, which NumPy does not vectorise."""
+    if are_few(stop - start):
+        return np.arange(start, stop)
+    _count(start, numbers := np.empty(stop - start, np.int64))
+    return numbers
+
+
+@kernel
+def _count(start: int, numbers: np.ndarray) -> None:
+    target = pointer(numbers)
+    for i in range(len(numbers)):
+        target[i] = start + i
+
+
 def as_words(rows: np.ndarray) -> np.ndarray:
     size = math.gcd(width(rows), 8)
     return rows.reshape(-1).view(np.uint8).view(f"i{size}").reshape(len(rows), width(rows) // size)

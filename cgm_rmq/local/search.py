@@ -77,7 +77,7 @@ def search(
     """Set `found` to the insertion index of each probe among the sorted values lows[i] to highs[i], plus `offset`."""
     if few.are_few(len(tree.bits), len(probes)):
         return few.bisect(tree.bits, tree.order, probes, after_equal, lows, highs, offset, found)
-    _search(tree, probes, after_equal, lows, highs, offset, found)
+    _search(tree, np.ascontiguousarray(probes), after_equal, lows, highs, offset, found)
 
 
 @kernel
@@ -91,14 +91,14 @@ def _search(
     found: np.ndarray,
 ) -> None:
     limits, starts, stops, indices = scratch(BATCH), scratch(BATCH), scratch(BATCH), scratch(BATCH)
-    after, lowest = scratch(BATCH), ~tree.order.top
+    after, lowest, given, results = scratch(BATCH), ~tree.order.top, pointer(probes), pointer(found)
     for base in range(0, len(probes), BATCH):
         count, last_stop = min(BATCH, len(probes) - base), 0
         _copy_batch(after_equal, base, count, after)
         _copy_batch(lows, base, count, starts)
         _copy_batch(highs, base, count, stops)
         for slot in range(count):
-            limits[slot] = to_key(probes[unsigned(base + slot)], tree.order)
+            limits[slot] = to_key(given[base + slot], tree.order)
         for slot in range(count):  # a limit is the highest key that comes before its probe
             nothing_below = (limits[slot] == lowest) & (after[slot] == 0)
             limits[slot] -= (after[slot] == 0) & (not nothing_below)
@@ -108,16 +108,20 @@ def _search(
         elif not (_ascend(limits, starts, stops, count) and _merge(tree, limits, starts, stops, indices, count)):
             _descend(tree, limits, starts, stops, indices, 0, count)
         for slot in range(count):
-            found[unsigned(base + slot)] = indices[slot] + offset
+            results[base + slot] = indices[slot] + offset
 
 
 @inline
 def _copy_batch(array: np.ndarray, base: int, count: int, batch: Any) -> None:
-    """Copy `count` entries from `base` on into `batch`, with a fast path for the usual broadcast scalar."""
+    """Copy `count` entries from `base` on into `batch`, with vectorised loops for the usual layouts."""
     if array.strides[0] == 0:
         value = array[0]
         for slot in range(count):
             batch[slot] = value
+    elif array.strides[0] == array.itemsize:
+        data = pointer(array)
+        for slot in range(count):
+            batch[slot] = data[base + slot]
     else:
         for slot in range(count):
             batch[slot] = array[unsigned(base + slot)]

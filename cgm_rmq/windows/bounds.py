@@ -7,6 +7,8 @@ import numpy as np
 
 from ..columns.column import Column
 from ..errors import InputError
+from ..local import recycling
+from ..local.rows import numbers_from
 from ..local.search import search
 from ..local.sliding import NO_BOUNDS, Windows
 from ..machine.balancing import Balance
@@ -35,15 +37,26 @@ class ByCount(NamedTuple):
 
     def bounds(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
         """The row indices at which the windows of these rows of this rank start and stop."""
-        own, (lows, highs) = self.partition.start + np.arange(rows.start, rows.stop), self._groups(rows)
-        return np.maximum(own - self.before, lows), np.minimum(own + 1 + self.after, highs)
+        first, stop, (lows, highs) = (
+            self.partition.start + rows.start,
+            self.partition.start + rows.stop,
+            self._groups(rows),
+        )
+        starts, stops = (numbers_from(first + shift, stop + shift) for shift in (-self.before, 1 + self.after))
+        if self._are_whole(rows, lows, highs):
+            return starts, stops
+        return np.maximum(starts, lows, out=starts), np.minimum(stops, highs, out=stops)
 
     def sizes(self, rows: slice) -> np.ndarray | int:
-        (lows, highs), start = self._groups(rows), self.partition.start
-        if np.ndim(lows) == 0 and lows <= start + rows.start - self.before and start + rows.stop + self.after <= highs:
+        if self._are_whole(rows, *self._groups(rows)):
             return self.before + 1 + self.after
         starts, stops = self.bounds(rows)
         return stops - starts
+
+    def _are_whole(self, rows: slice, lows: np.ndarray, highs: np.ndarray) -> bool:
+        """Whether these rows are of one group, whose bounds cut none of their windows."""
+        first, stop = self.partition.start + rows.start - self.before, self.partition.start + rows.stop + self.after
+        return bool(np.ndim(lows) == 0 and lows <= first and stop <= highs)
 
     def _groups(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
         parcels, start = _parcels_of(self.parcels, rows), self.partition.start
@@ -81,7 +94,10 @@ class Side(NamedTuple):
     def indices(self, partition: Partition, rows: slice) -> np.ndarray:
         """This side of the windows of some of this rank's rows, as indices in the whole series."""
         if not len(self.inner):
-            return np.arange(rows.start, rows.stop) + (partition.start + (self.direction == ON))
+            shift = partition.start + (self.direction == ON)
+            return numbers_from(rows.start + shift, rows.stop + shift)
+        if not (partition.start or len(self.outer)):
+            return self.inner[rows]
         indices = self.inner[rows] + partition.start
         first = 0 if self.direction == BACK else len(self.inner) - len(self.outer)  # of the rows that `outer` is for
         start, stop = max(rows.start, first), min(rows.stop, first + len(self.outer))
@@ -116,11 +132,9 @@ class ByKey(NamedTuple):
 
     def joins_rows(self) -> bool:
         """Whether some window holds another row than its own."""
-        if self.starts.direction == self.stops.direction:
-            return bool((self.sizes(slice(0, int(self.parcels.bounds[-1]))) > 0).any())
-        starts, stops = self.starts.inner, self.stops.inner
-        is_wide = (starts < np.arange(len(starts))).any() or (stops > np.arange(len(stops)) + 1).any()
-        return bool(is_wide or len(self.starts.outer) or len(self.stops.outer))
+        count, own_rows = int(self.parcels.bounds[-1]), int(self.starts.direction != self.stops.direction)
+        chunks = (slice(start, min(start + CHUNK, count)) for start in range(0, count, CHUNK))
+        return any((self.sizes(rows) > own_rows).any() for rows in chunks)
 
 
 def doubt_a_short_window(machine: Machine, window: Window, windows: ByKey) -> None:
@@ -196,7 +210,7 @@ def _searched(
     end then waits. That takes another round.
     """
     partition, parcels, count = series.order.partition, series.order.parcels, len(searched.values)
-    indices = np.empty(count, np.int64)
+    indices = recycling.empty((count,), np.dtype(np.int64))
     for start in range(0, count, CHUNK):
         rows = slice(start, min(start + CHUNK, count))
         parcel = _parcels_of(parcels, rows)

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..aggregates.ranges import Ranges
+from ..local.fields import Fields, fields_of, slice_fields
 from ..machine.balancing import Balance
 from ..machine.partition import Partition, position_type
 from ..series.halo import with_halo
@@ -19,14 +21,12 @@ from .window import Window
 
 class RowRanges(NamedTuple):
     series: Series  # whose rows they count. Among segments each block has its halo, and can only reduce ranges
-    bounds: np.ndarray  # a start, a stop and perhaps a code for each of this rank's rows, as they were given
+    bounds: Callable[[slice], Fields]  # a start, a stop and perhaps a code for some of this rank's rows, as given
 
     def of_rows(self, rows: slice, balance: Balance) -> Ranges:
         """The ranges of some of this rank's rows. It takes a round if it looks for a crowd."""
-        own = self.bounds[rows]
-        starts, stops = (own[name].astype(np.int64) for name in ("start", "stop"))
-        codes = own["code"].astype(np.int64) if "code" in (own.dtype.names or ()) else None
-        return self.series.by_indices(starts, stops, balance, codes)
+        own = {name: field.astype(np.int64, copy=False) for name, field in self.bounds(rows).items()}
+        return self.series.by_indices(own["start"], own["stop"], balance, own.get("code"))
 
 
 def row_ranges(
@@ -44,10 +44,17 @@ def row_ranges(
         shift, positions = order.partition.start, np.array(positions)
         positions[copies] = (subset.whole if subset else given).n  # their windows are dropped
     kind, has_codes = position_type(max(order.partition.n, given.n)), machine.size > 1 and not segments
+
+    def of_sorted(rows: slice) -> Fields:
+        starts, stops = windows.bounds(rows)
+        own = {"start": starts, "stop": stops if window.has_near_end else np.maximum(starts, stops)}
+        return own | ({"code": order.parcels.codes[order.parcels.of_rows(rows.start, rows.stop)]} if has_codes else {})
+
+    if positions is None:  # no row has moved
+        return RowRanges(series, of_sorted)
     bounds = np.empty(count, [(name, kind) for name in ("start", "stop", "code")[: 2 + has_codes]])
     for rows in (slice(start, min(start + CHUNK, count)) for start in range(0, count, CHUNK)):
-        starts, stops = windows.bounds(rows)
-        bounds["start"][rows], bounds["stop"][rows] = starts + shift, np.maximum(starts, stops) + shift
-        if has_codes:
-            bounds["code"][rows] = order.parcels.codes[order.parcels.of_rows(rows.start, rows.stop)]
-    return RowRanges(series, as_given(machine, given, positions, [bounds], subset)[0])
+        for name, field in of_sorted(rows).items():
+            bounds[name][rows] = field + shift if shift else field
+    moved_back = fields_of(as_given(machine, given, positions, [bounds], subset)[0])
+    return RowRanges(series, partial(slice_fields, moved_back))
