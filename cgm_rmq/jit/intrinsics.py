@@ -9,6 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 I1, I32, I64, I128 = map(ir.IntType, (1, 32, 64, 128))
+CACHE_LINE = 64  # bytes
 
 _STRIDED = "a kernel took pointer() of an array that is not contiguous: pass it through np.ascontiguousarray"
 
@@ -55,8 +56,13 @@ def scratch(_: Any, length: Any) -> Any:
     """A pointer to `length` uninitialised int64 on the stack. The length must be a compile-time constant."""
     if not isinstance(length, types.IntegerLiteral):
         return None
-    signature = types.CPointer(types.int64)(length)
-    return lower(signature, lambda builder, _: cgutils.alloca_once(builder, I64, size=length.literal_value))
+
+    def emit(builder: Any, _: Any) -> Any:
+        memory = cgutils.alloca_once(builder, I64, size=length.literal_value)
+        memory.align = CACHE_LINE
+        return memory
+
+    return lower(types.CPointer(types.int64)(length), emit)
 
 
 @intrinsic

@@ -308,6 +308,17 @@ def at_most(_: Any, keys: Any, limit: Any) -> Any:
 
 
 @intrinsic
+def count_at_most(_: Any, keys: Any, limit: Any) -> Any:
+    """How many keys are <= limit. AVX2 adds up the comparisons sooner than it makes a mask of them."""
+
+    def emit(builder: Any, keys: Any, limit: Any) -> Any:
+        above = builder.sext(builder.icmp_signed(">", keys, _like(builder, limit, keys)), keys.type)
+        return builder.add(builder.sext(_fold(builder, above, builder.add), I64), I64(LANES))
+
+    return lower(types.int64(keys, types.int64), emit)
+
+
+@intrinsic
 def below(_: Any, keys: Any, others: Any) -> Any:
     """A mask of the lanes where `keys` < `others`."""
     return lower(types.int64(keys, others), lambda builder, a, b: _lanes_of(builder, builder.icmp_signed("<", a, b)))

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..jit.decorators import inline, kernel, unsigned
-from ..jit.intrinsics import copy_8_bytes, pointer, prefetch
+from ..jit.intrinsics import CACHE_LINE, copy_8_bytes, pointer, prefetch
 from .few import are_few
 
 AHEAD = 48
-CACHE_LINE = 64
 
 
 def width(rows: np.ndarray) -> int:

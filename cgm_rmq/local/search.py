@@ -11,7 +11,7 @@ import numpy as np
 
 from ..jit.decorators import inline, kernel, unsigned
 from ..jit.intrinsics import choose, count_bits, pointer, scratch
-from ..jit.vectors import ALL_LANES, LANES, at_most, load, prefetch_span, to_key
+from ..jit.vectors import ALL_LANES, LANES, at_most, count_at_most, load, prefetch_span, to_key
 from . import few
 from .order import Order, keys_of
 from .rows import aligned
@@ -21,6 +21,7 @@ BATCH = 256
 AHEAD = 12
 FEW = 16  # with up to this many values, such as the ranks' first keys, a probe is compared with each
 MERGED_SPACING = 48  # values between two ascending probes, on average, up to which merging is quicker
+MERGED_GRACE = 8  # probes, whose spacing may be spent before that is known
 MERGE_AHEAD = 256
 
 
@@ -105,8 +106,9 @@ def _search(
             last_stop, stops[slot] = max(last_stop, stops[slot]), choose(nothing_below, starts[slot], stops[slot])
         if last_stop <= FEW:
             _compare_with_each(tree, limits, starts, stops, indices, count, last_stop)
-        elif not (_ascend(limits, starts, stops, count) and _merge(tree, limits, starts, stops, indices, count)):
-            _descend(tree, limits, starts, stops, indices, 0, count)
+        else:
+            merged = _merge(tree, limits, starts, stops, indices, count) if _ascend(limits, starts, stops, count) else 0
+            _descend(tree, limits, starts, stops, indices, merged, count)
         for slot in range(count):
             results[base + slot] = indices[slot] + offset
 
@@ -180,20 +182,16 @@ def _descend(tree: SearchTree, limits: Any, starts: Any, stops: Any, indices: An
 
 
 @inline
-def _merge(tree: SearchTree, limits: Any, starts: Any, stops: Any, indices: Any, count: int) -> bool:
-    """Search for ascending probes, unless they lie far apart or near the end. Returns whether it did."""
-    for slot in (0, count - 1):
-        _descend(tree, limits, starts, stops, indices, slot, slot + 1)
-    data, at, last = pointer(tree.bits), indices[0], indices[count - 1]
-    if last - at > MERGED_SPACING * count or last + LANES > stops[0]:
-        return False
-    keys = to_key(load(data, at), tree.order)
-    for slot in range(count):
-        before = at_most(keys, limits[slot])
-        while before == ALL_LANES:
-            at += LANES
-            prefetch_span(data, at + MERGE_AHEAD, at + MERGE_AHEAD + LANES - 1)
-            keys = to_key(load(data, at), tree.order)
-            before = at_most(keys, limits[slot])
-        indices[slot] = at + count_bits(before)
-    return True
+def _merge(tree: SearchTree, limits: Any, starts: Any, stops: Any, indices: Any, count: int) -> int:
+    """Search for ascending probes, until they lie far apart or near the end. Returns how many it has found."""
+    _descend(tree, limits, starts, stops, indices, 0, 1)
+    data, at, slot = pointer(tree.bits), indices[0], 0
+    while at + LANES <= stops[0] and at - indices[0] <= MERGED_SPACING * (slot + MERGED_GRACE):
+        prefetch_span(data, at + MERGE_AHEAD, at + MERGE_AHEAD + LANES - 1)
+        keys, last_key = to_key(load(data, at), tree.order), to_key(data[at + LANES - 1], tree.order)
+        while limits[slot] < last_key:
+            indices[slot], slot = at + count_at_most(keys, limits[slot]), slot + 1
+            if slot == count:
+                return count
+        at += LANES
+    return slot
