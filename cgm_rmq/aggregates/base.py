@@ -21,6 +21,7 @@ class Rules(NamedTuple):
     fill: float | None = None  # the value of what no run covers
     wants_rows: bool = False  # the row of a first or a last value is needed too
     marks_extremes: bool = False  # an extreme that is not found has the position -1, and is no null
+    shows_positions: bool = True  # of minima and maxima, and their keys
     time_unit: str | None = None  # of the lengths in a sum over runs of time, as NumPy names it; else the keys' own
 
 
@@ -67,21 +68,27 @@ class AggregateInput(NamedTuple):
         column = self.domain.decode(values.copy())
         return self.with_nulls(column.array, column.is_missing(), is_absent)
 
-    def found_rows(self, state: State, with_nulls: bool) -> FoundRows:
-        """The row that a state names for each range. Without nulls, none is the position -1 with NaN, NaT or 0."""
-        domain, is_absent = self.domain, ~state[FOUND]
-        if self.omits_missing:
-            is_absent |= domain.is_missing(state[VALUE])
-        nulls, any_absent = is_absent if with_nulls else None, is_absent.any()
-
-        def marked(array: np.ndarray, absent: object) -> np.ndarray:
-            return np.where(is_absent, np.array(absent, array.dtype), array) if any_absent else array
-
-        positions = Column(marked(state[POSITION].astype(np.int64, copy=False), -1), nulls)
-        keys = Column(marked(state[KEY], self.keys.absent), nulls, self.keys.meaning) if self.keys else None
+    def found_values(self, state: State, with_nulls: bool) -> Column:
+        """The value of the row that a state names for each range. Without nulls, none is NaN, NaT or 0."""
+        is_absent = self._lacks_row(state)
         if with_nulls:
-            return FoundRows(positions, keys, self.decoded(state[VALUE], is_absent))
-        return FoundRows(positions, keys, domain.result(marked(state[VALUE], domain.absent)))
+            return self.decoded(state[VALUE], is_absent)
+        return self.domain.result(_marked(state[VALUE], is_absent, self.domain.absent))
+
+    def found_rows(self, state: State, with_nulls: bool) -> FoundRows:
+        """`found_values`, with the labels of those rows. None has the position -1."""
+        is_absent = self._lacks_row(state)
+        nulls = is_absent if with_nulls else None
+        positions = Column(_marked(state[POSITION].astype(np.int64, copy=False), is_absent, -1), nulls)
+        keys = Column(_marked(state[KEY], is_absent, self.keys.absent), nulls, self.keys.meaning) if self.keys else None
+        return FoundRows(positions, keys, self.found_values(state, with_nulls))
+
+    def _lacks_row(self, state: State) -> np.ndarray:
+        return ~state[FOUND] | self.domain.is_missing(state[VALUE]) if self.omits_missing else ~state[FOUND]
+
+
+def _marked(array: np.ndarray, is_absent: np.ndarray, absent: object) -> np.ndarray:
+    return np.where(is_absent, np.array(absent, array.dtype), array) if is_absent.any() else array
 
 
 class PartialStates(NamedTuple):

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..columns.domain import Domain
 from ..local.order import Order, keys_of
+from ..local.sliding import slide_ranges
 from ..rmq.block_index import BlockIndex
 from .base import Aggregate, AggregateInput, AggregateResult, PartialStates
 from .fill import extremes_with_fill
-from .reduction import FOUND, VALUE, Reduction, RowBlock, State, Step, either
+from .reduction import FOUND, POSITION, VALUE, Reduction, RowBlock, State, Step, either
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,12 @@ class ArgExtreme(Reduction):
     domain: Domain
     largest: bool
     omits_missing: bool
+    with_labels: bool = True
 
     @classmethod
     def of(cls, given: AggregateInput, largest: bool) -> "ArgExtreme":
-        return cls(given.column, given.domain, largest, given.omits_missing)
+        with_labels = given.rules.shows_positions or given.rules.wants_rows or given.rules.fill is not None
+        return cls(given.column, given.domain, largest, given.omits_missing, with_labels)
 
     @property
     def order(self) -> Order:
@@ -37,8 +40,10 @@ class ArgExtreme(Reduction):
         index = self.index(rows)
 
         def find(starts: np.ndarray, stops: np.ndarray) -> State:
-            (indices, bits), found = index.minima(starts, stops), starts < stops
-            return {FOUND: found, VALUE: bits.view(index.values.dtype), **rows.labels_at(indices, found)}
+            slid = slide_ranges(index.bits, index.order, starts, stops, self.with_labels, rows.settings.threads)
+            (indices, bits), found = slid or index.minima(starts, stops), starts < stops
+            labels = rows.labels_at(indices, found) if self.with_labels else {}
+            return {FOUND: found, VALUE: bits.view(index.values.dtype), **labels}
 
         return find
 
@@ -50,8 +55,10 @@ class ArgExtreme(Reduction):
 def _extreme(words: str, largest: bool) -> Aggregate:
     def finish(given: AggregateInput, states: PartialStates) -> AggregateResult:
         state, fill = states.of[ArgExtreme.of(given, largest)], given.rules.fill
-        found = given.found_rows(state, with_nulls=not given.rules.marks_extremes)
         missing_won = given.nan != "omit" and bool((given.domain.is_missing(state[VALUE]) & state[FOUND]).any())
+        if POSITION not in state:
+            return AggregateResult(given.found_values(state, with_nulls=not given.rules.marks_extremes), missing_won)
+        found = given.found_rows(state, with_nulls=not given.rules.marks_extremes)
         if states.gaps and fill is not None:
             found = extremes_with_fill(found, states.gaps, fill, largest, given.nan == "omit")
         assert found.values is not None

@@ -58,7 +58,6 @@ class AggregatesPlan(NamedTuple):
     specs: list[AggregateSpec]  # whose columns are the last of the plan's values
     rules: Rules
     is_titled: bool  # the columns are named for their specs, as min_price; else they are position, value and key
-    shows_positions: bool  # of minima and maxima, and their keys
     doubts_missing: bool  # the caller has not said what a missing value does
 
     @classmethod
@@ -67,8 +66,9 @@ class AggregatesPlan(NamedTuple):
         if rules.wants_rows and not any(spec.definition.picks_a_row for spec in specs):
             needs = "a min, max, first or last"
             raise InputError(f"{option('fetch')} takes columns from a row that is found, so it needs {needs}")
-        rules = rules._replace(time_unit=options.time_unit and options.time_unit.replace("d", "D"))
-        return cls(specs, rules, options.find is not None, options.positions, options.nan is None)
+        time_unit = options.time_unit and options.time_unit.replace("d", "D")
+        rules = rules._replace(shows_positions=options.positions, time_unit=time_unit)
+        return cls(specs, rules, options.find is not None, options.nan is None)
 
     def reading(self, machine: Machine, plan: ValuesPlan) -> ValuesPlan:
         """The plan of VALUES with what these specs need of their columns: exact decimals, or else perhaps text."""
@@ -128,7 +128,7 @@ class Aggregating:
         """The results' columns, and those that are fetched for all of them at once."""
         plan, found, positions = self._plan, dict[str, Column](), dict[str, np.ndarray]()
         for spec, result in results.items():
-            if result.rows and spec.is_extreme and plan.shows_positions:
+            if result.rows and spec.is_extreme and plan.rules.shows_positions:
                 rows = self._loaded.shown(result.rows)
                 own = spec.columns(result._replace(rows=rows)) if plan.is_titled else default_columns(rows)
             else:

@@ -76,7 +76,7 @@ class RollingPlan(Plan):
             for code in loaded.gap_codes:
                 code.doubt_among(found)
             loaded.spellings.doubt_collisions(machine, plan.source.name)
-            shows_positions = self.aggregates.shows_positions
+            shows_positions = self.aggregates.rules.shows_positions
             result = {"position": shown_positions(plan.conventions.origin, at)} if shows_positions else {}
             result["value"] = found
             if keys is not None and shows_positions:

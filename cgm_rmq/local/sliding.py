@@ -5,16 +5,21 @@ minimum. When the window's start passes the pivot, the window's stop becomes the
 twice, whatever the data and the windows are, and no branch depends on the data.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..jit.decorators import inline, kernel
 from ..jit.intrinsics import choose, pointer
-from ..jit.vectors import to_key
+from ..jit.threads import in_slices
+from ..jit.vectors import LANES, to_key
+from .few import are_few
 from .order import HIGHEST, Order
 
 NO_BOUNDS = np.empty(0, np.int64)
+AHEAD = 128  # rows by which the running minimum is extended at once
+SPACING = 5  # rows from one range to the next, on average, up to which sliding is quicker than an index
 
 
 class Windows(NamedTuple):
@@ -32,14 +37,44 @@ class Windows(NamedTuple):
         return bool(len(self.starts) or len(self.stops))
 
 
+def slide_ranges(
+    bits: np.ndarray, order: Order, starts: np.ndarray, stops: np.ndarray, with_positions: bool, threads: int
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The positions, if wanted, and the bits of some ranges' minima; or None if an index would find them sooner."""
+    if are_few(len(starts)):
+        return None
+    starts, stops = (np.ascontiguousarray(bounds, np.int64) for bounds in (starts, stops))
+    if not _pays_to_slide(starts, stops):
+        return None
+    positions, values = np.zeros(len(starts) * with_positions, np.int64), np.zeros(len(starts), bits.dtype)
+    windows = Windows(np.array([0, len(starts)]), 0, 0, starts, stops)
+    in_slices(threads, len(starts), partial(slide, bits, order, windows, positions if with_positions else None, values))
+    return positions, values
+
+
+@kernel
+def _pays_to_slide(all_starts: np.ndarray, all_stops: np.ndarray) -> bool:
+    """Whether the ranges that are not empty slide, by few rows each, and are too long for a vector scan."""
+    starts, stops, count = pointer(all_starts), pointer(all_stops), len(all_starts)
+    last_start = last_stop = new_rows = lengths = 0
+    for i in range(count):
+        if starts[i] < stops[i]:
+            if starts[i] < last_start or stops[i] < last_stop:
+                return False
+            new_rows, lengths = new_rows + stops[i] - max(starts[i], last_stop), lengths + stops[i] - starts[i]
+            last_start, last_stop = starts[i], stops[i]
+    return new_rows <= SPACING * count and lengths > LANES * count
+
+
 def slide(
-    bits: np.ndarray, order: Order, windows: Windows, positions: np.ndarray, values: np.ndarray, rows: slice
+    bits: np.ndarray, order: Order, windows: Windows, positions: np.ndarray | None, values: np.ndarray, rows: slice
 ) -> None:
-    """The leftmost minimum of each of these rows' windows, none of which is empty."""
+    """The leftmost minimum of each of these rows' windows. Only a listed one may be empty, and is passed over."""
     group = int(windows.group_bounds.searchsorted(rows.start, "right")) - 1
-    longest = len(bits) if windows.are_listed else min(windows.before + windows.after + 1, len(bits))
-    keys, indices = np.empty((2, longest), np.int64)
-    _slide(bits, order, windows, group, rows.start, rows.stop, keys, indices, positions, values)
+    longest = len(bits) if windows.are_listed else windows.before + windows.after + 1
+    keys, indices = np.empty((2, min(2 * longest + AHEAD, len(bits))), np.int64)
+    wanted = NO_BOUNDS if positions is None else positions
+    _slide(bits, order, windows, group, rows.start, rows.stop, keys, indices, wanted, values)
 
 
 @kernel
@@ -48,44 +83,48 @@ def _slide(
     order: Order,
     windows: Windows,
     group: int,
-    row: int,
+    first_row: int,
     stop_row: int,
-    suffix_keys: np.ndarray,
-    suffix_positions: np.ndarray,
+    least_keys: np.ndarray,
+    least_positions: np.ndarray,
     positions: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    data, keys, indices = pointer(bits), pointer(suffix_keys), pointer(suffix_positions)
-    found, found_values, listed_starts = pointer(positions), pointer(values), len(windows.starts) > 0
-    starts, stops, listed_stops = pointer(windows.starts), pointer(windows.stops), len(windows.stops) > 0
-    trailing = listed_starts and not listed_stops and windows.after == 0
-    pivot = done = best = best_key = 0
-    while row < stop_row:
+    """The minima of a row lie at its distance from `base`: those up to the pivot, or those from it."""
+    data, keys, indices = pointer(bits), pointer(least_keys), pointer(least_positions)
+    found, found_values = pointer(positions), pointer(values)
+    starts, stops = pointer(windows.starts), pointer(windows.stops)
+    base = pivot = done = best = best_key = 0
+    while first_row < stop_row:
         low, high = windows.group_bounds[group], windows.group_bounds[group + 1]
-        end = min(high, stop_row)
-        while row < end:
-            start = starts[row] if listed_starts else max(row - windows.before, low)
-            stop = stops[row] if listed_stops else min(row + 1 + windows.after, high)
+        for row in range(first_row, min(high, stop_row)):
+            start = starts[row] if len(windows.starts) else max(row - windows.before, low)
+            stop = stops[row] if len(windows.stops) else min(row + 1 + windows.after, high)
+            if start >= stop:
+                continue
             if start >= pivot:
-                pivot, done, best_key = stop, stop, HIGHEST
-                for back in range(stop - start):
-                    best, best_key = _better(data, order, stop - 1 - back, True, best, best_key)
-                    keys[back], indices[back] = best_key, best
+                base, pivot, done, best_key = start, stop, stop, HIGHEST
+                _load_keys(data, order, start, stop, base, keys)
+                for at in range(stop - 1 - base, -1, -1):
+                    best, best_key = choose(keys[at] <= best_key, base + at, best), min(keys[at], best_key)
+                    keys[at], indices[at] = best_key, best
                 best_key = HIGHEST
-            while done < stop:
-                best, best_key = _better(data, order, done, False, best, best_key)
-                done += 1
-            while True:  # the commonest windows end with their own row, and get a loop with nothing else to ask
-                position = choose(keys[pivot - 1 - start] <= best_key, indices[pivot - 1 - start], best)
-                found[row], found_values[row], row = position, data[position], row + 1
-                if not trailing or row == end or starts[row] >= pivot:
-                    break
-                best, best_key = _better(data, order, row, False, best, best_key)
-                start, done = starts[row], row + 1
-        group += 1
+            elif stop > done:
+                further = min(max(stop, done + min(pivot - base, AHEAD)), len(bits))
+                _load_keys(data, order, done, further, base, keys)
+                for at in range(done - base, further - base):
+                    best, best_key = choose(keys[at] < best_key, base + at, best), min(keys[at], best_key)
+                    keys[at], indices[at] = best_key, best
+                done = further
+            position = indices[choose(keys[start - base] <= keys[stop - 1 - base], start, stop - 1) - base]
+            found_values[row] = data[position]
+            if len(positions):
+                found[row] = position
+        first_row, group = high, group + 1
 
 
 @inline
-def _better(data: Any, order: Order, row: int, wins_ties: bool, best: int, best_key: int) -> tuple[int, int]:
-    key = to_key(data[row], order)
-    return choose(key <= best_key if wins_ties else key < best_key, row, best), min(key, best_key)
+def _load_keys(data: Any, order: Order, start: int, stop: int, base: int, keys: Any) -> None:
+    """In a loop of its own, this is vectorised."""
+    for at in range(start - base, stop - base):
+        keys[at] = to_key(data[base + at], order)

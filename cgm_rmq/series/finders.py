@@ -12,9 +12,14 @@ from ..local.order import HIGHEST, bits_of, bits_with_key, keys_of
 from ..local.sorting import indices_of_runs
 from ..machine.balancing import Copy
 from ..machine.partition import Partition, position_type
+from ..machine.routing import ByOwner
 from .groups import Parcels
 from .key_index import KeyIndex, LocalKeys
 from .rows import KeyedRows
+
+FEWEST_SWEPT = 1 << 12  # requests
+RANGES_A_PARCEL = 2  # on average, from which those of one group gain by being together
+SAMPLE = 32  # requests that show whether they come by time
 
 
 class Pieces(NamedTuple):
@@ -26,6 +31,12 @@ class Pieces(NamedTuple):
 
 
 class Finder(Protocol):
+    def sweep(self, requests: Fields) -> ByOwner | None:
+        """An order in which the requests move forward through this rank's block, if that is worth sorting them for.
+
+        Events come by time, so those of each group do. Then searches merge, and sums and extremes slide.
+        """
+
     def pieces(self, requests: Fields, copy: Copy | None) -> Pieces:
         """Of this rank's block, or of `copy`. A range that lies elsewhere has an empty piece."""
 
@@ -43,6 +54,13 @@ class ByIndex(NamedTuple):
     """The `Finder` for ranges of row indices."""
 
     partition: Partition
+    has_groups: bool
+
+    def sweep(self, requests: Fields) -> ByOwner | None:
+        if not self.has_groups or len(starts := requests["start"]) < FEWEST_SWEPT:
+            return None
+        shift = ((self.partition.stop - self.partition.start) // FEWEST_SWEPT).bit_length()
+        return ByOwner.of(((starts - self.partition.start) >> shift).clip(0, FEWEST_SWEPT), FEWEST_SWEPT + 1)
 
     def pieces(self, requests: Fields, copy: Copy | None) -> Pieces:
         first, stop = self.partition.start, self.partition.stop
@@ -69,6 +87,15 @@ class ByKeys(NamedTuple):
     @property
     def _starts_among(self) -> KeyIndex:
         return self.rows.ends or self.rows.keys
+
+    def sweep(self, requests: Fields) -> ByOwner | None:
+        keys, count = self.rows.keys.own, len(requests["start bits"])
+        if not 1 < len(keys.parcels.codes) < count // RANGES_A_PARCEL or count < FEWEST_SWEPT:
+            return None
+        sample = keys_of(requests["start bits"][:: count // SAMPLE], self._starts_among.own.order)
+        if np.count_nonzero(sample[1:] < sample[:-1]) > SAMPLE // 4:
+            return None
+        return ByOwner.of(keys.directory.find(requests["code"]) + 1, len(keys.parcels.codes) + 1)
 
     def pieces(self, requests: Fields, copy: Copy | None) -> Pieces:
         keys, ends = self.rows.keys.own, self._starts_among.own

@@ -1,7 +1,7 @@
 """The key index: the search for where a (group, key) belongs among the sorted rows of all ranks."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..columns.column import Column
 from ..columns.domain import Domain
 from ..jit.threads import in_slices
 from ..local import search
+from ..local.directory import Directory
 from ..local.fields import take_fields
 from ..local.order import BY_VALUE, Order, bits_of, bits_with_key, keys_of
 from ..local.repeats import once_for_repeats
@@ -42,6 +43,11 @@ class LocalKeys:
     def __init__(self, parcels: Parcels, bits: np.ndarray, order: Order, start: int = 0) -> None:
         self.parcels, self.bits, self.order, self.start = parcels, bits, order, start
         self.tree, self._codes = search.build(bits, order), search.build(parcels.codes, BY_VALUE)
+
+    @cached_property
+    def directory(self) -> Directory:
+        """From a group's code to the number of its parcel."""
+        return Directory(self.parcels.codes, np.arange(len(self.parcels.codes)))
 
     def indices(self, codes: np.ndarray | None, probes: np.ndarray, after: np.ndarray, threads: int = 1) -> np.ndarray:
         """The row index at which each probe belongs, within its group. `codes` is None if there are no groups."""

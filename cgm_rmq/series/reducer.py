@@ -105,6 +105,10 @@ class Reducer(NamedTuple):
     def reduce_indices(self, ranges: Ranges) -> dict[Reduction, State]:
         """`reduce` for ranges whose rows are known."""
         order, partition, (starts, stops, *_) = self.cache.order, self.cache.order.partition, ranges
+        finder = ByIndex(partition, has_groups=len(order.parcels.codes) > 1)
+        if self.cache.machine.size == 1 and finder.has_groups:
+            found = _Owner(self.cache, self.reductions, finder).answer({"start": starts, "stop": stops})
+            return dict(zip(self.reductions, unflattened(found), strict=True))
         if self.cache.machine.size == 1:
             return {reduction: self.cache.steps[reduction](starts, stops) for reduction in self.reductions}
 
@@ -121,7 +125,7 @@ class Reducer(NamedTuple):
         if ranges.head_stops is not None and ranges.tail_starts is not None:
             heads, tails = requests(starts, ranges.head_stops), requests(ranges.tail_starts, stops)
             cut = cut._replace(requests=heads, tail_requests=tails)
-        return self.reduce(cut, ByIndex(partition), ranges.balance)
+        return self.reduce(cut, finder, ranges.balance)
 
 
 class _Owner:
@@ -133,6 +137,12 @@ class _Owner:
         self._touched = _NO_ROWS
 
     def answer(self, requests: Fields, copy: Copy | None = None) -> Fields:
+        if copy or not (sweep := self._finder.sweep(requests)) or sweep.slots is None:
+            return self._answer(requests, copy)
+        in_order = {name: sweep.sort(field) if field.strides[0] else field for name, field in requests.items()}
+        return take_fields(self._answer(in_order, None), sweep.slots)
+
+    def _answer(self, requests: Fields, copy: Copy | None) -> Fields:
         cache, steps = self._cache, self._steps
         if copy:
             rows = cache.own.of_copy(copy.rows, int(cache.order.partition.offsets[copy.owner]) + copy.start)

@@ -44,8 +44,6 @@ class SlidingRanges(NamedTuple):
 class SlidingExtreme(ArgExtreme):
     """`ArgExtreme` for pieces of sliding ranges. The column is a table, and each field of a state has its width."""
 
-    with_positions: bool
-
     def step(self, rows: RowBlock, reports: list[Any]) -> Step:
         def find(starts: np.ndarray, stops: np.ndarray) -> State:
             is_held, middles = starts < stops, np.add(starts, stops, dtype=np.int64)
@@ -67,13 +65,13 @@ class SlidingExtreme(ArgExtreme):
         """The value, and perhaps the position, of the extreme of each window over the `touched` rows of the block."""
         table = rows.columns[self.column][touched]
         kernels = _along_rows if table.shape[1] >= WIDE_TABLE else _column_by_column
-        indices, bits = kernels(bits_of(table), self.order, windows, self.with_positions, rows.settings.threads)
-        if self.with_positions and POSITION in rows.labels:
+        indices, bits = kernels(bits_of(table), self.order, windows, self.with_labels, rows.settings.threads)
+        if self.with_labels and POSITION in rows.labels:
             flat = indices.ravel("K")  # a view, since the kernels' results are contiguous in one order or the other
             flat[:] = take(rows.labels[POSITION][touched], flat)
         elif rows.start + touched.start:
             indices += rows.start + touched.start
-        return {VALUE: bits.view(table.dtype)} | ({POSITION: indices} if self.with_positions else {})
+        return {VALUE: bits.view(table.dtype)} | ({POSITION: indices} if self.with_labels else {})
 
 
 def slide_extremes(series: Series, extreme: SlidingExtreme, ranges: SlidingRanges) -> State:
@@ -139,8 +137,7 @@ def _column_by_column(
     for bits, indices, values in (
         zip(np.ascontiguousarray(table.T), all_indices, all_values, strict=True) if count else ()
     ):
-        quickly = partial(slide_vectors, bits, order, windows, indices if with_positions else None, values)
-        if not (by_vectors and all(in_slices(threads, count, quickly))):
-            scratch = indices if with_positions else np.empty(count, np.int64)
-            in_slices(threads, count, partial(slide, bits, order, windows, scratch, values))
+        task = bits, order, windows, indices if with_positions else None, values
+        if not (by_vectors and all(in_slices(threads, count, partial(slide_vectors, *task)))):
+            in_slices(threads, count, partial(slide, *task))
     return all_indices.T, all_values.T
