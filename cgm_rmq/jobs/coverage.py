@@ -47,7 +47,7 @@ class Coverage(NamedTuple):
         most = max(MOST_SPANS // ranks, FEWEST_SPANS)
         if self.names is None or len(self.names) > most:
             names, groups = None, np.zeros(len(self.starts), np.int32)
-            starts, stops = np.sort(_numbers(self.starts)), np.sort(_numbers(self.stops))
+            starts, stops = _sorted(_numbers(self.starts)), _sorted(_numbers(self.stops))
         else:
             names, groups = self.names, np.sort(self.groups)
             starts, stops = (side[np.lexsort((side, self.groups))] for side in map(_numbers, (self.starts, self.stops)))
@@ -92,6 +92,10 @@ class Coverage(NamedTuple):
         assert self.names is not None
         table = HashTable(self.names)
         return table.find(_loosely(groups)).astype(np.int64), table.firsts[self.groups].astype(np.int64)
+
+
+def _sorted(numbers: np.ndarray) -> np.ndarray:
+    return numbers if (numbers[1:] >= numbers[:-1]).all() else np.sort(numbers)
 
 
 def _numbers(keys: np.ndarray) -> np.ndarray:

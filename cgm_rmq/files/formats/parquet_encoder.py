@@ -4,8 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from ...columns.arrow import wrap
+from ...columns.column import Column
 from ...columns.on_demand import pa, pq
-from ...columns.passthrough import to_arrow_table
+from ...columns.passthrough import restored, to_arrow_table
+from ...local.hashing import FEWEST_REPEATS, distinct
+from ...local.text import CodedText
 from ...machine.machine import Machine
 from .base import Columns, Encoder
 from .parquet_footer import MAGIC, RowGroups, joined_footer, pages_and_footer
@@ -14,15 +18,32 @@ ENCODED_AT_ONCE = 1 << 14  # rows
 
 
 def write_file(columns: Columns, sink: Any) -> None:
-    """Write the columns to `sink` as one Parquet file. Only text is dictionary-encoded, as only there it pays."""
+    """Write the columns to `sink` as one Parquet file."""
+    _write(to_arrow_table(columns), columns, sink)
+
+
+def _write(table: Any, columns: Columns, sink: Any) -> None:
+    """Only text is dictionary-encoded, as only there it pays."""
     words = [name for name, column in columns.items() if column.is_text]
-    table = to_arrow_table(columns)
     pq.write_table(table, sink, use_dictionary=words, write_page_index=False, write_batch_size=ENCODED_AT_ONCE)
 
 
 def _in_memory(columns: Columns) -> tuple[np.ndarray, bytes]:
-    write_file(columns, sink := pa.BufferOutputStream())
+    table = pa.Table.from_arrays(list(map(_for_pages, columns.values())), list(columns))
+    _write(table, columns, sink := pa.BufferOutputStream())
     return pages_and_footer(np.frombuffer(sink.getvalue(), np.uint8))
+
+
+def _for_pages(column: Column) -> Any:
+    """A column in Arrow. Coded text stays coded, which gives the same pages in half the time.
+
+    The file's schema is that of no rows, so there it is plain text.
+    """
+    if isinstance(column.values, CodedText) and column.meaning.declared is None and not column.has_gaps:
+        firsts, numbers = distinct(column.values)
+        if 0 < len(firsts) <= len(column) // FEWEST_REPEATS:
+            return pa.DictionaryArray.from_arrays(wrap(numbers), restored(column.take(firsts)), safe=False)
+    return restored(column)
 
 
 class ParquetEncoder(Encoder):
