@@ -5,31 +5,27 @@ Numba mistypes `:=` in conditions, so it is not used there.
 """
 
 import sys
+import threading
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba import types
 
-from . import cache, editions, internals
+from . import cache, compiler, editions
+from .deferring import Deferred
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 signed: Callable[[Any], Any] = np.int64
 unsigned: Callable[[Any], Any] = np.uint64  # an index of this type costs no test for being negative
 
-_OPTIONS = {"error_model": "numpy", **internals.supported(_nrt=False, no_cfunc_wrapper=True)}
-_INLINE_OPTIONS = internals.supported(forceinline=True, no_cpython_wrapper=True)
+_loading = threading.RLock()
 
 
 def inline(function: Function) -> Function:
     """Compile a helper that is inlined into kernels: once for each combination of types, not for each constant."""
-    with internals.compiler(will_compile=False):
-        dispatcher = numba.njit(**_INLINE_OPTIONS, **_OPTIONS)(function)
-    internals.ignore_constants(dispatcher)
-    return cast(Function, dispatcher)
+    return cast(Function, Deferred(function, compiler.as_inline))
 
 
 def kernel(function: Function) -> Function:
@@ -66,23 +62,16 @@ class _Variants:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._dispatcher: Any = None
-        self._by_signature: dict[tuple[Any, ...], Callable[..., Any]] = {}
+        self._by_signature: dict[str, Callable[..., Any]] = {}
         self.by_fingerprint: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
     def entry_point(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
-        key = _fingerprint(arguments)
-        if key not in self.by_fingerprint:
-            with internals.compiler(will_compile=False):
-                self.by_fingerprint[key] = self._compiled(tuple(map(_numba_type, arguments)))
+        if (key := _fingerprint(arguments)) not in self.by_fingerprint:
+            with _loading:
+                if (signature := cache.signature_of(arguments)) not in self._by_signature:
+                    self._by_signature[signature] = cache.load_or_compile(self._function, arguments)
+            self.by_fingerprint[key] = self._by_signature[signature]
         return self.by_fingerprint[key]
-
-    def _compiled(self, signature: tuple[Any, ...]) -> Callable[..., Any]:
-        if self._dispatcher is None:  # most kernels are not used in a run, and a dispatcher takes time to make
-            self._dispatcher = numba.njit(nogil=True, **_OPTIONS)(self._function)
-        if signature not in self._by_signature:
-            self._by_signature[signature] = cache.load_or_compile(self._dispatcher, signature)
-        return self._by_signature[signature]
 
 
 def _fingerprint(values: tuple[Any, ...], are_fields: bool = False) -> tuple[Any, ...]:
@@ -94,20 +83,8 @@ def _fingerprint(values: tuple[Any, ...], are_fields: bool = False) -> tuple[Any
             key.append(kind)
         elif isinstance(value, np.ndarray):
             key.append((value.dtype, value.ndim, are_fields and value.flags.c_contiguous))
-        elif kind is tuple:
-            key.append((kind, _fingerprint(value)))
         elif isinstance(value, tuple):
-            key.append((kind, internals.fingerprint(value) or _fingerprint(value, are_fields=True)))
+            key.append((kind, _fingerprint(value, are_fields=kind is not tuple)))
         else:
             key.append(kind)
     return tuple(key)
-
-
-def _numba_type(value: Any, is_field: bool = False) -> Any:
-    if isinstance(value, np.ndarray):
-        layout = "C" if is_field and value.flags.c_contiguous else "A"
-        return types.Array(numba.from_dtype(value.dtype), value.ndim, layout, aligned=False)
-    if isinstance(value, tuple):
-        named = type(value) is not tuple
-        return types.BaseTuple.from_types([_numba_type(item, named) for item in value], type(value))
-    return numba.typeof(value)

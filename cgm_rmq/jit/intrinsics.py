@@ -1,17 +1,31 @@
 """Pointers, prefetch, bit counts and methods for kernels, as LLVM IR that is the same for every CPU."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+
+from .deferring import cgutils, extending, intrinsic, types
 
 I1, I32, I64, I128 = map(ir.IntType, (1, 32, 64, 128))
 CACHE_LINE = 64  # bytes
 
 _STRIDED = "a kernel took pointer() of an array that is not contiguous: pass it through np.ascontiguousarray"
+
+
+def in_registers(llvm_type: Any, **attributes: Any) -> Any:
+    """Numba's type for the values of an LLVM type that it does not know: a vector, or a wide integer."""
+    kind = _class_of_such_types()(f"{llvm_type} {attributes}")
+    vars(kind).update(attributes, llvm=llvm_type)
+    return kind
+
+
+@cache
+def _class_of_such_types() -> Any:
+    such_type = type("InRegisters", (types.Type,), {})
+    extending.register_model(such_type)(lambda manager, kind: extending.models.PrimitiveModel(manager, kind, kind.llvm))
+    return such_type
 
 
 def emit_call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
@@ -101,7 +115,7 @@ def method(_: Any, item: Any, name: Any) -> Any:
     """The `inline` function with a constant `name` in the class of a NamedTuple. Each class gets its own kernel."""
     if not isinstance(name, types.StringLiteral):
         return None
-    function = types.Dispatcher(getattr(item.instance_class, name.literal_value))
+    function = types.Dispatcher(getattr(item.instance_class, name.literal_value).decorated())
     return function(item, name), lambda context, *_: context.get_dummy_value()
 
 

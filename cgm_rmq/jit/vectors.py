@@ -8,11 +8,9 @@ from functools import partial
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
 
-from .intrinsics import I1, I32, I64, emit_call, emit_prefetch, lower
+from .deferring import cgutils, intrinsic, types
+from .intrinsics import I1, I32, I64, emit_call, emit_prefetch, in_registers, lower
 
 LANES = 32
 ALL_LANES = (1 << LANES) - 1
@@ -21,16 +19,8 @@ _LINE, _PIECE = 512, 256  # bits in a cache line, and in the pieces that `load_s
 _REALS = {32: ir.FloatType(), 64: ir.DoubleType()}
 
 
-class Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"vector({dtype})")
-
-
-@register_model(Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(ir.IntType(vector.dtype.bitwidth), LANES))
+def _vector(dtype: Any) -> Any:
+    return in_registers(ir.VectorType(ir.IntType(dtype.bitwidth), LANES), dtype=dtype)
 
 
 def _splat(builder: Any, item: Any) -> Any:
@@ -92,7 +82,7 @@ def _load(builder: Any, data: Any, index: Any, width: int, lanes: int) -> Any:
 @intrinsic
 def load(_: Any, data: Any, index: Any) -> Any:
     """The vector data[index : index + LANES], all of which must exist."""
-    signature = Vector(data.dtype)(data, types.int64)
+    signature = _vector(data.dtype)(data, types.int64)
     return lower(signature, lambda builder, base, index: _load(builder, base, index, data.dtype.bitwidth, LANES))
 
 
@@ -135,7 +125,7 @@ def load_first(_: Any, data: Any, index: Any, count: Any) -> Any:
         )
         return builder.load(vector)
 
-    return lower(Vector(data.dtype)(data, types.int64, types.int64), emit)
+    return lower(_vector(data.dtype)(data, types.int64, types.int64), emit)
 
 
 @intrinsic
@@ -158,7 +148,7 @@ def store_first(_: Any, data: Any, index: Any, count: Any, vector: Any) -> Any:
 @intrinsic
 def everywhere(_: Any, number: Any) -> Any:
     """A vector of int64 with `number` in every lane."""
-    return lower(Vector(types.int64)(types.int64), _splat)
+    return lower(_vector(types.int64)(types.int64), _splat)
 
 
 @intrinsic
@@ -179,13 +169,13 @@ def load_span(_: Any, data: Any, index: Any, last: Any) -> Any:
             pieces = [builder.shuffle_vector(*pieces[i : i + 2], both) for i in range(0, len(pieces), 2)]
         return pieces[0]
 
-    return lower(Vector(data.dtype)(data, types.int64, types.int64), emit)
+    return lower(_vector(data.dtype)(data, types.int64, types.int64), emit)
 
 
 @intrinsic
 def to_key(_: Any, bits: Any, order: Any) -> Any:
     """The key of a stored value, or the keys of a vector of them."""
-    if isinstance(bits, Vector):
+    if not isinstance(bits, types.Integer):
         return lower(bits(bits, order), _to_keys)
     return lower(types.int64(bits, order), lambda builder, *given: builder.sext(_to_keys(builder, *given), I64))
 
@@ -234,7 +224,7 @@ def counting(_: Any, first: Any) -> Any:
         steps = ir.VectorType(I32, LANES)(list(range(LANES)))
         return builder.add(_like(builder, first, steps), steps)
 
-    return lower(Vector(types.int32)(types.int64), emit)
+    return lower(_vector(types.int32)(types.int64), emit)
 
 
 @intrinsic
@@ -246,7 +236,7 @@ def widen(_: Any, numbers: Any, near: Any, lowest: Any) -> Any:
         wide, lowest = builder.add(distances, _splat(builder, near)), _splat(builder, lowest)
         return builder.select(builder.icmp_signed("<", wide, lowest), lowest, wide)
 
-    return lower(Vector(types.int64)(numbers, types.int64, types.int64), emit)
+    return lower(_vector(types.int64)(numbers, types.int64, types.int64), emit)
 
 
 @intrinsic

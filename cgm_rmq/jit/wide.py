@@ -3,24 +3,15 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, register_model
 
-from .intrinsics import I64, I128, lower
+from .deferring import intrinsic, types
+from .intrinsics import I64, I128, in_registers, lower
 
 WORD_BITS = 64
 
 
-class Wide(types.Type):
-    def __init__(self, words: int) -> None:
-        self.words, self.llvm = words, ir.IntType(words * WORD_BITS)
-        super().__init__(f"wide({words})")
-
-
-@register_model(Wide)
-class _WideModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, wide: Wide) -> None:
-        super().__init__(manager, wide, wide.llvm)
+def _wide(words: int) -> Any:
+    return in_registers(ir.IntType(words * WORD_BITS), words=words)
 
 
 @intrinsic
@@ -30,18 +21,18 @@ def joined(_: Any, low: Any, high: Any) -> Any:
     def emit(builder: Any, low: Any, high: Any) -> Any:
         return builder.or_(builder.zext(low, I128), builder.shl(builder.zext(high, I128), I128(WORD_BITS)))
 
-    return lower(Wide(2)(types.uint64, types.uint64), emit)
+    return lower(_wide(2)(types.uint64, types.uint64), emit)
 
 
 @intrinsic
 def two_words(_: Any) -> Any:
     """A zero of that width."""
-    return lower(Wide(2)(), lambda builder: Wide(2).llvm(0))
+    return lower(_wide(2)(), lambda builder: _wide(2).llvm(0))
 
 
 @intrinsic
 def four_words(_: Any) -> Any:
-    return lower(Wide(4)(), lambda builder: Wide(4).llvm(0))
+    return lower(_wide(4)(), lambda builder: _wide(4).llvm(0))
 
 
 @intrinsic
@@ -68,7 +59,7 @@ def with_sign(_: Any, number: Any, sign: Any) -> Any:
 @intrinsic
 def times(_: Any, left: Any, right: Any) -> Any:
     """The product of two magnitudes, as four words. Each is a wide integer or a uint64."""
-    result = Wide(4)
+    result = _wide(4)
 
     def emit(builder: Any, *factors: Any) -> Any:
         return builder.mul(*(builder.zext(factor, result.llvm) for factor in factors))
@@ -76,7 +67,7 @@ def times(_: Any, left: Any, right: Any) -> Any:
     return lower(result(left, right), emit)
 
 
-def _address(builder: Any, data: Any, index: Any, wide: Wide) -> Any:
+def _address(builder: Any, data: Any, index: Any, wide: Any) -> Any:
     return builder.bitcast(builder.gep(data, [builder.mul(index, I64(wide.words))]), wide.llvm.as_pointer())
 
 

@@ -176,7 +176,7 @@ def test_a_failure_on_one_rank_spares_the_earlier_result(desk, monkeypatch, path
     rank, size = rank_and_size(desk.comm)
     write_table({"v": [rank]}, path, desk.comm)
     if rank == size - 1:
-        monkeypatch.setattr(parquet_encoder, "write_file", no_room)
+        monkeypatch.setattr(parquet_encoder, "_write", no_room)
     with pytest.raises(OSError, match=f"cannot write {path}: No space left"):
         write_table({"v": [-1]}, path, desk.comm)
     everyone(desk.comm, None)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from cgm_rmq.jit import internals
 from cgm_rmq.jit.decorators import inline, kernel, specialised
 from cgm_rmq.jit.intrinsics import pointer
 
@@ -69,9 +68,7 @@ def test_pointer_agrees_with_numpy_on_what_is_contiguous():
             last_of_table(view)
 
 
-@pytest.mark.parametrize("fingerprint", [internals.fingerprint, lambda structure: None], ids=["in C", "in Python"])
-def test_a_named_tuple_is_told_apart_by_its_arrays(fingerprint, monkeypatch):
-    monkeypatch.setattr(internals, "fingerprint", fingerprint)
+def test_a_named_tuple_is_told_apart_by_its_arrays():
     assert second(Holder(np.arange(4), 3)) == 3
     assert second(Holder(np.arange(4) / 2, 3)) == 1.5
     with pytest.raises(ValueError, match="not contiguous"):

@@ -25,6 +25,10 @@ def lowest(holder, floors):
     kept[0] = least(vector_at(pointer(holder.items), 1))
     return max(kept[0], floors[0])
 
+@kernel
+def first(items):
+    return pointer(items)[0]
+
 arguments = Holder(np.arange(40)), np.broadcast_to(0, 2)
 print(lowest(*arguments), specialised(lowest, *arguments)(*arguments))
 """
@@ -42,7 +46,8 @@ CPUDispatcher.__getattribute__ = hide
 MOVE_COMPILER_LOCK = """
 import numba.core.compiler_lock as module
 lock = vars(module).pop("global_compiler_lock")
-import cgm_rmq
+from cgm_rmq.jit import compiler
+compiler._find("numba.core.compiler_lock:global_compiler_lock")
 module.global_compiler_lock = lock  # for Numba's own later imports
 """
 
@@ -52,7 +57,8 @@ base = next(base for base in CPUTargetOptions.__mro__ if "_nrt" in vars(base))
 options = {name: getattr(base, name) for name in ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper")}
 for name in options:
     delattr(base, name)
-import cgm_rmq
+from cgm_rmq.jit import compiler
+compiler.as_inline(lambda: 0)
 del options["_nrt"]
 for name, option in options.items():
     setattr(base, name, option)  # Numba's own functions use these
@@ -61,8 +67,8 @@ for name, option in options.items():
 CHANGES = {
     "compiler lock": MOVE_COMPILER_LOCK,
     "options": DROP_OPTIONS,
-    "saving": "from numba.core.compiler import CompileResult; del CompileResult._reduce",
-    "fingerprint": "import numba; del numba._dispatcher.compute_fingerprint",
+    "saving": "from numba.core.codegen import CPUCodeLibrary; del CPUCodeLibrary.serialize_using_object_code",
+    "a symbol": "from cgm_rmq.jit import linker; linker._helpers = lambda: {'adapt_ndarray': 1}",
     "get_call_template": HIDE_DISPATCHER_ATTRIBUTE.format("get_call_template"),
     "compile": HIDE_DISPATCHER_ATTRIBUTE.format("compile"),
 }
@@ -89,8 +95,22 @@ def test_a_changed_numba_costs_one_warning(change, run_kernel):
 
 def test_code_that_cannot_be_restored_is_compiled_again(run_kernel):
     assert run_kernel("") == ""
-    change = "from numba.core.compiler import CompileResult; CompileResult._rebuild = lambda: None"
+    change = "from cgm_rmq.jit import linker; linker._helpers = dict"
     assert run_kernel(change).count("public interface") == 1
+
+
+def test_saved_code_runs_without_numba_and_beside_it(run_kernel):
+    after = """
+import cgm_rmq, numpy as np, pytest
+assert "numba" not in sys.modules
+with pytest.raises(ValueError, match="not contiguous"):
+    small.first(np.arange(9)[::2])
+with pytest.raises(TypeError):
+    small.specialised(small.first, np.arange(2))(None)
+import numba
+assert numba._helperlib and numba.njit(lambda items: items.sum())(np.arange(4)) == 6 + small.first(np.arange(1))
+"""
+    assert run_kernel("", "small.first(small.np.arange(1))") == run_kernel("", after) == ""
 
 
 def test_disable_jit_holds_for_the_users_code_only(run_kernel):
