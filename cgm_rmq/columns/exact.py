@@ -6,6 +6,8 @@ import numpy as np
 
 from ..errors import InputError
 
+CHUNK = 1 << 15  # rows that stay in the cache between two comparisons
+
 
 class Neighbours(NamedTuple):
     """For each probe, an adjacent value of the target dtype: no other value of that dtype lies between the two."""
@@ -98,12 +100,19 @@ def _times(dtype: np.dtype, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return values, _sign(under, over)
 
 
+def _signs_in_one_type(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    found, second = np.empty(first.shape, np.int8), np.broadcast_to(second, first.shape)
+    for rows in (slice(start, start + CHUNK) for start in range(0, len(first), CHUNK)):
+        found[rows] = _sign(first[rows] > second[rows], first[rows] < second[rows])
+    return found
+
+
 def signs(first: np.ndarray, second: np.ndarray, name: str) -> np.ndarray:
     """The exact sign of `first - second`. Neither may have missing values; `name` names `second` in errors."""
     if len(first) == 0:
         return np.zeros(0, np.int8)
     if first.dtype == second.dtype and first.dtype.kind not in "mM":
-        return _sign(first > second, first < second)
+        return _signs_in_one_type(first, second)
     values, sides, _ = neighbours(first.dtype, second, name)
     if first.dtype.kind in "mM":  # comparing times is slow, because NumPy checks for NaT
         first, values = first.view(np.int64), values.view(np.int64)

@@ -86,7 +86,7 @@ class _Variant:
     """The cache file of one kernel for one signature and CPU. It holds a checksum (the *seal*) and then the code."""
 
     def __init__(self, folder: Path, sources: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        name = f"{function.__module__}.{function.__qualname__}:{function.__code__.co_firstlineno}"
+        self._name = name = f"{function.__module__}.{function.__qualname__}:{function.__code__.co_firstlineno}"
         self._identity = repr((sources, name, signature_of(arguments), _target()))
         self._file = folder / f"{function.__name__}-{_short_digest(self._identity)}.nbc"
 
@@ -106,7 +106,7 @@ class _Variant:
         if seal != self._seal(code):
             return None
         self._log("loaded from")
-        return linker.link(linker.MachineCode(*marshal.loads(code)))
+        return linker.link(linker.MachineCode(*marshal.loads(code)), self._name)
 
     def wait_for_turn(self, until_saved: ExitStack) -> Callable[..., Any] | None:
         """Wait for the lock, held until the stack closes. Returns another process's entry point, or None to compile."""

@@ -33,10 +33,10 @@ class _MethodDefinition(ctypes.Structure):
     _fields_ = [("name", ctypes.c_char_p), ("code", ctypes.c_void_p), ("flags", ctypes.c_int), ("doc", ctypes.c_char_p)]
 
 
-def link(code: MachineCode) -> Any:
+def link(code: MachineCode, name: str) -> Any:
     """The kernel as a built-in function, which keeps its code alive."""
-    for name in (name for name in code.imports if not llvm.address_of_symbol(name)):
-        llvm.add_symbol(name, address_of(name))
+    for symbol in (symbol for symbol in code.imports if not llvm.address_of_symbol(symbol)):
+        llvm.add_symbol(symbol, address_of(symbol))
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     engine = llvm.create_mcjit_compiler(
@@ -48,7 +48,7 @@ def link(code: MachineCode) -> Any:
     if not (wrapper and environment):
         raise LookupError(f"the code lacks {code.wrapper}")
     ctypes.c_void_p.from_address(environment).value = id(_NO_CONSTANTS)
-    definition = _MethodDefinition(b"kernel", wrapper, TAKES_KEYWORDS, None)
+    definition = _MethodDefinition(name.encode(), wrapper, TAKES_KEYWORDS, None)
     new_function = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
     return new_function(("PyCFunction_NewEx", ctypes.pythonapi))(
         ctypes.addressof(definition), (engine, definition), None

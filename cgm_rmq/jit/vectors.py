@@ -1,6 +1,9 @@
 """Vector scans for kernels, as LLVM IR that is the same for every CPU.
 
 A *vector* is LANES consecutive integers; a set of its lanes is a bit mask with one bit for each lane.
+
+AVX2 has a minimum of floats, but none of 64-bit integers. So a vector may also be loaded from floats, which are then
+their own keys, but for the sign. That is right only for those that `keeps_values` accepts.
 """
 
 from collections.abc import Callable
@@ -21,6 +24,26 @@ _REALS = {32: ir.FloatType(), 64: ir.DoubleType()}
 
 def _vector(dtype: Any) -> Any:
     return in_registers(ir.VectorType(ir.IntType(dtype.bitwidth), LANES), dtype=dtype)
+
+
+def _is_real(vector: Any) -> bool:
+    return isinstance(getattr(vector, "dtype", None), types.Float)
+
+
+def _are_below(builder: Any, kind: Any, keys: Any, others: Any) -> Any:
+    if _is_real(kind):
+        return builder.fcmp_ordered("<", _as_reals(builder, keys), _as_reals(builder, others))
+    return builder.icmp_signed("<", keys, others)
+
+
+def _as_reals(builder: Any, bits: Any) -> Any:
+    return builder.bitcast(bits, ir.VectorType(_REALS[bits.type.element.width], LANES))
+
+
+def _signed_for(builder: Any, bits: Any, order: Any) -> Any:
+    """The bits of a vector of floats, negated if the order seeks the maximum."""
+    flip, _, _, top = cgutils.unpack_tuple(builder, order)
+    return builder.xor(bits, _like(builder, builder.and_(flip, builder.not_(top)), bits))
 
 
 def _splat(builder: Any, item: Any) -> Any:
@@ -176,42 +199,74 @@ def load_span(_: Any, data: Any, index: Any, last: Any) -> Any:
 def to_key(_: Any, bits: Any, order: Any) -> Any:
     """The key of a stored value, or the keys of a vector of them."""
     if not isinstance(bits, types.Integer):
-        return lower(bits(bits, order), _to_keys)
+        return lower(bits(bits, order), _signed_for if _is_real(bits) else _to_keys)
     return lower(types.int64(bits, order), lambda builder, *given: builder.sext(_to_keys(builder, *given), I64))
+
+
+def _from_keys(builder: Any, keys: Any, order: Any) -> Any:
+    flip, bias, infinity, top = cgutils.unpack_tuple(builder, order)
+    ordinal = builder.xor(builder.sub(keys, _like(builder, bias, keys)), _like(builder, flip, keys))
+    bits = cgutils.alloca_once_value(builder, ordinal)
+    with builder.if_then(builder.icmp_signed("!=", infinity, I64(0))):
+        sign = _like(builder, builder.not_(top), keys)
+        signed = builder.select(builder.icmp_signed("<", ordinal, keys.type(None)), builder.sub(sign, ordinal), ordinal)
+        nan = _like(builder, builder.or_(infinity, builder.lshr(infinity, I64(1))), keys)  # with the quiet bit
+        builder.store(builder.select(builder.icmp_signed("==", ordinal, sign), nan, signed), bits)
+    return builder.load(bits)
 
 
 @intrinsic
 def from_key(_: Any, keys: Any, order: Any) -> Any:
-    """A vector of values that have these keys. A zero is +0.0, and a NaN is NumPy's."""
+    """A vector of values that have these keys. From integer keys, a zero is +0.0 and a NaN is NumPy's."""
+    return lower(keys(keys, order), _signed_for if _is_real(keys) else _from_keys)
 
-    def emit(builder: Any, keys: Any, order: Any) -> Any:
-        flip, bias, infinity, top = cgutils.unpack_tuple(builder, order)
-        ordinal = builder.xor(builder.sub(keys, _like(builder, bias, keys)), _like(builder, flip, keys))
-        bits = cgutils.alloca_once_value(builder, ordinal)
-        with builder.if_then(builder.icmp_signed("!=", infinity, I64(0))):
-            sign = _like(builder, builder.not_(top), keys)
-            signed = builder.select(
-                builder.icmp_signed("<", ordinal, keys.type(None)), builder.sub(sign, ordinal), ordinal
-            )
-            nan = _like(builder, builder.or_(infinity, builder.lshr(infinity, I64(1))), keys)  # with the quiet bit
-            builder.store(builder.select(builder.icmp_signed("==", ordinal, sign), nan, signed), bits)
-        return builder.load(bits)
 
-    return lower(keys(keys, order), emit)
+@intrinsic
+def keeps_values(_: Any, bits: Any, order: Any) -> Any:
+    """Whether a vector's keys are in the order of its values, and `from_key` gives those back.
+
+    Of floats as keys that excludes NaN, -0.0, and subnormals, which the CPU may be set to take for zeros.
+    """
+
+    def emit(builder: Any, vector: Any, order: Any) -> Any:
+        if _is_real(bits):
+            _, _, infinity, top = cgutils.unpack_tuple(builder, order)
+            least_normal = _like(builder, builder.and_(infinity, builder.neg(infinity)), vector)
+            sizes = _as_reals(builder, builder.and_(vector, _like(builder, top, vector)))
+            are_normal = builder.fcmp_ordered(">=", sizes, _as_reals(builder, least_normal))
+            are_kept = builder.or_(are_normal, builder.icmp_signed("==", vector, vector.type(None)))
+        else:
+            are_kept = builder.icmp_signed("==", _from_keys(builder, _to_keys(builder, vector, order), order), vector)
+        return builder.icmp_signed(
+            "!=", _fold(builder, builder.sext(are_kept, vector.type), builder.and_), vector.type.element(0)
+        )
+
+    return lower(types.boolean(bits, order), emit)
 
 
 @intrinsic
 def minimum(_: Any, left: Any, right: Any) -> Any:
     """The lane-wise minimum of two vectors."""
-    return lower(left(left, right), lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        if not _is_real(left):
+            return builder.select(builder.icmp_signed("<", a, b), a, b)
+        return builder.bitcast(_lower_real(builder, _as_reals(builder, a), _as_reals(builder, b)), a.type)
+
+    return lower(left(left, right), emit)
+
+
+def _lower_real(builder: Any, a: Any, b: Any) -> Any:
+    """The lane-wise minimum of floats, which is b if a is a NaN."""
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
 @intrinsic
 def where_below(_: Any, keys: Any, others: Any, yes: Any, no: Any) -> Any:
     """A vector with `yes` in the lanes where `keys` < `others`, and `no` elsewhere."""
 
-    def emit(builder: Any, keys: Any, others: Any, yes: Any, no: Any) -> Any:
-        return builder.select(builder.icmp_signed("<", keys, others), yes, no)
+    def emit(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+        return builder.select(_are_below(builder, keys, a, b), yes, no)
 
     return lower(yes(keys, others, yes, no), emit)
 
@@ -321,10 +376,7 @@ def equal(_: Any, bits: Any, others: Any) -> Any:
 
 
 def _as_floats(builder: Any, bits: Any, order: Any) -> Any:
-    """Reinterpret a vector of bits as floats, negated if the order seeks the maximum."""
-    flip, _, _, top = cgutils.unpack_tuple(builder, order)
-    sign = _like(builder, builder.and_(flip, builder.not_(top)), bits)
-    return builder.bitcast(builder.xor(bits, sign), ir.VectorType(_REALS[bits.type.element.width], LANES))
+    return _as_reals(builder, _signed_for(builder, bits, order))
 
 
 @intrinsic
@@ -361,12 +413,7 @@ def best_floats(_: Any, bits: Any, order: Any) -> Any:
         if real is None:
             return I64(0)
 
-        lanes_of = partial(_lanes_of, builder)
-
-        def lower_of(a: Any, b: Any) -> Any:
-            """The lane-wise minimum of a and b, which is b if a is a NaN."""
-            return builder.select(builder.fcmp_ordered("<", a, b), a, b)
-
+        lanes_of, lower_of = partial(_lanes_of, builder), partial(_lower_real, builder)
         flip, bias, _, top = cgutils.unpack_tuple(builder, order)
         floats = _as_floats(builder, bits, order)
         low = _fold(builder, lower_of(floats, _splat(builder, real(float("inf")))), lower_of)

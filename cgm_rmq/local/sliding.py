@@ -36,6 +36,9 @@ class Windows(NamedTuple):
         """Whether the starts or the stops are listed."""
         return bool(len(self.starts) or len(self.stops))
 
+    def group_of(self, row: int) -> int:
+        return int(self.group_bounds.searchsorted(row, "right")) - 1
+
 
 def slide_ranges(
     bits: np.ndarray, order: Order, starts: np.ndarray, stops: np.ndarray, with_positions: bool, threads: int
@@ -70,11 +73,10 @@ def slide(
     bits: np.ndarray, order: Order, windows: Windows, positions: np.ndarray | None, values: np.ndarray, rows: slice
 ) -> None:
     """The leftmost minimum of each of these rows' windows. Only a listed one may be empty, and is passed over."""
-    group = int(windows.group_bounds.searchsorted(rows.start, "right")) - 1
     longest = len(bits) if windows.are_listed else windows.before + windows.after + 1
     keys, indices = np.empty((2, min(2 * longest + AHEAD, len(bits))), np.int64)
     wanted = NO_BOUNDS if positions is None else positions
-    _slide(bits, order, windows, group, rows.start, rows.stop, keys, indices, wanted, values)
+    _slide(bits, order, windows, windows.group_of(rows.start), rows.start, rows.stop, keys, indices, wanted, values)
 
 
 @kernel

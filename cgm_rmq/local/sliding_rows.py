@@ -29,7 +29,7 @@ def slide_rows(
             np.empty(count * slab, table.dtype), None if positions is None else np.empty(count * slab, np.int64)
         )
 
-    group = int(windows.group_bounds.searchsorted(rows.start, "right")) - 1
+    group = windows.group_of(rows.start)
     suffixes, running, found = shelf(longest), shelf(1), Shelf(values, positions)
     for first in range(0, table.shape[1], slab):
         columns = first, min(slab, table.shape[1] - first)

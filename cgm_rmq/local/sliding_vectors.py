@@ -14,11 +14,10 @@ import numpy as np
 from ..jit.decorators import inline, kernel
 from ..jit.intrinsics import pointer
 from ..jit.vectors import (
-    ALL_LANES,
     LANES,
     counting,
-    equal,
     from_key,
+    keeps_values,
     load,
     minimum,
     prefetch_span,
@@ -29,9 +28,10 @@ from ..jit.vectors import (
 )
 from .order import Order
 from .rows import aligned
-from .sliding import Windows
+from .sliding import Windows, slide
 
 TILE = 1024  # spans
+AHEAD = 1024  # prefetch distance, in rows
 MARGIN = 5 * LANES  # slack after a tile: the longest span, and what whole vectors read beyond it
 LONGEST = 2**30  # the longest window, in rows, in which a row number's low 32 bits identify it
 
@@ -45,18 +45,21 @@ class Shelf(NamedTuple):
 
 def slide_vectors(
     bits: np.ndarray, order: Order, windows: Windows, positions: np.ndarray | None, values: np.ndarray, rows: slice
-) -> bool:
-    """Fill in sliding minima. False if `sliding.slide` must do it instead, as keys lose a -0.0 or an unusual NaN."""
-    other_rows = min(windows.before, len(bits)) + min(windows.after, len(bits))
-    if positions is not None and other_rows > LONGEST:
-        return False
+) -> None:
+    """As `sliding.slide`. From a value on that one kind of keys would lose, it goes on with the next more general."""
+    other_rows, row = min(windows.before, len(bits)) + min(windows.after, len(bits)), rows.start
+    are_floats = order.infinity and bits.itemsize > 2
 
-    def shelf(count: int, row_type: type) -> Shelf:
-        return Shelf(aligned(count, bits.dtype), None if positions is None else aligned(count, np.dtype(row_type)))
+    def shelf(count: int, kind: np.dtype, row_type: type) -> Shelf:
+        return Shelf(aligned(count, kind), None if positions is None else aligned(count, np.dtype(row_type)))
 
-    group = int(windows.group_bounds.searchsorted(rows.start, "right")) - 1
-    tile, ring, spare = shelf(TILE + MARGIN, np.int32), shelf(other_rows + 2 * LANES, np.int32), shelf(LANES, np.int64)
-    return _slide(bits, order, windows, group, rows.start, rows.stop, tile, ring, spare, Shelf(values, positions))
+    for kind in [np.dtype(f"f{bits.itemsize}"), bits.dtype] if are_floats else [bits.dtype]:
+        if row < rows.stop and (positions is None or other_rows <= LONGEST):
+            tile, ring = shelf(TILE + MARGIN, kind, np.int32), shelf(other_rows + 2 * LANES, kind, np.int32)
+            shelves = tile, ring, shelf(LANES, kind, np.int64), Shelf(values.view(kind), positions)
+            row = _slide(bits.view(kind), order, windows, windows.group_of(row), row, rows.stop, *shelves)
+    if row < rows.stop:
+        slide(bits, order, windows, positions, values, slice(row, rows.stop))
 
 
 @kernel
@@ -71,7 +74,8 @@ def _slide(
     ring: Shelf,
     spare: Shelf,
     found: Shelf,
-) -> bool:
+) -> int:
+    """Returns the first row that it has not filled in, as its keys would lose a value."""
     data, keys = pointer(bits), pointer(tile.values)
     while row < stop_row:
         low, high = windows.group_bounds[group], windows.group_bounds[group + 1]
@@ -82,12 +86,12 @@ def _slide(
         for first in range(row, end + lag, TILE):  # the last span of row i's window is number i + lag
             count = min(TILE, end + lag - first)
             if not _fill_tile(data, order, first - before, count + span - 1, low, high, keys):
-                return False
+                return max(row, first - lag)
             for at in range(0, count + span, LANES):  # meanwhile, prefetch the next tile's values
-                prefetch_span(data, first - before + TILE + at, first - before + TILE + at + LANES - 1)
+                prefetch_span(data, first - before + AHEAD + at, first - before + AHEAD + at + LANES - 1)
                 _set(tile, at, _of_four(keys, at, first - before, min(span, 4)))
             for at in range(0, count + span, LANES):  # and the memory for this tile's results
-                prefetch_span(pointer(found.values), first + at - lag, first + at - lag + LANES - 1)
+                prefetch_span(pointer(found.values), first + at - lag + AHEAD, first + at - lag + AHEAD + LANES - 1)
                 _set(tile, at, _longer(tile, at, min(span, 4), min(span, 16)))
             for at in range(0, count, LANES):
                 minima = _longer(tile, at, min(span, 16), span)
@@ -99,7 +103,7 @@ def _slide(
                 _emit(from_key(minima[0], order), first + at - lag, row, end, found.values, spare.values)
                 _emit(widen(minima[1], first, low), first + at - lag, row, end, found.rows, spare.rows)
         row, group = high, group + 1
-    return True
+    return stop_row
 
 
 @inline
@@ -135,7 +139,7 @@ def _best(left: Any, right: Any) -> Any:
 @inline
 def _fill_tile(data: Any, order: Order, start: int, count: int, low: int, high: int, keys: Any) -> bool:
     """Load keys from `start` on, clamping rows to low..high. Returns whether the values can be recovered from them."""
-    told = ALL_LANES
+    are_kept = True
     for at in range(0, count, LANES):
         if low <= start + at and start + at + LANES <= high:
             bits = load(data, start + at)
@@ -143,10 +147,9 @@ def _fill_tile(data: Any, order: Order, start: int, count: int, low: int, high: 
             for slot in range(at, at + LANES):
                 keys[slot] = data[min(max(start + slot, low), high - 1)]
             bits = load(keys, at)
-        vector = to_key(bits, order)
-        store(keys, at, vector)
-        told &= equal(from_key(vector, order), bits)
-    return told == ALL_LANES
+        store(keys, at, to_key(bits, order))
+        are_kept &= keeps_values(bits, order)
+    return are_kept
 
 
 @inline

@@ -137,7 +137,6 @@ def _column_by_column(
     for bits, indices, values in (
         zip(np.ascontiguousarray(table.T), all_indices, all_values, strict=True) if count else ()
     ):
-        task = bits, order, windows, indices if with_positions else None, values
-        if not (by_vectors and all(in_slices(threads, count, partial(slide_vectors, *task)))):
-            in_slices(threads, count, partial(slide, *task))
+        wanted = indices if with_positions else None
+        in_slices(threads, count, partial(slide_vectors if by_vectors else slide, bits, order, windows, wanted, values))
     return all_indices.T, all_values.T
