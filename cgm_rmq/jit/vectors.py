@@ -6,6 +6,7 @@ AVX2 has a minimum of floats, but none of 64-bit integers. So a vector may also 
 their own keys, but for the sign. That is right only for those that `keeps_values` accepts.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -237,9 +238,7 @@ def keeps_values(_: Any, bits: Any, order: Any) -> Any:
             are_kept = builder.or_(are_normal, builder.icmp_signed("==", vector, vector.type(None)))
         else:
             are_kept = builder.icmp_signed("==", _from_keys(builder, _to_keys(builder, vector, order), order), vector)
-        return builder.icmp_signed(
-            "!=", _fold(builder, builder.sext(are_kept, vector.type), builder.and_), vector.type.element(0)
-        )
+        return builder.not_(_any(builder, builder.not_(are_kept), bits.dtype.bitwidth))
 
     return lower(types.boolean(bits, order), emit)
 
@@ -392,42 +391,48 @@ def floats_below(_: Any, bits: Any, others: Any, order: Any) -> Any:
     return lower(types.int64(bits, others, order), emit)
 
 
+def _pieces(builder: Any, vector: Any, lanes: int) -> list[Any]:
+    masks = (ir.VectorType(I32, lanes)(list(range(at, at + lanes))) for at in range(0, vector.type.count, lanes))
+    return [builder.shuffle_vector(vector, vector, mask) for mask in masks]
+
+
 def _fold(builder: Any, vector: Any, merge: Callable[[Any, Any], Any]) -> Any:
     """Merge the halves of a vector until one lane is left."""
     while (half := vector.type.count // 2) > 0:
-        lanes = (ir.VectorType(I32, half)(list(range(first, first + half))) for first in (0, half))
-        vector = merge(*(builder.shuffle_vector(vector, vector, part) for part in lanes))
+        vector = merge(*_pieces(builder, vector, half))
     return builder.extract_element(vector, I32(0))
+
+
+def _any(builder: Any, marks: Any, width: int) -> Any:
+    """Whether a lane is marked. AVX2 tells that sooner in the `width` of the comparison than from a mask."""
+    words = builder.sext(marks, ir.VectorType(ir.IntType(width), marks.type.count))
+    return builder.icmp_signed("!=", _fold(builder, words, builder.or_), words.type.element(0))
 
 
 @intrinsic
 def best_floats(_: Any, bits: Any, order: Any) -> Any:
     """A mask of the lanes with the lowest key, by float instructions, which is quicker than making the keys.
 
-    The mask is empty where floats cannot be trusted: if all are NaNs that lose, or if the CPU is in a mode that takes
-    subnormals for zeros and the lowest value is subnormal.
+    The mask is empty if all are NaNs that lose. The CPU must not be in a mode that takes subnormals for zeros.
     """
-    real = _REALS.get(bits.dtype.bitwidth)
+    width = bits.dtype.bitwidth
 
     def emit(builder: Any, bits: Any, order: Any) -> Any:
-        if real is None:
+        if width not in _REALS:
             return I64(0)
-
-        lanes_of, lower_of = partial(_lanes_of, builder), partial(_lower_real, builder)
-        flip, bias, _, top = cgutils.unpack_tuple(builder, order)
-        floats = _as_floats(builder, bits, order)
-        low = _fold(builder, lower_of(floats, _splat(builder, real(float("inf")))), lower_of)
-        lanes = cgutils.alloca_once_value(builder, lanes_of(builder.fcmp_ordered("==", floats, _splat(builder, low))))
-        with builder.if_then(builder.fcmp_ordered("==", low, real(0))):
-            nonzero = lanes_of(
-                builder.icmp_signed("!=", builder.and_(bits, _like(builder, top, bits)), bits.type(None))
-            )
-            doubtful = builder.icmp_signed("!=", builder.and_(builder.load(lanes), nonzero), I64(0))
-            builder.store(builder.select(doubtful, I64(0), builder.load(lanes)), lanes)
-        nans = lanes_of(builder.fcmp_unordered("uno", floats, floats))
+        flip, bias, _, _ = cgutils.unpack_tuple(builder, order)
+        floats, lanes = _as_floats(builder, bits, order), cgutils.alloca_once(builder, I64)
         nans_win = builder.icmp_signed("==", builder.add(flip, bias), I64(0))
-        return _select(
-            builder, builder.and_(nans_win, builder.icmp_signed("!=", nans, I64(0))), nans, builder.load(lanes)
-        )
+        has_nans = _any(builder, builder.fcmp_unordered("uno", *_pieces(builder, floats, LANES // 2)), width)
+        with builder.if_else(builder.and_(nans_win, has_nans)) as (a_nan_wins, a_number_wins):
+            with a_nan_wins:
+                builder.store(_lanes_of(builder, builder.fcmp_unordered("uno", floats, floats)), lanes)
+            with a_number_wins:
+                lows = ir.VectorType(_REALS[width], _LINE // width)([math.inf] * (_LINE // width))
+                for piece in _pieces(builder, floats, _LINE // width):
+                    lows = _lower_real(builder, piece, lows)
+                low = _splat(builder, _fold(builder, lows, partial(_lower_real, builder)))
+                builder.store(_lanes_of(builder, builder.fcmp_ordered("==", floats, low)), lanes)
+        return builder.load(lanes)
 
     return lower(types.int64(bits, order), emit)

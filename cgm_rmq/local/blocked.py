@@ -44,7 +44,16 @@ GROUP_SHIFT = 10
 LEFT, RIGHT = range(2)
 RISING, FALLING = range(2)
 COARSE_CELLS = 4096
+SAMPLED_LEAVES = 1024
+SUBNORMAL = 5e-324
 AHEAD = 1024  # prefetch distance of the build, in elements
+
+
+class Floor(NamedTuple):
+    """The lowest of all keys. If it is common, as a depth of 0 is, most ranges have it among their first `rows`."""
+
+    key: int
+    rows: int  # 0 if it is not
 
 
 class Hierarchy(NamedTuple):
@@ -57,6 +66,7 @@ class Hierarchy(NamedTuple):
     groups: Cells
     coarse: Coarse
     stretch_ends: np.ndarray  # for each group, the first from it on that is not RISING, and not FALLING; may be empty
+    floor: Floor
 
     @property
     def nbytes(self) -> int:
@@ -77,13 +87,21 @@ def build(bits: np.ndarray, order: Order, threads: int = 1) -> Hierarchy:
     leaves[0][-1], leaves[1][-1] = order.top, 0
     keys, positions = np.empty(count, bits.dtype), np.empty(count, np.int64)
     trends = np.empty((count, 2), bool)
-    fill = partial(_build_groups, bits, length, order, *leaves, keys, positions, trends)
+    fill = partial(_build_groups, bits, length, order, *leaves, keys, positions, trends, SUBNORMAL)
     in_slices(threads, count, lambda groups: fill(groups.start, groups.stop), weight=8)
     if trends[-2:-1].any():  # the last group may be short, and has no element after it
         tail = keys_of(bits[(count - 1) << GROUP_SHIFT :], order)
         trends[-1, RISING], trends[-1, FALLING] = (tail[:-1] <= tail[1:]).all(), (tail[:-1] > tail[1:]).all()
     groups = tabulate(GROUP_SHIFT, keys, positions)
-    return Hierarchy(bits, length, order, *leaves, groups, _coarsen(bits, groups), _stretch_ends(trends))
+    coarse, floor = _coarsen(bits, groups), _floor(int(keys.min(initial=order.top)), *leaves[:2])
+    return Hierarchy(bits, length, order, *leaves, groups, coarse, _stretch_ends(trends), floor)
+
+
+def _floor(key: int, leaf_keys: np.ndarray, leaf_offsets: np.ndarray) -> Floor:
+    sample = slice(None, None, len(leaf_keys) // SAMPLED_LEAVES + 1)
+    offsets = np.sort(leaf_offsets[sample][leaf_keys[sample] == key])
+    is_common = 2 * len(offsets) > len(leaf_keys[sample])
+    return Floor(key, int(offsets[len(offsets) * 31 // 32]) + 1 if is_common else 0)
 
 
 def _stretch_ends(trends: np.ndarray) -> np.ndarray:
@@ -125,9 +143,9 @@ def scan(bits: np.ndarray, order: Order, start: int, stop: int) -> tuple[int, in
 
 
 @inline
-def _whole_leaf(data: Any, order: Order, start: int) -> tuple[int, int]:
+def _whole_leaf(data: Any, order: Order, start: int, by_floats: bool) -> tuple[int, int]:
     """The key of the minimum of the full leaf at `start`, and that minimum's offset within the leaf."""
-    if order.infinity:
+    if by_floats:
         lanes = best_floats(load(data, start), order)
         if lanes:
             return to_key(data[start + lowest_bit(lanes)], order), lowest_bit(lanes)
@@ -152,13 +170,15 @@ def _is_monotone(data: Any, order: Order, start: int, rising: bool) -> bool:
 
 
 @inline
-def _scan_leaves(bits: np.ndarray, data: Any, length: int, order: Order, first: int, keys: Any, offsets: Any) -> None:
+def _scan_leaves(
+    bits: np.ndarray, data: Any, length: int, order: Order, first: int, keys: Any, offsets: Any, by_floats: bool
+) -> None:
     """Fill in the key and offset of the minimum of each leaf of the group that starts with leaf `first`."""
     for leaf in range(first, first + LANES):
         start = leaf * LANES
         if start + LANES <= length:
             prefetch_span(data, start + AHEAD, start + AHEAD + LANES - 1)
-            keys[leaf], offsets[leaf] = _whole_leaf(data, order, start)
+            keys[leaf], offsets[leaf] = _whole_leaf(data, order, start, by_floats)
         elif start < length:
             key, position = scan(bits, order, start, length)
             keys[leaf], offsets[leaf] = key, position - start
@@ -177,10 +197,12 @@ def _build_groups(
     group_keys: np.ndarray,
     group_positions: np.ndarray,
     trends: np.ndarray,
+    subnormal: float,
     first_group: int,
     stop_group: int,
 ) -> None:
     data, keys, offsets, spines = pointer(bits), pointer(leaf_keys), pointer(leaf_offsets), pointer(group_spines)
+    by_floats = order.infinity != 0 and subnormal > 0  # a thread may be set to take subnormals for zeros
     for group in range(first_group, stop_group):
         first, start, goes_on = group * LANES, group << GROUP_SHIFT, (group + 1) << GROUP_SHIFT < length
         rising = goes_on and _is_monotone(data, order, start, True)
@@ -191,7 +213,7 @@ def _build_groups(
                 offsets[leaf] = falling * (LANES - 1)
                 keys[leaf] = to_key(data[leaf * LANES + offsets[leaf]], order)
         else:
-            _scan_leaves(bits, data, length, order, first, keys, offsets)
+            _scan_leaves(bits, data, length, order, first, keys, offsets, by_floats)
 
         # A leaf is on the left spine if it is below all before it, and on the right one if none after it is lower.
         minima = load(keys, first)

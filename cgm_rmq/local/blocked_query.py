@@ -1,7 +1,9 @@
 """Range minima on the engine `blocked`.
 
 A short range is one vector scan, one within a monotone stretch is one look-up, and the coarse table settles most
-long ones. Any other range is its two *end leaves* and the *inner leaves* between them. The best inner leaf is one of
+long ones. If the lowest of all values is common, a scan of a range's first rows mostly finds it.
+
+Any other range is its two *end leaves* and the *inner leaves* between them. The best inner leaf is one of
 three: the best in the first group, which is on that group's right spine; the root of the best inner group; and the
 best in the last group, on its left spine. An end leaf is scanned only if its own minimum could beat that.
 
@@ -49,6 +51,7 @@ def query(
     )
     long, total, done, refused = 1 << tiers.coarse.cells.shift, len(starts), 0, 0
     batches_in_vain = 0  # consecutive batches in which the coarse table settled nothing, as on monotone data
+    not_scanned = -1  # the range at which a run of scans has ended
     while done < total:
         count, batches_in_vain = 0, batches_in_vain + 1
         shortest_settled = long if batches_in_vain % RETRY_COARSE == 1 else HIGHEST
@@ -58,11 +61,11 @@ def query(
                 positions[done] = -1
                 done, refused = done + 1, refused + 1
                 continue
-            if stop - start <= LANES:
-                done = _scan_run(tiers, starts, stops, done, offset, positions, values)
-                continue
-            if len(tiers.stretch_ends) and _by_trend(tiers, start, stop) >= 0:
+            if stop - start > LANES and len(tiers.stretch_ends) and _by_trend(tiers, start, stop) >= 0:
                 done = _trend_run(tiers, starts, stops, done, offset, positions, values)
+                continue
+            if stop - start <= LANES or (tiers.floor.rows and done != not_scanned):
+                done = not_scanned = _scan_run(tiers, starts, stops, done, offset, positions, values)
                 continue
             if stop - start >= shortest_settled:
                 settled = settle_run(tiers.coarse, tiers.length, starts, stops, done, offset, positions, values)
@@ -104,18 +107,28 @@ def _scan_run(
     positions: np.ndarray,
     values: np.ndarray,
 ) -> int:
-    """Answer queries from number i on for as long as they are short, and return the first that is not."""
+    """Answer queries from number i on for as long as they are short or begin at the floor. Returns the next."""
     data, order = pointer(tiers.bits), tiers.order
     while i < len(starts):
         start, stop = signed(starts[unsigned(i)]), signed(stops[unsigned(i)])
-        if not (unsigned(start) < unsigned(stop) <= unsigned(tiers.length) and stop - start <= LANES):
+        scanned = _scanned_up_to(tiers, start, stop)
+        if not unsigned(start) < unsigned(scanned) <= unsigned(stop) <= unsigned(tiers.length):
             break
         later = unsigned(min(i + AHEAD, len(starts) - 1))
-        prefetch_span(data, signed(starts[later]), signed(stops[later]) - 1)
-        key, position = scan(tiers.bits, order, start, stop)
+        prefetch_span(
+            data, signed(starts[later]), _scanned_up_to(tiers, signed(starts[later]), signed(stops[later])) - 1
+        )
+        key, position = scan(tiers.bits, order, start, scanned)
+        if scanned < stop and key != tiers.floor.key:
+            break
         positions[unsigned(i)], values[unsigned(i)] = position + offset, bits_at(data, position, key, order)
         i += 1
     return i
+
+
+@inline
+def _scanned_up_to(tiers: Hierarchy, start: int, stop: int) -> int:
+    return choose(stop - start <= LANES, stop, start + tiers.floor.rows)
 
 
 @inline
