@@ -159,3 +159,17 @@ assert found.positions.tolist() == [low, low, low + 1, 2**32], found
 """
     done = python("-c", program, ranks=ranks)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("dtype", ["i1", "i4", "f8"])
+@pytest.mark.parametrize("share_of_zeros", [0.03, 0.4])
+def test_a_common_lowest_value_with_stretches_that_lack_it(dtype, share_of_zeros):
+    rng = np.random.default_rng(0)
+    values = (rng.integers(1, 5, 20_000) * (rng.random(20_000) > share_of_zeros)).astype(dtype)
+    values[5000:7000] += 1
+    starts = rng.integers(0, 19_700, 6000)
+    stops = starts + rng.integers(1, 300, 6000)
+    index = RangeMin(values)
+    assert index._index.own.tiers.floor.rows
+    expected = [start + values[start:stop].argmin() for start, stop in zip(starts, stops, strict=True)]
+    assert index.query(starts, stops).positions.tolist() == expected

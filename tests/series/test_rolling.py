@@ -210,3 +210,15 @@ def test_traffic_stays_within_a_share_however_long_the_window(comm, spacing):
             )
         assert_same(found, share(comm, keys.searchsorted(keys - window, "right")))
         assert max(everyone(comm, max(cost.bytes_sent, spy.bytes_received))) <= 80 * each
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("window", [5, 100, 1500])
+def test_keys_give_way_to_more_general_ones_in_the_middle_of_a_column(dtype, window):
+    values = np.random.default_rng(window).integers(0, 50, 9000).astype(dtype)
+    values[[2500, 4000, 6000]] = np.finfo(dtype).smallest_subnormal, np.nan, -0.0
+    for rolling, best in (rolling_min, np.argmin), (rolling_max, np.argmax):
+        firsts = np.maximum(np.arange(len(values)) + 1 - window, 0)
+        expected = [first + best(values[first : row + 1]) for row, first in enumerate(firsts)]
+        assert rolling(values, window, positions=True).positions.tolist() == expected
+        assert rolling(values, window).tobytes() == values[expected].tobytes()
