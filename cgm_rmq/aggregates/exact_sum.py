@@ -11,6 +11,7 @@ import numpy as np
 
 from ..columns.domain import UNUSED, Domain
 from ..local import range_sums
+from ..local.few import are_few
 from ..local.fixed_point import Grid, Sums, Terms
 from ..local.numbers import Encoding, Numbers
 from ..local.order import LOWEST
@@ -62,7 +63,7 @@ class ExactSum(Reduction):
 
     def report(self, rows: RowBlock) -> Report:
         terms, grid, threads = self._terms(rows), Grid.for_rows(self.rows), rows.settings.threads
-        if END not in rows.labels:
+        if END not in rows.labels and not are_few(self.rows):  # few rows share the digits' kernels with runs
             spans = tuple(factor.span(rows) for factor in self.factors)
             if all(span.fits(self.rows) for span in spans):
                 return Report(spans, grid.spanning(sum(one.power for one in spans), sum(one.top for one in spans)))
