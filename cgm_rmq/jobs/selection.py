@@ -1,7 +1,6 @@
 """The rows of VALUES that count, and their columns: those that were read, and those that `let` computes."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +36,9 @@ class Selection:
         self._machine, self._plan, self._read, self._metadata = machine, plan, read, metadata
         self._location_of_any = location = metadata.location_in(plan.source)
         self._columns = dict[Field | int, Column]()
+        # These take rounds. Under Python 3.11, a cached_property would lock out a rank in another thread meanwhile.
+        self._known_ordering: SortColumns | None = None
+        self._known_previous: np.ndarray | None = None
         self.whole = self.partition = whole
         self.subset: Subset | None = None
         self.location = counted_from(whole.start, location)  # of a row, by its number among this rank's that count
@@ -79,15 +81,17 @@ class Selection:
             sort_by.keys = self.subset.of(Column(self._row_numbers()))
         return sort_by
 
-    @cached_property
+    @property
     def _ordering(self) -> SortColumns:
-        keys, ends, groups = (list(map(self.column, part)) for part in self._plan.ordering_fields)
-        return SortColumns(
-            *keys_and_ends(self._machine, self._plan, keys, ends, self.location),
-            groups=[as_groups(column, self.location) for column in groups],
-            monotone=self._plan.keys_are_monotone,
-            subset=self.subset,
-        )
+        if self._known_ordering is None:
+            keys, ends, groups = (list(map(self.column, part)) for part in self._plan.ordering_fields)
+            self._known_ordering = SortColumns(
+                *keys_and_ends(self._machine, self._plan, keys, ends, self.location),
+                groups=[as_groups(column, self.location) for column in groups],
+                monotone=self._plan.keys_are_monotone,
+                subset=self.subset,
+            )
+        return self._known_ordering
 
     def _sorted(self, given: Partition, sort_by: SortColumns) -> Series:
         """The order of the rows, as a series without columns."""
@@ -101,13 +105,15 @@ class Selection:
         groups = [as_groups(self.by_position(field), location) for field in fields]
         return row_numbers(self._sorted(self.whole, SortColumns(groups=groups, numbers_rows=True)), self.whole)
 
-    @cached_property
+    @property
     def _previous(self) -> np.ndarray:
         """For each row, the position of the one before it in its group, or -1."""
-        series = self._sorted(self.partition, replace(self._ordering, ends=None, reach=Reach()))
-        if has_reversed_ties(series, self._plan, self._metadata):
-            note(tie_doubt(f"{self._plan.source.name}: which row comes before another"))
-        return previous_positions(series, self.partition, self.subset)
+        if self._known_previous is None:
+            series = self._sorted(self.partition, replace(self._ordering, ends=None, reach=Reach()))
+            if has_reversed_ties(series, self._plan, self._metadata):
+                note(tie_doubt(f"{self._plan.source.name}: which row comes before another"))
+            self._known_previous = previous_positions(series, self.partition, self.subset)
+        return self._known_previous
 
     def _lagged(self, column: Column) -> Column:
         block = self.spread(column)

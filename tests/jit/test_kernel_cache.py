@@ -1,11 +1,14 @@
 import fcntl
 import re
 from collections import Counter
+from itertools import product
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import EXHAUSTIVE, PAPER_ANSWERS, cli, python
 
+import cgm_rmq
 from cgm_rmq.jit import cache
 from cgm_rmq.local.engines import ENGINES
 
@@ -25,6 +28,25 @@ def test_a_first_run_says_once_that_it_compiles_and_a_small_one_compiles_little(
     assert (first.stderr.count("compiling"), second.stderr.count("compiling")) == (1, 0)
     modules = {file.parent.name.partition("-")[0] for file in tmp_path.rglob("*.nbc")}
     assert "few" in modules and not modules & {"blocked", "blocked_query", "rows"}
+
+
+def test_after_doctor_has_filled_the_cache_jobs_compile_nothing_on_any_number_of_ranks(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rng, rows = np.random.default_rng(1), 300_000
+    times, symbols = np.arange(rows).astype("M8[ms]"), rng.choice(["X", "Y", "ZZ"], rows)
+    cgm_rmq.write_table({"ts": times, "symbol": symbols, "bid": 9 + rng.random(rows)}, "quotes.parquet")
+    cgm_rmq.write_table({"ts": times[::3], "symbol": symbols[::3]}, "fills.csv")
+    done = cli("doctor", "--compile", timeout=1500, NUMBA_CACHE_DIR="cache", TMPDIR=tmp_path)
+    assert done.returncode == 0 and "Nothing to fix" in done.stdout, done.stderr
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["cache", "fills.csv", "quotes.parquet"]
+    jobs = (
+        "query quotes.parquet fills.csv --at ts --before 1s --find mean:bid,std:bid,min:bid,drawdown:bid -o o.parquet",
+        "crossing quotes.parquet fills.csv --at ts --after 1m --column bid --above 9.9 -o o.csv",
+        "rolling quotes.parquet --window 1s --column bid -o o.csv",
+    )
+    for job, ranks in product(jobs, (None, 2)):
+        done = cli(*job.split(), "--key", "ts", "--by", "symbol", ranks=ranks, NUMBA_CACHE_DIR="cache")
+        assert done.returncode == 0 and "compiling" not in done.stderr, (job, done.stderr)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -1,6 +1,7 @@
 """Check this installation, and say what to fix.
 
 Run it the way you run your jobs, under the same launcher. The exit status is 1 if something needs fixing.
+With --compile it first fills the kernel cache for this processor, so that no batch job waits for the compiler.
 
 Example:
   cgm-rmq doctor
@@ -11,12 +12,14 @@ import os
 import platform
 import socket
 from collections import Counter
+from functools import partial
 from importlib.metadata import version
 
 from ... import __version__
 from ...errors import InputError
 from ...jit import cache_folder
 from ...jit.cpu import host_cpu
+from ...jobs.rehearsal import compile_kernels
 from ...machine import launch
 from ...trial import try_exchange
 from ..console import Console
@@ -26,7 +29,7 @@ MOST_REFUSALS = 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It takes none of its own."""
+    parser.add_argument("--compile", action="store_true", help="also compile the kernels of the usual jobs")
 
 
 def run(console: Console, options: argparse.Namespace) -> int:
@@ -41,6 +44,8 @@ def run(console: Console, options: argparse.Namespace) -> int:
     shown = [f"{host} ({count})" for host, count in hosts.items()]
     facts["hosts"] = ", ".join(shown if len(shown) <= 8 else [*shown[:8], "..."])
     facts["exchange"], works = try_exchange(machine)
+    if options.compile and cache_folder.find().writable:
+        compile_kernels(machine.rank / machine.size, partial(console.begin, "filling the kernel cache"))
 
     if problem := launch.split_world(machine.size):
         problems.append(problem)
