@@ -20,7 +20,7 @@ from cgm_rmq import block_range, workload
 from cgm_rmq.local import recycling
 from cgm_rmq.machine.launch import world
 
-from .standard import RESULTS, N, Q
+from .standard import RESULTS, N, Q, results_of
 
 COMM = world()
 RANK, SIZE = (COMM.rank, COMM.size) if COMM else (0, 1)
@@ -123,7 +123,7 @@ def report(name: str, title: str, rows: list[dict[str, Any]], means: tuple[str, 
     if RANK:
         return
     RESULTS.mkdir(exist_ok=True)
-    (RESULTS / f"{name}.json").write_text(json.dumps(rows, indent=1) + "\n")
+    results_of(name).write_text(json.dumps(rows, indent=1) + "\n")
     columns = list(dict.fromkeys(column for row in rows for column in row))
     if means:
         rows = [*rows, {columns[0]: "geometric mean", **{c: geometric_mean(row[c] for row in rows) for c in means}}]

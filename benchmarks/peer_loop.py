@@ -10,7 +10,7 @@ from numpy import ndarray as Array
 from pyarrow import compute, parquet
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def regroup(symbols: Array, edges: Array, column: Array) -> Array:
     grouped, free = np.empty_like(column), edges.copy()
     for row in range(len(column)):

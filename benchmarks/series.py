@@ -1,4 +1,4 @@
-"""Rolling windows and keyed series on 10 million rows: python -m benchmarks.series [rolling cube groups memory]
+"""Rolling windows and keyed series on 10 million rows: python -m benchmarks.series [rolling moments cube groups memory]
 
 Each job runs on one core beside its peer (extra [peers]). Under `mpirun -n 2` it compares 2 ranks with 1.
 """
@@ -7,14 +7,17 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+import cgm_rmq
 from cgm_rmq import KeyedSeries, RangeMin, rolling_max, rolling_min
 
 from .harness import COMM, alone, mine, peak_bytes, race, report, together
+from .questions import prices
 
 ROWS, GROUPS, WINDOWS = 10**7, 500, 10**6
 os.environ["POLARS_MAX_THREADS"] = "1"
@@ -42,30 +45,46 @@ def trades(rows: int = ROWS) -> Trades:
     return Trades(rng.normal(size=rows).cumsum(), times, groups, starts, stops, asked)
 
 
-def versus(
-    job: str, peer: str, ours: Callable[[], Any], theirs: Callable[[], Any], turns: int = 5
-) -> dict[str, object]:
-    np.testing.assert_array_equal(ours(), theirs())
+def timed(peer: str, ours: Callable[[], Any], theirs: Callable[[], Any], turns: int) -> dict[str, object]:
     time = race(turns, ours=alone(ours), theirs=alone(theirs))
-    return {"job": job, "peer": peer, "ms": time["ours"] * 1e3, "speed-up": time["theirs"] / time["ours"]}
+    return {"peer": peer, "ms": time["ours"] * 1e3, "speed-up": time["theirs"] / time["ours"]}
+
+
+def versus(peer: str, ours: Callable[[], Any], theirs: Callable[[], Any], turns: int) -> dict[str, object]:
+    np.testing.assert_array_equal(ours(), theirs())
+    return timed(peer, ours, theirs, turns)
 
 
 def rolling() -> Rows:
     import bottleneck
     import polars as pl
 
-    walk, times, *_ = trades()
-    for name, prices in ("walk", walk), ("sorted", np.sort(walk)):
+    times, cents, _ = prices().values()
+    for name, values in ("cents", cents), ("sorted", np.sort(cents)):
         for window in (20, 1000, 100_000):
-            job, ours = f"{name}, window {window:,}", partial(rolling_min, prices, window)
-            yield versus(job, "polars", ours, partial(pl.Series(prices).rolling_min, window, min_samples=1))
-            ours, theirs = partial(ours, positions=True), partial(bottleneck.move_argmin, prices, window, 1)
-            np.testing.assert_array_equal(ours().positions, np.arange(ROWS) - theirs())
-            time = race(5, ours=alone(ours), theirs=alone(theirs))
-            figures = {"ms": time["ours"] * 1e3, "speed-up": time["theirs"] / time["ours"]}
-            yield {"job": f"{job}, with positions", "peer": "bottleneck", **figures}
-    theirs = partial(pl.Series(walk).rolling_min_by, pl.Series(times), "1h")
-    yield versus("walk, one hour", "polars", partial(rolling_min, walk, "1h", keys=times), theirs)
+            job, ours = {"data": name, "window": f"{window:,} rows"}, partial(rolling_min, values, window)
+            yield job | versus("polars", ours, partial(pl.Series(values).rolling_min, window, min_samples=1), 21)
+            theirs = partial(bottleneck.move_argmin, values, window, 1)  # which gives ties to the latest row
+            np.testing.assert_array_equal(ours(), values[np.arange(ROWS) - theirs().astype(int)])
+            yield job | timed("bottleneck, with positions", partial(ours, positions=True), theirs, 3)
+    theirs = partial(pl.Series(cents).rolling_min_by, pl.Series(times), "1s")
+    yield {"data": "cents", "window": "1 s"} | versus(
+        "polars", partial(rolling_min, cents, "1s", keys=times), theirs, 9
+    )
+
+
+def moments() -> Rows:
+    """polars' results are not exact, so they are compared to six digits."""
+    import polars as pl
+
+    times, cents, _ = prices().values()
+    for find, by_time in product(("mean", "std"), (False, True)):
+        table, window = ({"time": times, "price": cents}, "1s") if by_time else ({"price": cents}, 1000)
+        job = partial(cgm_rmq.rolling, table, window, key="time" if by_time else None, find=f"{find}:price", threads=1)
+        method = getattr(pl.Series(cents), f"rolling_{find}{'_by' * by_time}")
+        theirs = partial(method, pl.Series(times), window) if by_time else partial(method, window, min_samples=1)
+        np.testing.assert_allclose(job().collect()[0], theirs(), rtol=1e-6, atol=1e-9)
+        yield {"find": find, "window": window} | timed("polars", lambda job=job: job().collect(), theirs, 11)
 
 
 def by_doubling(cube: np.ndarray, window: int, slab: int = 256) -> np.ndarray:
@@ -82,7 +101,7 @@ def by_doubling(cube: np.ndarray, window: int, slab: int = 256) -> np.ndarray:
 
 def cube() -> Rows:
     values = np.random.default_rng(0).normal(size=(10_000, 2_000)).astype(np.float32)
-    yield versus("window 30", "NumPy", partial(rolling_max, values, 30), partial(by_doubling, values, 30), 9)
+    yield versus("NumPy", partial(rolling_max, values, 30), partial(by_doubling, values, 30), 9)
 
 
 def lows(data: Trades, comm: Any = None) -> np.ndarray:
@@ -101,7 +120,7 @@ def groups() -> Rows:
     import duckdb
 
     data = trades()
-    yield versus("500 groups, 1 million windows", "by hand", partial(lows, data), partial(lows_by_hand, data), 3)
+    yield {"windows": WINDOWS} | versus("by hand", partial(lows, data), partial(lows_by_hand, data), 3)
 
     few = Trades(*data[:3], *(column[:20_000] for column in data[3:]))
     database = duckdb.connect(config={"threads": 1})
@@ -109,7 +128,7 @@ def groups() -> Rows:
     database.register("w", pa.table({"id": np.arange(20_000), "a": few.starts, "b": few.stops, "g": few.asked}))
     sql = "select min(price) low from w left join r on w.g = r.g and a <= time and time < b group by id order by id"
     join = lambda: database.sql(sql).df()["low"]  # noqa: E731
-    yield versus("500 groups, 20,000 windows", "DuckDB's range join", partial(lows, few), join, 1)
+    yield {"windows": len(few.starts)} | versus("DuckDB's range join", partial(lows, few), join, 1)
 
 
 def jobs(data: Trades, comm: Any = None) -> dict[str, Callable[[], Any]]:
@@ -143,6 +162,6 @@ def ranks() -> Rows:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in ([ranks] if COMM else [rolling, cube, groups, memory])}
+    parts = {part.__name__: part for part in ([ranks] if COMM else [rolling, moments, cube, groups, memory])}
     for part in sys.argv[1:] or parts:
         report(f"series_{part}", f"Series: {part}", list(parts[part]()))

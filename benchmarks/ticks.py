@@ -98,11 +98,11 @@ def run(folder: Path, words: list[str], cores: int, checkout: Path = CHECKOUT) -
     subprocess.run(words, cwd=folder, env=os.environ | {"PYTHONPATH": str(checkout)}, check=True, preexec_fn=pin)
 
 
-def beside_peers(folder: Path, cores: int, turns: int) -> dict[str, object]:
+def beside_peers(folder: Path, names: list[str], cores: int, turns: int) -> dict[str, object]:
     job = written(folder, Ticks())
     peers = {
         name: [sys.executable, str(Path(__file__).with_name(f"peer_{name}.py")), *job[:2], f"{name}.parquet"]
-        for name in ("loop", "polars")
+        for name in names
     }
     commands = {"ours": command(job), **peers}
     times = race(turns, **{name: alone(partial(run, folder, words, cores)) for name, words in commands.items()})
@@ -152,17 +152,13 @@ def two_days(folder: Path) -> dict[str, object]:
     return {"bytes read, %": 100 * read / size, **race(3, s=alone(partial(run, folder, command(job), 1)))}
 
 
-def beside_baseline(folder: Path, name: str, baseline: Path, turns: int) -> dict[str, object]:
-    job, row = written(folder, VARIANTS[name]), dict[str, object](ticks=name)
-    theirs = job._replace(result="baseline.parquet")
+def beside_baseline(folder: Path, name: str, job: Job, baseline: Path, turns: int) -> dict[str, object]:
+    row, theirs = dict[str, object](variant=name), job._replace(result="baseline.parquet")
     for cores in 1, 2:
         calls = partial(run, folder, command(job), cores), partial(run, folder, command(theirs), cores, baseline)
         times = race(turns, ours=alone(calls[0]), theirs=alone(calls[1]))
         row |= {f"s on {cores}": times["ours"], f"speed-up on {cores}": times["theirs"] / times["ours"]}
-    found = [f"{extreme}_price{part}" for extreme in ("min", "max") for part in ("", "_position")]
-    assert parquet.read_table(folder / job.result, columns=found) == parquet.read_table(
-        folder / theirs.result, columns=found
-    )
+    assert parquet.read_table(folder / job.result) == parquet.read_table(folder / theirs.result)
     return row
 
 
@@ -172,13 +168,18 @@ if __name__ == "__main__":
         "--baseline", type=Path, metavar="CHECKOUT", help="compare variants of the job with this version"
     )
     parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=list(VARIANTS))
+    parser.add_argument("--only-loop", action="store_true", help="leave out polars, and all else")
     options = parser.parse_args()
     with folder_of_inputs(options.folder) as folder:
         if options.baseline:
-            rows = [beside_baseline(folder, name, options.baseline, options.turns) for name in options.variants]
+            jobs = ((name, written(folder, VARIANTS[name])) for name in options.variants)
+            rows = [beside_baseline(folder, name, job, options.baseline, options.turns) for name, job in jobs]
             report("ticks_baseline", "Over the baseline", rows)
             sys.exit()
-        report("ticks", "Ticks", [beside_peers(folder, cores, options.turns) for cores in (1, 2)])
+        peers = ["loop"] if options.only_loop else ["loop", "polars"]
+        report("ticks", "Ticks", [beside_peers(folder, peers, cores, options.turns) for cores in (1, 2)])
+        if options.only_loop:
+            sys.exit()
         report("ticks_finds", "All aggregates", [with_more_finds(folder, cores, options.turns) for cores in (1, 2)])
         report("ticks_python", "From Python", [from_python(folder, cores, options.turns) for cores in (1, 2)])
         report("ticks_memory", "Memory", [memory(folder)])

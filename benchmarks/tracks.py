@@ -25,7 +25,7 @@ found = pybigtools.open("cover.bw").average_over_bed("regions.bed", stats="max")
 sys.stdout.write("".join(map("{}\\n".format, found)))
 """
 PEERS = {  # each with its track, its command, and the column of its answers
-    "pybigtools' average_over_bed": ("cover.bw", [sys.executable, "-c", WITH_PYBIGTOOLS], 0),
+    "pybigtools": ("cover.bw", [sys.executable, "-c", WITH_PYBIGTOOLS], 0),
     "bedtools map": ("cover.bedgraph", "bedtools map -a regions.bed -b cover.bedgraph -c 4 -o max".split(), 3),
 }
 
