@@ -15,8 +15,8 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from .files import Job, command
-from .harness import alone, folder_of_inputs, parser_for_files, race, report
-from .ticks import beside_baseline, run
+from .harness import alone, race, report
+from .ticks import main, run
 
 TRADE_STEP, QUOTE_STEP = 1728, 600  # microseconds
 QUOTES_A_TRADE, PART = 3, 5_000_000  # and the trades that are made at a time
@@ -105,21 +105,13 @@ def beside_pyarrow(folder: Path, turns: int) -> list[dict[str, object]]:
     return [{"phase": "read", **reading}, {"phase": "write", **writing}]
 
 
+def measure(folder: Path, turns: int, only_loop: bool) -> None:
+    report("quotes", "Quotes", [beside(folder, "loop", Quotes(), cores, turns) for cores in (1, 2)])
+    if not only_loop:
+        shapes = {"rayforce": Quotes(), "duckdb": Quotes(trades=500_000)}
+        report("quotes_peers", "Other engines", [beside(folder, *pair, cores=2, turns=1) for pair in shapes.items()])
+        report("quotes_files", "Reading and writing, s", beside_pyarrow(folder, turns=3))
+
+
 if __name__ == "__main__":
-    parser = parser_for_files(__doc__, "200 MB, or 3 GB with --baseline", turns=7)
-    parser.add_argument("--baseline", type=Path, metavar="CHECKOUT", help="compare variants with this version")
-    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=list(VARIANTS))
-    parser.add_argument("--only-loop", action="store_true", help="leave out the other peers")
-    options = parser.parse_args()
-    with folder_of_inputs(options.folder) as folder:
-        if options.baseline:
-            jobs = ((name, written(folder, VARIANTS[name])) for name in options.variants)
-            rows = [beside_baseline(folder, name, job, options.baseline, options.turns) for name, job in jobs]
-            report("quotes_baseline", "Over the baseline", rows)
-            sys.exit()
-        report("quotes", "Quotes", [beside(folder, "loop", Quotes(), cores, options.turns) for cores in (1, 2)])
-        if not options.only_loop:
-            shapes = {"rayforce": Quotes(), "duckdb": Quotes(trades=500_000)}
-            rows = [beside(folder, peer, shape, cores=2, turns=1) for peer, shape in shapes.items()]
-            report("quotes_peers", "Other engines", rows)
-            report("quotes_files", "Reading and writing, s", beside_pyarrow(folder, turns=3))
+    main(__doc__, "quotes", VARIANTS, written, measure)

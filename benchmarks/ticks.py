@@ -6,9 +6,10 @@ Without --baseline it runs beside a loop in Numba and beside polars, and counts 
 import os
 import subprocess
 import sys
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -162,25 +163,36 @@ def beside_baseline(folder: Path, name: str, job: Job, baseline: Path, turns: in
     return row
 
 
-if __name__ == "__main__":
-    parser = parser_for_files(__doc__, "400 MB, or 4 GB with --baseline", turns=7)
-    parser.add_argument(
-        "--baseline", type=Path, metavar="CHECKOUT", help="compare variants of the job with this version"
-    )
-    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=list(VARIANTS))
-    parser.add_argument("--only-loop", action="store_true", help="leave out polars, and all else")
+def main(
+    about: str | None,
+    name: str,
+    variants: Mapping[str, Any],
+    write: Callable[[Path, Any], Job],
+    without_baseline: Callable[[Path, int, bool], None],
+) -> None:
+    """The command line of a workload that has variants."""
+    parser = parser_for_files(about, "400 MB, or 4 GB with --baseline", turns=7)
+    parser.add_argument("--baseline", type=Path, metavar="CHECKOUT", help="compare the variants with this version")
+    parser.add_argument("--variants", nargs="+", choices=variants, default=list(variants))
+    parser.add_argument("--only-loop", action="store_true", help="measure nothing but the speed-up over the loop")
     options = parser.parse_args()
     with folder_of_inputs(options.folder) as folder:
-        if options.baseline:
-            jobs = ((name, written(folder, VARIANTS[name])) for name in options.variants)
-            rows = [beside_baseline(folder, name, job, options.baseline, options.turns) for name, job in jobs]
-            report("ticks_baseline", "Over the baseline", rows)
-            sys.exit()
-        peers = ["loop"] if options.only_loop else ["loop", "polars"]
-        report("ticks", "Ticks", [beside_peers(folder, peers, cores, options.turns) for cores in (1, 2)])
-        if options.only_loop:
-            sys.exit()
-        report("ticks_finds", "All aggregates", [with_more_finds(folder, cores, options.turns) for cores in (1, 2)])
-        report("ticks_python", "From Python", [from_python(folder, cores, options.turns) for cores in (1, 2)])
+        if not options.baseline:
+            return without_baseline(folder, options.turns, options.only_loop)
+        jobs = ((variant, write(folder, variants[variant])) for variant in options.variants)
+        rows = [beside_baseline(folder, variant, job, options.baseline, options.turns) for variant, job in jobs]
+        report(f"{name}_baseline", "Over the baseline", rows)
+
+
+def measure(folder: Path, turns: int, only_loop: bool) -> None:
+    peers = ["loop"] if only_loop else ["loop", "polars"]
+    report("ticks", "Ticks", [beside_peers(folder, peers, cores, turns) for cores in (1, 2)])
+    if not only_loop:
+        report("ticks_finds", "All aggregates", [with_more_finds(folder, cores, turns) for cores in (1, 2)])
+        report("ticks_python", "From Python", [from_python(folder, cores, turns) for cores in (1, 2)])
         report("ticks_memory", "Memory", [memory(folder)])
         report("ticks_days", f"Two days of {DAYS}", [two_days(folder)])
+
+
+if __name__ == "__main__":
+    main(__doc__, "ticks", VARIANTS, written, measure)

@@ -130,7 +130,7 @@ def _let_go(error: BaseException | None) -> None:
 
 
 def program() -> int:
-    """`main` as a whole process. The collector is spared Numba's objects, which would cost a fifth of a short run."""
+    """`main` as a whole process. The collector is spared the objects of the imports, which stay until the end."""
     guard_streams()
     gc.freeze()
     gc.enable()

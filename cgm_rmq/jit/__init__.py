@@ -1,1 +1,1 @@
-"""How kernels are compiled, cached and threaded, and their intrinsics. The only user of Numba's internals."""
+"""How kernels are compiled, cached and threaded, and their intrinsics. The only user of Numba and llvmlite."""
