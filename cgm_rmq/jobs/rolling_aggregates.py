@@ -14,7 +14,7 @@ from ..aggregates.reduction import VALUE, Reduction
 from ..columns.column import Column
 from ..columns.locations import Location, counted_from
 from ..columns.missing_codes import with_missing
-from ..files.batching import Shares
+from ..files.batching import BATCH_BYTES, Shares
 from ..machine.balancing import Balance
 from ..notes import note, phase
 from ..series.series import Series
@@ -28,6 +28,8 @@ from .execution import Execution, Plan, StreamedResult
 from .plan import ValuesPlan
 from .results import after_kept, with_fetched
 from .values import load_values
+
+CACHED_ROWS = 1 << 17  # of a batch whose steps find each other's arrays in the cache
 
 Locate = Callable[[slice, Balance, Location, Sequence[Reduction]], tuple[RangeQueries, Ranges]]
 
@@ -77,7 +79,9 @@ class RollingAggregatesPlan(Plan):
         def own_rows(first: int, count: int) -> slice:
             return slice(first - given.start, first - given.start + count)
 
-        shares = Shares.of(given, self.batch_size, self.aggregates.bytes_a_range(loaded))
+        is_alone = machine.size == 1 == plan.settings.threads  # then a batch costs no round, and no start of a thread
+        row_bytes = max(self.aggregates.bytes_a_range(loaded), BATCH_BYTES // CACHED_ROWS * is_alone)
+        shares = Shares.of(given, self.batch_size, row_bytes)
         return StreamedResult(execution, plan.source.name, shares, own_rows, answer)
 
 
