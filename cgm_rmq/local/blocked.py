@@ -45,7 +45,7 @@ LEFT, RIGHT = range(2)
 RISING, FALLING = range(2)
 COARSE_CELLS = 4096
 SAMPLED_LEAVES = 1024
-SUBNORMAL = 5e-324
+SUBNORMAL = 5e-324  # kernels compare floats only if this is above 0: a thread may be set to take it for 0
 AHEAD = 1024  # prefetch distance of the build, in elements
 
 
@@ -67,6 +67,7 @@ class Hierarchy(NamedTuple):
     coarse: Coarse
     stretch_ends: np.ndarray  # for each group, the first from it on that is not RISING, and not FALLING; may be empty
     floor: Floor
+    subnormal: float = SUBNORMAL
 
     @property
     def nbytes(self) -> int:
@@ -127,19 +128,39 @@ def _coarsen(bits: np.ndarray, groups: Cells) -> Coarse:
 
 
 @inline
-def span_keys(bits: np.ndarray, order: Order, start: int, stop: int) -> tuple[int, int, Any]:
-    """Load start..stop, at most LANES elements. Returns the position of lane 0, the range's lane mask, and the keys."""
+def _span(bits: np.ndarray, start: int, stop: int) -> tuple[int, int, Any]:
+    """Load start..stop, at most LANES elements. Returns the position of lane 0, the range's lane mask, and the bits."""
     base = min(start, len(bits) - LANES)  # never load past the end
     lanes = (ALL_LANES >> (LANES - (stop - start))) << (start - base)
-    return base, lanes, to_key(load_span(pointer(bits), base, stop - 1), order)
+    return base, lanes, load_span(pointer(bits), base, stop - 1)
 
 
 @inline
-def scan(bits: np.ndarray, order: Order, start: int, stop: int) -> tuple[int, int]:
+def span_keys(bits: np.ndarray, order: Order, start: int, stop: int) -> tuple[int, int, Any]:
+    """As `_span`, with the keys."""
+    base, lanes, vector = _span(bits, start, stop)
+    return base, lanes, to_key(vector, order)
+
+
+@inline
+def _scan_keys(bits: np.ndarray, order: Order, start: int, stop: int) -> tuple[int, int]:
     """The key and position of the minimum of at most LANES elements."""
     base, lanes, keys = span_keys(bits, order, start, stop)
     key = least(keep(keys, lanes, order.top))
     return key, base + lowest_bit(at_most(keys, key) & lanes)
+
+
+@inline
+def scan(tiers: Hierarchy, start: int, stop: int) -> tuple[int, int]:
+    """As `_scan_keys`, but by float instructions where they can tell."""
+    order = tiers.order
+    if order.infinity != 0 and tiers.subnormal > 0:
+        base, lanes, vector = _span(tiers.bits, start, stop)
+        worst_number = order.infinity | (order.flip & ~order.top)
+        best = best_floats(keep(vector, lanes, worst_number), order) & lanes
+        if best:
+            return to_key(pointer(tiers.bits)[base + lowest_bit(best)], order), base + lowest_bit(best)
+    return _scan_keys(tiers.bits, order, start, stop)
 
 
 @inline
@@ -180,7 +201,7 @@ def _scan_leaves(
             prefetch_span(data, start + AHEAD, start + AHEAD + LANES - 1)
             keys[leaf], offsets[leaf] = _whole_leaf(data, order, start, by_floats)
         elif start < length:
-            key, position = scan(bits, order, start, length)
+            key, position = _scan_keys(bits, order, start, length)
             keys[leaf], offsets[leaf] = key, position - start
         else:
             keys[leaf], offsets[leaf] = order.top, 0
@@ -202,7 +223,7 @@ def _build_groups(
     stop_group: int,
 ) -> None:
     data, keys, offsets, spines = pointer(bits), pointer(leaf_keys), pointer(leaf_offsets), pointer(group_spines)
-    by_floats = order.infinity != 0 and subnormal > 0  # a thread may be set to take subnormals for zeros
+    by_floats = order.infinity != 0 and subnormal > 0
     for group in range(first_group, stop_group):
         first, start, goes_on = group * LANES, group << GROUP_SHIFT, (group + 1) << GROUP_SHIFT < length
         rising = goes_on and _is_monotone(data, order, start, True)

@@ -118,7 +118,7 @@ def _scan_run(
         prefetch_span(
             data, signed(starts[later]), _scanned_up_to(tiers, signed(starts[later]), signed(stops[later])) - 1
         )
-        key, position = scan(tiers.bits, order, start, scanned)
+        key, position = scan(tiers, start, scanned)
         if scanned < stop and key != tiers.floor.key:
             break
         positions[unsigned(i)], values[unsigned(i)] = position + offset, bits_at(data, position, key, order)
@@ -230,15 +230,14 @@ def _request_ends(tiers: Hierarchy, batch: _Batch, left_ends: int, right_ends: i
 @inline
 def _scan_ends(tiers: Hierarchy, batch: _Batch, left_ends: int, right_ends: int) -> None:
     """Scan the end leaves in the two masks for a better minimum. The left end wins a tie, and the right end loses."""
-    order = tiers.order
     while left_ends:
         slot, left_ends = lowest_bit(left_ends), left_ends & (left_ends - 1)
-        key, position = scan(tiers.bits, order, batch.starts[slot], (batch.starts[slot] | LANE) + 1)
+        key, position = scan(tiers, batch.starts[slot], (batch.starts[slot] | LANE) + 1)
         batch.indices[slot] = choose(key <= batch.keys[slot], position, batch.indices[slot])
         batch.keys[slot] = min(key, batch.keys[slot])
     while right_ends:
         slot, right_ends = lowest_bit(right_ends), right_ends & (right_ends - 1)
-        key, position = scan(tiers.bits, order, batch.lasts[slot] & ~LANE, batch.lasts[slot] + 1)
+        key, position = scan(tiers, batch.lasts[slot] & ~LANE, batch.lasts[slot] + 1)
         batch.indices[slot] = choose(key < batch.keys[slot], position, batch.indices[slot])
         batch.keys[slot] = min(key, batch.keys[slot])
 
@@ -247,7 +246,7 @@ def _scan_ends(tiers: Hierarchy, batch: _Batch, left_ends: int, right_ends: int)
 def query_one(tiers: Hierarchy, start: int, stop: int) -> int:
     """The position of the minimum of one valid range, found as a batch of one."""
     if stop - start <= LANES:
-        return scan(tiers.bits, tiers.order, start, stop)[1]
+        return scan(tiers, start, stop)[1]
     batch = _Batch(scratch(1), scratch(1), scratch(1), scratch(1), scratch(1), scratch(1), scratch(1))
     batch.starts[0], batch.lasts[0] = start, stop - 1
     _answer_batch(tiers, batch, 1)
