@@ -30,6 +30,7 @@ class Windows(NamedTuple):
     after: int = 0
     starts: np.ndarray = NO_BOUNDS
     stops: np.ndarray = NO_BOUNDS
+    most_rows: int = HIGHEST  # that a listed window has
 
     @property
     def are_listed(self) -> bool:
@@ -50,7 +51,7 @@ def slide_ranges(
     if not _pays_to_slide(starts, stops):
         return None
     positions, values = np.zeros(len(starts) * with_positions, np.int64), np.zeros(len(starts), bits.dtype)
-    windows = Windows(np.array([0, len(starts)]), 0, 0, starts, stops)
+    windows = Windows(np.array([0, len(starts)]), 0, 0, starts, stops, most_rows=SPACING * len(starts))
     in_slices(threads, len(starts), partial(slide, bits, order, windows, positions if with_positions else None, values))
     return positions, values
 
@@ -73,7 +74,7 @@ def slide(
     bits: np.ndarray, order: Order, windows: Windows, positions: np.ndarray | None, values: np.ndarray, rows: slice
 ) -> None:
     """The leftmost minimum of each of these rows' windows. Only a listed one may be empty, and is passed over."""
-    longest = len(bits) if windows.are_listed else windows.before + windows.after + 1
+    longest = windows.most_rows if windows.are_listed else windows.before + windows.after + 1
     keys, indices = np.empty((2, min(2 * longest + AHEAD, len(bits))), np.int64)
     wanted = NO_BOUNDS if positions is None else positions
     _slide(bits, order, windows, windows.group_of(rows.start), rows.start, rows.stop, keys, indices, wanted, values)

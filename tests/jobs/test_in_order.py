@@ -1,6 +1,8 @@
 """Events in the order of time are swept by group, and slide. That must give what an index gives, and a scan."""
 
 import math
+import tracemalloc
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +11,7 @@ from support import everyone, share
 
 import cgm_rmq
 from cgm_rmq.local import sliding
+from cgm_rmq.local.order import order_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # doubts about NaN and repeated rows
 
@@ -69,3 +72,14 @@ def test_rolling_in_interleaved_groups_equals_rolling_in_grouped_rows(comm, wind
         collected(comm, cgm_rmq.rolling, one, window=window, nan="omit", positions=False) for one in (table, grouped)
     )
     assert_same_bits(found.take(order), expected)
+
+
+def test_sliding_takes_memory_for_its_ranges_and_not_for_all_rows():
+    bits, starts = np.zeros(10**7, np.int8), np.arange(5000)
+    slide = partial(sliding.slide_ranges, bits, order_of(bits.dtype), starts, starts + 19_000, True, 1)
+    slide()  # compiles
+    tracemalloc.start()
+    positions, _ = slide()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert positions.tolist() == starts.tolist() and peak < len(bits)
