@@ -35,7 +35,7 @@ def _in_memory(columns: Columns) -> tuple[np.ndarray, bytes]:
 
 
 def _for_pages(column: Column) -> Any:
-    """A column in Arrow. Coded text stays coded, which gives the same pages in half the time.
+    """A column in Arrow. Coded text stays coded, which gives the same values and is quicker to write.
 
     The file's schema is that of no rows, so there it is plain text.
     """
