@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit.decorators import inline, kernel
-from ..jit.intrinsics import choose
+from ..jit.intrinsics import choose, pointer
 from ..jit.vectors import to_key
 
 HIGHEST = 2**63 - 1  # as a key and as a position: the candidate that loses to every element
@@ -67,6 +67,27 @@ def keys_of(values: np.ndarray, order: Order) -> np.ndarray:
     keys = np.empty(len(bits), bits.dtype)
     _fill_keys(bits, order, keys)
     return keys
+
+
+def wide_keys_of(values: np.ndarray, order: Order) -> np.ndarray:
+    """`keys_of`, as int64."""
+    _fill_keys(bits_of(values), order, keys := np.empty(len(values), np.int64))
+    return keys
+
+
+def values_with_keys(keys: np.ndarray, order: Order, dtype: np.dtype) -> np.ndarray:
+    """The opposite of `wide_keys_of`, in any shape. A zero comes back without its sign, and a NaN as any float."""
+    values = np.empty(keys.shape, dtype)
+    _fill_bits(keys.ravel(), order, bits_of(values).ravel())
+    return values
+
+
+@kernel
+def _fill_bits(all_keys: np.ndarray, order: Order, all_bits: np.ndarray) -> None:
+    keys, bits = pointer(all_keys), pointer(all_bits)
+    for i in range(len(all_keys)):
+        ordinal = (keys[i] - order.bias) ^ order.flip
+        bits[i] = ~order.top - ordinal if order.infinity and ordinal < 0 else ordinal
 
 
 @kernel

@@ -1,0 +1,170 @@
+"""Selecting and counting in ranges that slide, by a histogram of the codes that the current range holds.
+
+After Huang, Yang and Tang. A cursor moves from each range's answer to that of the next. As in Suomela's method, the
+rows are first sorted, a stretch at a time. Two tiers of bits then lead from a code that is held to its neighbours.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..jit.decorators import inline, kernel, signed
+from ..jit.intrinsics import highest_bit, lowest_bit, pointer
+from ..jit.vectors import to_key
+from .dense_ranks import DenseRanks
+from .order import Order
+
+WORD, WORD_BITS = 64, 6
+
+
+class Stretch(NamedTuple):
+    """The rows that some sliding ranges hold, without those between; and the ranges among them."""
+
+    codes: np.ndarray
+    keys: np.ndarray  # of the codes
+    starts: np.ndarray
+    stops: np.ndarray
+
+    @classmethod
+    def of(cls, bits: np.ndarray, order: Order, starts: np.ndarray, stops: np.ndarray) -> "Stretch":
+        keys = np.empty(rows_entering(starts, stops), np.int64)
+        own_starts, own_stops = np.zeros((2, len(starts)), np.int64)
+        _gather(bits, order, starts, stops, keys, own_starts, own_stops)
+        return cls(*DenseRanks.of(keys), own_starts, own_stops)
+
+    def select(self, ranks: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        """As `OrderStatistics.select`, for one rank of each range."""
+        held = np.zeros(len(self.keys) // WORD + 1, np.int64)
+        _select(
+            self, np.zeros(len(self.keys), np.int64), held, np.zeros(len(held) // WORD + 1, int), ranks, lower, upper
+        )
+
+    def count_distinct(self, counts: np.ndarray) -> None:
+        _count_distinct(self, np.zeros(len(self.keys), np.int64), counts)
+
+
+@kernel
+def rows_entering(starts: np.ndarray, stops: np.ndarray) -> int:
+    """How many rows the ranges hold together, if neither end of those that are not empty ever moves back; else -1."""
+    last_start = last_stop = rows = 0
+    for i in range(len(starts)):
+        if starts[i] < stops[i]:
+            if starts[i] < last_start or stops[i] < last_stop:
+                return -1
+            rows, last_start, last_stop = rows + stops[i] - max(starts[i], last_stop), starts[i], stops[i]
+    return rows
+
+
+@kernel
+def _gather(
+    bits: np.ndarray,
+    order: Order,
+    starts: np.ndarray,
+    stops: np.ndarray,
+    gathered: np.ndarray,
+    own_starts: np.ndarray,
+    own_stops: np.ndarray,
+) -> None:
+    data, keys = pointer(bits), pointer(gathered)
+    first = reached = skipped = 0  # the rows from `first` up to `reached` are yet to be copied
+    for i in range(len(starts) + 1):
+        if i == len(starts) or reached < starts[i] < stops[i]:
+            for row in range(first, reached):
+                keys[row - skipped] = to_key(data[row], order)
+            if i == len(starts):
+                break
+            first, skipped = starts[i], skipped + starts[i] - reached
+        if starts[i] < stops[i]:
+            own_starts[i], own_stops[i], reached = starts[i] - skipped, stops[i] - skipped, stops[i]
+
+
+@kernel
+def _select(
+    stretch: Stretch,
+    histogram: np.ndarray,
+    held_codes: np.ndarray,
+    held_words: np.ndarray,
+    ranks: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+) -> None:
+    codes, keys, counts = pointer(stretch.codes), pointer(stretch.keys), pointer(histogram)
+    starts, stops, held, words = (
+        pointer(stretch.starts),
+        pointer(stretch.stops),
+        pointer(held_codes),
+        pointer(held_words),
+    )
+    left = entered = cursor = below = 0  # so many rows of the range have a code below the cursor
+    for i in range(len(ranks)):
+        if starts[i] >= stops[i] or ranks[i] < 0:
+            continue
+        while entered < stops[i]:
+            code, entered = signed(codes[entered]), entered + 1
+            counts[code], below = counts[code] + 1, below + (code < cursor)
+            held[code >> WORD_BITS] |= _bit(code)
+            words[code >> 2 * WORD_BITS] |= _bit(code >> WORD_BITS)
+        while left < starts[i]:
+            code, left = signed(codes[left]), left + 1
+            counts[code], below = counts[code] - 1, below - (code < cursor)
+            held[code >> WORD_BITS] ^= _bit(code) * (counts[code] == 0)
+            words[code >> 2 * WORD_BITS] ^= _bit(code >> WORD_BITS) * (held[code >> WORD_BITS] == 0)
+        last = stops[i] - starts[i] - 1
+        rank = min(ranks[i], last)
+        while below > rank:
+            cursor = _previous(held, words, cursor)
+            below -= counts[cursor]
+        while below + counts[cursor] <= rank:
+            below, cursor = below + counts[cursor], _next(held, words, cursor)
+        is_last_of_its_code = (below + counts[cursor] == rank + 1) & (rank < last)
+        lower[i], upper[i] = keys[cursor], keys[_next(held, words, cursor) if is_last_of_its_code else cursor]
+
+
+@inline
+def _bit(number: int) -> int:
+    return 1 << (number & (WORD - 1))
+
+
+@inline
+def _next(held: Any, words: Any, code: int) -> int:
+    """The lowest code above this one that is held. There must be one."""
+    word = code >> WORD_BITS
+    later = held[word] & (-_bit(code) << 1)
+    if not later:
+        at, later_words = word >> WORD_BITS, words[word >> WORD_BITS] & (-_bit(word) << 1)
+        while not later_words:
+            at, later_words = at + 1, words[at + 1]
+        word = at * WORD + lowest_bit(later_words)
+        later = held[word]
+    return word * WORD + lowest_bit(later)
+
+
+@inline
+def _previous(held: Any, words: Any, code: int) -> int:
+    """The mirror image of `_next`."""
+    word = code >> WORD_BITS
+    earlier = held[word] & ~-_bit(code)
+    if not earlier:
+        at, earlier_words = word >> WORD_BITS, words[word >> WORD_BITS] & ~-_bit(word)
+        while not earlier_words:
+            at, earlier_words = at - 1, words[at - 1]
+        word = at * WORD + highest_bit(earlier_words)
+        earlier = held[word]
+    return word * WORD + highest_bit(earlier)
+
+
+@kernel
+def _count_distinct(stretch: Stretch, histogram: np.ndarray, found: np.ndarray) -> None:
+    codes, counts = pointer(stretch.codes), pointer(histogram)
+    starts, stops = pointer(stretch.starts), pointer(stretch.stops)
+    left = entered = different = 0
+    for i in range(len(found)):
+        while entered < stops[i]:
+            different += counts[codes[entered]] == 0
+            counts[codes[entered]] += 1
+            entered += 1
+        while left < starts[i]:
+            counts[codes[left]] -= 1
+            different -= counts[codes[left]] == 0
+            left += 1
+        found[i] = different * (starts[i] < stops[i])
