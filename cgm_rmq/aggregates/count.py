@@ -1,7 +1,10 @@
 """count: how many of a range's values are not missing."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from ..columns.column import Column
 from ..columns.domain import Domain
@@ -21,6 +24,20 @@ class Count(Reduction):
 
     def combine(self, earlier: State, later: State) -> State:
         return {VALUE: earlier[VALUE] + later[VALUE]}
+
+
+def with_nulls_by_count(
+    values: np.ndarray, given: AggregateInput, states: PartialStates, has_none: np.ndarray | bool = False
+) -> AggregateResult:
+    """Values as a result: missing if a missing one is a range's answer, and null if it has no values, or `has_none`."""
+    present, fill = states.of[Count(given.column, given.domain)][VALUE], given.rules.fill
+    is_missing = (present < states.ranges.counts) & (given.nan != "omit")
+    missing_won, is_absent = bool(is_missing.any()), present == 0
+    if states.gaps and fill is not None and math.isnan(fill):
+        is_missing |= states.gaps.exist & (given.nan != "omit")
+    elif states.gaps and fill is not None:
+        is_absent &= ~states.gaps.exist
+    return AggregateResult(given.with_nulls(values, is_missing, (is_absent | has_none) & ~is_missing), missing_won)
 
 
 def _finish(given: AggregateInput, states: PartialStates) -> AggregateResult:

@@ -7,6 +7,7 @@ from ..columns.inputs import refuse
 from ..errors import InputError, quoted
 from ..jit.decorators import inline
 from .base import Aggregate, AggregateInput, AggregateResult, PartialStates
+from .count import with_nulls_by_count
 from .monoid import Folding
 
 LOW, HIGH, RATIO = range(3)  # a state: the lowest value, the highest, and the ratio that is furthest from 1
@@ -54,9 +55,9 @@ def _ratio(words: str, monoid: Ratios) -> Aggregate:
         return Folding(given, monoid).needs
 
     def finish(given: AggregateInput, states: PartialStates) -> AggregateResult:
-        lows, _, ratios = (folding := Folding(given, monoid)).states(states).T
+        lows, _, ratios = Folding(given, monoid).states(states).T
         refuse(lows <= 0, lambda row: f"{states.describe(row)}: {not_positive(given.name, lows[row])}")
-        return folding.result(ratios - 1, states)
+        return with_nulls_by_count(ratios - 1, given, states)
 
     return Aggregate(words, needs, finish, minds_order=True)
 

@@ -11,6 +11,7 @@ from ..errors import quoted
 from ..jit.decorators import inline
 from ..local.order import HIGHEST
 from .base import Aggregate, AggregateInput, AggregateResult, PartialStates
+from .count import with_nulls_by_count
 from .fill import fill_in_type_of
 from .monoid import Folding
 
@@ -46,7 +47,7 @@ def _difference(name: str, is_upwards: bool) -> Aggregate:
         moves = sizes.copy() if is_upwards else 0 - sizes
         if sizes.dtype.kind == "u":
             moves = moves.view(dtype.str.replace("M8", "m8") if dtype.kind in "mM" else np.int64)
-        result = folding(given).result(moves, states)
+        result = with_nulls_by_count(moves, given, states)
         too_large = (sizes > HIGHEST) & (sizes.dtype.kind == "u") & ~result.values.is_missing()
         refuse(too_large, lambda row: f"{states.describe(row)}: the {name} of {quoted(given.name)} overflows 64 bits")
         return result._replace(values=Column(result.values.values, result.values.missing))  # no time of day

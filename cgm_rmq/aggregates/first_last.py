@@ -9,8 +9,10 @@ import numpy as np
 from ..columns.domain import Domain
 from ..local.absences import Absences
 from .base import Aggregate, AggregateInput, AggregateResult, PartialStates
+from .exact_sum import Factor
 from .fill import filled
-from .reduction import FOUND, POSITION, VALUE, Reduction, RowBlock, State, Step, either, take_found
+from .ranges import endless
+from .reduction import END, FOUND, POSITION, VALUE, Reduction, RowBlock, State, Step, either, take_found
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,19 @@ class FirstOrLast(Reduction):
 
     def combine(self, earlier: State, later: State) -> State:
         return either(later[FOUND] if self.is_last else ~earlier[FOUND], later, earlier)
+
+
+def outer_runs(of: Factor | AggregateInput) -> list[FirstOrLast]:
+    """The reductions for a range's first and last run, which it may cover only in part."""
+    return [FirstOrLast(of.column, of.domain, is_last, False, with_labels=True) for is_last in (False, True)]
+
+
+def are_endless(given: AggregateInput, states: PartialStates) -> np.ndarray:
+    """Which ranges have no stop, and hold a run that never ends."""
+    if not (given.ends and (sides := states.queries.open_sides)):
+        return np.zeros(len(states.ranges.counts), bool)
+    last = states.of[outer_runs(given)[1]]
+    return sides.stops & last[FOUND] & (last[END] == endless(last[END].dtype))
 
 
 def _first_or_last(words: str, is_last: bool) -> Aggregate:

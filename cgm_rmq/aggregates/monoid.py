@@ -10,7 +10,7 @@ from ..columns.domain import Domain
 from ..columns.exact import signs
 from ..local import monoid_index
 from ..local.monoid_index import Monoid, MonoidIndex, combined, empty_states
-from .base import AggregateInput, AggregateResult, PartialStates
+from .base import AggregateInput, PartialStates
 from .count import Count
 from .fill import fill_in_type_of
 from .reduction import END, FOUND, KEY, VALUE, Reduction, RowBlock, State, Step, take_found
@@ -102,7 +102,7 @@ class FilledReduction(MonoidReduction):
 
 
 class Folding(NamedTuple):
-    """An aggregate's input with its monoid. It applies the rules for missing values and for gaps."""
+    """An aggregate's input with its monoid. It fills the gaps, and counts the values for `with_nulls_by_count`."""
 
     given: AggregateInput
     monoid: Monoid
@@ -115,12 +115,8 @@ class Folding(NamedTuple):
         return FilledReduction(given.column, given.domain, self.monoid, fill)
 
     @property
-    def _count(self) -> Count:
-        return Count(self.given.column, self.given.domain)
-
-    @property
     def needs(self) -> list[Reduction]:
-        return [self._reduction, self._count]
+        return [self._reduction, Count(self.given.column, self.given.domain)]
 
     def states(self, states: PartialStates) -> np.ndarray:
         """The monoid's state of each range, as a row of this array."""
@@ -129,14 +125,3 @@ class Folding(NamedTuple):
             return found
         before, after = (reduction.gap_states(gaps.exist & side) for side in (gaps.at_start, gaps.at_stop))
         return combined(self.monoid, combined(self.monoid, before, found), after)
-
-    def result(self, values: np.ndarray, states: PartialStates) -> AggregateResult:
-        """These values as a result: null for a range that has none, and missing if a missing one is its answer."""
-        given, present, fill = self.given, states.of[self._count][VALUE], self.given.rules.fill
-        is_missing = (present < states.ranges.counts) & (given.nan != "omit")
-        missing_won, is_absent = bool(is_missing.any()), present == 0
-        if states.gaps and fill is not None and math.isnan(fill):
-            is_missing |= states.gaps.exist & (given.nan != "omit")
-        elif states.gaps and fill is not None:
-            is_absent &= ~states.gaps.exist
-        return AggregateResult(given.with_nulls(values, is_missing, is_absent & ~is_missing), missing_won)

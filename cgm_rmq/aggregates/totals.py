@@ -21,8 +21,7 @@ from ..local.wide_sums import WideSums
 from .base import AggregateInput, AggregateResult, PartialStates
 from .exact_sum import ExactSum, Factor, in_one_unit, terms_over
 from .fill import fill_in_type_of
-from .first_last import FirstOrLast
-from .ranges import endless
+from .first_last import are_endless, outer_runs
 from .reduction import END, FOUND, KEY, VALUE, Reduction
 
 Addend = tuple[Factor, float | None]  # with its value in a gap, if that has one
@@ -61,7 +60,7 @@ class Total(NamedTuple):
         if not given.ends:
             return needs
         factors = [factor for exact in self._products for factor in exact.factors]
-        needs += _outer_runs(given) + [edge for factor in factors for edge in _outer_runs(factor)]
+        needs += outer_runs(given) + [edge for factor in factors for edge in outer_runs(factor)]
         return needs + [_lengths(given)] * (given.rules.fill is not None)
 
     def sums(self, states: PartialStates) -> Sums | WideSums:
@@ -73,7 +72,7 @@ class Total(NamedTuple):
 
     def lacks_answer(self, states: PartialStates) -> np.ndarray:
         """Which ranges have a missing value as their answer, or else no total: they hold a run that never ends."""
-        return self._is_missing(states) | _are_endless(self.given, states)
+        return self._is_missing(states) | are_endless(self.given, states)
 
     def _is_missing(self, states: PartialStates) -> np.ndarray:
         counts = self.sums(states).count_of(MISSING)
@@ -89,7 +88,7 @@ class Total(NamedTuple):
     def result(self, numbers: np.ndarray, states: PartialStates, is_null: np.ndarray | bool = False) -> AggregateResult:
         """The result of an aggregate that has made these numbers of this total."""
         given, is_missing = self.given, self._is_missing(states)
-        values = given.with_nulls(numbers, is_missing, (is_null & ~is_missing) | _are_endless(given, states))
+        values = given.with_nulls(numbers, is_missing, (is_null & ~is_missing) | are_endless(given, states))
         of_rows = _of_whole_rows(next(iter(self._products)), states)
         return AggregateResult(values, missing_won=bool(is_missing.any() and of_rows.count_of(MISSING).any()))
 
@@ -105,17 +104,6 @@ def _addends(given: AggregateInput) -> tuple[Addend, ...]:
 
 def _lengths(given: AggregateInput) -> ExactSum:
     return ExactSum((), given.row_count)
-
-
-def _outer_runs(of: Factor | AggregateInput) -> list[FirstOrLast]:
-    return [FirstOrLast(of.column, of.domain, is_last, False, with_labels=True) for is_last in (False, True)]
-
-
-def _are_endless(given: AggregateInput, states: PartialStates) -> np.ndarray:
-    if not (given.ends and (sides := states.queries.open_sides)):
-        return np.zeros(len(states.ranges.counts), bool)
-    last = states.of[_outer_runs(given)[1]]
-    return sides.stops & last[FOUND] & (last[END] == endless(last[END].dtype))
 
 
 def _of_whole_rows(exact: ExactSum, states: PartialStates) -> Sums | WideSums:
@@ -150,7 +138,7 @@ def _with_span(sums: Sums, factors: Sequence[Numbers], start: _Bound, stop: _Bou
 
 
 def _bounds(given: AggregateInput, states: PartialStates) -> tuple[_Bound, _Bound]:
-    queries, first = states.queries, states.of[_outer_runs(given)[0]]
+    queries, first = states.queries, states.of[outer_runs(given)[0]]
     assert queries.stops is not None
     coordinates = (first[KEY], first[END]) if given.row_count else (queries.starts.array, queries.stops.array)
     dtype = in_one_unit(*(array[:0] for array in coordinates))[1].dtype
@@ -162,12 +150,12 @@ def _covered(exact: ExactSum, given: AggregateInput, states: PartialStates) -> S
     sums = _of_whole_rows(exact, states).in_digits()
     if not given.row_count:
         return sums
-    first, last = (states.of[edge] for edge in _outer_runs(given))
+    first, last = (states.of[edge] for edge in outer_runs(given))
     (start, stop), sides = _bounds(given, states), states.queries.open_sides
     key, end = in_one_unit(first[KEY], last[END])
     is_first_cut = first[FOUND] & (signs(key, start.whole, "starts") <= 0) & (~sides.starts if sides else True)
     is_last_cut = last[FOUND] & (signs(end, stop.whole, "stops") > 0) & (~sides.stops if sides else True)
-    firsts, lasts = ([one.numbers(states.of[_outer_runs(one)[at]][VALUE]) for one in exact.factors] for at in (0, 1))
+    firsts, lasts = ([one.numbers(states.of[outer_runs(one)[at]][VALUE]) for one in exact.factors] for at in (0, 1))
     sums = _with_span(sums, firsts, start, _Bound(key), is_first_cut)
     return _with_span(sums, lasts, _Bound(end), stop, is_last_cut)
 

@@ -5,10 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..local.fields import Fields, fields_of
 from ..local.grouping import count_sort
 from ..local.rows import as_bytes, put, records, take, width
+from ..local.sorting import indices_of_runs, take_runs
 from .machine import Machine
 from .partition import Partition
+
+STORING_ROUNDS = 2  # of `store_runs`
 
 
 class ByOwner(NamedTuple):
@@ -99,6 +103,28 @@ def store(
     own = is_own if len(leaving) else slice(None)
     put(block, positions[own], rows[own], partition.start)
     return block
+
+
+def store_runs(
+    machine: Machine, partition: Partition, targets: np.ndarray, lengths: np.ndarray, rows: Fields
+) -> Fields:
+    """Two rounds: put runs of rows at global positions, which ascend. Returns this rank's block; they must fill it.
+
+    `rows` has the runs one after the other, and is emptied so that they can be freed.
+    """
+    targets, stops = targets[lengths > 0], (targets + lengths)[lengths > 0]
+    firsts = partition.owners(targets)
+    pieces = partition.owners(stops - 1) - firsts + 1
+    owners = indices_of_runs(firsts, pieces)
+    targets = np.maximum(targets.repeat(pieces), partition.offsets[owners])
+    lengths = np.minimum(stops.repeat(pieces), partition.offsets[owners + 1]) - targets
+    runs, _ = machine.alltoallv(records(target=targets, length=lengths), np.bincount(owners, minlength=machine.size))
+    counts = np.bincount(owners, lengths, machine.size).astype(np.int64)
+    arrived, _ = machine.alltoallv(records(**{name: rows.pop(name) for name in list(rows)}), counts)
+    starts, by_target = runs["length"].cumsum() - runs["length"], runs["target"].argsort()
+    return {
+        name: take_runs(own, starts[by_target], runs["length"][by_target]) for name, own in fields_of(arrived).items()
+    }
 
 
 def rebalance(machine: Machine, rows: np.ndarray) -> tuple[np.ndarray, Partition]:

@@ -63,8 +63,8 @@ def first_passing(
         going_on = np.flatnonzero((found[PASSED] == 0) & (head_stops != ranges.stops))
         asked, stops = _going_on(asked, found, going_on), ranges.stops[going_on]
         codes, last_ranks = None if ranges.codes is None else ranges.codes[going_on], partition.owners(stops - 1)
-        first = cache.summaries.places_of(codes, order.blocks_of(ranks[going_on]) + 1)
-        stop = cache.summaries.places_of(codes, order.blocks_of(last_ranks) + 1)
+        first = order.places_of(codes, order.blocks_of(ranks[going_on]) + 1)
+        stop = order.places_of(codes, order.blocks_of(last_ranks) + 1)
         summaries, requests = _searched_summaries(cache, conditions), asked | {START: first, STOP: stop}
         if order.segments:
             parcels = ask(summaries, cache.summaries.homes(first), requests)

@@ -1,13 +1,13 @@
 """How an owner finds the rows that a range holds of its block, or of a copy of another's: by indices, or by keys."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..aggregates.reduction import END, INDEX, KEY
 from ..jit.threads import in_slices
-from ..local.fields import Fields, slice_fields
+from ..local.fields import Fields, slice_fields, take_fields
 from ..local.order import HIGHEST, bits_of, bits_with_key, keys_of
 from ..local.sorting import indices_of_runs
 from ..machine.balancing import Copy
@@ -48,6 +48,14 @@ class Finder(Protocol):
 
     def copied(self, runs: Pieces) -> Fields:
         """What `pieces` needs of those rows, beside their labels."""
+
+
+def in_swept_order(finder: Finder, requests: Fields, answer: Callable[[Fields], Fields]) -> Fields:
+    """The replies to some requests, which are answered in the order of the finder's sweep, if it has one."""
+    if not (sweep := finder.sweep(requests)) or sweep.slots is None:
+        return answer(requests)
+    in_order = {name: sweep.sort(field) if field.strides[0] else field for name, field in requests.items()}
+    return take_fields(answer(in_order), sweep.slots)
 
 
 class ByIndex(NamedTuple):

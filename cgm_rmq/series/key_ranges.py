@@ -122,7 +122,7 @@ def _with_earlier_rows(reducer: Reducer, rows: KeyedRows, ranges: KeyRanges, cut
 
     # Beside the ranges go those of all that their groups hold in earlier segments, without repeats.
     later = np.flatnonzero(cut.firsts > 0)
-    different, numbers = distinct(reducer.cache.summaries.places_of(codes[later], cut.firsts[later]))
+    different, numbers = distinct(reducer.cache.order.places_of(codes[later], cut.firsts[later]))
     chosen, always = later[different], np.ones(len(different), bool)
     starts, stops = (rows.ends or rows.keys).before_all(len(chosen)), rows.keys.after_all(len(chosen))
     whole = _cut(

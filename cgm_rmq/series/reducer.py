@@ -18,7 +18,7 @@ from ..machine.balancing import Balance, Copy
 from ..machine.machine import Machine
 from ..machine.owners import ask_owners
 from ..machine.partition import position_type
-from .finders import ByIndex, Finder, Pieces
+from .finders import ByIndex, Finder, Pieces, in_swept_order
 from .sorting import Sorted
 from .summaries import Between, Summaries
 
@@ -137,12 +137,9 @@ class _Owner:
         self._touched = _NO_ROWS
 
     def answer(self, requests: Fields, copy: Copy | None = None) -> Fields:
-        if copy or not (sweep := self._finder.sweep(requests)) or sweep.slots is None:
-            return self._answer(requests, copy)
-        in_order = {name: sweep.sort(field) if field.strides[0] else field for name, field in requests.items()}
-        return take_fields(self._answer(in_order, None), sweep.slots)
+        return self._answer(requests, copy) if copy else in_swept_order(self._finder, requests, self._answer)
 
-    def _answer(self, requests: Fields, copy: Copy | None) -> Fields:
+    def _answer(self, requests: Fields, copy: Copy | None = None) -> Fields:
         cache, steps = self._cache, self._steps
         if copy:
             rows = cache.own.of_copy(copy.rows, int(cache.order.partition.offsets[copy.owner]) + copy.start)

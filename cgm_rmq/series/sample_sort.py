@@ -34,7 +34,7 @@ def sample_sort(
     The arrays are replaced in their list, and the rows' positions are appended.
     """
     keys = Keys.of(arrays, order, len(groups.numbers))
-    splitters = _splitters(machine, given, groups, keys)
+    splitters = choose_splitters(machine, given, groups, keys)
     by_parcel, codes, destinations = _by_destination(given, groups, keys, splitters, threads)
     del keys
     if by_parcel:
@@ -47,7 +47,7 @@ def sample_sort(
     return _send_parcels(machine, codes, lengths, destinations, arrays)
 
 
-def _splitters(machine: Machine, given: Partition, groups: Groups, keys: Keys) -> np.ndarray:
+def choose_splitters(machine: Machine, given: Partition, groups: Groups, keys: Keys) -> np.ndarray:
     """The first row of each rank but rank 0. Each rank samples in proportion to its rows."""
     if machine.size > 1:
         wanted = max(SAMPLES_A_RANK * machine.size, min(MORE_SAMPLES, given.n // (16 * machine.size)))

@@ -40,6 +40,10 @@ class Sorted(NamedTuple):
     def blocks_of(self, ranks: np.ndarray) -> np.ndarray:
         return take(self.segments.ranks.argsort(), ranks) if self.segments else ranks
 
+    def places_of(self, codes: np.ndarray | None, blocks: np.ndarray) -> np.ndarray:
+        """The *places* of some parcels, which order them by their groups' codes, and then by their blocks' numbers."""
+        return blocks.astype(np.int64) + (0 if codes is None else codes * len(self.partition.offsets))
+
     def positions_at(self, indices: np.ndarray) -> np.ndarray:
         """The positions of these of this rank's sorted rows."""
         return (self.partition.start + indices if self.positions is None else self.positions[indices]).astype(np.int64)

@@ -2,8 +2,6 @@
 
 If the rows are sorted across the ranks, only a block's first and last parcel can lie between, and every rank holds the
 states of those. Among segments any parcel can. Each group's states then go to one rank, its *home*, which is asked.
-
-A summary's *place* orders it by its group's code, and then by the number of its block in the order of keys.
 """
 
 from collections.abc import Sequence
@@ -28,19 +26,19 @@ class Summaries:
     """Those that this rank holds, in the order of their places."""
 
     def __init__(self, machine: Machine, order: Sorted) -> None:
-        self._machine, self._order = machine, order
+        self._machine, self.order = machine, order
         self.places = np.empty(0, np.int64)
         self.trees: dict[Reduction, StateTree] = {}
         self.as_rows: dict[tuple[Reduction, ...], RowBlock] = {}  # for threshold searches
 
     def add(self, steps: dict[Reduction, Step], are_needed: bool) -> None:
         """One round: summarise the parcels for these reductions. Unless they `are_needed`, each counts as empty."""
-        machine, (codes, bounds), is_sorted = self._machine, self._order.parcels, self._order.segments is None
+        machine, (codes, bounds), is_sorted = self._machine, self.order.parcels, self.order.segments is None
         starts, stops = bounds[:-1], bounds[1:] if are_needed else bounds[:-1]
         if is_sorted:  # always two, of which a block with fewer parcels leaves some without a group
             chosen = [0, -2] if len(codes) > 1 else [0, -1]
             codes, starts, stops = np.append(codes, -1)[chosen], *(np.append(at, 0)[chosen] for at in (starts, stops))
-        places = self.places_of(codes, self._order.blocks_of(np.array([machine.rank])))
+        places = self.order.places_of(codes, self.order.blocks_of(np.array([machine.rank])))
         own = records(**{PLACE: places}, **flattened(step(starts, stops) for step in steps.values()))
         held = machine.allgather(own).ravel() if is_sorted else deliver(machine, self.homes(places), own)
         held = held[held[PLACE] >= 0]
@@ -49,12 +47,9 @@ class Summaries:
         for (reduction, step), states in zip(steps.items(), unflattened(fields), strict=True):
             self.trees[reduction] = StateTree(reduction, states, step(nothing, nothing), machine.size)
 
-    def places_of(self, codes: np.ndarray | None, blocks: np.ndarray) -> np.ndarray:
-        return blocks.astype(np.int64) + (0 if codes is None else codes * (self._machine.size + 1))
-
     def homes(self, places: np.ndarray) -> np.ndarray:
         """The rank to ask about each place."""
-        if self._order.segments is None:
+        if self.order.segments is None:
             return np.full(len(places), self._machine.rank, np.int32)
         return homes(places // (self._machine.size + 1), self._machine.size)
 
@@ -81,7 +76,7 @@ class Between:
         firsts: np.ndarray,
         stops: np.ndarray,
     ) -> None:
-        self._reductions, places = reductions, summaries.places_of(codes, firsts)
+        self._reductions, places = reductions, summaries.order.places_of(codes, firsts)
         different, self._run_numbers = _distinct_pairs(places, stops - firsts)
         places, firsts, stops = places[different], firsts[different], stops[different]
         level = level_below_lca(firsts, stops - 1)
