@@ -8,7 +8,7 @@ from support import PAPER, Desk, everyone
 
 from cgm_rmq.cli import main
 from cgm_rmq.local import few
-from cgm_rmq.series import segments
+from cgm_rmq.series import segments, value_buckets
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -39,6 +39,13 @@ def segments_of_few_rows():
     """Most inputs here are too small and too uneven to stay in their segments. On 3 and on 7 ranks they stay."""
     if os.environ.get("EXPECT_RANKS") in ("3", "7"):
         segments.ROWS_A_PARCEL, segments.UNEVEN, segments.REACH = 1, 7, 100
+
+
+@pytest.fixture(autouse=True, scope="session")
+def buckets_of_two_digits():
+    """The numbers of value buckets have two digits only on many ranks. On 7 they do too."""
+    if os.environ.get("EXPECT_RANKS") == "7":
+        value_buckets.MOST_IN_ONE_LEVEL = 2
 
 
 def pytest_collection_modifyitems(config, items):

@@ -6,7 +6,9 @@ from decimal import Context, Decimal
 from fractions import Fraction
 from itertools import accumulate
 
-NEW = ["var:v", "std:v", "wmean:v:w", "drawdown:v", "runup:v", "fall:v", "rise:v"]
+import numpy as np
+
+NEW = ["var:v", "std:v", "wmean:v:w", "drawdown:v", "runup:v", "fall:v", "rise:v", "median:v", "p90:v", "distinct:v"]
 ALL = ["min:v", "max:v", "first:v", "last:v", "sum:v", "mean:v", *NEW]
 ROUNDED = "mean", "wmean", "var", "std"  # within 2 ulp; all others are exact
 
@@ -21,6 +23,7 @@ def scanned(pieces, omit, are_runs=False):
     present = [piece for piece in pieces if not is_missing(piece[0])]
     seen = [None if is_missing(value) else value for value, *_ in (present if omit else pieces)]
     found |= {"first_v": next(iter(seen), None), "last_v": next(reversed(seen), None)}
+    found["distinct_v"] = len({value for value, *_ in present})
     if len(present) < len(seen):
         return found
 
@@ -42,6 +45,8 @@ def scanned(pieces, omit, are_runs=False):
     if (omit or not any(is_missing(w) for _, w, _ in pieces)) and (weight := total(lambda v, w: w)):
         found["wmean_v"] = float(total(lambda v, w: v * w) / weight)
     if seen:
+        positions = np.repeat(seen, [length for *_, length in present])
+        found |= {"median_v": np.percentile(positions, 50), "p90_v": np.percentile(positions, 90)}
         pairs = list(zip(seen, accumulate(seen, min), accumulate(seen, max), strict=True))
         found |= {"min_v": min(seen), "max_v": max(seen)}
         found |= {"fall_v": min(v - high for v, _, high in pairs), "rise_v": max(v - low for v, low, _ in pairs)}

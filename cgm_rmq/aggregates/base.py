@@ -11,6 +11,7 @@ from ..columns.locations import Location
 from ..local.order import missing_value
 from .found_rows import FoundRows
 from .gaps import Gaps
+from .question import Question
 from .ranges import RangeQueries, Ranges
 from .reduction import FOUND, KEY, POSITION, VALUE, Reduction, State
 
@@ -109,13 +110,21 @@ class AggregateResult(NamedTuple):
     rows: FoundRows | None = None  # that have the values, if single rows do
 
 
+class Pending(NamedTuple):
+    """A result that awaits the answer to a question, which could be asked only once the states were known."""
+
+    question: Question
+    finish: Callable[[np.ndarray], AggregateResult]
+
+
 class Aggregate(NamedTuple):
     words: str  # for a plan, with {} for each column
     needs: Callable[[AggregateInput], list[Reduction]]
-    finish: Callable[[AggregateInput, PartialStates], AggregateResult]
+    finish: Callable[[AggregateInput, PartialStates], AggregateResult | Pending]
     picks_a_row: bool = False
     is_extreme: bool = False  # its result also has the position and the key of that row
     adds_up: bool = False  # so it needs the exact values of decimals, and weighs runs by their lengths
     minds_order: bool = False  # of rows with equal keys
     takes_text: bool = False
     has_weights: bool = False
+    asks: bool = False  # its result is `Pending`

@@ -10,6 +10,7 @@ from ..columns.exact import comparable, neighbours, signs
 from ..columns.gregorian import DAYS, has_whole_steps
 from ..errors import InputError
 from ..local.order import HIGHEST
+from ..local.rows import take
 from ..machine.balancing import Balance
 from ..notes import option
 from .reduction import Reduction, State
@@ -108,6 +109,11 @@ class Ranges(NamedTuple):
     ) -> "Ranges":
         """Ranges of all rows from a start up to a stop. Among segments, each must lie within one block."""
         return cls(starts, stops, stops - starts, balance, {}, codes)
+
+    def take(self, chosen: np.ndarray) -> "Ranges":
+        """Some of the ranges, without their states."""
+        taken = Ranges._make(take(own, chosen) if isinstance(own, np.ndarray) else own for own in self)
+        return taken._replace(states={})
 
 
 def endless(dtype: np.dtype) -> np.ndarray:

@@ -1,6 +1,9 @@
 """Aggregate specs, such as "min:price": an aggregate's name and a column. They also name the result's columns."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ..columns.column import Column
@@ -9,19 +12,31 @@ from ..errors import InputError, brief
 from ..notes import listed, option
 from .base import Aggregate, AggregateResult
 from .count import COUNT
+from .distinct import DISTINCT
 from .drawdown_runup import DRAWDOWN, RUNUP
 from .fall_rise import FALL, RISE
 from .first_last import FIRST, LAST
 from .mean import MEAN
 from .min_max import MAX, MIN
+from .percentile import MEDIAN, percentile
 from .sum import SUM
 from .variance import STD, VAR
 from .weighted_mean import WMEAN
 
 AGGREGATES = {"min": MIN, "max": MAX, "first": FIRST, "last": LAST, "count": COUNT, "sum": SUM, "mean": MEAN}
 AGGREGATES |= {"wmean": WMEAN, "var": VAR, "std": STD, "drawdown": DRAWDOWN, "runup": RUNUP, "fall": FALL, "rise": RISE}
+AGGREGATES |= {"median": MEDIAN, "distinct": DISTINCT}
+NAMES = [*AGGREGATES, "pNN"]  # for help
+PERCENTILE = re.compile(r"p(-?[0-9]{0,20}\.?[0-9]{1,20})")
 MOST_PARTS = 16  # between the commas of a column's name
 UNNAMED = "value"  # what a column that has no name is called
+
+
+@lru_cache
+def aggregate_called(name: str) -> Aggregate | None:
+    if match := PERCENTILE.fullmatch(name):
+        return percentile(Fraction(match[1]), f"percentile {match[1]} of {{}}")
+    return AGGREGATES.get(name)
 
 
 class AggregateSpec(NamedTuple):
@@ -32,17 +47,21 @@ class AggregateSpec(NamedTuple):
     @classmethod
     def parse(cls, text: object, is_column: Callable[[str], bool]) -> "AggregateSpec":
         if spec := cls.read(text, is_column):
+            if (match := PERCENTILE.fullmatch(spec.aggregate)) and not 0 <= Fraction(match[1]) <= 100:
+                raise InputError(f"in {option('find')}, {brief(repr(text))}: a percentile must be from 0 to 100")
             return spec
         forms = [f"{name}:COLUMN{':WEIGHTS' * one.has_weights}" for name, one in AGGREGATES.items()]
-        raise InputError(f"in {option('find')}, {brief(repr(text))} is not {listed([*forms, 'count'], 'or')}")
+        raise InputError(
+            f"in {option('find')}, {brief(repr(text))} is not {listed([*forms, 'pNN:COLUMN', 'count'], 'or')}"
+        )
 
     @classmethod
     def read(cls, text: object, is_column: Callable[[str], bool]) -> "AggregateSpec | None":
         """The spec, or None if the text is none. Of several colons, the one between two known columns parts them."""
         aggregate, colon, rest = text.partition(":") if isinstance(text, str) else ("", "", "")
-        if aggregate not in AGGREGATES or not (rest or (aggregate == "count" and not colon)):
+        if not (definition := aggregate_called(aggregate)) or not (rest or (aggregate == "count" and not colon)):
             return None
-        if not AGGREGATES[aggregate].has_weights:
+        if not definition.has_weights:
             return cls(aggregate, rest)
         pairs = [(rest[:at], rest[at + 1 :]) for at in range(1, len(rest) - 1) if rest[at] == ":"]
         return cls(aggregate, *max(pairs, key=lambda pair: sum(map(is_column, pair)))) if pairs else None
@@ -54,7 +73,9 @@ class AggregateSpec(NamedTuple):
 
     @property
     def definition(self) -> Aggregate:
-        return AGGREGATES[self.aggregate]
+        definition = aggregate_called(self.aggregate)
+        assert definition
+        return definition
 
     @property
     def is_extreme(self) -> bool:

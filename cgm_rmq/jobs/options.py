@@ -10,7 +10,7 @@ import numpy as np
 
 from ..aggregates.fill import as_fill
 from ..aggregates.ranges import Closed
-from ..aggregates.specs import AGGREGATES
+from ..aggregates.specs import NAMES
 from ..columns.inputs import as_list
 from ..columns.tables import Table
 from ..columns.zones import check_zone
@@ -30,7 +30,8 @@ SpanList: TypeAlias = WindowLike | Sequence[WindowLike] | None
 LimitLike: TypeAlias = Names | float  # a column, an expression, or a constant
 
 FIND = (
-    f"WHAT is {listed(list(AGGREGATES), 'or')}; count alone counts rows, and wmean takes C:WEIGHTS; several with commas"
+    f"WHAT is {listed(NAMES, 'or')}, as in p99.9; count alone counts rows, and wmean takes C:WEIGHTS; "
+    "several with commas"
 )
 limit = partial(declare, convert=as_limit, metavar="COLUMN|EXPR")
 spans = partial(declare, convert=as_list, metavar="SPAN", is_list=True)

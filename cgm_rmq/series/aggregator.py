@@ -2,13 +2,14 @@
 
 Minima and maxima alone, of ranges of positions, go by the protocol of Mongelli and Song, which settles most wide ranges
 without asking any rank. Anything else goes through the general reducer. Both give the same states.
+An aggregate whose pieces do not combine, such as a median, then has a question for the selector.
 """
 
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..aggregates.base import AggregateInput, AggregateResult, PartialStates
+from ..aggregates.base import AggregateInput, AggregateResult, PartialStates, Pending
 from ..aggregates.gaps import Gaps
 from ..aggregates.min_max import ArgExtreme
 from ..aggregates.ranges import RangeQueries, Ranges
@@ -41,14 +42,18 @@ def aggregate(
     states = _reduce(series, reductions_of(inputs), ranges, replicated)
     with phase("query"):
         partial = PartialStates(queries, ranges, gaps, describe, states, series.cache.reports, {})
-        results = {
+        steps = {
             spec: spec.definition.finish(one, partial) if one else AggregateResult(Column(ranges.counts))
             for spec, one in inputs.items()
         }
+        results = {spec: result for spec, result in steps.items() if isinstance(result, AggregateResult)}
+        if pending := {spec: result for spec, result in steps.items() if isinstance(result, Pending)}:
+            answers = series.selector.answer(ranges, [one.question for one in pending.values()])
+            results |= {spec: one.finish(answer) for (spec, one), answer in zip(pending.items(), answers, strict=True)}
         if series.words and (coded := [spec for spec, one in inputs.items() if one and gives_text(spec, one)]):
             texts = series.words.decoded([results[spec].values for spec in coded])
             results |= {spec: results[spec]._replace(values=text) for spec, text in zip(coded, texts, strict=True)}
-    return results
+    return {spec: results[spec] for spec in inputs}
 
 
 def gives_text(spec: AggregateSpec, given: AggregateInput) -> bool:

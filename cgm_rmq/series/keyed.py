@@ -43,7 +43,7 @@ from ..rmq.block_index import Settings
 from ..rmq.found import Found
 from ..rmq.range_index import Empty, Nan
 from . import rows as keyed
-from . import words
+from . import selector, words
 from .aggregator import InputBySpec, aggregate, gives_text, input_for, reductions_of
 from .arguments import (
     bound_arguments,
@@ -268,6 +268,7 @@ class KeyedSeries(Stored):
 
             has_text = any(one and gives_text(spec, one) for spec, one in inputs.items())
             rounds = self._rounds(spreading, bool(prevailing)) + words.ROUNDS * has_text
+            rounds += _selecting_rounds(inputs, spreading)
             with machine.operation("KeyedSeries.aggregate", rounds):
                 ranges = self._locate(queries := series.fitted(given), True, spreading, reductions)
                 gaps = None if fill is None else series.gaps(queries, ranges)
@@ -347,7 +348,7 @@ class KeyedSeries(Stored):
         machine, series = self._machine, self._series
         shares = {name: given for name, given in (("drawdown", drawdown), ("runup", runup)) if given is not None}
         more_rounds = (FIND_ROUNDS + Balance.of(balance).rounds) * (bool(shares) or find is not None)
-        with machine.operation("KeyedSeries.first_outside", _search_rounds(balance) + more_rounds):
+        with machine.operation("KeyedSeries.first_outside", None):
             self._check_switches(strict=strict, open_ended=open_ended)
             spreading, (low, high) = as_balance(machine, balance), low_and_high(columns, self._about.titles)
             machine.require_same(columns=(low, high), **{"whether there are stops": stops is not None})
@@ -366,15 +367,17 @@ class KeyedSeries(Stored):
                 limits.append(trailing_limit(self._compared(low), name == "runup", given[name], f"{name}[{{}}]".format))
             queries = RangeQueries(given["starts"], given.get("stops"), labels)
             queries = queries.opened() if open_ended else queries
-            ranges, describe = self._locate(queries, True, spreading), partial(_described, queries)
-            exits = first_outside(series, ranges, limits, bool(strict), spreading)
-            exits.refuse_not_positive(self._about.titles[low], describe)
-            found = exits.columns()
-            if inputs:
-                through = through_rows(series, queries, ranges, exits, reductions_of(inputs))
-                found |= self._columns_of(aggregate(series, inputs, *through, None, describe))
-            if more_rounds:
-                machine.barrier()  # any rank may have raised since the last round
+            rounds = _search_rounds(balance) + more_rounds + _selecting_rounds(inputs, spreading)
+            with machine.operation("KeyedSeries.first_outside", rounds):
+                ranges, describe = self._locate(queries, True, spreading), partial(_described, queries)
+                exits = first_outside(series, ranges, limits, bool(strict), spreading)
+                exits.refuse_not_positive(self._about.titles[low], describe)
+                found = exits.columns()
+                if inputs:
+                    through = through_rows(series, queries, ranges, exits, reductions_of(inputs))
+                    found |= self._columns_of(aggregate(series, inputs, *through, None, describe))
+                if more_rounds:
+                    machine.barrier()  # any rank may have raised since the last round
         return to_arrow_table(found)
 
     @overload
@@ -662,6 +665,10 @@ class KeyedSeries(Stored):
 
 def _search_rounds(balance: object) -> int:
     return SEARCH_ROUNDS * (3 if Balance.of(balance) is Balance.ALWAYS else 1)
+
+
+def _selecting_rounds(inputs: InputBySpec, balance: Balance) -> int:
+    return selector.rounds(balance) * any(spec.definition.asks for spec in inputs)
 
 
 def _described(queries: RangeQueries, row: int) -> str:

@@ -41,6 +41,7 @@ from .key_index import KeyIndex
 from .key_ranges import KeyRanges, reduce_by_keys
 from .reducer import IndexCache
 from .rows import KeyedRows, SortColumns, arrange
+from .selector import Selector
 from .sorting import Sorted
 from .summaries import Summaries
 from .words import Words
@@ -128,6 +129,10 @@ class Series:
         columns = {number: column.values for number, column in enumerate(self.columns)}
         own = RowBlock(self.partition.start, columns, labels, self.settings, self.machine.size)
         return IndexCache(self.machine, self.order, own, Summaries(self.machine, self.order))
+
+    @cached_property
+    def selector(self) -> Selector:
+        return Selector(self.machine, self.order, self.cache.own)
 
     @property
     def _key_columns(self) -> dict[str, KeyIndex]:

@@ -189,7 +189,10 @@ def test_positions_stay_those_of_the_source(comm, n, closed, grouped, seed):
 def test_rounds_do_not_grow_with_windows_or_aggregates(comm):
     ticks, spent = Ticks(200, "interleaved", 1), []
     events = ticks.events()
-    for before, find in ([3], ["max:v", "sum:v", "last:kind"]), ([3, 9, 27, 81], [*FIND, "first:kind"]):
+    for before, find in (
+        ([999], ["max:v", "sum:v", "last:kind", "distinct:v"]),
+        ([3, 9, 27, 999], [*FIND, "first:kind"]),
+    ):
         with measure() as cost:
             options = {"at": "t", "before": before, "find": find, "fetch": "w", "key": "k", "by": "g", "nan": "omit"}
             run(comm, cgm_rmq.query, ticks.table, events, **options | {"find": [*find, "count:w"]})

@@ -1,4 +1,4 @@
-"""var, std, wmean, drawdown, runup, fall, rise, text and trailing stops, against a scan of each range."""
+"""var, std, wmean, drawdown, runup, fall, rise, percentiles, text and trailing stops, against a scan of each range."""
 
 import math
 import pickle
@@ -51,6 +51,7 @@ def points(comm, kind, arrangement, n, seed, omit):
 def of_points(rows, omit):
     words = [row["t"] for row in rows if row["t"] is not None or not omit] or [None]
     found = {"first_t": words[0], "last_t": words[-1], "count_t": sum(row["t"] is not None for row in rows)}
+    found["distinct_t"] = len({row["t"] for row in rows} - {None})
     return found | scanned([(row["v"], row["w"], 1) for row in rows], omit) | {"count": len(rows)}
 
 
@@ -60,7 +61,7 @@ def test_points(comm, kind, arrangement, n, closed, seed):
     series, rows, keys, by_group = points(comm, kind, arrangement, n, seed, omit)
     rng = np.random.default_rng([seed, rank_and_size(comm)[0]])
     (starts, stops), groups = np.sort(rng.integers(-2, n + 4, (2, 12)), axis=0), rng.integers(0, 4, 12)
-    find, stops[0] = [*ALL, "count", *["first:t", "last:t", "count:t"] * (n > 0)], starts[0]
+    find, stops[0] = [*ALL, "count", *["first:t", "last:t", "count:t", "distinct:t"] * (n > 0)], starts[0]
     found = series.aggregate(find, starts, stops, groups, closed=closed, prevailing=prevailing, balance=balance)
     for row, start, stop, group in zip(found.to_pylist(), starts, stops, groups, strict=True):
         own, (low, high) = by_group[group], np.add((start, stop), CLOSED[closed])
@@ -140,7 +141,7 @@ def test_equal_values_have_no_variance_and_huge_ones_a_std(comm):
 def test_infinities(comm):
     found = whole(comm, [*NEW], v=[1, math.inf, math.inf, 2], w=[1, 1, 1, -9])
     assert math.isnan(found.pop("var_v")) and math.isnan(found.pop("std_v"))
-    assert list(found.values()) == [-math.inf, -1, math.inf, -math.inf, math.inf]
+    assert list(found.values()) == [-math.inf, -1, math.inf, -math.inf, math.inf, math.inf, math.inf, 3]
     assert math.isnan(whole(comm, ["wmean:v:w"], v=[1, 2], w=[1, math.inf])["wmean_v"])
     assert whole(comm, ["wmean:v:w"], v=[1, 2], w=[1, -1]) == {"wmean_v": None}
 
@@ -175,7 +176,7 @@ def test_times_and_the_ends_of_integers(comm):
         ("var:v", [timedelta(1)], "a std but no var"),
         ("std:v", np.array([5], "M8[D]"), "points in time"),
         ("rise:v", [-(2**63), 2**62], "the rise of 'v' overflows"),
-        ("sum:v", ["a"], "'v' holds text, which has no sum; first, last and count take text"),
+        ("sum:v", ["a"], "'v' holds text, which has no sum; first, last, count and distinct take text"),
         ("wmean:v", [1], "wmean:COLUMN:WEIGHTS"),
     ],
 )
@@ -207,7 +208,7 @@ def test_what_a_trailing_stop_refuses(comm):
 def test_rounds_do_not_grow_with_what_is_found(comm):
     table, spent = table_of("prices", 99, np.random.default_rng(0)), []
     table = mine(comm, table.append_column("u", table["t"]))
-    for find in ["sum:v", "first:t"], [*ALL, "first:t", "last:t", "last:u"]:
+    for find in ["sum:v", "first:t", "distinct:v"], [*ALL, "first:t", "last:t", "last:u", "distinct:u", "p5:w"]:
         series = KeyedSeries(table, comm=comm)
         with measure() as cost:
             series.aggregate(find, [0], [99])
