@@ -27,7 +27,7 @@ class Contains(Reduction):
     def step(self, rows: RowBlock, reports: list[Any]) -> Step:
         value, side, _ = self.domain.neighbours(Column(fill_in_type_of(self.domain.dtype, self.fill)), "fill")
         others = Absences.of((rows.columns[self.column] == value) & (side == 0))
-        return lambda starts, stops: {FOUND: others.present(stops) - others.present(starts) < stops - starts}
+        return lambda starts, stops: {FOUND: others.present_in(starts, stops) < stops - starts}
 
     def combine(self, earlier: State, later: State) -> State:
         return {FOUND: earlier[FOUND] | later[FOUND]}

@@ -22,6 +22,12 @@ class Absences(NamedTuple):
         """How many rows before each stop are not missing."""
         return stops - self._count(self.rows, stops, after_equal=False)
 
+    def present_in(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        """How many rows of each range are not missing."""
+        return (
+            self.present(stops) - self.present(starts) if self.missing else np.subtract(stops, starts, dtype=np.int64)
+        )
+
     def nth_present(self, numbers: np.ndarray) -> np.ndarray:
         """The row number of the n-th present row, from 0, for each n. It is out of range if there is no such row."""
         return numbers + self._count(self.present_before, numbers, after_equal=True)

@@ -7,8 +7,7 @@ import numpy as np
 from ..jit.decorators import kernel, unsigned
 from ..jit.intrinsics import pointer, prefetch
 from .hashing import VACANT, scramble
-from .rows import take
-from .sorting import stable_order
+from .sorting import sorted_with_order
 
 MOST_HASHED = 1 << 16  # different keys, whose table stays in the cache; more are sorted
 AHEAD = 32
@@ -35,8 +34,7 @@ class DenseRanks(NamedTuple):
             by_key = different[:count].argsort()
             _renumber(by_key.argsort(), codes)
             return cls(codes, different[by_key])
-        by_key = stable_order(keys)
-        different = take(keys, by_key)
+        different, by_key = sorted_with_order(keys)
         count = _number_in_order(by_key, different, codes)
         return cls(codes, different if count == len(keys) else different[:count].copy())
 

@@ -87,13 +87,20 @@ def _fill_bits(all_keys: np.ndarray, order: Order, all_bits: np.ndarray) -> None
     keys, bits = pointer(all_keys), pointer(all_bits)
     for i in range(len(all_keys)):
         ordinal = (keys[i] - order.bias) ^ order.flip
-        bits[i] = ~order.top - ordinal if order.infinity and ordinal < 0 else ordinal
+        bits[i] = choose((order.infinity != 0) & (ordinal < 0), ~order.top - ordinal, ordinal)
 
 
 @kernel
 def _fill_keys(bits: np.ndarray, order: Order, keys: np.ndarray) -> None:
     for i in range(len(bits)):
         keys[i] = to_key(bits[i], order)
+
+
+@inline
+def load_keys(data: Any, order: Order, start: int, stop: int, base: int, keys: Any) -> None:
+    """Put the keys of data[start:stop] at their distances from `base`. In a loop of its own, this is vectorised."""
+    for at in range(start - base, stop - base):
+        keys[at] = to_key(data[base + at], order)
 
 
 @inline

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from ..jit.decorators import kernel
+from ..jit.intrinsics import pointer
 from ..jit.threads import in_slices
 from . import quickselect, wavelet_matrix
 from .dense_ranks import DenseRanks
@@ -49,9 +50,11 @@ class OrderStatistics:
         Ranks count from 0, and a row takes as many as it weighs. One that the range does not have gives any key, and a
         negative one costs nothing.
         """
-        found, (scanned, longest, moves) = np.zeros((2, *ranks.shape), np.int64), _work(starts, stops, ranks)
+        starts, stops, ranks = map(np.ascontiguousarray, (starts, stops, ranks))
+        scans, longests, moves = zip(*(_cost_of_scans(starts, stops, own) for own in ranks), strict=True)
+        found, scanned, longest = np.zeros((2, *ranks.shape), np.int64), sum(scans), max(longests)
         entering = rows_entering(starts, stops) if self.weights is None else -1
-        slid = SLIDING_A_ROW * entering + moves if entering >= 0 else math.inf
+        slid = SLIDING_A_ROW * entering + sum(moves) if entering >= 0 else math.inf
 
         def scan(rows: slice) -> None:
             room, weights = np.empty((2, longest), np.int64), NO_WEIGHTS if self.weights is None else self.weights
@@ -76,6 +79,7 @@ class OrderStatistics:
 
     def count_distinct(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
         """How many different keys each range has: that is, rows whose previous equal lies before the start."""
+        starts, stops = np.ascontiguousarray(starts), np.ascontiguousarray(stops)
         entering, longest = rows_entering(starts, stops), int((stops - starts).max(initial=0))
         if self._matrix_pays(True, SLIDING_A_ROW * entering if entering >= 0 else math.inf, len(starts)):
             return self._count_below(self._matrix(True)[0], starts, stops, starts + 1)
@@ -136,14 +140,13 @@ def _narrowed(weights: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _work(starts: np.ndarray, stops: np.ndarray, ranks: np.ndarray) -> tuple[int, int, int]:
-    """The cost of scans, the most rows that one would read, and how far the ranks move from range to range."""
-    scanned = longest = moves = 0
-    for row in range(len(ranks)):
-        last = 0
-        for i in range(len(starts)):
-            length, rank = stops[i] - starts[i], ranks[row, i]
-            if length > 0 and rank >= 0:
-                scanned, longest = scanned + STARTING_A_SCAN + length, max(longest, length)
-                moves, last = moves + abs(min(rank, length) - last), min(rank, length)
+def _cost_of_scans(all_starts: np.ndarray, all_stops: np.ndarray, all_ranks: np.ndarray) -> tuple[int, int, int]:
+    """That for one rank of each range; the most rows of any; and how far the ranks move from range to range."""
+    starts, stops, ranks = pointer(all_starts), pointer(all_stops), pointer(all_ranks)
+    scanned = longest = moves = last = 0
+    for i in range(len(all_starts)):
+        length, rank = stops[i] - starts[i], ranks[i]
+        if length > 0 and rank >= 0:
+            scanned, longest = scanned + STARTING_A_SCAN + length, max(longest, length)
+            moves, last = moves + abs(min(rank, length) - last), min(rank, length)
     return scanned, longest, moves

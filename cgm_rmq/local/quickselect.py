@@ -6,9 +6,8 @@ import numpy as np
 
 from ..jit.decorators import inline, kernel, signed, unsigned
 from ..jit.intrinsics import choose, high_product, pointer, prefetch
-from ..jit.vectors import to_key
 from .hashing import scramble
-from .order import HIGHEST, Order
+from .order import HIGHEST, Order, load_keys
 
 AHEAD = 8  # ranges
 
@@ -35,8 +34,7 @@ def select(
         start, count, rank = starts[i], stops[i] - starts[i], ranks[i]
         if count <= 0 or rank < 0:
             continue
-        for at in range(count):
-            keys[at] = to_key(data[start + at], order)
+        load_keys(data, order, start, start + count, start, keys)
         for at in range(count if len(weights) else 0):
             own_weights[at] = given_weights[start + at]
         lower[i], upper[i] = _select(keys, own_weights, len(weights) > 0, count, rank)

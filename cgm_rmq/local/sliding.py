@@ -6,16 +6,16 @@ twice, whatever the data and the windows are, and no branch depends on the data.
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..jit.decorators import inline, kernel
+from ..jit.decorators import kernel
 from ..jit.intrinsics import choose, pointer
 from ..jit.threads import in_slices
-from ..jit.vectors import LANES, to_key
+from ..jit.vectors import LANES
 from .few import are_few
-from .order import HIGHEST, Order
+from .order import HIGHEST, Order, load_keys
 
 NO_BOUNDS = np.empty(0, np.int64)
 AHEAD = 128  # rows by which the running minimum is extended at once
@@ -107,14 +107,14 @@ def _slide(
                 continue
             if start >= pivot:
                 base, pivot, done, best_key = start, stop, stop, HIGHEST
-                _load_keys(data, order, start, stop, base, keys)
+                load_keys(data, order, start, stop, base, keys)
                 for at in range(stop - 1 - base, -1, -1):
                     best, best_key = choose(keys[at] <= best_key, base + at, best), min(keys[at], best_key)
                     keys[at], indices[at] = best_key, best
                 best_key = HIGHEST
             elif stop > done:
                 further = min(max(stop, done + min(pivot - base, AHEAD)), len(bits))
-                _load_keys(data, order, done, further, base, keys)
+                load_keys(data, order, done, further, base, keys)
                 for at in range(done - base, further - base):
                     best, best_key = choose(keys[at] < best_key, base + at, best), min(keys[at], best_key)
                     keys[at], indices[at] = best_key, best
@@ -124,10 +124,3 @@ def _slide(
             if len(positions):
                 found[row] = position
         first_row, group = high, group + 1
-
-
-@inline
-def _load_keys(data: Any, order: Order, start: int, stop: int, base: int, keys: Any) -> None:
-    """In a loop of its own, this is vectorised."""
-    for at in range(start - base, stop - base):
-        keys[at] = to_key(data[base + at], order)

@@ -10,9 +10,8 @@ import numpy as np
 
 from ..jit.decorators import inline, kernel, signed
 from ..jit.intrinsics import highest_bit, lowest_bit, pointer
-from ..jit.vectors import to_key
 from .dense_ranks import DenseRanks
-from .order import Order
+from .order import Order, load_keys
 
 WORD, WORD_BITS = 64, 6
 
@@ -28,8 +27,8 @@ class Stretch(NamedTuple):
     @classmethod
     def of(cls, bits: np.ndarray, order: Order, starts: np.ndarray, stops: np.ndarray) -> "Stretch":
         keys = np.empty(rows_entering(starts, stops), np.int64)
-        own_starts, own_stops = np.zeros((2, len(starts)), np.int64)
-        _gather(bits, order, starts, stops, keys, own_starts, own_stops)
+        own_starts, own_stops = np.empty((2, len(starts)), np.int64)
+        _gather(bits, order, starts, stops, (keys, own_starts, own_stops))
         return cls(*DenseRanks.of(keys), own_starts, own_stops)
 
     def select(self, ranks: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
@@ -44,10 +43,11 @@ class Stretch(NamedTuple):
 
 
 @kernel
-def rows_entering(starts: np.ndarray, stops: np.ndarray) -> int:
+def rows_entering(all_starts: np.ndarray, all_stops: np.ndarray) -> int:
     """How many rows the ranges hold together, if neither end of those that are not empty ever moves back; else -1."""
+    starts, stops = pointer(all_starts), pointer(all_stops)
     last_start = last_stop = rows = 0
-    for i in range(len(starts)):
+    for i in range(len(all_starts)):
         if starts[i] < stops[i]:
             if starts[i] < last_start or stops[i] < last_stop:
                 return -1
@@ -57,25 +57,22 @@ def rows_entering(starts: np.ndarray, stops: np.ndarray) -> int:
 
 @kernel
 def _gather(
-    bits: np.ndarray,
-    order: Order,
-    starts: np.ndarray,
-    stops: np.ndarray,
-    gathered: np.ndarray,
-    own_starts: np.ndarray,
-    own_stops: np.ndarray,
+    bits: np.ndarray, order: Order, all_starts: np.ndarray, all_stops: np.ndarray, into: tuple[np.ndarray, ...]
 ) -> None:
-    data, keys = pointer(bits), pointer(gathered)
+    """Write the keys of a stretch's rows, and its starts and stops, `into` three arrays."""
+    data, starts, stops, count = pointer(bits), pointer(all_starts), pointer(all_stops), len(all_starts)
+    keys, own_starts, own_stops = pointer(into[0]), pointer(into[1]), pointer(into[2])
     first = reached = skipped = 0  # the rows from `first` up to `reached` are yet to be copied
-    for i in range(len(starts) + 1):
-        if i == len(starts) or reached < starts[i] < stops[i]:
-            for row in range(first, reached):
-                keys[row - skipped] = to_key(data[row], order)
-            if i == len(starts):
-                break
-            first, skipped = starts[i], skipped + starts[i] - reached
-        if starts[i] < stops[i]:
-            own_starts[i], own_stops[i], reached = starts[i] - skipped, stops[i] - skipped, stops[i]
+    for i in range(count):
+        start, stop = starts[i], stops[i]
+        if start >= stop:
+            own_starts[i] = own_stops[i] = 0
+            continue
+        if start > reached:
+            load_keys(data, order, first, reached, skipped, keys)
+            first, skipped = start, skipped + start - reached
+        own_starts[i], own_stops[i], reached = start - skipped, stop - skipped, stop
+    load_keys(data, order, first, reached, skipped, keys)
 
 
 @kernel
@@ -84,9 +81,9 @@ def _select(
     histogram: np.ndarray,
     held_codes: np.ndarray,
     held_words: np.ndarray,
-    ranks: np.ndarray,
-    lower: np.ndarray,
-    upper: np.ndarray,
+    all_ranks: np.ndarray,
+    all_lower: np.ndarray,
+    all_upper: np.ndarray,
 ) -> None:
     codes, keys, counts = pointer(stretch.codes), pointer(stretch.keys), pointer(histogram)
     starts, stops, held, words = (
@@ -95,8 +92,9 @@ def _select(
         pointer(held_codes),
         pointer(held_words),
     )
+    ranks, lower, upper = pointer(all_ranks), pointer(all_lower), pointer(all_upper)
     left = entered = cursor = below = 0  # so many rows of the range have a code below the cursor
-    for i in range(len(ranks)):
+    for i in range(len(all_ranks)):
         if starts[i] >= stops[i] or ranks[i] < 0:
             continue
         while entered < stops[i]:

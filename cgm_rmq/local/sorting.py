@@ -8,6 +8,8 @@ from ..jit.vectors import to_key
 from .order import Order, beats
 from .rows import as_words, take
 
+MOST_MOVES_A_KEY = 4  # on average, in mending an order
+
 
 def stable_order(keys: np.ndarray) -> np.ndarray:
     """As `np.argsort(kind="stable")` for signed integers, several times as fast.
@@ -18,13 +20,47 @@ def stable_order(keys: np.ndarray) -> np.ndarray:
     position_bits, lowest = max(len(keys) - 1, 1).bit_length(), int(keys.min()) if len(keys) else 0
     order = None
     for shift in range(0, max((int(keys.max(initial=lowest)) - lowest).bit_length(), 1), 64 - position_bits):
-        words = np.empty(len(keys), np.uint64)
-        _pack(keys if order is None else take(keys, order), lowest, shift, position_bits, words)
-        words.sort()
-        words &= np.uint64((1 << position_bits) - 1)
-        order = words.view(np.int64) if order is None else take(order, words.view(np.int64))
+        by_bits = _order_by_bits(keys if order is None else take(keys, order), lowest, shift, position_bits)
+        order = by_bits if order is None else take(order, by_bits)
     assert order is not None
     return order
+
+
+def sorted_with_order(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Some int64 keys in order, and their `stable_order`. There must be some.
+
+    Floats fill all their bits, and yet few share their highest ones. So one pass sorts by those, and mends the rest.
+    """
+    position_bits, lowest = max(len(keys) - 1, 1).bit_length(), int(keys.min())
+    shift = max((int(keys.max()) - lowest).bit_length() + position_bits - 64, 0)
+    in_order = take(keys, order := _order_by_bits(keys, lowest, shift, position_bits))
+    if shift and not _insertion_sort(in_order, order, MOST_MOVES_A_KEY * len(keys)):
+        del in_order, order
+        in_order = take(keys, order := stable_order(keys))
+    return in_order, order
+
+
+def _order_by_bits(keys: np.ndarray, lowest: int, shift: int, position_bits: int) -> np.ndarray:
+    """The stable order by as many bits of keys - lowest, from the bit `shift` up, as fit beside a position."""
+    _pack(keys, lowest, shift, position_bits, words := np.empty(len(keys), np.uint64))
+    words.sort()
+    words &= np.uint64((1 << position_bits) - 1)
+    return words.view(np.int64)
+
+
+@kernel
+def _insertion_sort(all_keys: np.ndarray, order: np.ndarray, most_moves: int) -> bool:
+    """Sort the keys and their order alike. It gives up if that takes more moves."""
+    keys, rows = pointer(all_keys), pointer(order)
+    for i in range(1, len(all_keys)):
+        if keys[i] < keys[i - 1]:
+            key, row, at = keys[i], rows[i], i
+            while at and key < keys[at - 1]:
+                keys[at], rows[at], at = keys[at - 1], rows[at - 1], at - 1
+            keys[at], rows[at], most_moves = key, row, most_moves - (i - at)
+            if most_moves < 0:
+                return False
+    return True
 
 
 @kernel

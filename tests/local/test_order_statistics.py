@@ -7,6 +7,7 @@ from support import DTYPES, awkward_values
 from cgm_rmq.local import dense_ranks, order_statistics
 from cgm_rmq.local.order import BY_VALUE, bits_of, order_of, values_with_keys, wide_keys_of
 from cgm_rmq.local.order_statistics import OrderStatistics
+from cgm_rmq.local.sorting import sorted_with_order
 
 COSTS = {
     "scan": {"SLIDING_A_ROW": 10**9, "BUILDING_A_ROW": 10**18},
@@ -80,3 +81,11 @@ def test_the_matrix_is_built_only_when_it_pays_and_is_small():
 
     assert medians(starts, 9) == medians(starts[:2], n // 2) == medians(np.arange(n - 999), 1000) == 0
     assert 0 < medians(starts, 1000) <= 16 * n
+
+
+@pytest.mark.parametrize("spread", [1, 2**20, 2**40, 2**62])
+def test_keys_that_share_their_highest_bits_are_sorted_too(spread):
+    keys = np.append(np.random.default_rng(0).integers(0, spread, 9000), [-(2**63), 2**63 - 1])
+    in_order, order = sorted_with_order(keys)
+    np.testing.assert_array_equal(order, keys.argsort(kind="stable"))
+    np.testing.assert_array_equal(in_order, keys[order])
