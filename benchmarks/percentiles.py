@@ -129,7 +129,9 @@ def costs() -> Rows:
     for kind, name in product(FINDS, bounds):
 
         def ask(kind: str = kind, name: str = name) -> object:
-            return cgm_rmq.KeyedSeries(values, comm=COMM).aggregate([f"{kind}:value"], *bounds[name])
+            return cgm_rmq.KeyedSeries(values, comm=COMM).aggregate(
+                [f"{kind}:value"], *bounds[name], balance=name == "all"
+            )
 
         ask()  # loading the kernels allocates too
         yield {"find": kind, "ranges": name} | cost(ask, ROWS_A_RANK)

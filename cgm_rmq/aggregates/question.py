@@ -28,18 +28,29 @@ class Sample(NamedTuple):
         return (starts + 1, stops - 1) if self.ruler else (starts, stops)
 
 
+class Subject(NamedTuple):
+    """What an index is built for: to select from a sample, or to count its different keys."""
+
+    sample: Sample
+    is_counted: bool
+
+
 class Question(NamedTuple):
     """For each range, the keys at some ranks, as `OrderStatistics.select` finds them; or else how many keys differ."""
 
     sample: Sample
     ranks: np.ndarray | None = None
 
+    @property
+    def subject(self) -> Subject:
+        return Subject(self.sample, self.ranks is None)
+
     def take(self, ranges: np.ndarray) -> "Question":
         return self if self.ranks is None else self._replace(ranks=self.ranks.take(ranges, axis=1))
 
     @staticmethod
     def joined(questions: list["Question"]) -> "Question":
-        """One that stands for several of the same kind, about one sample."""
+        """One that stands for several about one subject."""
         ranks = [question.ranks for question in questions if question.ranks is not None]
         return questions[0]._replace(ranks=np.concatenate(ranks)) if len(ranks) > 1 else questions[0]
 

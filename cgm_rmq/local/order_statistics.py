@@ -36,7 +36,8 @@ class OrderStatistics:
     """Those of a block's keys. A range that is empty may lie anywhere. Bounds, ranks and weights are int64."""
 
     def __init__(self, bits: np.ndarray, order: Order, weights: np.ndarray | None = None, threads: int = 1) -> None:
-        self.bits, self.order, self.weights, self._threads = np.ascontiguousarray(bits), order, weights, threads
+        self.bits, self.order, self.threads = np.ascontiguousarray(bits), order, threads
+        self.weights = None if weights is None else np.ascontiguousarray(weights)
         self._matrices: dict[bool, tuple[WaveletMatrix, np.ndarray]] = {}  # by whether each is of previous rows
         self._overpaid = {False: 0.0, True: 0.0}  # for want of each
 
@@ -70,11 +71,11 @@ class OrderStatistics:
                 wavelet_matrix.select(matrix, keys, starts[rows], stops[rows], own, lower, upper)
 
         if self._matrix_pays(False, min(scanned, slid), ranks.size):
-            in_slices(self._threads, len(starts), partial(descend, *self._matrix(False)))
+            in_slices(self.threads, len(starts), partial(descend, *self._matrix(False)))
         elif slid < scanned:
             self._in_stretches(starts, stops, entering, longest, slide)
         else:
-            in_slices(self._threads, len(starts), scan, scanned / ASKING_THE_MATRIX / max(len(starts), 1))
+            in_slices(self.threads, len(starts), scan, scanned / ASKING_THE_MATRIX / max(len(starts), 1))
         return found
 
     def count_distinct(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
@@ -100,7 +101,7 @@ class OrderStatistics:
         def count(rows: slice) -> None:
             wavelet_matrix.count_below(matrix, *(array[rows] for array in (*ranges_and_limits, found)))
 
-        in_slices(self._threads, len(found), count)
+        in_slices(self.threads, len(found), count)
         return found
 
     def _matrix_pays(self, of_previous: bool, other_cost: float, questions: int) -> bool:
@@ -131,7 +132,7 @@ class OrderStatistics:
             for rows in (slice(first, min(first + step, share.stop)) for first in range(share.start, share.stop, step)):
                 work(Stretch.of(self.bits, self.order, starts[rows], stops[rows]), rows)
 
-        in_slices(self._threads, len(starts), in_turn)
+        in_slices(self.threads, len(starts), in_turn)
 
 
 def _narrowed(weights: np.ndarray) -> np.ndarray:

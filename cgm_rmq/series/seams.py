@@ -9,12 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..aggregates.ranges import Ranges
+from ..local.fields import concatenate_fields, fields_of, slice_fields
 from ..local.hashing import distinct, homes
 from ..local.order import HIGHEST
 from ..local.rows import records, take
+from ..local.sorting import take_runs
 from ..machine.machine import Machine
-from ..machine.routing import deliver, route
+from ..machine.partition import Partition
+from ..machine.routing import deliver, route, store_runs
 from .sorting import Sorted
+from .statistics_owners import Owners
 
 FINDING_ROUNDS, NUMBERING_ROUNDS = 3, 2
 NO_RANK = -1
@@ -68,6 +72,26 @@ class Seams(NamedTuple):
 
         stops = route(machine, homes(codes[firsts], machine.size), places[firsts], answer)
         return take(stops, numbers) - (head_stops - crossing.starts)
+
+    def take(self, block: np.ndarray) -> np.ndarray:
+        """This rank's rows of the seams."""
+        return take_runs(block, self.runs["start"], self.runs["length"])
+
+    def dealt_out(self, blocks: Owners, crossing: Ranges, overlap: int) -> tuple[Owners, Ranges]:
+        """The seams in even shares, each with so many rows of the next; and ranges no longer than that, among those.
+
+        It takes three rounds and those of `numbers`. No share may be shorter than the overlap.
+        """
+        machine, ranks = self.machine, np.arange(self.machine.size)
+        even = Partition.even(self.row_count, machine.rank, machine.size)
+        own = {name: self.take(block) for name, block in blocks.rows.items()}
+        own = store_runs(machine, even, self.runs["number"], self.runs["length"], own)
+        counts = (ranks == machine.rank - 1) * overlap
+        nexts, _ = machine.alltoallv(records(**slice_fields(own, slice(counts.sum()))), counts)
+        partition = Partition(even.lengths + overlap * (ranks < machine.size - 1), machine.rank)
+        shares = Owners(machine, partition, blocks.statistics_of(concatenate_fields([own, fields_of(nexts)])), True)
+        starts = (numbers := self.numbers(crossing)) + even.owners(numbers) * np.int64(overlap)
+        return shares, Ranges.consecutive(starts, starts + crossing.counts, crossing.balance)
 
 
 def _at_homes(machine: Machine, order: Sorted, crossing: Ranges) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """The selector: it answers any number of `Question`s about each range, in rounds that do not depend on how many.
 
-A range within one block goes to its owner. Only if some range crosses ranks is an index built across them.
+A range within one block goes to its owner. Those that cross ranks are ranges of the *seams*. If they are short, the
+seams are dealt out so that each lies within one share. Otherwise an index of the seams is built across the ranks.
 """
 
 from dataclasses import dataclass, field
@@ -8,22 +9,23 @@ from functools import partial
 
 import numpy as np
 
-from ..aggregates.question import Question, Sample
+from ..aggregates.question import Question, Sample, Subject
 from ..aggregates.ranges import Ranges
 from ..aggregates.reduction import RowBlock
 from ..local.fields import Fields
 from ..local.order_statistics import OrderStatistics
 from ..machine.balancing import Balance
 from ..machine.machine import Machine
-from . import across_ranks
-from .across_ranks import SeamIndex, Subject
+from . import seam_index
+from .seam_index import SeamIndex
 from .seams import Seams
 from .sorting import Sorted
-from .statistics_owners import ask_statistics
+from .statistics_owners import Owners
 
 
 def rounds(balance: Balance) -> int:
-    return balance.rounds + 1 + across_ranks.ROUNDS
+    """The most that `Selector.answer` takes: within blocks, to count the other ranges, and for those."""
+    return balance.rounds + 1 + seam_index.ROUNDS
 
 
 @dataclass
@@ -35,66 +37,70 @@ class Selector:
     own: RowBlock
     statistics: dict[Sample, OrderStatistics] = field(default_factory=dict)
     whole_index: SeamIndex | None = None
-    spent: int = 0  # rows of seams that were indexed for one call only
+    spent: int = 0  # rows of seams that served one call only
 
     def answer(self, ranges: Ranges, questions: list[Question]) -> list[np.ndarray]:
         """The answer to each question. Its last axis has the ranges."""
         by_subject: dict[Subject, list[Question]] = {}
-        for question in sorted(questions, key=lambda question: question.ranks is None):
-            by_subject.setdefault(Subject.of(question), []).append(question)
-            if question.sample not in self.statistics:
-                self.statistics[question.sample] = question.sample.statistics(self.own)
+        for question in questions:
+            by_subject.setdefault(question.subject, []).append(question)
         with self.machine.operation("selecting", rounds(ranges.balance)):
-            found = self._of_all_ranges(ranges, [Question.joined(each) for each in by_subject.values()])
-        parts = {
-            subject: Question.parted(each, one) for (subject, each), one in zip(by_subject.items(), found, strict=True)
-        }
-        return [next(parts[Subject.of(question)]) for question in questions]
+            found = self._of_all_ranges(ranges, list(map(Question.joined, by_subject.values())))
+        parts = dict(zip(by_subject, map(Question.parted, by_subject.values(), found), strict=True))
+        return [next(parts[question.subject]) for question in questions]
 
     def _of_all_ranges(self, ranges: Ranges, questions: list[Question]) -> list[np.ndarray]:
-        machine, owners = self.machine, self.order.partition.owners
-        if machine.size == 1:
-            return self._within_blocks(ranges, questions)
+        blocks, owners = self._blocks([question.subject for question in questions]), self.order.partition.owners
+        if self.machine.size == 1:
+            return _ask(blocks, ranges, questions)
         crosses, has_rows = owners(ranges.starts) != owners(ranges.stops - 1), ranges.counts > 0
         within, crossing = np.flatnonzero(has_rows & ~crosses), np.flatnonzero(has_rows & crosses)
-        parts = [(within, self._within_blocks(ranges.take(within), [one.take(within) for one in questions]))]
-        if count := int(machine.allgather([len(crossing)]).sum()):
-            balance = Balance.ALWAYS if ranges.balance is Balance.ALWAYS else Balance.for_batch(count)
-            index = self._index_for(own := ranges.take(crossing), list(map(Subject.of, questions)))
-            parts.append((crossing, index.answer(own, [one.take(crossing) for one in questions], balance)))
-        found = [np.zeros((*answer.shape[:-1], len(crosses)), np.int64) for answer in parts[0][1]]
-        for rows, answers in parts:
-            for whole, answer in zip(found, answers, strict=True):
+        answers = _ask(blocks, ranges.take(within), [question.take(within) for question in questions])
+        others = self._across_ranks(ranges.take(crossing), [question.take(crossing) for question in questions])
+        found = [np.zeros((*answer.shape[:-1], len(crosses)), np.int64) for answer in answers]
+        for rows, of_rows in (within, answers), (crossing, others):
+            for whole, answer in zip(found, of_rows, strict=False):
                 whole[..., rows] = answer
         return found
 
-    def _within_blocks(self, ranges: Ranges, questions: list[Question]) -> list[np.ndarray]:
-        own, has_groups = [self.statistics[one.sample] for one in questions], len(self.order.parcels.codes) > 1
-        requests = {str(at): one.ranks.T for at, one in enumerate(questions) if one.ranks is not None}
-        reply, bounds = partial(_reply, [one.sample for one in questions]), (ranges.starts, ranges.stops)
-        machine, partition = self.machine, self.order.partition
-        replies = ask_statistics(machine, partition, own, reply, *bounds, requests, ranges.balance, has_groups)
-        return [answer.T for answer in replies.values()]
+    def _across_ranks(self, ranges: Ranges, questions: list[Question]) -> list[np.ndarray]:
+        """No answers, in one round, if no rank has such a range."""
+        counts, longests = self.machine.allgather([len(ranges.counts), ranges.counts.max(initial=0)]).T
+        if not counts.any():
+            return []
+        if ranges.balance is Balance.NEVER:  # even ranges that are spread evenly have medians that crowd a bucket
+            ranges = ranges._replace(balance=Balance.for_batch(counts.sum()))
+        subjects, indexed = [one.subject for one in questions], self.whole_index.subjects if self.whole_index else []
+        if self.whole_index and set(subjects) <= set(indexed):
+            return self.whole_index.answer(ranges, questions)
 
-    def _index_for(self, crossing: Ranges, subjects: list[Subject]) -> SeamIndex:
-        if self.whole_index and set(subjects) <= set(self.whole_index.subjects):
-            return self.whole_index
-        seams = Seams.of(self.machine, self.order, crossing, self.spent)
-        if seams.are_whole and self.whole_index:  # so that calls which take turns do not replace each other's index
-            subjects, self.whole_index = [*self.whole_index.subjects, *subjects], None
-        statistics = {subject: self.statistics[subject.sample] for subject in subjects}
-        index = SeamIndex.of(seams, statistics, self.own.settings.threads)
-        if seams.are_whole:
-            self.whole_index = index
-        else:
-            self.spent += seams.row_count
-        return index
+        seams = Seams.of(self.machine, self.order, ranges, self.spent)
+        if seams.are_whole:  # the new index also serves what the old one did, or calls in turn would each build one
+            subjects, self.whole_index = list(dict.fromkeys([*indexed, *subjects])), None
+            self.whole_index = SeamIndex.of(seams, subjects, self._blocks(subjects).own)
+            return self.whole_index.answer(ranges, questions)
+        self.spent, blocks, longest = self.spent + seams.row_count, self._blocks(subjects), int(longests.max())
+        if longest <= seams.row_count // self.machine.size:
+            return _ask(*seams.dealt_out(blocks, ranges, longest), questions)
+        return SeamIndex.of(seams, subjects, blocks.own).answer(ranges, questions)
+
+    def _blocks(self, subjects: list[Subject]) -> Owners:
+        for sample in (sample for sample, _ in subjects if sample not in self.statistics):
+            self.statistics[sample] = sample.statistics(self.own)
+        own = [self.statistics[sample] for sample, _ in subjects]
+        return Owners(self.machine, self.order.partition, own, has_groups=len(self.order.parcels.codes) > 1)
+
+
+def _ask(owners: Owners, ranges: Ranges, questions: list[Question]) -> list[np.ndarray]:
+    """The answers for ranges that each have one owner. A question's ranks and its answer are named by its number."""
+    requests = {str(at): question.ranks.T for at, question in enumerate(questions) if question.ranks is not None}
+    reply = partial(_reply, [question.sample for question in questions])
+    return [answer.T for answer in owners.ask(ranges.starts, ranges.stops, requests, reply, ranges.balance).values()]
 
 
 def _reply(
     samples: list[Sample], own: list[OrderStatistics], starts: np.ndarray, stops: np.ndarray, requests: Fields
 ) -> Fields:
-    """The answer about each sample, named by its number. So are its ranks among the requests, if it has any."""
     replies = {}
     for at, (sample, statistics) in enumerate(zip(samples, own, strict=True)):
         if (ranks := requests.get(str(at))) is None:

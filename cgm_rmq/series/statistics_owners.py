@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..local.fields import Fields, fields_of
+from ..local.fields import Fields, fields_of, slice_fields
 from ..local.order_statistics import OrderStatistics
 from ..local.rows import records
 from ..machine.balancing import Balance, Copy
@@ -17,37 +17,52 @@ from .finders import ByIndex, in_swept_order
 Reply = Callable[[list[OrderStatistics], np.ndarray, np.ndarray, Fields], Fields]  # from starts, stops and requests
 
 
-def ask_statistics(
-    machine: Machine,
-    partition: Partition,
-    own: list[OrderStatistics],
-    reply: Reply,
-    starts: np.ndarray,
-    stops: np.ndarray,
-    requests: Fields,
-    balance: Balance,
-    has_groups: bool = False,
-) -> Fields:
-    """The reply of each range's owner, from its `own` statistics, in the rounds of `balance`."""
-    if machine.size == 1 and not has_groups:
-        return reply(own, starts, stops, requests)
-    ranks, kind = partition.owners(starts), position_type(partition.n) if machine.size > 1 else np.int64
-    balance = balance.settled(machine, lambda: np.bincount(ranks, minlength=1))
-    requests = requests | {"start": starts.astype(kind, copy=False), "stop": stops.astype(kind, copy=False)}
-    return ask_owners(machine, _Owner(ByIndex(partition, has_groups), own, reply), ranks, requests, balance)[0]
+class Owners(NamedTuple):
+    """Rows that are split among the ranks, with this rank's statistics of some of their columns."""
+
+    machine: Machine
+    partition: Partition
+    own: list[OrderStatistics]
+    has_groups: bool = False
+
+    def ask(self, starts: np.ndarray, stops: np.ndarray, requests: Fields, reply: Reply, balance: Balance) -> Fields:
+        """The reply of each range's owner, in the rounds of `balance`."""
+        machine = self.machine
+        if machine.size == 1 and not self.has_groups:
+            return reply(self.own, starts, stops, requests)
+        ranks, kind = self.partition.owners(starts), position_type(self.partition.n) if machine.size > 1 else np.int64
+        balance = balance.settled(machine, lambda: np.bincount(ranks, minlength=1))
+        requests = requests | {"start": starts.astype(kind, copy=False), "stop": stops.astype(kind, copy=False)}
+        owner = _Owner(self, ByIndex(self.partition, self.has_groups), reply)
+        return ask_owners(machine, owner, ranks, requests, balance)[0]
+
+    @property
+    def rows(self) -> Fields:
+        """All that this rank's statistics are made of."""
+        arrays = {f"{name} {at}": getattr(one, name) for at, one in enumerate(self.own) for name in ("bits", "weights")}
+        return {name: array for name, array in arrays.items() if array is not None}
+
+    def statistics_of(self, rows: Fields) -> list[OrderStatistics]:
+        """Those of a copy of any rank's `rows`."""
+        return [
+            OrderStatistics(rows[f"bits {at}"], one.order, rows.get(f"weights {at}"), one.threads)
+            for at, one in enumerate(self.own)
+        ]
 
 
 class _Owner(NamedTuple):
-    """An `owners.Owner`. The holder of a copy makes statistics of its own."""
+    """An `owners.Owner`."""
 
+    owners: Owners
     finder: ByIndex
-    own: list[OrderStatistics]
     reply: Reply
 
     def answer(self, requests: Fields, copy: Copy | None) -> Fields:
+        statistics = self.owners.statistics_of(fields_of(copy.rows)) if copy else self.owners.own
+
         def in_order(asked: Fields) -> Fields:
             starts, stops, _ = self.finder.pieces(asked, copy)
-            return self.reply(self._of_copy(copy) if copy else self.own, starts, stops, asked)
+            return self.reply(statistics, starts, stops, asked)
 
         return in_order(requests) if copy else in_swept_order(self.finder, requests, in_order)
 
@@ -59,10 +74,4 @@ class _Owner(NamedTuple):
         return int(start), int(stop)
 
     def rows(self, start: int, stop: int) -> np.ndarray:
-        arrays = {f"{name} {at}": getattr(one, name) for at, one in enumerate(self.own) for name in ("bits", "weights")}
-        return records(**{name: array[start:stop] for name, array in arrays.items() if array is not None})
-
-    def _of_copy(self, copy: Copy) -> list[OrderStatistics]:
-        rows = {name: field.copy() for name, field in fields_of(copy.rows).items()}
-        each = enumerate(self.own)
-        return [OrderStatistics(rows[f"bits {at}"], one.order, rows.get(f"weights {at}")) for at, one in each]
+        return records(**slice_fields(self.owners.rows, slice(start, stop)))

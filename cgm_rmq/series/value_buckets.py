@@ -14,10 +14,11 @@ import numpy as np
 from ..columns.fetching import fetch
 from ..jit.decorators import kernel, signed
 from ..local.buckets import Buckets
-from ..local.fields import Fields
+from ..local.fields import Fields, take_fields
 from ..local.hashing import distinct
 from ..local.order import BY_VALUE
 from ..local.order_statistics import OrderStatistics
+from ..local.rows import put, take
 from ..local.sorting import classify
 from ..machine.balancing import Balance
 from ..machine.machine import Machine
@@ -25,7 +26,7 @@ from ..machine.partition import Partition, position_type
 from ..machine.routing import STORING_ROUNDS, store_runs
 from .groups import Groups
 from .sample_sort import Keys, choose_splitters
-from .statistics_owners import ask_statistics
+from .statistics_owners import Owners
 
 MOST_IN_ONE_LEVEL = 16  # buckets
 MOST_LEVELS = 2
@@ -34,7 +35,7 @@ BUILDING_ROUNDS = 1 + (1 + STORING_ROUNDS) * MOST_LEVELS
 ASKING_ROUNDS = (MOST_LEVELS + 1) * Balance.IF_CROWDED.rounds
 
 KEY, WEIGHT, BUCKET = "key", "weight", "bucket"  # the fields of the rows
-SELECTS = -1  # in place of the bucket of a question that must find its own
+SELECTS = -1  # in place of the bucket of a search that must find its own
 
 
 class Shape(NamedTuple):
@@ -65,12 +66,19 @@ class Lines(NamedTuple):
     weights_before: np.ndarray  # of the rows with the digit before this line; they wrap around
 
 
+class Searches(NamedTuple):
+    """Ranges that are not empty. Each has a rank as its target, or else a key below which its rows are counted."""
+
+    starts: np.ndarray
+    stops: np.ndarray
+    targets: np.ndarray
+    is_count: np.ndarray
+
+
 class ValueBuckets(NamedTuple):
-    machine: Machine
     splitters: np.ndarray  # the first key of each bucket but the first
     levels: list[Lines]  # this rank's
-    partition: Partition  # of the buckets, in the order that the levels leave them in
-    bucket: OrderStatistics  # this rank's
+    buckets: Owners  # in the order that the levels leave them in
 
     @classmethod
     def of(cls, machine: Machine, count: int, rows: Fields, threads: int) -> "ValueBuckets":
@@ -100,45 +108,36 @@ class ValueBuckets(NamedTuple):
             rows |= {name: by_digit.sort(field) for name, field in rows.items()}
             rows |= store_runs(machine, partition, targets, by_digit.counts, rows)
         bucket = OrderStatistics(rows.pop(KEY), BY_VALUE, rows.pop(WEIGHT, None), threads)
-        return cls(machine, splitters["key"], levels, partition, bucket)
+        return cls(splitters["key"], levels, Owners(machine, partition, [bucket]))
 
-    def answer(
-        self, starts: np.ndarray, stops: np.ndarray, targets: np.ndarray, selecting: int, balance: Balance
-    ) -> np.ndarray:
-        """Two numbers for each range and its target. No range is empty.
-
-        For the first so many, the target is a rank, and they are the keys at it and at the next. For the others it is
-        a key, and the first number counts the rows below it.
-        """
-        count, nexts = len(starts), slice(len(starts), None)  # the next ranks descend too, as they may part ways
-        starts, stops = (np.append(bounds, bounds[:selecting]) for bounds in (starts, stops))
-        buckets, targets = np.full(len(starts), SELECTS), np.append(targets, targets[:selecting] + 1)
-        buckets[selecting:count] = self.splitters.searchsorted(targets[selecting:count])
-        rests = np.where(buckets == SELECTS, targets, 0)
+    def answer(self, searches: Searches, balance: Balance) -> np.ndarray:
+        """Two numbers for each search: the keys at its rank and at the next; or else its count, and any other."""
+        selecting, count = np.flatnonzero(~searches.is_count), len(searches.starts)
+        starts, stops, targets, is_count = (np.append(array, take(array, selecting)) for array in searches)
+        targets[count:] += 1  # the next ranks descend too, as they may lie in other buckets
+        buckets, rests = np.full(len(starts), SELECTS), np.where(is_count, 0, targets)
+        buckets[is_count] = self.splitters.searchsorted(targets[is_count])
         self._descend(starts, stops, buckets, rests, balance)
 
-        is_asked, is_count = starts < stops, buckets != SELECTS
-        is_asked[nexts] &= starts[nexts] != starts[:selecting]
+        is_asked = starts < stops
+        is_asked[count:] &= starts[count:] != take(starts, selecting)
         asked, found = np.flatnonzero(is_asked), np.zeros((len(starts), 2), np.int64)
-        requests = {"target": np.where(is_count, targets, rests)[asked], "is_count": is_count[asked]}
-        replies = ask_statistics(
-            self.machine, self.partition, [self.bucket], _reply, starts[asked], stops[asked], requests, balance
-        )
-        found[asked] = replies["found"]
-        found[:selecting, 1] = np.where(is_asked[nexts], found[nexts, 0], found[:selecting, 1])
-        found[selecting:count, 0] += rests[selecting:count]
+        requests = take_fields({"target": np.where(is_count, targets, rests), "is_count": is_count}, asked)
+        put(found, asked, self.buckets.ask(take(starts, asked), take(stops, asked), requests, _reply, balance)["found"])
+        found[selecting[is_asked[count:]], 1] = found[count:][is_asked[count:], 0]
+        found[:, 0] += rests * is_count
         return found[:count]
 
     def _descend(
         self, starts: np.ndarray, stops: np.ndarray, buckets: np.ndarray, rests: np.ndarray, balance: Balance
     ) -> None:
         """Narrow each range to one bucket. A rank loses the weight of the lower ones, and a count gains their rows."""
-        shape = Shape.of(self.machine.size)
-        of_lines, room = shape.split(self.machine, self.partition.n)[0], np.empty((2, 2, shape.digits), np.int64)
+        shape = Shape.of((machine := self.buckets.machine).size)
+        of_lines, room = shape.split(machine, self.buckets.partition.n)[0], np.empty((2, 2, shape.digits), np.int64)
         for divisor, own in zip(shape.divisors, self.levels, strict=True):
             firsts, numbers = distinct(wanted := np.append(starts, stops) // shape.line)
             held = {name: array for name, array in own._asdict().items() if array.shape[1]}
-            lines = own._replace(**fetch(self.machine, of_lines, held, wanted[firsts], balance, repeats=False))
+            lines = own._replace(**fetch(machine, of_lines, held, wanted[firsts], balance, repeats=False))
             digits = np.where(buckets == SELECTS, SELECTS, buckets // divisor % shape.digits)
             _step_down(lines, numbers.reshape(2, -1), digits, room, starts, stops, rests)
 
