@@ -126,5 +126,6 @@ class Aggregate(NamedTuple):
     adds_up: bool = False  # so it needs the exact values of decimals, and weighs runs by their lengths
     minds_order: bool = False  # of rows with equal keys
     takes_text: bool = False
+    takes_labels: bool = False  # so it must tell 007 from 7
     has_weights: bool = False
     asks: bool = False  # its result is `Pending`

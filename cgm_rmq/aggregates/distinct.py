@@ -54,4 +54,4 @@ def _ask(given: AggregateInput, states: PartialStates) -> Pending:
     return Pending(Question(Sample(given.column, given.domain)), finish)
 
 
-DISTINCT = Aggregate("the count of different values of {}", _needs, _ask, takes_text=True, asks=True)
+DISTINCT = Aggregate("the count of different values of {}", _needs, _ask, takes_text=True, takes_labels=True, asks=True)

@@ -78,7 +78,8 @@ class AggregatesPlan(NamedTuple):
         measured = {*plan.value_columns[:first], *(at for at, use in of_columns if not use.takes_text)}
         summed = frozenset(at for at, use in of_columns if use.adds_up)
         others = [column for column in plan.distinct_columns if column not in measured]
-        return replace(plan, summed=summed, may_be_text=fields_of_any_kind(machine, plan.source, others))
+        labels = {at for at, use in of_columns if use.takes_labels}
+        return replace(plan, summed=summed, may_be_text=fields_of_any_kind(machine, plan.source, others, labels))
 
     @property
     def words(self) -> list[str]:

@@ -9,11 +9,13 @@ from ..text.spelling import MISSING, looks_like_value
 FIRST_ROWS = 50
 
 
-def fields_of_any_kind(machine: Machine, source: Source, columns: list[int]) -> dict[int, Field]:
+def fields_of_any_kind(machine: Machine, source: Source, columns: list[int], labels: set[int]) -> dict[int, Field]:
     """By their columns. It takes a round if some are strings of a format that declares its types.
 
     Such strings are taken as they are if the first rows show a word. Else they may spell numbers or times, and so are
     read by the rules of a text table. In a column that seems to hold numbers or times, a word stays an error.
+
+    Of `labels`, no two may become equal. So strings stay such, and so do cells such as 007.
     """
     schema, words = source.schema, set[int]()
 
@@ -21,14 +23,15 @@ def fields_of_any_kind(machine: Machine, source: Source, columns: list[int]) -> 
         rows = peek(source, source.lead, strings, range(FIRST_ROWS))
         return {column for row in rows for column, cell in zip(strings, row, strict=True) if _is_word(cell)}
 
-    if strings := [column for column in columns if column in schema.textual and not schema.layout]:
+    declared = {column for column in columns if column in schema.textual and not schema.layout}
+    if strings := sorted(declared - labels):
         with machine.operation("reading the first rows", rounds=1):
             words = (
                 machine.allgather_objects(with_words())[source.lead]
                 if source.in_memory
                 else by_rank_0(machine, with_words)
             )
-    measures = {*schema.numeric, *schema.timed}
+    measures, words = {*schema.numeric, *schema.timed} - labels, words | (declared & labels)
     return {at: Field(at, "name" if at in words else "value" if at in measures else "any") for at in columns}
 
 

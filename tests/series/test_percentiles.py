@@ -227,3 +227,18 @@ def test_medians_that_crowd_one_bucket_are_spread(comm):
     found = series.aggregate(["p40:value"], starts, stops)["p40_value"].to_numpy()
     assert found[:30].tolist() == [np.percentile(values[a:b], 40) for a, b in zip(starts[:30], stops, strict=False)]
     assert (series._machine.copies > 0) == (comm.size > 1)
+
+
+@pytest.mark.filterwarnings("ignore:.*read as text")
+def test_labels_that_look_like_numbers_stay_apart(comm, desk):
+    cells = {"zip": ["007", "7", "07", "7"], "id": [f"{10**20 + i}" for i in (1, 2, 3, 1)], "x": ["1", "1.0", "2", ""]}
+    desk.lay({"v.csv": "\n".join(map(",".join, [cells, *zip(*cells.values(), strict=True)])), "q.csv": "a,b\n0,4\n"})
+    assert desk.run("query v.csv q.csv --find distinct:zip,distinct:id,distinct:x")[1] == "0,4,3,3,2"
+
+    def counted(column):
+        tables = (mine(comm, pa.table(table)) for table in ({"v": column}, {"start": [0], "stop": [4]}))
+        return sum(everyone(comm, cgm_rmq.query(*tables, find="distinct:v", comm=comm).collect()[2].to_pylist()), [])
+
+    assert counted(["1", "1.0", "2", None]) == [3]
+    with pytest.raises(InputError, match="column 'v' holds bytes that are not text"):
+        counted([b"a", b"b", b"c", b"\xff"])

@@ -100,7 +100,7 @@ class ArrowReader(CountedReader):
             return partial(values.as_decimals, keeps_nulls=field.kind == "any")
         if field.is_measure or pa.types.is_null(kind):
             return None
-        return partial(values.as_passthrough_text, name=name) if field.is_passthrough else values.Names()
+        return partial(values.as_passthrough_text, name=name) if field.is_passthrough else values.Names(name)
 
 
 class BlockReader(ArrowReader):

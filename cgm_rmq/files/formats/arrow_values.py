@@ -54,15 +54,15 @@ def as_passthrough_text(array: Any, name: str) -> Column:
 class Names:
     """Converts the arrays of one column. Those that are dictionaries keep their codes, and share equal words."""
 
-    def __init__(self) -> None:
-        self._dictionary, self._words = None, Text.blank(0)
+    def __init__(self, name: str) -> None:
+        self._name, self._dictionary, self._words = name, None, Text.blank(0)
 
     def __call__(self, array: Any) -> Column:
         if not pa.types.is_dictionary(array.type) or array.dictionary.null_count:
-            return Column(_as_text(array := decoded(array)), nulls(array))
+            return Column(_as_text(array := decoded(array), self._name), nulls(array))
         if self._dictionary is None or not array.dictionary.equals(self._dictionary):
             self._dictionary = array.dictionary
-            self._words = Text.concatenate([_as_text(array.dictionary), Text.blank(1)])  # the last is for nulls
+            self._words = Text.concatenate([_as_text(array.dictionary, self._name), Text.blank(1)])  # one for nulls
         indices = array.indices if array.indices.type == pa.int32() else array.indices.cast(pa.int32())
         codes = to_numpy(indices, fill=len(array.dictionary))
         if len(codes) and codes.view(np.uint32).max() > len(array.dictionary):
@@ -70,8 +70,13 @@ class Names:
         return Column(CodedText(self._words, codes), nulls(array.indices))
 
 
-def _as_text(array: Any) -> Text:
-    return spelled(array) if is_spelled(array.type) else in_one_form(to_text(as_strings(array)))
+def _as_text(array: Any, name: str) -> Text:
+    if is_spelled(array.type):
+        return spelled(array)
+    try:
+        return in_one_form(to_text(as_strings(array)))
+    except pa.ArrowInvalid:
+        raise InputError(f"{name} holds bytes that are not text") from None
 
 
 def is_time(kind: Any) -> bool:

@@ -31,7 +31,9 @@ class AggregatesCheck:
         self._columns = [(spec, column) for spec, given in inputs.items() if given for column in given.columns]
         minds_order = queries.prevailing or any(spec.definition.minds_order for spec in inputs)
         self._has_ties = minds_order and has_reversed_ties(series, values.plan, values.metadata)
-        minding = (column for spec, column in self._columns if spec.aggregate in ("min", "mean", "var", "std"))
+        minding = (
+            at for spec, at in self._columns if spec.aggregate in ("min", "mean", "var", "std") or spec.definition.asks
+        )
         self._minds_absent_bases = any(map(values.are_depths, minding))
         counts_rows = not all(spec.definition.picks_a_row for spec in inputs)
         self._repeats = find_repeats(series, values.plan, values.metadata) if counts_rows else None
