@@ -22,13 +22,14 @@ from .wavelet_matrix import WaveletMatrix
 # Costs, in rows that are scanned
 STARTING_A_SCAN = 32
 SLIDING_A_ROW = 8
-BUILDING_A_ROW = 10
+BUILDING_A_ROW = 16
 ASKING_THE_MATRIX = 64
 
 FEWEST_IN_A_STRETCH = 1 << 15  # rows, which are sorted together. They stay in the cache
 RANGES_A_STRETCH = (
     4  # their mean length, so many times over: the rows of one range are sorted again in the next stretch
 )
+MOST_IN_THE_CACHE = 1 << 17  # rows of a range, beyond which sliding costs twice as much
 NO_WEIGHTS = np.empty(0, np.int64)
 
 
@@ -41,10 +42,6 @@ class OrderStatistics:
         self._matrices: dict[bool, tuple[WaveletMatrix, np.ndarray]] = {}  # by whether each is of previous rows
         self._overpaid = {False: 0.0, True: 0.0}  # for want of each
 
-    @property
-    def nbytes(self) -> int:
-        return sum(matrix.nbytes + keys.nbytes for matrix, keys in self._matrices.values())
-
     def select(self, starts: np.ndarray, stops: np.ndarray, ranks: np.ndarray) -> np.ndarray:
         """The keys that stand at ranks[j, i], and at the next rank, if range i is sorted: found[0 and 1, j, i].
 
@@ -54,8 +51,8 @@ class OrderStatistics:
         starts, stops, ranks = map(np.ascontiguousarray, (starts, stops, ranks))
         scans, longests, moves = zip(*(_cost_of_scans(starts, stops, own) for own in ranks), strict=True)
         found, scanned, longest = np.zeros((2, *ranks.shape), np.int64), sum(scans), max(longests)
-        entering = rows_entering(starts, stops) if self.weights is None else -1
-        slid = SLIDING_A_ROW * entering + sum(moves) if entering >= 0 else math.inf
+        entering = rows_entering(starts, stops) if self.weights is None else -1  # a heavy row moves the cursor far
+        slid = _cost_of_sliding(entering, longest) + sum(moves)
 
         def scan(rows: slice) -> None:
             room, weights = np.empty((2, longest), np.int64), NO_WEIGHTS if self.weights is None else self.weights
@@ -67,8 +64,7 @@ class OrderStatistics:
                 stretch.select(own, lower, upper)
 
         def descend(matrix: WaveletMatrix, keys: np.ndarray, rows: slice) -> None:
-            for own, lower, upper in zip(ranks[:, rows], *found[..., rows], strict=True):
-                wavelet_matrix.select(matrix, keys, starts[rows], stops[rows], own, lower, upper)
+            wavelet_matrix.select(matrix, keys, starts[rows], stops[rows], ranks[:, rows], found[..., rows])
 
         if self._matrix_pays(False, min(scanned, slid), ranks.size):
             in_slices(self.threads, len(starts), partial(descend, *self._matrix(False)))
@@ -82,7 +78,7 @@ class OrderStatistics:
         """How many different keys each range has: that is, rows whose previous equal lies before the start."""
         starts, stops = np.ascontiguousarray(starts), np.ascontiguousarray(stops)
         entering, longest = rows_entering(starts, stops), int((stops - starts).max(initial=0))
-        if self._matrix_pays(True, SLIDING_A_ROW * entering if entering >= 0 else math.inf, len(starts)):
+        if self._matrix_pays(True, _cost_of_sliding(entering, longest), len(starts)):
             return self._count_below(self._matrix(True)[0], starts, stops, starts + 1)
         found = np.empty(len(starts), np.int64)
         self._in_stretches(starts, stops, entering, longest, lambda stretch, rows: stretch.count_distinct(found[rows]))
@@ -133,6 +129,10 @@ class OrderStatistics:
                 work(Stretch.of(self.bits, self.order, starts[rows], stops[rows]), rows)
 
         in_slices(self.threads, len(starts), in_turn)
+
+
+def _cost_of_sliding(entering: int, longest: int) -> float:
+    return SLIDING_A_ROW * entering * (1 + (longest > MOST_IN_THE_CACHE)) if entering >= 0 else math.inf
 
 
 def _narrowed(weights: np.ndarray) -> np.ndarray:

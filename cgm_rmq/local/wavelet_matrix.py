@@ -50,10 +50,6 @@ class WaveletMatrix(NamedTuple):
                 np.cumsum(weights, dtype=weights.dtype, out=sums[level, 1:])
         return matrix
 
-    @property
-    def nbytes(self) -> int:
-        return self.words.nbytes + self.weights_before.nbytes
-
 
 @kernel
 def _fill_lines(all_codes: np.ndarray, shift: int, words: np.ndarray, indices: np.ndarray) -> None:
@@ -124,54 +120,64 @@ def _weight(matrix: WaveletMatrix, level: int, start: int, stop: int) -> int:
 
 
 @inline
+def _prefetch_weights(matrix: WaveletMatrix, level: int, row: int) -> None:
+    for index in _in_next_level(matrix, level, row)[:-1]:
+        prefetch(pointer(matrix.weights_before), level * matrix.weights_before.shape[1] + index)
+
+
+@inline
 def _item(items: Any, digit: int) -> int:
     return choose(digit >= 2, choose(digit == 3, items[3], items[2]), choose(digit == 1, items[1], items[0]))
 
 
 @kernel
 def select(
-    matrix: WaveletMatrix,
-    keys: np.ndarray,
-    starts: np.ndarray,
-    stops: np.ndarray,
-    ranks: np.ndarray,
-    lower: np.ndarray,
-    upper: np.ndarray,
+    matrix: WaveletMatrix, keys: np.ndarray, starts: np.ndarray, stops: np.ndarray, ranks: np.ndarray, found: np.ndarray
 ) -> None:
-    """As `OrderStatistics.select`, for one rank of each range. A code stands for keys[code]."""
+    """As `OrderStatistics.select`. A code stands for keys[code]."""
     asked, lows, highs = scratch(TOGETHER), scratch(TOGETHER), scratch(TOGETHER)
-    rests, codes, levels = scratch(TOGETHER), scratch(TOGETHER), len(matrix.words)
+    rests, codes, last_level = scratch(TOGETHER), scratch(TOGETHER), len(matrix.words) - 1
     for first in range(0, len(starts), TOGETHER):
-        count = 0
-        for i in range(first, min(first + TOGETHER, len(starts))):
-            asked[count] = i
-            count += (starts[unsigned(i)] < stops[unsigned(i)]) & (ranks[unsigned(i)] >= 0)
-        for turn in range(2):  # the second is for the next rank, where that has another code
-            for j in range(count):
-                at = unsigned(asked[j])
-                lows[j], highs[j], rests[j], codes[j] = starts[at], stops[at], ranks[at] + turn, 0
-                _prefetch_row(matrix, 0, lows[j])
-                _prefetch_row(matrix, 0, highs[j])
-            for level in range(levels):
+        for row in range(len(ranks)):  # the ranks of a range find much of its way in the cache
+            count = 0
+            for i in range(unsigned(first), unsigned(min(first + TOGETHER, len(starts)))):
+                asked[count] = i
+                count += (starts[i] < stops[i]) & (ranks[row, i] >= 0)
+            for turn in range(2):  # the second is for the next rank, where that has another code
                 for j in range(count):
-                    low, high = _in_next_level(matrix, level, lows[j]), _in_next_level(matrix, level, highs[j])
-                    below_1 = _weight(matrix, level, low[0], high[0])
-                    below_2 = below_1 + _weight(matrix, level, low[1], high[1])
-                    below_3 = below_2 + _weight(matrix, level, low[2], high[2])
-                    digit = signed(rests[j] >= below_1) + signed(rests[j] >= below_2) + signed(rests[j] >= below_3)
-                    rests[j] -= _item((0, below_1, below_2, below_3), digit)
-                    lows[j], highs[j], codes[j] = _item(low, digit), _item(high, digit), codes[j] * DIGITS + digit
-                    _prefetch_row(matrix, level + 1, lows[j])
-                    _prefetch_row(matrix, level + 1, highs[j])
-            unsettled = 0
-            for j in range(count):
-                at = unsigned(asked[j])
-                upper[at] = keys[unsigned(min(codes[j], len(keys) - 1))]
-                if not turn:
-                    lower[at] = upper[at]
-                asked[unsettled] = asked[j]
-                unsettled += rests[j] + 1 >= _weight(matrix, levels - 1, lows[j], highs[j])
-            count = unsettled
+                    at = unsigned(asked[j])
+                    lows[j], highs[j], rests[j] = starts[at], stops[at], ranks[row, at] + turn
+                _descend(matrix, count, lows, highs, rests, codes)
+                unsettled = 0
+                for j in range(count):
+                    at = unsigned(asked[j])
+                    found[turn, row, at] = found[1, row, at] = keys[unsigned(min(codes[j], len(keys) - 1))]
+                    asked[unsettled] = asked[j]
+                    unsettled += rests[j] + 1 >= _weight(matrix, last_level, lows[j], highs[j])
+                count = unsettled
+
+
+@inline
+def _descend(matrix: WaveletMatrix, count: int, lows: Any, highs: Any, rests: Any, codes: Any) -> None:
+    """Narrow so many ranges to the rows with the code at their ranks, of which `rests` keeps the rank among those."""
+    for j in range(count):
+        codes[j] = 0
+        _prefetch_row(matrix, 0, lows[j])
+        _prefetch_row(matrix, 0, highs[j])
+    for level in range(len(matrix.words)):
+        for j in range(count if matrix.weights_before.shape[1] else 0):
+            _prefetch_weights(matrix, level, lows[j])
+            _prefetch_weights(matrix, level, highs[j])
+        for j in range(count):
+            low, high = _in_next_level(matrix, level, lows[j]), _in_next_level(matrix, level, highs[j])
+            below_1 = _weight(matrix, level, low[0], high[0])
+            below_2 = below_1 + _weight(matrix, level, low[1], high[1])
+            below_3 = below_2 + _weight(matrix, level, low[2], high[2])
+            digit = signed(rests[j] >= below_1) + signed(rests[j] >= below_2) + signed(rests[j] >= below_3)
+            rests[j] -= _item((0, below_1, below_2, below_3), digit)
+            lows[j], highs[j], codes[j] = _item(low, digit), _item(high, digit), codes[j] * DIGITS + digit
+            _prefetch_row(matrix, level + 1, lows[j])
+            _prefetch_row(matrix, level + 1, highs[j])
 
 
 @kernel

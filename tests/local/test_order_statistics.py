@@ -1,5 +1,7 @@
 """Each way to select and to count in one block, against a sort of each range."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from support import DTYPES, awkward_values
@@ -75,12 +77,15 @@ def test_the_matrix_is_built_only_when_it_pays_and_is_small():
     rng, n = np.random.default_rng(0), 100_000
     statistics, starts = OrderStatistics(rng.permutation(n), BY_VALUE), rng.integers(0, n // 2, 5000)
 
-    def medians(starts, length):
+    def bytes_kept(starts, length):
+        tracemalloc.start()
         statistics.select(starts, starts + length, np.full((1, len(starts)), length // 2))
-        return statistics.nbytes
+        arrays = tracemalloc.take_snapshot().filter_traces([tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)])
+        tracemalloc.stop()
+        return sum(trace.size for trace in arrays.traces)
 
-    assert medians(starts, 9) == medians(starts[:2], n // 2) == medians(np.arange(n - 999), 1000) == 0
-    assert 0 < medians(starts, 1000) <= 16 * n
+    assert max(bytes_kept(starts, 9), bytes_kept(starts[:2], n // 2), bytes_kept(np.arange(n - 999), 1000)) < n // 10
+    assert n < bytes_kept(starts, 1000) <= 16 * n
 
 
 @pytest.mark.parametrize("spread", [1, 2**20, 2**40, 2**62])
