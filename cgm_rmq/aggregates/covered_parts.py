@@ -132,12 +132,15 @@ def _extents(
 
 def _bounds(of_runs: Ruler | None, states: PartialStates) -> tuple[Ruler, np.ndarray, np.ndarray]:
     """A ruler that is fine enough for the starts and stops, and their coordinates. An integer that they cut counts."""
-    ruler = of_runs or Ruler.of(states.queries.starts.dtype, states.queries.starts.dtype)
-    queries = states.queries.half_open(ruler.dtype) if has_whole_steps(ruler.dtype) else states.queries
+    queries = states.queries
     assert queries.stops is not None
     starts, stops = queries.starts.array, queries.stops.array
+    ruler = of_runs or Ruler.of(starts.dtype, stops.dtype)
+    if has_whole_steps(ruler.dtype) and (queries.inclusive or ruler.dtype.kind in "iu"):
+        whole, sides, _ = neighbours(ruler.dtype, stops, "stops")
+        takes_a_step = (queries.inclusive | (sides < 0)) & (ruler.coordinates(whole) < HIGHEST)
+        stops = (whole.view(np.int64) + takes_a_step).view(ruler.dtype)
     for bounds in (starts, stops) if ruler.dtype.kind in "mM" else ():
         if neighbours(ruler.dtype, bounds, "bounds").sides.any():
             ruler = Ruler.of(ruler.dtype, bounds.dtype)
-    is_cut = ruler.dtype.kind in "iu" and stops.dtype.kind == "f"
-    return ruler, ruler.coordinates(starts), ruler.coordinates(np.ceil(stops) if is_cut else stops)
+    return ruler, ruler.coordinates(starts), ruler.coordinates(stops)

@@ -291,6 +291,8 @@ def test_bases_that_a_table_of_depths_leaves_out(desk):
     line = "query d.tsv r.bed --by 1 --key 2 --one-based --find mean:3"
     desk.doubted(line, "covered only in part", "--fill 0")
     assert desk.column(f"{line} --fill 0", "mean_3") == ["10"]
+    desk.doubted(line.replace("mean", "median"), "covered only in part", "--fill 0")
+    assert desk.column(line.replace("mean", "p75") + " --fill 0", "p75_3") == ["20"]
     quiet(desk, line.replace("mean", "sum"), line.replace("mean", "max"), line.replace("r.bed", "whole.bed"))
     quiet(desk, line.replace("d.tsv", "snps.tsv"), line.replace("d.tsv", "shares.tsv"))
 
