@@ -77,7 +77,7 @@ def windows() -> Rows:
     import polars as pl
 
     columns = table()
-    for column, window in product(COLUMNS, (20, 1000, 100_000, "1s")):
+    for column, window in product(COLUMNS, (20, 1000, 100_000, 10**6, "1s")):
         values = pl.Series(columns[column])
         if isinstance(window, str):
             own, theirs = columns, partial(values.rolling_median_by, pl.Series(columns["time"]), window)

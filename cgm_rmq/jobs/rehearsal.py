@@ -75,7 +75,9 @@ def _rehearsals(folder: str, rows: int) -> Iterator[Rehearsal]:
             yield partial(job_call(ValuesOptions, plan_cartesian), values=ticks, column=column)
         gappy = [f"{name}:gappy" for name in ("min", "first", "count", "mean", "std")]
         yield partial(query, ticks, trades, **keyed, find=gappy, empty="missing", nan="omit")
-        yield partial(query, runs, positions, key="start", key_end="end", find="max:depth,mean:depth", fill=0)
+        of_depths = [f"{name}:depth" for name in ("max", "mean", "median")]
+        yield partial(query, runs, positions, key="start", key_end="end", find=of_depths, fill=0)
+        yield partial(query, ticks, trades, **keyed, find="median:float64", hold=True)
         links: dict[str, Any] = {"tree": nodes, "child": "child", "parent": "parent"}
         yield partial(job_call(TreeOptions, plan_tree), **links)
         yield partial(job_call(LcaOptions, plan_lca), **links, queries=pairs, distance=True)

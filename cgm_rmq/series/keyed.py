@@ -205,8 +205,9 @@ class KeyedSeries(Stored):
         ----------
         find : list of str
             Each is ``"count"``, ``"wmean:C:W"`` or ``"KIND:C"``, where C and W name columns, and KIND is min, max,
-            first, last, count, sum, mean, var, std, drawdown, runup, fall or rise. A column that has no name is called
-            ``value``. Only first, last and count take text.
+            first, last, count, sum, mean, var, std, drawdown, runup, fall, rise, median, distinct, or a percentile
+            such as p95 or p99.9. A column that has no name is called ``value``. Only first, last, count and distinct
+            take text.
         starts, stops : scalar, array or column
             This rank's ranges, as for `min`.
         groups : scalar, array, column or table
@@ -228,9 +229,10 @@ class KeyedSeries(Stored):
         -------
         pyarrow.Table
             A row for each range, and a column such as ``sum_C`` for each thing to find. ``min:C`` and ``max:C`` also
-            give ``min_C_position`` and, if the series has keys, ``min_C_key``. An empty range has a count and a sum
-            of 0, and nulls for the rest. ``count`` counts rows, and ``count:C`` values that are not missing. A sum is
-            exact, and then rounded once to a float if need be. A run counts by the length that the range covers.
+            give ``min_C_position`` and, if the series has keys, ``min_C_key``. An empty range has counts and a sum
+            of 0, and nulls for the rest. ``count`` counts rows, ``count:C`` values that are not missing, and
+            ``distinct:C`` the different ones among those. A sum is exact, and then rounded once to a float if need
+            be. A percentile is that of `numpy.percentile`. A run counts by the length that the range covers.
 
         Raises
         ------
@@ -241,7 +243,8 @@ class KeyedSeries(Stored):
         Notes
         -----
         Rounds: at most 5, however much there is to find. Groups take 2 more, or 4 with `prevailing` or among runs.
-        The first or last of text takes 2 more. Balancing may take three times as many.
+        The first or last of text takes 2 more. Percentiles and distinct counts take 3 more, or at most 40 if some
+        range crosses ranks. Balancing may take three times as many.
 
         Examples
         --------
@@ -334,7 +337,8 @@ class KeyedSeries(Stored):
 
         Notes
         -----
-        Rounds: at most 8, or 12 with groups; with `balance` three times that. A trailing stop or `find` takes 7 more.
+        Rounds: at most 8, or 12 with groups; with `balance` three times that. A trailing stop or `find` takes 7 more,
+        and percentiles and distinct counts as many more as in `aggregate`.
 
         Examples
         --------

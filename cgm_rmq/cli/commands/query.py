@@ -1,4 +1,4 @@
-"""The minimum of each range of an array; or its maximum, sum, mean, variance, drawdown and more.
+"""The minimum of each range of an array; or its maximum, sum, mean, median, drawdown and more.
 
 Writes start,stop,position,value, and with --key also the key at that position. With --by, the group comes first.
 With --find it writes a column such as sum_size for each thing to find. QUERIES states the ranges, or with --at has
@@ -8,7 +8,7 @@ Examples:
   cgm-rmq query values.npy ranges.csv --max
   cgm-rmq query ticks/ trades.csv --key time --by symbol --find min:price,sum:size,count
   cgm-rmq query ticks/ trades.csv --key time --by symbol --at entry --before 1h,7d --find wmean:price:size
-  cgm-rmq query ticks/ --key time --by symbol --every 5m --find first:price,last:price
+  cgm-rmq query ticks/ --key time --by symbol --every 5m --find first:price,last:price,p95:size
 """
 
 from ...jobs.api import query
