@@ -20,9 +20,10 @@ class Shares(NamedTuple):
     batches: int
 
     @classmethod
-    def of(cls, held: Partition, batch_size: int | None, row_bytes: int) -> "Shares":
-        """The batches for the rows in `held`. A `batch_size` counts the rows of all ranks together."""
-        rows, at_a_time = (held.n, batch_size) if batch_size else (int(held.lengths.max()), rows_in_a_batch(row_bytes))
+    def of(cls, held: Partition, batch_size: int | None, row_bytes: int, at_least: int = 0) -> "Shares":
+        """The batches for the rows in `held`. A `batch_size` counts all ranks' rows, and overrides the rest."""
+        on_each = max(rows_in_a_batch(row_bytes), at_least)
+        rows, at_a_time = (held.n, batch_size) if batch_size else (int(held.lengths.max()), on_each)
         return cls(held, max(-(-rows // at_a_time), 1))
 
     def spans(self) -> Iterator[tuple[int, int]]:

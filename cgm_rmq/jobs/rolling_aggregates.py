@@ -30,6 +30,7 @@ from .results import after_kept, with_fetched
 from .values import load_values
 
 CACHED_ROWS = 1 << 17  # of a batch whose steps find each other's arrays in the cache
+MOST_SORTED_AGAIN = 1 << 21  # rows: a batch of percentiles sorts its first window anew, so it should be no shorter
 
 Locate = Callable[[slice, Balance, Location, Sequence[Reduction]], tuple[RangeQueries, Ranges]]
 
@@ -48,7 +49,8 @@ class RollingAggregatesPlan(Plan):
         given, keys, groups = loaded.partition, loaded.sort_by.keys, loaded.sort_by.groups
         with phase("rolling", "rolling"), machine.together("rolling"):
             doubt_keys(loaded, window)
-            series = loaded.into_series(reach=reach_of(window, has_keys=keys is not None), numbers_rows=False)
+            reach = reach_of(window, has_keys=keys is not None)
+            series = loaded.into_series(reach=reach, numbers_rows=False)
             if keys is not None and series.has_runs and window.unit is not Unit.ROWS:
                 locate: Locate = partial(_among_runs, series, window, keys, groups)
             else:
@@ -81,7 +83,9 @@ class RollingAggregatesPlan(Plan):
 
         is_alone = machine.size == 1 == plan.settings.threads  # then a batch costs no round, and no start of a thread
         row_bytes = max(self.aggregates.bytes_a_range(loaded), BATCH_BYTES // CACHED_ROWS * is_alone)
-        shares = Shares.of(given, self.batch_size, row_bytes)
+        specs = self.aggregates.specs
+        sorted_again = min(reach.rows, MOST_SORTED_AGAIN // len(specs)) * any(spec.definition.asks for spec in specs)
+        shares = Shares.of(given, self.batch_size, row_bytes, at_least=sorted_again)
         return StreamedResult(execution, plan.source.name, shares, own_rows, answer)
 
 
