@@ -21,7 +21,10 @@ from .ruler import ALL, PRESENT, ROUNDED, TICK_BITS, Ruler, RunLengths, are_roun
 FIRST, LAST, GAPS = range(3)  # the parts
 OUTER = slice(FIRST, GAPS)
 LEAST_PRECISION = 2**20  # a range's length over what its rounding may amount to
-MOST_SHIFT = 62
+MOST_SHIFT = 62  # of 1, within an int64
+
+_TOO_LONG = "a percentile weighs runs by their lengths, but this range has more steps than 63 bits can count"
+_TOO_SHORT = "a percentile weighs runs by their lengths, but these are too short beside the largest key to add up"
 
 
 def _run_lengths(given: AggregateInput) -> RunLengths:
@@ -85,17 +88,13 @@ class CoveredParts(NamedTuple):
         slack = (sums.get(ROUNDED, 0) + np.not_equal(scale.coarser, 1)) * (counts > 2) * np.float64(scale.finer)
         slack += 2 * are_rounded(lows, highs, scale.power).sum(axis=0)
         refuse(slack * LEAST_PRECISION > lengths[GAPS], lambda row: f"{states.describe(row)}: {_TOO_SHORT}")
-        lengths[GAPS] = np.maximum(lengths[GAPS] - lengths[OUTER].sum(axis=0) - scale.units(all_inner), 1)
+        lengths[GAPS] = np.maximum(lengths[GAPS] - lengths[OUTER].sum(axis=0) - scale.units(all_inner), 0)
         return cls(values, lengths * is_there * is_present, present_inner, ruler, scale, slack.astype(np.int64))
 
     def as_ticks(self, ranks: np.ndarray, share: float) -> np.ndarray:
         """Ranks among the inner runs, from units to ticks. Within a coarser unit, the `share` chooses the tick."""
         within = np.int64(share * (self.scale.coarser - 1))
         return np.minimum(ranks * self.scale.coarser // self.scale.finer + within, self.inner_ticks - 1)
-
-
-_TOO_LONG = "a percentile weighs runs by their lengths, but this range has more steps than 63 bits can count"
-_TOO_SHORT = "a percentile weighs runs by their lengths, but these are too short beside the largest key to add up"
 
 
 def _values(given: AggregateInput, runs: list[State]) -> tuple[np.ndarray, np.ndarray]:

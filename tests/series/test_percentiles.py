@@ -152,6 +152,8 @@ def test_the_edges_of_runs(comm):
     assert of_runs(comm, *np.array(steps, np.uint64), extremes, 0, 8) == [1, 4, 9]
     high = np.array(steps[:2], np.uint64) + 2**63
     assert of_runs(comm, *high, steps[2], extremes, high[0, 1], high[0, 2], inclusive=True) == [1, 1, 9]
+    seconds = np.array(steps[:2], "M8[s]")  # an included stop is a point, and so no gap
+    assert of_runs(comm, *seconds, steps[2], extremes, *seconds[1, [0, -1]], inclusive=True, fill=0) == [1, 3, 9]
     days = np.array(steps[:2], "M8[D]")
     assert of_runs(comm, *days, steps[2], extremes, days[0, 1], days[0, 2], inclusive=True) == [1, 1, 9]
     assert of_runs(comm, *np.array(steps, float), extremes, -1e30, 1e30, fill=4) == [1, 4, 9]
