@@ -12,7 +12,7 @@ from ..local.absences import Absences
 from .base import Aggregate, AggregateInput, AggregateResult, PartialStates, Pending
 from .count import Count
 from .fill import fill_in_type_of
-from .question import Question, Sample
+from .question import OrderedColumn, Question
 from .reduction import FOUND, VALUE, Reduction, RowBlock, State, Step
 
 
@@ -51,7 +51,7 @@ def _ask(given: AggregateInput, states: PartialStates) -> Pending:
             counts += states.gaps.exist & ~states.of[contains][FOUND]
         return AggregateResult(Column(counts))
 
-    return Pending(Question(Sample(given.column, given.domain)), finish)
+    return Pending(Question(OrderedColumn(given.column, given.domain)), finish)
 
 
 DISTINCT = Aggregate("the count of different values of {}", _needs, _ask, takes_text=True, takes_labels=True, asks=True)

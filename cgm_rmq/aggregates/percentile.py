@@ -15,7 +15,7 @@ from ..local.order import values_with_keys
 from .base import Aggregate, AggregateInput, AggregateResult, PartialStates, Pending
 from .count import Count, with_nulls_by_count
 from .covered_parts import CoveredParts, needs_of_parts
-from .question import Question, Sample
+from .question import OrderedColumn, Question
 from .reduction import VALUE, Reduction
 
 LARGEST_DENOMINATOR = 2**31  # of a share of a length, so that its products fit in 64 bits
@@ -40,7 +40,7 @@ def _of_points(percent: Fraction, given: AggregateInput, states: PartialStates) 
         lower, upper = _values(given, keys[:, 0])
         return with_nulls_by_count(_interpolated(lower, upper, fractions), given, states)
 
-    return Pending(Question(Sample(given.column, given.domain), ranks[None]), finish)
+    return Pending(Question(OrderedColumn(given.column, given.domain), ranks[None]), finish)
 
 
 def _of_runs(percent: Fraction, given: AggregateInput, states: PartialStates) -> Pending:
@@ -69,7 +69,7 @@ def _of_runs(percent: Fraction, given: AggregateInput, states: PartialStates) ->
         upper = _least_candidate(parts.values, np.where(rests < 0, at_rest, at_next), rests + 1, inner, is_candidate)
         return with_nulls_by_count(_interpolated(lower, upper, fractions), given, states, total == 0)
 
-    return Pending(Question(Sample(given.column, given.domain, parts.ruler), asked), finish)
+    return Pending(Question(OrderedColumn(given.column, given.domain, parts.ruler), asked), finish)
 
 
 def _between_ranks(counts: np.ndarray, percent: Fraction) -> tuple[np.ndarray, np.ndarray]:
@@ -118,11 +118,9 @@ def _interpolated(lower: np.ndarray, upper: np.ndarray, fractions: np.ndarray) -
         return found
     distances, is_upper_nearer = upper.astype(np.uint64) - lower.astype(np.uint64), fractions >= 0.5
     nearer, steps = np.where(is_upper_nearer, upper, lower), distances * (fractions - is_upper_nearer)
-    return (
-        (nearer.view(np.int64) + steps.astype(np.int64)).view(lower.dtype)
-        if lower.dtype.kind in "mM"
-        else nearer + steps
-    )
+    if lower.dtype.kind in "mM":
+        return (nearer.view(np.int64) + steps.astype(np.int64)).view(lower.dtype)
+    return nearer + steps
 
 
 @kernel

@@ -12,7 +12,7 @@ from .reduction import RowBlock
 from .ruler import Ruler
 
 
-class Sample(NamedTuple):
+class OrderedColumn(NamedTuple):
     """A column's values in their order, with the missing ones last."""
 
     column: int
@@ -24,42 +24,42 @@ class Sample(NamedTuple):
         return OrderStatistics(bits_of(rows.columns[self.column]), self.domain.order(), weights, rows.settings.threads)
 
     def weighed(self, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rows of these ranges that ranks count."""
+        """The rows of these ranges that k counts."""
         return (starts + 1, stops - 1) if self.ruler else (starts, stops)
 
 
-class Subject(NamedTuple):
-    """What an index is built for: to select from a sample, or to count its different keys."""
+class IndexSpec(NamedTuple):
+    """What an index is built for: to select from a column, or to count its different keys."""
 
-    sample: Sample
+    column: OrderedColumn
     is_counted: bool
 
 
 class Question(NamedTuple):
-    """For each range, the keys at some ranks, as `OrderStatistics.select` finds them; or else how many keys differ."""
+    """For each range, some k-th lowest keys, as `OrderStatistics.select` finds them; or else how many keys differ."""
 
-    sample: Sample
-    ranks: np.ndarray | None = None
+    column: OrderedColumn
+    kth: np.ndarray | None = None  # the values of k, by their number and range
 
     @property
-    def subject(self) -> Subject:
-        return Subject(self.sample, self.ranks is None)
+    def spec(self) -> IndexSpec:
+        return IndexSpec(self.column, self.kth is None)
 
     def take(self, ranges: np.ndarray) -> "Question":
-        return self if self.ranks is None else self._replace(ranks=self.ranks.take(ranges, axis=1))
+        return self if self.kth is None else self._replace(kth=self.kth.take(ranges, axis=1))
 
     @staticmethod
     def joined(questions: list["Question"]) -> "Question":
-        """One that stands for several about one subject."""
-        ranks = [question.ranks for question in questions if question.ranks is not None]
-        return questions[0]._replace(ranks=np.concatenate(ranks)) if len(ranks) > 1 else questions[0]
+        """One that stands for several about one spec."""
+        kth = [question.kth for question in questions if question.kth is not None]
+        return questions[0]._replace(kth=np.concatenate(kth)) if len(kth) > 1 else questions[0]
 
     @staticmethod
     def parted(questions: list["Question"], answer: np.ndarray) -> Iterator[np.ndarray]:
         """The answer to each, from that to the `joined` one."""
         for question in questions:
-            if question.ranks is None:
+            if question.kth is None:
                 yield answer
             else:
-                own, answer = np.split(answer, [len(question.ranks)], axis=1)
+                own, answer = np.split(answer, [len(question.kth)], axis=1)
                 yield own

@@ -26,9 +26,7 @@ BUILDING_A_ROW = 16
 ASKING_THE_MATRIX = 64
 
 FEWEST_IN_A_STRETCH = 1 << 15  # rows, which are sorted together. They stay in the cache
-RANGES_A_STRETCH = (
-    4  # their mean length, so many times over: the rows of one range are sorted again in the next stretch
-)
+RANGES_A_STRETCH = 4  # times the longest range at least, since the next stretch sorts the rows of one range again
 MOST_IN_THE_CACHE = 1 << 17  # rows of a range, beyond which sliding costs twice as much
 NO_WEIGHTS = np.empty(0, np.int64)
 

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ..aggregates.question import Question, Sample, Subject
+from ..aggregates.question import IndexSpec, OrderedColumn, Question
 from ..aggregates.ranges import Ranges
 from ..aggregates.reduction import RowBlock
 from ..local.fields import Fields
@@ -35,22 +35,22 @@ class Selector:
     machine: Machine
     order: Sorted
     own: RowBlock
-    statistics: dict[Sample, OrderStatistics] = field(default_factory=dict)
+    statistics: dict[OrderedColumn, OrderStatistics] = field(default_factory=dict)
     whole_index: SeamIndex | None = None
     spent: int = 0  # rows of seams that served one call only
 
     def answer(self, ranges: Ranges, questions: list[Question]) -> list[np.ndarray]:
         """The answer to each question. Its last axis has the ranges."""
-        by_subject: dict[Subject, list[Question]] = {}
+        by_spec: dict[IndexSpec, list[Question]] = {}
         for question in questions:
-            by_subject.setdefault(question.subject, []).append(question)
+            by_spec.setdefault(question.spec, []).append(question)
         with self.machine.operation("selecting", rounds(ranges.balance)):
-            found = self._of_all_ranges(ranges, list(map(Question.joined, by_subject.values())))
-        parts = dict(zip(by_subject, map(Question.parted, by_subject.values(), found), strict=True))
-        return [next(parts[question.subject]) for question in questions]
+            found = self._of_all_ranges(ranges, list(map(Question.joined, by_spec.values())))
+        parts = dict(zip(by_spec, map(Question.parted, by_spec.values(), found), strict=True))
+        return [next(parts[question.spec]) for question in questions]
 
     def _of_all_ranges(self, ranges: Ranges, questions: list[Question]) -> list[np.ndarray]:
-        blocks, owners = self._blocks([question.subject for question in questions]), self.order.partition.owners
+        blocks, owners = self._blocks([question.spec for question in questions]), self.order.partition.owners
         if self.machine.size == 1:
             return _ask(blocks, ranges, questions)
         crosses, has_rows = owners(ranges.starts) != owners(ranges.stops - 1), ranges.counts > 0
@@ -70,41 +70,41 @@ class Selector:
             return []
         if ranges.balance is Balance.NEVER:  # even ranges that are spread evenly have medians that crowd a bucket
             ranges = ranges._replace(balance=Balance.for_batch(counts.sum()))
-        subjects, indexed = [one.subject for one in questions], self.whole_index.subjects if self.whole_index else []
-        if self.whole_index and set(subjects) <= set(indexed):
+        specs, indexed = [one.spec for one in questions], self.whole_index.specs if self.whole_index else []
+        if self.whole_index and set(specs) <= set(indexed):
             return self.whole_index.answer(ranges, questions)
 
         seams = Seams.of(self.machine, self.order, ranges, self.spent)
         if seams.are_whole:  # the new index also serves what the old one did, or calls in turn would each build one
-            subjects, self.whole_index = list(dict.fromkeys([*indexed, *subjects])), None
-            self.whole_index = SeamIndex.of(seams, subjects, self._blocks(subjects).own)
+            specs, self.whole_index = list(dict.fromkeys([*indexed, *specs])), None
+            self.whole_index = SeamIndex.of(seams, specs, self._blocks(specs).own)
             return self.whole_index.answer(ranges, questions)
-        self.spent, blocks, longest = self.spent + seams.row_count, self._blocks(subjects), int(longests.max())
+        self.spent, blocks, longest = self.spent + seams.row_count, self._blocks(specs), int(longests.max())
         if longest <= seams.row_count // self.machine.size:
             return _ask(*seams.dealt_out(blocks, ranges, longest), questions)
-        return SeamIndex.of(seams, subjects, blocks.own).answer(ranges, questions)
+        return SeamIndex.of(seams, specs, blocks.own).answer(ranges, questions)
 
-    def _blocks(self, subjects: list[Subject]) -> Owners:
-        for sample in (sample for sample, _ in subjects if sample not in self.statistics):
-            self.statistics[sample] = sample.statistics(self.own)
-        own = [self.statistics[sample] for sample, _ in subjects]
+    def _blocks(self, specs: list[IndexSpec]) -> Owners:
+        for column in (column for column, _ in specs if column not in self.statistics):
+            self.statistics[column] = column.statistics(self.own)
+        own = [self.statistics[column] for column, _ in specs]
         return Owners(self.machine, self.order.partition, own, has_groups=len(self.order.parcels.codes) > 1)
 
 
 def _ask(owners: Owners, ranges: Ranges, questions: list[Question]) -> list[np.ndarray]:
-    """The answers for ranges that each have one owner. A question's ranks and its answer are named by its number."""
-    requests = {str(at): question.ranks.T for at, question in enumerate(questions) if question.ranks is not None}
-    reply = partial(_reply, [question.sample for question in questions])
+    """The answers for ranges that each have one owner. A question's `kth` and its answer are named by its number."""
+    requests = {str(at): question.kth.T for at, question in enumerate(questions) if question.kth is not None}
+    reply = partial(_reply, [question.column for question in questions])
     return [answer.T for answer in owners.ask(ranges.starts, ranges.stops, requests, reply, ranges.balance).values()]
 
 
 def _reply(
-    samples: list[Sample], own: list[OrderStatistics], starts: np.ndarray, stops: np.ndarray, requests: Fields
+    columns: list[OrderedColumn], own: list[OrderStatistics], starts: np.ndarray, stops: np.ndarray, requests: Fields
 ) -> Fields:
     replies = {}
-    for at, (sample, statistics) in enumerate(zip(samples, own, strict=True)):
-        if (ranks := requests.get(str(at))) is None:
+    for at, (column, statistics) in enumerate(zip(columns, own, strict=True)):
+        if (kth := requests.get(str(at))) is None:
             replies[str(at)] = statistics.count_distinct(starts, stops)
         else:
-            replies[str(at)] = statistics.select(*sample.weighed(starts, stops), ranks.T).T
+            replies[str(at)] = statistics.select(*column.weighed(starts, stops), kth.T).T
     return replies

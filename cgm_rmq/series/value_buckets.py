@@ -67,7 +67,7 @@ class Lines(NamedTuple):
 
 
 class Searches(NamedTuple):
-    """Ranges that are not empty. Each has a rank as its target, or else a key below which its rows are counted."""
+    """Ranges that are not empty. The target is the k of a k-th lowest key, or else a key to count the rows below."""
 
     starts: np.ndarray
     stops: np.ndarray
@@ -111,10 +111,10 @@ class ValueBuckets(NamedTuple):
         return cls(splitters["key"], levels, Owners(machine, partition, [bucket]))
 
     def answer(self, searches: Searches, balance: Balance) -> np.ndarray:
-        """Two numbers for each search: the keys at its rank and at the next; or else its count, and any other."""
+        """Two numbers for each search: the k-th lowest key and the next; or else its count, and any other."""
         selecting, count = np.flatnonzero(~searches.is_count), len(searches.starts)
         starts, stops, targets, is_count = (np.append(array, take(array, selecting)) for array in searches)
-        targets[count:] += 1  # the next ranks descend too, as they may lie in other buckets
+        targets[count:] += 1  # k + 1 descends too, as it may lie in another bucket
         buckets, rests = np.full(len(starts), SELECTS), np.where(is_count, 0, targets)
         buckets[is_count] = self.splitters.searchsorted(targets[is_count])
         self._descend(starts, stops, buckets, rests, balance)
@@ -131,7 +131,7 @@ class ValueBuckets(NamedTuple):
     def _descend(
         self, starts: np.ndarray, stops: np.ndarray, buckets: np.ndarray, rests: np.ndarray, balance: Balance
     ) -> None:
-        """Narrow each range to one bucket. A rank loses the weight of the lower ones, and a count gains their rows."""
+        """Narrow each range to one bucket. A k loses the weight of the lower ones, and a count gains their rows."""
         shape = Shape.of((machine := self.buckets.machine).size)
         of_lines, room = shape.split(machine, self.buckets.partition.n)[0], np.empty((2, 2, shape.digits), np.int64)
         for divisor, own in zip(shape.divisors, self.levels, strict=True):
