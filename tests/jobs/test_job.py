@@ -148,7 +148,7 @@ def test_a_doubt_of_any_rank_is_a_warning_on_rank_0_or_an_error_on_all(comm):
         ({"max": 1}, "max must be True or False"),
         ({"batch_size": 0}, "batch_size must be a whole number from 1"),
         ({"accept": ["all"]}, "accept must be"),
-        ({"find": ["median:v"]}, "'median:v' is not min:COLUMN"),
+        ({"find": ["mode:v"]}, "'mode:v' is not min:COLUMN"),
         ({"find": []}, "find must be a list"),
         ({"stop": "stop", "length": "stop"}, "stop= and length= both say"),
         ({"fill": 0}, "needs a track, or key= and key_end="),

@@ -119,8 +119,8 @@ def test_what_is_refused(comm):
     both = {"a": [0], "b": [0]}
     for call, message in [
         (
-            lambda: series.aggregate(["median:low"], 0, 1, both),
-            "'median:low' is not min:COLUMN, max:COLUMN, .* or count",
+            lambda: series.aggregate(["mode:low"], 0, 1, both),
+            "'mode:low' is not min:COLUMN, max:COLUMN, .* or count",
         ),
         (lambda: series.aggregate(["min:close"], 0, 1, both), "no column 'close': it has 'low', 'high'"),
         (lambda: series.aggregate([], 0, 1, both), "find must be a list"),
