@@ -85,7 +85,7 @@ class CoveredParts(NamedTuple):
         scale, lows, highs, is_beyond = _extents(ruler if given.row_count else None, runs, is_there, states)
         lengths = ticks_between(lows, highs, scale.power)
         refuse(is_beyond | (lengths[GAPS] < 0), lambda row: f"{states.describe(row)}: {_TOO_LONG}")
-        slack = (sums.get(ROUNDED, 0) + np.not_equal(scale.coarser, 1)) * (counts > 2) * np.float64(scale.finer)
+        slack = (sums.get(ROUNDED, 0) + np.not_equal(scale.coarser, 1)) * (counts > 2) * np.asarray(scale.finer, float)
         slack += 2 * are_rounded(lows, highs, scale.power).sum(axis=0)
         refuse(slack * LEAST_PRECISION > lengths[GAPS], lambda row: f"{states.describe(row)}: {_TOO_SHORT}")
         lengths[GAPS] = np.maximum(lengths[GAPS] - lengths[OUTER].sum(axis=0) - scale.units(all_inner), 0)
@@ -93,7 +93,7 @@ class CoveredParts(NamedTuple):
 
     def as_ticks(self, ranks: np.ndarray, share: float) -> np.ndarray:
         """Ranks among the inner runs, from units to ticks. Within a coarser unit, the `share` chooses the tick."""
-        within = np.int64(share * (self.scale.coarser - 1))
+        within = np.asarray(share * (self.scale.coarser - 1)).astype(np.int64)
         return np.minimum(ranks * self.scale.coarser // self.scale.finer + within, self.inner_ticks - 1)
 
 
