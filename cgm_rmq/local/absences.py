@@ -24,9 +24,9 @@ class Absences(NamedTuple):
 
     def present_in(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
         """How many rows of each range are not missing."""
-        return (
-            self.present(stops) - self.present(starts) if self.missing else np.subtract(stops, starts, dtype=np.int64)
-        )
+        if not self.missing:
+            return np.subtract(stops, starts, dtype=np.int64)
+        return self.present(stops) - self.present(starts)
 
     def nth_present(self, numbers: np.ndarray) -> np.ndarray:
         """The row number of the n-th present row, from 0, for each n. It is out of range if there is no such row."""

@@ -16,7 +16,8 @@ from ..jit.threads import in_slices
 from . import quickselect, wavelet_matrix
 from .dense_ranks import DenseRanks
 from .order import Order, wide_keys_of
-from .sliding_histogram import Stretch, rows_entering
+from .sliding import rows_entering
+from .sliding_histogram import Stretch
 from .wavelet_matrix import WaveletMatrix
 
 # Costs, in rows that are scanned
@@ -49,7 +50,7 @@ class OrderStatistics:
         starts, stops, ranks = map(np.ascontiguousarray, (starts, stops, ranks))
         scans, longests, moves = zip(*(_cost_of_scans(starts, stops, own) for own in ranks), strict=True)
         found, scanned, longest = np.zeros((2, *ranks.shape), np.int64), sum(scans), max(longests)
-        entering = rows_entering(starts, stops) if self.weights is None else -1  # a heavy row moves the cursor far
+        entering = rows_entering(starts, stops)[0] if self.weights is None else -1  # a heavy row moves the cursor far
         slid = _cost_of_sliding(entering, longest) + sum(moves)
 
         def scan(rows: slice) -> None:
@@ -75,7 +76,7 @@ class OrderStatistics:
     def count_distinct(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
         """How many different keys each range has: that is, rows whose previous equal lies before the start."""
         starts, stops = np.ascontiguousarray(starts), np.ascontiguousarray(stops)
-        entering, longest = rows_entering(starts, stops), int((stops - starts).max(initial=0))
+        entering, longest = rows_entering(starts, stops)[0], int((stops - starts).max(initial=0))
         if self._matrix_pays(True, _cost_of_sliding(entering, longest), len(starts)):
             return self._count_below(self._matrix(True)[0], starts, stops, starts + 1)
         found = np.empty(len(starts), np.int64)
@@ -107,13 +108,13 @@ class OrderStatistics:
     def _matrix(self, of_previous: bool) -> tuple[WaveletMatrix, np.ndarray]:
         """The matrix of the keys' dense ranks, with the key of each; or else that of each row's previous equal."""
         if of_previous not in self._matrices:
-            ranks = DenseRanks.of(wide_keys_of(self.bits, self.order))
+            codes, keys = DenseRanks.of(wide_keys_of(self.bits, self.order))
             if of_previous:
-                ranks, highest = DenseRanks(ranks.previous_equals()[0], NO_WEIGHTS), len(self.bits)
-            else:
-                highest = len(ranks.keys)  # as a limit
-            weights = None if of_previous or self.weights is None else _narrowed(self.weights)
-            self._matrices[of_previous] = WaveletMatrix.of(ranks.codes, highest, weights), ranks.keys
+                codes, keys = DenseRanks(codes, keys).previous_equals()[0], np.empty(0, np.int64)
+                matrix = WaveletMatrix.of(codes, highest=len(codes))
+            else:  # a limit may lie above all keys, and so needs one more code
+                matrix = WaveletMatrix.of(codes, len(keys), None if self.weights is None else _narrowed(self.weights))
+            self._matrices[of_previous] = matrix, keys
         return self._matrices[of_previous]
 
     def _in_stretches(

@@ -48,7 +48,8 @@ def slide_ranges(
     if are_few(len(starts)):
         return None
     starts, stops = (np.ascontiguousarray(bounds, np.int64) for bounds in (starts, stops))
-    if not _pays_to_slide(starts, stops):
+    new_rows, lengths = rows_entering(starts, stops)
+    if not 0 <= new_rows <= SPACING * len(starts) or lengths <= LANES * len(starts):  # a vector scans such short ones
         return None
     positions, values = np.zeros(len(starts) * with_positions, np.int64), np.zeros(len(starts), bits.dtype)
     windows = Windows(np.array([0, len(starts)]), 0, 0, starts, stops, most_rows=SPACING * len(starts))
@@ -57,17 +58,20 @@ def slide_ranges(
 
 
 @kernel
-def _pays_to_slide(all_starts: np.ndarray, all_stops: np.ndarray) -> bool:
-    """Whether the ranges that are not empty slide, by few rows each, and are too long for a vector scan."""
+def rows_entering(all_starts: np.ndarray, all_stops: np.ndarray) -> tuple[int, int]:
+    """How many rows some ranges hold together, and the sum of their lengths. Empty ones do not count.
+
+    Both are -1 unless the ranges slide.
+    """
     starts, stops, count = pointer(all_starts), pointer(all_stops), len(all_starts)
     last_start = last_stop = new_rows = lengths = 0
     for i in range(count):
         if starts[i] < stops[i]:
             if starts[i] < last_start or stops[i] < last_stop:
-                return False
+                return -1, -1
             new_rows, lengths = new_rows + stops[i] - max(starts[i], last_stop), lengths + stops[i] - starts[i]
             last_start, last_stop = starts[i], stops[i]
-    return new_rows <= SPACING * count and lengths > LANES * count
+    return new_rows, lengths
 
 
 def slide(

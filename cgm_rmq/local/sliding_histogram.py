@@ -12,6 +12,7 @@ from ..jit.decorators import inline, kernel, signed
 from ..jit.intrinsics import highest_bit, lowest_bit, pointer
 from .dense_ranks import DenseRanks
 from .order import Order, load_keys
+from .sliding import rows_entering
 
 WORD, WORD_BITS = 64, 6
 
@@ -26,7 +27,7 @@ class Stretch(NamedTuple):
 
     @classmethod
     def of(cls, bits: np.ndarray, order: Order, starts: np.ndarray, stops: np.ndarray) -> "Stretch":
-        keys = np.empty(rows_entering(starts, stops), np.int64)
+        keys = np.empty(rows_entering(starts, stops)[0], np.int64)
         own_starts, own_stops = np.empty((2, len(starts)), np.int64)
         _gather(bits, order, starts, stops, (keys, own_starts, own_stops))
         return cls(*DenseRanks.of(keys), own_starts, own_stops)
@@ -40,19 +41,6 @@ class Stretch(NamedTuple):
 
     def count_distinct(self, counts: np.ndarray) -> None:
         _count_distinct(self, np.zeros(len(self.keys), np.int64), counts)
-
-
-@kernel
-def rows_entering(all_starts: np.ndarray, all_stops: np.ndarray) -> int:
-    """How many rows the ranges hold together, if neither end of those that are not empty ever moves back; else -1."""
-    starts, stops = pointer(all_starts), pointer(all_stops)
-    last_start = last_stop = rows = 0
-    for i in range(len(all_starts)):
-        if starts[i] < stops[i]:
-            if starts[i] < last_start or stops[i] < last_stop:
-                return -1
-            rows, last_start, last_stop = rows + stops[i] - max(starts[i], last_stop), starts[i], stops[i]
-    return rows
 
 
 @kernel

@@ -38,8 +38,8 @@ class SeamIndex(NamedTuple):
         machine, own, count = seams.machine, by_spec.values(), seams.row_count * len(specs)
         rows = {KEY: np.concatenate([wide_keys_of(seams.take(one.bits), one.order) for one in own])}
         if any(one.weights is not None for one in own):
-            weights = (np.ones(len(one.bits), np.int64) if one.weights is None else one.weights for one in own)
-            rows[WEIGHT] = np.concatenate(list(map(seams.take, weights)))
+            ones = np.ones(seams.runs["length"].sum(), np.int64)
+            rows[WEIGHT] = np.concatenate([ones if one.weights is None else seams.take(one.weights) for one in own])
         partition = Shape.of(machine.size).split(machine, count)[1]
         targets = (np.arange(len(own))[:, None] * seams.row_count + seams.runs["number"]).ravel()
         rows = store_runs(machine, partition, targets, np.tile(seams.runs["length"], len(own)), rows)
